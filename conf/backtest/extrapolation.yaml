@@ -1,0 +1,2 @@
+# Forecast the next steps from sliding windows.
+name: extrapolation

@@ -1,0 +1,2 @@
+# Hide random cells or blocks of each window, and fill them.
+name: interpolation

@@ -1,0 +1,2 @@
+# For covid: states joined by a direct flight.
+name: flights

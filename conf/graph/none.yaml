@@ -1,0 +1,2 @@
+# No edges: every node stands alone.
+name: none

@@ -1,0 +1,2 @@
+# Laplacian kernel times RBF in time.
+name: laplacian_rbf

@@ -1,0 +1,4 @@
+# Any graph kernel (kernel.spatial) times any kernel in time (kernel.temporal).
+name: separable
+spatial: matern
+temporal: matern32

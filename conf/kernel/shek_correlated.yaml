@@ -1,0 +1,3 @@
+# Heat equation whose forcing is shared between neighbours. The default.
+name: shek_correlated
+nu: 2.0

@@ -1,0 +1,2 @@
+# Gaussian noise, after dataset.transform.
+name: gaussian

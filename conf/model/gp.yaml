@@ -1,0 +1,2 @@
+# A Gaussian process with the chosen kernel.
+name: gp

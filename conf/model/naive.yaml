@@ -1,0 +1,2 @@
+# The last value; in a gap, a straight line.
+name: naive

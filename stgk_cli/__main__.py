@@ -1,0 +1,3 @@
+from stgk_cli.cli.main import main
+
+main()

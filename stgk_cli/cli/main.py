@@ -1,0 +1,58 @@
+"""The entry point, where every error becomes a plain message and an exit status."""
+
+import signal
+import sys
+
+import click
+
+from stgk_cli import __version__
+from stgk_cli.cli import compare, data, listing, run, store
+from stgk_cli.errors import describe_error, suggest
+from stgk_cli.reporting import terminal
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="stgk")
+def stgk() -> None:
+    """Backtest and compare Gaussian processes on graphs over time.
+
+    \b
+    Examples:
+      stgk run kernel=shek dataset=chickenpox
+      stgk run -m kernel=shek,matern_rbf dataset=chickenpox
+      stgk ui
+    """
+
+
+for command in (run.run, compare.compare, listing.list_options, data.data, store.ui, store.log):
+    stgk.add_command(command)
+
+
+def _usage_message(error: click.UsageError) -> str:
+    message, context = error.format_message(), error.ctx
+    if context is None:
+        return message
+    if isinstance(error, click.NoSuchOption) and not error.possibilities:
+        options = [name for option in context.command.get_params(context) for name in option.opts]
+        message += " " + suggest(error.option_name, (o for o in options if o.startswith("-")))
+    return f"{message}\nSee '{context.command_path} --help'."
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's Ctrl-C
+    terminal.show_notices()
+    try:
+        status = stgk.main(prog_name="stgk", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        status = 2
+    except click.UsageError as error:
+        terminal.error(_usage_message(error))
+        status = 2
+    except (click.Abort, KeyboardInterrupt):
+        print("Interrupted.", file=sys.stderr)
+        status = 130
+    except Exception as error:
+        terminal.error(describe_error(error))
+        status = getattr(error, "exit_status", 1)
+    sys.exit(status)

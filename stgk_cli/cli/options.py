@@ -1,0 +1,59 @@
+"""What the commands that take `key=value` overrides share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import click
+
+from stgk_cli.errors import InputError
+from stgk_cli.experiment.overrides import (
+    GROUPS,
+    KEY_TYPES,
+    group_options,
+    key_of,
+    on_top_of,
+    prepare,
+)
+from stgk_cli.experiment.schema import CHOICES
+
+
+def _complete(context: click.Context, parameter: click.Parameter, typed: str) -> list[str]:
+    options = [f"{group}={name}" for group in GROUPS for name in group_options(group)]
+    options += [f"{key}={choice}" for key in KEY_TYPES for choice in CHOICES.get(key, [""])]
+    if "=" not in typed:
+        options = sorted({option.partition("=")[0] + "=" for option in options})
+    return [option for option in options if option.startswith(typed)]
+
+
+overrides_argument = click.argument(
+    "arguments", nargs=-1, metavar="[KEY=VALUE]...", shell_complete=_complete
+)
+from_option = click.option(
+    "--from",
+    "source",
+    metavar="RUN",
+    help="Start from the config of a run folder or MLflow run id.",
+)
+
+
+@dataclass
+class Request:
+    overrides: list[str]  # for Hydra
+    typed: list[str]  # the keys on the command line
+    name_keys: list[str]  # those that a run's name shows
+
+
+def read_request(arguments: Sequence[str], source: str | None, multirun: bool = False) -> Request:
+    overrides = prepare(arguments, multirun)
+    typed = [key_of(override) for override in overrides]
+    name_keys = [key for key in typed if not key.endswith((".path", "_column"))]
+    if source is not None:
+        from stgk_cli.experiment.saved import saved_runs
+
+        with saved_runs([source]) as runs:
+            if len(runs) > 1:
+                raise InputError(f"{source} is a sweep. --from takes one of its runs.")
+            overrides = on_top_of(runs[0].config(), overrides)
+            inherited = runs[0].about()["name_keys"] if runs[0].exists() else []
+        name_keys = list(dict.fromkeys([*inherited, *name_keys]))
+    return Request(overrides, typed, name_keys)

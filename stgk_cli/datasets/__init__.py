@@ -1,0 +1,1 @@
+"""Values by time and node: the Panel, and where panels come from."""

@@ -1,0 +1,42 @@
+"""The built-in data sets: their loaders, options, files, credit and terms."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class DatasetSpec:
+    loader: str  # returns a Panel and its native Graph
+    options: tuple[str, ...] = ()  # the keys under `dataset` that the loader takes
+    seeded: bool = False
+    files: tuple[str, ...] = ()
+    credit: str = ""
+    unit: str = "value"
+
+
+FLIGHT_FILES = ("flights/routes.dat", "flights/airports.dat", "flights/airports.csv")
+FLIGHT_CREDIT = "Routes: OpenFlights, ODbL 1.0. Airports' states: FAA, a US government work."
+
+DATASETS = {
+    "diffusion": DatasetSpec("datasets.synthetic:diffusion", ("nodes", "times"), seeded=True),
+    "heat": DatasetSpec("datasets.synthetic:heat", unit="temperature"),
+    "wave": DatasetSpec("datasets.synthetic:wave", unit="displacement"),
+    "chickenpox": DatasetSpec(
+        "datasets.epidemics:chickenpox",
+        files=("chickenpox/hungary_chickenpox.csv", "chickenpox/hungary_county_edges.csv"),
+        credit="Rozemberczki et al. 2021, UCI data set 580. CC BY 4.0.",
+        unit="cases per week",
+    ),
+    "covid": DatasetSpec(
+        "datasets.epidemics:covid",
+        ("series", "edition"),
+        files=(
+            "covid_us/us-states-2021-04-14.csv",
+            "covid_us/us-states-2023-03-23.csv",
+            "covid_us/usa-states.csv",
+            "covid_us/neighbors-states.csv",
+            *FLIGHT_FILES,
+        ),
+        credit="The New York Times: non-commercial use only, with credit. Borders: ubikuity, MIT.",
+        unit="new per week",
+    ),
+}

@@ -1,0 +1,83 @@
+"""Finding a public file: in STGK_DATA_DIR, in the cache, or at its address."""
+
+import hashlib
+import logging
+import os
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+from stgk_cli.errors import InputError, notices
+from stgk_cli.files import cache_folder
+
+TIMEOUT_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str  # its place in a data folder
+    sha256: str
+    url: str | None = None
+
+    def matches(self, path: Path) -> bool:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest() == self.sha256
+
+
+def source(name: str) -> Source:
+    pins = tomllib.loads(Path(__file__).with_name("sources.toml").read_text(encoding="utf-8"))
+    return Source(name, **pins[name])
+
+
+def in_data_folder(name: str) -> Path | None:
+    folder = os.environ.get("STGK_DATA_DIR")
+    return Path(folder, name) if folder and Path(folder, name).is_file() else None
+
+
+def locate(name: str) -> Path:
+    return fetch(source(name))
+
+
+def fetch(file: Source) -> Path:
+    """The path of a copy whose sha256 is the pinned one."""
+    if local := in_data_folder(file.name):
+        if not file.matches(local):
+            cure = f"Replace it with {file.url}" if file.url else "Restore it"
+            raise InputError(
+                f"{local} is damaged or another version: its sha256 is not {file.sha256}. "
+                f"{cure}, or read it with dataset=file."
+            )
+        return local
+    cached = cache_folder() / "data" / file.name
+    if cached.is_file() and file.matches(cached):
+        return cached
+    _download(file, cached)
+    return cached
+
+
+def _download(file: Source, target: Path) -> None:
+    import pooch
+
+    pooch.get_logger().setLevel(logging.ERROR)
+    by_hand = f"Put it at {target}, or at {file.name} under STGK_DATA_DIR."
+    damaged = "The cached copy is damaged (wrong sha256). " if target.exists() else ""
+    notices.info(f"Downloading {file.name}")
+    try:
+        pooch.retrieve(
+            file.url,
+            f"sha256:{file.sha256}",
+            fname=target.name,
+            path=target.parent,
+            downloader=pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS),
+        )
+    except OSError as error:
+        response = getattr(error, "response", None)
+        cause = type(error).__name__ if response is None else f"HTTP {response.status_code}"
+        raise InputError(
+            f"{damaged}Could not download {file.name} from {file.url} ({cause}).\n{by_hand}"
+        ) from error
+    except ValueError as error:
+        raise InputError(
+            f"The download of {file.name} from {file.url} is damaged: its sha256 is not "
+            f"{file.sha256}.\nTry again, or get the file another way. {by_hand}"
+        ) from error

@@ -1,0 +1,83 @@
+"""Data sets that are computed, and so need no download."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from scipy import sparse
+
+from stgk_cli.datasets.panel import Panel
+from stgk_cli.datasets.timeline import NumberLine
+from stgk_cli.errors import InputError
+from stgk_cli.graphs.builders import nearest_neighbours, path_graph
+from stgk_cli.graphs.graph import Graph
+
+MOST_CELLS = 200_000_000
+
+
+def numbered(count: int) -> list[str]:
+    return [str(node) for node in range(count)]
+
+
+def _function_of(
+    laplacian: sparse.csr_array, function: Callable[[np.ndarray], np.ndarray]
+) -> Callable[[np.ndarray], np.ndarray]:
+    """x ↦ f(L)x to rounding, for a normalised L, by a Chebyshev series.
+
+    This needs no eigenvectors, so it suits any size, and no machine's choice of signs shows.
+    """
+    coefficients = Chebyshev.interpolate(function, 80, domain=[0, 2]).trim(1e-13).coef
+    centred = laplacian - sparse.eye_array(laplacian.shape[0])
+
+    def apply(x: np.ndarray) -> np.ndarray:
+        previous, current = x, centred @ x
+        total = coefficients[0] * previous + coefficients[1] * current
+        for coefficient in coefficients[2:]:
+            previous, current = current, 2 * (centred @ current) - previous
+            total += coefficient * current
+        return total
+
+    return apply
+
+
+def diffusion(nodes: int, times: int, seed: int) -> tuple[Panel, Graph]:
+    """Stationary SHEK with c = 0.5, σ = 1, ν = 2 and κ = 6, plus noise of variance 0.1."""
+    if nodes * times > MOST_CELLS:
+        raise InputError(f"dataset.nodes × dataset.times must be at most {MOST_CELLS:,}.")
+    placing, driving, measuring = np.random.default_rng(seed).spawn(3)
+    graph = nearest_neighbours(numbered(nodes), placing.random((nodes, 2)), min(4, nodes - 1))
+
+    def rate(eigenvalue: np.ndarray) -> np.ndarray:
+        return 0.5 * (2 * 2 / 6**2 + eigenvalue)
+
+    start = _function_of(graph.laplacian, lambda x: (2 * rate(x)) ** -0.5)
+    decay = _function_of(graph.laplacian, lambda x: np.exp(-rate(x)))
+    shock = _function_of(graph.laplacian, lambda x: np.sqrt(-np.expm1(-2 * rate(x)) / 2 / rate(x)))
+    values = driving.standard_normal((times, nodes))
+    values[0] = start(values[0])
+    for t in range(1, times):
+        values[t] = decay(values[t - 1]) + shock(values[t])
+    values += np.sqrt(0.1) * measuring.standard_normal(values.shape)
+    return Panel.regular(values, graph.nodes), graph
+
+
+def heat() -> tuple[Panel, Graph]:
+    """Heat that spreads from a point along a rod."""
+    x, t = np.linspace(-5, 5, 21), np.arange(1, 101)[:, None] / 10
+    values = 5 / (4 * np.pi * t) * np.exp(-(x**2) / (4 * t))
+    graph = path_graph(numbered(len(x)), x[:, None])
+    return Panel.regular(values, graph.nodes, NumberLine(0.1, 0.1)), graph
+
+
+def wave() -> tuple[Panel, Graph]:
+    """A plucked string with fixed ends, as a sum of 40 sine modes."""
+    x, t = np.linspace(0, 1, 13)[1:-1], np.arange(202) * 0.05
+    frequencies = np.pi * np.arange(1, 41)
+    points, weights = np.polynomial.legendre.leggauss(200)
+    points = (points + 1) / 2
+    amplitudes = np.sin(np.outer(frequencies, points)) @ (
+        weights * np.exp(-16 * (points - 0.5) ** 2)
+    )
+    values = (np.cos(np.outer(t, frequencies)) * amplitudes) @ np.sin(np.outer(frequencies, x))
+    graph = path_graph(numbered(len(x)), x[:, None])
+    return Panel.regular(values, graph.nodes, NumberLine(0.0, 0.05)), graph

@@ -1,0 +1,66 @@
+"""The errors that users see as plain messages, and the logger for notices."""
+
+import difflib
+import logging
+import os
+import re
+import traceback
+from collections.abc import Iterable
+
+notices = logging.getLogger("stgk")
+
+
+class StgkError(Exception):
+    """A fault whose message names the cause and the cure."""
+
+    exit_status = 1
+
+
+class InputError(StgkError, ValueError):
+    """A wrong call or bad input."""
+
+    exit_status = 2
+
+
+class FitError(StgkError):
+    """A model could not be fitted, or could not predict."""
+
+
+def suggest(name: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choice nearest to `name`, or else lists some."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    return f"The choices are: {abridge(by_folded.values(), 20)}."
+
+
+def require_choice(key: str, value: str, choices: Iterable[str]) -> None:
+    choices = list(choices)
+    if value not in choices:
+        raise InputError(f"{key}={value} is not a valid choice. {suggest(str(value), choices)}")
+
+
+def abridge(items: Iterable[object], most: int = 5) -> str:
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def describe_error(error: BaseException) -> str:
+    """One or two plain lines, without any password; with STGK_DEBUG, the traceback too."""
+    if isinstance(error, StgkError):
+        message = str(error)
+    elif isinstance(error, MemoryError):
+        message = "Out of memory. Use a shorter window, fewer nodes or fewer parallel jobs."
+    else:
+        first_line = (str(error).strip().splitlines() or [""])[0]
+        message = f"{type(error).__name__}: {first_line} (STGK_DEBUG=1 shows the traceback)"
+    if os.environ.get("STGK_DEBUG"):
+        message = "".join(traceback.format_exception(error)) + message
+    return without_passwords(message)
+
+
+def without_passwords(text: str) -> str:
+    text = re.sub(r"(://[^/\s:@]*):\S*@", r"\1:***@", text)
+    return re.sub(r"(?i)([?&;](?:password|pwd|token)=)[^&;\s]*", r"\1***", text)

@@ -1,0 +1,1 @@
+"""Splits, metrics and significance tests. Past the splits, all reads the predictions table."""

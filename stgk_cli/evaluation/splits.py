@@ -1,0 +1,117 @@
+"""Dividing a panel into training and test cells. A split never looks at the values."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from stgk_cli.datasets.panel import Cells, Panel
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    train: Panel
+    cells: Cells
+    y: np.ndarray
+    horizon: np.ndarray  # steps ahead, or 0 for a cell that is not a forecast
+
+    @property
+    def empty(self) -> bool:
+        return not len(self.cells) or not self.train.observed.any()
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """Window r covers `train` + `horizon` steps from step `start` + r·`stride`."""
+
+    train: int
+    horizon: int
+    windows: int
+    start: int = 0
+    stride: int = 1
+
+    unit: ClassVar[str]  # losses are averaged to one value per unit before they are tested
+    warm_starts: ClassVar[bool] = False  # safe only if no window trains on a later one's test cells
+
+    @property
+    def dependence(self) -> int:
+        """Over how many units the losses are correlated."""
+        return 1
+
+    @property
+    def overlapping(self) -> bool:
+        return self.windows > 1 and self.stride < self.train + self.horizon
+
+    def span(self, panel: Panel, window: int) -> Panel:
+        first = self.start + window * self.stride
+        return panel.between(first, first + self.train + self.horizon)
+
+    def split(self, panel: Panel, window: int, seed: int) -> Split:
+        raise NotImplementedError
+
+
+def hide(span: Panel, tested: np.ndarray, hidden: np.ndarray) -> Split:
+    cells, train = span.cells(tested), replace(span, values=np.where(hidden, np.nan, span.values))
+    return Split(train, cells, span.values[tested], np.zeros(len(cells), dtype=int))
+
+
+@dataclass(frozen=True)
+class Extrapolation(Backtest):
+    unit = "window"
+    warm_starts = True
+
+    @property
+    def dependence(self) -> int:
+        return -(-self.horizon // self.stride)
+
+    @property
+    def overlapping(self) -> bool:
+        return self.windows > 1 and self.dependence > 1
+
+    def split(self, panel: Panel, window: int, seed: int) -> Split:
+        first = self.start + window * self.stride
+        end = first + self.train
+        test = panel.between(end, end + self.horizon)
+        cells = test.cells(test.observed)
+        horizon = (cells.steps - end).astype(int) + 1
+        return Split(panel.between(first, end), cells, test.values[test.observed], horizon)
+
+
+@dataclass(frozen=True)
+class Interpolation(Backtest):
+    fraction: float = 0.1
+    block: int = 1
+
+    unit = "time"
+
+    @property
+    def dependence(self) -> int:
+        return self.block
+
+    def split(self, panel: Panel, window: int, seed: int) -> Split:
+        span, rng = self.span(panel, window), np.random.default_rng([seed, window])
+        observed, nodes = span.observed, len(span.nodes)
+        # Each node's steps are cut into runs at an offset of its own, and whole runs are drawn.
+        length = self.train + self.horizon
+        runs = length // self.block
+        offsets = rng.integers(length - runs * self.block + 1, size=nodes)
+        if runs > 2 and self.block > 1:
+            offsets = rng.integers(self.block, size=nodes)
+        steps = (span.steps - self.start - window * self.stride).astype(int)
+        run = (steps[:, None] - offsets) // self.block
+        eligible = observed & (run >= 0) & (offsets + (run + 1) * self.block <= length)
+        run = np.where(eligible, run * nodes + np.arange(nodes), 0)
+
+        order = rng.permutation(runs * nodes)
+        totals = np.cumsum(np.bincount(run[eligible], minlength=len(order))[order])
+        wanted = max(1, round(self.fraction * observed.sum()))
+        drawn = np.zeros(len(order), dtype=bool)
+        drawn[order[: np.searchsorted(totals, wanted) + 1]] = True
+        hidden = eligible & drawn[run]
+        return hide(span, hidden, hidden)
+
+
+BACKTESTS: dict[str, type[Backtest]] = {
+    "extrapolation": Extrapolation,
+    "interpolation": Interpolation,
+}

@@ -1,0 +1,1 @@
+"""From a config to results: settle it, run it, sweep it."""

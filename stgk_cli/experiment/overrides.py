@@ -1,0 +1,185 @@
+"""The `key=value` arguments: checked against the schema, and quoted for Hydra's grammar.
+
+This imports neither Hydra nor NumPy, so a misspelling is answered at once.
+"""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+from stgk_cli.errors import InputError, require_choice, suggest
+from stgk_cli.experiment.schema import Config
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# Inside the package in a wheel, and beside it in a checkout.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+_SECTIONS: dict[str, Any] = {f.name: f.type for f in fields(Config) if is_dataclass(f.type)}
+GROUPS = (*_SECTIONS, "experiment")
+KEY_TYPES: dict[str, Any] = {
+    **{f.name: f.type for f in fields(Config) if f.name not in _SECTIONS},
+    **{
+        f"{group}.{f.name}": f.type
+        for group, section in _SECTIONS.items()
+        for f in fields(section)
+        if f.name not in ("name", "presets")
+    },
+}
+FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
+_SWEEP_FUNCTION = re.compile(r"(choice|glob|range|interval|sort|shuffle|tag)\(.*\)")
+
+
+def group_options(group: str) -> dict[str, str]:
+    """Each option of a group, with the first comment in its file."""
+    options = {}
+    for path in sorted((CONF / group).glob("*.yaml")):
+        comments = re.findall(r"^# (?!@)(.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+        options[path.stem] = comments[0]
+    return options
+
+
+def key_of(override: str) -> str:
+    return override.partition("=")[0].lstrip("+~")
+
+
+def prepare(arguments: Sequence[str], multirun: bool = False) -> list[str]:
+    """Overrides that Hydra will read as the user meant them."""
+    own_configs = any(key_of(argument) == "hydra.searchpath" for argument in arguments)
+    prepared = []
+    for argument in arguments:
+        key, value = key_of(argument), argument.partition("=")[2]
+        if "=" not in argument or not key:
+            raise InputError(f"'{argument}' is not of the form key=value, such as kernel=shek.")
+        if key in FOLDER_KEYS:
+            prepared.append(f"{key}={value if _is_quoted(value) else quote(value, literal=False)}")
+        elif key.startswith(("hydra.", "hydra/")):
+            prepared.append(argument)
+        elif key in GROUPS:
+            if not (own_configs or value == "null" or _SWEEP_FUNCTION.fullmatch(value)):
+                for option in value.split(","):
+                    require_choice(key, option.strip(" '\""), group_options(key))
+            prepared.append(f"{key}={value}")
+        elif key in KEY_TYPES:
+            prepared.append(f"{key}={_value(key, value, multirun)}")
+        else:
+            raise InputError(f"There is no config key '{key}'. {_nearest_key(key)}")
+    return prepared
+
+
+def _nearest_key(key: str) -> str:
+    by_last_part = [known for known in KEY_TYPES if known.endswith("." + key.split(".")[-1])]
+    return suggest(by_last_part[0] if len(by_last_part) == 1 else key, [*GROUPS, *KEY_TYPES])
+
+
+def _value(key: str, value: str, multirun: bool) -> str:
+    kind = KEY_TYPES[key]
+    holds_list = kind == list[str] | None
+    if not (holds_list or kind in (str, str | None, Any)) or value == "null":
+        return value
+    if multirun and _SWEEP_FUNCTION.fullmatch(value):
+        return value
+    is_one_file = key.endswith(".path") and Path(value).exists()
+    choices = _split(value) if multirun and not is_one_file else [value]
+    if kind in (str, str | None):
+        return ",".join(map(_text, choices))
+    listed = [c if c.startswith("[") or not holds_list else f"[{c}]" for c in choices]
+    return ",".join(map(_nested, listed))
+
+
+def _text(value: str) -> str:
+    return value if _is_quoted(value) else quote(value)
+
+
+def _nested(value: str) -> str:
+    """A list's items become text, so that 007 and NA stay as typed."""
+    if value.startswith("[") and value.endswith("]"):
+        items = _split(value[1:-1]) if value[1:-1].strip() else []
+        return "[" + ",".join(_text(item.strip()) for item in items) + "]"
+    return _text(value)
+
+
+def _split(text: str) -> list[str]:
+    """At the commas that are outside brackets and quotes."""
+    parts, depth, closing = [""], 0, ""
+    for character in text:
+        if closing:
+            closing = "" if character == closing else closing
+        elif character in "'\"" and parts[-1].rstrip()[-1:] in ("", "[", "{", ",", ":"):
+            closing = character
+        elif character in "[{(" or character in "]})":
+            depth += 1 if character in "[{(" else -1
+        elif character == "," and not depth:
+            parts.append("")
+            continue
+        parts[-1] += character
+    return parts
+
+
+def parse_mapping(key: str, text: str) -> dict[str, Any]:
+    """JSON, or `{name: value, ...}` with names as typed. Hydra's own grammar takes few names."""
+    try:
+        if isinstance(mapping := json.loads(text), dict):
+            return mapping
+    except ValueError:
+        pass
+    pairs = [item.rpartition(":") for item in _split(text.strip()[1:-1])]
+    if not (text.strip().startswith("{") and all(colon for _, colon, _ in pairs)):
+        raise InputError(f"{key} takes a mapping such as {{a: 1, b: 2}}, not {text}.")
+    names = [name.strip() for name, _, _ in pairs]
+    names = [name[1:-1] if _is_quoted(name) else name for name in names]
+    return dict(zip(names, (value.strip() for _, _, value in pairs), strict=True))
+
+
+def _is_quoted(value: str) -> bool:
+    return len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+
+
+def quote(text: str, literal: bool = True) -> str:
+    """`literal` also stops `${...}` from being an interpolation."""
+    if literal:
+        text = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+    text = re.sub(r"(\\*)'", r"\1\1\\'", text)
+    return "'" + re.sub(r"(\\+)$", r"\1\1", text) + "'"
+
+
+def render(value: Any) -> str:
+    """A Python value in Hydra's grammar."""
+    if isinstance(value, Mapping):
+        return quote(json.dumps(value, ensure_ascii=False))
+    if isinstance(value, list | tuple):
+        return "[" + ",".join(map(render, value)) + "]"
+    if isinstance(value, str | Path):
+        return quote(str(value))
+    return "null" if value is None else str(value).lower()
+
+
+def flatten(config: Mapping[str, Any]) -> dict[str, Any]:
+    """A settled config by the keys of the command line: `kernel`, `kernel.nu`, `seed`."""
+    flat = {}
+    for key, value in config.items():
+        if key in GROUPS:
+            flat |= {key if name == "name" else f"{key}.{name}": x for name, x in value.items()}
+        elif key in KEY_TYPES:
+            flat[key] = value
+    return flat
+
+
+def on_top_of(saved: Mapping[str, Any], overrides: Sequence[str]) -> list[str]:
+    """The overrides that repeat a saved config, followed by the user's.
+
+    Choosing a group anew drops its saved keys. If anything changes, what was derived from the
+    rest, such as the solver, is derived again.
+    """
+    typed = {key_of(override) for override in overrides}
+    changed = any(not key.startswith("hydra") for key in typed)
+    dropped = typed | set(saved.get("derived", ()) if changed else ())
+    kept = {
+        key: value
+        for key, value in flatten(saved).items()
+        if key not in dropped and key.split(".")[0] not in typed
+    }
+    texts = [f"{k}={v if k in GROUPS else render(v)}" for k, v in kept.items()]
+    return [*texts, *overrides]

@@ -1,0 +1,108 @@
+"""The config's keys, types and general defaults. `None` is settled once the data is read."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+CONFIG_FORMAT = 1
+
+
+@dataclass
+class DatasetConfig:
+    name: str = "diffusion"
+    transform: str = "none"
+    nodes: int | None = None
+    times: int | None = None
+    series: str | None = None
+    edition: int | None = None
+    presets: dict[str, Any] = field(default_factory=dict)  # its defaults for other groups
+
+
+@dataclass
+class GraphConfig:
+    name: str = "native"
+    laplacian: str = "normalized"
+
+
+@dataclass
+class KernelConfig:
+    name: str = "shek_correlated"
+    learn: list[str] | None = None
+    origin: str | None = None
+    spatial: str | None = None
+    temporal: str | None = None
+    c: float | None = None
+    sigma: float | None = None
+    nu: float | None = None
+    kappa: float | None = None
+    forcing_kappa: float | None = None
+    lengthscale: float | None = None
+    period: float | None = None
+    alpha: float | None = None
+    p: float | None = None
+
+
+@dataclass
+class ModelConfig:
+    name: str = "gp"
+    mean: str = "auto"
+    noise: float | None = None
+    learn_noise: bool = True
+    max_iterations: int = 200
+
+
+@dataclass
+class LikelihoodConfig:
+    name: str = "gaussian"
+
+
+@dataclass
+class SolverConfig:
+    name: str = "auto"
+
+
+@dataclass
+class BacktestConfig:
+    name: str = "extrapolation"
+    train: int | None = None
+    horizon: int | None = None
+    windows: int | None = None
+    start: int | None = None
+    stride: int | None = None
+    fraction: float = 0.1
+    block: int = 1
+
+
+@dataclass
+class Config:
+    dataset: DatasetConfig = field(default_factory=DatasetConfig)
+    graph: GraphConfig = field(default_factory=GraphConfig)
+    kernel: KernelConfig = field(default_factory=KernelConfig)
+    model: ModelConfig = field(default_factory=ModelConfig)
+    likelihood: LikelihoodConfig = field(default_factory=LikelihoodConfig)
+    solver: SolverConfig = field(default_factory=SolverConfig)
+    backtest: BacktestConfig = field(default_factory=BacktestConfig)
+    device: str = "auto"
+    seed: int = 0
+
+
+CHOICES: dict[str, tuple[Any, ...]] = {
+    "dataset.transform": ("none", "log1p", "sqrt"),
+    "dataset.series": ("cases", "deaths"),
+    "dataset.edition": (2021, 2023),
+    "graph.laplacian": ("normalized", "unnormalized"),
+    "model.mean": ("auto", "node", "constant", "zero", "spde"),
+    "device": ("auto", "cpu", "gpu"),
+}
+AT_LEAST = {
+    "dataset.nodes": 2,
+    "dataset.times": 1,
+    "model.max_iterations": 0,
+    "backtest.train": 1,
+    "backtest.horizon": 1,
+    "backtest.windows": 1,
+    "backtest.start": 0,
+    "backtest.stride": 1,
+    "backtest.block": 1,
+    "seed": 0,
+}
+STRICTLY_BETWEEN = {"model.noise": (0, float("inf")), "backtest.fraction": (0, 1)}

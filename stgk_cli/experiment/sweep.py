@@ -1,0 +1,95 @@
+"""Many jobs: all checked first, then launched by Hydra, then compared."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from stgk_cli.errors import StgkError, describe_error
+from stgk_cli.evaluation.comparison import Comparison, compare, group_by_cells
+from stgk_cli.experiment import composing
+from stgk_cli.experiment.naming import job_folder, new_folder
+from stgk_cli.experiment.overrides import flatten, key_of, quote
+from stgk_cli.experiment.run import run_job
+from stgk_cli.experiment.settle import require_used, settle
+from stgk_cli.reporting import terminal
+from stgk_cli.reporting.run_folder import RunFolder, entries_of
+from stgk_cli.reporting.sweep_folder import SweepFolder
+from stgk_cli.reporting.tracking import Tracker
+
+
+@dataclass
+class SweepOutcome:
+    folder: SweepFolder
+    comparisons: list[tuple[str, Comparison]] = field(default_factory=list)  # with their data set
+    failures: list[str] = field(default_factory=list)
+
+
+def task(config: DictConfig) -> float:
+    """One job of a sweep. It returns the main metric, which optimising sweepers minimise.
+
+    Launchers pickle this function, so it stays at module level and reads the rest from disk.
+    """
+    terminal.show_notices()
+    sweep = SweepFolder(Path(HydraConfig.get().sweep.dir))
+    state, path = sweep.about(), None
+    try:
+        job = settle(composing.as_dict(config))
+        path = job_folder(sweep.path, job, state["name_keys"])
+        tracker = Tracker(enabled=state["tracked"])
+        parent = state["parents"].get(job.data.name)
+        _, results = run_job(job, path, state["name_keys"], tracker, parent)
+    except Exception as error:  # one failed job must not stop the others
+        name = path.name if path else f"job {HydraConfig.get().job.num}"
+        terminal.error(f"{name} failed; the other jobs go on.")
+        sweep.record_failure(name, describe_error(error))
+        return math.inf
+    return math.inf if results.failed else results.metrics["mae"]
+
+
+def run_sweep(overrides: Sequence[str], typed: Sequence[str]) -> SweepOutcome:
+    """`typed` are the keys that the user gave, as against those of a saved run."""
+    base = composing.first_job(overrides)
+    choices = composing.choices([*composing.preset_sweeps(base), *overrides])
+    name_keys = [key for key, values in choices.items() if len(values) > 1]
+    chosen = composing.chosen_folder(base, "sweep")
+
+    configs = []
+    planned: dict[str, str] = {}  # each job's folder and data set
+    for combination in product(*choices.values()):
+        job = settle(composing.as_dict(composing.compose(combination)))
+        configs.append(job.config)
+        path = job_folder(Path(chosen or "unmade"), job, name_keys)
+        RunFolder(path).require_room_for(
+            {"data_hash": job.data.fingerprint, "settings": flatten(job.config)}
+        )
+        planned.setdefault(path.name, job.data.name)
+    require_used(typed, configs)
+
+    datasets = list(dict.fromkeys(planned.values()))
+    sweep = SweepFolder(Path(chosen) if chosen else new_folder("-".join(["sweep", *datasets])))
+    own = [override for override in overrides if key_of(override) != "hydra.sweep.dir"]
+    outcome = SweepOutcome(sweep)
+    with sweep.claimed(datasets, name_keys), Tracker().following_sweep(sweep):
+        composing.launch(task, [*own, f"hydra.sweep.dir={quote(str(sweep.path.resolve()))}"])
+        order = {name: position for position, name in enumerate(planned)}
+        runs = sorted(sweep.runs(), key=lambda run: order.get(run.path.name, len(order)))
+        outcome.failures = sweep.failures()
+        for dataset in sweep.about()["parents"]:
+            own_runs = [run for run in runs if run.about()["experiment"] == dataset]
+            entries = entries_of([run for run in own_runs if run.has_results()])
+            groups = group_by_cells([entry for entry in entries if len(entry.predictions)])
+            for number, group in enumerate(groups):
+                try:
+                    comparison = compare(group)
+                except StgkError as error:
+                    outcome.failures.append(str(error))
+                    continue
+                sweep.save_comparison(dataset, number, comparison)
+                outcome.comparisons.append((dataset, comparison))
+        sweep.mark("failed" if outcome.failures else "finished")
+    return outcome

@@ -1,0 +1,1 @@
+"""GPflow kernels on rows [node, t]. `catalog` describes them without importing TensorFlow."""

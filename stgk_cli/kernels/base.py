@@ -1,0 +1,123 @@
+"""What all graph kernels share.
+
+A kernel states its structure in pure methods of `p`, its parameter values, and `space`, the graph's
+arrays. They read no `gpflow.Parameter` and no graph, so a solver compiles them once for all
+kernels of the same `signature`.
+"""
+
+from collections.abc import Hashable, Mapping
+from functools import cached_property
+from typing import Any
+
+import gpflow
+import numpy as np
+import tensorflow as tf
+
+from stgk_cli.errors import InputError
+from stgk_cli.graphs.graph import Graph
+from stgk_cli.kernels.processes import Tensor
+from stgk_cli.kernels.systems import ModalSystem, System
+
+Arrays = Mapping[str, Tensor]
+
+
+def split_rows(rows: Tensor) -> tuple[Tensor, Tensor]:
+    """Node numbers and times. Rows of one column are nodes at t = 0."""
+    nodes = tf.cast(tf.round(rows[:, 0]), tf.int32)
+    return nodes, rows[:, 1] if rows.shape[-1] != 1 else tf.zeros_like(rows[:, 0])
+
+
+class GraphKernel(gpflow.kernels.Kernel):
+    """A kernel on rows [node, t], where node is a position in `graph.nodes`."""
+
+    SIGNED: tuple[str, ...] = ()  # parameters that need not be positive
+
+    def __init__(
+        self,
+        graph: Graph,
+        values: Mapping[str, Any],
+        options: tuple[Hashable, ...] = (),
+        active_dims: Any = None,
+    ) -> None:
+        super().__init__(active_dims=active_dims)
+        self.graph = graph
+        self.signature: tuple[Any, ...] = (type(self), len(graph), tuple(values), options)
+        self.parameter_names = tuple(values)
+        for name, value in values.items():
+            if not isinstance(value, gpflow.Parameter):
+                signed = name in self.SIGNED
+                if not signed and not np.all(np.asarray(value) > 0):
+                    raise InputError(f"{name} must be above 0, not {value}.")
+                transform = None if signed else gpflow.utilities.positive()
+                value = gpflow.Parameter(np.asarray(value, float), transform=transform, name=name)
+            setattr(self, name, value)
+
+    def values(self) -> dict[str, Tensor]:
+        return {name: tf.convert_to_tensor(getattr(self, name)) for name in self.parameter_names}
+
+    @cached_property
+    def space(self) -> dict[str, np.ndarray]:
+        spectrum = self.graph.spectrum
+        return {
+            "eigenvalues": spectrum.values,
+            "eigenvectors": spectrum.vectors,
+            "nodes": np.array(float(len(self.graph))),
+        }
+
+    def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
+        """[n, m] for rows [n, 2] and others [m, 2]."""
+        raise NotImplementedError
+
+    def variance(self, p: Arrays, space: Arrays, rows: Tensor) -> Tensor:
+        """[n]"""
+        raise NotImplementedError
+
+    def system(self, p: Arrays, space: Arrays) -> System:
+        """The state-space form on the whole graph, for kernels that have one."""
+        raise NotImplementedError
+
+    def check(self, p: Mapping[str, np.ndarray], span: float) -> None:
+        """Raise InputError if these values cannot be used over `span` steps."""
+
+    def K(self, X: Tensor, X2: Tensor | None = None) -> Tensor:
+        rows = tf.cast(X, tf.float64)
+        others = rows if X2 is None else tf.cast(X2, tf.float64)
+        return self.covariance(self.values(), as_tensors(self.space), rows, others)
+
+    def K_diag(self, X: Tensor) -> Tensor:
+        return self.variance(self.values(), as_tensors(self.space), tf.cast(X, tf.float64))
+
+
+def as_tensors(arrays: Mapping[str, Any]) -> dict[str, Tensor]:
+    return {name: tf.convert_to_tensor(np.asarray(array)) for name, array in arrays.items()}
+
+
+class ModalKernel(GraphKernel):
+    """K((i,t),(j,s)) = Σₖ Uᵢₖ Uⱼₖ kₖ(t,s): each eigenvector carries an independent process."""
+
+    def process(self, p: Arrays, space: Arrays) -> Any:
+        """The `Process` of the modes."""
+        raise NotImplementedError
+
+    def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
+        (nodes, t), (other_nodes, s) = split_rows(rows), split_rows(others)
+        vectors = space["eigenvectors"]
+        s, time_index = tf.unique(s)
+        other_nodes, node_index = tf.unique(other_nodes)
+        t, row_time_index = tf.unique(t)
+        by_mode = tf.transpose(self.process(p, space).covariance(t[:, None], s[None]), [1, 2, 0])
+        weighted = tf.gather(by_mode, row_time_index) * tf.gather(vectors, nodes)[:, None]
+        flat = tf.reshape(weighted, [-1, tf.shape(vectors)[1]])
+        grid = tf.matmul(flat, tf.gather(vectors, other_nodes), transpose_b=True)
+        grid = tf.reshape(grid, [tf.size(nodes), tf.size(s) * tf.size(other_nodes)])
+        return tf.gather(grid, time_index * tf.size(other_nodes) + node_index, axis=1)
+
+    def variance(self, p: Arrays, space: Arrays, rows: Tensor) -> Tensor:
+        nodes, t = split_rows(rows)
+        by_mode = self.process(p, space).covariance(t[None], t[None])[:, 0]
+        return tf.reduce_sum(
+            tf.gather(space["eigenvectors"], nodes) ** 2 * tf.transpose(by_mode), 1
+        )
+
+    def system(self, p: Arrays, space: Arrays) -> System:
+        return ModalSystem(self.process(p, space), space["eigenvectors"])

@@ -1,0 +1,109 @@
+"""Every kernel's class, parameters and needs, known without importing TensorFlow."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from stgk_cli.errors import require_choice
+from stgk_cli.kernels.parameters import (
+    AMPLITUDE,
+    DIFFUSIVITY,
+    DURATION,
+    PERIOD,
+    PERIODIC_WIDTH,
+    SMOOTHNESS,
+    WAVE_SPEED,
+    Parameter,
+    constant,
+    reach,
+)
+
+ORIGINS = ("stationary", "window", "data")
+
+
+@dataclass(frozen=True)
+class KernelSpec:
+    target: str  # the class
+    parameters: dict[str, Parameter]
+    options: dict[str, Any] = field(default_factory=dict)  # the class's other arguments
+    states: int | None = None  # per node, if there is a state-space form
+    modal: bool = True
+    origins: tuple[str, ...] = ()  # where its time may start; the first is the default
+    has_own_mean: bool = False
+    needs: frozenset[str] = frozenset({"time"})  # see `plan.check_needs`
+    timescales: tuple[float, ...] = (1.0, 4.0, 0.25, 16.0)  # multiples of the data's, to try
+
+
+SPATIAL: dict[str, tuple[dict[str, Parameter], set[str]]] = {
+    "matern": ({"nu": SMOOTHNESS, "kappa": reach()}, set()),
+    "diffusion": ({"kappa": reach(nu=1.0)}, set()),
+    "random_walk": (
+        {
+            "alpha": Parameter(constant(0.6), (0.5, 0.9999), relative=False, valid=(0.0, 1.0)),
+            "p": Parameter(constant(3.0), (0.1, 1e4), relative=False, stays_if_given=True),
+        },
+        {"normalized"},
+    ),
+    "inverse_cosine": ({}, {"normalized"}),
+    "laplacian": ({}, {"edges"}),
+}
+TEMPORAL: dict[str, tuple[dict[str, Parameter], int | None]] = {
+    "rbf": ({"lengthscale": DURATION}, None),
+    "matern12": ({"lengthscale": DURATION}, 1),
+    "matern32": ({"lengthscale": DURATION}, 2),
+    "matern52": ({"lengthscale": DURATION}, 3),
+    "periodic": ({"lengthscale": PERIODIC_WIDTH, "period": PERIOD}, 65),
+}
+
+
+def _separable(config: Mapping[str, Any]) -> KernelSpec:
+    spatial, temporal = config["spatial"], config["temporal"]
+    require_choice("kernel.spatial", spatial, SPATIAL)
+    require_choice("kernel.temporal", temporal, TEMPORAL)
+    (in_space, needs), (in_time, states) = SPATIAL[spatial], TEMPORAL[temporal]
+    return KernelSpec(
+        "kernels.separable:Separable",
+        {**in_space, **in_time, "sigma": AMPLITUDE},
+        {"spatial": spatial, "temporal": temporal},
+        states,
+        needs=frozenset({"time", *needs}),
+    )
+
+
+FRACTIONAL = {"nu": SMOOTHNESS, "kappa": reach()}
+SHEK = KernelSpec(
+    "kernels.heat:SHEK",
+    {**FRACTIONAL, "c": DIFFUSIVITY, "sigma": AMPLITUDE},
+    states=1,
+    origins=ORIGINS,
+    has_own_mean=True,
+)
+SWEK = KernelSpec(
+    "kernels.wave:SWEK",
+    {**FRACTIONAL, "c": WAVE_SPEED, "sigma": AMPLITUDE},
+    states=2,
+    origins=("window", "data"),
+    has_own_mean=True,
+    # The likelihood peaks wherever a frequency meets one of the data's.
+    timescales=tuple(2 ** (k / 2) for k in (0, -1, 1, -2, 2, -3, 3, -4, 4, -5, -6, -7, 6, 8)),
+)
+
+# A kernel whose structure depends on its config is a function of that config.
+KERNELS: dict[str, KernelSpec | Callable[[Mapping[str, Any]], KernelSpec]] = {
+    "shek_correlated": replace(
+        SHEK,
+        target="kernels.heat:CorrelatedSHEK",
+        parameters={**SHEK.parameters, "forcing_kappa": reach(nu=1.0)},
+    ),
+    "shek": SHEK,
+    "swek": SWEK,
+    "matern_rbf": _separable({"spatial": "matern", "temporal": "rbf"}),
+    "laplacian_rbf": _separable({"spatial": "laplacian", "temporal": "rbf"}),
+    "separable": _separable,
+}
+
+
+def describe(config: Mapping[str, Any]) -> KernelSpec:
+    require_choice("kernel", config["name"], KERNELS)
+    entry = KERNELS[config["name"]]
+    return entry if isinstance(entry, KernelSpec) else entry(config)

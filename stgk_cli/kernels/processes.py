@@ -1,0 +1,332 @@
+"""The time series that a graph's modes follow, each batched over K modes.
+
+A process gives its covariance and, if it has one, its state-space form: a state x of size d with
+dx = F x dt + noise of covariance W dt, of which h·x is seen.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import tensorflow as tf
+
+Tensor: TypeAlias = tf.Tensor
+
+
+def _matrix(rows: list[list[Tensor]]) -> Tensor:
+    return tf.stack([tf.stack(row, axis=-1) for row in rows], axis=-2)
+
+
+def _by_mode(values: Tensor) -> Tensor:
+    return tf.reshape(values, [-1, 1, 1])
+
+
+class Process(ABC):
+    @abstractmethod
+    def covariance(self, t: Tensor, s: Tensor) -> Tensor:
+        """[K, A, B] for times that broadcast to [A, B]."""
+
+
+class StateSpaceProcess(Process):
+    @property
+    @abstractmethod
+    def observation(self) -> np.ndarray:
+        """h, [d]."""
+
+    @property
+    def bandwidth(self) -> int:
+        """How far from its diagonal a transition matrix reaches."""
+        return len(self.observation) - 1
+
+    @abstractmethod
+    def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
+        """A and Q [U, K, d, d] of x(t + Δ) = A x(t) + N(0, Q), for steps Δ [U]."""
+
+    def state_covariance(self, t: Tensor) -> Tensor:
+        """[K, d, d] at the scalar time t. By default the state is zero at t = 0."""
+        return self.transition(t[None])[1][0]
+
+    @abstractmethod
+    def equation(self) -> tuple[Tensor, Tensor]:
+        """F and W, [K, d, d]."""
+
+
+@dataclass
+class Heat(StateSpaceProcess):
+    """Ornstein–Uhlenbeck: du = −γu dt + σ dW, with `rate` γ [K] and `forcing` σ² [K]."""
+
+    rate: Tensor
+    forcing: Tensor
+    stationary: bool
+
+    @property
+    def observation(self) -> np.ndarray:
+        return np.ones(1)
+
+    def covariance(self, t: Tensor, s: Tensor) -> Tensor:
+        rate = _by_mode(self.rate)
+        covariance = _by_mode(self.forcing) / (2 * rate) * tf.exp(-rate * tf.abs(t - s))
+        if self.stationary:
+            return covariance
+        return covariance * -tf.math.expm1(-2 * rate * tf.minimum(t, s))
+
+    def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
+        decay = steps[:, None] * self.rate
+        noise = self.forcing / (2 * self.rate) * -tf.math.expm1(-2 * decay)
+        return tf.exp(-decay)[..., None, None], noise[..., None, None]
+
+    def state_covariance(self, t: Tensor) -> Tensor:
+        return self.covariance(t[None, None], t[None, None])
+
+    def equation(self) -> tuple[Tensor, Tensor]:
+        return -_by_mode(self.rate), _by_mode(self.forcing * tf.ones_like(self.rate))
+
+
+@dataclass
+class Oscillator(StateSpaceProcess):
+    """u″ = −θ²u + σ dW/dt from rest at t = 0, with `frequency` θ [K] and `forcing` σ²."""
+
+    frequency: Tensor
+    forcing: Tensor
+
+    @property
+    def observation(self) -> np.ndarray:
+        return np.array([1.0, 0.0])
+
+    def _moments(self, theta: Tensor, t: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Var u, Cov(u, u′) and Var u′ at time t."""
+        x = 2 * theta * t
+        small = x < 0.1
+        # (x − sin x)/x³ cancels near zero. Both branches must stay finite for the gradient.
+        near, far = tf.where(small, x, 0.0) ** 2, tf.where(small, tf.ones_like(x), x)
+        series = 1 / 6 - near * (1 / 120 - near * (1 / 5040 - near / 362880))
+        ratio = tf.where(small, series, (far - tf.sin(far)) / far**3)
+        return (
+            self.forcing * 2 * t**3 * ratio,
+            self.forcing * (tf.sin(theta * t) / theta) ** 2 / 2,
+            self.forcing * (t / 2 + tf.sin(x) / (4 * theta)),
+        )
+
+    def covariance(self, t: Tensor, s: Tensor) -> Tensor:
+        theta = _by_mode(self.frequency)
+        position, cross, _ = self._moments(theta, tf.minimum(t, s))
+        phase = theta * tf.abs(t - s)
+        return tf.cos(phase) * position + tf.sin(phase) / theta * cross
+
+    def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
+        theta, steps = self.frequency, steps[:, None]
+        cos, sin = tf.cos(theta * steps), tf.sin(theta * steps)
+        position, cross, velocity = self._moments(theta, steps)
+        return (
+            _matrix([[cos, sin / theta], [-theta * sin, cos]]),
+            _matrix([[position, cross], [cross, velocity]]),
+        )
+
+    def equation(self) -> tuple[Tensor, Tensor]:
+        zero = tf.zeros_like(self.frequency)
+        return (
+            _matrix([[zero, zero + 1], [-(self.frequency**2), zero]]),
+            _matrix([[zero, zero], [zero, zero + self.forcing]]),
+        )
+
+
+# For a unit rate and variance, by state size: F, the stationary covariance, k(z)·exp(z).
+_MATERN = {
+    1: ([[-1]], [[1]], [1]),
+    2: ([[0, 1], [-1, -2]], [[1, 0], [0, 1]], [1, 1]),
+    3: (
+        [[0, 1, 0], [0, 0, 1], [-1, -3, -3]],
+        [[1, 0, -1 / 3], [0, 1 / 3, 0], [-1 / 3, 0, 1]],
+        [1, 1, 1 / 3],
+    ),
+}
+
+
+class Matern(StateSpaceProcess):
+    """Stationary, of smoothness `states` − ½: `variance` [K] · polynomial(z) · exp(−z).
+
+    z = `rate`·|t − s|, and `rate` is a scalar or [K].
+    """
+
+    def __init__(self, states: int, rate: Tensor, variance: Tensor) -> None:
+        self.rate, self.variance = _by_mode(rate), _by_mode(variance)
+        self.drift, self.resting, self.polynomial = (np.array(x, float) for x in _MATERN[states])
+
+    @property
+    def observation(self) -> np.ndarray:
+        return np.eye(len(self.drift))[0]
+
+    def covariance(self, t: Tensor, s: Tensor) -> Tensor:
+        z = self.rate * tf.abs(t - s)
+        polynomial = tf.zeros_like(z)
+        for coefficient in self.polynomial[::-1]:
+            polynomial = polynomial * z + coefficient
+        return self.variance * (polynomial * tf.exp(-z))
+
+    def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
+        z = steps[:, None, None, None] * self.rate * tf.ones_like(self.variance)
+        identity = np.eye(len(self.drift))
+        nilpotent = self.drift + identity
+        move = tf.exp(-z) * (identity + z * nilpotent + z * z * (nilpotent @ nilpotent) / 2)
+        resting = tf.broadcast_to(self.resting, tf.shape(move))
+        return move, self.variance * (resting - move @ resting @ tf.linalg.matrix_transpose(move))
+
+    def state_covariance(self, t: Tensor) -> Tensor:
+        return self.variance * self.resting
+
+    def equation(self) -> tuple[Tensor, Tensor]:
+        leak = self.drift @ self.resting
+        rate = self.rate * tf.ones_like(self.variance)
+        return rate * self.drift, rate * self.variance * -(leak + leak.T)
+
+
+@dataclass
+class Periodic(StateSpaceProcess):
+    """`variance` [K] · exp(−2 sin²(π(t − s)/`period`)/ℓ²).
+
+    The state holds a constant and 32 harmonics, which is within 1e-9 for ℓ ≥ 0.2.
+    """
+
+    period: Tensor
+    lengthscale: Tensor
+    variance: Tensor
+
+    HARMONICS = 32
+
+    @property
+    def observation(self) -> np.ndarray:
+        return np.array([1.0] + [1.0, 0.0] * self.HARMONICS)
+
+    @property
+    def bandwidth(self) -> int:
+        return 1
+
+    def _correlation(self, cycles: Tensor) -> Tensor:
+        return tf.exp(-2 * tf.sin(math.pi * cycles) ** 2 / self.lengthscale**2)
+
+    def _harmonic_of_state(self) -> np.ndarray:
+        return (np.arange(len(self.observation)) + 1) // 2 * 1.0
+
+    def _turn(self) -> np.ndarray:
+        """The generator of a rotation in each harmonic's plane."""
+        below = np.diag([0.0, 1.0] * self.HARMONICS, k=-1)
+        return below - below.T
+
+    def covariance(self, t: Tensor, s: Tensor) -> Tensor:
+        return _by_mode(self.variance) * self._correlation((t - s) / self.period)
+
+    def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
+        angles = 2 * math.pi * steps[:, None] / self.period * self._harmonic_of_state()
+        move = tf.linalg.diag(tf.cos(angles)) + tf.sin(angles)[..., None] * self._turn()
+        move = move[:, None] * tf.ones_like(_by_mode(self.variance))
+        return move, tf.zeros_like(move)
+
+    def state_covariance(self, t: Tensor) -> Tensor:
+        # The Bessel weights are the correlation's Fourier coefficients, which this sum gives
+        # to rounding, with a gradient.
+        cycles, harmonics = np.arange(256) / 256, self._harmonic_of_state()
+        cosines = np.cos(2 * np.pi * np.outer(harmonics, cycles)) / len(cycles)
+        cosines[1:] *= 2
+        weights = tf.linalg.matvec(cosines, self._correlation(tf.constant(cycles)))
+        return _by_mode(self.variance) * tf.linalg.diag(tf.nn.relu(weights))
+
+    def equation(self) -> tuple[Tensor, Tensor]:
+        drift = 2 * math.pi / self.period * self._harmonic_of_state()[:, None] * self._turn()
+        drift = drift * tf.ones_like(_by_mode(self.variance))
+        return drift, tf.zeros_like(drift)
+
+
+@dataclass
+class SquaredExponential(Process):
+    """`variance` [K] · exp(−(t − s)²/2ℓ²), which has no state of finite size."""
+
+    lengthscale: Tensor
+    variance: Tensor
+
+    def covariance(self, t: Tensor, s: Tensor) -> Tensor:
+        return _by_mode(self.variance) * tf.exp(-tf.square((t - s) / self.lengthscale) / 2)
+
+
+@dataclass
+class Constant(Process):
+    """One value of `variance` [K] for all time."""
+
+    variance: Tensor
+
+    def covariance(self, t: Tensor, s: Tensor) -> Tensor:
+        return _by_mode(self.variance) * tf.ones_like(t - s)
+
+
+@dataclass
+class Padded(StateSpaceProcess):
+    """A process on some of the modes: `before` and `after` them come modes that stay zero."""
+
+    inner: StateSpaceProcess
+    before: int
+    after: int
+
+    def _pad(self, by_mode: Tensor) -> Tensor:
+        leading = [[0, 0]] * (len(by_mode.shape) - 3)
+        return tf.pad(by_mode, [*leading, [self.before, self.after], [0, 0], [0, 0]])
+
+    @property
+    def observation(self) -> np.ndarray:
+        return self.inner.observation
+
+    @property
+    def bandwidth(self) -> int:
+        return self.inner.bandwidth
+
+    def covariance(self, t: Tensor, s: Tensor) -> Tensor:
+        return self._pad(self.inner.covariance(t, s))
+
+    def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
+        move, noise = self.inner.transition(steps)
+        return self._pad(move), self._pad(noise)
+
+    def state_covariance(self, t: Tensor) -> Tensor:
+        return self._pad(self.inner.state_covariance(t))
+
+    def equation(self) -> tuple[Tensor, Tensor]:
+        drift, noise = self.inner.equation()
+        return self._pad(drift), self._pad(noise)
+
+
+@dataclass
+class Superposed(StateSpaceProcess):
+    """A sum of independent processes. It has a state-space form if they all have."""
+
+    parts: list[StateSpaceProcess]
+
+    def _blocks(self, matrices: list[Tensor]) -> Tensor:
+        total, offset, padded = len(self.observation), 0, []
+        for part, matrix in zip(self.parts, matrices, strict=True):
+            size = len(part.observation)
+            margins = [[offset, total - offset - size]] * 2
+            padded.append(tf.pad(matrix, [[0, 0]] * (len(matrix.shape) - 2) + margins))
+            offset += size
+        return tf.add_n(padded)
+
+    @property
+    def observation(self) -> np.ndarray:
+        return np.concatenate([part.observation for part in self.parts])
+
+    @property
+    def bandwidth(self) -> int:
+        return max(part.bandwidth for part in self.parts)
+
+    def covariance(self, t: Tensor, s: Tensor) -> Tensor:
+        return tf.add_n([part.covariance(t, s) for part in self.parts])
+
+    def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
+        moves, noises = zip(*(part.transition(steps) for part in self.parts), strict=True)
+        return self._blocks(list(moves)), self._blocks(list(noises))
+
+    def state_covariance(self, t: Tensor) -> Tensor:
+        return self._blocks([part.state_covariance(t) for part in self.parts])
+
+    def equation(self) -> tuple[Tensor, Tensor]:
+        drifts, noises = zip(*(part.equation() for part in self.parts), strict=True)
+        return self._blocks(list(drifts)), self._blocks(list(noises))

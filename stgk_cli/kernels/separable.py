@@ -1,0 +1,42 @@
+"""A graph kernel times a kernel in time."""
+
+import math
+from typing import Any
+
+from stgk_cli.graphs.graph import Graph
+from stgk_cli.kernels.base import Arrays, ModalKernel
+from stgk_cli.kernels.processes import Matern, Periodic, Process, SquaredExponential
+from stgk_cli.kernels.spatial import mode_variances
+
+MATERN_STATES = {"matern12": 1, "matern32": 2, "matern52": 3}
+
+
+class Separable(ModalKernel):
+    """K((i,t),(j,s)) = K_graph(i,j) · k(t − s), on rows [node, t].
+
+    `spatial` and its parameters are as in `Spatial`. With r = |t − s| and ℓ the `lengthscale`:
+
+    rbf         exp(−r²/2ℓ²)
+    matern12    exp(−z),                 z = r/ℓ
+    matern32    (1 + z) exp(−z),         z = √3 r/ℓ
+    matern52    (1 + z + z²/3) exp(−z),  z = √5 r/ℓ
+    periodic    exp(−2 sin²(πr/period)/ℓ²)
+
+    Source: Nikitin et al. 2022, section 4.2.
+    """
+
+    def __init__(
+        self, graph: Graph, spatial: str, temporal: str, active_dims: Any = None, **values: float
+    ) -> None:
+        values = {"sigma": 1.0, "lengthscale": 1.0, **values}
+        super().__init__(graph, values, (spatial, temporal), active_dims)
+        self.spatial, self.temporal = spatial, temporal
+
+    def process(self, p: Arrays, space: Arrays) -> Process:
+        variances = mode_variances(self.spatial, p, space)
+        if self.temporal == "rbf":
+            return SquaredExponential(p["lengthscale"], variances)
+        if self.temporal == "periodic":
+            return Periodic(p["period"], p["lengthscale"], variances)
+        states = MATERN_STATES[self.temporal]
+        return Matern(states, math.sqrt(2 * states - 1) / p["lengthscale"], variances)

@@ -1,0 +1,89 @@
+"""Kernels on a graph alone, as functions of its Laplacian's eigenvalues λ.
+
+Source: Borovitskiy et al. 2021, Matérn Gaussian processes on graphs.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import tensorflow as tf
+
+from stgk_cli.graphs.graph import Graph
+from stgk_cli.kernels.base import Arrays, ModalKernel
+from stgk_cli.kernels.processes import Constant, Process, Tensor
+
+
+def shifted(p: Arrays, eigenvalues: Tensor) -> Tensor:
+    return 2 * p["nu"] / p["kappa"] ** 2 + eigenvalues
+
+
+def fractional(p: Arrays, eigenvalues: Tensor) -> Tensor:
+    """The eigenvalues λ̃ of the fractional Laplacian L̃ = (2ν/κ² + L)^(ν/2)."""
+    return shifted(p, eigenvalues) ** (p["nu"] / 2)
+
+
+def _matern(p: Arrays, eigenvalues: Tensor) -> Tensor:
+    # Relative to λ = 0, so that no ν overflows.
+    return tf.exp(-p["nu"] * tf.math.log1p(eigenvalues * p["kappa"] ** 2 / (2 * p["nu"])))
+
+
+def _diffusion(p: Arrays, eigenvalues: Tensor) -> Tensor:
+    return tf.exp(-(p["kappa"] ** 2) * eigenvalues / 2)
+
+
+def _random_walk(p: Arrays, eigenvalues: Tensor) -> Tensor:
+    return tf.maximum(tf.abs(1 - (1 - p["alpha"]) * eigenvalues), 1e-300) ** p["p"]
+
+
+def _inverse_cosine(p: Arrays, eigenvalues: Tensor) -> Tensor:
+    return tf.nn.relu(tf.cos(math.pi * eigenvalues / 4))
+
+
+def _laplacian(p: Arrays, eigenvalues: Tensor) -> Tensor:
+    return tf.math.reciprocal_no_nan(eigenvalues**2)
+
+
+SPECTRA: dict[str, Callable[[Arrays, Tensor], Tensor]] = {
+    "matern": _matern,
+    "diffusion": _diffusion,
+    "random_walk": _random_walk,
+    "inverse_cosine": _inverse_cosine,
+    "laplacian": _laplacian,
+}
+
+
+def mode_variances(spatial: str, p: Arrays, space: Arrays) -> Tensor:
+    """A spatial kernel's eigenvalues [K], scaled so that its mean diagonal is σ²."""
+    spectrum = SPECTRA[spatial](p, space["eigenvalues"])
+    return p["sigma"] ** 2 * space["nodes"] * spectrum / tf.reduce_sum(spectrum)
+
+
+def forcing_variances(p: Arrays, space: Arrays) -> Tensor:
+    """A graph Matérn with ν = 1, `forcing_kappa` and σ: noise that neighbours share."""
+    own = {"nu": tf.constant(1.0, tf.float64), "kappa": p["forcing_kappa"], "sigma": p["sigma"]}
+    return mode_variances("matern", own, space)
+
+
+class Spatial(ModalKernel):
+    """K = σ² U f(λ) Uᵀ, scaled to a mean diagonal of σ², on rows [node] or [node, t].
+
+    `spatial`         f(λ)                 parameters
+    matern            (2ν/κ² + λ)^(−ν)     nu, kappa
+    diffusion         exp(−κ²λ/2)          kappa
+    random_walk       (1 − (1 − α)λ)^p     alpha, p    (α ≥ ½ or even p)
+    inverse_cosine    cos(πλ/4)
+    laplacian         λ⁻², 0 where λ = 0
+
+    With `active_dims=[0]` it multiplies any GPflow kernel on the other columns.
+    Source: Borovitskiy et al. 2021; the last is (3) of Nikitin et al. 2022.
+    """
+
+    def __init__(
+        self, graph: Graph, spatial: str, active_dims: Any = None, **values: float
+    ) -> None:
+        super().__init__(graph, {"sigma": 1.0, **values}, (spatial,), active_dims)
+        self.spatial = spatial
+
+    def process(self, p: Arrays, space: Arrays) -> Process:
+        return Constant(mode_variances(self.spatial, p, space))

@@ -1,0 +1,1 @@
+"""The Gaussian process and the baselines, as peers behind `base.Model`."""

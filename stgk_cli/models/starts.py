@@ -1,0 +1,79 @@
+"""Start values and bounds, from a window's training cells alone."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from stgk_cli.kernels.base import as_tensors
+from stgk_cli.kernels.parameters import Scales
+from stgk_cli.kernels.plan import KernelPlan
+from stgk_cli.models.search import Values
+
+NOISE_SHARES = (0.2, 0.01)  # of the data's variance
+NOISE_BOUNDS = (1e-6, 1e2)
+
+
+@dataclass
+class Starts:
+    """For centred `values` [T, N] at `times`. `noise` is the variance given, if any."""
+
+    plan: KernelPlan
+    kernel: Any
+    times: np.ndarray
+    values: np.ndarray
+    noise: float | None
+
+    def __post_init__(self) -> None:
+        self.variance = float(np.nanmean(self.values**2)) or 1.0
+        self.scales = Scales(self._timescale(), self.kernel.graph.mean_eigenvalue)
+        self.space = as_tensors(self.kernel.space)
+        nodes = np.linspace(0, self.values.shape[1] - 1, min(self.values.shape[1], 64)).round()
+        times = np.quantile(self.times, [0.2, 0.5, 0.8])
+        self.probes = as_tensors({"rows": [[node, t] for node in nodes for t in times]})["rows"]
+
+    def _timescale(self) -> float:
+        """The decay time that the correlation between consecutive times implies."""
+        products = self.values[1:] * self.values[:-1]
+        if np.isnan(products).all():
+            return 2.0
+        correlation = np.clip(np.nanmean(products) / self.variance, 0.3, 0.98)
+        return float(-1 / np.log(correlation))
+
+    def candidates(self) -> list[Values]:
+        """The first is the plain guess. The others try other time scales and less noise."""
+        distinct: dict[bytes, Values] = {}
+        for factor in self.plan.spec.timescales:
+            scales = replace(self.scales, timescale=self.scales.timescale * factor)
+            kernel_values = self._guess(scales, self.plan.given)
+            for share in NOISE_SHARES:
+                values = kernel_values | {"noise": np.array(self.noise or share * self.variance)}
+                distinct.setdefault(b"".join(x.tobytes() for x in values.values()), values)
+        return list(distinct.values())
+
+    def bounds(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Of the learned parameters and the noise. They stretch to take in a given value."""
+        guess, bounds = self._guess(self.scales, self.plan.given), {}
+        for name in self.plan.learn:
+            kind = self.plan.spec.parameters[name]
+            low, high = (limit * guess[name] if kind.relative else limit for limit in kind.bounds)
+            bounds[name] = (np.minimum(low, guess[name]), np.maximum(high, guess[name]))
+        floor, ceiling = (limit * self.variance for limit in NOISE_BOUNDS)
+        noise = self.noise or self.variance
+        return bounds | {"noise": (np.minimum(floor, noise), np.maximum(ceiling, noise))}
+
+    def _guess(self, scales: Scales, given: dict[str, Any]) -> Values:
+        parameters = self.plan.spec.parameters
+        values: Values = {}
+        for name, kind in parameters.items():
+            start = given[name] if name in given else kind.start(scales, values)
+            values[name] = np.array(start, dtype=float)
+        amplitudes = [name for name, kind in parameters.items() if kind.amplitude]
+        silent = values | {name: 0 * values[name] for name in amplitudes}
+        for name in (name for name in amplitudes if name not in given):
+            alone = as_tensors(silent | {name: values[name]})
+            prior = float(np.mean(self.kernel.variance(alone, self.space, self.probes)))
+            if np.isfinite(prior) and prior > 0:
+                share = (1 - NOISE_SHARES[0]) / len(amplitudes)
+                values[name] = np.array(values[name] * np.sqrt(share * self.variance / prior))
+        return values

@@ -1,0 +1,1 @@
+"""Where results go: folders, MLflow, the terminal, plots and reports."""

@@ -1,0 +1,64 @@
+"""Results on stdout; progress, notices and errors on stderr."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from stgk_cli.errors import notices
+
+
+class _Once(logging.Handler):
+    """Every job of a sweep would repeat the same notices."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self.shown:
+            self.shown.add(message)
+            print("Note: " * (record.levelno >= logging.WARNING) + message, file=sys.stderr)
+
+
+def show_notices() -> None:
+    if not notices.handlers:
+        notices.addHandler(_Once())
+        notices.setLevel(logging.INFO)
+        notices.propagate = False
+
+
+def error(message: str) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+
+
+def credit(dataset: str, text: str) -> None:
+    if text:
+        notices.info(f"{dataset}: {text}")
+
+
+def table(rows: Sequence[Sequence[str]], numeric: bool = True) -> None:
+    """The first row is the header."""
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for position, heading in enumerate(rows[0]):
+        right = numeric and position and heading != "verdict"
+        shown.add_column(heading, justify="right" if right else "left", overflow="fold")
+    for row in rows[1:]:
+        shown.add_row(*row)
+    # Names are the user's text, not markup. A pipe has no width to wrap at.
+    width = None if sys.stdout.isatty() else 1000
+    Console(markup=False, emoji=False, highlight=False, width=width).print(shown)
+
+
+@contextmanager
+def progress(name: str, total: int) -> Iterator[Callable[[], None]]:
+    columns = [TextColumn("{task.description}", markup=False), BarColumn(30), MofNCompleteColumn()]
+    console = Console(stderr=True)
+    with Progress(*columns, TimeElapsedColumn(), console=console, redirect_stdout=False) as bar:
+        task = bar.add_task(name, total=total)
+        yield lambda: bar.advance(task)

@@ -1,0 +1,1 @@
+"""The likelihood and posterior for each kind of structure. `choice` picks one."""

@@ -1,0 +1,92 @@
+"""A Kalman filter per mode: exact, and linear in the number of times."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from stgk_cli.kernels.base import Arrays, ModalKernel, as_tensors
+from stgk_cli.kernels.processes import Tensor
+from stgk_cli.solvers.base import (
+    LOG_2PI,
+    Values,
+    compiled,
+    on_joint_times,
+    step_table,
+    with_slopes,
+)
+from stgk_cli.solvers.means import mode_basis, mode_coefficients
+from stgk_cli.solvers.modes import ModeSolver
+from stgk_cli.solvers.recursions import Filter, Update
+
+
+def _loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor]:
+    process, y = kernel.process(p, data), data["y"]
+    model = Filter.of(process, p["noise"], data)
+    basis = mode_basis(mean, process, data["times"] - data["times"][0])
+    # The slopes come from the smoother, so the tape must not follow the loops.
+    frozen = {name: tf.stop_gradient(getattr(model, name)) for name in ("bands", "shocks", "noise")}
+    filters, frozen_basis, sets = replace(model, **frozen), tf.stop_gradient(basis), y.shape[1]
+
+    def tally(update: Update) -> list[Tensor]:
+        of_data, of_basis = update.innovation[:sets], update.innovation[sets:]
+        return [
+            update.weight * tf.reduce_mean(of_data**2, 0),
+            -tf.math.log(tf.where(update.weight == 0, tf.ones_like(update.weight), update.weight)),
+            update.weight * of_basis * tf.reduce_mean(of_data, 0),
+            update.weight * of_basis * of_basis[:, None],
+        ]
+
+    (means, covariances), (squares, log_determinants, projection, gram) = filters.forward(
+        lambda t: tf.concat([y[t], frozen_basis[t] * tf.ones_like(y[0, 0])], 0), tally
+    )
+    coefficients = mode_coefficients(mean, gram, projection, data["ones"])
+    misfit = tf.reduce_sum(squares) - tf.reduce_sum(coefficients * projection)
+    log_determinant = tf.reduce_sum(data["multiplicity"] * log_determinants)
+    value = -(misfit + log_determinant + data["count"] * LOG_2PI) / 2
+
+    def past(t: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        state = means[t]
+        of_mean = tf.reduce_sum(state[:, sets:] * coefficients, 1, keepdims=True)
+        fitted = tf.reduce_sum(frozen_basis[t] * coefficients, 0)
+        return state[:, :sets] - of_mean, covariances[t], y[t] - fitted
+
+    *slopes, solved = filters.slopes(past, data["multiplicity"], keep_solved=mean == "spde")
+    pairs = list(zip([model.bands, model.shocks, model.noise], slopes, strict=True))
+    if solved is not None:
+        pairs.append((basis, solved[:, None] * coefficients))
+    return with_slopes(value, *pairs), coefficients
+
+
+def _smooth(kernel: ModalKernel, solve: bool, p: Arrays, data: Arrays, y: Tensor) -> list[Tensor]:
+    return Filter.of(kernel.process(p, data), p["noise"], data).smooth(y, solve)
+
+
+class KalmanSolver(ModeSolver):
+    loss = staticmethod(_loss)
+    xla = True
+
+    def prepare(self) -> dict[str, Any]:
+        seen = ~self.missing.all(axis=1)
+        if self.missing[seen].any():
+            raise ValueError("The Kalman solver takes no gaps but whole times.")
+        return {**super().prepare(), **step_table(self.times), "seen": seen * 1.0}
+
+    def precision(self, p: Values) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
+        solve, tensors = compiled(_smooth, self.kernel, (True,), xla=True), as_tensors(p)
+        diagonal = solve(tensors, self.data, self.data["y"])[1].numpy()
+        return lambda series: solve(tensors, self.data, series)[0].numpy(), diagonal
+
+    def condition(
+        self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        wanted, position = np.unique(times, return_inverse=True)
+        joint, y, rows = on_joint_times(self.times, self.in_modes(residuals), wanted)
+        seen = on_joint_times(self.times, self.data["seen"].numpy(), wanted)[1]
+        data = as_tensors({**self.kernel.space, **step_table(joint), "times": joint, "seen": seen})
+        smooth = compiled(_smooth, self.kernel, (False,), xla=True)
+        means, variances = (tf.gather(x, rows).numpy() for x in smooth(as_tensors(p), data, y))
+        mean = self.spectrum.to_nodes(means)[position, :, nodes].T
+        return mean, self.spectrum.node_variance(variances)[position, nodes]
