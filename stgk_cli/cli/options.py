@@ -17,6 +17,11 @@ from stgk_cli.experiment.overrides import (
 from stgk_cli.experiment.schema import CHOICES
 
 
+# A run's name shows what sets its model apart, and little else.
+UNNAMED = ("dataset.", "backtest.", "graph.path")
+NAMED = ("dataset.transform", "backtest.horizon")
+
+
 def _complete(context: click.Context, parameter: click.Parameter, typed: str) -> list[str]:
     options = [f"{group}={name}" for group in GROUPS for name in group_options(group)]
     options += [f"{key}={choice}" for key in KEY_TYPES for choice in CHOICES.get(key, [""])]
@@ -46,7 +51,7 @@ class Request:
 def read_request(arguments: Sequence[str], source: str | None, multirun: bool = False) -> Request:
     overrides = prepare(arguments, multirun)
     typed = [key_of(override) for override in overrides]
-    name_keys = [key for key in typed if not key.endswith((".path", "_column"))]
+    name_keys = [key for key in typed if key in NAMED or not key.startswith(UNNAMED)]
     if source is not None:
         from stgk_cli.experiment.saved import saved_runs
 

@@ -80,4 +80,5 @@ def wave() -> tuple[Panel, Graph]:
     )
     values = (np.cos(np.outer(t, frequencies)) * amplitudes) @ np.sin(np.outer(frequencies, x))
     graph = path_graph(numbered(len(x)), x[:, None])
-    return Panel.regular(values, graph.nodes, NumberLine(0.0, 0.05)), graph
+    # Where the string passes through rest, rounding error would make a percentage error vast.
+    return Panel.regular(values.round(12), graph.nodes, NumberLine(0.0, 0.05)), graph

@@ -158,7 +158,7 @@ def render(value: Any) -> str:
 
 def flatten(config: Mapping[str, Any]) -> dict[str, Any]:
     """A settled config by the keys of the command line: `kernel`, `kernel.nu`, `seed`."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in config.items():
         if key in GROUPS:
             flat |= {key if name == "name" else f"{key}.{name}": x for name, x in value.items()}

@@ -31,7 +31,7 @@ def from_edges(
     directed: bool = False,
 ) -> Graph:
     """An edge may be listed again, or both ways, if its weight is the same each time."""
-    index = pd.Index(nodes)
+    index = pd.Index(list(nodes))
     source, target = index.get_indexer(sources), index.get_indexer(targets)
     if (source < 0).any() or (target < 0).any():
         raise InputError("An edge names a node that the graph does not have.")

@@ -52,7 +52,7 @@ TEMPORAL: dict[str, tuple[dict[str, Parameter], int | None]] = {
     "matern12": ({"lengthscale": DURATION}, 1),
     "matern32": ({"lengthscale": DURATION}, 2),
     "matern52": ({"lengthscale": DURATION}, 3),
-    "periodic": ({"lengthscale": PERIODIC_WIDTH, "period": PERIOD}, 65),
+    "periodic": ({"lengthscale": PERIODIC_WIDTH, "period": PERIOD}, 73),
 }
 
 

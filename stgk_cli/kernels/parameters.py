@@ -62,5 +62,5 @@ WAVE_SPEED = Parameter(
 )
 DURATION = Parameter(lambda scales, p: scales.timescale, bounds=(1e-3, 1e5))
 PERIOD = Parameter(lambda scales, p: p["period"], bounds=(0.5, 2.0), stays_if_given=True)
-# Below 0.2 the harmonics of the state-space form no longer reach 1e-9.
+# Below 0.2 the harmonics of the state-space form no longer reach 1e-10.
 PERIODIC_WIDTH = Parameter(constant(1.0), (0.2, 100.0), relative=False, valid=(0.1999, math.inf))

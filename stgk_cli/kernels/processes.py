@@ -186,14 +186,14 @@ class Matern(StateSpaceProcess):
 class Periodic(StateSpaceProcess):
     """`variance` [K] · exp(−2 sin²(π(t − s)/`period`)/ℓ²).
 
-    The state holds a constant and 32 harmonics, which is within 1e-9 for ℓ ≥ 0.2.
+    The state holds a constant and 36 harmonics, which is within 1e-10 for ℓ ≥ 0.2.
     """
 
     period: Tensor
     lengthscale: Tensor
     variance: Tensor
 
-    HARMONICS = 32
+    HARMONICS = 36
 
     @property
     def observation(self) -> np.ndarray:

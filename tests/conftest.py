@@ -1,0 +1,110 @@
+import json
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+from stgk_cli.backend import load_tensorflow
+from stgk_cli.cli.main import main
+from stgk_cli.errors import notices
+from stgk_cli.experiment import loading
+from stgk_cli.reporting.store import connect
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+load_tensorflow()
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("CI") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("No test may skip in CI.")
+        session.exitstatus = 1
+
+
+@pytest.fixture(scope="session")
+def store_uri(tmp_path_factory):
+    """One store for all tests that need no other: making its schema takes seconds."""
+    return f"sqlite:///{tmp_path_factory.mktemp('store')}/mlflow.db"
+
+
+@pytest.fixture
+def store(store_uri):
+    return connect(store_uri)
+
+
+@pytest.fixture(autouse=True)
+def isolated(tmp_path, monkeypatch, store_uri):
+    if folder := os.environ.get("STGK_DATA_DIR"):
+        monkeypatch.setenv("STGK_DATA_DIR", str(Path(folder).resolve()))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("STGK_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", store_uri)
+    monkeypatch.delenv("STGK_DEBUG", raising=False)
+    monkeypatch.setattr(notices, "handlers", [])
+    monkeypatch.setattr(notices, "propagate", True)
+    loading._load.cache_clear()
+
+
+@pytest.fixture
+def public_data(isolated):
+    folder = os.environ.get("STGK_DATA_DIR")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("needs the public data sets: set STGK_DATA_DIR to a folder that holds them")
+    return Path(folder)
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def stgk(monkeypatch, capsys):
+    """The command line, in this process."""
+
+    def call(*arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["stgk", *map(str, arguments)])
+        notices.handlers.clear()
+        with pytest.raises(SystemExit) as stop:
+            main()
+        outcome = Outcome(stop.value.code, *capsys.readouterr())
+        assert outcome.status == status, outcome.err
+        return outcome
+
+    return call
+
+
+@dataclass
+class Run:
+    path: Path
+    out: str = ""
+    err: str = ""
+
+    @property
+    def metrics(self):
+        return json.loads((self.path / "metrics.json").read_text())
+
+    def table(self, name="predictions"):
+        return pd.read_csv(
+            self.path / f"{name}.csv", dtype={"node": str}, keep_default_na=False, na_values=[""]
+        )
+
+
+@pytest.fixture
+def run(stgk, tmp_path):
+    """`stgk run`, or another command, into a new folder."""
+    made = []
+
+    def call(*arguments, status=0, command="run"):
+        made.append(tmp_path / f"run-{len(made)}")
+        outcome = stgk(command, *arguments, f"hydra.run.dir={made[-1]}", status=status)
+        return Run(made[-1], outcome.out, outcome.err)
+
+    return call

@@ -1,0 +1,65 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import fft, stats
+
+from stgk_cli.evaluation.metrics import summarise
+from stgk_cli.evaluation.predictions import COLUMNS
+from stgk_cli.evaluation.significance import compare_tables, diebold_mariano, holm
+from stgk_cli.evaluation.splits import Extrapolation, Interpolation
+
+
+def table_of(**columns):
+    return pd.DataFrame(columns).reindex(columns=COLUMNS)
+
+
+def test_metrics_are_means_over_windows():
+    table = table_of(window=[0, 0, 1], y=[0, 4, 10], prediction=[1, 1, 4], lower=1, upper=5)
+    metrics = summarise(table)
+    assert metrics["mae"] == 4
+    assert metrics["mae_ci95"] == pytest.approx(12.7062 * 2, rel=1e-5)
+    assert metrics["rmse"] == pytest.approx((5**0.5 + 6) / 2)
+    assert metrics["mape"] == pytest.approx((0.75 + 0.6) / 2)
+    assert (metrics["mape_left_out"], metrics["coverage95"], metrics["crps"]) == (1, 0.25, None)
+
+
+@pytest.mark.parametrize(("h", "statistic", "p"), [(1, -2.4905, 0.05513), (2, -1.9194, 0.113)])
+def test_reference_values(h, statistic, p):
+    result = diebold_mariano(np.arange(6.0) ** 2, np.array([0, 2, 3, 3, 5, 6.0]) ** 2, h)
+    assert (result.statistic, result.p_value) == pytest.approx((statistic, p), abs=1e-4)
+
+
+def test_robust_p_against_a_cosine_transform():
+    d = np.random.default_rng(0).normal(0.3, 1, 64)
+    waves = fft.dct(d, norm="ortho")[1:7]
+    expected = 2 * stats.t.sf(abs(d.mean()) / np.sqrt(np.mean(waves**2) / 64), 6)
+    assert diebold_mariano(d, np.zeros(64), 4).p_robust == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("b", "h", "reason"),
+    [
+        ([1, 2, 4], 1, "identical"),
+        ([1.1, 2.1, 4.1], 1, "constant"),
+        ([1, np.nan, 2], 1, "not finite"),
+        ([3, 1, 2], 3, "more than 3"),
+    ],
+)
+def test_undefined(b, h, reason):
+    result = diebold_mariano(np.array([1.0, 2, 4]), np.array(b, dtype=float), h)
+    assert result.statistic is None
+    assert reason in result.undefined
+
+
+def test_losses_are_averaged_per_window_or_per_time_in_order():
+    errors = np.random.default_rng(0).random((2, 12, 2))
+    cells = {"window": np.repeat(range(12), 2), "time": np.repeat(range(12), 2).astype(str), "y": 0}
+    a, b = (table_of(**cells, prediction=x.ravel()) for x in errors)
+    expected = diebold_mariano(*errors.mean(axis=2), 2)
+    assert compare_tables(a, b, Extrapolation(5, 3, 12, stride=2)) == expected
+    assert compare_tables(a, b, Interpolation(5, 3, 12, block=2)) == expected
+    assert compare_tables(a, b, Interpolation(5, 3, 12), pointwise=True).n == 24
+
+
+def test_holm():
+    assert holm([0.01, None, 0.04, 0.03]) == pytest.approx([0.03, None, 0.06, 0.06])

@@ -1,0 +1,81 @@
+"""Graphs, kernels and command lines that several test files use."""
+
+import socket
+import subprocess
+import sys
+
+import numpy as np
+from hypothesis import strategies as st
+
+from stgk_cli.graphs.graph import Graph
+from stgk_cli.kernels.plan import Setting, plan_kernel
+
+NODES = 6
+SMALL = ["dataset.nodes=6", "dataset.times=80", "backtest.train=20", "backtest.stride=4"]
+FEW = [*SMALL, "backtest.windows=3"]
+COMMAND = [sys.executable, "-m", "stgk_cli"]
+
+
+def graph_of(weights, **options):
+    return Graph(tuple(map(str, range(len(weights)))), weights, **options)
+
+
+def random_weights(seed, density=0.6, nodes=NODES):
+    rng = np.random.default_rng(seed)
+    upper = np.triu(rng.uniform(0.3, 2, (nodes, nodes)) * (rng.random((nodes, nodes)) < density), 1)
+    return upper + upper.T
+
+
+_TRIANGLE = 1 - np.eye(3)
+AWKWARD = [
+    np.kron(np.eye(2), _TRIANGLE),  # two equal components
+    np.pad(_TRIANGLE, (0, 3)),  # isolated nodes
+    1 - np.eye(NODES),  # one eigenvalue five times
+    np.roll(np.eye(NODES), 1, 0) + np.roll(np.eye(NODES), -1, 0),
+    np.zeros((NODES, NODES)),
+]
+seeds = st.integers(0, 10**6)
+weight_matrices = st.sampled_from(AWKWARD) | st.builds(random_weights, seeds, st.floats(0.1, 0.9))
+
+
+def build(config, graph, seed=0, **setting):
+    """A kernel from its config, and random values for the parameters that it leaves open."""
+    plan = plan_kernel(config, Setting(graph, period=5.3, **setting))
+    rng = np.random.default_rng(seed)
+    kernel = plan.build()
+    values = {}
+    for name, placeholder in kernel.values().items():
+        low, high = (0.55, 0.95) if name.endswith("alpha") else (0.5, 1.8)
+        values[name] = np.array(plan.given.get(name, rng.uniform(low, high, placeholder.shape)))
+        getattr(kernel, name).assign(values[name])
+    return kernel, values
+
+
+def grid_rows(nodes, times):
+    return np.array([[node, t] for t in times for node in range(nodes)], dtype=float)
+
+
+def solve(solver, values, times):
+    """A solver's mean and variance on all nodes at `times`."""
+    rows = grid_rows(solver.values.shape[-1], times)
+    given_times, given = solver.given
+    residuals = given - solver.prior_mean(values, given_times)
+    mean, variance = solver.condition(values, residuals[None], rows[:, 0].astype(int), rows[:, 1])
+    return mean[0] + solver.prior_mean(values, np.asarray(times)).ravel(), variance
+
+
+def make_solver(kind, kernel, times, y, mean):
+    solver = kind(kernel, times, y, mean)
+    solver.given = times, y
+    return solver
+
+
+def in_child(*arguments, **options):
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]

@@ -1,0 +1,33 @@
+from dataclasses import replace
+
+import pytest
+
+from stgk_cli.errors import InputError
+from stgk_cli.solvers.choice import Problem, choose_solver
+
+CHICKENPOX = Problem(nodes=20, times=103, observed=2060, gaps=0, modal=True, states=1)
+HUGE = Problem(nodes=1000, times=10_000, observed=10**7, gaps=0, modal=True, states=1)
+
+
+@pytest.mark.parametrize(
+    ("problem", "expected"),
+    [
+        (CHICKENPOX, "kalman"),
+        (HUGE, "kalman"),
+        (replace(CHICKENPOX, states=None), "modal"),
+        (replace(CHICKENPOX, gaps=206, observed=1854), "modal"),
+        (replace(CHICKENPOX, modal=False, states=None), "dense"),
+    ],
+)
+def test_auto(problem, expected):
+    assert choose_solver("auto", problem)[0] == expected
+
+
+def test_a_solver_that_does_not_apply_names_one_that_does():
+    with pytest.raises(InputError, match=r"no state-space form.*solver=modal"):
+        choose_solver("kalman", replace(CHICKENPOX, states=None))
+
+
+def test_a_job_beyond_memory_is_refused_with_the_estimate():
+    with pytest.raises(InputError, match=r"about [\d,]+ GB.*solver=kalman"):
+        choose_solver("dense", HUGE)
