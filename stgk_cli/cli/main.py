@@ -6,7 +6,7 @@ import sys
 import click
 
 from stgk_cli import __version__
-from stgk_cli.cli import compare, data, listing, run, store
+from stgk_cli.cli import compare, data, listing, predict, run, store
 from stgk_cli.errors import describe_error, suggest
 from stgk_cli.reporting import terminal
 
@@ -24,7 +24,17 @@ def stgk() -> None:
     """
 
 
-for command in (run.run, compare.compare, listing.list_options, data.data, store.ui, store.log):
+for command in (
+    run.run,
+    compare.compare,
+    predict.forecast,
+    predict.impute,
+    predict.sample,
+    listing.list_options,
+    data.data,
+    store.ui,
+    store.log,
+):
     stgk.add_command(command)
 
 

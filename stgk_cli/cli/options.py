@@ -16,7 +16,6 @@ from stgk_cli.experiment.overrides import (
 )
 from stgk_cli.experiment.schema import CHOICES
 
-
 # A run's name shows what sets its model apart, and little else.
 UNNAMED = ("dataset.", "backtest.", "graph.path")
 NAMED = ("dataset.transform", "backtest.horizon")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class DatasetSpec:
     loader: str  # returns a Panel and its native Graph
     options: tuple[str, ...] = ()  # the keys under `dataset` that the loader takes
-    seeded: bool = False
+    takes: tuple[str, ...] = ()  # its further arguments: seed, directed
     files: tuple[str, ...] = ()
     credit: str = ""
     unit: str = "value"
@@ -17,7 +17,7 @@ FLIGHT_FILES = ("flights/routes.dat", "flights/airports.dat", "flights/airports.
 FLIGHT_CREDIT = "Routes: OpenFlights, ODbL 1.0. Airports' states: FAA, a US government work."
 
 DATASETS = {
-    "diffusion": DatasetSpec("datasets.synthetic:diffusion", ("nodes", "times"), seeded=True),
+    "diffusion": DatasetSpec("datasets.synthetic:diffusion", ("nodes", "times"), takes=("seed",)),
     "heat": DatasetSpec("datasets.synthetic:heat", unit="temperature"),
     "wave": DatasetSpec("datasets.synthetic:wave", unit="displacement"),
     "chickenpox": DatasetSpec(
@@ -38,5 +38,15 @@ DATASETS = {
         ),
         credit="The New York Times: non-commercial use only, with credit. Borders: ubikuity, MIT.",
         unit="new per week",
+    ),
+    "metr_la": DatasetSpec(
+        "datasets.traffic:metr_la",
+        takes=("directed",),
+        files=tuple(
+            f"metr_la/{name}"
+            for name in ("los_speed.csv", "los_adj.csv", "adj_mx.pkl", "graph_sensor_locations.csv")
+        ),
+        credit="Li et al. 2018 (DCRNN) and Zhao et al. (T-GCN). No terms are stated.",
+        unit="speed (mph)",
     ),
 }

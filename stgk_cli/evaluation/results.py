@@ -26,10 +26,6 @@ class WindowResult:
     predictions: pd.DataFrame = field(default_factory=_no_predictions)
     cause: str = ""
 
-    @property
-    def scalars(self) -> dict[str, float]:
-        return {name: x for name, x in self.fit.parameters.items() if isinstance(x, float | int)}
-
 
 @dataclass
 class Results:
@@ -39,12 +35,16 @@ class Results:
     test: Significance = field(default_factory=lambda: Significance(0))  # against naive
 
     @property
+    def fitted(self) -> list[WindowResult]:
+        return [window for window in self.windows if window.status == "ok"]
+
+    @property
     def failed(self) -> list[WindowResult]:
         return [window for window in self.windows if window.status == "failed"]
 
     @cached_property
     def predictions(self) -> pd.DataFrame:
-        tables = [window.predictions for window in self.windows if window.status == "ok"]
+        tables = [window.predictions for window in self.fitted]
         return pd.concat(tables, ignore_index=True) if tables else _no_predictions()
 
     def window_table(self) -> pd.DataFrame:
@@ -56,7 +56,7 @@ class Results:
                 "log_marginal_likelihood": window.fit.log_marginal_likelihood,
                 "iterations": window.fit.iterations,
                 "seconds": round(window.seconds, 4),
-                **window.scalars,
+                **window.fit.scalars,
             }
             for window in self.windows
         ]

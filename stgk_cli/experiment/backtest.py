@@ -62,9 +62,8 @@ def _run_window(
 def assess(job: Job, windows: Sequence[WindowResult], device: str) -> Results:
     """The metrics, and the test against `naive` on the same cells."""
     results = Results(list(windows))
-    scored = [window.window for window in windows if window.status == "ok"]
     naive = Naive()
-    tables = [_run_window(job, naive, window, None).predictions for window in scored]
+    tables = [_run_window(job, naive, w.window, None).predictions for w in results.fitted]
     baseline = pd.concat(tables, ignore_index=True) if tables else results.predictions
     results.baseline = summarise(baseline)
     results.test = compare_tables(results.predictions, baseline, job.backtest)
@@ -72,6 +71,7 @@ def assess(job: Job, windows: Sequence[WindowResult], device: str) -> Results:
         "format": 1,
         **summarise(results.predictions),
         "baseline_mae": results.baseline["mae"],
+        "baseline_rmse": results.baseline["rmse"],
         "dm_statistic": results.test.statistic,
         "dm_p_value": results.test.p_value,
         "dm_p_robust": results.test.p_robust,

@@ -33,7 +33,7 @@ class Data:
 
 
 def load_data(config: dict[str, Any]) -> Data:
-    seed = config["seed"] if DATASETS[config["dataset"]["name"]].seeded else None
+    seed = config["seed"] if "seed" in DATASETS[config["dataset"]["name"]].takes else None
     return _load(json.dumps([config["dataset"], config["graph"], seed]))
 
 
@@ -42,7 +42,8 @@ def _load(key: str) -> Data:
     dataset, graph_config, seed = json.loads(key)
     spec = DATASETS[dataset["name"]]
     options = {name: dataset[name] for name in spec.options}
-    panel, native = resolve(spec.loader)(**options, **({"seed": seed} if spec.seeded else {}))
+    offered = {"seed": seed, "directed": graph_config["directed"]}
+    panel, native = resolve(spec.loader)(**options, **{name: offered[name] for name in spec.takes})
     _check_transform(panel, dataset["transform"])
 
     graph, credit = native, spec.credit
@@ -52,6 +53,10 @@ def _load(key: str) -> Data:
         if dataset["name"] != "covid":
             raise InputError("graph=flights joins US states, so it needs dataset=covid.")
         graph, credit = flights(panel.nodes), f"{credit} {FLIGHT_CREDIT}"
+    if graph_config["directed"] and not graph.directed:
+        raise InputError(
+            "This graph has no directions. graph.directed is for file, knn and metr_la."
+        )
     graph = replace(graph, normalized=graph_config["laplacian"] == "normalized")
     settled = {
         "dataset": {"name": dataset["name"], "transform": dataset["transform"], **options},

@@ -18,7 +18,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 _SECTIONS: dict[str, Any] = {f.name: f.type for f in fields(Config) if is_dataclass(f.type)}
-GROUPS = (*_SECTIONS, "experiment")
+GROUPS = (*(name for name in _SECTIONS if (CONF / name).is_dir()), "experiment")
 KEY_TYPES: dict[str, Any] = {
     **{f.name: f.type for f in fields(Config) if f.name not in _SECTIONS},
     **{
@@ -160,7 +160,7 @@ def flatten(config: Mapping[str, Any]) -> dict[str, Any]:
     """A settled config by the keys of the command line: `kernel`, `kernel.nu`, `seed`."""
     flat: dict[str, Any] = {}
     for key, value in config.items():
-        if key in GROUPS:
+        if key in _SECTIONS:
             flat |= {key if name == "name" else f"{key}.{name}": x for name, x in value.items()}
         elif key in KEY_TYPES:
             flat[key] = value
@@ -179,7 +179,7 @@ def on_top_of(saved: Mapping[str, Any], overrides: Sequence[str]) -> list[str]:
     kept = {
         key: value
         for key, value in flatten(saved).items()
-        if key not in dropped and key.split(".")[0] not in typed
+        if key not in dropped and key.split(".")[0] not in typed and key != "model.parameters"
     }
     texts = [f"{k}={v if k in GROUPS else render(v)}" for k, v in kept.items()]
     return [*texts, *overrides]

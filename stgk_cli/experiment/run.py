@@ -2,15 +2,41 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
+from stgk_cli.backend import choose_device
 from stgk_cli.evaluation.results import Results
 from stgk_cli.experiment.backtest import assess, on_device, run_windows
 from stgk_cli.experiment.naming import new_folder, run_name
 from stgk_cli.experiment.overrides import flatten
 from stgk_cli.experiment.settle import Job
 from stgk_cli.reporting import terminal
+from stgk_cli.reporting.parameters import write_parameters
 from stgk_cli.reporting.run_folder import RunFolder
 from stgk_cli.reporting.tracking import Tracker
+
+
+def describe_job(job: Job, name_keys: Sequence[str], parent: str | None) -> dict[str, Any]:
+    """What run.json holds. `parent` is the id of the sweep that the job is part of."""
+    return {
+        "name": run_name(job, name_keys),
+        "name_keys": list(name_keys),
+        "experiment": job.data.name,
+        "parent": parent,
+        "data_hash": job.data.fingerprint,
+        "settings": {"command": job.command, **flatten(job.config)},
+    }
+
+
+def folder_for(job: Job, path: Path | None, about: dict[str, Any]) -> RunFolder:
+    """The last refusals, and only then a new folder."""
+    if path is not None:
+        RunFolder(path).require_room_for(about)
+    if job.config["device"] == "gpu":
+        choose_device("gpu")
+    terminal.credit(job.data.name, job.data.credit)
+    prefix = "" if job.command == "run" else f"{job.command}-"
+    return RunFolder(path or new_folder(f"{prefix}{job.label}-{job.data.name}"))
 
 
 def run_job(
@@ -20,30 +46,21 @@ def run_job(
     tracker: Tracker,
     parent: str | None = None,
 ) -> tuple[RunFolder, Results]:
-    """Does only what the folder lacks. `parent` is the id of the sweep that the job is part of."""
-    name = run_name(job, name_keys)
-    about = {
-        "name": name,
-        "name_keys": list(name_keys),
-        "experiment": job.data.name,
-        "parent": parent,
-        "data_hash": job.data.fingerprint,
-        "settings": flatten(job.config),
-    }
-    if path is not None:
-        RunFolder(path).require_room_for(about)
-    with on_device(job) as device:
-        terminal.credit(job.data.name, job.data.credit)
-        folder = RunFolder(path or new_folder(f"{job.label}-{job.data.name}"))
-        with folder.claimed(about, job.config), tracker.following(folder):
-            finished, windows = folder.finished_windows(), []
-            with terminal.progress(name, job.backtest.windows) as advance:
-                for window in run_windows(job, finished):
-                    if window.window not in finished:
-                        folder.save_window(window)
-                    windows.append(window)
-                    advance()
-            results = assess(job, windows, device)
-            folder.save_results(results)
-            folder.mark("failed" if results.failed else "finished")
+    """Does only what the folder lacks."""
+    about = describe_job(job, name_keys, parent)
+    folder = folder_for(job, path, about)
+    with on_device(job) as device, folder.claimed(about, job.config), tracker.following(folder):
+        finished, windows = folder.finished_windows(), []
+        with terminal.progress(about["name"], job.backtest.windows) as advance:
+            for window in run_windows(job, finished):
+                if window.window not in finished:
+                    folder.save_window(window)
+                windows.append(window)
+                advance()
+        results = assess(job, windows, device)
+        if results.fitted:
+            last = results.fitted[-1].fit.parameters
+            write_parameters(folder.path, last, job.config, job.data.panel.nodes)
+        folder.save_results(results)
+        folder.mark("failed" if results.failed else "finished")
     return folder, results

@@ -60,6 +60,7 @@ def log_folder(path: Path) -> Iterator[tuple[Path, str]]:
         [file.parent for file in sorted(path.rglob(name)) if "mlartifacts" not in file.parts]
         for name in (SweepFolder.ABOUT, RunFolder.ABOUT)
     )
+    runs = [run for run in runs if RunFolder(run).about()["settings"]["command"] == "run"]
     if not runs:
         raise InputError(f"{path} holds no run. Give a run folder or a sweep folder.")
     for sweep in map(SweepFolder, sweeps):  # parents first, so that their runs can nest

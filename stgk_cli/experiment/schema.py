@@ -21,6 +21,8 @@ class DatasetConfig:
 class GraphConfig:
     name: str = "native"
     laplacian: str = "normalized"
+    directed: bool = False
+    eigenpairs: int | None = None
 
 
 @dataclass
@@ -39,6 +41,9 @@ class KernelConfig:
     period: float | None = None
     alpha: float | None = None
     p: float | None = None
+    node_sigma: Any = None  # a mapping from node to σ
+    rest_sigma: float | None = None
+    rest_rate: float | None = None
 
 
 @dataclass
@@ -47,7 +52,9 @@ class ModelConfig:
     mean: str = "auto"
     noise: float | None = None
     learn_noise: bool = True
+    node_noise: bool = False
     max_iterations: int = 200
+    parameters: str | None = None  # a parameters.json to use in place of a fit
 
 
 @dataclass
@@ -73,6 +80,14 @@ class BacktestConfig:
 
 
 @dataclass
+class SampleConfig:
+    source: str = "prior"
+    method: str = "auto"
+    draws: int = 5
+    steps: int | None = None  # of the prior; by default the data's own times
+
+
+@dataclass
 class Config:
     dataset: DatasetConfig = field(default_factory=DatasetConfig)
     graph: GraphConfig = field(default_factory=GraphConfig)
@@ -81,6 +96,8 @@ class Config:
     likelihood: LikelihoodConfig = field(default_factory=LikelihoodConfig)
     solver: SolverConfig = field(default_factory=SolverConfig)
     backtest: BacktestConfig = field(default_factory=BacktestConfig)
+    sample: SampleConfig = field(default_factory=SampleConfig)
+    horizon: int | None = None
     device: str = "auto"
     seed: int = 0
 
@@ -91,6 +108,8 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "dataset.edition": (2021, 2023),
     "graph.laplacian": ("normalized", "unnormalized"),
     "model.mean": ("auto", "node", "constant", "zero", "spde"),
+    "sample.source": ("prior", "posterior"),
+    "sample.method": ("auto", "cholesky", "state_space", "euler_maruyama"),
     "device": ("auto", "cpu", "gpu"),
 }
 AT_LEAST = {
@@ -103,6 +122,10 @@ AT_LEAST = {
     "backtest.start": 0,
     "backtest.stride": 1,
     "backtest.block": 1,
+    "graph.eigenpairs": 1,
+    "sample.draws": 1,
+    "sample.steps": 1,
+    "horizon": 0,
     "seed": 0,
 }
 STRICTLY_BETWEEN = {"model.noise": (0, float("inf")), "backtest.fraction": (0, 1)}

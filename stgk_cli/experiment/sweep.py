@@ -13,8 +13,8 @@ from stgk_cli.errors import StgkError, describe_error
 from stgk_cli.evaluation.comparison import Comparison, compare, group_by_cells
 from stgk_cli.experiment import composing
 from stgk_cli.experiment.naming import job_folder, new_folder
-from stgk_cli.experiment.overrides import flatten, key_of, quote
-from stgk_cli.experiment.run import run_job
+from stgk_cli.experiment.overrides import key_of, quote
+from stgk_cli.experiment.run import describe_job, run_job
 from stgk_cli.experiment.settle import require_used, settle
 from stgk_cli.reporting import terminal
 from stgk_cli.reporting.run_folder import RunFolder, entries_of
@@ -64,9 +64,7 @@ def run_sweep(overrides: Sequence[str], typed: Sequence[str]) -> SweepOutcome:
         job = settle(composing.as_dict(composing.compose(combination)))
         configs.append(job.config)
         path = job_folder(Path(chosen or "unmade"), job, name_keys)
-        RunFolder(path).require_room_for(
-            {"data_hash": job.data.fingerprint, "settings": flatten(job.config)}
-        )
+        RunFolder(path).require_room_for(describe_job(job, name_keys, None))
         planned.setdefault(path.name, job.data.name)
     require_used(typed, configs)
 

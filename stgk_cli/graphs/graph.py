@@ -50,6 +50,10 @@ class Graph:
         return len(self.nodes)
 
     @property
+    def truncated(self) -> bool:
+        return self.eigenpairs is not None and self.eigenpairs < len(self)
+
+    @property
     def edge_count(self) -> int:
         return self.weights.nnz if self.directed else self.weights.nnz // 2
 

@@ -76,9 +76,6 @@ class GraphKernel(gpflow.kernels.Kernel):
         """The state-space form on the whole graph, for kernels that have one."""
         raise NotImplementedError
 
-    def check(self, p: Mapping[str, np.ndarray], span: float) -> None:
-        """Raise InputError if these values cannot be used over `span` steps."""
-
     def K(self, X: Tensor, X2: Tensor | None = None) -> Tensor:
         rows = tf.cast(X, tf.float64)
         others = rows if X2 is None else tf.cast(X2, tf.float64)

@@ -30,6 +30,8 @@ class KernelSpec:
     modal: bool = True
     origins: tuple[str, ...] = ()  # where its time may start; the first is the default
     has_own_mean: bool = False
+    coupled: str = ""  # the class for a directed graph or a σ per node, if there is one
+    objection: Callable[[Mapping[str, Any]], str | None] | None = None  # to fitted values
     needs: frozenset[str] = frozenset({"time"})  # see `plan.check_needs`
     timescales: tuple[float, ...] = (1.0, 4.0, 0.25, 16.0)  # multiples of the data's, to try
 
@@ -76,6 +78,7 @@ SHEK = KernelSpec(
     {**FRACTIONAL, "c": DIFFUSIVITY, "sigma": AMPLITUDE},
     states=1,
     origins=ORIGINS,
+    coupled="kernels.coupled:CoupledSHEK",
     has_own_mean=True,
 )
 SWEK = KernelSpec(
@@ -83,6 +86,7 @@ SWEK = KernelSpec(
     {**FRACTIONAL, "c": WAVE_SPEED, "sigma": AMPLITUDE},
     states=2,
     origins=("window", "data"),
+    coupled="kernels.coupled:DirectedSWEK",
     has_own_mean=True,
     # The likelihood peaks wherever a frequency meets one of the data's.
     timescales=tuple(2 ** (k / 2) for k in (0, -1, 1, -2, 2, -3, 3, -4, 4, -5, -6, -7, 6, 8)),
@@ -93,6 +97,7 @@ KERNELS: dict[str, KernelSpec | Callable[[Mapping[str, Any]], KernelSpec]] = {
     "shek_correlated": replace(
         SHEK,
         target="kernels.heat:CorrelatedSHEK",
+        coupled="",
         parameters={**SHEK.parameters, "forcing_kappa": reach(nu=1.0)},
     ),
     "shek": SHEK,

@@ -24,6 +24,7 @@ class Parameter:
     amplitude: bool = False  # the start is then scaled to match the data's variance
     stays_if_given: bool = False  # unless `kernel.learn` names it
     learnable: bool = True
+    ceiling: float = math.inf  # caps the start and the upper bound
     valid: tuple[float, float] = (0.0, math.inf)  # above the first, up to the second
 
     def require_valid(self, name: str, value: float) -> None:
@@ -36,7 +37,7 @@ class Parameter:
             )
 
 
-def constant(value: float) -> Callable[[Scales, Mapping[str, Any]], float]:
+def constant(value: Any) -> Callable[[Scales, Mapping[str, Any]], Any]:
     return lambda scales, p: value
 
 

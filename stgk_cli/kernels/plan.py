@@ -1,11 +1,14 @@
 """From a kernel's config and a graph to all that a fit needs to know, checked."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from stgk_cli.errors import InputError, require_choice
 from stgk_cli.graphs.graph import Graph
+from stgk_cli.kernels import variants
 from stgk_cli.kernels.catalog import ORIGINS, KernelSpec, describe
 from stgk_cli.lazy import resolve
 
@@ -18,6 +21,8 @@ class Setting:
     static: bool = False  # the data has one time
     own_mean: bool = False  # model.mean=spde
     period: float | None = None  # the season that the dates suggest, in steps
+    window_span: float = 1.0  # steps from a window's origin to its last prediction
+    data_span: float = 1.0  # and from the data's origin
 
 
 @dataclass(frozen=True)
@@ -31,8 +36,12 @@ class KernelPlan:
 
 
 def plan_kernel(config: Mapping[str, Any], setting: Setting) -> KernelPlan:
-    config = {key: value for key, value in config.items() if value is not None}
-    spec = describe(config)
+    plan = _plan_one({key: value for key, value in config.items() if value is not None}, setting)
+    return _truncated(plan, config, setting) if setting.graph.truncated else plan
+
+
+def _plan_one(config: dict[str, Any], setting: Setting) -> KernelPlan:
+    spec, graph = describe(config), setting.graph
     check_needs(config["name"], spec, setting)
     origin = _origin(config, spec, setting)
     if "period" in spec.parameters and "period" not in config:
@@ -41,14 +50,18 @@ def plan_kernel(config: Mapping[str, Any], setting: Setting) -> KernelPlan:
                 "The data's times suggest no season. Give its length in steps: kernel.period=..."
             )
         config["period"] = setting.period
-    given = {name: config[name] for name in spec.parameters if name in config}
-    for name, value in given.items():
-        spec.parameters[name].require_valid(name, value)
-    _check_random_walk(given)
-    learn = _learned(config, spec, given)
+    _given(config, spec)  # checked before the variants compute with them
+    if "node_sigma" in config or "node_sigma" in config.get("learn", ()):
+        spec = variants.with_node_sigma(spec, config, graph)
+    if graph.directed:
+        span = setting.data_span if origin == "data" else setting.window_span
+        spec = variants.on_directed_graph(spec, config, graph, span)
+    given = _given(config, spec)
+    elsewhere = variants.REST if graph.truncated else ()
+    learn = _learned(config, spec, given, elsewhere)
 
-    settled = {"name": config["name"], **{k: config[k] for k in spec.options if k in config}}
-    settled |= {name: given.get(name) for name in spec.parameters} | {"learn": list(learn)}
+    settled = {key: config[key] for key in ("name", *spec.options, "sigma") if key in config}
+    settled |= {name: config.get(name) for name in spec.parameters} | {"learn": list(learn)}
     options = dict(spec.options)
     if origin:
         settled["origin"] = origin
@@ -58,9 +71,29 @@ def plan_kernel(config: Mapping[str, Any], setting: Setting) -> KernelPlan:
     def build() -> Any:
         # Solvers pass the values in, so only those that fix the structure matter here.
         values = {name: given.get(name, 1.0) for name in spec.parameters}
-        return resolve(spec.target)(setting.graph, **options, **values)
+        return resolve(spec.target)(graph, **options, **values)
 
     return KernelPlan(spec, given, learn, origin, settled, build)
+
+
+def _truncated(plan: KernelPlan, config: Mapping[str, Any], setting: Setting) -> KernelPlan:
+    if not plan.spec.modal or setting.own_mean:
+        raise InputError(
+            "graph.eigenpairs needs a kernel that splits into the modes of an undirected graph, "
+            "and a mean other than spde. Use graph.eigenpairs=null."
+        )
+    rest = variants.rest_parameters(setting.static)
+    states = plan.spec.states and plan.spec.states + 1
+    spec = replace(plan.spec, parameters=plan.spec.parameters | rest, states=states)
+    given = plan.given | _given(config, replace(spec, parameters=rest))
+    asked = rest if config.get("learn") is None else config["learn"]
+    learn = (*plan.learn, *(name for name in rest if name in asked))
+    settled = plan.config | {name: given.get(name) for name in rest} | {"learn": list(learn)}
+
+    def build() -> Any:
+        return resolve("kernels.composite:Truncated")(plan.build(), **dict.fromkeys(rest, 1.0))
+
+    return KernelPlan(spec, given, learn, plan.origin, settled, build)
 
 
 def check_needs(name: str, spec: KernelSpec, setting: Setting) -> None:
@@ -93,24 +126,31 @@ def _origin(config: Mapping[str, Any], spec: KernelSpec, setting: Setting) -> st
     return origin
 
 
-def _check_random_walk(given: Mapping[str, Any]) -> None:
+def _given(config: Mapping[str, Any], spec: KernelSpec) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    for name, kind in spec.parameters.items():
+        if (value := config.get(name)) is not None:
+            given[name] = list(value.values()) if isinstance(value, Mapping) else value
+            for number in np.ravel(given[name]):
+                kind.require_valid(name, number)
     if given.get("alpha", 1.0) < 0.5 and given.get("p", 1.0) % 2:
         raise InputError("A random walk with kernel.alpha below 0.5 needs an even kernel.p.")
+    return given
 
 
 def _learned(
-    config: Mapping[str, Any], spec: KernelSpec, given: Mapping[str, Any]
+    config: Mapping[str, Any], spec: KernelSpec, given: Mapping[str, Any], elsewhere: Any
 ) -> tuple[str, ...]:
     learnable = {name: kind for name, kind in spec.parameters.items() if kind.learnable}
     if "learn" not in config:
         return tuple(n for n, kind in learnable.items() if not (kind.stays_if_given and n in given))
     # The noise is the model's, and is fitted unless model.learn_noise=false.
-    asked = [name for name in config["learn"] if name != "noise"]
+    asked = [name for name in config["learn"] if name != "noise" and name not in elsewhere]
     for name in asked:
         if name in spec.parameters and name not in learnable:
             raise InputError(
-                f"kernel.learn names {name}, which cannot be learned here. "
-                f"Choose among {', '.join(learnable)}."
+                f"kernel.learn names {name}, which a directed graph fixes: ν always, and κ unless "
+                f"ν is even. Choose among {', '.join(learnable)}."
             )
         require_choice("kernel.learn", name, learnable)
     return tuple(name for name in learnable if name in asked)

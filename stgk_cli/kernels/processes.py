@@ -7,7 +7,7 @@ dx = F x dt + noise of covariance W dt, of which h·x is seen.
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import tensorflow as tf
@@ -263,7 +263,7 @@ class Constant(Process):
 class Padded(StateSpaceProcess):
     """A process on some of the modes: `before` and `after` them come modes that stay zero."""
 
-    inner: StateSpaceProcess
+    inner: Any
     before: int
     after: int
 
@@ -298,7 +298,7 @@ class Padded(StateSpaceProcess):
 class Superposed(StateSpaceProcess):
     """A sum of independent processes. It has a state-space form if they all have."""
 
-    parts: list[StateSpaceProcess]
+    parts: list[Any]
 
     def _blocks(self, matrices: list[Tensor]) -> Tensor:
         total, offset, padded = len(self.observation), 0, []

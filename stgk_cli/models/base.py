@@ -18,6 +18,10 @@ class Fit:
     iterations: int | None = None
     flags: list[str] = field(default_factory=list)  # what a user should know before trusting it
 
+    @property
+    def scalars(self) -> dict[str, float]:
+        return {name: x for name, x in self.parameters.items() if isinstance(x, float | int)}
+
 
 class Model(ABC):
     """A model is never handed a test value."""

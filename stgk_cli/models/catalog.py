@@ -14,7 +14,7 @@ class ModelSpec:
 MODELS = {
     "gp": ModelSpec(
         "models.gp:GaussianProcess",
-        ("mean", "noise", "learn_noise", "max_iterations"),
+        ("mean", "noise", "learn_noise", "node_noise", "max_iterations"),
         ("transform",),
         tensorflow=True,
     ),

@@ -1,13 +1,13 @@
 """Gaussian process regression, fitted by maximum marginal likelihood."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from stgk_cli.datasets.panel import Cells, Panel
-from stgk_cli.errors import FitError
+from stgk_cli.errors import FitError, InputError, abridge
 from stgk_cli.kernels.plan import KernelPlan
 from stgk_cli.lazy import resolve
 from stgk_cli.models.base import Fit, Model
@@ -16,6 +16,7 @@ from stgk_cli.models.search import Outcome, Search, Values
 from stgk_cli.models.starts import Starts
 from stgk_cli.models.transforms import Transform
 from stgk_cli.solvers.choice import SOLVERS
+from stgk_cli.solvers.sampling import SAMPLERS, matheron
 
 JITTERS = (1e-10, 1e-8, 1e-6, 1e-4)  # times the data's variance
 
@@ -28,11 +29,15 @@ class GaussianProcess(Model):
     mean: str = "node"
     noise: float | None = None
     learn_noise: bool = True
+    node_noise: bool = False
     max_iterations: int = 200
+    reused: Mapping[str, Any] | None = None  # parameters to take in place of a fit
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
     tries: int = 3  # start values to climb from, when there is no earlier fit
 
     def __post_init__(self) -> None:
         self.kernel = self.plan.build()
+        self.values: Values = {}
 
     def take(self, panel: Panel) -> Starts:
         """Transform and centre the training values, and set the clock."""
@@ -47,28 +52,51 @@ class GaussianProcess(Model):
         elif self.mean == "constant":
             self.offset[:] = np.nanmean(values)
         self.centred = values - self.offset
-        return Starts(self.plan, self.kernel, self.times, self.centred, self.noise)
+        noise_shape = (len(panel.nodes),) if self.node_noise else ()
+        return Starts(self.plan, self.kernel, self.times, self.centred, self.noise, noise_shape)
+
+    def _candidates(self, starts: Starts) -> list[Values]:
+        candidates = starts.candidates()
+        if self.reused is None:
+            return candidates
+        if absent := candidates[0].keys() - self.reused.keys():
+            raise InputError(f"model.parameters lacks {abridge(sorted(absent))}. Fit again.")
+        return [{name: np.array(self.reused[name], dtype=float) for name in candidates[0]}]
+
+    def _search(self, starts: Starts) -> Search:
+        bounds = starts.bounds() if self.max_iterations and self.reused is None else {}
+        if not self.learn_noise:
+            bounds.pop("noise", None)
+        cells = int(np.count_nonzero(~np.isnan(self.centred)))
+        return Search(bounds, self.max_iterations, cells, np.log(starts.variance) / 2)
+
+    def assume(self, panel: Panel) -> Fit:
+        """Take the start values as they are, to draw from the prior."""
+        self.values = self._candidates(self.take(panel))[0]
+        return Fit({name: value.tolist() for name, value in self.values.items()})
 
     def fit(self, panel: Panel, start: Mapping[str, Any] | None = None) -> Fit:
-        starts = self.take(panel)
-        solver = resolve(SOLVERS[self.solver_name].target)
-        self.solver = solver(self.kernel, self.times, self.centred, self.mean)
-        bounds = starts.bounds()
-        if not self.learn_noise:
-            del bounds["noise"]
-        cells = int(np.count_nonzero(panel.observed))
-        search = Search(bounds, self.max_iterations, cells, np.log(starts.variance) / 2)
-
-        outcome = None
-        if start and bounds and self.max_iterations:
-            earlier = {name: np.array(start[name], dtype=float) for name in bounds}
-            outcome = search.climb(self.solver.evaluate, starts.candidates()[0] | earlier)
+        starts, kind = self.take(panel), resolve(SOLVERS[self.solver_name].target)
+        self.solver = solver = kind(
+            self.kernel, self.times, self.centred, self.mean, **self.solver_options
+        )
+        search, candidates = self._search(starts), self._candidates(starts)
+        earlier = {name: np.array(start[name], dtype=float) for name in search.bounds if start}
+        alternating = solver.surrogate and search.bounds
+        if alternating:
+            solver.refresh(candidates[0] | earlier)
+        outcome = search.climb(solver.evaluate, candidates[0] | earlier) if earlier else None
         if outcome is None or not np.isfinite(outcome.log_likelihood):
-            outcome = search.best_of(self.solver.evaluate, starts.candidates(), self.tries)
+            outcome = search.best_of(solver.evaluate, candidates, self.tries)
+        if alternating:
+            outcome = search.alternate(solver.refresh, solver.evaluate, outcome)
         flags = search.flags(outcome) + self._steady(outcome, starts.variance)
-        self.values: Values = outcome.values
+        if self.plan.spec.objection and (reason := self.plan.spec.objection(outcome.values)):
+            raise FitError(reason)
+        self.values = outcome.values
         parameters = {name: value.tolist() for name, value in self.values.items()}
-        return Fit(parameters, outcome.log_likelihood, outcome.iterations, flags)
+        height = None if solver.surrogate else outcome.log_likelihood
+        return Fit(parameters, height, outcome.iterations, flags)
 
     def _steady(self, outcome: Outcome, variance: float) -> list[str]:
         """Add jitter to the noise if the covariance cannot be factorised without."""
@@ -102,3 +130,26 @@ class GaussianProcess(Model):
         # Rounding can take a variance that is nearly zero below it.
         variance = np.maximum(variance, 0.0) + (self.values["noise"] + doubt)[cells.nodes]
         return Gaussian(prior[position, cells.nodes] + mean[0], variance, self.transform)
+
+    def draw_prior(
+        self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """[count, len(steps), N], with zero mean and no noise, in transformed units."""
+        return SAMPLERS[method](self.kernel, self.values, steps - self.clock_zero, count, rng)
+
+    def draw_posterior(
+        self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Without noise, in the data's units. `steps` must begin with the training steps."""
+        times, size, known = steps - self.clock_zero, len(self.seen), len(self.times)
+        draws, (prior, doubt) = self.draw_prior(steps, method, count, rng), self.prior_mean(times)
+        noise = np.sqrt(self.values["noise"]) * rng.standard_normal((count, known, size))
+        cells = np.tile(np.arange(size), len(times)), times.repeat(size)
+        posterior = matheron(
+            draws,
+            draws[:, :known] + noise,
+            self.centred + self.offset - prior[:known],
+            lambda sets: self.solver.condition(self.values, sets, *cells)[0].reshape(draws.shape),
+        )
+        levels = np.sqrt(doubt) * rng.standard_normal((count, 1, size))
+        return self.transform.back(prior + levels + posterior)

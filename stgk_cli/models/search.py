@@ -1,13 +1,14 @@
 """Maximising a likelihood with L-BFGS, over the logarithms of the positive parameters."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
 
 Values = dict[str, np.ndarray]
 Evaluate = Callable[[Values], tuple[float, Mapping[str, np.ndarray]]]
+MOST_ROUNDS = 25
 
 
 @dataclass
@@ -27,7 +28,7 @@ class Search:
 
     def best_of(self, evaluate: Evaluate, candidates: Sequence[Values], tries: int) -> Outcome:
         """Climb from the `tries` candidates that are likeliest as they stand."""
-        if not self.bounds or not self.max_iterations:
+        if not self.bounds:
             return Outcome(candidates[0], evaluate(candidates[0])[0], 0, converged=True)
         if len(candidates) > tries:
             heights = np.array([evaluate(candidate)[0] for candidate in candidates])
@@ -38,6 +39,20 @@ class Search:
             if outcome.log_likelihood > best.log_likelihood + 1e-3:
                 best = outcome
         return best
+
+    def alternate(
+        self, refresh: Callable[[Values], None], evaluate: Evaluate, outcome: Outcome
+    ) -> Outcome:
+        """Expectation–maximisation: rebuild the surrogate and climb it, until that gains little."""
+        steps = outcome.iterations
+        for _ in range(MOST_ROUNDS):
+            refresh(outcome.values)
+            before = evaluate(outcome.values)[0]
+            outcome = self.climb(evaluate, outcome.values)
+            steps += outcome.iterations
+            if outcome.log_likelihood - before < max(1e-2, 2e-6 * self.cells):
+                return replace(outcome, iterations=steps)
+        return replace(outcome, iterations=steps, converged=False)
 
     def climb(self, evaluate: Evaluate, start: Values) -> Outcome:
         names = list(self.bounds)
@@ -83,7 +98,7 @@ class Search:
 
     def flags(self, outcome: Outcome) -> list[str]:
         flags = [] if outcome.converged else ["not converged"]
-        for name, limits in self.bounds.items() if self.max_iterations else ():
+        for name, limits in self.bounds.items():
             for side, limit in zip(("lower", "upper"), limits, strict=True):
                 if np.isclose(outcome.values[name], limit, rtol=1e-3, atol=0).any():
                     flags.append(f"{name} at its {side} bound")

@@ -23,6 +23,7 @@ class Starts:
     times: np.ndarray
     values: np.ndarray
     noise: float | None
+    noise_shape: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         self.variance = float(np.nanmean(self.values**2)) or 1.0
@@ -47,7 +48,8 @@ class Starts:
             scales = replace(self.scales, timescale=self.scales.timescale * factor)
             kernel_values = self._guess(scales, self.plan.given)
             for share in NOISE_SHARES:
-                values = kernel_values | {"noise": np.array(self.noise or share * self.variance)}
+                noise = np.full(self.noise_shape, self.noise or share * self.variance)
+                values = kernel_values | {"noise": noise}
                 distinct.setdefault(b"".join(x.tobytes() for x in values.values()), values)
         return list(distinct.values())
 
@@ -57,6 +59,7 @@ class Starts:
         for name in self.plan.learn:
             kind = self.plan.spec.parameters[name]
             low, high = (limit * guess[name] if kind.relative else limit for limit in kind.bounds)
+            high = np.minimum(high, kind.ceiling)
             bounds[name] = (np.minimum(low, guess[name]), np.maximum(high, guess[name]))
         floor, ceiling = (limit * self.variance for limit in NOISE_BOUNDS)
         noise = self.noise or self.variance
@@ -66,7 +69,11 @@ class Starts:
         parameters = self.plan.spec.parameters
         values: Values = {}
         for name, kind in parameters.items():
-            start = given[name] if name in given else kind.start(scales, values)
+            start = (
+                given[name]
+                if name in given
+                else np.minimum(kind.start(scales, values), kind.ceiling)
+            )
             values[name] = np.array(start, dtype=float)
         amplitudes = [name for name, kind in parameters.items() if kind.amplitude]
         silent = values | {name: 0 * values[name] for name in amplitudes}

@@ -28,14 +28,19 @@ class Solver(ABC):
 
     loss: Loss  # (kernel, mean, p, data) → log marginal likelihood, the mean's coefficients
     xla = False
+    surrogate = False  # `evaluate` stands in for the likelihood, near the last `refresh`
 
     def __init__(self, kernel: Any, times: np.ndarray, values: np.ndarray, mean: str) -> None:
         self.kernel, self.times, self.values, self.mean = kernel, times, values, mean
         self.data = as_tensors({**kernel.space, "times": times, **self.prepare()})
 
-    @abstractmethod
     def prepare(self) -> dict[str, Any]:
         """The arrays that `loss` needs, beside the kernel's `space` and the times."""
+        return {}
+
+    def refresh(self, p: Values) -> None:
+        """Rebuild a surrogate around `p`."""
+        raise NotImplementedError
 
     def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
         """The log marginal likelihood and its gradient."""

@@ -6,8 +6,9 @@ the same on every machine. Only the refusal of a job that cannot fit looks at th
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from stgk_cli.errors import InputError, require_choice
 
@@ -25,6 +26,11 @@ class Problem:
     gaps: int  # missing cells at times that have some value
     modal: bool
     states: int | None
+    eigenpairs: int | None = None  # if only some are kept
+
+    @property
+    def modes(self) -> int:
+        return self.nodes + (self.eigenpairs or 0)
 
 
 @dataclass(frozen=True)
@@ -42,10 +48,11 @@ def _dense(problem: Problem) -> Cost | str:
 def _modal(problem: Problem) -> Cost | str:
     if not problem.modal:
         return "the model does not split into independent modes"
-    modes, times, gaps = problem.nodes, problem.times, problem.gaps
+    modes, times, gaps = problem.modes, problem.times, problem.gaps
     seconds = 1e-3 + modes * times**2 * (2e-8 + 1.5e-10 * times * (2 if gaps else 1))
     seconds += 1e-8 * modes * gaps**2 + 1e-10 * (gaps**3 + (modes**3 if gaps else 0))
-    return Cost(seconds, 8 * (modes * (10 * times**2 + 4 * gaps**2) + 5 * gaps**2))
+    for_gaps = 4 * modes * gaps**2 + 5 * gaps**2 + 4 * modes**2 if gaps else 0
+    return Cost(seconds, 8 * (10 * modes * times**2 + for_gaps))
 
 
 def _kalman(problem: Problem) -> Cost | str:
@@ -55,22 +62,55 @@ def _kalman(problem: Problem) -> Cost | str:
         return "the kernel has no state-space form"
     if problem.gaps:
         return "some cells are missing or hidden, and it takes no gaps but whole times"
-    cells, states = problem.nodes * problem.times, problem.states
+    cells, states = problem.modes * problem.times, problem.states
     seconds = 8e-6 * problem.times * states + 3.4e-8 * cells * states**2
     return Cost(seconds, 8 * cells * (2 * states**2 + 4 * states + 10))
+
+
+def _coupled(problem: Problem) -> Cost | str:
+    if problem.states is None:
+        return "the kernel has no state-space form"
+    if problem.eigenpairs:
+        return "it needs all eigenpairs"
+    size = problem.nodes * problem.states
+    return Cost(problem.times * (6e-4 + 2e-9 * size**3), 8 * 30 * (problem.times + 50) * size**2)
+
+
+def _gap_free(problem: Problem) -> tuple[str, Cost]:
+    complete = replace(problem, gaps=0)
+    costs = {"kalman": _kalman(complete), "modal": _modal(complete)}
+    usable = [(name, cost) for name, cost in costs.items() if isinstance(cost, Cost)]
+    return min(usable, key=lambda option: option[1].seconds)
+
+
+def _iterative(problem: Problem) -> Cost | str:
+    if not problem.modal:
+        return _modal(problem)
+    if not problem.gaps:
+        return "there are no gaps to fill"
+    inner = _gap_free(problem)[1]
+    return Cost(20 * inner.seconds, 2 * inner.bytes + 8 * 100 * problem.gaps)
 
 
 @dataclass(frozen=True)
 class SolverSpec:
     target: str
     cost: Callable[[Problem], Cost | str]  # or the reason why it does not apply
-    exact: bool = True
+    approximation: str = ""  # in words, if it makes one
+    options: Callable[[Problem, int], dict[str, Any]] = lambda problem, seed: {}
 
 
 SOLVERS = {
     "kalman": SolverSpec("solvers.kalman:KalmanSolver", _kalman),
     "modal": SolverSpec("solvers.modal:ModalSolver", _modal),
+    "coupled": SolverSpec("solvers.coupled:CoupledSolver", _coupled),
     "dense": SolverSpec("solvers.dense:DenseSolver", _dense),
+    "iterative": SolverSpec(
+        "solvers.iterative:IterativeSolver",
+        _iterative,
+        "the fit and the intervals come from Monte Carlo draws (solver=iterative).",
+        lambda problem, seed: {"inner": _gap_free(problem)[0], "seed": seed},
+    ),
 }
 
 
@@ -90,18 +130,23 @@ def choose_solver(asked: str, problem: Problem) -> tuple[str, Cost]:
     def rank(name: str) -> tuple[bool, int, float]:
         cost = usable[name]
         within_limits = cost.seconds <= EXACT_SECONDS
-        tier = (0 if within_limits else 2) if SOLVERS[name].exact else 1
+        tier = 1 if SOLVERS[name].approximation else 0 if within_limits else 2
         return cost.bytes > EXACT_BYTES, tier, cost.seconds
 
     best = min(usable, key=rank)
     name = best if asked == "auto" else asked
     if name not in usable:
         raise InputError(f"solver={name} does not apply: {costs[name]}. Use solver={best}.")
-    if usable[name].bytes > (memory := machine_memory()):
-        cure = "Use a shorter window (backtest.train) or fewer nodes."
-        raise InputError(
-            f"solver={name} would need about {usable[name].bytes / 1e9:,.0f} GB of memory for "
-            f"{problem.observed:,} cells, and this machine has {memory / 1e9:.0f} GB. "
-            + (f"Use solver={best}." if usable[best].bytes <= memory else cure)
-        )
+    cure = "Use a shorter window (backtest.train) or fewer nodes."
+    if usable[best].bytes <= machine_memory():
+        cure = f"Use solver={best}."
+    require_memory(usable[name].bytes, f"solver={name} on {problem.observed:,} cells", cure)
     return name, usable[name]
+
+
+def require_memory(needed: float, work: str, cure: str) -> None:
+    if needed > (memory := machine_memory()):
+        raise InputError(
+            f"{work} would need about {needed / 1e9:,.0f} GB of memory, and this machine has "
+            f"{memory / 1e9:.0f} GB. {cure}"
+        )

@@ -1,7 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from stgk_cli.datasets import epidemics, synthetic
+from stgk_cli.datasets import epidemics, synthetic, traffic
 from tests import oracle
 
 
@@ -47,3 +48,20 @@ def test_heat_peaks_in_the_middle():
     panel, _ = synthetic.heat()
     assert panel.values[0, 10] == pytest.approx(5 / (0.4 * np.pi))
     assert panel.timeline.labels(panel.steps)[[0, 2, -1]].tolist() == ["0.1", "0.3", "10"]
+
+
+def test_metr_la_directed_graph_is_the_published_edge_list(public_data):
+    panel, graph = traffic.metr_la(directed=True)
+    edges = pd.read_csv(
+        public_data / "metr_la/directed_edges.csv", dtype={"source": str, "target": str}
+    )
+    targets, sources = (edges[end].map(panel.nodes.index) for end in ("target", "source"))
+    assert panel.values.shape == (2016, 207)
+    assert graph.edge_count == len(edges)
+    np.testing.assert_allclose(
+        graph.weights.toarray()[targets, sources], edges["weight"], rtol=1e-6
+    )
+    symmetric = traffic.metr_la(directed=False)[1].weights.toarray()
+    np.testing.assert_allclose(
+        symmetric, graph.weights.maximum(graph.weights.T).toarray(), rtol=1e-6
+    )

@@ -53,8 +53,8 @@ def test_the_folder_follows_the_interface(run):
     assert ",".join(result.table("windows").columns).startswith(
         "window,status,mae,log_marginal_likelihood,iterations,seconds,"
     )
-    keys = """format mae mae_ci95 mape mape_ci95 mape_left_out rmse crps nlpd coverage95 baseline_mae
-        dm_statistic dm_p_value dm_p_robust solver exact device fit_seconds"""
+    keys = """format mae mae_ci95 mape mape_ci95 mape_left_out rmse crps nlpd coverage95
+        baseline_mae dm_statistic dm_p_value dm_p_robust solver exact device fit_seconds"""
     assert all(result.metrics[key] is not None for key in keys.split())
 
 

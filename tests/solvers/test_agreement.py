@@ -5,6 +5,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from stgk_cli.solvers.coupled import CoupledSolver
 from stgk_cli.solvers.dense import DenseSolver
 from stgk_cli.solvers.kalman import KalmanSolver
 from stgk_cli.solvers.modal import ModalSolver
@@ -67,7 +68,7 @@ def check_solvers(config, mean, weights, normalized, seed, cases):
 @example(weights=AWKWARD[1], normalized=True, seed=2)
 @example(weights=AWKWARD[2], normalized=False, seed=3)
 def test_state_space_kernels(config, mean, weights, normalized, seed):
-    cases = [(KalmanSolver, 0), (ModalSolver, 0), (ModalSolver, 5)]
+    cases = [(KalmanSolver, 0), (ModalSolver, 0), (ModalSolver, 5), (CoupledSolver, 5)]
     check_solvers(config, mean, weights, normalized, seed, cases)
 
 

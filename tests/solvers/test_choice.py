@@ -14,6 +14,9 @@ HUGE = Problem(nodes=1000, times=10_000, observed=10**7, gaps=0, modal=True, sta
     [
         (CHICKENPOX, "kalman"),
         (HUGE, "kalman"),
+        (replace(HUGE, gaps=10**6), "iterative"),
+        (replace(CHICKENPOX, modal=False), "coupled"),
+        (replace(CHICKENPOX, times=1000, gaps=5000, observed=15_000), "coupled"),
         (replace(CHICKENPOX, states=None), "modal"),
         (replace(CHICKENPOX, gaps=206, observed=1854), "modal"),
         (replace(CHICKENPOX, modal=False, states=None), "dense"),

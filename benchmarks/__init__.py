@@ -1,0 +1,1 @@
+"""Speed and memory. `make bench` runs all of them, `make bench ARGS="startup"` some."""

@@ -1,0 +1,16 @@
+import sys
+from importlib import import_module
+
+from benchmarks.measure import OUTPUT, hardware, markdown
+
+BENCHMARKS = ("startup", "gradient", "scaling", "large", "memory")
+
+names = sys.argv[1:] or BENCHMARKS
+if not set(names) <= set(BENCHMARKS):
+    sys.exit(f"The benchmarks are: {', '.join(BENCHMARKS)}")
+OUTPUT.mkdir(parents=True, exist_ok=True)
+print(hardware())
+for name in names:
+    text = markdown(import_module(f"benchmarks.{name}").run())
+    (OUTPUT / f"{name}.md").write_text(f"{hardware()}\n\n{text}\n")
+    print(f"\n## {name}\n\n{text}", flush=True)

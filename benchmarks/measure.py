@@ -1,0 +1,74 @@
+"""Timing calls and whole processes."""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[1]
+OUTPUT = Path("outputs/benchmarks").resolve()
+Rows = list[list[Any]]  # the first is the header
+
+
+def hardware() -> str:
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    system = f"{platform.system()} {platform.machine()}, Python {platform.python_version()}"
+    return f"{os.cpu_count()} cores, {memory:.0f} GiB, {system}"
+
+
+def markdown(rows: Rows) -> str:
+    lines = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def fastest(call: Callable[[], Any], budget: float = 1.5) -> float:
+    """Seconds of the quickest of at least three calls, after one that compiles."""
+    call()
+    times: list[float] = []
+    while len(times) < 3 or sum(times) < budget:
+        began = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+@dataclass
+class Process:
+    seconds: float
+    gigabytes: float  # peak resident memory
+    output: str
+    metrics: dict[str, Any]
+
+
+def python(*arguments: str, status: int = 0) -> Process:
+    """A new process in an empty folder, with an empty MLflow store."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
+        environment = {**os.environ, "PYTHONPATH": str(ROOT), "MLFLOW_DISABLE_TELEMETRY": "true"}
+        environment.pop("MLFLOW_TRACKING_URI", None)
+        if "STGK_DATA_DIR" in environment:
+            environment["STGK_DATA_DIR"] = str(Path(environment["STGK_DATA_DIR"]).resolve())
+        began = time.perf_counter()
+        child = subprocess.Popen(
+            [sys.executable, *arguments], cwd=folder, env=environment, stdout=log, stderr=log
+        )
+        _, code, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - began
+        log.seek(0)
+        output = log.read()
+        if os.waitstatus_to_exitcode(code) != status:
+            raise RuntimeError(f"{' '.join(arguments)} failed:\n{output}")
+        found = next(Path(folder).glob("outputs/*/metrics.json"), None)
+        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+        return Process(seconds, peak, output, json.loads(found.read_text()) if found else {})
+
+
+def stgk(arguments: str | Sequence[str], status: int = 0) -> Process:
+    parts = arguments.split() if isinstance(arguments, str) else arguments
+    return python("-m", "stgk_cli", *parts, status=status)

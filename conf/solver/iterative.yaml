@@ -1,0 +1,2 @@
+# Conjugate gradients and Monte Carlo EM, for many gaps on a large graph. Approximate.
+name: iterative

@@ -1,0 +1,72 @@
+"""stgk forecast, stgk impute and stgk sample"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from stgk_cli.cli.options import from_option, overrides_argument, read_request
+from stgk_cli.errors import InputError
+
+
+def _options(command: Callable[..., Any]) -> Any:
+    reuse = click.option(
+        "--reuse", metavar="FOLDER", help="As --from, and keep its fitted parameters: no new fit."
+    )
+    return click.command()(overrides_argument(from_option(reuse(command))))
+
+
+@_options
+def forecast(**options: Any) -> None:
+    """Fit on all the data and write forecast.csv.
+
+    \b
+    Examples:
+      stgk forecast dataset=chickenpox horizon=4
+      stgk forecast --reuse outputs/my-forecast horizon=8
+    """
+    _produce("forecast", **options)
+
+
+@_options
+def impute(**options: Any) -> None:
+    """Fit on all the data and write every missing cell to imputed.csv.
+
+    \b
+    Examples:
+      stgk impute dataset=file dataset.path=data/cases.csv graph=file graph.path=data/borders.csv
+    """
+    _produce("impute", **options)
+
+
+@_options
+def sample(**options: Any) -> None:
+    """Draw from the prior or the posterior into samples.csv.
+
+    \b
+    Examples:
+      stgk sample kernel=swek kernel.c=0.5 sample.steps=50 sample.method=euler_maruyama
+      stgk sample dataset=chickenpox sample.source=posterior sample.draws=100 horizon=8
+    """
+    _produce("sample", **options)
+
+
+def _produce(
+    command: str, arguments: tuple[str, ...], source: str | None, reuse: str | None
+) -> None:
+    if source and reuse:
+        raise InputError("--reuse includes --from. Give one of them.")
+    extra = [f"model.parameters={reuse}"] if reuse else []
+    request = read_request([*arguments, *extra], source or reuse)
+    from stgk_cli.experiment import composing
+    from stgk_cli.experiment.products import produce
+    from stgk_cli.experiment.settle import require_used, settle
+    from stgk_cli.reporting.summaries import show_product
+
+    config = composing.compose(request.overrides)
+    job = settle(composing.as_dict(config), command)
+    require_used(request.typed, [job.config])
+    chosen = composing.chosen_folder(config, "run")
+    path, product = produce(job, Path(chosen) if chosen else None)
+    show_product(path, product.table, product.fit, job.approximations)

@@ -1,0 +1,42 @@
+"""Forecasts, filled gaps and samples, each into a folder of its own."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from stgk_cli.experiment import predicting
+from stgk_cli.experiment.predicting import Product
+from stgk_cli.experiment.run import describe_job, folder_for
+from stgk_cli.experiment.settle import Job
+from stgk_cli.reporting import terminal
+from stgk_cli.reporting.parameters import write_parameters
+from stgk_cli.reporting.plots import series, style
+from stgk_cli.tables.writing import write_csv
+
+FILES = {"forecast": "forecast", "impute": "imputed", "sample": "samples"}
+
+
+def produce(job: Job, path: Path | None) -> tuple[Path, Product]:
+    """Returns the CSV file and what it holds."""
+    about, stem = describe_job(job, [], None), FILES[job.command]
+    folder = folder_for(job, path, about)
+    with folder.claimed(about, job.config), folder.running():
+        with terminal.progress(f"{job.command} {job.label}", 1) as advance:
+            product = getattr(predicting, job.command)(job)
+            advance()
+        write_csv(folder.path / f"{stem}.csv", product.table)
+        if product.fit.parameters:
+            write_parameters(folder.path, product.fit.parameters, job.config, job.data.panel.nodes)
+        if len(product.table):
+            style.save(folder.path / "plots" / f"{stem}.png", lambda: _plot(job, product))
+        folder.mark("finished")
+    return folder.path / f"{stem}.csv", product
+
+
+def _plot(job: Job, product: Product) -> Figure:
+    data = job.data
+    if job.command != "sample":
+        return series.predictions(product.table, data.panel, data.unit, job.command == "forecast")
+    if job.config["sample"]["source"] == "posterior":
+        return series.draws(product.table, data.panel, data.unit)
+    return series.draws(product.table, None, "prior draw")

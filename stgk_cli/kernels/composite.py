@@ -1,0 +1,42 @@
+"""Modal kernels made of other modal kernels, which the fast solvers take like any other."""
+
+import tensorflow as tf
+
+from stgk_cli.kernels.base import Arrays, ModalKernel, split_rows
+from stgk_cli.kernels.processes import Constant, Matern, Padded, Process, Superposed, Tensor
+
+
+class Truncated(ModalKernel):
+    """`inner` on the kept eigenvectors U [N, m], and one shared process on all that they leave out.
+
+        K = Σₖ Uₖ Uₖᵀ kₖ(t,s) + (I − UUᵀ) · rest_sigma² · exp(−rest_rate·|t − s|)
+
+    on rows [node, t]. Static data has no `rest_rate`.
+    """
+
+    def __init__(self, inner: ModalKernel, **rest: float) -> None:
+        values = {name: getattr(inner, name) for name in inner.parameter_names}
+        super().__init__(inner.graph, values | rest, (inner.signature,))
+        self.inner = inner
+
+    def rest(self, p: Arrays, count: int = 1) -> Process:
+        variance = p["rest_sigma"] ** 2 * tf.ones(count, tf.float64)
+        return Matern(1, p["rest_rate"], variance) if "rest_rate" in p else Constant(variance)
+
+    def process(self, p: Arrays, space: Arrays) -> Process:
+        nodes, kept = space["eigenvectors"].shape
+        return Superposed(
+            [Padded(self.inner.process(p, space), 0, nodes), Padded(self.rest(p, nodes), kept, 0)]
+        )
+
+    def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
+        (nodes, t), (other_nodes, s) = split_rows(rows), split_rows(others)
+        left, right = (tf.gather(space["eigenvectors"], x) for x in (nodes, other_nodes))
+        outside = tf.cast(nodes[:, None] == other_nodes, tf.float64)
+        outside -= tf.matmul(left, right, transpose_b=True)
+        rest = outside * self.rest(p).covariance(t[:, None], s[None])[0]
+        return self.inner.covariance(p, space, rows, others) + rest
+
+    def variance(self, p: Arrays, space: Arrays, rows: Tensor) -> Tensor:
+        inside = tf.reduce_sum(tf.gather(space["eigenvectors"], split_rows(rows)[0]) ** 2, axis=1)
+        return self.inner.variance(p, space, rows) + p["rest_sigma"] ** 2 * (1 - inside)

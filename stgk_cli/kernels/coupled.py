@@ -1,0 +1,137 @@
+"""Heat and wave kernels whose modes are not independent: unequal forcing, or directed edges."""
+
+from functools import cached_property
+from typing import Any
+
+import gpflow
+import numpy as np
+import tensorflow as tf
+
+from stgk_cli.graphs.graph import Graph
+from stgk_cli.kernels.base import Arrays, GraphKernel, split_rows
+from stgk_cli.kernels.directed import fractional_laplacian
+from stgk_cli.kernels.processes import Tensor
+from stgk_cli.kernels.spatial import fractional
+from stgk_cli.kernels.systems import LinearSystem, System
+
+
+class SystemKernel(GraphKernel):
+    """A kernel that is defined by its `system`, with L̃ and Σ as whole matrices."""
+
+    SIGNED = ("forcing",)
+
+    def __init__(
+        self, graph: Graph, values: dict[str, Any], stationary: bool, active_dims: Any
+    ) -> None:
+        # TensorFlow cannot differentiate a fractional matrix power, only a product.
+        self.fixed = (float(values["nu"]), float(values["kappa"]))
+        self.factors = int(self.fixed[0] // 2) if graph.directed and not self.fixed[0] % 2 else None
+        super().__init__(graph, values, (stationary, graph.directed, self.factors), active_dims)
+        self.stationary = stationary
+        if graph.directed:
+            for name in ("nu",) if self.factors else ("nu", "kappa"):
+                gpflow.set_trainable(getattr(self, name), False)
+
+    @cached_property
+    def space(self) -> dict[str, np.ndarray]:
+        if not self.graph.directed:
+            return super().space
+        if self.factors:
+            return {"laplacian": self.graph.laplacian.toarray()}
+        return {"fractional": fractional_laplacian(self.graph, *self.fixed)}
+
+    def fractional(self, p: Arrays, space: Arrays) -> Tensor:
+        if "fractional" in space:
+            return space["fractional"]
+        if self.factors is None:
+            vectors = space["eigenvectors"]
+            scaled = vectors * fractional(p, space["eigenvalues"])
+            return tf.matmul(scaled, vectors, transpose_b=True)
+        shifted = space["laplacian"] + 4 * self.factors / p["kappa"] ** 2 * np.eye(len(self.graph))
+        product = shifted
+        for _ in range(self.factors - 1):
+            product = product @ shifted
+        return product
+
+    def forcing_covariance(self, p: Arrays) -> Tensor:
+        if "forcing" in p:
+            return tf.matmul(p["forcing"], p["forcing"], transpose_b=True)
+        return p["node_sigma" if "node_sigma" in p else "sigma"] ** 2 * np.eye(len(self.graph))
+
+    def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
+        (nodes, t), (other_nodes, s), size = split_rows(rows), split_rows(others), len(self.graph)
+        (t, t_index), (s, s_index) = tf.unique(t), tf.unique(s)
+        blocks = tf.transpose(self.system(p, space).covariance(t, s), [0, 2, 1, 3])
+        grid = tf.reshape(blocks, [tf.size(t) * size, tf.size(s) * size])
+        picked = tf.gather(grid, t_index * size + nodes)
+        return tf.gather(picked, s_index * size + other_nodes, axis=1)
+
+    def variance(self, p: Arrays, space: Arrays, rows: Tensor) -> Tensor:
+        nodes, t = split_rows(rows)
+        t, index = tf.unique(t)
+        by_time = tf.linalg.diag_part(self.system(p, space).state_covariance(t))
+        return tf.gather_nd(by_time, tf.stack([index, nodes], axis=1))
+
+
+class CoupledSHEK(SystemKernel):
+    """SHEK with any forcing, on any graph: du = −Γu dt + Σ dW, Γ = cL̃.
+
+    Σ is `forcing` [N, M], or diag(`node_sigma` [N]), or `sigma`·I. On rows [node, t], with
+    ΓP + PΓᵀ = ΣΣᵀ and t ≥ s:
+
+        Cov[u(t), u(s)] = exp(−Γ(t − s)) P − exp(−Γt) P exp(−Γᵀs)
+
+    A `stationary` start drops the second term. On a directed graph ν is fixed, and so is κ unless
+    ν is even. Source: Nikitin et al. 2022, Proposition 2; their (13) holds only for a normal L̃.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        c: float = 1.0,
+        sigma: float = 1.0,
+        nu: float = 0.5,
+        kappa: float = 1.0,
+        node_sigma: Any = None,
+        forcing: Any = None,
+        stationary: bool = True,
+        active_dims: Any = None,
+    ) -> None:
+        values: dict[str, Any] = {"c": c, "nu": nu, "kappa": kappa}
+        if forcing is not None:
+            values["forcing"] = np.reshape(forcing, (len(graph), -1))
+        elif node_sigma is not None:
+            values["node_sigma"] = np.broadcast_to(node_sigma, len(graph))
+        else:
+            values["sigma"] = sigma
+        super().__init__(graph, values, stationary, active_dims)
+
+    def system(self, p: Arrays, space: Arrays) -> System:
+        drift = -p["c"] * self.fractional(p, space)
+        return LinearSystem(drift, self.forcing_covariance(p), len(self.graph), self.stationary)
+
+
+class DirectedSWEK(SystemKernel):
+    """SWEK on a directed graph: u″ = −c²L̃u + σ dW/dt, from rest at t = 0, on rows [node, t].
+
+    The state x = (u, u′) obeys dx = [[0, I], [−c²L̃, 0]] x dt + (0, σ dW). Directed cycles make it
+    grow exponentially: see `directed.fastest_wave`. Source: Nikitin et al. 2022, section 4.6.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        c: float = 1.0,
+        sigma: float = 1.0,
+        nu: float = 2.5,
+        kappa: float = 10.0,
+        active_dims: Any = None,
+    ) -> None:
+        values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa}
+        super().__init__(graph, values, False, active_dims)
+
+    def system(self, p: Arrays, space: Arrays) -> System:
+        size = len(self.graph)
+        pull = tf.pad(-(p["c"] ** 2) * self.fractional(p, space), [[size, 0], [0, size]])
+        forcing = tf.pad(self.forcing_covariance(p), [[size, 0], [size, 0]])
+        return LinearSystem(pull + np.eye(2 * size, k=size), forcing, size, stationary=False)

@@ -1,0 +1,1 @@
+"""Matplotlib figures. They use no pyplot, so they need no display and keep no state."""

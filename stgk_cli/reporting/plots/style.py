@@ -1,0 +1,87 @@
+"""What all plots share. Series differ in line or marker as well as colour."""
+
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from stgk_cli.files import replacing
+
+# Okabe and Ito's palette, which holds up without colour vision.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+MARKERS = "os^Dv<"
+LINES = ["-", "--", "-.", ":"]
+BLUE, ORANGE, INK, GREY = COLOURS[0], COLOURS[1], "#222222", "#888888"
+MOST_PANELS = 6
+STYLE = {
+    "text.parse_math": False,  # names are text, whatever dollar signs they hold
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "lines.markersize": 4,
+}
+
+
+def series_style(index: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[index % len(MARKERS)],
+        "linestyle": LINES[index % len(LINES)],
+    }
+
+
+def short(name: str, most: int = 28) -> str:
+    name = " ".join(name.split())
+    return name if len(name) <= most else name[: most - 1] + "…"
+
+
+def panels(count: int, columns: int = 3, height: float = 2.5) -> tuple[Figure, list[Any]]:
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(10 if count > 1 else 6, height * rows + 0.6), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def spread_out(items: Sequence[Any], most: int = MOST_PANELS) -> list[Any]:
+    picks = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
+    return [items[k] for k in picks]
+
+
+def label_time(axes: Any, times: pd.Series) -> None:
+    if pd.api.types.is_datetime64_any_dtype(times):
+        locator = AutoDateLocator(minticks=3, maxticks=6)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        axes.set_xlabel("date")
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(5))
+        axes.set_xlabel("time")
+
+
+def legend_below(figure: Figure, axes: Any) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+
+
+def render(draw: Callable[[], Figure]) -> bytes:
+    with mpl.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|AutoDateLocator")  # cosmetic, and not the user's
+        buffer = io.BytesIO()
+        draw().savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def save(path: Path, draw: Callable[[], Figure]) -> bytes:
+    image = render(draw)
+    with replacing(path) as scratch:
+        scratch.write_bytes(image)
+    return image

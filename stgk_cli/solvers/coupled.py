@@ -1,0 +1,111 @@
+"""One Kalman filter over all nodes at once: any linear equation, any gaps, linear in time."""
+
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from stgk_cli.kernels.base import Arrays, GraphKernel, as_tensors
+from stgk_cli.kernels.processes import Tensor
+from stgk_cli.solvers.base import LOG_2PI, Values, invert, on_joint_times, step_table
+from stgk_cli.solvers.dense import NodeSpaceSolver
+from stgk_cli.solvers.means import least_squares, node_design
+
+
+def _tables(kernel: GraphKernel, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor, Tensor]:
+    """H [N, D], and A and Q [U + 1, D, D] by step; entry 0 leads into the first time."""
+    system = kernel.system(p, data)
+    moves, shocks = system.transition(data["steps"])
+    start = system.state_covariance(data["times"][:1])
+    observation = system.observe(tf.eye(start.shape[-1], dtype=tf.float64))
+    return observation, tf.concat([tf.zeros_like(start), moves], 0), tf.concat([start, shocks], 0)
+
+
+def _innovation_covariance(
+    observation: Tensor, cross: Tensor, noise: Tensor, seen: Tensor
+) -> Tensor:
+    """A missing cell becomes an independent standard normal that is seen to be 0."""
+    return tf.matmul(cross, observation, transpose_b=True) + tf.linalg.diag(seen * noise + 1 - seen)
+
+
+def _loss(kernel: GraphKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor]:
+    observation, moves, shocks = _tables(kernel, p, data)
+    design = node_design(mean, kernel, p, data, data["times"])
+    columns = tf.concat([data["y"][..., None], design], axis=-1) * data["seen"][..., None]
+    width = columns.shape[-1]
+
+    def step(carried: tuple[Tensor, ...], now: tuple[Tensor, ...]) -> tuple[Tensor, ...]:
+        (means, covariance, gram, log_determinant), (entry, values, seen) = carried, now
+        move, watched = moves[entry], seen[:, None] * observation
+        means = move @ means
+        covariance = tf.matmul(move @ covariance, move, transpose_b=True) + shocks[entry]
+        covariance = (covariance + tf.transpose(covariance)) / 2
+        cross = watched @ covariance
+        factor = tf.linalg.cholesky(_innovation_covariance(watched, cross, p["noise"], seen))
+        whitened = tf.linalg.triangular_solve(
+            factor, tf.concat([values - watched @ means, cross], 1)
+        )
+        products = tf.matmul(whitened, whitened, transpose_a=True)
+        return (
+            means + products[width:, :width],
+            covariance - products[width:, width:],
+            gram + products[:width, :width],
+            log_determinant + 2 * tf.reduce_sum(tf.math.log(tf.linalg.diag_part(factor))),
+        )
+
+    size = observation.shape[1]
+    start = tuple(
+        tf.zeros(s, tf.float64) for s in ([size, width], [size, size], [width, width], [])
+    )
+    *_, gram, log_determinant = tf.foldl(step, (data["step_index"], columns, data["seen"]), start)
+    coefficients = least_squares(gram[1:, 1:], gram[1:, 0])
+    weights = tf.concat([tf.ones(1, tf.float64), -coefficients], 0)
+    misfit = tf.reduce_sum(weights * tf.linalg.matvec(gram, weights))
+    return -(misfit + log_determinant + tf.reduce_sum(data["seen"]) * LOG_2PI) / 2, coefficients
+
+
+class CoupledSolver(NodeSpaceSolver):
+    loss = staticmethod(_loss)
+
+    def prepare(self) -> dict[str, Any]:
+        seen = ~np.isnan(self.values)
+        return {"y": np.nan_to_num(self.values), "seen": seen * 1.0, **step_table(self.times)}
+
+    def condition(
+        self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The smoother of Durbin and Koopman, which inverts no state covariance."""
+        observed = ~np.isnan(self.values)
+        known = np.where(observed, residuals, 0.0).transpose(1, 2, 0)
+        joint, y, rows = on_joint_times(self.times, known, times)
+        seen, table = on_joint_times(self.times, observed, times)[1], step_table(joint)
+        data = as_tensors({**self.kernel.space, **table, "times": joint})
+        observation, moves, shocks = (x.numpy() for x in _tables(self.kernel, as_tensors(p), data))
+
+        size, history = observation.shape[1], []
+        state, covariance = np.zeros((size, y.shape[-1])), np.zeros((size, size))
+        for t, entry in enumerate(table["step_index"]):
+            state = moves[entry] @ state
+            covariance = moves[entry] @ covariance @ moves[entry].T + shocks[entry]
+            covariance = (covariance + covariance.T) / 2
+            watched = seen[t][:, None] * observation
+            cross = watched @ covariance
+            inverse = invert(_innovation_covariance(watched, cross, p["noise"], seen[t]))[0].numpy()
+            weighted = watched.T @ inverse
+            pull, information = weighted @ (y[t] - watched @ state), weighted @ watched
+            history.append((state, covariance, pull, information))
+            state = state + covariance @ pull
+            covariance = covariance - cross.T @ inverse @ cross
+
+        means, variances = np.empty_like(y), np.empty_like(seen)
+        r, n = np.zeros_like(state), np.zeros_like(covariance)
+        for t in range(len(joint) - 1, rows.min() - 1, -1):
+            state, covariance, pull, information = history[t]
+            kept = np.eye(size) - covariance @ information
+            r, n = pull + kept.T @ r, information + kept.T @ n @ kept
+            cross = observation @ covariance
+            means[t] = observation @ state + cross @ r
+            variances[t] = np.sum(cross * (observation - cross @ n), axis=1)
+            move = moves[table["step_index"][t]]
+            r, n = move.T @ r, move.T @ n @ move
+        return means[rows, nodes].T, variances[rows, nodes]

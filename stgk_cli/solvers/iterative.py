@@ -1,0 +1,95 @@
+"""Many gaps on a large graph: Monte Carlo EM around a gap-free solver.
+
+For given parameters the posterior mean is exact to the tolerance. The fit and the variances
+come from draws, and the likelihood of the observed cells is never computed.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from stgk_cli.solvers.base import Solver, Values
+from stgk_cli.solvers.filling import Filler
+from stgk_cli.solvers.kalman import KalmanSolver
+from stgk_cli.solvers.modal import ModalSolver
+from stgk_cli.solvers.modes import ModeSolver
+from stgk_cli.solvers.sampling import by_cholesky, by_steps, matheron
+
+MEAN_TOLERANCE, DRAW_TOLERANCE = 1e-9, 1e-3
+
+
+class IterativeSolver(Solver):
+    surrogate = True
+
+    def __init__(
+        self, kernel: Any, times: np.ndarray, values: np.ndarray, mean: str, inner: str, seed: int
+    ) -> None:
+        self.used = ~np.isnan(values).all(axis=1)
+        self.kernel, self.mean, self.seed = kernel, mean, seed
+        self.times, self.values = times[self.used], values[self.used]
+        self.missing = np.isnan(self.values)
+        self.inner = KalmanSolver if inner == "kalman" else ModalSolver
+        self.draw = by_steps if inner == "kalman" else by_cholesky
+        # Small grids can afford more draws, and need them.
+        self.sets = int(np.clip(2e5 // self.values.size, 2, 32))
+        self.variance_draws = int(np.clip(2e6 // self.values.size, 48, 1024))
+        self.complete = self._on(np.nan_to_num(self.values)[None])
+
+    def _on(self, sets: np.ndarray) -> ModeSolver:
+        return self.inner(self.kernel, self.times, self._batch(sets), self.mean)
+
+    def _batch(self, sets: np.ndarray) -> np.ndarray:
+        """Always as many sets, since each new shape is compiled anew."""
+        return np.resize(sets, (self.sets, *sets.shape[1:]))
+
+    def _noisy_draws(self, p: Values, rng: np.random.Generator) -> np.ndarray:
+        draws = self.draw(self.kernel, p, self.times, self.sets, rng)
+        return draws + np.sqrt(p["noise"]) * rng.standard_normal(draws.shape)
+
+    def refresh(self, p: Values) -> None:
+        """The E step. Its random numbers are the same each time, so the rounds can converge."""
+        filler = Filler(self.complete, p, self.missing)
+        draws = self._noisy_draws(p, np.random.default_rng(self.seed))
+        completed = matheron(
+            draws, draws, self.values, lambda sets: filler.fill(sets, DRAW_TOLERANCE, True)
+        )
+        self.complete = self._on(completed)
+
+    def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
+        """The mean log likelihood of the completed grids: the M step's objective."""
+        return self.complete.evaluate(p)
+
+    def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:
+        filler = Filler(self.complete, p, self.missing)
+        filled = filler.fill(self._batch(self.values[None]), MEAN_TOLERANCE, free_mean=True)
+        return self._on(filled).prior_mean(p, times)
+
+    def condition(
+        self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        filler, means = Filler(self.complete, p, self.missing), []
+        for start in range(0, len(residuals), self.sets):
+            filled = filler.fill(self._batch(residuals[start:, self.used]), MEAN_TOLERANCE)
+            mean, variance = self.complete.condition(p, filled, nodes, times)
+            means.append(mean)
+        mean = np.vstack(means)[: len(residuals)]
+
+        # Most of each variance is known exactly, so the draws estimate only what is left:
+        # for a missing cell, what not knowing the other missing cells adds to 1/B_mm.
+        gap_of = np.full(self.missing.shape, -1)
+        gap_of[filler.steps, filler.nodes] = np.arange(len(filler.nodes))
+        rows = np.minimum(np.searchsorted(self.times, times), len(self.times) - 1)
+        gaps = np.where(self.times[rows] == times, gap_of[rows, nodes], -1)
+        in_gap, gaps = gaps >= 0, gaps[gaps >= 0]
+        variance[in_gap] = 1 / filler.diagonal[gaps] - p["noise"]
+        rng, batches = np.random.default_rng([self.seed, 1]), -(-self.variance_draws // self.sets)
+        for _ in range(batches):
+            draws = self._noisy_draws(p, rng)
+            errors = matheron(draws, draws, np.zeros(1), lambda x: filler.fill(x, DRAW_TOLERANCE))
+            effects = np.empty((self.sets, len(nodes)))
+            if not in_gap.all():
+                effects = self.complete.condition(p, errors, nodes, times)[0]
+            own = filler.at_gaps(errors) / filler.diagonal[:, None]
+            effects[:, in_gap] = (errors[:, filler.steps, filler.nodes] - own.T)[:, gaps]
+            variance += np.mean(effects**2, axis=0) / batches
+        return mean, variance

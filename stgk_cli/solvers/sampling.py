@@ -1,0 +1,112 @@
+"""Draws [R, T, N] from a kernel's prior, and Matheron's rule, which conditions them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from stgk_cli.errors import InputError
+from stgk_cli.kernels.base import ModalKernel, as_tensors
+from stgk_cli.solvers.base import Values, step_table
+
+Generator = np.random.Generator
+EULER_STEP = 0.005  # the fastest rate times the step
+MOST_EULER_STEPS = 2_000_000
+
+
+def matheron(
+    prior_at_targets: np.ndarray,
+    prior_at_data: np.ndarray,
+    data: np.ndarray,
+    conditional_mean: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """A prior draw, moved by the conditional mean of what it misses the data by.
+
+    `prior_at_data` must include the observation noise.
+    """
+    return prior_at_targets + conditional_mean(data - prior_at_data)
+
+
+def _root(covariance: np.ndarray) -> np.ndarray:
+    """The Cholesky factor, or for a singular covariance its root by eigenvalues: no jitter."""
+    try:
+        return np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(covariance)
+        return vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :]
+
+
+def by_cholesky(
+    kernel: Any, p: Values, times: np.ndarray, count: int, rng: Generator
+) -> np.ndarray:
+    tensors, space, size = as_tensors(p), as_tensors(kernel.space), len(kernel.graph)
+    if isinstance(kernel, ModalKernel):
+        t = tf.constant(times)
+        root = _root(kernel.process(tensors, space).covariance(t[:, None], t[None]).numpy())
+        by_mode = root @ rng.standard_normal((*root.shape[:2], count))
+        return kernel.graph.spectrum.to_nodes(by_mode.T)
+    rows = tf.constant(np.column_stack([np.tile(np.arange(size), len(times)), times.repeat(size)]))
+    root = _root(kernel.covariance(tensors, space, rows, rows).numpy())
+    return (rng.standard_normal((count, len(root))) @ root.T).reshape(count, len(times), size)
+
+
+class _Dynamics:
+    """A kernel's equation, mode by mode where it splits. Matrices are [K, d, d], or [D, D]."""
+
+    def __init__(self, kernel: Any, p: Values) -> None:
+        self.kernel, self.modal = kernel, isinstance(kernel, ModalKernel)
+        build = kernel.process if self.modal else kernel.system
+        self.model = build(as_tensors(p), as_tensors(kernel.space))
+
+    def start(self, t: float, count: int, rng: Generator) -> np.ndarray:
+        covariance = self.model.state_covariance(tf.constant(t if self.modal else [t], tf.float64))
+        root = _root(covariance.numpy() if self.modal else covariance.numpy()[0])
+        return root @ rng.standard_normal((*root.shape[:-1], count))
+
+    def at_nodes(self, states: list[np.ndarray]) -> np.ndarray:
+        if not self.modal:
+            return self.model.observe(np.array(states)).transpose(2, 0, 1)
+        by_mode = np.einsum("tkdr,d->rtk", states, self.model.observation)
+        return self.kernel.graph.spectrum.to_nodes(by_mode)
+
+
+def by_steps(kernel: Any, p: Values, times: np.ndarray, count: int, rng: Generator) -> np.ndarray:
+    """Exact transitions of the state, linear in the number of times."""
+    dynamics, table = _Dynamics(kernel, p), step_table(times)
+    moves, shocks = (x.numpy() for x in dynamics.model.transition(tf.constant(table["steps"])))
+    roots, states = _root(shocks), [dynamics.start(times[0], count, rng)]
+    for entry in table["step_index"][1:] - 1:
+        shock = rng.standard_normal(states[0].shape)
+        states.append(_times(moves[entry], states[-1]) + _times(roots[entry], shock))
+    return dynamics.at_nodes(states)
+
+
+def _times(matrices: np.ndarray, states: np.ndarray) -> np.ndarray:
+    return matrices * states if matrices.shape[-1] == 1 else matrices @ states
+
+
+def by_euler(kernel: Any, p: Values, times: np.ndarray, count: int, rng: Generator) -> np.ndarray:
+    """Euler–Maruyama from t = 0, with steps that keep the variance's bias near 1% or less."""
+    dynamics = _Dynamics(kernel, p)
+    drift, forcing = (x.numpy() for x in dynamics.model.equation())
+    rates = np.linalg.eigvals(drift).ravel()
+    # An oscillation gains energy at every step, for as long as it is remembered.
+    memory = 1 / np.maximum(-rates.real, 1 / max(times[-1], 1.0))
+    longest = EULER_STEP / max(np.abs(rates).max(), (rates.imag**2 * memory).max() / 2, 0.5)
+    if times[-1] / longest > MOST_EULER_STEPS:
+        raise InputError(
+            f"Euler–Maruyama would need {times[-1] / longest:.1e} steps to stay accurate here. "
+            "Use sample.method=state_space, which is exact, or fewer sample.steps."
+        )
+    root, state, states = _root(forcing), dynamics.start(0.0, count, rng), []
+    for interval in np.diff(times, prepend=0.0):
+        pieces = int(np.ceil(interval / longest))
+        for _ in range(pieces):
+            shock = _times(root, rng.standard_normal(state.shape)) * np.sqrt(interval / pieces)
+            state = state + _times(drift, state) * (interval / pieces) + shock
+        states.append(state)
+    return dynamics.at_nodes(states)
+
+
+SAMPLERS = {"cholesky": by_cholesky, "state_space": by_steps, "euler_maruyama": by_euler}
