@@ -3,7 +3,7 @@ from importlib import import_module
 
 from benchmarks.measure import OUTPUT, hardware, markdown
 
-BENCHMARKS = ("startup", "gradient", "scaling", "large", "memory")
+BENCHMARKS = ("startup", "gradient", "scaling", "large", "memory", "reading")
 
 names = sys.argv[1:] or BENCHMARKS
 if not set(names) <= set(BENCHMARKS):

@@ -1,3 +1,35 @@
-"""Gaussian processes on graphs over time."""
+"""Gaussian processes on graphs over time.
+
+The names in `__all__` are the public API. Every other module is internal and may change.
+"""
+
+from typing import Any
+
+from stgk_cli.lazy import resolve
 
 __version__ = "0.1.0"
+
+# Loaded at first use, so that the command line starts without TensorFlow.
+_HOMES = {
+    "backtest": "api",
+    "forecast": "api",
+    "impute": "api",
+    "BacktestResult": "api",
+    "InputError": "errors",
+    "FitError": "errors",
+    "Graph": "graphs.graph",
+    "SHEK": "kernels.heat",
+    "CorrelatedSHEK": "kernels.heat",
+    "CoupledSHEK": "kernels.coupled",
+    "SWEK": "kernels.wave",
+    "DirectedSWEK": "kernels.coupled",
+    "Separable": "kernels.separable",
+    "Spatial": "kernels.spatial",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'stgk_cli' has no attribute '{name}'")
+    return resolve(f"{_HOMES[name]}:{name}")

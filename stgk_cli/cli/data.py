@@ -2,6 +2,7 @@
 
 import click
 
+from stgk_cli.cli.options import from_option, overrides_argument, read_request
 from stgk_cli.datasets.catalog import DATASETS
 from stgk_cli.errors import require_choice
 
@@ -13,6 +14,7 @@ def data() -> None:
     \b
     Examples:
       stgk data fetch chickenpox
+      stgk data check dataset=file dataset.path=data/cases.csv
     """
 
 
@@ -33,3 +35,35 @@ def fetch(name: str) -> None:
     for file in spec.files:
         print(locate(file))
     print(spec.credit if spec.files else f"{name} needs no download.")
+
+
+@data.command()
+@overrides_argument
+@from_option
+def check(arguments: tuple[str, ...], source: str | None) -> None:
+    """Show how the data and graph were read, and what looks suspect. Fits nothing.
+
+    \b
+    Examples:
+      stgk data check dataset=chickenpox
+      stgk data check dataset=file dataset.path=data/cases.csv graph=knn graph.path=data/towns.csv
+    """
+    request = read_request(arguments, source)
+    from stgk_cli.datasets.inspection import describe, suspicions
+    from stgk_cli.experiment import composing
+    from stgk_cli.experiment.loading import load_data
+    from stgk_cli.experiment.settle import check_values, require_used
+
+    config = composing.as_dict(composing.compose(request.overrides))
+    check_values(config)
+    loaded = load_data(config)
+    require_used([key for key in request.typed if key.startswith("dataset.")], [loaded.settled])
+    facts = {"data": f"{loaded.name}  {loaded.credit}".strip(), **loaded.facts}
+    facts |= describe(loaded.panel, loaded.graph)
+    for name, fact in facts.items():
+        print(f"{name:{max(map(len, facts))}}  {fact}")
+    print()
+    for line in [f"Suspect: {line}" for line in suspicions(loaded.panel)] or [
+        "Nothing looks suspect."
+    ]:
+        print(line)

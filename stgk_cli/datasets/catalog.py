@@ -49,4 +49,13 @@ DATASETS = {
         credit="Li et al. 2018 (DCRNN) and Zhao et al. (T-GCN). No terms are stated.",
         unit="speed (mph)",
     ),
+    "file": DatasetSpec(
+        "",
+        (
+            *("path", "encoding", "delimiter", "decimal", "sheet", "missing_values", "absent"),
+            *("time_column", "node_column", "value_column", "ignore_columns"),
+            *("date_order", "date_format", "select", "exclude", "start", "end"),
+            *("cumulative", "resample", "aggregate", "clip_negative"),
+        ),
+    ),
 }

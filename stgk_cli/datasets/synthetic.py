@@ -6,13 +6,12 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy import sparse
 
+from stgk_cli.datasets.grid import MOST_CELLS
 from stgk_cli.datasets.panel import Panel
 from stgk_cli.datasets.timeline import NumberLine
 from stgk_cli.errors import InputError
 from stgk_cli.graphs.builders import nearest_neighbours, path_graph
 from stgk_cli.graphs.graph import Graph
-
-MOST_CELLS = 200_000_000
 
 
 def numbered(count: int) -> list[str]:

@@ -22,13 +22,7 @@ class Split:
 
 @dataclass(frozen=True)
 class Backtest:
-    """Window r covers `train` + `horizon` steps from step `start` + r·`stride`."""
-
-    train: int
-    horizon: int
     windows: int
-    start: int = 0
-    stride: int = 1
 
     unit: ClassVar[str]  # losses are averaged to one value per unit before they are tested
     warm_starts: ClassVar[bool] = False  # safe only if no window trains on a later one's test cells
@@ -40,14 +34,35 @@ class Backtest:
 
     @property
     def overlapping(self) -> bool:
-        return self.windows > 1 and self.stride < self.train + self.horizon
+        return self.windows > 1
 
-    def span(self, panel: Panel, window: int) -> Panel:
-        first = self.start + window * self.stride
-        return panel.between(first, first + self.train + self.horizon)
+    def spans(self, panel: Panel) -> tuple[int, int]:
+        """The steps in a window, and from the data's first to the last window's last."""
+        return panel.length, panel.length
 
     def split(self, panel: Panel, window: int, seed: int) -> Split:
         raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Sliding(Backtest):
+    """Window r covers `train` + `horizon` steps from step `start` + r·`stride`."""
+
+    train: int
+    horizon: int
+    start: int = 0
+    stride: int = 1
+
+    @property
+    def overlapping(self) -> bool:
+        return self.windows > 1 and self.stride < self.train + self.horizon
+
+    def spans(self, panel: Panel) -> tuple[int, int]:
+        span = self.train + self.horizon
+        return span, self.first_step(self.windows - 1) + span
+
+    def first_step(self, window: int) -> int:
+        return self.start + window * self.stride
 
 
 def hide(span: Panel, tested: np.ndarray, hidden: np.ndarray) -> Split:
@@ -56,7 +71,7 @@ def hide(span: Panel, tested: np.ndarray, hidden: np.ndarray) -> Split:
 
 
 @dataclass(frozen=True)
-class Extrapolation(Backtest):
+class Extrapolation(Sliding):
     unit = "window"
     warm_starts = True
 
@@ -69,7 +84,7 @@ class Extrapolation(Backtest):
         return self.windows > 1 and self.dependence > 1
 
     def split(self, panel: Panel, window: int, seed: int) -> Split:
-        first = self.start + window * self.stride
+        first = self.first_step(window)
         end = first + self.train
         test = panel.between(end, end + self.horizon)
         cells = test.cells(test.observed)
@@ -78,7 +93,7 @@ class Extrapolation(Backtest):
 
 
 @dataclass(frozen=True)
-class Interpolation(Backtest):
+class Interpolation(Sliding):
     fraction: float = 0.1
     block: int = 1
 
@@ -89,15 +104,15 @@ class Interpolation(Backtest):
         return self.block
 
     def split(self, panel: Panel, window: int, seed: int) -> Split:
-        span, rng = self.span(panel, window), np.random.default_rng([seed, window])
+        first, length = self.first_step(window), self.train + self.horizon
+        span, rng = panel.between(first, first + length), np.random.default_rng([seed, window])
         observed, nodes = span.observed, len(span.nodes)
         # Each node's steps are cut into runs at an offset of its own, and whole runs are drawn.
-        length = self.train + self.horizon
         runs = length // self.block
         offsets = rng.integers(length - runs * self.block + 1, size=nodes)
         if runs > 2 and self.block > 1:
             offsets = rng.integers(self.block, size=nodes)
-        steps = (span.steps - self.start - window * self.stride).astype(int)
+        steps = (span.steps - first).astype(int)
         run = (steps[:, None] - offsets) // self.block
         eligible = observed & (run >= 0) & (offsets + (run + 1) * self.block <= length)
         run = np.where(eligible, run * nodes + np.arange(nodes), 0)
@@ -111,7 +126,25 @@ class Interpolation(Backtest):
         return hide(span, hidden, hidden)
 
 
+@dataclass(frozen=True)
+class HeldOutNodes(Backtest):
+    """A window is one random split of the nodes that have data, over all times."""
+
+    train_nodes: int
+    test_nodes: int
+
+    unit = "node"
+
+    def split(self, panel: Panel, window: int, seed: int) -> Split:
+        observed, positions = panel.observed, np.arange(len(panel.nodes))
+        order = np.random.default_rng([seed, window]).permutation(positions[observed.any(axis=0)])
+        tested = np.isin(positions, order[: self.test_nodes])
+        trained = np.isin(positions, order[self.test_nodes :][: self.train_nodes])
+        return hide(panel, observed & tested, ~trained)
+
+
 BACKTESTS: dict[str, type[Backtest]] = {
     "extrapolation": Extrapolation,
     "interpolation": Interpolation,
+    "nodes": HeldOutNodes,
 }

@@ -13,7 +13,7 @@ from hydra.errors import HydraException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from stgk_cli.errors import InputError
+from stgk_cli.errors import InputError, require_choice
 from stgk_cli.experiment.overrides import CONF, group_options, key_of
 from stgk_cli.experiment.schema import Config
 
@@ -48,7 +48,20 @@ def as_dict(config: DictConfig) -> dict[str, Any]:
         own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
         resolved: Any = OmegaConf.to_container(own, resolve=True)
     del resolved["dataset"]["presets"]
-    return resolved
+    # Each group's name first, where inheritance put other keys before it.
+    return {
+        k: {"name": x["name"], **x} if isinstance(x, dict) and "name" in x else x
+        for k, x in resolved.items()
+    }
+
+
+def kernel_preset(name: str) -> dict[str, Any]:
+    """The values in a kernel's own file."""
+    require_choice("kernel", name, group_options("kernel"))
+    preset: Any = OmegaConf.to_container(
+        OmegaConf.load(CONF / "kernel" / f"{name}.yaml"), resolve=True
+    )
+    return preset
 
 
 def chosen_folder(config: DictConfig, kind: str) -> str:

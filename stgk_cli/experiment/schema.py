@@ -7,22 +7,50 @@ CONFIG_FORMAT = 1
 
 
 @dataclass
-class DatasetConfig:
+class FileConfig:
+    path: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+
+@dataclass
+class DatasetConfig(FileConfig):
     name: str = "diffusion"
     transform: str = "none"
     nodes: int | None = None
     times: int | None = None
     series: str | None = None
     edition: int | None = None
+    time_column: Any = None  # a name, or a list of them
+    node_column: str | None = None
+    value_column: str | None = None
+    ignore_columns: list[str] | None = None
+    missing_values: list[str] | None = None
+    absent: str = "missing"
+    date_order: str | None = None
+    date_format: str | None = None
+    select: list[str] | None = None
+    exclude: list[str] | None = None
+    start: str | None = None
+    end: str | None = None
+    cumulative: bool = False
+    resample: str | None = None
+    aggregate: str | None = None
+    clip_negative: bool = False
     presets: dict[str, Any] = field(default_factory=dict)  # its defaults for other groups
 
 
 @dataclass
-class GraphConfig:
+class GraphConfig(FileConfig):
     name: str = "native"
     laplacian: str = "normalized"
     directed: bool = False
     eigenpairs: int | None = None
+    k: int = 4
+    weight_column: str | None = None
+    allow_isolated: bool = False
 
 
 @dataclass
@@ -77,6 +105,8 @@ class BacktestConfig:
     stride: int | None = None
     fraction: float = 0.1
     block: int = 1
+    train_nodes: int | None = None
+    test_nodes: int | None = None
 
 
 @dataclass
@@ -106,6 +136,11 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "dataset.transform": ("none", "log1p", "sqrt"),
     "dataset.series": ("cases", "deaths"),
     "dataset.edition": (2021, 2023),
+    "dataset.absent": ("missing", "zero"),
+    "dataset.date_order": ("day_first", "month_first"),
+    "dataset.aggregate": ("sum", "mean"),
+    "dataset.decimal": ("point", "comma"),
+    "graph.decimal": ("point", "comma"),
     "graph.laplacian": ("normalized", "unnormalized"),
     "model.mean": ("auto", "node", "constant", "zero", "spde"),
     "sample.source": ("prior", "posterior"),
@@ -122,6 +157,9 @@ AT_LEAST = {
     "backtest.start": 0,
     "backtest.stride": 1,
     "backtest.block": 1,
+    "backtest.train_nodes": 1,
+    "backtest.test_nodes": 1,
+    "graph.k": 1,
     "graph.eigenpairs": 1,
     "sample.draws": 1,
     "sample.steps": 1,

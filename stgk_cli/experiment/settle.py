@@ -114,4 +114,6 @@ def require_used(keys: Iterable[str], configs: Sequence[dict[str, Any]]) -> None
         chosen = ",".join(dict.fromkeys(c[group]["name"] for c in configs if group in c))
         siblings = sorted(known for known in used if known.startswith(f"{group}."))
         hint = f"Its keys are {', '.join(siblings)}." if siblings else "It has no keys."
+        if key == "dataset.path":
+            hint = "Add dataset=file."
         raise InputError(f"{key} does not apply to {group}={chosen}. {hint}")

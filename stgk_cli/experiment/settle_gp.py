@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from stgk_cli.errors import InputError
+from stgk_cli.evaluation.splits import HeldOutNodes
+from stgk_cli.experiment.composing import kernel_preset
 from stgk_cli.experiment.loading import Data
 from stgk_cli.experiment.overrides import parse_mapping
 from stgk_cli.experiment.workload import Workload
@@ -23,7 +25,9 @@ def settle_gp(
     """Completes `config`. Returns the model's class, its arguments, and what is approximate."""
     model, panel = config["model"], data.panel
     if model["mean"] == "auto":
-        model["mean"] = "node"
+        model["mean"] = (
+            "constant" if panel.static or isinstance(workload.backtest, HeldOutNodes) else "node"
+        )
     if model["mean"] == "spde" and workload.unseen_nodes:
         raise InputError(
             "model.mean=spde fits every node's initial state, and some node has no training "
@@ -38,7 +42,7 @@ def settle_gp(
         workload.window_span,
         workload.data_span,
     )
-    plan = plan_kernel(_kernel_config(given["kernel"]), setting)
+    plan = plan_kernel(_kernel_config(given["kernel"], panel.static), setting)
     problem = Problem(
         len(graph),
         workload.times,
@@ -51,7 +55,11 @@ def settle_gp(
     solver, cost = choose_solver(given["solver"]["name"], problem)
 
     config["graph"] = config["graph"] | {"eigenpairs": graph.eigenpairs}
-    config |= {"kernel": plan.config, "likelihood": given["likelihood"], "solver": {"name": solver}}
+    config |= {
+        "kernel": plan.config,
+        "likelihood": {"name": "gaussian"},
+        "solver": {"name": solver},
+    }
     approximations = [SOLVERS[solver].approximation] if SOLVERS[solver].approximation else []
     if graph.truncated:
         approximations.append(
@@ -70,7 +78,12 @@ def settle_gp(
     return "models.gp:GaussianProcess", arguments, approximations
 
 
-def _kernel_config(kernel: dict[str, Any]) -> dict[str, Any]:
+def _kernel_config(kernel: dict[str, Any], static: bool) -> dict[str, Any]:
+    if kernel["name"] == "auto":
+        preset = kernel_preset("matern" if static else "shek_correlated")
+        kernel = kernel | {
+            key: x for key, x in preset.items() if key == "name" or kernel[key] is None
+        }
     if isinstance(text := kernel["node_sigma"], str):
         return kernel | {"node_sigma": parse_mapping("kernel.node_sigma", text)}
     return kernel

@@ -1,21 +1,69 @@
-"""Settling a backtest's windows against the length of the data."""
+"""Settling a backtest's windows against the data."""
 
 from dataclasses import fields
 from typing import Any
+
+import numpy as np
 
 from stgk_cli.datasets.panel import Panel
 from stgk_cli.errors import InputError
 from stgk_cli.evaluation.splits import BACKTESTS, Backtest
 
-
-def settle_backtest(given: dict[str, Any], panel: Panel) -> tuple[Backtest, dict[str, Any]]:
-    kind = BACKTESTS[given["name"]]
-    values = {field.name: given[field.name] for field in fields(kind)}
-    _check_windows(values, panel.length)
-    return kind(**values), {"name": given["name"], **values}
+Values = dict[str, Any]
 
 
-def _check_windows(values: dict[str, Any], length: int) -> None:
+def settle_backtest(given: Values, panel: Panel) -> tuple[Backtest, Values]:
+    name = given["name"]
+    if name == "auto":
+        name = "nodes" if panel.static else "extrapolation"
+    values = {field.name: given[field.name] for field in fields(BACKTESTS[name])}
+    if name == "nodes":
+        _settle_nodes(values, int(np.count_nonzero(panel.observed.any(axis=0))))
+    elif panel.static:
+        raise InputError(
+            f"backtest={name} needs several times, and the data has one. Use backtest=nodes."
+        )
+    else:
+        _settle_sliding(values, panel.length, sliding=name == "extrapolation")
+        _check_sliding(values, panel.length)
+    return BACKTESTS[name](**values), {"name": name, **values}
+
+
+def _default(values: Values, key: str, value: int) -> int:
+    if values[key] is None:
+        values[key] = value
+    return values[key]
+
+
+def _settle_nodes(values: Values, nodes: int) -> None:
+    _default(values, "windows", 10)
+    test = _default(
+        values, "test_nodes", max(1, nodes - (values["train_nodes"] or round(0.8 * nodes)))
+    )
+    train = _default(values, "train_nodes", max(1, nodes - test))
+    if train + test > nodes:
+        raise InputError(
+            f"backtest.train_nodes={train} and backtest.test_nodes={test} need "
+            f"{train + test} nodes "
+            f"with data, and there are {nodes}. Lower one of them."
+        )
+
+
+def _settle_sliding(values: Values, length: int, sliding: bool) -> None:
+    """What is open: up to 12 windows that train on at least half the data and end at its end."""
+    room = length - (values["start"] or 0)
+    horizon = _default(values, "horizon", min(4, max(1, room // 12)))
+    stride = _default(values, "stride", horizon)
+    fitting = (room - (values["train"] or room // 2) - horizon) // stride + 1
+    windows = _default(
+        values, "windows", min(12, max(1, fitting)) if sliding or values["train"] else 1
+    )
+    after_training = (windows - 1) * stride + horizon
+    train = _default(values, "train", max(2, room - after_training))
+    _default(values, "start", max(0, length - train - after_training))
+
+
+def _check_sliding(values: Values, length: int) -> None:
     train, horizon, start = values["train"], values["horizon"], values["start"]
     needed = start + (values["windows"] - 1) * values["stride"] + train + horizon
     if needed > length:

@@ -36,9 +36,7 @@ def settle_workload(given: dict[str, Any], data: Data, command: str) -> Workload
         backtest, config = settle_backtest(given["backtest"], panel)
         splits = (backtest.split(panel, w, given["seed"]) for w in range(backtest.windows))
         sizes = _largest(split.train for split in splits if not split.empty)
-        span = backtest.train + backtest.horizon
-        reach = backtest.start + (backtest.windows - 1) * backtest.stride + span
-        return Workload(command, {"backtest": config}, backtest, span, reach, *sizes)
+        return Workload(command, {"backtest": config}, backtest, *backtest.spans(panel), *sizes)
 
     config, horizon = {}, 0
     if command != "impute":

@@ -29,6 +29,7 @@ def from_edges(
     targets: Sequence[str],
     weights: np.ndarray | None = None,
     directed: bool = False,
+    lines: np.ndarray | None = None,
 ) -> Graph:
     """An edge may be listed again, or both ways, if its weight is the same each time."""
     index = pd.Index(list(nodes))
@@ -44,9 +45,10 @@ def from_edges(
     if len(clashes):
         first, second = clashes.sort_values(["source", "target"]).head(2).itertuples()
         cure = "Keep one" + ("." if directed else ", or set graph.directed=true.")
+        where = "" if lines is None else f" (lines {lines[first.Index]} and {lines[second.Index]})"
         raise InputError(
             f"The edge between '{nodes[first.source]}' and '{nodes[first.target]}' has two "
-            f"weights, {first.weight:g} and {second.weight:g}. {cure}"
+            f"weights, {first.weight:g} and {second.weight:g}{where}. {cure}"
         )
     shape = (len(nodes),) * 2
     matrix = sparse.csr_array((edges["weight"], (edges["target"], edges["source"])), shape=shape)

@@ -8,7 +8,7 @@ from stgk_cli.errors import abridge
 from stgk_cli.evaluation.comparison import Comparison
 from stgk_cli.evaluation.results import Results
 from stgk_cli.evaluation.significance import FEWEST_DEGREES
-from stgk_cli.evaluation.splits import Backtest
+from stgk_cli.evaluation.splits import Backtest, Extrapolation
 
 LEVEL = 0.05
 HEADINGS = {
@@ -82,7 +82,7 @@ def cautions(backtest: Backtest, degrees: Sequence[int | None]) -> list[str]:
     lines = []
     if backtest.overlapping:
         lines.append("The windows overlap, so the ± intervals (95%, over windows) are too narrow.")
-    if backtest.unit == "window":
+    if isinstance(backtest, Extrapolation):
         if backtest.windows // (2 * backtest.dependence) < FEWEST_DEGREES or any(
             count is not None and count < FEWEST_DEGREES for count in degrees
         ):

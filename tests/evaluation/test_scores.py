@@ -56,9 +56,9 @@ def test_losses_are_averaged_per_window_or_per_time_in_order():
     cells = {"window": np.repeat(range(12), 2), "time": np.repeat(range(12), 2).astype(str), "y": 0}
     a, b = (table_of(**cells, prediction=x.ravel()) for x in errors)
     expected = diebold_mariano(*errors.mean(axis=2), 2)
-    assert compare_tables(a, b, Extrapolation(5, 3, 12, stride=2)) == expected
-    assert compare_tables(a, b, Interpolation(5, 3, 12, block=2)) == expected
-    assert compare_tables(a, b, Interpolation(5, 3, 12), pointwise=True).n == 24
+    assert compare_tables(a, b, Extrapolation(12, 5, 3, stride=2)) == expected
+    assert compare_tables(a, b, Interpolation(12, 5, 3, block=2)) == expected
+    assert compare_tables(a, b, Interpolation(12, 5, 3), pointwise=True).n == 24
 
 
 def test_holm():

@@ -16,7 +16,7 @@ def test_extrapolation_windows():
 
 @pytest.mark.parametrize("block", [1, 8])
 def test_interpolation_hides_its_share_in_whole_runs(block):
-    split = Interpolation(190, 10, 1, fraction=0.1, block=block).split(PANEL, 0, 0)
+    split = Interpolation(1, 190, 10, fraction=0.1, block=block).split(PANEL, 0, 0)
     hidden = ~split.train.observed
     assert hidden.sum() == len(split.y) == 400
     assert not np.isin(split.y, split.train.values).any()
@@ -27,5 +27,5 @@ def test_interpolation_hides_its_share_in_whole_runs(block):
 
 
 def test_the_seed_fixes_the_split():
-    first, again, other = (Interpolation(50, 4, 1).split(PANEL, 0, seed).y for seed in (0, 0, 1))
+    first, again, other = (Interpolation(1, 50, 4).split(PANEL, 0, seed).y for seed in (0, 0, 1))
     assert first.tolist() == again.tolist() != other.tolist()

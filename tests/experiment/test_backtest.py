@@ -11,7 +11,7 @@ from stgk_cli.experiment.settle import settle
 from tests.helpers import FEW
 
 
-@pytest.mark.parametrize("backtest", ["extrapolation", "interpolation"])
+@pytest.mark.parametrize("backtest", ["extrapolation", "interpolation", "nodes"])
 @pytest.mark.parametrize("window", [0, 2])
 def test_a_windows_test_values_never_reach_its_predictions(backtest, window):
     job = settle(composing.as_dict(composing.compose([*FEW, f"backtest={backtest}"])))

@@ -1,0 +1,2 @@
+# extrapolation, or nodes for static data.
+name: auto

@@ -1,0 +1,2 @@
+# Hold out whole nodes at random.
+name: nodes

@@ -1,0 +1,2 @@
+# shek_correlated, or matern for static data.
+name: auto

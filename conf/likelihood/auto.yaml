@@ -1,0 +1,2 @@
+# gaussian, or robust_max for class labels.
+name: auto

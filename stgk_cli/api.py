@@ -1,0 +1,77 @@
+"""The same steps as the commands, on DataFrames. Nothing is written or logged.
+
+`data` is a wide or long table, read as a file would be. `graph` is an edge list or a labelled
+adjacency matrix, or a table of coordinates with `config={"graph": "knn"}`. `config` holds keys of
+the
+command line, such as `{"kernel": "shek", "dataset.transform": "log1p"}`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from stgk_cli.errors import notices
+from stgk_cli.experiment import composing, predicting
+from stgk_cli.experiment.backtest import assess, on_device, run_windows
+from stgk_cli.experiment.loading import load_data
+from stgk_cli.experiment.overrides import GROUPS, prepare, render
+from stgk_cli.experiment.settle import Job, check_values, require_used, settle
+
+Config = Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class BacktestResult:
+    """What a run's metrics.json, predictions.csv and windows.csv would hold."""
+
+    metrics: dict[str, Any]
+    predictions: pd.DataFrame
+    windows: pd.DataFrame
+
+
+def _job(command: str, data: pd.DataFrame, graph: pd.DataFrame | None, config: Config) -> Job:
+    frames = {"dataset": data} if graph is None else {"dataset": data, "graph": graph}
+    settings = dict.fromkeys(frames, "file") | dict(config or {})
+    overrides = [f"{key}={x if key in GROUPS else render(x)}" for key, x in settings.items()]
+    given = composing.as_dict(composing.compose(prepare(overrides)))
+    check_values(given)
+    job = settle(given, command, load_data(given, frames))
+    require_used(settings, [job.config])
+    for reason in job.approximations:
+        notices.warning(f"Approximate: {reason}")
+    return job
+
+
+def backtest(
+    data: pd.DataFrame, graph: pd.DataFrame | None = None, *, config: Config = None
+) -> BacktestResult:
+    job = _job("run", data, graph, config)
+    with on_device(job) as device:
+        results = assess(job, list(run_windows(job, {})), device)
+    for window in results.failed:
+        notices.warning(f"Window {window.window} failed: {window.cause}")
+    return BacktestResult(results.metrics, results.predictions, results.window_table())
+
+
+def _table(product: predicting.Product) -> pd.DataFrame:
+    for flag in product.fit.flags:
+        notices.warning(f"Flagged fit: {flag}.")
+    product.table.attrs["parameters"] = product.fit.parameters
+    return product.table
+
+
+def forecast(
+    data: pd.DataFrame, graph: pd.DataFrame | None = None, *, horizon: int, config: Config = None
+) -> pd.DataFrame:
+    """The next `horizon` steps. The fitted parameters are in `.attrs["parameters"]`."""
+    job = _job("forecast", data, graph, {**(config or {}), "horizon": horizon})
+    return _table(predicting.forecast(job))
+
+
+def impute(
+    data: pd.DataFrame, graph: pd.DataFrame | None = None, *, config: Config = None
+) -> pd.DataFrame:
+    """Every missing cell. The fitted parameters are in `.attrs["parameters"]`."""
+    return _table(predicting.impute(_job("impute", data, graph, config)))
