@@ -1,8 +1,12 @@
 """A panel and its graph in words, with whatever looks suspect."""
 
+import re
+from collections import Counter
+
 import numpy as np
 
 from stgk_cli.datasets.panel import Panel
+from stgk_cli.datasets.timeline import NumberLine
 from stgk_cli.errors import abridge
 from stgk_cli.graphs.graph import Graph
 
@@ -50,6 +54,11 @@ def suspicions(panel: Panel) -> list[str]:
     seen = observed.any(axis=0)
     if not seen.all():
         found.append(f"No values at all: {_names(panel, ~seen)}.")
+    bare = Counter(re.sub(r"\W", "", name) for name in panel.nodes)
+    if alike := [name for name in panel.nodes if bare[re.sub(r"\W", "", name)] > 1]:
+        found.append(f"Names that differ only in punctuation: {abridge(map(repr, alike))}.")
+    if isinstance(panel.timeline, NumberLine) and 25_000 < panel.timeline.first < 60_000:
+        found.append("The times may be a spreadsheet's serial dates. If so, format them as dates.")
     if panel.classes:
         return found
     known = values[observed]

@@ -98,7 +98,7 @@ def find_layout(table: Table, options: Mapping[str, Any], numbers: NumberFormat)
 
     if node is None and not time and len(texts) > 1:  # the other text is a class label
         texts = named[:1] or texts[:1]
-    node = _node_column(table, node, texts or named)
+    node = _node_column(table, node, [k for k in texts if k in named] or texts or named)
     if value is None:
         position = coordinate_columns(table, numbers)
         others = [k for k in free if k != node and k not in (position[1] if position else ())]

@@ -54,6 +54,10 @@ def decode(content: bytes, name: str, encoding: str | None, group: str) -> tuple
     except LookupError as error:
         raise InputError(f"{group}.encoding={encoding} is unknown. Try utf-8 or cp1252.") from error
     except UnicodeDecodeError as error:
+        # UTF-8 with one stray byte is no code page: reading it as one would garble every accent.
+        lenient = content.decode("utf-8", "replace")
+        if not encoding and len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd"):
+            encoding = "utf-8"
         if encoding:
             line = content[: error.start].count(b"\n") + 1
             raise InputError(

@@ -49,6 +49,7 @@ class NumberFormat:
     group: str  # whose options settle a doubt: dataset or graph
     decimal: str | None = None  # point or comma
     markers: tuple[str, ...] = ()  # further ones, of a missing value
+    small: bool = False  # the numbers stay below 1,000, so any mark is a decimal one
 
     def share_of_numbers(self, table: Table, column: int) -> float:
         """Among a sample of the cells that are not missing; 1 if there are none."""
@@ -80,7 +81,10 @@ class NumberFormat:
     def _cure(self, text: str) -> str:
         if self.group != "dataset":
             return "Correct it."
-        return f"Correct it, or if it marks a missing value set dataset.missing_values=[{text}]."
+        return (
+            f"Correct it; or set dataset.missing_values=[{text}] if it marks a missing value, "
+            "or dataset.ignore_columns."
+        )
 
     def _parse(self, table: Table, columns: list[int]) -> tuple[np.ndarray, str]:
         cells = pd.concat(
@@ -122,6 +126,8 @@ class NumberFormat:
 
     def _by_custom(self, table: Table, where: str, text: str) -> str:
         """Every mark is followed by three digits, so only the file's dialect can tell."""
+        if self.small:
+            return "comma" if "," in text else "point"
         option = f"{self.group}.decimal"
         decimal = {(",", ","): "point", (";", ","): "comma"}.get(
             (table.delimiter or "", "," if "," in text else ".")

@@ -64,7 +64,7 @@ def _read_sheet(content: bytes, path: Path, sheet: str | None, group: str) -> Ta
         sheet = tables[0]
     if sheet not in sheets:
         raise InputError(f"{path} has no sheet '{sheet}'. {suggest(sheet, sheets)}")
-    cells = enumerate(sheets[sheet].to_numpy().tolist(), start=1)
+    cells = enumerate(sheets[sheet].fillna("#ERROR").to_numpy().tolist(), start=1)
     rows = [(line, texts) for line, row in cells if any(texts := list(map(as_text, row)))]
     first, header = _find_header(rows[:HEAD_ROWS], str(path))
     table = _assemble(str(path), rows[first][0], header, rows[first + 1 :], group)

@@ -169,6 +169,7 @@ def test_week_53_of_the_cdc():
         (CLEAN, {"resample": "month"}, "dataset.aggregate"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-20], {}, "damaged"),
         (b"PK\x03\x04 broken", {}, "as Excel"),
+        (CLEAN.replace("007", "é").encode() + b"\x96", {}, "line 10, is not utf-8"),
         ("", {}, "empty"),
         ("date,a\n", {}, "no rows"),
     ],
