@@ -1,9 +1,10 @@
 import sys
 from importlib import import_module
 
-from benchmarks.measure import OUTPUT, hardware, markdown
+from benchmarks.measure import OUTPUT, hardware
+from stgk_cli.reporting.tables import markdown
 
-BENCHMARKS = ("startup", "gradient", "scaling", "large", "memory", "reading")
+BENCHMARKS = ("startup", "gradient", "scaling", "large", "memory", "reading", "significance")
 
 names = sys.argv[1:] or BENCHMARKS
 if not set(names) <= set(BENCHMARKS):

@@ -23,11 +23,6 @@ def hardware() -> str:
     return f"{os.cpu_count()} cores, {memory:.0f} GiB, {system}"
 
 
-def markdown(rows: Rows) -> str:
-    lines = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
 def fastest(call: Callable[[], Any], budget: float = 1.5) -> float:
     """Seconds of the quickest of at least three calls, after one that compiles."""
     call()

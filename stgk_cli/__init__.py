@@ -23,6 +23,8 @@ _HOMES = {
     "CoupledSHEK": "kernels.coupled",
     "SWEK": "kernels.wave",
     "DirectedSWEK": "kernels.coupled",
+    "SeasonalSHEK": "kernels.heat",
+    "DampedWave": "kernels.wave",
     "Separable": "kernels.separable",
     "Spatial": "kernels.spatial",
 }

@@ -11,7 +11,13 @@ from stgk_cli.graphs.graph import Graph
 from stgk_cli.kernels.plan import Setting, plan_kernel
 
 NODES = 6
-SMALL = ["dataset.nodes=6", "dataset.times=80", "backtest.train=20", "backtest.stride=4"]
+SMALL = [
+    "dataset.nodes=6",
+    "dataset.times=80",
+    "backtest.train=20",
+    "backtest.stride=4",
+    "report=false",
+]
 FEW = [*SMALL, "backtest.windows=3"]
 COMMAND = [sys.executable, "-m", "stgk_cli"]
 

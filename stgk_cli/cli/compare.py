@@ -1,8 +1,12 @@
 """stgk compare"""
 
 import json
+import sys
+from pathlib import Path
 
 import click
+
+from stgk_cli.errors import InputError
 
 
 @click.command()
@@ -20,7 +24,12 @@ import click
     is_flag=True,
     help="Test single cells, as the paper does. Overstates significance.",
 )
-def compare(runs: tuple[str, ...], as_json: bool, loss: str, pointwise: bool) -> None:
+@click.option(
+    "--out", type=click.Path(path_type=Path), help="The report's folder; by default a new one."
+)
+def compare(
+    runs: tuple[str, ...], as_json: bool, loss: str, pointwise: bool, out: Path | None
+) -> None:
     """Rank runs and test each pair.
 
     RUN is a run folder, a sweep folder or an MLflow run id. All must have the same test cells.
@@ -37,7 +46,15 @@ def compare(runs: tuple[str, ...], as_json: bool, loss: str, pointwise: bool) ->
 
     with saved_runs(runs) as folders:
         result = comparison.compare(entries_of(folders), loss, pointwise)
+    from stgk_cli.experiment.naming import new_folder
+    from stgk_cli.reporting.reports import write_comparison
+
+    if out and (out / "config.yaml").exists():
+        raise InputError(f"{out} holds a run, whose report would be lost. Choose another --out.")
+    folder = out or new_folder("compare")
+    write_comparison(folder, result)
     if as_json:
         print(json.dumps(result.as_json(), indent=2, allow_nan=False))
     else:
         show_comparison(result)
+    print(f"\nReport: {folder / 'report.html'}", file=sys.stderr if as_json else sys.stdout)

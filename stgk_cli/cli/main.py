@@ -6,7 +6,7 @@ import sys
 import click
 
 from stgk_cli import __version__
-from stgk_cli.cli import compare, data, listing, predict, run, store
+from stgk_cli.cli import compare, data, listing, predict, reproduce, run, store
 from stgk_cli.errors import describe_error, suggest
 from stgk_cli.reporting import terminal
 
@@ -30,6 +30,7 @@ for command in (
     predict.forecast,
     predict.impute,
     predict.sample,
+    reproduce.reproduce,
     listing.list_options,
     data.data,
     store.ui,

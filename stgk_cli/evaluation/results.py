@@ -32,6 +32,7 @@ class Results:
     windows: list[WindowResult]
     metrics: dict[str, Any] = field(default_factory=dict)
     baseline: dict[str, Any] = field(default_factory=dict)  # naive's metrics
+    baseline_predictions: pd.DataFrame = field(default_factory=_no_predictions)
     test: Significance = field(default_factory=lambda: Significance(0))  # against naive
 
     @property

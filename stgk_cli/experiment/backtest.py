@@ -65,7 +65,7 @@ def assess(job: Job, windows: Sequence[WindowResult], device: str) -> Results:
     naive = Naive()
     tables = [_run_window(job, naive, w.window, None).predictions for w in results.fitted]
     baseline = pd.concat(tables, ignore_index=True) if tables else results.predictions
-    results.baseline = summarise(baseline)
+    results.baseline, results.baseline_predictions = summarise(baseline), baseline
     results.test = compare_tables(results.predictions, baseline, job.backtest)
     results.metrics = {
         "format": 1,

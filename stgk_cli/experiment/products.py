@@ -27,7 +27,7 @@ def produce(job: Job, path: Path | None) -> tuple[Path, Product]:
         write_csv(folder.path / f"{stem}.csv", product.table)
         if product.fit.parameters:
             write_parameters(folder.path, product.fit.parameters, job.config, job.data.panel.nodes)
-        if len(product.table):
+        if len(product.table) and job.config["report"]:
             style.save(folder.path / "plots" / f"{stem}.png", lambda: _plot(job, product))
         folder.mark("finished")
     return folder.path / f"{stem}.csv", product

@@ -10,7 +10,7 @@ from stgk_cli.experiment.backtest import assess, on_device, run_windows
 from stgk_cli.experiment.naming import new_folder, run_name
 from stgk_cli.experiment.overrides import flatten
 from stgk_cli.experiment.settle import Job
-from stgk_cli.reporting import terminal
+from stgk_cli.reporting import terminal, wording
 from stgk_cli.reporting.parameters import write_parameters
 from stgk_cli.reporting.run_folder import RunFolder
 from stgk_cli.reporting.tracking import Tracker
@@ -62,5 +62,19 @@ def run_job(
             last = results.fitted[-1].fit.parameters
             write_parameters(folder.path, last, job.config, job.data.panel.nodes)
         folder.save_results(results)
+        reported = folder.about()["status"] == "finished" and (folder.path / "report.html").exists()
+        if job.config["report"] and not reported:
+            _report(job, folder, results)
         folder.mark("failed" if results.failed else "finished")
     return folder, results
+
+
+def _report(job: Job, folder: RunFolder, results: Results) -> None:
+    from stgk_cli.reporting.reports import write_run_report  # Matplotlib is slow to load
+
+    data = job.data
+    remarks = wording.run_remarks(results, job.backtest, job.approximations)
+    remarks += [f"Data: {data.credit}"] if data.credit else []
+    write_run_report(
+        folder.path, folder.about(), results, remarks, data.panel, data.graph, data.unit
+    )

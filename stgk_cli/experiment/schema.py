@@ -70,6 +70,10 @@ class KernelConfig:
     alpha: float | None = None
     p: float | None = None
     node_sigma: Any = None  # a mapping from node to σ
+    season_sigma: float | None = None
+    season_kappa: float | None = None
+    space_lengthscale: float | None = None
+    terms: Any = None  # of a sum: kernels' names, or mappings of a name and that kernel's keys
     rest_sigma: float | None = None
     rest_rate: float | None = None
 
@@ -83,6 +87,11 @@ class ModelConfig:
     node_noise: bool = False
     max_iterations: int = 200
     parameters: str | None = None  # a parameters.json to use in place of a fit
+    lags: int | None = None
+    period: float | None = None
+    order: list[int] = field(default_factory=lambda: [1, 0, 1])
+    harmonics: int = 2
+    units: int = 32
 
 
 @dataclass
@@ -128,6 +137,7 @@ class Config:
     backtest: BacktestConfig = field(default_factory=BacktestConfig)
     sample: SampleConfig = field(default_factory=SampleConfig)
     horizon: int | None = None
+    report: bool = True  # plots and report.html
     device: str = "auto"
     seed: int = 0
 
@@ -159,6 +169,9 @@ AT_LEAST = {
     "backtest.block": 1,
     "backtest.train_nodes": 1,
     "backtest.test_nodes": 1,
+    "model.lags": 1,
+    "model.harmonics": 0,
+    "model.units": 1,
     "graph.k": 1,
     "graph.eigenpairs": 1,
     "sample.draws": 1,
@@ -166,4 +179,8 @@ AT_LEAST = {
     "horizon": 0,
     "seed": 0,
 }
-STRICTLY_BETWEEN = {"model.noise": (0, float("inf")), "backtest.fraction": (0, 1)}
+STRICTLY_BETWEEN = {
+    "model.period": (1, float("inf")),
+    "model.noise": (0, float("inf")),
+    "backtest.fraction": (0, 1),
+}

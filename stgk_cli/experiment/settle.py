@@ -13,6 +13,7 @@ from stgk_cli.evaluation.splits import Backtest
 from stgk_cli.experiment.loading import Data, load_data
 from stgk_cli.experiment.overrides import GROUPS, KEY_TYPES, flatten
 from stgk_cli.experiment.schema import AT_LEAST, CHOICES, CONFIG_FORMAT, STRICTLY_BETWEEN
+from stgk_cli.experiment.settle_baseline import settle_baseline
 from stgk_cli.experiment.settle_gp import settle_gp
 from stgk_cli.experiment.workload import settle_workload
 from stgk_cli.lazy import resolve
@@ -75,12 +76,11 @@ def settle(given: dict[str, Any], command: str = "run", data: Data | None = None
     data = data or load_data(given)
     workload = settle_workload(given, data, command)
     spec = MODELS[given["model"]["name"]]
-    if command == "sample" and given["model"]["name"] != "gp":
-        raise InputError("Only model=gp can be sampled.")
     offered = {
         "transform": TRANSFORMS[given["dataset"]["transform"]],
         "graph": data.graph,
         "seed": given["seed"],
+        "horizon": workload.horizon,
     }
     model = {name: given["model"][name] for name in ("name", *spec.options)}
     config = {"format": CONFIG_FORMAT, **data.settled, "model": model, **workload.config}
@@ -90,9 +90,11 @@ def settle(given: dict[str, Any], command: str = "run", data: Data | None = None
     if model["name"] == "gp":
         target, extra, approximations = settle_gp(given, config, data, workload)
         arguments |= extra
+    else:
+        settle_baseline(spec, model, data, workload)
     arguments |= {name: model[name] for name in spec.options}
 
-    config |= {"device": given["device"], "seed": given["seed"]}
+    config |= {key: given[key] for key in ("report", "device", "seed")}
     before, after = flatten(given), flatten(config)
     config["derived"] = [key for key in DERIVABLE if key in after and after[key] != before[key]]
     return Job(command, config, data, workload.backtest, target, arguments, approximations)

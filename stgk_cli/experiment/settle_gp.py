@@ -6,11 +6,11 @@ from typing import Any
 
 from stgk_cli.errors import InputError
 from stgk_cli.evaluation.splits import HeldOutNodes
-from stgk_cli.experiment.composing import kernel_preset
+from stgk_cli.experiment.kernel_config import complete_kernel
 from stgk_cli.experiment.loading import Data
-from stgk_cli.experiment.overrides import parse_mapping
 from stgk_cli.experiment.workload import Workload
 from stgk_cli.graphs.graph import Graph
+from stgk_cli.kernels.catalog import describe
 from stgk_cli.kernels.plan import KernelPlan, Setting, plan_kernel
 from stgk_cli.reporting.parameters import read_parameters
 from stgk_cli.solvers.choice import SOLVERS, Problem, choose_solver, require_memory
@@ -24,16 +24,19 @@ def settle_gp(
 ) -> tuple[str, dict[str, Any], list[str]]:
     """Completes `config`. Returns the model's class, its arguments, and what is approximate."""
     model, panel = config["model"], data.panel
+    kernel = complete_kernel(given["kernel"], panel.static)
+    by_position = kernel["name"] != "sum" and "coordinates" in describe(kernel).needs
     if model["mean"] == "auto":
-        model["mean"] = (
-            "constant" if panel.static or isinstance(workload.backtest, HeldOutNodes) else "node"
-        )
+        shared = by_position or panel.static or isinstance(workload.backtest, HeldOutNodes)
+        model["mean"] = "constant" if shared else "node"
     if model["mean"] == "spde" and workload.unseen_nodes:
         raise InputError(
             "model.mean=spde fits every node's initial state, and some node has no training "
             "value. Use model.mean=node."
         )
-    graph = _with_eigenpairs(data.graph, given["graph"]["eigenpairs"])
+    graph = (
+        data.graph if by_position else _with_eigenpairs(data.graph, given["graph"]["eigenpairs"])
+    )
     setting = Setting(
         graph,
         panel.static,
@@ -42,7 +45,7 @@ def settle_gp(
         workload.window_span,
         workload.data_span,
     )
-    plan = plan_kernel(_kernel_config(given["kernel"], panel.static), setting)
+    plan = plan_kernel(kernel, setting)
     problem = Problem(
         len(graph),
         workload.times,
@@ -76,17 +79,6 @@ def settle_gp(
         "reused": _reused(given["model"]["parameters"], config, graph, workload),
     }
     return "models.gp:GaussianProcess", arguments, approximations
-
-
-def _kernel_config(kernel: dict[str, Any], static: bool) -> dict[str, Any]:
-    if kernel["name"] == "auto":
-        preset = kernel_preset("matern" if static else "shek_correlated")
-        kernel = kernel | {
-            key: x for key, x in preset.items() if key == "name" or kernel[key] is None
-        }
-    if isinstance(text := kernel["node_sigma"], str):
-        return kernel | {"node_sigma": parse_mapping("kernel.node_sigma", text)}
-    return kernel
 
 
 def _with_eigenpairs(graph: Graph, count: int | None) -> Graph:

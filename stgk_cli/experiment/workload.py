@@ -8,7 +8,7 @@ import numpy as np
 
 from stgk_cli.datasets.panel import Panel
 from stgk_cli.errors import InputError
-from stgk_cli.evaluation.splits import Backtest
+from stgk_cli.evaluation.splits import Backtest, Extrapolation
 from stgk_cli.experiment.loading import Data
 from stgk_cli.experiment.windows import settle_backtest
 
@@ -22,6 +22,7 @@ class Workload:
     command: str
     config: dict[str, Any]  # the settled keys of this command
     backtest: Backtest | None
+    horizon: int  # steps to forecast; 0 if the cells to predict lie among the training ones
     window_span: float  # steps from a window's origin to its last prediction
     data_span: float
     times: int
@@ -36,7 +37,10 @@ def settle_workload(given: dict[str, Any], data: Data, command: str) -> Workload
         backtest, config = settle_backtest(given["backtest"], panel)
         splits = (backtest.split(panel, w, given["seed"]) for w in range(backtest.windows))
         sizes = _largest(split.train for split in splits if not split.empty)
-        return Workload(command, {"backtest": config}, backtest, *backtest.spans(panel), *sizes)
+        ahead = backtest.horizon if isinstance(backtest, Extrapolation) else 0
+        return Workload(
+            command, {"backtest": config}, backtest, ahead, *backtest.spans(panel), *sizes
+        )
 
     config, horizon = {}, 0
     if command != "impute":
@@ -56,7 +60,7 @@ def settle_workload(given: dict[str, Any], data: Data, command: str) -> Workload
             f"That would write {rows * len(panel.nodes):,} rows, and the limit is "
             f"{MOST_OUTPUT_ROWS:,}. Ask for a shorter horizon or fewer draws."
         )
-    return Workload(command, config, None, span, span, *_largest([panel]))
+    return Workload(command, config, None, horizon, span, span, *_largest([panel]))
 
 
 def _largest(panels: Iterable[Panel]) -> list[int]:

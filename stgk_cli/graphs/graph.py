@@ -81,6 +81,13 @@ class Graph:
         """The Laplacian's scale, without decomposing it; 1 if there are no edges."""
         return float(self.laplacian.diagonal().mean()) or 1.0
 
+    @property
+    def extent(self) -> float:
+        """The nodes' root mean square distance from their centre; 1 if they have none."""
+        if self.coordinates is None:
+            return 1.0
+        return float(np.sqrt(self.coordinates.var(axis=0).sum())) or 1.0
+
     @cached_property
     def spectrum(self) -> Spectrum:
         if self.directed:

@@ -77,7 +77,10 @@ def read_positions(
     codes, texts = table.distinct(node_column)
     names = np.array(respell(texts, known, table.source), dtype=object)[codes]
     points = (
-        pd.DataFrame(replace(numbers, small=geographic).read(table, columns)).assign(node=names).dropna().drop_duplicates()
+        pd.DataFrame(replace(numbers, small=geographic).read(table, columns))
+        .assign(node=names)
+        .dropna()
+        .drop_duplicates()
     )
     if (moved := points["node"].duplicated()).any():
         row = moved.idxmax()

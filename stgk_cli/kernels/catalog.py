@@ -8,6 +8,7 @@ from stgk_cli.errors import require_choice
 from stgk_cli.kernels.parameters import (
     AMPLITUDE,
     DIFFUSIVITY,
+    DISTANCE,
     DURATION,
     PERIOD,
     PERIODIC_WIDTH,
@@ -19,6 +20,7 @@ from stgk_cli.kernels.parameters import (
 )
 
 ORIGINS = ("stationary", "window", "data")
+PERIODIC_STATES = 73
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ TEMPORAL: dict[str, tuple[dict[str, Parameter], int | None]] = {
     "matern12": ({"lengthscale": DURATION}, 1),
     "matern32": ({"lengthscale": DURATION}, 2),
     "matern52": ({"lengthscale": DURATION}, 3),
-    "periodic": ({"lengthscale": PERIODIC_WIDTH, "period": PERIOD}, 73),
+    "periodic": ({"lengthscale": PERIODIC_WIDTH, "period": PERIOD}, PERIODIC_STATES),
 }
 
 
@@ -102,6 +104,26 @@ KERNELS: dict[str, KernelSpec | Callable[[Mapping[str, Any]], KernelSpec]] = {
     ),
     "shek": SHEK,
     "swek": SWEK,
+    "shek_seasonal": KernelSpec(
+        "kernels.heat:SeasonalSHEK",
+        {
+            **SHEK.parameters,
+            **TEMPORAL["periodic"][0],
+            "season_kappa": reach(nu=1.5),
+            "season_sigma": AMPLITUDE,
+        },
+        states=1 + PERIODIC_STATES,
+    ),
+    "damped_wave": KernelSpec(
+        "kernels.wave:DampedWave", {**SWEK.parameters, "forcing_kappa": reach(nu=1.0)}, states=2
+    ),
+    "exponential": KernelSpec(
+        "kernels.coordinates:Exponential",
+        {"space_lengthscale": DISTANCE, "lengthscale": DURATION, "sigma": AMPLITUDE},
+        states=1,
+        modal=False,
+        needs=frozenset({"coordinates"}),
+    ),
     "matern_rbf": _separable({"spatial": "matern", "temporal": "rbf"}),
     "laplacian_rbf": _separable({"spatial": "laplacian", "temporal": "rbf"}),
     "separable": _separable,

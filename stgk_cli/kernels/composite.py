@@ -40,3 +40,25 @@ class Truncated(ModalKernel):
     def variance(self, p: Arrays, space: Arrays, rows: Tensor) -> Tensor:
         inside = tf.reduce_sum(tf.gather(space["eigenvectors"], split_rows(rows)[0]) ** 2, axis=1)
         return self.inner.variance(p, space, rows) + p["rest_sigma"] ** 2 * (1 - inside)
+
+
+class ModalSum(ModalKernel):
+    """K = Σ terms, on rows [node, t]. Each term's parameters are named `term.parameter`."""
+
+    def __init__(self, terms: dict[str, ModalKernel]) -> None:
+        values = {
+            f"{label}.{name}": getattr(term, name)
+            for label, term in terms.items()
+            for name in term.parameter_names
+        }
+        signatures = tuple(term.signature for term in terms.values())
+        super().__init__(next(iter(terms.values())).graph, values, signatures)
+        self.terms = terms
+
+    def process(self, p: Arrays, space: Arrays) -> Process:
+        return Superposed(
+            [
+                term.process({name: p[f"{label}.{name}"] for name in term.parameter_names}, space)
+                for label, term in self.terms.items()
+            ]
+        )

@@ -4,8 +4,8 @@ from typing import Any
 
 from stgk_cli.graphs.graph import Graph
 from stgk_cli.kernels.base import Arrays, ModalKernel
-from stgk_cli.kernels.processes import Heat, Process
-from stgk_cli.kernels.spatial import forcing_variances, fractional
+from stgk_cli.kernels.processes import Heat, Periodic, Process, Superposed
+from stgk_cli.kernels.spatial import fractional, matern_variances
 
 
 class SHEK(ModalKernel):
@@ -33,7 +33,7 @@ class SHEK(ModalKernel):
         super().__init__(graph, values, (stationary,), active_dims)
         self.stationary = stationary
 
-    def process(self, p: Arrays, space: Arrays) -> Process:
+    def process(self, p: Arrays, space: Arrays) -> Heat:
         return Heat(p["c"] * fractional(p, space["eigenvalues"]), p["sigma"] ** 2, self.stationary)
 
 
@@ -65,4 +65,38 @@ class CorrelatedSHEK(ModalKernel):
 
     def process(self, p: Arrays, space: Arrays) -> Process:
         rate = p["c"] * fractional(p, space["eigenvalues"])
-        return Heat(rate, forcing_variances(p, space), self.stationary)
+        forcing = matern_variances(1.0, p["forcing_kappa"], p["sigma"], space)
+        return Heat(rate, forcing, self.stationary)
+
+
+class SeasonalSHEK(ModalKernel):
+    """Stationary SHEK plus a season that neighbours share, on rows [node, t].
+
+    With w the eigenvalue of a graph Matérn (ν = 3/2, `season_kappa`, `season_sigma`), each mode has
+
+        k(t,s) = σ²/(2γ) · exp(−γ|t − s|) + w · exp(−2 sin²(π(t − s)/period)/ℓ²),   γ = cλ̃
+
+    Source: the first term is (14) of Nikitin et al. 2022; the sum is ours.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        period: float,
+        c: float = 1.0,
+        sigma: float = 1.0,
+        nu: float = 0.5,
+        kappa: float = 1.0,
+        season_sigma: float = 1.0,
+        season_kappa: float = 1.0,
+        lengthscale: float = 1.0,
+        active_dims: Any = None,
+    ) -> None:
+        values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa, "period": period}
+        values |= {"season_sigma": season_sigma, "season_kappa": season_kappa}
+        super().__init__(graph, values | {"lengthscale": lengthscale}, active_dims=active_dims)
+
+    def process(self, p: Arrays, space: Arrays) -> Process:
+        heat = Heat(p["c"] * fractional(p, space["eigenvalues"]), p["sigma"] ** 2, stationary=True)
+        weights = matern_variances(1.5, p["season_kappa"], p["season_sigma"], space)
+        return Superposed([heat, Periodic(p["period"], p["lengthscale"], weights)])

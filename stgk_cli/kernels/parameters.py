@@ -14,6 +14,7 @@ class Scales:
 
     timescale: float  # over which values decorrelate, in steps
     eigenvalue: float  # the Laplacian's mean one
+    extent: float = 1.0  # the coordinates' spread, in their own units
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ WAVE_SPEED = Parameter(
     bounds=(1e-4, 1e4),
 )
 DURATION = Parameter(lambda scales, p: scales.timescale, bounds=(1e-3, 1e5))
+DISTANCE = Parameter(lambda scales, p: scales.extent / 2, bounds=(1e-3, 1e4))
 PERIOD = Parameter(lambda scales, p: p["period"], bounds=(0.5, 2.0), stays_if_given=True)
 # Below 0.2 the harmonics of the state-space form no longer reach 1e-10.
 PERIODIC_WIDTH = Parameter(constant(1.0), (0.2, 100.0), relative=False, valid=(0.1999, math.inf))

@@ -36,7 +36,8 @@ class KernelPlan:
 
 
 def plan_kernel(config: Mapping[str, Any], setting: Setting) -> KernelPlan:
-    plan = _plan_one({key: value for key, value in config.items() if value is not None}, setting)
+    config = {key: value for key, value in config.items() if value is not None}
+    plan = _plan_sum(config, setting) if config["name"] == "sum" else _plan_one(config, setting)
     return _truncated(plan, config, setting) if setting.graph.truncated else plan
 
 
@@ -76,6 +77,43 @@ def _plan_one(config: dict[str, Any], setting: Setting) -> KernelPlan:
     return KernelPlan(spec, given, learn, origin, settled, build)
 
 
+def _plan_sum(config: dict[str, Any], setting: Setting) -> KernelPlan:
+    """The terms share one clock, so one origin."""
+    terms, specs = config["terms"], [describe(term) for term in config["terms"]]
+    check_needs("sum", KernelSpec("", {}, needs=frozenset()), setting)
+    defaults = {spec.origins[0] for spec in specs if spec.origins}
+    origin = config.get("origin", max(defaults)) if defaults else None
+    plans: dict[str, KernelPlan] = {}
+    for number, term in enumerate(terms, start=1):
+        plan = _plan_one({**term, "origin": origin} if origin else dict(term), setting)
+        if not plan.spec.modal:
+            raise InputError(
+                f"{term['name']} does not split into modes here, so it cannot be summed."
+            )
+        if unused := term.keys() - (plan.config.keys() - {"origin"}):
+            raise InputError(f"In kernel.terms, {min(unused)} does not apply to {term['name']}.")
+        repeated = sum(other["name"] == term["name"] for other in terms) > 1
+        plans[term["name"] + f"_{number}" * repeated] = plan
+
+    def prefixed(parts: Callable[[KernelPlan], Any]) -> dict[str, Any]:
+        return {f"{label}.{k}": x for label, plan in plans.items() for k, x in parts(plan).items()}
+
+    parameters = {
+        name: variants.within_term(kind, name.split(".")[0])
+        for name, kind in prefixed(lambda plan: plan.spec.parameters).items()
+    }
+    states = [plan.spec.states for plan in plans.values()]
+    spec = KernelSpec("", parameters, states=sum(filter(None, states)) if all(states) else None)
+    own = [{k: x for k, x in plan.config.items() if k != "origin"} for plan in plans.values()]
+
+    def build() -> Any:
+        return resolve("kernels.composite:ModalSum")({k: plan.build() for k, plan in plans.items()})
+
+    learn = tuple(prefixed(lambda plan: dict.fromkeys(plan.learn)))
+    settled = {"name": "sum", "terms": own} | ({"origin": origin} if origin else {})
+    return KernelPlan(spec, prefixed(lambda plan: plan.given), learn, origin, settled, build)
+
+
 def _truncated(plan: KernelPlan, config: Mapping[str, Any], setting: Setting) -> KernelPlan:
     if not plan.spec.modal or setting.own_mean:
         raise InputError(
@@ -100,6 +138,11 @@ def check_needs(name: str, spec: KernelSpec, setting: Setting) -> None:
     graph = setting.graph
     unmet = {
         "time": (setting.static, "is a kernel over time, and the data has one time. Try matern."),
+        "coordinates": (
+            graph.coordinates is None,
+            "needs each node's coordinates. Give columns x and y, or lat and lon, in a long data "
+            "file, or in a table of nodes with graph=knn graph.path=places.csv.",
+        ),
         "normalized": (not graph.normalized, "is defined only for graph.laplacian=normalized."),
         "edges": (not graph.edge_count, "is zero on a graph with no edges. Give a graph."),
     }

@@ -59,9 +59,9 @@ def mode_variances(spatial: str, p: Arrays, space: Arrays) -> Tensor:
     return p["sigma"] ** 2 * space["nodes"] * spectrum / tf.reduce_sum(spectrum)
 
 
-def forcing_variances(p: Arrays, space: Arrays) -> Tensor:
-    """A graph Matérn with ν = 1, `forcing_kappa` and σ: noise that neighbours share."""
-    own = {"nu": tf.constant(1.0, tf.float64), "kappa": p["forcing_kappa"], "sigma": p["sigma"]}
+def matern_variances(nu: float, kappa: Tensor, sigma: Tensor, space: Arrays) -> Tensor:
+    """A graph Matérn of fixed ν, as part of another kernel."""
+    own = {"nu": tf.constant(nu, tf.float64), "kappa": kappa, "sigma": sigma}
     return mode_variances("matern", own, space)
 
 

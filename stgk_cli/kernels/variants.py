@@ -1,4 +1,4 @@
-"""How a kernel's spec changes with a σ per node, a directed graph, or too few eigenpairs."""
+"""How a kernel's spec changes with a σ per node, a directed graph, too few eigenpairs, or a sum."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,7 +10,7 @@ from stgk_cli.errors import InputError, abridge, suggest
 from stgk_cli.graphs.graph import Graph
 from stgk_cli.kernels.catalog import KernelSpec
 from stgk_cli.kernels.directed import MOST_GROWTH, fastest_wave
-from stgk_cli.kernels.parameters import AMPLITUDE, Parameter, constant
+from stgk_cli.kernels.parameters import AMPLITUDE, Parameter, Scales, constant
 
 REST = {
     "rest_rate": Parameter(lambda scales, p: 1 / scales.timescale, bounds=(1e-4, 1e3)),
@@ -54,6 +54,8 @@ def _coupled(spec: KernelSpec, parameters: dict[str, Parameter]) -> KernelSpec:
 def on_directed_graph(
     spec: KernelSpec, config: Mapping[str, Any], graph: Graph, span: float
 ) -> KernelSpec:
+    if "coordinates" in spec.needs:  # it does not look at the edges
+        return spec
     if not spec.coupled:
         raise InputError(
             f"kernel={config['name']} needs an undirected graph. Use kernel=shek or swek, "
@@ -92,3 +94,13 @@ def on_directed_graph(
 
 def rest_parameters(static: bool) -> dict[str, Parameter]:
     return {name: kind for name, kind in REST.items() if not (static and name == "rest_rate")}
+
+
+def within_term(kind: Parameter, label: str) -> Parameter:
+    """For a sum, where a parameter's start sees only its own term's, by their short names."""
+
+    def start(scales: Scales, p: Mapping[str, Any]) -> Any:
+        own = {k.partition(".")[2]: x for k, x in p.items() if k.startswith(f"{label}.")}
+        return kind.start(scales, own)
+
+    return replace(kind, start=start)

@@ -6,8 +6,8 @@ import tensorflow as tf
 
 from stgk_cli.graphs.graph import Graph
 from stgk_cli.kernels.base import Arrays, ModalKernel
-from stgk_cli.kernels.processes import Oscillator, Process
-from stgk_cli.kernels.spatial import fractional
+from stgk_cli.kernels.processes import Matern, Oscillator, Process
+from stgk_cli.kernels.spatial import fractional, matern_variances
 
 
 class SWEK(ModalKernel):
@@ -32,5 +32,35 @@ class SWEK(ModalKernel):
         values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa}
         super().__init__(graph, values, active_dims=active_dims)
 
-    def process(self, p: Arrays, space: Arrays) -> Process:
+    def process(self, p: Arrays, space: Arrays) -> Oscillator:
         return Oscillator(p["c"] * tf.sqrt(fractional(p, space["eigenvalues"])), p["sigma"] ** 2)
+
+
+class DampedWave(ModalKernel):
+    """The telegraph equation, critically damped and stationary: u″ + 2θu′ + θ²u = noise.
+
+    On rows [node, t], with θ = c√λ̃ and w the eigenvalue of a graph Matérn (ν = 1, `forcing_kappa`,
+    σ), each mode has
+
+        k(t,s) = w · (1 + θ|t − s|) · exp(−θ|t − s|)
+
+    It carries a trend forward and then lets it fade. Source: ours, by the recipe of Nikitin et
+    al. 2022.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        c: float = 1.0,
+        sigma: float = 1.0,
+        nu: float = 2.0,
+        kappa: float = 1.0,
+        forcing_kappa: float = 1.0,
+        active_dims: Any = None,
+    ) -> None:
+        values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa, "forcing_kappa": forcing_kappa}
+        super().__init__(graph, values, active_dims=active_dims)
+
+    def process(self, p: Arrays, space: Arrays) -> Process:
+        rate = p["c"] * tf.sqrt(fractional(p, space["eigenvalues"]))
+        return Matern(2, rate, matern_variances(1.0, p["forcing_kappa"], p["sigma"], space))

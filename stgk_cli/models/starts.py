@@ -27,7 +27,8 @@ class Starts:
 
     def __post_init__(self) -> None:
         self.variance = float(np.nanmean(self.values**2)) or 1.0
-        self.scales = Scales(self._timescale(), self.kernel.graph.mean_eigenvalue)
+        graph = self.kernel.graph
+        self.scales = Scales(self._timescale(), graph.mean_eigenvalue, graph.extent)
         self.space = as_tensors(self.kernel.space)
         nodes = np.linspace(0, self.values.shape[1] - 1, min(self.values.shape[1], 64)).round()
         times = np.quantile(self.times, [0.2, 0.5, 0.8])

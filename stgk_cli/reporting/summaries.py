@@ -37,9 +37,7 @@ def show_comparison(comparison: Comparison) -> None:
 
 def show_product(path: Path, table: pd.DataFrame, fit: Fit, approximations: Sequence[str]) -> None:
     if len(table):
-        head = table.dropna(axis="columns", how="all").head(5)
-        cells = head.map(lambda x: wording.number(x) if isinstance(x, float) else str(x))
-        terminal.table([list(head.columns), *cells.to_numpy().tolist()])
+        terminal.table(wording.frame_rows(table.head(5).dropna(axis="columns", how="all")))
         print()
     else:
         print("No cell is missing.")

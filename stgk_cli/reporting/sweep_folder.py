@@ -7,14 +7,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import pandas as pd
-
 from stgk_cli.errors import InputError, StgkError
 from stgk_cli.evaluation.comparison import Comparison
-from stgk_cli.files import write_json, write_text
+from stgk_cli.files import write_text
 from stgk_cli.reporting.folder import Folder
 from stgk_cli.reporting.run_folder import RunFolder
-from stgk_cli.tables.writing import write_csv
 
 
 class SweepFolder(Folder):
@@ -57,6 +54,7 @@ class SweepFolder(Folder):
 
     def save_comparison(self, dataset: str, group: int, comparison: Comparison) -> None:
         """Groups after the first are runs that were tested on other cells."""
+        from stgk_cli.reporting.reports import write_comparison  # Matplotlib is slow to load
+
         folder = self.comparisons_of(dataset) / (f"group-{group + 1}" if group else "")
-        write_json(folder / "comparison.json", comparison.as_json())
-        write_csv(folder / "ranking.csv", pd.DataFrame(comparison.runs))
+        write_comparison(folder, comparison)

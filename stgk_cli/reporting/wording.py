@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
 from stgk_cli.errors import abridge
 from stgk_cli.evaluation.comparison import Comparison
 from stgk_cli.evaluation.results import Results
@@ -130,3 +132,22 @@ def run_remarks(results: Results, backtest: Backtest, approximations: Sequence[s
     if results.metrics.get("mape_left_out"):
         lines.append(f"MAPE leaves out {results.metrics['mape_left_out']:,} cells where y = 0.")
     return lines + cautions(backtest, [results.test.degrees])
+
+
+def p_value_rows(comparison: Comparison) -> Rows:
+    names = [run["name"] for run in comparison.runs]
+    found = {frozenset((test["a"], test["b"])): test["p_holm"] for test in comparison.tests}
+
+    def cell(a: str, b: str) -> str:
+        p = found.get(frozenset((a, b)))
+        return "" if a == b else number(p, 2) + " *" * (p is not None and p < LEVEL)
+
+    rows = [[f"{k + 1}. {a}", *(cell(a, b) for b in names)] for k, a in enumerate(names)]
+    return [["", *(str(k + 1) for k in range(len(names)))], *rows]
+
+
+def frame_rows(frame: pd.DataFrame) -> Rows:
+    cells = frame.astype(object).map(
+        lambda x: "" if pd.isna(x) else number(x) if isinstance(x, float) else str(x)
+    )
+    return [list(frame.columns), *cells.to_numpy().tolist()]

@@ -56,7 +56,9 @@ def decode(content: bytes, name: str, encoding: str | None, group: str) -> tuple
     except UnicodeDecodeError as error:
         # UTF-8 with one stray byte is no code page: reading it as one would garble every accent.
         lenient = content.decode("utf-8", "replace")
-        if not encoding and len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd"):
+        if not encoding and len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > 2 * lenient.count(
+            "\ufffd"
+        ):
             encoding = "utf-8"
         if encoding:
             line = content[: error.start].count(b"\n") + 1

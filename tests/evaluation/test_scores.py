@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy import fft, stats
 
+from benchmarks.significance import rejection_rates
 from stgk_cli.evaluation.metrics import summarise
 from stgk_cli.evaluation.predictions import COLUMNS
 from stgk_cli.evaluation.significance import compare_tables, diebold_mariano, holm
@@ -63,3 +64,9 @@ def test_losses_are_averaged_per_window_or_per_time_in_order():
 
 def test_holm():
     assert holm([0.01, None, 0.04, 0.03]) == pytest.approx([0.03, None, 0.06, 0.06])
+
+
+@pytest.mark.parametrize("windows", [12, 52])
+def test_only_the_robust_test_holds_its_level_on_overlapping_windows(windows):
+    usual, robust = rejection_rates(windows, horizon=4, trials=1500)
+    assert 0.03 < robust < 0.07 < usual

@@ -12,6 +12,7 @@ from stgk_cli.kernels.catalog import KERNELS
 from stgk_cli.kernels.heat import SHEK
 from stgk_cli.kernels.processes import Heat, Oscillator
 from stgk_cli.kernels.wave import SWEK
+from stgk_cli.solvers.coupled import CoupledSolver
 from stgk_cli.solvers.dense import DenseSolver
 from tests import oracle
 from tests.helpers import (
@@ -25,6 +26,7 @@ from tests.helpers import (
     solve,
     weight_matrices,
 )
+from tests.solvers.test_agreement import assert_agrees
 
 TIMES = np.array([0.4, 1.0, 2.5, 3.0, 4.2])
 
@@ -81,6 +83,39 @@ def test_dense_solver_matches_textbook_conditioning(name, origin, mean):
     for key in p:
         up, down = (solver.evaluate(p | {key: p[key] + step})[0] for step in (1e-6, -1e-6))
         assert gradient[key] == pytest.approx((up - down) / 2e-6, rel=1e-5, abs=1e-6)
+
+
+def test_damped_wave_solves_the_telegraph_equation():
+    weights = random_weights(5)
+    kernel, p = build({"name": "damped_wave"}, graph_of(weights))
+    lap, nu = oracle.laplacian(weights, True), float(p["nu"])
+    theta = p["c"] * oracle.shifted_power(lap, nu, p["kappa"], nu / 4)
+    resting = oracle.graph_matern(lap, 1, p["forcing_kappa"], p["sigma"])
+    forcing = 4 * np.linalg.matrix_power(theta, 3) @ resting
+    equation = oracle.wave_equation(lap, p["c"], nu, p["kappa"], forcing, damping=2 * theta)
+    expected = oracle.covariance(*equation, NODES, TIMES, stationary=True)
+    np.testing.assert_allclose(kernel(grid_rows(NODES, TIMES)), expected, atol=1e-7)
+
+
+def test_seasonal_shek_adds_a_shared_season():
+    weights = random_weights(5)
+    kernel, p = build({"name": "shek_seasonal"}, graph_of(weights))
+    lap, lags = oracle.laplacian(weights, True), TIMES[:, None] - TIMES
+    season = np.exp(-2 * np.sin(np.pi * lags / 5.3) ** 2 / p["lengthscale"] ** 2)
+    expected = oracle.covariance(*equation_of("shek", lap, p), NODES, TIMES, stationary=True)
+    expected += np.kron(season, oracle.graph_matern(lap, 1.5, p["season_kappa"], p["season_sigma"]))
+    np.testing.assert_allclose(kernel(grid_rows(NODES, TIMES)), expected, atol=1e-7)
+
+
+def test_exponential_is_gpflows_on_coordinates():
+    points, rows = np.random.default_rng(0).random((NODES, 2)), grid_rows(NODES, TIMES)
+    kernel, p = build(
+        {"name": "exponential"}, graph_of(np.zeros((NODES, NODES)), coordinates=points)
+    )
+    in_space = gpflow.kernels.Matern12(p["sigma"] ** 2, p["space_lengthscale"])(points)
+    expected = np.kron(gpflow.kernels.Matern12(1, p["lengthscale"])(TIMES[:, None]), in_space)
+    np.testing.assert_allclose(kernel(rows), expected, atol=1e-6)
+    assert_agrees(CoupledSolver, kernel, p, "constant", 0, gaps=3)
 
 
 def scalar(process, t, s):

@@ -37,6 +37,8 @@ STATE_SPACE = [
     (separable("diffusion", "matern32"), "node"),
     (separable("matern", "matern52"), "constant"),
     (separable("matern", "periodic"), "node"),
+    ({"name": "shek_seasonal"}, "zero"),
+    ({"name": "sum", "terms": [{"name": "swek"}, {"name": "damped_wave"}]}, "node"),
 ]
 
 

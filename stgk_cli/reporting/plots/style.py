@@ -68,8 +68,8 @@ def label_time(axes: Any, times: pd.Series) -> None:
         axes.set_xlabel("time")
 
 
-def legend_below(figure: Figure, axes: Any) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+def legend_below(figure: Figure, axes: Any, columns: int = 4) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
 
 
 def render(draw: Callable[[], Figure]) -> bytes:

@@ -1,0 +1,2 @@
+# On coordinates: exponential in distance times exponential in time.
+name: exponential

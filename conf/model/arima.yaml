@@ -1,0 +1,2 @@
+# ARIMA per node, with Fourier terms for the season.
+name: arima

@@ -1,0 +1,2 @@
+# Exponential smoothing per node, its form chosen by AICc.
+name: ets

@@ -1,0 +1,2 @@
+# The value one season earlier (model.period).
+name: seasonal_naive

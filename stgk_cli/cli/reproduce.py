@@ -1,0 +1,57 @@
+"""stgk reproduce"""
+
+from pathlib import Path
+
+import click
+
+from stgk_cli.cli.options import overrides_argument
+from stgk_cli.errors import require_choice
+from stgk_cli.experiment.overrides import FOLDER_KEYS, key_of, prepare
+from stgk_cli.experiment.published import ALIASES, REPRODUCTIONS
+from stgk_cli.reporting import terminal
+
+
+@click.command()
+@click.argument("name", required=False)
+@overrides_argument
+@click.option("--out", type=click.Path(path_type=Path), help="The folder; by default a new one.")
+def reproduce(name: str | None, arguments: tuple[str, ...], out: Path | None) -> int:
+    """Rebuild a published table or figure, ours beside theirs.
+
+    Without NAME, list them. Overrides apply to every run.
+
+    \b
+    Examples:
+      stgk reproduce
+      stgk reproduce chickenpox
+      stgk reproduce wave backtest.windows=3 --out outputs/quick
+    """
+    if name is None:
+        lines = {key: spec.summary for key, spec in REPRODUCTIONS.items()}
+        lines |= {alias: f"The same as {' and '.join(names)}" for alias, names in ALIASES.items()}
+        for key, summary in lines.items():
+            print(f"{key:{max(map(len, lines))}}  {summary}")
+        return 0
+    require_choice("NAME", name, [*REPRODUCTIONS, *ALIASES])
+    overrides = [x for x in prepare(arguments, multirun=True) if key_of(x) not in FOLDER_KEYS]
+    chosen = [x.partition("=")[2] for x in arguments if key_of(x) in FOLDER_KEYS]
+    from stgk_cli.experiment.naming import new_folder
+    from stgk_cli.experiment.reproduce import reproduce as rebuild
+
+    folder, failures = out or (Path(chosen[0]) if chosen else new_folder(f"reproduce-{name}")), []
+    for part in ALIASES.get(name, (name,)):
+        spec, done = REPRODUCTIONS[part], rebuild(part, folder, overrides)
+        print(f"\n{spec.summary}\n")
+        if done.rows:
+            terminal.table(done.rows)
+            print(
+                "\n± is the 95% interval over windows: too narrow where they overlap. Trust "
+                "the robust p."
+            )
+        if spec.note:
+            print(spec.note)
+        failures += done.failures
+    print(f"Results: {folder}")
+    for failure in failures:
+        terminal.error(failure)
+    return 1 if failures else 0

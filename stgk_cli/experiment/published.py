@@ -1,0 +1,99 @@
+"""The tables and figures that `stgk reproduce` rebuilds, with the published values."""
+
+from dataclasses import dataclass, field
+
+Published = dict[tuple[str, str], str]  # (setting, model) → as printed
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    summary: str
+    experiments: tuple[str, ...] = ()  # presets under conf/experiment
+    metric: str = "mae"
+    factor: float = 1.0  # that the published values are multiplied by
+    published: Published = field(default_factory=dict)
+    reference: str | None = "shek"  # the row that the others are tested against, beside naive
+    figure: str = ""  # the function that draws it
+    note: str = ""
+
+
+def _table(settings: list[str], rows: dict[str, list[str]]) -> Published:
+    return {
+        (setting, model): value
+        for model, values in rows.items()
+        for setting, value in zip(settings, values, strict=True)
+        if value
+    }
+
+
+OWN_GRID = "The paper does not give its grid, so only the order of the kernels can be compared."
+REPRODUCTIONS = {
+    "heat": Reproduction(
+        "Nikitin et al. 2022, Table 1: heat on a line",
+        ("heat",),
+        factor=100,
+        published=_table(
+            ["interpolation", "10 ahead"],
+            {
+                "laplacian_rbf": ["0.42 ± 3.21", "4.75 ± 0.36"],
+                "matern_rbf": ["0.05 ± 0.05", "2.81 ± 4.12"],
+                "shek": ["0.13 ± 0.11", "1.29 ± 0.06"],
+                "exponential": ["0.12 ± 0.12", "1.02 ± 0.05"],
+            },
+        ),
+        note=OWN_GRID,
+    ),
+    "chickenpox": Reproduction(
+        "Nikitin et al. 2022, Table 2: chickenpox",
+        ("chickenpox_gaps", "chickenpox"),
+        published=_table(
+            ["interpolation", "4 ahead", "6 ahead"],
+            {
+                "laplacian_rbf": ["33.95 ± 1.64", "34.25 ± 1.68", "46.45 ± 4.93"],
+                "matern_rbf": ["13.82 ± 0.72", "26.45 ± 4.05", "32.34 ± 3.07"],
+                "dcrnn": ["", "27.96 ± 3.65", "30.45 ± 2.19"],
+                "shek": ["14.81 ± 0.91", "26.46 ± 3.73", "30.65 ± 2.51"],
+            },
+        ),
+    ),
+    "covid": Reproduction(
+        "Nikitin et al. 2022, Table 2 and Figure 3: COVID-19 at 2, 4 and 6 weeks",
+        ("covid_gaps", "covid"),
+        "mape",
+        published=_table(
+            ["interpolation", "2 ahead"],
+            {
+                "laplacian_rbf": ["1.58 ± 0.53", "0.76 ± 0.03"],
+                "matern_rbf": ["0.17 ± 0.02", "0.27 ± 0.08"],
+                "dcrnn": ["", "0.56 ± 0.07"],
+                "shek": ["0.16 ± 0.03", "0.25 ± 0.04"],
+            },
+        ),
+        note="The paper shows 4 and 6 weeks only in plots.",
+    ),
+    "flights": Reproduction(
+        "Nikitin et al. 2022, section 5.2: COVID-19 on a graph of flights",
+        ("covid_flights",),
+        note="The paper gives no figures, only that SHEK had the lower MAE (p = 0.05). "
+        "Its flight graph is not published; ours is built from OpenFlights.",
+    ),
+    "wave": Reproduction(
+        "Nikitin et al. 2022, Table S1: a wave on a line",
+        ("wave",),
+        factor=100,
+        published=_table(
+            ["interpolation", "2 ahead"],
+            {"shek": ["0.47 ± 0.14", "2.74 ± 0.67"], "swek": ["0.28 ± 0.06", "1.89 ± 0.28"]},
+        ),
+        note=OWN_GRID,
+    ),
+    "figure2": Reproduction(
+        "Nikitin et al. 2022, Figure 2: SHEK and SWEK on three nodes, with draws",
+        figure="reporting.plots.three_nodes:with_draws",
+    ),
+    "figureS2": Reproduction(
+        "Nikitin et al. 2022, Figure S2: the same, with means and marginal variances",
+        figure="reporting.plots.three_nodes:with_bands",
+    ),
+}
+ALIASES = {"table1": ("heat",), "table2": ("chickenpox", "covid"), "tableS1": ("wave",)}

@@ -1,0 +1,112 @@
+"""Running a reproduction's presets as ordinary sweeps, and setting ours beside theirs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stgk_cli.backend import load_tensorflow
+from stgk_cli.evaluation.comparison import Comparison, Entry
+from stgk_cli.evaluation.metrics import by_window, half_width
+from stgk_cli.evaluation.significance import compare_tables
+from stgk_cli.evaluation.splits import Extrapolation
+from stgk_cli.experiment.overrides import key_of, quote
+from stgk_cli.experiment.published import REPRODUCTIONS, Reproduction
+from stgk_cli.experiment.sweep import run_sweep
+from stgk_cli.lazy import resolve
+from stgk_cli.reporting.plots import style
+from stgk_cli.reporting.tables import write_table
+from stgk_cli.reporting.wording import Rows, number
+
+LOSS_OF = {
+    "mae": "absolute",
+    "mape": "percentage",
+    "rmse": "squared",
+    "mse": "squared",
+    "accuracy": "absolute",
+}
+
+
+@dataclass
+class Reproduced:
+    rows: Rows = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+def reproduce(name: str, folder: Path, overrides: Sequence[str]) -> Reproduced:
+    spec, done = REPRODUCTIONS[name], Reproduced()
+    records = []
+    for experiment in spec.experiments:
+        own = [f"experiment={experiment}", f"hydra.sweep.dir={quote(str(folder / experiment))}"]
+        outcome = run_sweep([*own, *overrides], [key_of(override) for override in overrides])
+        done.failures += outcome.failures
+        records += [record for _, group in outcome.comparisons for record in _records(spec, group)]
+    table = pd.DataFrame(records)
+    if records:
+        done.rows = _rows(spec, table)
+        write_table(folder / name, table, done.rows, spec.summary, spec.note)
+    if spec.figure:
+        load_tensorflow()
+        style.save(folder / f"{name}.png", resolve(spec.figure))
+    return done
+
+
+def _setting(entry: Entry) -> str:
+    if isinstance(entry.backtest, Extrapolation):
+        return f"{entry.backtest.horizon} ahead"
+    return entry.settings["backtest.name"]
+
+
+def _records(spec: Reproduction, comparison: Comparison) -> list[dict[str, Any]]:
+    by_model = {entry.name.split()[0]: entry for entry in comparison.entries}
+    records = []
+    for model, entry in by_model.items():
+        windows = by_window(entry.predictions)[spec.metric] * spec.factor
+        record = {
+            "setting": _setting(entry),
+            "model": model,
+            "metric": spec.metric,
+            "factor": spec.factor,
+        }
+        record |= {"ours": windows.mean(), "ours_ci95": half_width(windows)}
+        record["published"] = spec.published.get((_setting(entry), model))
+        for rival in filter(None, ("naive", spec.reference)):
+            if rival in by_model and rival != model:
+                other = by_model[rival].predictions
+                test = compare_tables(
+                    entry.predictions, other, entry.backtest, LOSS_OF[spec.metric]
+                )
+                record |= {
+                    f"{key}_vs_{rival}": getattr(test, key)
+                    for key in ("statistic", "p_value", "p_robust")
+                }
+        records.append(record)
+    return records
+
+
+def _rows(spec: Reproduction, table: pd.DataFrame) -> Rows:
+    rivals = [rival for rival in ("naive", spec.reference) if f"p_value_vs_{rival}" in table]
+    measure = spec.metric.upper() + (f" × {spec.factor:g}" if spec.factor != 1 else "")
+    rows = [
+        [
+            "setting",
+            "model",
+            f"our {measure}",
+            "published",
+            *(f"p / robust p vs {x}" for x in rivals),
+        ]
+    ]
+    for record in table.astype(object).where(table.notna(), None).to_dict("records"):
+        ours = number(record["ours"]) + (
+            f" ± {number(record['ours_ci95'], 2)}" if record["ours_ci95"] else ""
+        )
+        tests = [
+            " / ".join(number(record[f"{key}_vs_{rival}"], 2) for key in ("p_value", "p_robust"))
+            if record["model"] != rival
+            else ""
+            for rival in rivals
+        ]
+        rows.append([record["setting"], record["model"], ours, record["published"] or "", *tests])
+    return rows

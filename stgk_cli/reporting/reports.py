@@ -1,0 +1,127 @@
+"""One self-contained HTML page for a run, or for a comparison, and the plots in it."""
+
+import base64
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, FileSystemLoader
+
+from stgk_cli.datasets.panel import Panel
+from stgk_cli.evaluation.comparison import Comparison
+from stgk_cli.evaluation.metrics import cell_losses
+from stgk_cli.evaluation.results import Results
+from stgk_cli.files import write_json, write_text
+from stgk_cli.graphs.graph import Graph
+from stgk_cli.reporting import wording
+from stgk_cli.reporting.plots import errors, maps, series, style
+from stgk_cli.tables.writing import write_csv
+
+
+@dataclass
+class Section:
+    heading: str
+    rows: Sequence[Sequence[str]] = ()
+    lines: Sequence[str] = ()
+    image: str = ""
+
+
+def _plotted(path: Path, heading: str, draw: Callable[[], Any], *lines: str) -> Section:
+    return Section(heading, lines=lines, image=base64.b64encode(style.save(path, draw)).decode())
+
+
+def _write(folder: Path, title: str, sections: Sequence[Section]) -> None:
+    templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
+    page = templates.get_template("report.html.jinja").render(title=title, sections=sections)
+    write_text(folder / "report.html", page)
+
+
+def write_run_report(
+    folder: Path,
+    about: Mapping[str, Any],
+    results: Results,
+    remarks: Sequence[str],
+    panel: Panel,
+    graph: Graph,
+    unit: str,
+) -> None:
+    name, table, plots = about["name"], results.predictions, folder / "plots"
+    lines = [wording.against_naive(name, results), *remarks]
+    sections = [Section("Errors", wording.run_rows(name, results), lines)]
+    if results.fitted:
+        measure = "error rate" if panel.classes else f"MAE, {style.short(unit)}"
+        if not panel.classes:
+            sections.append(_against_truth(plots / "predictions.png", table, panel, unit))
+        tables = {name: table, "naive": results.baseline_predictions}
+        by_node = cell_losses(table).groupby(table["node"]).mean().reindex(graph.nodes).to_numpy()
+        step = panel.timeline.describe_step()
+        sections += [
+            _plotted(
+                plots / "errors.png",
+                "Where the errors fall",
+                lambda: errors.by_horizon_and_window(tables, measure, step),
+            ),
+            _plotted(
+                plots / "nodes.png", "Error by node", lambda: maps.maps(graph, {measure: by_node})
+            ),
+        ]
+        if table["pit"].notna().all():
+            hint = "A U shape means that the intervals are too narrow, and a hump too wide."
+            sections.append(
+                _plotted(
+                    plots / "calibration.png",
+                    "Calibration",
+                    lambda: errors.calibration(table),
+                    hint,
+                )
+            )
+    sections.append(Section("Windows", wording.frame_rows(results.window_table())))
+    settings = [
+        [key, str(value)[:300]] for key, value in about["settings"].items() if value is not None
+    ]
+    sections.append(Section("Config", [["key", "value"], *settings]))
+    _write(folder, f"{name} on {about['experiment']}", sections)
+
+
+def _against_truth(path: Path, table: pd.DataFrame, panel: Panel, unit: str) -> Section:
+    heading = "Predictions against the truth"
+    if panel.static:
+        return _plotted(
+            path, heading, lambda: errors.against_truth(table, unit), "The first 300 tested."
+        )
+    forecasts, windows = table["horizon"].max() > 0, table.groupby("window")["time"].agg(set)
+    # Overlapping bands would hide each other, so keep the last windows that share no time.
+    shown: list[int] = []
+    covered: set[str] = set()
+    for window, times in windows.iloc[::-1].items():
+        if not times & covered and len(shown) < (6 if forecasts else 1):
+            shown.append(window)
+            covered |= times
+    rows = table[table["window"].isin(shown)]
+    note = f"Up to six nodes, in window {', '.join(map(str, sorted(shown)))}."
+    return _plotted(path, heading, lambda: series.predictions(rows, panel, unit, forecasts), note)
+
+
+def write_comparison(folder: Path, comparison: Comparison) -> None:
+    write_json(folder / "comparison.json", comparison.as_json())
+    write_csv(folder / "ranking.csv", pd.DataFrame(comparison.runs))
+    cautions = wording.comparison_cautions(comparison)
+    sections = [
+        Section(
+            f"Ranking by {comparison.loss} loss", wording.metric_rows(comparison.runs), cautions
+        )
+    ]
+    if comparison.tests:
+        key = "Robust p-values after Holm's adjustment. A star marks those below 0.05."
+        sections += [
+            Section("Which differences are real", wording.p_value_rows(comparison), [key]),
+            _plotted(
+                folder / "plots/differences.png",
+                "Differences by window",
+                lambda: errors.differences(comparison),
+            ),
+            Section("Each pair", wording.pair_rows(comparison)),
+        ]
+    _write(folder, f"Comparison of {len(comparison.runs)} runs", sections)

@@ -1,0 +1,55 @@
+import json
+import re
+
+import pandas as pd
+import pytest
+
+from tests.files import EXAMPLES
+from tests.helpers import SMALL
+
+HOSTILE = ["<script>alert(1)</script>", "$\\nosuch{$", "../../escape", "=cmd()"]
+
+
+def test_a_report_is_self_contained_and_names_stay_text(run, stgk, tmp_path):
+    cases = (
+        pd.read_csv(EXAMPLES / "cases.csv", index_col="week")
+        .iloc[:40, :4]
+        .set_axis(HOSTILE, axis=1)
+    )
+    long = cases.reset_index().melt("week", var_name="town", value_name="<b>$x^$</b>")
+    long.to_csv("<i>cases.csv", index=False)
+    data = ["dataset=file", "dataset.path=<i>cases.csv", "backtest.windows=3"]
+    result = run(*data, "kernel=shek")
+    page = (result.path / "report.html").read_text()
+    assert not re.search("<script|<i>|<b>|https?://", page)
+    assert "&lt;i&gt;cases.csv" in page
+    plots = {path.stem for path in (result.path / "plots").iterdir()}
+    assert plots == {"predictions", "errors", "nodes", "calibration"}
+    assert page.count("data:image/png") == len(plots)
+    assert "'=cmd()" in set(result.table()["node"])
+    assert not list(tmp_path.parent.rglob("escape*"))
+
+
+def test_compare_takes_a_loss_and_labels_the_pointwise_test(run, stgk, tmp_path):
+    runs = [run(*SMALL, x).path for x in ("kernel=shek", "model=naive", "model=moving_average")]
+    outcome = stgk(
+        "compare", *runs, "--pointwise", "--loss", "squared", "--out", "report", "--json"
+    )
+    assert json.loads(outcome.out)["tests"][0]["n"] == 12 * 4 * 6
+    page = (tmp_path / "report/report.html").read_text()
+    assert all(x in page for x in ("overstates", "squared loss", "Holm", "data:image/png"))
+    assert "Too few independent windows" in stgk("compare", *runs).out
+    assert "undefined for" in stgk("compare", *runs, "--loss", "crps", status=2).err
+
+
+def test_reproduce_sets_ours_beside_theirs_in_three_formats(stgk, tmp_path):
+    assert "chickenpox" in stgk("reproduce").out
+    outcome = stgk("reproduce", "wave", "backtest.windows=3", "report=false", "--out", "w")
+    table = pd.read_csv(tmp_path / "w/wave.csv").set_index(["setting", "model"])
+    (metrics,) = (tmp_path / "w/wave").glob("swek*extrapolation*/metrics.json")
+    assert table.loc[("2 ahead", "swek"), "ours"] == pytest.approx(
+        100 * json.loads(metrics.read_text())["mae"]
+    )
+    assert "1.89 ± 0.28" in outcome.out
+    assert "1.89 ± 0.28" in (tmp_path / "w/wave.md").read_text()
+    assert r"1.89 $\pm$ 0.28" in (tmp_path / "w/wave.tex").read_text()
