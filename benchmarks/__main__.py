@@ -4,7 +4,16 @@ from importlib import import_module
 from benchmarks.measure import OUTPUT, hardware
 from stgk_cli.reporting.tables import markdown
 
-BENCHMARKS = ("startup", "gradient", "scaling", "large", "memory", "reading", "significance")
+BENCHMARKS = (
+    "startup",
+    "gradient",
+    "scaling",
+    "large",
+    "lattice",
+    "memory",
+    "reading",
+    "significance",
+)
 
 names = sys.argv[1:] or BENCHMARKS
 if not set(names) <= set(BENCHMARKS):

@@ -1,10 +1,20 @@
 """Naming code without importing it, so that catalogues load in milliseconds."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
+
+from stgk_cli.errors import InputError
 
 
 def resolve(target: str) -> Any:
     """The object named by 'package.module:attribute', relative to this project."""
     module, attribute = target.split(":")
     return getattr(import_module(f"stgk_cli.{module}"), attribute)
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    if absent := [module for module in modules if find_spec(module) is None]:
+        raise InputError(
+            f'This needs {" and ".join(absent)}. In the checkout, run: pip install ".[{extra}]"'
+        )

@@ -8,6 +8,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from stgk_cli.graphs.graph import Graph
+from stgk_cli.kernels.catalog import SPATIAL
 from stgk_cli.kernels.plan import Setting, plan_kernel
 
 NODES = 6
@@ -46,7 +47,7 @@ weight_matrices = st.sampled_from(AWKWARD) | st.builds(random_weights, seeds, st
 
 def build(config, graph, seed=0, **setting):
     """A kernel from its config, and random values for the parameters that it leaves open."""
-    plan = plan_kernel(config, Setting(graph, period=5.3, **setting))
+    plan = plan_kernel(config, Setting(graph, config["name"] in SPATIAL, period=5.3, **setting))
     rng = np.random.default_rng(seed)
     kernel = plan.build()
     values = {}

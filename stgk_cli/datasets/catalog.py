@@ -49,6 +49,21 @@ DATASETS = {
         credit="Li et al. 2018 (DCRNN) and Zhao et al. (T-GCN). No terms are stated.",
         unit="speed (mph)",
     ),
+    "pems": DatasetSpec(
+        "datasets.traffic:pems",
+        files=("pems_san_jose/processed_pems_data.pkl",),
+        credit=(
+            "Borovitskiy et al. 2021, Apache-2.0; Caltrans PeMS. Roads: OpenStreetMap "
+            "contributors, ODbL."
+        ),
+        unit="speed (mph)",
+    ),
+    "cora": DatasetSpec(
+        "datasets.citations:cora",
+        files=("cora/cora.zip",),
+        credit="McCallum et al. 2000; Sen et al. 2008 (LINQS). No terms are stated.",
+        unit="topic",
+    ),
     "file": DatasetSpec(
         "",
         (

@@ -1,15 +1,18 @@
 """Road speeds in California."""
 
 import pickle
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from stgk_cli.datasets.download import locate
+from stgk_cli.datasets.download import in_data_folder, locate
 from stgk_cli.datasets.panel import Panel
 from stgk_cli.graphs.builders import on_plane
 from stgk_cli.graphs.graph import Graph
+from stgk_cli.lazy import require_extra
 
 
 def _pinned_pickle(name: str) -> Any:
@@ -28,3 +31,31 @@ def metr_la(directed: bool) -> tuple[Panel, Graph]:
     panel = Panel.regular(speeds.to_numpy(), list(speeds.columns))
     graph = Graph(tuple(speeds.columns), weights, directed, coordinates=coordinates)
     return panel, graph.select(panel.nodes)
+
+
+def pems() -> tuple[Panel, Graph]:
+    """Two roads between the same nodes add their weights."""
+    names = [f"pems_san_jose/{table}.csv" for table in ("nodes", "edges", "speeds")]
+    if all(map(in_data_folder, names)):
+        places, roads, speeds = (pd.read_csv(locate(name)) for name in names)
+    else:
+        places, roads, speeds = pems_from_pickle()
+    size = len(places)
+    weights = sparse.csr_array((roads["weight"], (roads["source"], roads["target"])), (size, size))
+    coordinates = on_plane(places["lat"].to_numpy(), places["lon"].to_numpy())
+    graph = Graph(tuple(map(str, range(size))), weights + weights.T, coordinates=coordinates)
+    values = speeds.set_index("node")["speed_mph"].reindex(range(size)).to_numpy()
+    return Panel.regular(values[None], graph.nodes), graph
+
+
+def pems_from_pickle() -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    require_extra("readers", "shapely", "pyproj")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about the age of the pickled geometries, which go unused
+        network, (nodes, speeds) = _pinned_pickle("pems_san_jose/processed_pems_data.pkl")
+    places = [(place["x"], place["y"]) for _, place in sorted(network.nodes(data=True))]
+    return (
+        pd.DataFrame(places, columns=["lon", "lat"]),
+        pd.DataFrame(network.edges(data="weight"), columns=["source", "target", "weight"]),
+        pd.DataFrame({"node": np.ravel(nodes).astype(int), "speed_mph": np.ravel(speeds)}),
+    )

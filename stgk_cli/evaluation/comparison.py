@@ -21,7 +21,7 @@ class Entry:
     predictions: pd.DataFrame
     backtest: Backtest
     metrics: dict[str, Any]
-    settings: dict[str, Any]  # those that decide the test cells, to explain a mismatch
+    settings: dict[str, Any]  # the config, by `group.key`
     failed: frozenset[int] = frozenset()  # windows
 
 
@@ -59,7 +59,9 @@ def mismatch(a: Entry, b: Entry) -> str | None:
     settings = [
         f"{key} is {a.settings[key]} against {b.settings[key]}"
         for key in a.settings
-        if key in b.settings and a.settings[key] != b.settings[key]
+        if key.startswith(("seed", "dataset.", "backtest."))
+        and key != "dataset.transform"
+        and a.settings[key] != b.settings.get(key, a.settings[key])
     ]
     return f"{detail} ({abridge(settings, 4)})" if settings else detail
 

@@ -15,8 +15,18 @@ def score_window(window: int, split: Split, predictive: Predictive, seed: int) -
     summary, scores = predictive.summary(), predictive.score(split.y, uniform)
     require_finite(*scores.values())
     table = split.train.name_cells(split.cells)
-    table = table.assign(window=window, horizon=split.horizon, y=split.y, **summary, **scores)
-    return table.reindex(columns=COLUMNS)
+    classes = np.array(split.train.classes, dtype=object)
+    y = classes[split.y.astype(int)] if len(classes) else split.y
+    return in_order(table.assign(window=window, horizon=split.horizon, y=y, **summary, **scores))
+
+
+def has_labels(table: pd.DataFrame) -> bool:
+    return not pd.api.types.is_numeric_dtype(table["y"])
+
+
+def in_order(table: pd.DataFrame) -> pd.DataFrame:
+    """With every column, empty or not. For classes, `probability` is the predicted one's."""
+    return table.reindex(columns=COLUMNS + ["probability"] * ("y" in table and has_labels(table)))
 
 
 def as_times(labels: pd.Series) -> pd.Series:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from stgk_cli.evaluation.metrics import cell_losses
-from stgk_cli.evaluation.predictions import COLUMNS
+from stgk_cli.evaluation.predictions import COLUMNS, has_labels
 from stgk_cli.evaluation.significance import Significance
 from stgk_cli.models.base import Fit
 
@@ -53,7 +53,9 @@ class Results:
             {
                 "window": window.window,
                 "status": window.status,
-                "mae": cell_losses(window.predictions).mean(),
+                "mae": None
+                if has_labels(window.predictions)
+                else cell_losses(window.predictions).mean(),
                 "log_marginal_likelihood": window.fit.log_marginal_likelihood,
                 "iterations": window.fit.iterations,
                 "seconds": round(window.seconds, 4),

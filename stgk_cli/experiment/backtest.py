@@ -70,8 +70,11 @@ def assess(job: Job, windows: Sequence[WindowResult], device: str) -> Results:
     results.metrics = {
         "format": 1,
         **summarise(results.predictions),
-        "baseline_mae": results.baseline["mae"],
-        "baseline_rmse": results.baseline["rmse"],
+        **{
+            f"baseline_{k}": x
+            for k, x in results.baseline.items()
+            if k in ("mae", "rmse", "accuracy")
+        },
         "dm_statistic": results.test.statistic,
         "dm_p_value": results.test.p_value,
         "dm_p_robust": results.test.p_robust,

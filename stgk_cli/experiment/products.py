@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from stgk_cli.experiment import predicting
@@ -10,7 +12,7 @@ from stgk_cli.experiment.run import describe_job, folder_for
 from stgk_cli.experiment.settle import Job
 from stgk_cli.reporting import terminal
 from stgk_cli.reporting.parameters import write_parameters
-from stgk_cli.reporting.plots import series, style
+from stgk_cli.reporting.plots import maps, series, style
 from stgk_cli.tables.writing import write_csv
 
 FILES = {"forecast": "forecast", "impute": "imputed", "sample": "samples"}
@@ -34,9 +36,24 @@ def produce(job: Job, path: Path | None) -> tuple[Path, Product]:
 
 
 def _plot(job: Job, product: Product) -> Figure:
-    data = job.data
+    data, table = job.data, product.table
+    if data.panel.classes and not data.panel.static:  # drawn by their place in the alphabet
+        drawn = "value" if job.command == "sample" else "prediction"
+        table = table.assign(**{drawn: _positions(table[drawn], data.panel.classes)})
+    if data.panel.static and job.command == "sample":
+        draws = table[table["sample"] < 4].groupby("sample")["value"]
+        return maps.maps(
+            data.graph, {f"draw {k}": _positions(x, data.panel.classes) for k, x in draws}
+        )
+    if data.panel.static:
+        return maps.posterior(table, data.panel, data.graph, data.unit)
     if job.command != "sample":
-        return series.predictions(product.table, data.panel, data.unit, job.command == "forecast")
+        return series.predictions(table, data.panel, data.unit, job.command == "forecast")
     if job.config["sample"]["source"] == "posterior":
-        return series.draws(product.table, data.panel, data.unit)
-    return series.draws(product.table, None, "prior draw")
+        return series.draws(table, data.panel, data.unit)
+    return series.draws(table, None, "prior draw")
+
+
+def _positions(values: pd.Series, classes: tuple[str, ...]) -> np.ndarray:
+    numeric = pd.api.types.is_numeric_dtype(values)
+    return values.to_numpy() if numeric else pd.Index(classes).get_indexer(values) * 1.0

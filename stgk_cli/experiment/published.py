@@ -13,6 +13,8 @@ class Reproduction:
     factor: float = 1.0  # that the published values are multiplied by
     published: Published = field(default_factory=dict)
     reference: str | None = "shek"  # the row that the others are tested against, beside naive
+    setting: str = ""  # the key that tells the settings apart, if not the backtest
+    also: str = ""  # a second metric to show
     figure: str = ""  # the function that draws it
     note: str = ""
 
@@ -26,6 +28,7 @@ def _table(settings: list[str], rows: dict[str, list[str]]) -> Published:
     }
 
 
+LAPLACIANS = ["unnormalized", "normalized"]
 OWN_GRID = "The paper does not give its grid, so only the order of the kernels can be compared."
 REPRODUCTIONS = {
     "heat": Reproduction(
@@ -95,5 +98,56 @@ REPRODUCTIONS = {
         "Nikitin et al. 2022, Figure S2: the same, with means and marginal variances",
         figure="reporting.plots.three_nodes:with_bands",
     ),
+    "pems": Reproduction(
+        "Borovitskiy et al. 2021, Table 1: traffic",
+        ("pems", "pems_normalized"),
+        "norm",
+        published=_table(
+            LAPLACIANS,
+            {
+                "matern": ["1.37", "1.48"],
+                "diffusion": ["1.38", "1.49"],
+                "random_walk": ["", "1.52"],
+                "inverse_cosine": ["", "1.92"],
+            },
+        ),
+        reference="matern",
+        setting="graph.laplacian",
+        also="rmse",
+        note=(
+            "The paper calls its figure an MSE, but speeds that vary by 17 mph cannot have one "
+            "near 1.4. It matches the norm of the errors over the 75 test nodes, divided by "
+            "75: NORM here. The RMSE is in mph."
+        ),
+    ),
+    "cora": Reproduction(
+        "Borovitskiy et al. 2021, Table 1: citations",
+        ("cora", "cora_normalized"),
+        "accuracy",
+        published=_table(
+            LAPLACIANS,
+            {
+                "matern": ["0.79", "0.79"],
+                "diffusion": ["0.79", "0.78"],
+                "random_walk": ["", "0.78"],
+                "inverse_cosine": ["", "0.48"],
+            },
+        ),
+        reference="matern",
+        setting="graph.laplacian",
+    ),
+    "prior_variance": Reproduction(
+        "Borovitskiy et al. 2021, Figure 1: the prior variance on four graphs",
+        figure="experiment.figures:prior_variance",
+    ),
+    "traffic": Reproduction(
+        "Borovitskiy et al. 2021, Figure 3: traffic speeds and their uncertainty",
+        figure="experiment.figures:traffic",
+    ),
 }
-ALIASES = {"table1": ("heat",), "table2": ("chickenpox", "covid"), "tableS1": ("wave",)}
+ALIASES = {
+    "borovitskiy": ("pems", "cora"),
+    "table1": ("heat",),
+    "table2": ("chickenpox", "covid"),
+    "tableS1": ("wave",),
+}

@@ -25,6 +25,7 @@ LOSS_OF = {
     "mape": "percentage",
     "rmse": "squared",
     "mse": "squared",
+    "norm": "squared",
     "accuracy": "absolute",
 }
 
@@ -53,25 +54,39 @@ def reproduce(name: str, folder: Path, overrides: Sequence[str]) -> Reproduced:
     return done
 
 
-def _setting(entry: Entry) -> str:
+def _setting(spec: Reproduction, entry: Entry) -> str:
+    if spec.setting:
+        return str(entry.settings[spec.setting])
     if isinstance(entry.backtest, Extrapolation):
         return f"{entry.backtest.horizon} ahead"
     return entry.settings["backtest.name"]
+
+
+def _by_window(entry: Entry) -> pd.DataFrame:
+    """With the measures that only the papers use."""
+    windows = by_window(entry.predictions)
+    if "rmse" not in windows:
+        return windows
+    cells = entry.predictions.groupby("window").size()
+    return windows.assign(mse=windows["rmse"] ** 2, norm=windows["rmse"] / cells**0.5)
 
 
 def _records(spec: Reproduction, comparison: Comparison) -> list[dict[str, Any]]:
     by_model = {entry.name.split()[0]: entry for entry in comparison.entries}
     records = []
     for model, entry in by_model.items():
-        windows = by_window(entry.predictions)[spec.metric] * spec.factor
+        figures = _by_window(entry)
+        windows = figures[spec.metric] * spec.factor
         record = {
-            "setting": _setting(entry),
+            "setting": _setting(spec, entry),
             "model": model,
             "metric": spec.metric,
             "factor": spec.factor,
         }
         record |= {"ours": windows.mean(), "ours_ci95": half_width(windows)}
-        record["published"] = spec.published.get((_setting(entry), model))
+        record["published"] = spec.published.get((_setting(spec, entry), model))
+        if spec.also:
+            record[spec.also] = figures[spec.also].mean()
         for rival in filter(None, ("naive", spec.reference)):
             if rival in by_model and rival != model:
                 other = by_model[rival].predictions
@@ -88,6 +103,7 @@ def _records(spec: Reproduction, comparison: Comparison) -> list[dict[str, Any]]
 
 def _rows(spec: Reproduction, table: pd.DataFrame) -> Rows:
     rivals = [rival for rival in ("naive", spec.reference) if f"p_value_vs_{rival}" in table]
+    also = [spec.also] if spec.also else []
     measure = spec.metric.upper() + (f" × {spec.factor:g}" if spec.factor != 1 else "")
     rows = [
         [
@@ -95,6 +111,7 @@ def _rows(spec: Reproduction, table: pd.DataFrame) -> Rows:
             "model",
             f"our {measure}",
             "published",
+            *(f"our {x.upper()}" for x in also),
             *(f"p / robust p vs {x}" for x in rivals),
         ]
     ]
@@ -108,5 +125,14 @@ def _rows(spec: Reproduction, table: pd.DataFrame) -> Rows:
             else ""
             for rival in rivals
         ]
-        rows.append([record["setting"], record["model"], ours, record["published"] or "", *tests])
+        rows.append(
+            [
+                record["setting"],
+                record["model"],
+                ours,
+                record["published"] or "",
+                *(number(record[x]) for x in also),
+                *tests,
+            ]
+        )
     return rows

@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from stgk_cli.errors import InputError, notices, suggest
+from stgk_cli.evaluation.metrics import main_loss
 from stgk_cli.reporting.run_folder import RunFolder
 from stgk_cli.reporting.store import database_file
 from stgk_cli.reporting.sweep_folder import SweepFolder
@@ -44,7 +45,7 @@ def _find(reference: str, scratch: Path) -> list[RunFolder]:
 
 
 def _finished(runs: list[RunFolder], reference: str) -> list[RunFolder]:
-    finished = [run for run in runs if run.has_results() and run.metrics()["mae"] is not None]
+    finished = [run for run in runs if run.has_results() and main_loss(run.metrics()) is not None]
     if not finished:
         raise InputError(f"{reference} has no finished run. Run it again into the same folder.")
     for run in runs:

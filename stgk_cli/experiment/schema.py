@@ -87,6 +87,7 @@ class ModelConfig:
     node_noise: bool = False
     max_iterations: int = 200
     parameters: str | None = None  # a parameters.json to use in place of a fit
+    starts: int | None = None
     lags: int | None = None
     period: float | None = None
     order: list[int] = field(default_factory=lambda: [1, 0, 1])
@@ -102,6 +103,9 @@ class LikelihoodConfig:
 @dataclass
 class SolverConfig:
     name: str = "auto"
+    features: str = "nodes"  # this and the next two are for `variational`
+    inducing: int = 500
+    batch: int = 2000
 
 
 @dataclass
@@ -153,6 +157,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "graph.decimal": ("point", "comma"),
     "graph.laplacian": ("normalized", "unnormalized"),
     "model.mean": ("auto", "node", "constant", "zero", "spde"),
+    "solver.features": ("nodes", "eigenvectors"),
     "sample.source": ("prior", "posterior"),
     "sample.method": ("auto", "cholesky", "state_space", "euler_maruyama"),
     "device": ("auto", "cpu", "gpu"),
@@ -169,6 +174,9 @@ AT_LEAST = {
     "backtest.block": 1,
     "backtest.train_nodes": 1,
     "backtest.test_nodes": 1,
+    "solver.inducing": 1,
+    "solver.batch": 1,
+    "model.starts": 1,
     "model.lags": 1,
     "model.harmonics": 0,
     "model.units": 1,

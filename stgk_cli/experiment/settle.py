@@ -10,6 +10,7 @@ from typing import Any
 from stgk_cli.backend import load_tensorflow
 from stgk_cli.errors import InputError, notices, require_choice
 from stgk_cli.evaluation.splits import Backtest
+from stgk_cli.experiment.likelihoods import settle_likelihood
 from stgk_cli.experiment.loading import Data, load_data
 from stgk_cli.experiment.overrides import GROUPS, KEY_TYPES, flatten
 from stgk_cli.experiment.schema import AT_LEAST, CHOICES, CONFIG_FORMAT, STRICTLY_BETWEEN
@@ -21,7 +22,14 @@ from stgk_cli.models.base import Model
 from stgk_cli.models.catalog import MODELS
 from stgk_cli.models.transforms import TRANSFORMS
 
-DERIVABLE = ("solver", "model.mean", "graph.eigenpairs", "kernel.learn", "kernel.origin")
+DERIVABLE = (
+    "solver",
+    "model.mean",
+    "model.starts",
+    "graph.eigenpairs",
+    "kernel.learn",
+    "kernel.origin",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +81,11 @@ def check_values(config: dict[str, Any]) -> None:
 
 def settle(given: dict[str, Any], command: str = "run", data: Data | None = None) -> Job:
     check_values(given)
-    data = data or load_data(given)
+    likelihood, data = settle_likelihood(given, data or load_data(given))
     workload = settle_workload(given, data, command)
     spec = MODELS[given["model"]["name"]]
     offered = {
-        "transform": TRANSFORMS[given["dataset"]["transform"]],
+        "transform": TRANSFORMS[data.settled["dataset"]["transform"]],
         "graph": data.graph,
         "seed": given["seed"],
         "horizon": workload.horizon,
@@ -88,10 +96,12 @@ def settle(given: dict[str, Any], command: str = "run", data: Data | None = None
     target = spec.target
     approximations: list[str] = []
     if model["name"] == "gp":
-        target, extra, approximations = settle_gp(given, config, data, workload)
+        target, extra, approximations = settle_gp(given, config, data, workload, likelihood)
         arguments |= extra
     else:
         settle_baseline(spec, model, data, workload)
+        if data.panel.classes:
+            config["likelihood"] = {"name": likelihood}
     arguments |= {name: model[name] for name in spec.options}
 
     config |= {key: given[key] for key in ("report", "device", "seed")}

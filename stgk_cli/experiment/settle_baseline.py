@@ -13,6 +13,8 @@ def settle_baseline(spec: ModelSpec, model: dict[str, Any], data: Data, workload
     name, panel = f"model={model['name']}", data.panel
     if workload.command == "sample":
         raise InputError(f"{name} cannot be sampled. Use model=gp.")
+    if panel.classes and model["name"] != "naive":
+        raise InputError(f"{name} cannot predict classes. Use model=gp or model=naive.")
     if "period" in model and model["period"] is None:
         model["period"] = panel.timeline.period
     if "period" in spec.needs and model["period"] is None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from stgk_cli.errors import InputError
+from stgk_cli.errors import InputError, notices
 from stgk_cli.evaluation.splits import HeldOutNodes
 from stgk_cli.experiment.kernel_config import complete_kernel
 from stgk_cli.experiment.loading import Data
@@ -17,35 +17,36 @@ from stgk_cli.solvers.choice import SOLVERS, Problem, choose_solver, require_mem
 
 MOST_DECOMPOSED = 8_000  # nodes; beyond them only the smallest eigenpairs are kept
 DEFAULT_EIGENPAIRS = 500
+SPARSE_NU = 2.0
+Section = dict[str, Any]
 
 
 def settle_gp(
-    given: dict[str, Any], config: dict[str, Any], data: Data, workload: Workload
-) -> tuple[str, dict[str, Any], list[str]]:
+    given: Section, config: Section, data: Data, workload: Workload, likelihood: str
+) -> tuple[str, Section, list[str]]:
     """Completes `config`. Returns the model's class, its arguments, and what is approximate."""
     model, panel = config["model"], data.panel
-    kernel = complete_kernel(given["kernel"], panel.static)
+    kernel, asked = complete_kernel(given["kernel"], panel.static), given["solver"]["name"]
     by_position = kernel["name"] != "sum" and "coordinates" in describe(kernel).needs
-    if model["mean"] == "auto":
-        shared = by_position or panel.static or isinstance(workload.backtest, HeldOutNodes)
-        model["mean"] = "constant" if shared else "node"
-    if model["mean"] == "spde" and workload.unseen_nodes:
-        raise InputError(
-            "model.mean=spde fits every node's initial state, and some node has no training "
-            "value. Use model.mean=node."
+    _settle_mean(model, panel.static, by_position, workload)
+
+    graph, eigenpairs = data.graph, given["graph"]["eigenpairs"]
+    large = len(graph) > MOST_DECOMPOSED and eigenpairs is None and likelihood == "gaussian"
+    whole_nu = kernel["name"] == "matern" and not kernel.get("nu", SPARSE_NU) % 1
+    whole_nu &= "nu" not in kernel.get("learn", ())
+    if asked == "auto" and large and whole_nu:
+        asked = "sparse"
+    if asked == "sparse" and whole_nu and "nu" not in kernel:
+        kernel["nu"] = SPARSE_NU
+        notices.warning(
+            f"solver=sparse needs a whole ν, so kernel.nu={SPARSE_NU:g} is not learned."
         )
-    graph = (
-        data.graph if by_position else _with_eigenpairs(data.graph, given["graph"]["eigenpairs"])
-    )
-    setting = Setting(
-        graph,
-        panel.static,
-        model["mean"] == "spde",
-        panel.timeline.period,
-        workload.window_span,
-        workload.data_span,
-    )
+    if not by_position and asked != "sparse":
+        graph = _with_eigenpairs(graph, eigenpairs)
+    spans = workload.window_span, workload.data_span
+    setting = Setting(graph, panel.static, model["mean"] == "spde", panel.timeline.period, *spans)
     plan = plan_kernel(kernel, setting)
+
     problem = Problem(
         len(graph),
         workload.times,
@@ -54,31 +55,61 @@ def settle_gp(
         plan.spec.modal and not model["node_noise"],
         plan.spec.states,
         graph.eigenpairs if graph.truncated else None,
+        sparse=asked == "sparse" and whole_nu and not model["node_noise"],
+        gaussian=likelihood == "gaussian",
+        plain=not model["node_noise"] and model["mean"] != "spde",
+        inducing=given["solver"]["inducing"],
     )
-    solver, cost = choose_solver(given["solver"]["name"], problem)
-
+    solver, cost = choose_solver(asked, problem)
+    spec, options = SOLVERS[solver], {key: given["solver"][key] for key in SOLVERS[solver].keys}
+    if options.get("features") == "eigenvectors" and not plan.spec.modal:
+        raise InputError(f"kernel={kernel['name']} has no modes here. Use solver.features=nodes.")
     config["graph"] = config["graph"] | {"eigenpairs": graph.eigenpairs}
     config |= {
         "kernel": plan.config,
-        "likelihood": {"name": "gaussian"},
-        "solver": {"name": solver},
+        "likelihood": {"name": likelihood},
+        "solver": {"name": solver, **options},
     }
-    approximations = [SOLVERS[solver].approximation] if SOLVERS[solver].approximation else []
-    if graph.truncated:
-        approximations.append(
-            f"only {graph.eigenpairs} of {len(graph):,} eigenpairs are kept, and the rest share "
-            "one process (graph.eigenpairs)."
-        )
     if "sample" in config:
-        config["sample"]["method"] = _sampler(config["sample"]["method"], plan, graph, workload)
+        _settle_sample(config["sample"], solver, plan, graph, workload)
+
+    approximations = list(filter(None, [spec.approximation(problem)]))
+    if graph.truncated:
+        rest = "are left out" if panel.static else "share one process"
+        approximations.append(
+            f"only {graph.eigenpairs} of {len(graph):,} eigenpairs are kept, and the rest {rest} "
+            "(graph.eigenpairs)."
+        )
+    model["starts"] = model["starts"] or (
+        3 if cost.seconds < 0.015 else 2 if cost.seconds < 0.15 else 1
+    )
     arguments = {
         "plan": plan,
         "solver_name": solver,
-        "solver_options": SOLVERS[solver].options(problem, given["seed"]),
-        "tries": 3 if cost.seconds < 0.015 else 2 if cost.seconds < 0.15 else 1,
+        "solver_options": options | spec.options(problem, given["seed"]),
+        "tolerance": 1e-10 if cost.seconds < 0.05 else 1e-7 if cost.seconds < 2 else 1e-5,
         "reused": _reused(given["model"]["parameters"], config, graph, workload),
     }
+    if solver == "variational":
+        return (
+            "models.variational:VariationalGP",
+            arguments | {"likelihood": likelihood},
+            approximations,
+        )
     return "models.gp:GaussianProcess", arguments, approximations
+
+
+def _settle_mean(model: Section, static: bool, by_position: bool, workload: Workload) -> None:
+    if model["mean"] == "auto":
+        shared = by_position or static or isinstance(workload.backtest, HeldOutNodes)
+        model["mean"] = "constant" if shared else "node"
+    if model["mean"] == "node" and static:
+        raise InputError("model.mean=node would fit static data exactly. Use constant or zero.")
+    if model["mean"] == "spde" and workload.unseen_nodes and not static:
+        raise InputError(
+            "model.mean=spde fits every node's initial state, and some node has no training "
+            "value. Use model.mean=node."
+        )
 
 
 def _with_eigenpairs(graph: Graph, count: int | None) -> Graph:
@@ -93,22 +124,25 @@ def _with_eigenpairs(graph: Graph, count: int | None) -> Graph:
     return graph if count is None else replace(graph, eigenpairs=count)
 
 
-def _sampler(method: str, plan: KernelPlan, graph: Graph, workload: Workload) -> str:
-    if method == "auto":
-        method = "state_space" if plan.spec.states else "cholesky"
-    if method != "cholesky" and not plan.spec.states:
+def _settle_sample(
+    sample: Section, solver: str, plan: KernelPlan, graph: Graph, workload: Workload
+) -> None:
+    if sample["method"] == "auto":
+        sample["method"] = "state_space" if plan.spec.states else "cholesky"
+    if sample["method"] != "cholesky" and not plan.spec.states:
         raise InputError(
-            f"sample.method={method} needs a kernel with a state-space form. Use cholesky."
+            f"sample.method={sample['method']} needs a kernel with a state-space form. Use "
+            f"cholesky."
         )
-    if method == "cholesky":
-        entries = workload.window_span**2 * len(graph) ** (1 if plan.spec.modal else 2)
-        require_memory(32 * entries, "sample.method=cholesky", "Use state_space, or fewer steps.")
-    return method
+    jointly = solver == "variational" and sample["source"] == "posterior"
+    if sample["method"] == "cholesky" or jointly:
+        entries = workload.window_span**2 * len(graph) ** (
+            1 if plan.spec.modal and not jointly else 2
+        )
+        require_memory(32 * entries, "Sampling by Cholesky", "Use fewer steps or nodes.")
 
 
-def _reused(
-    path: str | None, config: dict[str, Any], graph: Graph, workload: Workload
-) -> dict[str, Any] | None:
+def _reused(path: str | None, config: Section, graph: Graph, workload: Workload) -> Section | None:
     if path is None:
         return None
     if workload.command == "run":

@@ -11,6 +11,7 @@ from omegaconf import DictConfig
 
 from stgk_cli.errors import StgkError, describe_error
 from stgk_cli.evaluation.comparison import Comparison, compare, group_by_cells
+from stgk_cli.evaluation.metrics import main_loss
 from stgk_cli.experiment import composing
 from stgk_cli.experiment.naming import job_folder, new_folder
 from stgk_cli.experiment.overrides import key_of, quote
@@ -48,7 +49,8 @@ def task(config: DictConfig) -> float:
         terminal.error(f"{name} failed; the other jobs go on.")
         sweep.record_failure(name, describe_error(error))
         return math.inf
-    return math.inf if results.failed else results.metrics["mae"]
+    loss = main_loss(results.metrics)
+    return math.inf if results.failed or loss is None else loss
 
 
 def run_sweep(overrides: Sequence[str], typed: Sequence[str]) -> SweepOutcome:

@@ -17,6 +17,7 @@ from stgk_cli.kernels.parameters import (
     Parameter,
     constant,
     reach,
+    stretched,
 )
 
 ORIGINS = ("stationary", "window", "data")
@@ -32,6 +33,7 @@ class KernelSpec:
     modal: bool = True
     origins: tuple[str, ...] = ()  # where its time may start; the first is the default
     has_own_mean: bool = False
+    unit_variance: bool = False  # its mean variance is σ², whatever the other parameters
     coupled: str = ""  # the class for a directed graph or a σ per node, if there is one
     objection: Callable[[Mapping[str, Any]], str | None] | None = None  # to fitted values
     needs: frozenset[str] = frozenset({"time"})  # see `plan.check_needs`
@@ -71,6 +73,20 @@ def _separable(config: Mapping[str, Any]) -> KernelSpec:
         {"spatial": spatial, "temporal": temporal},
         states,
         needs=frozenset({"time", *needs}),
+    )
+
+
+def _static(spatial: str) -> KernelSpec:
+    parameters, needs = SPATIAL[spatial]
+    if "kappa" in parameters:
+        parameters = parameters | {"kappa": stretched(parameters["kappa"])}
+    return KernelSpec(
+        "kernels.spatial:Spatial",
+        {**parameters, "sigma": AMPLITUDE},
+        {"spatial": spatial},
+        unit_variance=True,
+        needs=frozenset({"static", *needs}),
+        timescales=(1.0, 0.3, 4.0),
     )
 
 
@@ -127,6 +143,7 @@ KERNELS: dict[str, KernelSpec | Callable[[Mapping[str, Any]], KernelSpec]] = {
     "matern_rbf": _separable({"spatial": "matern", "temporal": "rbf"}),
     "laplacian_rbf": _separable({"spatial": "laplacian", "temporal": "rbf"}),
     "separable": _separable,
+    **{name: _static(name) for name in SPATIAL},
 }
 
 

@@ -11,7 +11,8 @@ class Truncated(ModalKernel):
 
         K = Σₖ Uₖ Uₖᵀ kₖ(t,s) + (I − UUᵀ) · rest_sigma² · exp(−rest_rate·|t − s|)
 
-    on rows [node, t]. Static data has no `rest_rate`.
+    on rows [node, t]. Static data has no such process, since nothing could tell it from the noise:
+    the first term alone is the graph Fourier features of Borovitskiy et al. 2021.
     """
 
     def __init__(self, inner: ModalKernel, **rest: float) -> None:
@@ -20,8 +21,10 @@ class Truncated(ModalKernel):
         self.inner = inner
 
     def rest(self, p: Arrays, count: int = 1) -> Process:
-        variance = p["rest_sigma"] ** 2 * tf.ones(count, tf.float64)
-        return Matern(1, p["rest_rate"], variance) if "rest_rate" in p else Constant(variance)
+        ones = tf.ones(count, tf.float64)
+        if "rest_sigma" not in p:
+            return Constant(0 * ones)
+        return Matern(1, p["rest_rate"], p["rest_sigma"] ** 2 * ones)
 
     def process(self, p: Arrays, space: Arrays) -> Process:
         nodes, kept = space["eigenvectors"].shape
@@ -30,6 +33,8 @@ class Truncated(ModalKernel):
         )
 
     def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
+        if "rest_sigma" not in p:
+            return self.inner.covariance(p, space, rows, others)
         (nodes, t), (other_nodes, s) = split_rows(rows), split_rows(others)
         left, right = (tf.gather(space["eigenvectors"], x) for x in (nodes, other_nodes))
         outside = tf.cast(nodes[:, None] == other_nodes, tf.float64)
@@ -39,7 +44,7 @@ class Truncated(ModalKernel):
 
     def variance(self, p: Arrays, space: Arrays, rows: Tensor) -> Tensor:
         inside = tf.reduce_sum(tf.gather(space["eigenvectors"], split_rows(rows)[0]) ** 2, axis=1)
-        return self.inner.variance(p, space, rows) + p["rest_sigma"] ** 2 * (1 - inside)
+        return self.inner.variance(p, space, rows) + p.get("rest_sigma", 0.0) ** 2 * (1 - inside)
 
 
 class ModalSum(ModalKernel):

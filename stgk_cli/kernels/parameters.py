@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from stgk_cli.errors import InputError
@@ -49,6 +49,11 @@ def reach(nu: float | None = None) -> Parameter:
         bounds=(1e-3, 1e3),
         stays_if_given=True,
     )
+
+
+def stretched(kind: Parameter) -> Parameter:
+    """Static data has no time scale to vary between starts, so its multiples vary this instead."""
+    return replace(kind, start=lambda scales, p: scales.timescale * kind.start(scales, p))
 
 
 def _typical_fractional(scales: Scales, p: Mapping[str, Any]) -> float:

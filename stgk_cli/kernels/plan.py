@@ -61,7 +61,9 @@ def _plan_one(config: dict[str, Any], setting: Setting) -> KernelPlan:
     elsewhere = variants.REST if graph.truncated else ()
     learn = _learned(config, spec, given, elsewhere)
 
-    settled = {key: config[key] for key in ("name", *spec.options, "sigma") if key in config}
+    # An option that the kernel's name fixes is not the user's to set.
+    chosen = [key for key, value in spec.options.items() if config.get(key) == value]
+    settled = {key: config[key] for key in ("name", *chosen, "sigma") if key in config}
     settled |= {name: config.get(name) for name in spec.parameters} | {"learn": list(learn)}
     options = dict(spec.options)
     if origin:
@@ -120,7 +122,7 @@ def _truncated(plan: KernelPlan, config: Mapping[str, Any], setting: Setting) ->
             "graph.eigenpairs needs a kernel that splits into the modes of an undirected graph, "
             "and a mean other than spde. Use graph.eigenpairs=null."
         )
-    rest = variants.rest_parameters(setting.static)
+    rest = {} if setting.static else variants.REST
     states = plan.spec.states and plan.spec.states + 1
     spec = replace(plan.spec, parameters=plan.spec.parameters | rest, states=states)
     given = plan.given | _given(config, replace(spec, parameters=rest))
@@ -138,6 +140,11 @@ def check_needs(name: str, spec: KernelSpec, setting: Setting) -> None:
     graph = setting.graph
     unmet = {
         "time": (setting.static, "is a kernel over time, and the data has one time. Try matern."),
+        "static": (
+            not setting.static,
+            f"has no time, and the data has several times. Use kernel=separable "
+            f"kernel.spatial={name}.",
+        ),
         "coordinates": (
             graph.coordinates is None,
             "needs each node's coordinates. Give columns x and y, or lat and lon, in a long data "

@@ -92,10 +92,6 @@ def on_directed_graph(
     return replace(_coupled(spec, parameters), objection=excess)
 
 
-def rest_parameters(static: bool) -> dict[str, Parameter]:
-    return {name: kind for name, kind in REST.items() if not (static and name == "rest_rate")}
-
-
 def within_term(kind: Parameter, label: str) -> Parameter:
     """For a sum, where a parameter's start sees only its own term's, by their short names."""
 

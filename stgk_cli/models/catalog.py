@@ -26,7 +26,7 @@ def _forecaster(name: str, options: tuple[str, ...], history: Any, *needs: str) 
 MODELS = {
     "gp": ModelSpec(
         "models.gp:GaussianProcess",
-        ("mean", "noise", "learn_noise", "node_noise", "max_iterations"),
+        ("mean", "noise", "learn_noise", "node_noise", "max_iterations", "starts"),
         ("transform",),
         tensorflow=True,
     ),

@@ -11,7 +11,7 @@ from stgk_cli.errors import FitError, InputError, abridge
 from stgk_cli.kernels.plan import KernelPlan
 from stgk_cli.lazy import resolve
 from stgk_cli.models.base import Fit, Model
-from stgk_cli.models.predictive import Gaussian
+from stgk_cli.models.predictive import Gaussian, Predictive
 from stgk_cli.models.search import Outcome, Search, Values
 from stgk_cli.models.starts import Starts
 from stgk_cli.models.transforms import Transform
@@ -33,11 +33,16 @@ class GaussianProcess(Model):
     max_iterations: int = 200
     reused: Mapping[str, Any] | None = None  # parameters to take in place of a fit
     solver_options: Mapping[str, Any] = field(default_factory=dict)
-    tries: int = 3  # start values to climb from, when there is no earlier fit
+    starts: int = 3  # start values to climb from, when there is no earlier fit
+    tolerance: float = 1e-10
 
     def __post_init__(self) -> None:
         self.kernel = self.plan.build()
         self.values: Values = {}
+
+    @property
+    def noisy(self) -> bool:
+        return True
 
     def take(self, panel: Panel) -> Starts:
         """Transform and centre the training values, and set the clock."""
@@ -57,6 +62,10 @@ class GaussianProcess(Model):
 
     def _candidates(self, starts: Starts) -> list[Values]:
         candidates = starts.candidates()
+        if not self.noisy:
+            candidates = [
+                {k: x for k, x in values.items() if k != "noise"} for values in candidates
+            ]
         if self.reused is None:
             return candidates
         if absent := candidates[0].keys() - self.reused.keys():
@@ -65,10 +74,16 @@ class GaussianProcess(Model):
 
     def _search(self, starts: Starts) -> Search:
         bounds = starts.bounds() if self.max_iterations and self.reused is None else {}
-        if not self.learn_noise:
+        if not (self.learn_noise and self.noisy):
             bounds.pop("noise", None)
         cells = int(np.count_nonzero(~np.isnan(self.centred)))
-        return Search(bounds, self.max_iterations, cells, np.log(starts.variance) / 2)
+        return Search(
+            bounds, self.max_iterations, cells, np.log(starts.variance) / 2, self.tolerance
+        )
+
+    def _solver(self) -> Any:
+        kind = resolve(SOLVERS[self.solver_name].target)
+        return kind(self.kernel, self.times, self.centred, self.mean, **self.solver_options)
 
     def assume(self, panel: Panel) -> Fit:
         """Take the start values as they are, to draw from the prior."""
@@ -76,10 +91,8 @@ class GaussianProcess(Model):
         return Fit({name: value.tolist() for name, value in self.values.items()})
 
     def fit(self, panel: Panel, start: Mapping[str, Any] | None = None) -> Fit:
-        starts, kind = self.take(panel), resolve(SOLVERS[self.solver_name].target)
-        self.solver = solver = kind(
-            self.kernel, self.times, self.centred, self.mean, **self.solver_options
-        )
+        starts = self.take(panel)
+        self.solver = solver = self._solver()
         search, candidates = self._search(starts), self._candidates(starts)
         earlier = {name: np.array(start[name], dtype=float) for name in search.bounds if start}
         alternating = solver.surrogate and search.bounds
@@ -87,7 +100,7 @@ class GaussianProcess(Model):
             solver.refresh(candidates[0] | earlier)
         outcome = search.climb(solver.evaluate, candidates[0] | earlier) if earlier else None
         if outcome is None or not np.isfinite(outcome.log_likelihood):
-            outcome = search.best_of(solver.evaluate, candidates, self.tries)
+            outcome = search.best_of(solver.evaluate, candidates, self.starts)
         if alternating:
             outcome = search.alternate(solver.refresh, solver.evaluate, outcome)
         flags = search.flags(outcome) + self._steady(outcome, starts.variance)
@@ -121,7 +134,7 @@ class GaussianProcess(Model):
             mean[:, ~self.seen], doubt[~self.seen] = levels.mean(), levels.var()
         return mean, doubt
 
-    def predict(self, cells: Cells) -> Gaussian:
+    def predict(self, cells: Cells) -> Predictive:
         times = cells.steps - self.clock_zero
         wanted, position = np.unique(times, return_inverse=True)
         prior, doubt = self.prior_mean(np.concatenate([wanted, self.times]))
@@ -135,6 +148,8 @@ class GaussianProcess(Model):
         self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator
     ) -> np.ndarray:
         """[count, len(steps), N], with zero mean and no noise, in transformed units."""
+        if self.solver_name == "sparse":  # the graph may be too large for eigenvectors
+            return self._solver().prior_draws(self.values, count, rng)[:, None]
         return SAMPLERS[method](self.kernel, self.values, steps - self.clock_zero, count, rng)
 
     def draw_posterior(

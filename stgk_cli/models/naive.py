@@ -1,13 +1,14 @@
 """The forecast that every model must beat."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from stgk_cli.datasets.panel import Cells, Panel
 from stgk_cli.models.base import Fit, Model
-from stgk_cli.models.predictive import Point, Predictive
+from stgk_cli.models.predictive import Classes, Point, Predictive
 
 
 def straight_lines(panel: Panel, steps: np.ndarray) -> np.ndarray:
@@ -38,4 +39,14 @@ class Naive(Model):
 
     def predict(self, cells: Cells) -> Predictive:
         steps, position = np.unique(cells.steps, return_inverse=True)
+        if classes := self.panel.classes:
+            # The line through each class's indicator picks the nearest label, or the commonest.
+            votes = [
+                np.where(self.panel.observed, self.panel.values == k, np.nan)
+                for k in range(len(classes))
+            ]
+            lines = [straight_lines(replace(self.panel, values=vote), steps) for vote in votes]
+            return Classes(
+                np.stack(lines, axis=-1)[position, cells.nodes], classes, calibrated=False
+            )
         return Point(straight_lines(self.panel, steps)[position, cells.nodes])

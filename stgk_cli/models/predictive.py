@@ -85,3 +85,23 @@ class Gaussian(Predictive):
                 slope = ndtr(-level) if above else -ndtr(level)
                 total += weight * (stop - start) * slope * excess * _normal_density(level)
         return total
+
+
+@dataclass
+class Classes(Predictive):
+    """`shares` [C, classes] are probabilities, or only votes if not `calibrated`."""
+
+    shares: np.ndarray
+    labels: tuple[str, ...]
+    calibrated: bool = True
+
+    def summary(self) -> Columns:
+        require_finite(self.shares)
+        chosen = np.array(self.labels, dtype=object)[self.shares.argmax(axis=1)]
+        probability = self.shares.max(axis=1) * (1.0 if self.calibrated else np.nan)
+        return {"prediction": chosen, "probability": probability}
+
+    def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
+        if not self.calibrated:
+            return {}
+        return {"log_density": np.log(self.shares[np.arange(len(y)), y.astype(int)])}

@@ -25,6 +25,7 @@ class Search:
     max_iterations: int
     cells: int
     log_scale: float  # of the data, which the loss is freed of so that units do not matter
+    tolerance: float = 1e-10  # on the gain per cell; looser where each step is dear
 
     def best_of(self, evaluate: Evaluate, candidates: Sequence[Values], tries: int) -> Outcome:
         """Climb from the `tries` candidates that are likeliest as they stand."""
@@ -89,7 +90,7 @@ class Search:
             jac=True,
             method="L-BFGS-B",
             bounds=list(zip(free(low) - origin, free(high) - origin, strict=True)),
-            options={"maxiter": self.max_iterations, "ftol": 1e-10, "gtol": 1e-6},
+            options={"maxiter": self.max_iterations, "ftol": self.tolerance, "gtol": 1e-6},
         )
         # A line search that fails on flat ground has only met the limit of rounding.
         stalled_at_top = result.status == 2 and np.abs(result.jac).max() < 1e-2

@@ -1,6 +1,7 @@
 """Start values and bounds, from a window's training cells alone."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,6 @@ class Starts:
         self.variance = float(np.nanmean(self.values**2)) or 1.0
         graph = self.kernel.graph
         self.scales = Scales(self._timescale(), graph.mean_eigenvalue, graph.extent)
-        self.space = as_tensors(self.kernel.space)
         nodes = np.linspace(0, self.values.shape[1] - 1, min(self.values.shape[1], 64)).round()
         times = np.quantile(self.times, [0.2, 0.5, 0.8])
         self.probes = as_tensors({"rows": [[node, t] for node in nodes for t in times]})["rows"]
@@ -79,9 +79,17 @@ class Starts:
         amplitudes = [name for name, kind in parameters.items() if kind.amplitude]
         silent = values | {name: 0 * values[name] for name in amplitudes}
         for name in (name for name in amplitudes if name not in given):
-            alone = as_tensors(silent | {name: values[name]})
-            prior = float(np.mean(self.kernel.variance(alone, self.space, self.probes)))
+            prior = self._prior_variance(silent | {name: values[name]})
             if np.isfinite(prior) and prior > 0:
                 share = (1 - NOISE_SHARES[0]) / len(amplitudes)
                 values[name] = np.array(values[name] * np.sqrt(share * self.variance / prior))
         return values
+
+    def _prior_variance(self, values: Values) -> float:
+        if self.plan.spec.unit_variance:  # known without the eigenvectors, which may be too many
+            return float(values["sigma"] ** 2)
+        return float(np.mean(self.kernel.variance(as_tensors(values), self.space, self.probes)))
+
+    @cached_property
+    def space(self) -> dict[str, Any]:
+        return as_tensors(self.kernel.space)

@@ -54,6 +54,16 @@ def write_run_report(
         measure = "error rate" if panel.classes else f"MAE, {style.short(unit)}"
         if not panel.classes:
             sections.append(_against_truth(plots / "predictions.png", table, panel, unit))
+        if panel.static:
+            first = table[table["window"] == table["window"].min()]
+            heading = "The first split: predictions at its test nodes, and the data elsewhere"
+            sections.append(
+                _plotted(
+                    plots / "posterior.png",
+                    heading,
+                    lambda: maps.posterior(first, panel, graph, unit),
+                )
+            )
         tables = {name: table, "naive": results.baseline_predictions}
         by_node = cell_losses(table).groupby(table["node"]).mean().reindex(graph.nodes).to_numpy()
         step = panel.timeline.describe_step()

@@ -16,7 +16,7 @@ import yaml
 from stgk_cli import __version__
 from stgk_cli.errors import InputError, abridge
 from stgk_cli.evaluation.comparison import Entry
-from stgk_cli.evaluation.predictions import COLUMNS
+from stgk_cli.evaluation.predictions import COLUMNS, in_order
 from stgk_cli.evaluation.results import Results, WindowResult
 from stgk_cli.evaluation.splits import BACKTESTS
 from stgk_cli.files import write_json, write_text
@@ -89,7 +89,7 @@ class RunFolder(Folder):
             record = read_json(path)
             del record["format"]
             record["fit"] = Fit(**record["fit"])
-            record["predictions"] = pd.DataFrame(record["predictions"]).reindex(columns=COLUMNS)
+            record["predictions"] = in_order(pd.DataFrame(record["predictions"]))
             if record["status"] != "failed":
                 finished[record["window"]] = WindowResult(**record)
         return finished
@@ -124,7 +124,8 @@ class RunFolder(Folder):
         return table
 
     def predictions(self) -> pd.DataFrame:
-        return self._table("predictions.csv", ["node", "time"], COLUMNS)
+        labels = ["y", "prediction"] * ("accuracy" in self.metrics())
+        return self._table("predictions.csv", ["node", "time", *labels], COLUMNS)
 
     def windows(self) -> pd.DataFrame:
         return self._table("windows.csv", ["status", "note"], ["window", "status"])
@@ -134,9 +135,8 @@ class RunFolder(Folder):
             raise InputError(f"{self.path} has not finished. Run it again into the same folder.")
         config, windows = self.config(), self.windows()
         settings = {"seed": config["seed"]}
-        for group in ("dataset", "backtest"):
+        for group in ("dataset", "backtest", "graph"):
             settings |= {f"{group}.{key}": value for key, value in config[group].items()}
-        settings.pop("dataset.transform")
         backtest = BACKTESTS[config["backtest"].pop("name")](**config["backtest"])
         failed = frozenset(windows.loc[windows["status"] == "failed", "window"].tolist())
         return Entry(name, self.predictions(), backtest, self.metrics(), settings, failed)

@@ -188,7 +188,7 @@ class Tracker:
             if folder.is_dir():
                 self.client.log_artifacts(run_id, str(folder))
                 best = read_json(folder / "comparison.json")["runs"][0]
-                figures = {"best_run": best["name"], "best_mae": best["mae"]}
+                figures = {f"best_{key}": best.get(key) for key in ("name", "mae", "accuracy")}
                 self._log_figures(run_id, figures, pd.DataFrame())
             # A launcher may end its workers before they can close their own runs.
             unclosed = f"tags.mlflow.parentRunId = '{run_id}' and attributes.status = 'RUNNING'"

@@ -14,6 +14,7 @@ from stgk_cli.evaluation.splits import Backtest, Extrapolation
 
 LEVEL = 0.05
 HEADINGS = {
+    "accuracy": "accuracy",
     "mae": "MAE",
     "mape": "MAPE",
     "rmse": "RMSE",

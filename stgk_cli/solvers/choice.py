@@ -14,6 +14,7 @@ from stgk_cli.errors import InputError, require_choice
 
 EXACT_SECONDS = 2.0
 EXACT_BYTES = 6e9
+SPARSE_EXACT_NODES = 3_000
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,10 @@ class Problem:
     modal: bool
     states: int | None
     eigenpairs: int | None = None  # if only some are kept
+    sparse: bool = False  # a static Matérn of whole ν, for which that solver is wanted
+    gaussian: bool = True
+    plain: bool = True  # one noise for all nodes, and a mean of constants
+    inducing: int = 500
 
     @property
     def modes(self) -> int:
@@ -92,12 +97,27 @@ def _iterative(problem: Problem) -> Cost | str:
     return Cost(20 * inner.seconds, 2 * inner.bytes + 8 * 100 * problem.gaps)
 
 
+def _sparse(problem: Problem) -> Cost | str:
+    if not problem.sparse:
+        return "it needs kernel=matern with a whole number for kernel.nu, which is not learned"
+    return Cost(1e-2 + 3e-7 * problem.nodes**1.5, 2e4 * problem.nodes)
+
+
+def _variational(problem: Problem) -> Cost | str:
+    if not problem.plain:
+        return "it takes neither model.node_noise nor model.mean=spde"
+    inducing = min(problem.inducing, problem.observed)
+    # Priced as the last resort: it approximates more than `iterative` does.
+    return Cost(1e6, 8 * 40 * inducing * max(inducing, 2000))
+
+
 @dataclass(frozen=True)
 class SolverSpec:
     target: str
     cost: Callable[[Problem], Cost | str]  # or the reason why it does not apply
-    approximation: str = ""  # in words, if it makes one
+    approximation: Callable[[Problem], str] = lambda problem: ""  # in words, if it makes one
     options: Callable[[Problem, int], dict[str, Any]] = lambda problem, seed: {}
+    keys: tuple[str, ...] = ()  # under `solver`
 
 
 SOLVERS = {
@@ -108,8 +128,27 @@ SOLVERS = {
     "iterative": SolverSpec(
         "solvers.iterative:IterativeSolver",
         _iterative,
-        "the fit and the intervals come from Monte Carlo draws (solver=iterative).",
+        lambda problem: "the fit and the intervals come from Monte Carlo draws (solver=iterative).",
         lambda problem, seed: {"inner": _gap_free(problem)[0], "seed": seed},
+    ),
+    "sparse": SolverSpec(
+        "solvers.sparse:SparseSolver",
+        _sparse,
+        lambda problem: (
+            "σ is scaled by probe vectors, and the intervals come from draws (solver=sparse)."
+            * (problem.nodes > SPARSE_EXACT_NODES)
+        ),
+        lambda problem, seed: {"seed": seed},
+    ),
+    "variational": SolverSpec(
+        "solvers.variational:Trainer",
+        _variational,
+        lambda problem: (
+            f"the posterior is variational, on at most {problem.inducing} inducing "
+            f"variables (solver=variational)."
+        ),
+        lambda problem, seed: {"seed": seed},
+        ("features", "inducing", "batch"),
     ),
 }
 
@@ -125,12 +164,16 @@ def machine_memory() -> float:
 def choose_solver(asked: str, problem: Problem) -> tuple[str, Cost]:
     require_choice("solver", asked, ["auto", *SOLVERS])
     costs = {name: spec.cost(problem) for name, spec in SOLVERS.items()}
+    if not problem.gaussian:
+        costs |= {name: "it needs likelihood=gaussian" for name in costs if name != "variational"}
     usable = {name: cost for name, cost in costs.items() if isinstance(cost, Cost)}
+    if not usable:
+        raise InputError(f"This likelihood needs solver=variational, but {costs['variational']}.")
 
     def rank(name: str) -> tuple[bool, int, float]:
         cost = usable[name]
         within_limits = cost.seconds <= EXACT_SECONDS
-        tier = 1 if SOLVERS[name].approximation else 0 if within_limits else 2
+        tier = 1 if SOLVERS[name].approximation(problem) else 0 if within_limits else 2
         return cost.bytes > EXACT_BYTES, tier, cost.seconds
 
     best = min(usable, key=rank)

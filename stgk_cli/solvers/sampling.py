@@ -28,7 +28,7 @@ def matheron(
     return prior_at_targets + conditional_mean(data - prior_at_data)
 
 
-def _root(covariance: np.ndarray) -> np.ndarray:
+def square_root(covariance: np.ndarray) -> np.ndarray:
     """The Cholesky factor, or for a singular covariance its root by eigenvalues: no jitter."""
     try:
         return np.linalg.cholesky(covariance)
@@ -43,11 +43,11 @@ def by_cholesky(
     tensors, space, size = as_tensors(p), as_tensors(kernel.space), len(kernel.graph)
     if isinstance(kernel, ModalKernel):
         t = tf.constant(times)
-        root = _root(kernel.process(tensors, space).covariance(t[:, None], t[None]).numpy())
+        root = square_root(kernel.process(tensors, space).covariance(t[:, None], t[None]).numpy())
         by_mode = root @ rng.standard_normal((*root.shape[:2], count))
         return kernel.graph.spectrum.to_nodes(by_mode.T)
     rows = tf.constant(np.column_stack([np.tile(np.arange(size), len(times)), times.repeat(size)]))
-    root = _root(kernel.covariance(tensors, space, rows, rows).numpy())
+    root = square_root(kernel.covariance(tensors, space, rows, rows).numpy())
     return (rng.standard_normal((count, len(root))) @ root.T).reshape(count, len(times), size)
 
 
@@ -61,7 +61,7 @@ class _Dynamics:
 
     def start(self, t: float, count: int, rng: Generator) -> np.ndarray:
         covariance = self.model.state_covariance(tf.constant(t if self.modal else [t], tf.float64))
-        root = _root(covariance.numpy() if self.modal else covariance.numpy()[0])
+        root = square_root(covariance.numpy() if self.modal else covariance.numpy()[0])
         return root @ rng.standard_normal((*root.shape[:-1], count))
 
     def at_nodes(self, states: list[np.ndarray]) -> np.ndarray:
@@ -75,7 +75,7 @@ def by_steps(kernel: Any, p: Values, times: np.ndarray, count: int, rng: Generat
     """Exact transitions of the state, linear in the number of times."""
     dynamics, table = _Dynamics(kernel, p), step_table(times)
     moves, shocks = (x.numpy() for x in dynamics.model.transition(tf.constant(table["steps"])))
-    roots, states = _root(shocks), [dynamics.start(times[0], count, rng)]
+    roots, states = square_root(shocks), [dynamics.start(times[0], count, rng)]
     for entry in table["step_index"][1:] - 1:
         shock = rng.standard_normal(states[0].shape)
         states.append(_times(moves[entry], states[-1]) + _times(roots[entry], shock))
@@ -99,7 +99,7 @@ def by_euler(kernel: Any, p: Values, times: np.ndarray, count: int, rng: Generat
             f"Euler–Maruyama would need {times[-1] / longest:.1e} steps to stay accurate here. "
             "Use sample.method=state_space, which is exact, or fewer sample.steps."
         )
-    root, state, states = _root(forcing), dynamics.start(0.0, count, rng), []
+    root, state, states = square_root(forcing), dynamics.start(0.0, count, rng), []
     for interval in np.diff(times, prepend=0.0):
         pieces = int(np.ceil(interval / longest))
         for _ in range(pieces):

@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
+from stgk_cli.datasets.panel import Panel
 from stgk_cli.graphs.graph import Graph
+from stgk_cli.models.predictive import Z_95
 from stgk_cli.reporting.plots import style
 
 MOST_EDGES, MOST_LABELS, MOST_SPRINGS = 20_000, 25, 150
@@ -74,3 +77,23 @@ def maps(graph: Graph, by_label: Mapping[str, np.ndarray]) -> Figure:
     for axes, (label, values) in zip(all_axes, by_label.items(), strict=True):
         draw_map(axes, graph, points, values, label)
     return figure
+
+
+def posterior(table: pd.DataFrame, panel: Panel, graph: Graph, unit: str) -> Figure:
+    """Predictions for static data, among the values that are known."""
+    rows = table.set_index("node").reindex(graph.nodes)
+    if panel.classes:
+        codes = pd.Index(panel.classes).get_indexer(rows["prediction"])
+        label, doubt = (
+            "class, by its place in the alphabet",
+            {"its probability": rows["probability"]},
+        )
+        predicted = np.where(codes < 0, np.nan, codes)
+    else:
+        label, predicted = f"mean: {unit}", rows["prediction"].to_numpy(float)
+        doubt = {
+            "standard deviation, from the 95% interval": (rows["upper"] - rows["lower"])
+            / (2 * Z_95)
+        }
+    layers = {label: np.where(np.isnan(predicted), panel.values[0], predicted)}
+    return maps(graph, layers | {k: x.to_numpy(float) for k, x in doubt.items() if x.notna().any()})

@@ -1,0 +1,14 @@
+# @package _global_
+# Traffic speeds at 325 of 1,016 road nodes in San Jose, at one instant.
+defaults:
+  - override /kernel: matern
+  - override /backtest: nodes
+dataset:
+  name: pems
+  presets:
+    random_walk: {laplacian: normalized}
+    inverse_cosine: {laplacian: normalized}
+graph:
+  laplacian: ${oc.select:dataset.presets.${kernel.name}.laplacian,unnormalized}
+  eigenpairs: 500
+backtest: {windows: 10, train_nodes: 250, test_nodes: 75}

@@ -1,0 +1,2 @@
+# Static: the diffusion kernel, Matérn's limit for large ν.
+name: diffusion

@@ -1,0 +1,2 @@
+# Static: the inverse cosine kernel.
+name: inverse_cosine

@@ -1,0 +1,2 @@
+# Static: the pseudoinverse of the squared Laplacian.
+name: laplacian

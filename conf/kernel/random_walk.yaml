@@ -1,0 +1,2 @@
+# Static: a lazy random walk of kernel.p steps.
+name: random_walk

@@ -1,0 +1,2 @@
+# Two classes, with a probit link.
+name: bernoulli

@@ -1,0 +1,2 @@
+# Counts, with a log link.
+name: poisson

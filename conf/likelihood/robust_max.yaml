@@ -1,0 +1,2 @@
+# Any number of classes.
+name: robust_max
