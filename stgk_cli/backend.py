@@ -34,6 +34,10 @@ def _muted_stderr() -> Iterator[None]:
 def load_tensorflow() -> None:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
+    # joblib shares the cores out among its workers by this variable, which TensorFlow ignores.
+    if (threads := os.environ.get("OMP_NUM_THREADS", "")).isdigit():
+        os.environ.setdefault("TF_NUM_INTRAOP_THREADS", threads)
+        os.environ.setdefault("TF_NUM_INTEROP_THREADS", threads)
     with _muted_stderr():
         import gpflow  # noqa: F401
         import tensorflow as tf

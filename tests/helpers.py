@@ -53,7 +53,9 @@ def build(config, graph, seed=0, **setting):
     values = {}
     for name, placeholder in kernel.values().items():
         low, high = (0.55, 0.95) if name.endswith("alpha") else (0.5, 1.8)
-        values[name] = np.array(plan.given.get(name, rng.uniform(low, high, placeholder.shape)))
+        if "_slope_" in name:
+            low, high = -0.4, 0.4
+        values[name] = np.array(plan.given.get(name, rng.uniform(low, high, placeholder.shape)), float)
         getattr(kernel, name).assign(values[name])
     return kernel, values
 

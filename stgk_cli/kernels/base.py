@@ -23,6 +23,7 @@ Arrays = Mapping[str, Tensor]
 
 def split_rows(rows: Tensor) -> tuple[Tensor, Tensor]:
     """Node numbers and times. Rows of one column are nodes at t = 0."""
+    rows = tf.stop_gradient(rows)  # kernels work on distinct rows, and tf.unique has no gradient
     nodes = tf.cast(tf.round(rows[:, 0]), tf.int32)
     return nodes, rows[:, 1] if rows.shape[-1] != 1 else tf.zeros_like(rows[:, 0])
 
