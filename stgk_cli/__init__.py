@@ -27,6 +27,9 @@ _HOMES = {
     "DampedWave": "kernels.wave",
     "Separable": "kernels.separable",
     "Spatial": "kernels.spatial",
+    "NonstationaryConvolution": "kernels.mixing",
+    "NonstationaryMixing": "kernels.mixing",
+    "HeatMixing": "kernels.mixing",
 }
 __all__ = list(_HOMES)
 

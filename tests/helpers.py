@@ -55,7 +55,9 @@ def build(config, graph, seed=0, **setting):
         low, high = (0.55, 0.95) if name.endswith("alpha") else (0.5, 1.8)
         if "_slope_" in name:
             low, high = -0.4, 0.4
-        values[name] = np.array(plan.given.get(name, rng.uniform(low, high, placeholder.shape)), float)
+        values[name] = np.array(
+            plan.given.get(name, rng.uniform(low, high, placeholder.shape)), float
+        )
         getattr(kernel, name).assign(values[name])
     return kernel, values
 

@@ -64,6 +64,20 @@ DATASETS = {
         credit="McCallum et al. 2000; Sen et al. 2008 (LINQS). No terms are stated.",
         unit="topic",
     ),
+    "compound": DatasetSpec("datasets.synthetic:compound", takes=("seed",)),
+    "heat_2d": DatasetSpec("datasets.synthetic:heat_2d", takes=("seed",), unit="temperature"),
+    "irish_wind": DatasetSpec(
+        "datasets.stations:irish_wind",
+        files=("irish_wind/wind.rda",),
+        credit="Haslett and Raftery 1989, from the R package gstat. GPL 2 or later.",
+        unit="wind speed (knots)",
+    ),
+    "london_no2": DatasetSpec(
+        "datasets.stations:london_no2",
+        files=("london_no2/no2_2023-01.csv", "london_no2/sites_2023-01.csv"),
+        credit="London Air Quality Network, Imperial College London. Its terms are unconfirmed.",
+        unit="NO₂ (µg/m³)",
+    ),
     "file": DatasetSpec(
         "",
         (

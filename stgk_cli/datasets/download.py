@@ -51,6 +51,11 @@ def fetch(file: Source) -> Path:
     cached = cache_folder() / "data" / file.name
     if cached.is_file() and file.matches(cached):
         return cached
+    if file.url is None:
+        raise InputError(
+            f"{file.name} cannot be downloaded, and STGK_DATA_DIR does not hold it.\n"
+            "Export the table from its publisher as docs/data-sets.md says, and use dataset=file."
+        )
     _download(file, cached)
     return cached
 

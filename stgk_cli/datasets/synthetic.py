@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy import sparse
+from scipy.linalg import sqrtm
 
 from stgk_cli.datasets.grid import MOST_CELLS
 from stgk_cli.datasets.panel import Panel
@@ -81,3 +82,38 @@ def wave() -> tuple[Panel, Graph]:
     graph = path_graph(numbered(len(x)), x[:, None])
     # Where the string passes through rest, rounding error would make a percentage error vast.
     return Panel.regular(values.round(12), graph.nodes, NumberLine(0.0, 0.05)), graph
+
+
+def _warped_and_noisy(
+    field: Callable[..., np.ndarray], places: np.ndarray, t: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Wang et al. 2020 warp the plane by Σ^½, and add noise of variance 0.1."""
+    values = field(*(places @ sqrtm([[1, 0.3], [0.3, 1]])).T, t)
+    return values + np.sqrt(0.1) * rng.standard_normal(values.shape)
+
+
+def compound(seed: int) -> tuple[Panel, Graph]:
+    """Random points of the unit cube. Each is a node, with its time as a third coordinate."""
+
+    def field(x: np.ndarray, y: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return np.sin(3 * (x**2 + x * (2 - y) ** 2 + t)) + 2
+
+    rng = np.random.default_rng(seed)
+    points = rng.random((1000, 3))
+    graph = nearest_neighbours(numbered(len(points)), points, 4)
+    values = _warped_and_noisy(field, points[:, :2], points[:, 2], rng)
+    return Panel.regular(values[None], graph.nodes), graph
+
+
+def heat_2d(seed: int) -> tuple[Panel, Graph]:
+    """Rings that fade, on a grid of 20 × 20 nodes at five times."""
+
+    def field(x: np.ndarray, y: np.ndarray, t: np.ndarray) -> np.ndarray:
+        squares = x**2 + y**2
+        return 0.1 * (50 - squares * np.sin(np.pi * squares / 3)) * np.exp(-5 * t)
+
+    side, t = np.linspace(-5, 5, 20), np.linspace(0, 0.3, 5)[:, None]
+    points = np.array([[x, y] for x in side for y in side])
+    graph = nearest_neighbours(numbered(len(points)), points, 4)
+    values = _warped_and_noisy(field, points, t, np.random.default_rng(seed))
+    return Panel.regular(values, graph.nodes, NumberLine(0.0, 0.075)), graph

@@ -72,7 +72,27 @@ class KernelConfig:
     node_sigma: Any = None  # a mapping from node to σ
     season_sigma: float | None = None
     season_kappa: float | None = None
+    mixing: str | None = None
+    split_axes: bool | None = None
     space_lengthscale: float | None = None
+    aspect: float | None = None
+    sigma_slope_x: float | None = None
+    sigma_slope_y: float | None = None
+    sigma_slope_t: float | None = None
+    length_slope_x: float | None = None
+    length_slope_y: float | None = None
+    length_slope_t: float | None = None
+    beta_slope_x: float | None = None
+    beta_slope_y: float | None = None
+    beta_slope_t: float | None = None
+    joint_beta: float | None = None
+    space_beta: float | None = None
+    time_beta: float | None = None
+    x_beta: float | None = None
+    y_beta: float | None = None
+    space_width: float | None = None
+    time_width: float | None = None
+    tau: float | None = None
     terms: Any = None  # of a sum: kernels' names, or mappings of a name and that kernel's keys
     rest_sigma: float | None = None
     rest_rate: float | None = None
@@ -93,6 +113,8 @@ class ModelConfig:
     order: list[int] = field(default_factory=lambda: [1, 0, 1])
     harmonics: int = 2
     units: int = 32
+    inducing: int = 100
+    depth: int = 3
 
 
 @dataclass
@@ -142,6 +164,7 @@ class Config:
     sample: SampleConfig = field(default_factory=SampleConfig)
     horizon: int | None = None
     report: bool = True  # plots and report.html
+    plot_times: list[str] | None = None  # of the surfaces, for kernels on coordinates
     device: str = "auto"
     seed: int = 0
 
@@ -180,6 +203,8 @@ AT_LEAST = {
     "model.lags": 1,
     "model.harmonics": 0,
     "model.units": 1,
+    "model.inducing": 1,
+    "model.depth": 0,
     "graph.k": 1,
     "graph.eigenpairs": 1,
     "sample.draws": 1,

@@ -5,6 +5,8 @@ from typing import Any
 from stgk_cli.errors import InputError
 from stgk_cli.experiment.loading import Data
 from stgk_cli.experiment.workload import Workload
+from stgk_cli.graphs.positions import NEEDS_COORDINATES
+from stgk_cli.lazy import require_extra
 from stgk_cli.models.catalog import ModelSpec
 
 
@@ -15,6 +17,15 @@ def settle_baseline(spec: ModelSpec, model: dict[str, Any], data: Data, workload
         raise InputError(f"{name} cannot be sampled. Use model=gp.")
     if panel.classes and model["name"] != "naive":
         raise InputError(f"{name} cannot predict classes. Use model=gp or model=naive.")
+    if "coordinates" in spec.needs and data.graph.coordinates is None:
+        raise InputError(f"{name} {NEEDS_COORDINATES}")
+    if spec.extra:
+        require_extra(*spec.extra)
+    if workload.observed > spec.most_cells:
+        raise InputError(
+            f"{name} takes at most {spec.most_cells:,} training cells, and has "
+            f"{workload.observed:,}. Lower backtest.train, or use model=gp."
+        )
     if "period" in model and model["period"] is None:
         model["period"] = panel.timeline.period
     if "period" in spec.needs and model["period"] is None:

@@ -22,7 +22,8 @@ def name_order(name: str) -> tuple[int, int, str]:
 class Graph:
     """`weights[i, j]` is how strongly node j drives node i. Self-loops are dropped.
 
-    `coordinates` is [N, D] or None. `eigenpairs` keeps only that many of the smallest.
+    `coordinates` is [N, D] or None: x, y and, for static data, the node's own time.
+    `eigenpairs` keeps only that many of the smallest.
     """
 
     nodes: tuple[str, ...]
@@ -43,6 +44,9 @@ class Graph:
         weights.sort_indices()
         if not self.directed and (weights != weights.T).nnz:
             raise InputError("The weights are not symmetric, so the graph must be directed.")
+        shapes = [(len(self.nodes), axes) for axes in (1, 2, 3)]
+        if self.coordinates is not None and np.shape(self.coordinates) not in shapes:
+            raise InputError("Coordinates need a row per node, and one to three columns.")
         object.__setattr__(self, "weights", weights)
         object.__setattr__(self, "nodes", tuple(self.nodes))
 
@@ -81,12 +85,17 @@ class Graph:
         """The Laplacian's scale, without decomposing it; 1 if there are no edges."""
         return float(self.laplacian.diagonal().mean()) or 1.0
 
+    @cached_property
+    def places(self) -> np.ndarray:
+        """[N, 3]: x and y from the nodes' centre, and time from the earliest. 0 where absent."""
+        given = np.zeros((len(self), 1)) if self.coordinates is None else self.coordinates
+        places = np.pad(np.asarray(given, dtype=float), [(0, 0), (0, 3 - given.shape[1])])
+        return places - [*places[:, :2].mean(axis=0), places[:, 2].min()]
+
     @property
     def extent(self) -> float:
         """The nodes' root mean square distance from their centre; 1 if they have none."""
-        if self.coordinates is None:
-            return 1.0
-        return float(np.sqrt(self.coordinates.var(axis=0).sum())) or 1.0
+        return float(np.sqrt(self.places[:, :2].var(axis=0).sum())) or 1.0
 
     @cached_property
     def spectrum(self) -> Spectrum:

@@ -15,6 +15,10 @@ from stgk_cli.tables.table import Table
 
 GEOGRAPHIC = (("latitude", "lat"), ("longitude", "lon", "long", "lng"))
 PLANAR = (("x", "easting"), ("y", "northing"))
+NEEDS_COORDINATES = (
+    "needs each node's coordinates. Give columns x and y, or lat and lon, in a long data "
+    "file, or in a table of nodes with graph=knn graph.path=places.csv."
+)
 
 
 @dataclass(frozen=True, eq=False)

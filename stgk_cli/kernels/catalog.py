@@ -1,14 +1,14 @@
 """Every kernel's class, parameters and needs, known without importing TensorFlow."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 from stgk_cli.errors import require_choice
+from stgk_cli.kernels.coordinate_catalog import ON_COORDINATES
 from stgk_cli.kernels.parameters import (
     AMPLITUDE,
     DIFFUSIVITY,
-    DISTANCE,
     DURATION,
     PERIOD,
     PERIODIC_WIDTH,
@@ -19,25 +19,10 @@ from stgk_cli.kernels.parameters import (
     reach,
     stretched,
 )
+from stgk_cli.kernels.spec import KernelSpec
 
 ORIGINS = ("stationary", "window", "data")
 PERIODIC_STATES = 73
-
-
-@dataclass(frozen=True)
-class KernelSpec:
-    target: str  # the class
-    parameters: dict[str, Parameter]
-    options: dict[str, Any] = field(default_factory=dict)  # the class's other arguments
-    states: int | None = None  # per node, if there is a state-space form
-    modal: bool = True
-    origins: tuple[str, ...] = ()  # where its time may start; the first is the default
-    has_own_mean: bool = False
-    unit_variance: bool = False  # its mean variance is σ², whatever the other parameters
-    coupled: str = ""  # the class for a directed graph or a σ per node, if there is one
-    objection: Callable[[Mapping[str, Any]], str | None] | None = None  # to fitted values
-    needs: frozenset[str] = frozenset({"time"})  # see `plan.check_needs`
-    timescales: tuple[float, ...] = (1.0, 4.0, 0.25, 16.0)  # multiples of the data's, to try
 
 
 SPATIAL: dict[str, tuple[dict[str, Parameter], set[str]]] = {
@@ -133,17 +118,11 @@ KERNELS: dict[str, KernelSpec | Callable[[Mapping[str, Any]], KernelSpec]] = {
     "damped_wave": KernelSpec(
         "kernels.wave:DampedWave", {**SWEK.parameters, "forcing_kappa": reach(nu=1.0)}, states=2
     ),
-    "exponential": KernelSpec(
-        "kernels.coordinates:Exponential",
-        {"space_lengthscale": DISTANCE, "lengthscale": DURATION, "sigma": AMPLITUDE},
-        states=1,
-        modal=False,
-        needs=frozenset({"coordinates"}),
-    ),
     "matern_rbf": _separable({"spatial": "matern", "temporal": "rbf"}),
     "laplacian_rbf": _separable({"spatial": "laplacian", "temporal": "rbf"}),
     "separable": _separable,
     **{name: _static(name) for name in SPATIAL},
+    **ON_COORDINATES,
 }
 
 

@@ -1,26 +1,20 @@
 """Kernels that place nodes by their coordinates and ignore the edges."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import tensorflow as tf
 
-from stgk_cli.errors import InputError
+from stgk_cli.errors import InputError, require_choice
 from stgk_cli.graphs.graph import Graph
 from stgk_cli.kernels.base import Arrays, GraphKernel, split_rows
 from stgk_cli.kernels.processes import Tensor
 from stgk_cli.kernels.systems import LinearSystem, System
 
 
-def safe_sqrt(squares: Tensor) -> Tensor:
-    """With a zero gradient at zero, where the square root's own is NaN."""
-    positive = squares > 0
-    return tf.where(positive, tf.sqrt(tf.where(positive, squares, tf.ones_like(squares))), squares)
-
-
 class Pairs:
-    """The distinct points [A, D] and [B, D] among two lists of nodes or times.
+    """The distinct places [A, 2] and [B, 2], or times [A, 1] and [B, 1], of two lists of rows.
 
     Matrices are computed between these, then spread over all pairs of rows.
     """
@@ -40,27 +34,42 @@ class Pairs:
         return tf.gather(tf.gather(matrix, self.columns, axis=1), self.rows)
 
 
-class CoordinateKernel(GraphKernel):
-    """A kernel on rows [node, t] that looks up each node in `graph.coordinates`."""
+def locate(space: Arrays, rows: Tensor) -> tuple[Tensor, Tensor]:
+    """The rows' nodes, and their times with each node's own time added."""
+    nodes, t = split_rows(rows)
+    return nodes, t + tf.gather(space["places"][:, 2], nodes)
 
-    def __init__(
-        self, graph: Graph, options: tuple[Any, ...] = (), active_dims: Any = None, **values: Any
+
+class CoordinateKernel(GraphKernel):
+    """A kernel on rows [node, t] that looks up each node in `graph.places`."""
+
+    SIGNED = tuple(f"{of}_slope_{axis}" for of in ("sigma", "length", "beta") for axis in "xyt")
+    PARAMETERS: ClassVar[tuple[str, ...]] = ("space_lengthscale", "lengthscale", "sigma")
+
+    def __init__(self, graph: Graph, active_dims: Any = None, **values: Any) -> None:
+        self._start(graph, self.PARAMETERS, values, (), active_dims)
+
+    def _start(
+        self, graph: Graph, names: Any, values: dict[str, Any], options: Any, active_dims: Any
     ) -> None:
+        """A parameter that is not given is 1, or 0 for a slope."""
         if graph.coordinates is None:
             raise InputError("This kernel needs a graph with coordinates.")
-        super().__init__(graph, values, (graph.coordinates.shape, *options), active_dims)
+        for name in values:
+            require_choice("parameter", name, names)
+        defaults = {name: float(name not in self.SIGNED) for name in names}
+        super().__init__(graph, defaults | values, options, active_dims)
 
     @cached_property
     def space(self) -> dict[str, np.ndarray]:
-        coordinates = np.asarray(self.graph.coordinates, dtype=float)
-        return {"coordinates": coordinates - coordinates.mean(axis=0)}
+        return {"places": self.graph.places}
 
-    def between(self, p: Arrays, space: Arrays, places: Pairs, times: Pairs) -> Tensor:
+    def between(self, p: Arrays, places: Pairs, times: Pairs) -> Tensor:
         raise NotImplementedError
 
     def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
-        (nodes, t), (other_nodes, s) = split_rows(rows), split_rows(others)
-        return self.between(p, space, Pairs(nodes, other_nodes, space["coordinates"]), Pairs(t, s))
+        (nodes, t), (other_nodes, s) = locate(space, rows), locate(space, others)
+        return self.between(p, Pairs(nodes, other_nodes, space["places"][:, :2]), Pairs(t, s))
 
     def variance(self, p: Arrays, space: Arrays, rows: Tensor) -> Tensor:
         return p["sigma"] ** 2 * tf.ones_like(rows[:, 0])
@@ -72,16 +81,13 @@ class Exponential(CoordinateKernel):
     Source: the continuous reference model of Nikitin et al. 2022, Table 1.
     """
 
-    def _in_space(self, p: Arrays, places: Pairs) -> Tensor:
-        distances = tf.sqrt(tf.reduce_sum(places.squares, -1))
-        return p["sigma"] ** 2 * tf.exp(-distances / p["space_lengthscale"])
-
-    def between(self, p: Arrays, space: Arrays, places: Pairs, times: Pairs) -> Tensor:
+    def between(self, p: Arrays, places: Pairs, times: Pairs) -> Tensor:
+        in_space = tf.exp(-tf.sqrt(tf.reduce_sum(places.squares, -1)) / p["space_lengthscale"])
         in_time = tf.exp(-tf.sqrt(times.squares[..., 0]) / p["lengthscale"])
-        return places.spread(self._in_space(p, places)) * times.spread(in_time)
+        return places.spread(p["sigma"] ** 2 * in_space) * times.spread(in_time)
 
     def system(self, p: Arrays, space: Arrays) -> System:
         size = len(self.graph)
-        resting = self._in_space(p, Pairs(tf.range(size), tf.range(size), space["coordinates"]))
-        rate = 1 / p["lengthscale"]
+        nodes = tf.range(size, dtype=tf.float64)[:, None]
+        resting, rate = self.covariance(p, space, nodes, nodes), 1 / p["lengthscale"]
         return LinearSystem(-rate * np.eye(size), 2 * rate * resting, size, stationary=True)

@@ -15,6 +15,8 @@ class Scales:
     timescale: float  # over which values decorrelate, in steps
     eigenvalue: float  # the Laplacian's mean one
     extent: float = 1.0  # the coordinates' spread, in their own units
+    span: float = 1.0  # of the training times, in steps
+    distance: float = 1.0  # over which values may decorrelate
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Parameter:
     learnable: bool = True
     ceiling: float = math.inf  # caps the start and the upper bound
     valid: tuple[float, float] = (0.0, math.inf)  # above the first, up to the second
+    unit: Callable[[Scales], float] | None = None  # if given, the bounds are multiples of this
 
     def require_valid(self, name: str, value: float) -> None:
         low, high = self.valid
@@ -51,6 +54,16 @@ def reach(nu: float | None = None) -> Parameter:
     )
 
 
+def slope(axis: str, most: float = 2.0) -> Parameter:
+    """A change per unit of x, y or t. It starts at none, and across the data stays moderate."""
+    return Parameter(
+        constant(0.0),
+        (-most, most),
+        valid=(-math.inf, math.inf),
+        unit=lambda scales: 2 / scales.span if axis == "t" else 1 / scales.extent,
+    )
+
+
 def stretched(kind: Parameter) -> Parameter:
     """Static data has no time scale to vary between starts, so its multiples vary this instead."""
     return replace(kind, start=lambda scales, p: scales.timescale * kind.start(scales, p))
@@ -68,7 +81,12 @@ WAVE_SPEED = Parameter(
     bounds=(1e-4, 1e4),
 )
 DURATION = Parameter(lambda scales, p: scales.timescale, bounds=(1e-3, 1e5))
-DISTANCE = Parameter(lambda scales, p: scales.extent / 2, bounds=(1e-3, 1e4))
+DISTANCE = Parameter(lambda scales, p: scales.distance, bounds=(1e-3, 1e4))
 PERIOD = Parameter(lambda scales, p: p["period"], bounds=(0.5, 2.0), stays_if_given=True)
 # Below 0.2 the harmonics of the state-space form no longer reach 1e-10.
 PERIODIC_WIDTH = Parameter(constant(1.0), (0.2, 100.0), relative=False, valid=(0.1999, math.inf))
+
+
+def signed_unit(low: Any, high: Any) -> Any:
+    """The step in a parameter of either sign that optimisers treat like a factor of e."""
+    return (high - low) / 4

@@ -8,8 +8,10 @@ import numpy as np
 
 from stgk_cli.errors import InputError, require_choice
 from stgk_cli.graphs.graph import Graph
+from stgk_cli.graphs.positions import NEEDS_COORDINATES
 from stgk_cli.kernels import variants
-from stgk_cli.kernels.catalog import ORIGINS, KernelSpec, describe
+from stgk_cli.kernels.catalog import ORIGINS, describe
+from stgk_cli.kernels.spec import KernelSpec
 from stgk_cli.lazy import resolve
 
 
@@ -147,8 +149,7 @@ def check_needs(name: str, spec: KernelSpec, setting: Setting) -> None:
         ),
         "coordinates": (
             graph.coordinates is None,
-            "needs each node's coordinates. Give columns x and y, or lat and lon, in a long data "
-            "file, or in a table of nodes with graph=knn graph.path=places.csv.",
+            NEEDS_COORDINATES,
         ),
         "normalized": (not graph.normalized, "is defined only for graph.laplacian=normalized."),
         "edges": (not graph.edge_count, "is zero on a graph with no edges. Give a graph."),

@@ -8,9 +8,9 @@ import numpy as np
 
 from stgk_cli.errors import InputError, abridge, suggest
 from stgk_cli.graphs.graph import Graph
-from stgk_cli.kernels.catalog import KernelSpec
 from stgk_cli.kernels.directed import MOST_GROWTH, fastest_wave
 from stgk_cli.kernels.parameters import AMPLITUDE, Parameter, Scales, constant
+from stgk_cli.kernels.spec import KernelSpec
 
 REST = {
     "rest_rate": Parameter(lambda scales, p: 1 / scales.timescale, bounds=(1e-4, 1e3)),

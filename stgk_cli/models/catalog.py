@@ -13,7 +13,9 @@ class ModelSpec:
     tensorflow: bool = False
     # For a model that can only forecast: the fewest training steps, given its arguments.
     history: Callable[[Mapping[str, Any]], float] | None = None
-    needs: frozenset[str] = frozenset()  # period
+    needs: frozenset[str] = frozenset()  # period, coordinates
+    extra: tuple[str, ...] = ()  # the extra that it needs, and its modules
+    most_cells: float = float("inf")  # to train on
 
 
 def _forecaster(name: str, options: tuple[str, ...], history: Any, *needs: str) -> ModelSpec:
@@ -43,5 +45,20 @@ MODELS = {
         ("transform", "horizon", "graph", "seed"),
         tensorflow=True,
         history=lambda a: a["lags"] + a["horizon"] + 4,
+    ),
+    "deep_gp": ModelSpec(
+        "models.deep_gp:DeepGP",
+        ("inducing", "max_iterations"),
+        ("transform", "graph", "seed"),
+        tensorflow=True,
+        needs=frozenset({"coordinates"}),
+        extra=("deep", "gpflux"),
+    ),
+    "treed_gp": ModelSpec(
+        "models.treed_gp:TreedGP",
+        ("depth",),
+        ("transform", "graph"),
+        needs=frozenset({"coordinates"}),
+        most_cells=6_000,
     ),
 }

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize
 
+from stgk_cli.kernels.parameters import signed_unit
+
 Values = dict[str, np.ndarray]
 Evaluate = Callable[[Values], tuple[float, Mapping[str, np.ndarray]]]
 MOST_ROUNDS = 25
@@ -61,19 +63,21 @@ class Search:
         low, high = (self._flat({n: self.bounds[n][side] for n in names}, start) for side in (0, 1))
         positive = low > 0
 
+        unit = signed_unit(low, high)
+
         def free(vector: np.ndarray) -> np.ndarray:
-            return np.where(positive, np.log(np.where(positive, vector, 1.0)), vector)
+            return np.where(positive, np.log(np.where(positive, vector, 1.0)), vector / unit)
 
         # Measured from the start, so that the path does not depend on the data's units.
         origin = free(np.clip(self._flat(start, start), low, high))
         best = Outcome(start, -np.inf, 0, converged=False)
 
         def loss(offset: np.ndarray) -> tuple[float, np.ndarray]:
-            vector = np.where(positive, np.exp(origin + offset), origin + offset)
+            vector = np.where(positive, np.exp(origin + offset), unit * (origin + offset))
             parts = zip(names, np.split(vector, edges), strict=True)
             values = start | {name: part.reshape(start[name].shape) for name, part in parts}
             height, gradient = evaluate(values)
-            slope = self._flat(gradient, start) * np.where(positive, vector, 1.0)
+            slope = self._flat(gradient, start) * np.where(positive, vector, unit)
             if not (np.isfinite(height) and np.isfinite(slope).all()):
                 # A finite wall makes the line search back off; NaN would end it.
                 wall = (

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,8 @@ class Starts:
     def __post_init__(self) -> None:
         self.variance = float(np.nanmean(self.values**2)) or 1.0
         graph = self.kernel.graph
-        self.scales = Scales(self._timescale(), graph.mean_eigenvalue, graph.extent)
+        span, extent = float(np.ptp(self.times) + graph.places[:, 2].max()) or 1.0, graph.extent
+        self.scales = Scales(self._timescale(), graph.mean_eigenvalue, extent, span, extent / 2)
         nodes = np.linspace(0, self.values.shape[1] - 1, min(self.values.shape[1], 64)).round()
         times = np.quantile(self.times, [0.2, 0.5, 0.8])
         self.probes = as_tensors({"rows": [[node, t] for node in nodes for t in times]})["rows"]
@@ -43,10 +45,11 @@ class Starts:
         return float(-1 / np.log(correlation))
 
     def candidates(self) -> list[Values]:
-        """The first is the plain guess. The others try other time scales and less noise."""
+        """The first is the plain guess. The others try other scales and less noise."""
         distinct: dict[bytes, Values] = {}
-        for factor in self.plan.spec.timescales:
-            scales = replace(self.scales, timescale=self.scales.timescale * factor)
+        for in_time, in_space in product(self.plan.spec.timescales, self.plan.spec.distances):
+            timescale, distance = self.scales.timescale * in_time, self.scales.distance * in_space
+            scales = replace(self.scales, timescale=timescale, distance=distance)
             kernel_values = self._guess(scales, self.plan.given)
             for share in NOISE_SHARES:
                 noise = np.full(self.noise_shape, self.noise or share * self.variance)
@@ -59,7 +62,8 @@ class Starts:
         guess, bounds = self._guess(self.scales, self.plan.given), {}
         for name in self.plan.learn:
             kind = self.plan.spec.parameters[name]
-            low, high = (limit * guess[name] if kind.relative else limit for limit in kind.bounds)
+            unit = kind.unit(self.scales) if kind.unit else guess[name] if kind.relative else 1.0
+            low, high = (limit * unit for limit in kind.bounds)
             high = np.minimum(high, kind.ceiling)
             bounds[name] = (np.minimum(low, guess[name]), np.maximum(high, guess[name]))
         floor, ceiling = (limit * self.variance for limit in NOISE_BOUNDS)

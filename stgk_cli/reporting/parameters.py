@@ -21,7 +21,7 @@ def _meaning(config: Mapping[str, Any]) -> dict[str, Any]:
         "kernel": kernel["name"],
         **{
             f"kernel.{key}": kernel[key]
-            for key in ("spatial", "temporal", "origin")
+            for key in ("spatial", "temporal", "origin", "mixing", "split_axes")
             if key in kernel
         },
         "dataset.transform": config["dataset"]["transform"],

@@ -10,6 +10,7 @@ from gpflow.covariances import Kuf, Kuu
 
 from stgk_cli.errors import FitError
 from stgk_cli.kernels.base import as_tensors, split_rows
+from stgk_cli.kernels.parameters import signed_unit
 from stgk_cli.kernels.processes import Tensor
 from stgk_cli.solvers.base import Values, layout_of, unflatten
 
@@ -39,7 +40,7 @@ class Steered(gpflow.kernels.Kernel):
             {n: np.full(np.shape(x), n not in kernel.SIGNED) for n, x in p.items()}
         )
         zeros = np.zeros(len(self.positive))
-        self.start, self.low, self.high = (_variable(zeros) for _ in range(3))
+        self.start, self.low, self.high, self.unit = (_variable(zeros) for _ in range(4))
         self.offsets, self.scale = _variable(zeros, trainable=True), _variable(1.0)
 
     def _flat(self, parts: Any) -> np.ndarray:
@@ -49,19 +50,22 @@ class Steered(gpflow.kernels.Kernel):
 
     def reset(self, p: Values, bounds: Bounds, scale: float) -> None:
         start = self._flat(p)
-        for side, limit in enumerate((self.low, self.high)):
-            edge = self._flat(
-                {name: bounds[name][side] if name in bounds else x for name, x in p.items()}
-            )
+        low, high = (
+            self._flat({name: bounds[name][side] if name in bounds else x for name, x in p.items()})
+            for side in (0, 1)
+        )
+        unit = np.where(high > low, signed_unit(low, high), 1.0)
+        for limit, edge in ((self.low, low), (self.high, high)):
             ratio = np.divide(edge, start, out=np.ones_like(start), where=self.positive)
-            limit.assign(np.where(self.positive, np.log(ratio), edge - start))
+            limit.assign(np.where(self.positive, np.log(ratio), (edge - start) / unit))
+        self.unit.assign(unit)
         self.start.assign(start)
         self.offsets.assign(np.zeros_like(start))
         self.scale.assign(scale)
 
     def values(self) -> dict[str, Tensor]:
         vector = tf.where(
-            self.positive, self.start * tf.exp(self.offsets), self.start + self.offsets
+            self.positive, self.start * tf.exp(self.offsets), self.start + self.unit * self.offsets
         )
         return unflatten(vector, self.layout, tf.reshape)
 

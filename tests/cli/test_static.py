@@ -35,7 +35,7 @@ def test_numbers_are_backtested_imputed_and_sampled(run, options):
 
 @pytest.mark.parametrize(
     ("likelihood", "labels"),
-    [("auto", np.repeat(["=x", "007", "north"], 20)), ("bernoulli", np.repeat([0, 1], 30))],
+    [("auto", np.repeat(["=x", "é 7", "north"], 20)), ("bernoulli", np.repeat([0, 1], 30))],
 )
 def test_classes_are_labels_with_a_probability(run, stgk, likelihood, labels):
     labels = labels.astype(str)

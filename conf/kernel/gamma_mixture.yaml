@@ -1,0 +1,3 @@
+# On coordinates: stationary, with space and time not separable.
+name: gamma_mixture
+split_axes: false

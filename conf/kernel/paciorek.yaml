@@ -1,0 +1,2 @@
+# On coordinates: rbf whose lengths and variance drift across space and time.
+name: paciorek
