@@ -49,6 +49,7 @@ def check(arguments: tuple[str, ...], source: str | None) -> None:
       stgk data check dataset=file dataset.path=data/cases.csv graph=knn graph.path=data/towns.csv
     """
     request = read_request(arguments, source)
+    from stgk_cli.datasets.diagnostics import diagnose
     from stgk_cli.datasets.inspection import describe, suspicions
     from stgk_cli.experiment import composing
     from stgk_cli.experiment.loading import load_data
@@ -59,11 +60,9 @@ def check(arguments: tuple[str, ...], source: str | None) -> None:
     loaded = load_data(config)
     require_used([key for key in request.typed if key.startswith("dataset.")], [loaded.settled])
     facts = {"data": f"{loaded.name}  {loaded.credit}".strip(), **loaded.facts}
-    facts |= describe(loaded.panel, loaded.graph)
+    facts |= describe(loaded.panel, loaded.graph) | diagnose(loaded.panel, loaded.graph)
     for name, fact in facts.items():
         print(f"{name:{max(map(len, facts))}}  {fact}")
     print()
-    for line in [f"Suspect: {line}" for line in suspicions(loaded.panel)] or [
-        "Nothing looks suspect."
-    ]:
-        print(line)
+    suspect = [f"Suspect: {line}" for line in suspicions(loaded.panel)]
+    print("\n".join(suspect) or "Nothing looks suspect.")

@@ -17,7 +17,7 @@ from stgk_cli.experiment.overrides import (
 from stgk_cli.experiment.schema import CHOICES
 
 # A run's name shows what sets its model apart, and little else.
-UNNAMED = ("dataset.", "backtest.", "graph.path", "report", "device")
+UNNAMED = ("dataset.", "backtest.", "graph.path", "report", "plot_times", "device")
 NAMED = ("dataset.transform", "backtest.horizon")
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from stgk_cli.experiment import predicting
+from stgk_cli.experiment.fields import field_plots
 from stgk_cli.experiment.predicting import Product
 from stgk_cli.experiment.run import describe_job, folder_for
 from stgk_cli.experiment.settle import Job
@@ -31,6 +32,8 @@ def produce(job: Job, path: Path | None) -> tuple[Path, Product]:
             write_parameters(folder.path, product.fit.parameters, job.config, job.data.panel.nodes)
         if len(product.table) and job.config["report"]:
             style.save(folder.path / "plots" / f"{stem}.png", lambda: _plot(job, product))
+            for plot in field_plots(job, product.fit.parameters):
+                plot.save(folder.path)
         folder.mark("finished")
     return folder.path / f"{stem}.csv", product
 

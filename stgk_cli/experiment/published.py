@@ -16,6 +16,7 @@ class Reproduction:
     setting: str = ""  # the key that tells the settings apart, if not the backtest
     also: str = ""  # a second metric to show
     figure: str = ""  # the function that draws it
+    curve: tuple[str, str] | None = None  # the axes' labels, to plot the table too
     note: str = ""
 
 
@@ -26,6 +27,19 @@ def _table(settings: list[str], rows: dict[str, list[str]]) -> Published:
         for setting, value in zip(settings, values, strict=True)
         if value
     }
+
+
+def _mixing(dataset: str, values: list[str], note: str, mixing: str = "spm_nm") -> Reproduction:
+    models = ("rbf", "treed_gp", "deep_gp", mixing, "spm_nc")
+    return Reproduction(
+        f"Wang et al. 2020, Table 1: {dataset}",
+        (dataset,),
+        "mse",
+        published={(dataset, model): x for model, x in zip(models, values, strict=True)},
+        reference="rbf",
+        setting="dataset.name",
+        note=note,
+    )
 
 
 LAPLACIANS = ["unnormalized", "normalized"]
@@ -144,9 +158,38 @@ REPRODUCTIONS = {
         "Borovitskiy et al. 2021, Figure 3: traffic speeds and their uncertainty",
         figure="experiment.figures:traffic",
     ),
+    "compound": _mixing(
+        "compound",
+        ["0.415 ± 0.05", "0.483 ± 0.04", "0.430 ± 0.03", "0.366 ± 0.04", "0.360 ± 0.03"],
+        "We train on 100 points; the paper does not say which size its table has.",
+    ),
+    "heat_2d": _mixing(
+        "heat_2d",
+        ["0.93", "4.34", "2.36", "0.14", "0.26"],
+        "The paper's SPM:NM is its heat-equation kernel here.",
+        mixing="spm_heat",
+    ),
+    "london_no2": _mixing(
+        "london_no2",
+        ["51.24 ± 1.32", "70.32", "50.33 ± 4.37", "18.31 ± 2.26", "29.80 ± 1.74"],
+        "These are other readings than the paper's, so compare only the order.",
+    ),
+    "irish_wind": _mixing(
+        "irish_wind",
+        ["12.79 ± 1.27", "13.02 ± 1.02", "2.61 ± 0.12", "2.92 ± 0.32", "9.65 ± 0.15"],
+        "The paper's splits are not published, so compare only the order.",
+    ),
+    "sample_size": Reproduction(
+        "Wang et al. 2020, Figure 6: error against the number of observations",
+        ("compound_sizes",),
+        reference="rbf",
+        setting="backtest.train_nodes",
+        curve=("training points", "MAE"),
+    ),
 }
 ALIASES = {
     "borovitskiy": ("pems", "cora"),
+    "wang": ("compound", "heat_2d", "irish_wind", "london_no2"),
     "table1": ("heat",),
     "table2": ("chickenpox", "covid"),
     "tableS1": ("wave",),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,9 @@ from stgk_cli.experiment.overrides import key_of, quote
 from stgk_cli.experiment.published import REPRODUCTIONS, Reproduction
 from stgk_cli.experiment.sweep import run_sweep
 from stgk_cli.lazy import resolve
-from stgk_cli.reporting.plots import style
+from stgk_cli.reporting.plots import errors, style
 from stgk_cli.reporting.tables import write_table
-from stgk_cli.reporting.wording import Rows, number
+from stgk_cli.reporting.wording import Rows, figure, number
 
 LOSS_OF = {
     "mae": "absolute",
@@ -48,6 +49,8 @@ def reproduce(name: str, folder: Path, overrides: Sequence[str]) -> Reproduced:
     if records:
         done.rows = _rows(spec, table)
         write_table(folder / name, table, done.rows, spec.summary, spec.note)
+        if spec.curve:
+            style.save(folder / f"{name}.png", partial(errors.curve, table, *spec.curve))
     if spec.figure:
         load_tensorflow()
         style.save(folder / f"{name}.png", resolve(spec.figure))
@@ -72,24 +75,21 @@ def _by_window(entry: Entry) -> pd.DataFrame:
 
 
 def _records(spec: Reproduction, comparison: Comparison) -> list[dict[str, Any]]:
-    by_model = {entry.name.split()[0]: entry for entry in comparison.entries}
+    entries = {
+        (_setting(spec, entry), entry.name.split()[0]): entry for entry in comparison.entries
+    }
     records = []
-    for model, entry in by_model.items():
+    for (setting, model), entry in entries.items():
         figures = _by_window(entry)
         windows = figures[spec.metric] * spec.factor
-        record = {
-            "setting": _setting(spec, entry),
-            "model": model,
-            "metric": spec.metric,
-            "factor": spec.factor,
-        }
+        record = {"setting": setting, "model": model, "metric": spec.metric, "factor": spec.factor}
         record |= {"ours": windows.mean(), "ours_ci95": half_width(windows)}
-        record["published"] = spec.published.get((_setting(spec, entry), model))
+        record["published"] = spec.published.get((setting, model))
         if spec.also:
             record[spec.also] = figures[spec.also].mean()
         for rival in filter(None, ("naive", spec.reference)):
-            if rival in by_model and rival != model:
-                other = by_model[rival].predictions
+            if (setting, rival) in entries and rival != model:
+                other = entries[setting, rival].predictions
                 test = compare_tables(
                     entry.predictions, other, entry.backtest, LOSS_OF[spec.metric]
                 )
@@ -105,34 +105,18 @@ def _rows(spec: Reproduction, table: pd.DataFrame) -> Rows:
     rivals = [rival for rival in ("naive", spec.reference) if f"p_value_vs_{rival}" in table]
     also = [spec.also] if spec.also else []
     measure = spec.metric.upper() + (f" × {spec.factor:g}" if spec.factor != 1 else "")
-    rows = [
-        [
-            "setting",
-            "model",
-            f"our {measure}",
-            "published",
-            *(f"our {x.upper()}" for x in also),
-            *(f"p / robust p vs {x}" for x in rivals),
-        ]
-    ]
+    header = ["setting", "model", f"our {measure}", "published"]
+    rows = [header + [f"our {x.upper()}" for x in also] + [f"p / robust p vs {x}" for x in rivals]]
     for record in table.astype(object).where(table.notna(), None).to_dict("records"):
-        ours = number(record["ours"]) + (
-            f" ± {number(record['ours_ci95'], 2)}" if record["ours_ci95"] else ""
-        )
-        tests = [
-            " / ".join(number(record[f"{key}_vs_{rival}"], 2) for key in ("p_value", "p_robust"))
-            if record["model"] != rival
-            else ""
-            for rival in rivals
+        row = [
+            record["setting"],
+            record["model"],
+            figure(record, "ours"),
+            record["published"] or "",
         ]
-        rows.append(
-            [
-                record["setting"],
-                record["model"],
-                ours,
-                record["published"] or "",
-                *(number(record[x]) for x in also),
-                *tests,
-            ]
-        )
+        row += [number(record[name]) for name in also]
+        for rival in rivals:
+            both = (number(record[f"{key}_vs_{rival}"], 2) for key in ("p_value", "p_robust"))
+            row.append(" / ".join(both) if record["model"] != rival else "")
+        rows.append(row)
     return rows

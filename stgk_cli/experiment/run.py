@@ -63,18 +63,21 @@ def run_job(
             write_parameters(folder.path, last, job.config, job.data.panel.nodes)
         folder.save_results(results)
         reported = folder.about()["status"] == "finished" and (folder.path / "report.html").exists()
-        if job.config["report"] and not reported:
+        if job.config["report"] and (job.config.get("plot_times") or not reported):
             _report(job, folder, results)
         folder.mark("failed" if results.failed else "finished")
     return folder, results
 
 
 def _report(job: Job, folder: RunFolder, results: Results) -> None:
-    from stgk_cli.reporting.reports import write_run_report  # Matplotlib is slow to load
+    # Matplotlib is slow to load.
+    from stgk_cli.experiment.fields import field_plots
+    from stgk_cli.reporting.reports import run_plots, write_run_report
 
-    data = job.data
+    data, about, plots = job.data, folder.about(), []
     remarks = wording.run_remarks(results, job.backtest, job.approximations)
     remarks += [f"Data: {data.credit}"] if data.credit else []
-    write_run_report(
-        folder.path, folder.about(), results, remarks, data.panel, data.graph, data.unit
-    )
+    if results.fitted:
+        plots = run_plots(about["name"], results, data.panel, data.graph, data.unit)
+        plots += field_plots(job, results.fitted[-1].fit.parameters)
+    write_run_report(folder.path, about, results, remarks, plots)

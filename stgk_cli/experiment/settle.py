@@ -13,6 +13,7 @@ from stgk_cli.evaluation.splits import Backtest
 from stgk_cli.experiment.likelihoods import settle_likelihood
 from stgk_cli.experiment.loading import Data, load_data
 from stgk_cli.experiment.overrides import GROUPS, KEY_TYPES, flatten
+from stgk_cli.experiment.plot_times import settle_plot_times
 from stgk_cli.experiment.schema import AT_LEAST, CHOICES, CONFIG_FORMAT, STRICTLY_BETWEEN
 from stgk_cli.experiment.settle_baseline import settle_baseline
 from stgk_cli.experiment.settle_gp import settle_gp
@@ -41,6 +42,7 @@ class Job:
     target: str  # the model's class
     arguments: dict[str, Any]  # and its arguments
     approximations: list[str]
+    plot_steps: dict[str, float]  # the titles and steps of the surfaces to draw
 
     @property
     def backtest(self) -> Backtest:
@@ -105,9 +107,26 @@ def settle(given: dict[str, Any], command: str = "run", data: Data | None = None
     arguments |= {name: model[name] for name in spec.options}
 
     config |= {key: given[key] for key in ("report", "device", "seed")}
+    plot_steps = {}
+    if command != "sample" and _has_surface(config, arguments, data):
+        config["plot_times"] = given["plot_times"]
+        plot_steps = settle_plot_times(given["plot_times"], data, workload)
     before, after = flatten(given), flatten(config)
     config["derived"] = [key for key in DERIVABLE if key in after and after[key] != before[key]]
-    return Job(command, config, data, workload.backtest, target, arguments, approximations)
+    return Job(
+        command, config, data, workload.backtest, target, arguments, approximations, plot_steps
+    )
+
+
+def _has_surface(config: dict[str, Any], arguments: dict[str, Any], data: Data) -> bool:
+    """Between the nodes, a prediction needs a kernel and a mean that are defined there."""
+    return (
+        "plan" in arguments
+        and "coordinates" in arguments["plan"].spec.needs
+        and config["likelihood"]["name"] == "gaussian"
+        and config["model"]["mean"] != "node"
+        and bool(data.graph.places[:, :2].any(axis=0).all())
+    )
 
 
 def require_used(keys: Iterable[str], configs: Sequence[dict[str, Any]]) -> None:

@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +29,16 @@ class Section:
     image: str = ""
 
 
-def _plotted(path: Path, heading: str, draw: Callable[[], Any], *lines: str) -> Section:
-    return Section(heading, lines=lines, image=base64.b64encode(style.save(path, draw)).decode())
+@dataclass
+class Plot:
+    name: str
+    heading: str
+    draw: Callable[[], Any]
+    hint: str = ""
+
+    def save(self, folder: Path) -> Section:
+        image = style.save(folder / "plots" / f"{self.name}.png", self.draw)
+        return Section(self.heading, (), self.hint.splitlines(), base64.b64encode(image).decode())
 
 
 def _write(folder: Path, title: str, sections: Sequence[Section]) -> None:
@@ -43,64 +52,45 @@ def write_run_report(
     about: Mapping[str, Any],
     results: Results,
     remarks: Sequence[str],
-    panel: Panel,
-    graph: Graph,
-    unit: str,
+    plots: Sequence[Plot],
 ) -> None:
-    name, table, plots = about["name"], results.predictions, folder / "plots"
+    name, settings = about["name"], about["settings"].items()
     lines = [wording.against_naive(name, results), *remarks]
-    sections = [Section("Errors", wording.run_rows(name, results), lines)]
-    if results.fitted:
-        measure = "error rate" if panel.classes else f"MAE, {style.short(unit)}"
-        if not panel.classes:
-            sections.append(_against_truth(plots / "predictions.png", table, panel, unit))
-        if panel.static:
-            first = table[table["window"] == table["window"].min()]
-            heading = "The first split: predictions at its test nodes, and the data elsewhere"
-            sections.append(
-                _plotted(
-                    plots / "posterior.png",
-                    heading,
-                    lambda: maps.posterior(first, panel, graph, unit),
-                )
-            )
-        tables = {name: table, "naive": results.baseline_predictions}
-        by_node = cell_losses(table).groupby(table["node"]).mean().reindex(graph.nodes).to_numpy()
-        step = panel.timeline.describe_step()
-        sections += [
-            _plotted(
-                plots / "errors.png",
-                "Where the errors fall",
-                lambda: errors.by_horizon_and_window(tables, measure, step),
-            ),
-            _plotted(
-                plots / "nodes.png", "Error by node", lambda: maps.maps(graph, {measure: by_node})
-            ),
-        ]
-        if table["pit"].notna().all():
-            hint = "A U shape means that the intervals are too narrow, and a hump too wide."
-            sections.append(
-                _plotted(
-                    plots / "calibration.png",
-                    "Calibration",
-                    lambda: errors.calibration(table),
-                    hint,
-                )
-            )
-    sections.append(Section("Windows", wording.frame_rows(results.window_table())))
-    settings = [
-        [key, str(value)[:300]] for key, value in about["settings"].items() if value is not None
+    config = [[key, str(value)[:300]] for key, value in settings if value is not None]
+    sections = [
+        Section("Errors", wording.run_rows(name, results), lines),
+        *(plot.save(folder) for plot in plots),
+        Section("Windows", wording.frame_rows(results.window_table())),
+        Section("Config", [["key", "value"], *config]),
     ]
-    sections.append(Section("Config", [["key", "value"], *settings]))
     _write(folder, f"{name} on {about['experiment']}", sections)
 
 
-def _against_truth(path: Path, table: pd.DataFrame, panel: Panel, unit: str) -> Section:
-    heading = "Predictions against the truth"
+def run_plots(name: str, results: Results, panel: Panel, graph: Graph, unit: str) -> list[Plot]:
+    table, step = results.predictions, panel.timeline.describe_step()
+    measure = "error rate" if panel.classes else f"MAE, {style.short(unit)}"
+    plots = [] if panel.classes else [_against_truth(table, panel, unit)]
     if panel.static:
-        return _plotted(
-            path, heading, lambda: errors.against_truth(table, unit), "The first 300 tested."
-        )
+        first = table[table["window"] == table["window"].min()]
+        heading = "The first split: predictions at its test nodes, and the data elsewhere"
+        plots.append(Plot("posterior", heading, lambda: maps.posterior(first, panel, graph, unit)))
+    tables = {name: table, "naive": results.baseline_predictions}
+    by_time = partial(errors.by_horizon_and_window, tables, measure, step)
+    by_node = cell_losses(table).groupby(table["node"]).mean().reindex(graph.nodes).to_numpy()
+    plots += [
+        Plot("errors", "Where the errors fall", by_time),
+        Plot("nodes", "Error by node", lambda: maps.maps(graph, {measure: by_node})),
+    ]
+    if table["pit"].notna().all():
+        hint = "A U shape means that the intervals are too narrow, and a hump too wide."
+        plots.append(Plot("calibration", "Calibration", lambda: errors.calibration(table), hint))
+    return plots
+
+
+def _against_truth(table: pd.DataFrame, panel: Panel, unit: str) -> Plot:
+    plot = partial(Plot, "predictions", "Predictions against the truth")
+    if panel.static:
+        return plot(lambda: errors.against_truth(table, unit), "The first 300 tested.")
     forecasts, windows = table["horizon"].max() > 0, table.groupby("window")["time"].agg(set)
     # Overlapping bands would hide each other, so keep the last windows that share no time.
     shown: list[int] = []
@@ -111,7 +101,7 @@ def _against_truth(path: Path, table: pd.DataFrame, panel: Panel, unit: str) -> 
             covered |= times
     rows = table[table["window"].isin(shown)]
     note = f"Up to six nodes, in window {', '.join(map(str, sorted(shown)))}."
-    return _plotted(path, heading, lambda: series.predictions(rows, panel, unit, forecasts), note)
+    return plot(lambda: series.predictions(rows, panel, unit, forecasts), note)
 
 
 def write_comparison(folder: Path, comparison: Comparison) -> None:
@@ -124,14 +114,13 @@ def write_comparison(folder: Path, comparison: Comparison) -> None:
         )
     ]
     if comparison.tests:
+        differences = Plot(
+            "differences", "Differences by window", lambda: errors.differences(comparison)
+        )
         key = "Robust p-values after Holm's adjustment. A star marks those below 0.05."
         sections += [
             Section("Which differences are real", wording.p_value_rows(comparison), [key]),
-            _plotted(
-                folder / "plots/differences.png",
-                "Differences by window",
-                lambda: errors.differences(comparison),
-            ),
+            differences.save(folder),
             Section("Each pair", wording.pair_rows(comparison)),
         ]
     _write(folder, f"Comparison of {len(comparison.runs)} runs", sections)

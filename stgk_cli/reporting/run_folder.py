@@ -30,7 +30,11 @@ LIBRARIES = ("gpflow", "tensorflow", "numpy", "scipy", "pandas", "statsmodels")
 
 def identity(settings: dict[str, Any]) -> dict[str, Any]:
     """The settings that make a run what it is: it may be resumed on another device."""
-    return {key: value for key, value in settings.items() if key not in ("device", "report")}
+    return {
+        key: value
+        for key, value in settings.items()
+        if key not in ("device", "report", "plot_times")
+    }
 
 
 def write_config(folder: Path, config: dict[str, Any]) -> None:

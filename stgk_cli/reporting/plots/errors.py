@@ -90,3 +90,15 @@ def differences(comparison: Comparison) -> Figure:
     axes.set_title(f"Above zero, {style.short(best, 60)} did better")
     style.legend_below(figure, axes, columns=3)
     return figure
+
+
+def curve(table: pd.DataFrame, xlabel: str, ylabel: str) -> Figure:
+    """A reproduced table whose settings are numbers, a line per model."""
+    figure, (axes,) = style.panels(1, height=3.6)
+    figures = table.astype({"setting": int}).pivot(index="setting", columns="model", values="ours")
+    _lines(axes, dict(figures.items()), xlabel, ylabel)
+    axes.set_xscale("log")
+    axes.set_xticks(figures.index, figures.index)
+    axes.minorticks_off()
+    style.legend_below(figure, axes, columns=3)
+    return figure
