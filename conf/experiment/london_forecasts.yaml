@@ -7,4 +7,4 @@ hydra:
   sweeper:
     params:
       model: gp,naive,seasonal_naive,ets
-      kernel: shek_seasonal,shek_correlated,damped_wave
+      kernel: shek_seasonal,shek_correlated

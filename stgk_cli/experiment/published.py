@@ -186,6 +186,21 @@ REPRODUCTIONS = {
         setting="backtest.train_nodes",
         curve=("training points", "MAE"),
     ),
+    "chickenpox_all_years": Reproduction(
+        "Ours: chickenpox on 52 windows across ten years",
+        ("chickenpox_all_years",),
+        reference="arima",
+        also="coverage95",
+    ),
+    "covid_later": Reproduction(
+        "Ours: COVID-19 on the twelve windows after the paper's", ("covid_later",), "mape"
+    ),
+    "london_forecasts": Reproduction(
+        "Ours: London air a day ahead, with the presets unchanged",
+        ("london_forecasts",),
+        reference="ets",
+        also="coverage95",
+    ),
 }
 ALIASES = {
     "borovitskiy": ("pems", "cora"),
