@@ -1,8 +1,13 @@
 """Graphs, kernels and command lines that several test files use."""
 
+import os
+import signal
 import socket
 import subprocess
 import sys
+import time
+from contextlib import closing, contextmanager, suppress
+from http.client import HTTPConnection
 
 import numpy as np
 from hypothesis import strategies as st
@@ -10,6 +15,7 @@ from hypothesis import strategies as st
 from stgk_cli.graphs.graph import Graph
 from stgk_cli.kernels.catalog import SPATIAL
 from stgk_cli.kernels.plan import Setting, plan_kernel
+from stgk_cli.reporting.store import ENVIRONMENT
 
 NODES = 6
 SMALL = [
@@ -90,3 +96,33 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def logged(store, folder):
+    """The one MLflow run of a folder."""
+    experiments = [experiment.experiment_id for experiment in store.search_experiments()]
+    (run,) = store.search_runs(experiments, f"tags.folder = '{folder.resolve()}'")
+    return run
+
+
+@contextmanager
+def serving(*command):
+    """The address of a server on loopback, which takes `--port` and answers at /health."""
+    port = free_port()
+    environment = {**os.environ, **ENVIRONMENT, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    server = subprocess.Popen(
+        [*command, "--port", str(port)], env=environment, start_new_session=True
+    )
+    try:
+        for _ in range(600):
+            with suppress(OSError), closing(HTTPConnection("127.0.0.1", port)) as connection:
+                connection.request("GET", "/health")
+                if connection.getresponse().status == 200:
+                    break
+            assert server.poll() is None, "the server ended"
+            time.sleep(0.3)
+        yield f"http://127.0.0.1:{port}"
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(server.pid, signal.SIGKILL)
+        server.wait()

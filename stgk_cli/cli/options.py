@@ -5,32 +5,21 @@ from dataclasses import dataclass
 
 import click
 
+from stgk_cli.cli.completion import complete
 from stgk_cli.errors import InputError
 from stgk_cli.experiment.overrides import (
-    GROUPS,
-    KEY_TYPES,
-    group_options,
     key_of,
     on_top_of,
     prepare,
 )
-from stgk_cli.experiment.schema import CHOICES
 
 # A run's name shows what sets its model apart, and little else.
 UNNAMED = ("dataset.", "backtest.", "graph.path", "report", "plot_times", "device")
 NAMED = ("dataset.transform", "backtest.horizon")
 
 
-def _complete(context: click.Context, parameter: click.Parameter, typed: str) -> list[str]:
-    options = [f"{group}={name}" for group in GROUPS for name in group_options(group)]
-    options += [f"{key}={choice}" for key in KEY_TYPES for choice in CHOICES.get(key, [""])]
-    if "=" not in typed:
-        options = sorted({option.partition("=")[0] + "=" for option in options})
-    return [option for option in options if option.startswith(typed)]
-
-
 overrides_argument = click.argument(
-    "arguments", nargs=-1, metavar="[KEY=VALUE]...", shell_complete=_complete
+    "arguments", nargs=-1, metavar="[KEY=VALUE]...", shell_complete=complete
 )
 from_option = click.option(
     "--from",

@@ -27,6 +27,7 @@ def run(arguments: tuple[str, ...], multirun: bool, source: str | None, cfg: str
       stgk run kernel=shek dataset=chickenpox
       stgk run dataset=covid backtest=interpolation hydra.run.dir=outputs/gaps
       stgk run -m kernel=shek kernel.kappa=1,2,4
+      stgk run -m kernel=shek,swek hydra/launcher=joblib hydra.launcher.n_jobs=2
       stgk run --from outputs/gaps seed=1
       stgk run dataset=wave --cfg job
     """
@@ -45,6 +46,8 @@ def run(arguments: tuple[str, ...], multirun: bool, source: str | None, cfg: str
         raise InputError(
             f"A {used} takes its folder from hydra.{used}.dir, not hydra.{unused}.dir."
         )
+    if "hydra/launcher" in request.typed and not sweeping:
+        raise InputError("A launcher runs the jobs of a sweep. Add -m.")
     if sweeping:
         return _sweep(request)
     return _single(request, composing.as_dict(config), composing.chosen_folder(config, "run"))

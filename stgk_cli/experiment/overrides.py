@@ -12,6 +12,7 @@ from typing import Any
 
 from stgk_cli.errors import InputError, require_choice, suggest
 from stgk_cli.experiment.schema import Config
+from stgk_cli.lazy import require_extra
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package in a wheel, and beside it in a checkout.
@@ -56,6 +57,8 @@ def prepare(arguments: Sequence[str], multirun: bool = False) -> list[str]:
         if key in FOLDER_KEYS:
             prepared.append(f"{key}={value if _is_quoted(value) else quote(value, literal=False)}")
         elif key.startswith(("hydra.", "hydra/")):
+            if key == "hydra/launcher" and value.startswith(("slurm", "submitit")):
+                require_extra("slurm", "submitit")
             prepared.append(argument)
         elif key in GROUPS:
             if not (own_configs or value == "null" or _SWEEP_FUNCTION.fullmatch(value)):

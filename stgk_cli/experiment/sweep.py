@@ -75,21 +75,32 @@ def run_sweep(overrides: Sequence[str], typed: Sequence[str]) -> SweepOutcome:
     own = [override for override in overrides if key_of(override) != "hydra.sweep.dir"]
     outcome = SweepOutcome(sweep)
     with sweep.claimed(datasets, name_keys), Tracker().following_sweep(sweep):
-        composing.launch(task, [*own, f"hydra.sweep.dir={quote(str(sweep.path.resolve()))}"])
-        order = {name: position for position, name in enumerate(planned)}
-        runs = sorted(sweep.runs(), key=lambda run: order.get(run.path.name, len(order)))
-        outcome.failures = sweep.failures()
-        for dataset in sweep.about()["parents"]:
-            own_runs = [run for run in runs if run.about()["experiment"] == dataset]
-            entries = entries_of([run for run in own_runs if run.has_results()])
-            groups = group_by_cells([entry for entry in entries if len(entry.predictions)])
-            for number, group in enumerate(groups):
-                try:
-                    comparison = compare(group)
-                except StgkError as error:
-                    outcome.failures.append(str(error))
-                    continue
-                sweep.save_comparison(dataset, number, comparison)
-                outcome.comparisons.append((dataset, comparison))
+        try:
+            composing.launch(task, [*own, f"hydra.sweep.dir={quote(str(sweep.path.resolve()))}"])
+        except StgkError:
+            raise
+        except Exception as error:  # a worker was killed, or the scheduler gave up
+            outcome.failures.append(
+                f"The launcher stopped: {describe_error(error)}\nTo do what is missing, run again "
+                f"with hydra.sweep.dir={sweep.path}"
+            )
+        outcome.failures += sweep.failures()
+        _compare_groups(outcome, list(planned))
         sweep.mark("failed" if outcome.failures else "finished")
     return outcome
+
+
+def _compare_groups(outcome: SweepOutcome, planned: Sequence[str]) -> None:
+    sweep, order = outcome.folder, {name: position for position, name in enumerate(planned)}
+    runs = sorted(sweep.runs(), key=lambda run: order.get(run.path.name, len(order)))
+    for dataset in sweep.about()["parents"]:
+        own = [run for run in runs if run.about()["experiment"] == dataset and run.has_results()]
+        groups = group_by_cells([entry for entry in entries_of(own) if len(entry.predictions)])
+        for number, group in enumerate(groups):
+            try:
+                comparison = compare(group)
+            except StgkError as error:
+                outcome.failures.append(str(error))
+                continue
+            sweep.save_comparison(dataset, number, comparison)
+            outcome.comparisons.append((dataset, comparison))

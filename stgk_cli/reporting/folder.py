@@ -67,8 +67,9 @@ class Folder:
         except OSError as error:
             raise InputError(f"Could not use {self.path} as a folder: {error.strerror}.") from error
         try:
-            for leftover in self.path.glob(".partial-*"):
-                leftover.unlink()
+            for part in ("", "checkpoints", "plots"):
+                for leftover in (self.path / part).glob(".partial-*"):
+                    leftover.unlink()
             yield
         finally:
             lock.release()

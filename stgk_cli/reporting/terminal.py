@@ -4,6 +4,7 @@ import logging
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from multiprocessing import current_process
 
 from rich import box
 from rich.console import Console
@@ -58,7 +59,10 @@ def table(rows: Sequence[Sequence[str]], numeric: bool = True) -> None:
 @contextmanager
 def progress(name: str, total: int) -> Iterator[Callable[[], None]]:
     columns = [TextColumn("{task.description}", markup=False), BarColumn(30), MofNCompleteColumn()]
-    console = Console(stderr=True)
+    # Parallel workers share one terminal, so each prints its line only when it is done.
+    console = Console(
+        stderr=True, force_terminal=None if current_process().name == "MainProcess" else False
+    )
     with Progress(*columns, TimeElapsedColumn(), console=console, redirect_stdout=False) as bar:
         task = bar.add_task(name, total=total)
         yield lambda: bar.advance(task)

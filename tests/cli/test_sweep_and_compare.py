@@ -3,13 +3,7 @@ import re
 
 import pytest
 
-from tests.helpers import FEW, SMALL, in_child
-
-
-def logged(store, folder):
-    experiments = [experiment.experiment_id for experiment in store.search_experiments()]
-    (run,) = store.search_runs(experiments, f"tags.folder = '{folder.resolve()}'")
-    return run
+from tests.helpers import FEW, SMALL, in_child, logged
 
 
 def test_a_run_is_mirrored_in_mlflow(run, store):

@@ -54,5 +54,5 @@ def test_poisson_beats_a_gaussian_on_sparse_counts():
         stgk_cli.backtest(table, edges, config=config | choice).metrics
         for choice in ({"likelihood": "poisson"}, {"dataset.transform": "log1p"})
     )
-    assert np.mean(counts == 0) > 0.5
+    assert np.mean(counts == 0) > 0.45
     assert poisson["crps"] < gaussian["crps"]

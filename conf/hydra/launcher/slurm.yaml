@@ -1,0 +1,10 @@
+# A Slurm job for each run of a sweep: hydra/launcher=slurm. Needs the extra "slurm".
+defaults:
+  - submitit_slurm
+cpus_per_task: 2
+mem_gb: 8
+timeout_min: 240
+# A job that runs out of time is queued again, and goes on from its last finished window.
+max_num_timeout: 3
+setup:
+  - export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK

@@ -1,0 +1,26 @@
+"""Shell completion of `key=value` arguments."""
+
+import click
+from click.shell_completion import CompletionItem
+
+from stgk_cli.experiment.overrides import FOLDER_KEYS, GROUPS, KEY_TYPES, group_options
+from stgk_cli.experiment.schema import CHOICES
+
+KEYS = (*GROUPS, *KEY_TYPES, *FOLDER_KEYS)
+
+
+def complete(
+    context: click.Context, parameter: click.Parameter, typed: str
+) -> list[CompletionItem]:
+    key, equals, start = typed.partition("=")
+    prefix = key + equals
+    # Bash cuts words at "=", and replaces only what follows it.
+    before, last = ["", "", *(context.params.get("arguments") or ())][-2:]
+    if last == "=" or (not typed and last in KEYS and before != "="):
+        key, start, prefix = before if last == "=" else last, typed, ""
+    elif not equals:
+        return [CompletionItem(f"{key}=") for key in KEYS if key.startswith(typed)]
+    if not prefix and key.endswith((".path", ".dir")):
+        return [CompletionItem(start, type="file")]
+    values = group_options(key) if key in GROUPS else map(str, CHOICES.get(key, ()))
+    return [CompletionItem(prefix + value) for value in values if value.startswith(start)]
