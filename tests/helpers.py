@@ -106,12 +106,12 @@ def logged(store, folder):
 
 
 @contextmanager
-def serving(*command):
+def serving(*command, stdout=None):
     """The address of a server on loopback, which takes `--port` and answers at /health."""
     port = free_port()
     environment = {**os.environ, **ENVIRONMENT, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     server = subprocess.Popen(
-        [*command, "--port", str(port)], env=environment, start_new_session=True
+        [*command, "--port", str(port)], env=environment, stdout=stdout, start_new_session=True
     )
     try:
         for _ in range(600):

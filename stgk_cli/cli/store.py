@@ -39,13 +39,20 @@ def ui(port: int) -> None:
                 f"Port {port}: {error.strerror}. Choose another with --port."
             ) from error
 
-    print(f"MLflow is starting at http://127.0.0.1:{port} (Ctrl-C stops it)", flush=True)
+    from stgk_cli.reporting import views
+    from stgk_cli.reporting.tracking import Tracker
+
+    tracker, address = Tracker(), f"http://127.0.0.1:{port}"
+    for label, link in tracker.require(lambda: views.links(tracker.client, address)):
+        print(f"{label}:\n  {link}")
+    print(f"MLflow is starting at {address} (Ctrl-C stops it)", flush=True)
     command = [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--port", str(port)]
     command += ["--workers", "1", "--uvicorn-opts", "--log-level warning"]
     if root := artifact_root(uri):
         command += ["--no-serve-artifacts", "--default-artifact-root", root.as_uri()]
     # The address goes by the environment, since others can read a command line.
     own = {"MLFLOW_BACKEND_STORE_URI": uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    own |= {"MLFLOW_ENABLE_AI_GATEWAY": "false", "PYTHONWARNINGS": "ignore"}
     os.execve(sys.executable, command, {**os.environ, **ENVIRONMENT, **own})
 
 

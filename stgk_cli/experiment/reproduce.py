@@ -19,7 +19,7 @@ from stgk_cli.experiment.sweep import run_sweep
 from stgk_cli.lazy import resolve
 from stgk_cli.reporting.plots import errors, style
 from stgk_cli.reporting.tables import write_table
-from stgk_cli.reporting.wording import Rows, figure, number
+from stgk_cli.reporting.wording import HEADINGS, Rows, figure, number
 
 LOSS_OF = {
     "mae": "absolute",
@@ -105,16 +105,14 @@ def _rows(spec: Reproduction, table: pd.DataFrame) -> Rows:
     rivals = [rival for rival in ("naive", spec.reference) if f"p_value_vs_{rival}" in table]
     also = [spec.also] if spec.also else []
     measure = spec.metric.upper() + (f" × {spec.factor:g}" if spec.factor != 1 else "")
-    header = ["setting", "model", f"our {measure}", "published"]
-    rows = [header + [f"our {x.upper()}" for x in also] + [f"p / robust p vs {x}" for x in rivals]]
+    printed = ["published"] if spec.published else []
+    header = ["setting", "model", f"our {measure}", *printed]
+    rows = [
+        header + [f"our {HEADINGS[x]}" for x in also] + [f"p / robust p vs {x}" for x in rivals]
+    ]
     for record in table.astype(object).where(table.notna(), None).to_dict("records"):
-        row = [
-            record["setting"],
-            record["model"],
-            figure(record, "ours"),
-            record["published"] or "",
-        ]
-        row += [number(record[name]) for name in also]
+        row = [record["setting"], record["model"], figure(record, "ours")]
+        row += [record[name] or "" for name in printed] + [figure(record, name) for name in also]
         for rival in rivals:
             both = (number(record[f"{key}_vs_{rival}"], 2) for key in ("p_value", "p_robust"))
             row.append(" / ".join(both) if record["model"] != rival else "")

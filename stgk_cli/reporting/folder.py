@@ -81,5 +81,6 @@ class Folder:
             yield
         except BaseException as error:
             with suppress(StgkError):  # the disk may be what failed
-                self.mark("killed" if isinstance(error, KeyboardInterrupt) else "failed")
+                if self.about()["status"] != "finished":  # an earlier attempt's results stand
+                    self.mark("killed" if isinstance(error, KeyboardInterrupt) else "failed")
             raise

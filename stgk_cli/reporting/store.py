@@ -15,6 +15,7 @@ ENVIRONMENT = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # the address may hold a password
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_CONFIGURE_LOGGING": "false",
+    "MLFLOW_MODEL_CATALOG_URI": "",  # or its server may fetch a list of language models
 }
 # MLflow's own retries wait for minutes on a server that is down.
 PATIENCE = {

@@ -13,6 +13,7 @@ import pandas as pd
 
 from stgk_cli.errors import InputError, StgkError, notices, without_passwords
 from stgk_cli.evaluation.metrics import by_window
+from stgk_cli.reporting import views
 from stgk_cli.reporting.folder import read_json
 from stgk_cli.reporting.run_folder import RunFolder
 from stgk_cli.reporting.store import artifact_root, connect, import_mlflow, tracking_uri
@@ -112,14 +113,16 @@ class Tracker:
                 )
             return found.experiment_id
         root = artifact_root(self.uri)
-        # The tag opens MLflow's UI on the table of runs.
+        # The tag tells MLflow's UI that these are runs, not traces of a language model.
         tags = {"mlflow.experimentKind": "custom_model_development"}
         try:
-            return self.client.create_experiment(name, root.as_uri() if root else None, tags)
+            made = self.client.create_experiment(name, root.as_uri() if root else None, tags)
         except Exception:
             if found := self.client.get_experiment_by_name(name):  # another run was quicker
                 return found.experiment_id
             raise
+        views.show_all_runs(self.client, made)
+        return made
 
     def _find(self, experiment: str, own_id: str) -> Any:
         found = self.client.search_runs([experiment], f"tags.`stgk.id` = '{own_id}'", max_results=1)
@@ -184,15 +187,16 @@ class Tracker:
     def log_sweep(self, sweep: SweepFolder) -> None:
         status = STATUSES[sweep.about()["status"]]
         for dataset, run_id in self._open_parents(sweep).items():
-            folder = sweep.comparisons_of(dataset)
+            folder, experiment = sweep.comparisons_of(dataset), self._experiment(dataset)
             if folder.is_dir():
                 self.client.log_artifacts(run_id, str(folder))
                 best = read_json(folder / "comparison.json")["runs"][0]
                 figures = {f"best_{key}": best.get(key) for key in ("name", "mae", "accuracy")}
                 self._log_figures(run_id, figures, pd.DataFrame())
+                views.show_sweep(self.client, experiment, run_id, "accuracy" in best)
             # A launcher may end its workers before they can close their own runs.
             unclosed = f"tags.mlflow.parentRunId = '{run_id}' and attributes.status = 'RUNNING'"
-            for child in self.client.search_runs([self._experiment(dataset)], unclosed):
+            for child in self.client.search_runs([experiment], unclosed):
                 self.client.set_terminated(child.info.run_id, "KILLED")
             self.client.set_terminated(run_id, status)
 

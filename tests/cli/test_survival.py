@@ -24,10 +24,11 @@ from tests.helpers import FEW, SMALL, free_port, in_child, logged
 
 SIGNAL_AT = """
 import os, sys
+from fnmatch import fnmatch
 from stgk_cli.cli.main import main
-number, event, name = (sys.argv.pop(1) for _ in range(3))
-def watch(seen, arguments):
-    if seen == event and os.path.basename(arguments[1]) == name:
+number, pattern = sys.argv.pop(1), sys.argv.pop(1)
+def watch(event, arguments):
+    if event == "os.rename" and fnmatch(str(arguments[1]), pattern):
         os.kill(os.getpid(), int(number))
 sys.addaudithook(watch)
 main()
@@ -36,9 +37,9 @@ HERE = "hydra.run.dir=here"
 AVERAGE = [*FEW, "model=moving_average"]
 
 
-def interrupted(number, event, name, *arguments):
-    """A run that gets a signal just before it renames or copies a file to `name`."""
-    command = [sys.executable, "-c", SIGNAL_AT, str(int(number)), event, name, "run", *arguments]
+def interrupted(number, pattern, *arguments):
+    """A run that gets a signal just before a file that matches `pattern` takes its place."""
+    command = [sys.executable, "-c", SIGNAL_AT, str(int(number)), pattern, "run", *arguments]
     return subprocess.run(command, capture_output=True, timeout=300).returncode
 
 
@@ -56,17 +57,12 @@ def fail_at(monkeypatch, step, error):
 
 
 @pytest.mark.parametrize(
-    ("event", "name", "left"),
-    [
-        ("os.rename", "config.yaml", 3),
-        ("os.rename", "1.json", 2),
-        ("os.rename", "metrics.json", 0),
-        ("shutil.copyfile", "predictions.csv", 0),  # while MLflow takes the artifacts
-    ],
+    ("pattern", "left"),
+    [("*config.yaml", 3), ("*/1.json", 2), ("*metrics.json", 0), ("*mlartifacts*/windows.csv", 0)],
 )
-def test_a_killed_run_resumes_to_the_same_results(stgk, run, store, monkeypatch, event, name, left):
+def test_a_killed_run_resumes_to_the_same_results(stgk, run, store, monkeypatch, pattern, left):
     unbroken = run(*FEW, "kernel=shek")
-    assert interrupted(signal.SIGKILL, event, name, *FEW, "kernel=shek", HERE) == -signal.SIGKILL
+    assert interrupted(signal.SIGKILL, pattern, *FEW, "kernel=shek", HERE) == -signal.SIGKILL
     fits, fit = [], GaussianProcess.fit
     monkeypatch.setattr(GaussianProcess, "fit", lambda *given: fits.append(1) or fit(*given))
     stgk("run", *FEW, "kernel=shek", HERE)
@@ -83,7 +79,7 @@ def test_a_killed_run_resumes_to_the_same_results(stgk, run, store, monkeypatch,
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_is_marked_killed(store, number):
-    assert interrupted(number, "os.rename", "1.json", *AVERAGE, HERE) == 130
+    assert interrupted(number, "*/1.json", *AVERAGE, HERE) == 130
     assert logged(store, Path("here")).info.status == "KILLED"
 
 

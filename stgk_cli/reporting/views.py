@@ -1,0 +1,48 @@
+"""Saved views for MLflow's UI, whose own table shows no metrics and folds a sweep's runs away."""
+
+import json
+from typing import Any
+
+TAG = "mlflow.sharedViewState."
+ALL_RUNS, LAST_SWEEP = "all-runs", "last-sweep"
+METRICS = ("accuracy", "mae", "baseline_mae", "dm_p_robust", "crps", "coverage95", "fit_seconds")
+
+
+def _save(client: Any, experiment: str, name: str, **state: Any) -> None:
+    columns = [f"metrics.`{metric}`" for metric in METRICS] + ["params.`backtest`"]
+    client.set_experiment_tag(
+        experiment, TAG + name, json.dumps({"selectedColumns": columns, **state})
+    )
+
+
+def show_all_runs(client: Any, experiment: str) -> None:
+    """Newest first. A sweep's parent has no parameters, so its runs stand on their own."""
+    _save(client, experiment, ALL_RUNS, searchFilter="params.command = 'run'")
+
+
+def show_sweep(client: Any, experiment: str, parent: str, by_accuracy: bool) -> None:
+    """Best first."""
+    order = f"metrics.`{'accuracy' if by_accuracy else 'mae'}`"
+    nested = f"tags.mlflow.parentRunId = '{parent}'"
+    _save(
+        client,
+        experiment,
+        LAST_SWEEP,
+        searchFilter=nested,
+        orderByKey=order,
+        orderByAsc=not by_accuracy,
+    )
+
+
+def links(client: Any, address: str) -> list[tuple[str, str]]:
+    """A label and an address for each view of the five newest experiments."""
+    return [
+        (
+            f"{experiment.name}, {name.replace('-', ' ')}",
+            f"{address}/#/experiments/{experiment.experiment_id}/runs"
+            f"?workflowType=machine_learning&viewStateShareKey={name}",
+        )
+        for experiment in client.search_experiments(max_results=5)
+        for name in (LAST_SWEEP, ALL_RUNS)
+        if TAG + name in experiment.tags
+    ]
