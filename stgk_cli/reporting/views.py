@@ -5,7 +5,7 @@ from typing import Any
 
 TAG = "mlflow.sharedViewState."
 ALL_RUNS, LAST_SWEEP = "all-runs", "last-sweep"
-METRICS = ("accuracy", "mae", "baseline_mae", "dm_p_robust", "crps", "coverage95", "fit_seconds")
+METRICS = ("accuracy", "mae", "dm_p_robust", "coverage95")  # few, so that all fit on a screen
 
 
 def _save(client: Any, experiment: str, name: str, **state: Any) -> None:

@@ -35,12 +35,12 @@ def keep(page, name):
 @pytest.mark.skipif(not CHROMIUM, reason="needs chromium on the PATH")
 def test_a_sweep_is_ranked_compared_and_opened(stgk, page):
     stgk("run", "-m", *FEW, "report=true", "model=naive,gp", "kernel=shek", "hydra.sweep.dir=here")
-    (metrics,) = Path("here").glob("shek*/metrics.json")
+    ranking = json.loads(stgk("compare", "here", "--json").out)["runs"]
     with Path("said").open("w") as said, serving(*COMMAND, "ui", stdout=said):
         page.goto(re.search(r"diffusion, last sweep:\s+(\S+)", Path("said").read_text())[1])
-        mae = str(json.loads(metrics.read_text())["mae"])[:4]
-        expect(page.locator("[row-index='0']", has_text=mae)).to_be_visible()
-        expect(page.locator("[row-index='1']", has_text="naive")).to_be_visible()
+        for place, run in enumerate(ranking):
+            for text in (run["name"], str(run["mae"])[:6]):
+                expect(page.locator(f"[row-index='{place}']").get_by_text(text)).to_be_in_viewport()
         keep(page, "ranking")
 
         for row in (0, 1):
