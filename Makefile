@@ -4,7 +4,7 @@ PYTHON ?= $(shell for p in python3 python3.12 python3.11 python; do \
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install run test lint format check-install bench lock
+.PHONY: install run test lint format check-install examples check-slurm bench results publish lock
 
 install: $(INSTALLED)
 
@@ -37,6 +37,26 @@ check-install: install
 
 bench: install
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# The manual's slower commands. The tests run the others.
+examples: install
+	$(BIN)/stgk run -m kernel=shek,matern_rbf dataset=chickenpox
+	$(BIN)/stgk run -m kernel.kappa=1,2,4,8 hydra/launcher=joblib hydra.launcher.n_jobs=2
+	$(BIN)/stgk run dataset=pems kernel=matern
+	$(BIN)/stgk run -m dataset=irish_wind kernel=spm_nm,spm_nc,shek backtest.windows=1
+	$(BIN)/stgk reproduce chickenpox
+
+check-slurm: install
+	$(BIN)/stgk run -m kernel=shek,shek_correlated hydra/launcher=slurm hydra.launcher.timeout_min=30
+
+# This resumes, so remove outputs/results to measure anew.
+results: install
+	$(BIN)/stgk reproduce all --out outputs/results
+	$(BIN)/stgk forecast kernel=shek_seasonal dataset=chickenpox horizon=26 hydra.run.dir=outputs/results/forecast
+	$(BIN)/python -m benchmarks.publish
+
+publish: install
+	$(BIN)/python -m benchmarks.publish
 
 lock:
 	$(BIN)/uv pip compile --quiet pyproject.toml --group dev --extra slurm --extra deep --extra readers \

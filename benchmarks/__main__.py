@@ -10,6 +10,8 @@ BENCHMARKS = (
     "scaling",
     "large",
     "lattice",
+    "coordinates",
+    "parallel",
     "memory",
     "reading",
     "significance",
@@ -22,5 +24,5 @@ OUTPUT.mkdir(parents=True, exist_ok=True)
 print(hardware())
 for name in names:
     text = markdown(import_module(f"benchmarks.{name}").run())
-    (OUTPUT / f"{name}.md").write_text(f"{hardware()}\n\n{text}\n")
+    (OUTPUT / f"{name}.md").write_text(f"{text}\n")
     print(f"\n## {name}\n\n{text}", flush=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from stgk_cli.cli.options import overrides_argument
-from stgk_cli.errors import require_choice
+from stgk_cli.errors import abridge, require_choice
 from stgk_cli.experiment.overrides import FOLDER_KEYS, key_of, prepare
 from stgk_cli.experiment.published import ALIASES, REPRODUCTIONS
 from stgk_cli.reporting import terminal
@@ -28,7 +28,7 @@ def reproduce(name: str | None, arguments: tuple[str, ...], out: Path | None) ->
     """
     if name is None:
         lines = {key: spec.summary for key, spec in REPRODUCTIONS.items()}
-        lines |= {alias: f"The same as {' and '.join(names)}" for alias, names in ALIASES.items()}
+        lines |= {alias: f"The same as {abridge(names, 4)}" for alias, names in ALIASES.items()}
         for key, summary in lines.items():
             print(f"{key:{max(map(len, lines))}}  {summary}")
         return 0

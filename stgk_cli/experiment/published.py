@@ -208,4 +208,5 @@ ALIASES = {
     "table1": ("heat",),
     "table2": ("chickenpox", "covid"),
     "tableS1": ("wave",),
+    "all": tuple(REPRODUCTIONS),
 }

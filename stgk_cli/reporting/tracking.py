@@ -144,7 +144,9 @@ class Tracker:
         run = self._open(experiment, about["id"], about["name"], tags)
         if not run.data.params:
             parameter = import_mlflow().entities.Param
-            parameters = [parameter(key, _as_parameter(value)) for key, value in settings.items()]
+            parameters = [
+                parameter(k, _as_parameter(x)) for k, x in settings.items() if x is not None
+            ]
             self.client.log_batch(run.info.run_id, params=parameters)
         if about["status"] == "running" and run.info.status != "RUNNING":
             self.client.update_run(run.info.run_id, status="RUNNING")

@@ -7,7 +7,7 @@ import pytest
 
 # Bash hands these words to the function that it was given for stgk.
 PRESS_TAB = """
-eval "$(_STGK_COMPLETE=bash_source stgk)"
+eval "$(_STGK_COMPLETE=bash_source stgk)"; compopt -o nospace stgk
 COMP_WORDS=(stgk "$@"); COMP_CWORD=$#
 _stgk_completion stgk; echo "${COMPREPLY[@]}"
 """

@@ -1,0 +1,64 @@
+"""The manual's commands and code run, its links lead somewhere, and it names every key."""
+
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from stgk_cli.experiment.overrides import KEY_TYPES, group_options
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RUN_BY_MAKE = re.findall(r"\$\(BIN\)/(stgk .*)", (ROOT / "Makefile").read_text())
+RUN_BY_OTHER_TESTS = ("stgk ui", 'eval "$(_STGK_COMPLETE=bash_source stgk)"')
+
+
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [x for x in PAGES if blocks(x, "(?:sh|python)")], ids=lambda page: page.name
+)
+def test_commands_and_code(page, stgk, request):
+    Path("data").symlink_to(ROOT / "data")
+    for line in "".join(blocks(page, "sh")).splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "make":
+            subprocess.run(["make", "-n", *arguments], cwd=ROOT, check=True, capture_output=True)
+        elif line.split("#")[0].strip() not in RUN_BY_MAKE and not line.startswith(
+            RUN_BY_OTHER_TESTS
+        ):
+            assert program == "stgk"
+            if "dataset=chickenpox" in arguments:
+                request.getfixturevalue("public_data")
+            assert stgk(*arguments).out
+    for code in blocks(page, "python"):
+        exec(code, {})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, heading in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists()
+        if heading:
+            text = (page.parent / target).read_text(encoding="utf-8").lower()
+            assert f"# {heading.replace('-', ' ')}\n" in text
+
+
+def test_every_key_and_option_is_documented():
+    reference, kernels, datasets = (
+        (ROOT / f"docs/{name}.md").read_text(encoding="utf-8")
+        for name in ("config", "kernels", "data-sets")
+    )
+    assert [key for key in KEY_TYPES if f"`{key.split('.')[-1]}`" not in reference] == []
+    options = {
+        name for group in ("kernel", "model", "solver", "dataset") for name in group_options(group)
+    }
+    assert {name for name in options if f"`{name}`" not in kernels + datasets} == {
+        "auto",
+        "gp",
+        "file",
+    }
