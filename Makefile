@@ -52,7 +52,6 @@ check-slurm: install
 # This resumes, so remove outputs/results to measure anew.
 results: install
 	$(BIN)/stgk reproduce all --out outputs/results
-	$(BIN)/stgk forecast kernel=shek_seasonal dataset=chickenpox horizon=26 hydra.run.dir=outputs/results/forecast
 	$(BIN)/python -m benchmarks.publish
 
 publish: install

@@ -6,7 +6,7 @@ import shutil
 from benchmarks.measure import ROOT, hardware
 
 PICTURES = {
-    "results/forecast/plots/forecast.png": "forecast.png",
+    "results/chickenpox/shek_seasonal-horizon=4-*/plots/predictions.png": "forecast.png",
     "results/sample_size.png": "sample-size.png",
     "benchmarks/scaling.png": "scaling.png",
 }
@@ -26,5 +26,5 @@ def filled(block: re.Match[str]) -> str:
 for page in (ROOT / "docs").glob("*.md"):
     page.write_text(BLOCK.sub(filled, page.read_text(encoding="utf-8")), encoding="utf-8")
 for source, name in PICTURES.items():
-    if (ROOT / "outputs" / source).exists():
-        shutil.copyfile(ROOT / "outputs" / source, ROOT / "docs/images" / name)
+    for found in (ROOT / "outputs").glob(source):
+        shutil.copyfile(found, ROOT / "docs/images" / name)

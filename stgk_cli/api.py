@@ -1,9 +1,8 @@
 """The same steps as the commands, on DataFrames. Nothing is written or logged.
 
 `data` is a wide or long table, read as a file would be. `graph` is an edge list or a labelled
-adjacency matrix, or a table of coordinates with `config={"graph": "knn"}`. `config` holds keys of
-the
-command line, such as `{"kernel": "shek", "dataset.transform": "log1p"}`.
+adjacency matrix, or a table of coordinates with `config={"graph": "knn"}`. `config` holds the
+keys of the command line, such as `{"kernel": "shek", "dataset.transform": "log1p"}`.
 """
 
 from collections.abc import Mapping

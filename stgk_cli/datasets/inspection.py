@@ -29,7 +29,7 @@ def describe(panel: Panel, graph: Graph) -> dict[str, str]:
     empty = np.count_nonzero(~observed.any(axis=1))
     facts["gaps"] = (
         f"{missing:,} of {observed.size:,} cells ({missing / observed.size:.1%}), {empty:,} "
-        f"whole times"
+        "whole times"
     )
     if panel.classes:
         facts["classes"] = abridge(panel.classes, 10)
@@ -74,7 +74,7 @@ def suspicions(panel: Panel) -> list[str]:
     if 0 < (negative := np.count_nonzero(known < 0)) < 0.05 * len(known):
         found.append(
             f"Only {negative:,} values are negative. If they are corrections, set "
-            f"dataset.clip_negative=true."
+            "dataset.clip_negative=true."
         )
     low, middle, high = np.quantile(known, [0.01, 0.5, 0.99])
     if high > low and (wild := np.abs(values - middle) > 20 * (high - low)).any():

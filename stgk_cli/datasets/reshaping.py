@@ -76,7 +76,7 @@ def _resample(panel: Panel, step: str, how: str) -> Panel:
         partial = coarse.index.isin(labels[-1:] if how == "last" else labels[[0, -1]])
         if partial.any():
             notices.warning(
-                f"Left out as incomplete: the period from "
+                "Left out as incomplete: the period from "
                 f"{', '.join(map(str, coarse.index[partial]))}."
             )
         coarse = coarse[~partial]

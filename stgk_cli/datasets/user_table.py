@@ -43,16 +43,16 @@ def read_panel(table: Table, options: Mapping[str, Any]) -> Reading:
     time_of, times = _times(table, layout, options)
     node_of, names = _nodes(table, layout)
     if options["transform"] != "none" and not (options["cumulative"] or options["clip_negative"]):
-        refused, why = (
-            values < 0,
+        refused = values < 0
+        why = (
             f"is negative, which dataset.transform={options['transform']} cannot take. Use "
-            f"dataset.transform=none, or dataset.clip_negative=true",
+            f"dataset.transform=none, or dataset.clip_negative=true"
         )
     else:
-        refused, why = (
-            np.abs(values) > LARGEST_VALUE,
+        refused = np.abs(values) > LARGEST_VALUE
+        why = (
             "is too large to compute with. If it marks a missing value, name it in "
-            "dataset.missing_values",
+            "dataset.missing_values"
         )
 
     def place(cell: int) -> str:
@@ -93,10 +93,8 @@ def read_panel(table: Table, options: Mapping[str, Any]) -> Reading:
     reading = Reading(reshape(panel, options), facts)
     if layout.node is None:
         return replace(reading, column_order=names)
-    node_column, unit = (
-        layout.node,
-        "value" if layout.dated_header else table.header[layout.values[0]],
-    )
+    node_column = layout.node
+    unit = "value" if layout.dated_header else table.header[layout.values[0]]
     return replace(
         reading, unit=unit, positions=lambda: read_positions(table, node_column, numbers, nodes)
     )

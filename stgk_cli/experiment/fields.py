@@ -36,7 +36,7 @@ def field_plots(job: Job, parameters: Mapping[str, Any]) -> list[Plot]:
             "plot_times. Latitude and longitude are shown as km east (x) and north (y).",
         )
     ]
-    span = np.array([model.times[0], model.times[-1] + graph.places[:, 2].max()])
+    span = np.array([*model.times, *times.values(), model.times[-1] + graph.places[:, 2].max()])
     if np.ptp(span):
         step = panel.timeline.describe_step()
         draw = partial(fields.contours, field.correlation, places, span, step)

@@ -109,9 +109,8 @@ def _positions(
         )
     if positions is None:
         raise InputError(
-            f"graph=knn found no coordinates in {table.source if table else 'the data'}. "
-            f"Give columns "
-            "x and y, or lat and lon, in a table of nodes (graph.path) or in a long data file."
+            f"graph=knn found no coordinates in {table.source if table else 'the data'}. Give "
+            "columns x and y, or lat and lon, in a table of nodes (graph.path) or a long data file."
         )
     return positions
 
@@ -134,8 +133,7 @@ def _shared(
             f"The data's node '{absent[0]}' is not in {source}{others}. "
             f"{suggest(absent[0], spare or in_graph)}\n"
             "Correct the name, leave it out with dataset.exclude, or for graph=file keep it "
-            "without "
-            "edges with graph.allow_isolated=true."
+            "without edges with graph.allow_isolated=true."
         )
     spare = [name for name in spare if is_selected(name, dataset)]
     if spare:

@@ -42,11 +42,10 @@ def _require_whole(panel: Panel, name: str) -> None:
     counts = name == "poisson"
     if (wrong := (panel.values % 1 > 0) | ((panel.values < 0) & counts)).any():
         node, time = panel.name_cells(panel.cells(wrong)).iloc[0]
+        needed = "counts: whole numbers from 0" if counts else "labels or whole numbers"
         raise InputError(
-            f"likelihood={name} needs "
-            f"{'counts: whole numbers from 0' if counts else 'labels or whole numbers'}, "
-            f"but node '{node}' has {panel.values[wrong][0]:g} at time {time}. Use "
-            f"likelihood=gaussian."
+            f"likelihood={name} needs {needed}, but node '{node}' has "
+            f"{panel.values[wrong][0]:g} at time {time}. Use likelihood=gaussian."
         )
 
 

@@ -108,7 +108,6 @@ def _check_transform(panel: Panel, transform: str, name: str) -> None:
         node, time = panel.name_cells(panel.cells(negative)).iloc[0]
         raise InputError(
             f"dataset.transform={transform} needs values of at least 0, but in {name} node "
-            f"'{node}' "
-            f"has {panel.values[negative][0]:g} at {time} ({negative.sum():,} are negative).\n"
-            "Use dataset.transform=none, or for a file dataset.clip_negative=true."
+            f"'{node}' has {panel.values[negative][0]:g} at {time} ({negative.sum():,} are "
+            "negative).\nUse dataset.transform=none, or for a file dataset.clip_negative=true."
         )

@@ -43,10 +43,8 @@ def settle_baseline(spec: ModelSpec, model: dict[str, Any], data: Data, workload
         )
     if (panel.steps % 1).any():
         raise InputError(f"{name} needs evenly spaced times. Use dataset.resample, or model=gp.")
-    needed, steps = (
-        spec.history(model | {"horizon": workload.horizon}),
-        workload.window_span - workload.horizon,
-    )
+    needed = spec.history(model | {"horizon": workload.horizon})
+    steps = workload.window_span - workload.horizon
     if steps < needed:
         raise InputError(
             f"{name} needs at least {needed:g} training steps, and has {steps:g}. "

@@ -132,7 +132,7 @@ def _settle_sample(
     if sample["method"] != "cholesky" and not plan.spec.states:
         raise InputError(
             f"sample.method={sample['method']} needs a kernel with a state-space form. Use "
-            f"cholesky."
+            "cholesky."
         )
     jointly = solver == "variational" and sample["source"] == "posterior"
     if sample["method"] == "cholesky" or jointly:

@@ -44,8 +44,7 @@ def _settle_nodes(values: Values, nodes: int) -> None:
     if train + test > nodes:
         raise InputError(
             f"backtest.train_nodes={train} and backtest.test_nodes={test} need "
-            f"{train + test} nodes "
-            f"with data, and there are {nodes}. Lower one of them."
+            f"{train + test} nodes with data, and there are {nodes}. Lower one of them."
         )
 
 

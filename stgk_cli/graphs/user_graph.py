@@ -84,8 +84,7 @@ def _as_matrix(
         if len(table) + 1 != width or width != len(known):
             raise InputError(
                 f"{table.source} is a {len(table) + 1} × {width} matrix without names, and "
-                f"the data "
-                f"has {len(known)} nodes. Add the names as a header and a first column."
+                f"the data has {len(known)} nodes. Add the names as a header and a first column."
             )
         names = _order_of_bare(table, known, order)
         table.facts["layout"] = "adjacency matrix without names"
@@ -178,7 +177,7 @@ def _from_edge_list(
             row = int(np.argmax(codes == texts.index("")))
             raise InputError(
                 f"{table.at(row, column)}, has no node name. A node with no edges may be "
-                f"joined to itself."
+                "joined to itself."
             )
     names = np.array(respell(sources + targets, known, table.source), dtype=object)
     weights, weighted = None, _weight_column(table, ends, options["weight_column"], headed, numbers)

@@ -144,7 +144,7 @@ def check_needs(name: str, spec: KernelSpec, setting: Setting) -> None:
         "time": (setting.static, "is a kernel over time, and the data has one time. Try matern."),
         "static": (
             not setting.static,
-            f"has no time, and the data has several times. Use kernel=separable "
+            "has no time, and the data has several times. Use kernel=separable "
             f"kernel.spatial={name}.",
         ),
         "coordinates": (

@@ -76,10 +76,8 @@ class PerNode(Forecaster):
         varying = np.ptp(values, axis=0) > 0
         # A series that never moved gives no variance, so it borrows that of the others' steps.
         borrowed = float(np.diff(values, axis=0).var()) or 1.0
-        mean, variance = (
-            np.tile(centre, (self.horizon, 1)),
-            np.full((self.horizon, len(centre)), borrowed),
-        )
+        mean = np.tile(centre, (self.horizon, 1))
+        variance = np.full((self.horizon, len(centre)), borrowed)
         if not varying.all():
             fit.flags.append("a constant node borrows its variance")
         for node in np.flatnonzero(varying):

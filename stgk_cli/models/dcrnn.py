@@ -61,10 +61,8 @@ class Network(keras.layers.Layer):
 @lru_cache(maxsize=4)
 def _compiled(units: int, horizon: int, supports: int) -> tuple[Network, Any, Any, Any]:
     """One network per shape, whose weights each fit draws anew: tracing outlasts training."""
-    network, optimizer = (
-        Network(units, horizon),
-        keras.optimizers.legacy.Adam(LEARNING_RATE, clipnorm=5.0),
-    )
+    network = Network(units, horizon)
+    optimizer = keras.optimizers.legacy.Adam(LEARNING_RATE, clipnorm=5.0)
     network(tf.zeros([1, 1, 1]), tf.zeros([supports, 1, 1]))
 
     def train(history: tf.Tensor, target: tf.Tensor, supports: tf.Tensor) -> None:
@@ -99,10 +97,8 @@ class DCRNN(Forecaster):
         # Early stopping watches the last part of the training window, never the test steps.
         cut = len(spans) - max(1, round(VALIDATION_SHARE * len(spans)))
 
-        supports, rng = (
-            tf.constant(diffusion_supports(self.graph)),
-            np.random.default_rng(self.seed),
-        )
+        supports = tf.constant(diffusion_supports(self.graph))
+        rng = np.random.default_rng(self.seed)
         network, optimizer, train, run = _compiled(self.units, self.horizon, len(supports))
         network.set_weights([_glorot(weight.shape, rng) for weight in network.weights])
         for variable in optimizer.variables():

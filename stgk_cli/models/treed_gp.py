@@ -33,10 +33,8 @@ class Tree:
 
     def _promise(self, rows: np.ndarray) -> float:
         """The log likelihood of some rows, with their own mean and scale but these lengths."""
-        factor, y = (
-            cho_factor(self.gp.kernel_(self.points[rows])),
-            self.y[rows] - self.y[rows].mean(),
-        )
+        factor = cho_factor(self.gp.kernel_(self.points[rows]))
+        y = self.y[rows] - self.y[rows].mean()
         scale = max(y @ cho_solve(factor, y) / len(y), 1e-12)
         return -np.log(np.diag(factor[0])).sum() - len(y) * np.log(scale) / 2
 

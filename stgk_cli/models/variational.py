@@ -56,10 +56,8 @@ class VariationalGP(GaussianProcess):
 
     def _inducing(self, rows: np.ndarray) -> tuple[Any, np.ndarray]:
         """Every training cell if that is few enough; else every node or mode at some times."""
-        most, by_modes = (
-            self.solver_options["inducing"],
-            self.solver_options["features"] == "eigenvectors",
-        )
+        most = self.solver_options["inducing"]
+        by_modes = self.solver_options["features"] == "eigenvectors"
         nodes, times = np.unique(rows[:, 0]), np.unique(rows[:, 1])
         width = min(most, len(self.kernel.space["eigenvalues"])) if by_modes else len(nodes)
         count = min(len(times), max(1, most // width))
@@ -100,10 +98,8 @@ class VariationalGP(GaussianProcess):
         return Fit({name: x.tolist() for name, x in self.values.items()}, None, taken, flags)
 
     def predict(self, cells: Cells) -> Predictive:
-        rows, model = (
-            np.column_stack([cells.nodes, cells.steps - self.clock_zero]),
-            self.trainer.model,
-        )
+        rows = np.column_stack([cells.nodes, cells.steps - self.clock_zero])
+        model = self.trainer.model
         parts = [
             model.predict_f(part) for part in np.array_split(rows, -(-len(rows) // CELLS_AT_ONCE))
         ]

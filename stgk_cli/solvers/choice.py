@@ -145,7 +145,7 @@ SOLVERS = {
         _variational,
         lambda problem: (
             f"the posterior is variational, on at most {problem.inducing} inducing "
-            f"variables (solver=variational)."
+            "variables (solver=variational)."
         ),
         lambda problem, seed: {"seed": seed},
         ("features", "inducing", "batch"),

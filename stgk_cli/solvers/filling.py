@@ -88,11 +88,9 @@ class Filler:
             direction = smoothed + _ratio(size, previous, active) * direction
             pushed = self.at_gaps(self._spread(direction), free_mean)
             step = _ratio(size, np.sum(direction * pushed, axis=0), active)
-            solution, residual, previous = (
-                solution + step * direction,
-                residual - step * pushed,
-                size,
-            )
+            solution = solution + step * direction
+            residual = residual - step * pushed
+            previous = size
         raise FitError(
             f"Conjugate gradients did not converge in {MOST_ITERATIONS} iterations. "
             "Try a larger model.noise, or an exact solver on a shorter window."

@@ -103,10 +103,8 @@ class SparseSolver(Solver):
     def prior_draws(self, p: Values, count: int, rng: np.random.Generator) -> np.ndarray:
         """[count, N]"""
         nu, reach, ratio = self._arguments(p)
-        factor, draws = (
-            _factorise(self._shifted(reach))[0],
-            self._root_draws(nu % 2, reach, count, rng),
-        )
+        factor = _factorise(self._shifted(reach))[0]
+        draws = self._root_draws(nu % 2, reach, count, rng)
         for _ in range((nu + 1) // 2):
             draws = factor.solve(draws)
         return np.sqrt(p["noise"] / ratio) * draws.T
@@ -117,10 +115,8 @@ class SparseSolver(Solver):
         """[N, count] with covariance A^power. A's root comes from L being a sum over edges."""
         draws = rng.standard_normal((len(self.graph), count))
         if power % 2:
-            edges, degrees = (
-                sparse.triu(self.graph.weights, format="coo"),
-                self.graph.weights.sum(axis=1),
-            )
+            edges = sparse.triu(self.graph.weights, format="coo")
+            degrees = self.graph.weights.sum(axis=1)
             flows = np.sqrt(reach * edges.data)[:, None] * rng.standard_normal((edges.nnz, count))
             for ends, sign in ((edges.row, 1), (edges.col, -1)):
                 scale = sign / np.sqrt(degrees[ends])[:, None] if self.graph.normalized else sign

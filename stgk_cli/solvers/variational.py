@@ -30,11 +30,9 @@ class Steered(gpflow.kernels.Kernel):
 
     def __init__(self, kernel: Any, p: Values) -> None:
         super().__init__()
-        self.covariance, self.variance, self.process = (
-            kernel.covariance,
-            kernel.variance,
-            getattr(kernel, "process", None),
-        )
+        self.covariance = kernel.covariance
+        self.variance = kernel.variance
+        self.process = getattr(kernel, "process", None)
         self.layout, self.space = layout_of(p), as_tensors(kernel.space)
         self.positive = self._flat(
             {n: np.full(np.shape(x), n not in kernel.SIGNED) for n, x in p.items()}
@@ -149,10 +147,8 @@ class Trainer:
             mean_function=self.levels,
             num_latent_gps=classes if self.many else 1,
         )
-        self.adam, self.natural = (
-            keras.optimizers.legacy.Adam(LEARNING_RATE),
-            gpflow.optimizers.NaturalGradient(1.0),
-        )
+        self.adam = keras.optimizers.legacy.Adam(LEARNING_RATE)
+        self.natural = gpflow.optimizers.NaturalGradient(1.0)
         self.step = tf.function(self._step, autograph=False, reduce_retracing=True)
 
     def reset(

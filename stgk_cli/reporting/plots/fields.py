@@ -1,5 +1,6 @@
 """Predicted surfaces, and how correlation falls off around a few points."""
 
+import itertools
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -51,19 +52,15 @@ def contours(correlation: Correlation, places: np.ndarray, times: np.ndarray, st
     dt = _reach(correlation, central, 2, 0.3 * np.ptp(times))
     offsets = np.reshape(np.meshgrid(dx, 0.0, dt, indexing="ij"), (3, -1)).T
     figure, all_axes = style.panels(6, height=2.7)
-    where = [
-        (x, t, f"{a} x, {b}")
-        for t, b in zip(ts, ("early", "late"), strict=True)
-        for x, a in zip(xs, ("low", "middle", "high"), strict=True)
-    ]
-    for axes, (x, t, title) in zip(all_axes, where, strict=True):
+    titles = [f"{x} x, {t}" for t in ("early", "late") for x in ("low", "middle", "high")]
+    for axes, (t, x), title in zip(all_axes, itertools.product(ts, xs), titles, strict=True):
         joint = correlation(np.array([x, middle, t]), offsets).reshape(len(dx), len(dt)).T
         product = np.outer(joint[:, SIDE // 2], joint[SIDE // 2])
         axes.clabel(
             axes.contour(dx, dt, joint, SHARES, colors=style.BLUE, linewidths=1.4), fontsize=7
         )
         axes.contour(dx, dt, product, SHARES, colors=style.ORANGE, linestyles="--", linewidths=0.9)
-        axes.set(title=title, xlabel="apart in x", ylabel=f"apart in steps of {step}")
+        axes.set(title=title, xlabel="apart in x", ylabel=f"apart in time (steps of {step})")
     keys = [Line2D([], [], color=style.BLUE), Line2D([], [], color=style.ORANGE, ls="--")]
     labels = ["correlation", "if space and time separated"]
     figure.legend(keys, labels, loc="outside lower center", ncols=2)

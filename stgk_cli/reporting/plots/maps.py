@@ -84,16 +84,12 @@ def posterior(table: pd.DataFrame, panel: Panel, graph: Graph, unit: str) -> Fig
     rows = table.set_index("node").reindex(graph.nodes)
     if panel.classes:
         codes = pd.Index(panel.classes).get_indexer(rows["prediction"])
-        label, doubt = (
-            "class, by its place in the alphabet",
-            {"its probability": rows["probability"]},
-        )
+        label = "class, by its place in the alphabet"
+        doubt = {"its probability": rows["probability"]}
         predicted = np.where(codes < 0, np.nan, codes)
     else:
         label, predicted = f"mean: {unit}", rows["prediction"].to_numpy(float)
-        doubt = {
-            "standard deviation, from the 95% interval": (rows["upper"] - rows["lower"])
-            / (2 * Z_95)
-        }
+        reach = (rows["upper"] - rows["lower"]) / 2
+        doubt = {"standard deviation, from the 95% interval": reach / Z_95}
     layers = {label: np.where(np.isnan(predicted), panel.values[0], predicted)}
     return maps(graph, layers | {k: x.to_numpy(float) for k, x in doubt.items() if x.notna().any()})
