@@ -14,6 +14,14 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
 OUTPUT = Path("outputs/benchmarks").resolve()
+# A child starts with its parent's peak memory as its own, so a small process comes between.
+WATCHER = """
+import os, pathlib, sys
+child = os.posix_spawn(sys.executable, [sys.executable, *sys.argv[1:]], os.environ)
+_, code, usage = os.wait4(child, 0)
+pathlib.Path("peak").write_text(str(usage.ru_maxrss))
+sys.exit(os.waitstatus_to_exitcode(code))
+"""
 Rows = list[list[Any]]  # the first is the header
 
 
@@ -50,17 +58,17 @@ def python(*arguments: str, status: int = 0) -> Process:
         if "STGK_DATA_DIR" in environment:
             environment["STGK_DATA_DIR"] = str(Path(environment["STGK_DATA_DIR"]).resolve())
         began = time.perf_counter()
-        child = subprocess.Popen(
-            [sys.executable, *arguments], cwd=folder, env=environment, stdout=log, stderr=log
-        )
-        _, code, usage = os.wait4(child.pid, 0)
+        command = [sys.executable, "-S", "-c", WATCHER, *arguments]
+        code = subprocess.call(command, cwd=folder, env=environment, stdout=log, stderr=log)
         seconds = time.perf_counter() - began
         log.seek(0)
         output = log.read()
-        if os.waitstatus_to_exitcode(code) != status:
+        if code != status:
             raise RuntimeError(f"{' '.join(arguments)} failed:\n{output}")
         found = next(Path(folder).glob("outputs/*/metrics.json"), None)
-        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+        peak = (
+            int(Path(folder, "peak").read_text()) * (1 if sys.platform == "darwin" else 1024) / 1e9
+        )
         return Process(seconds, peak, output, json.loads(found.read_text()) if found else {})
 
 
