@@ -175,7 +175,15 @@ class Tracker:
         for (window, key), value in steps.stack().dropna().items():
             metrics.append(entities.Metric(f"window/{key}", float(value), now, int(window)))
         tags = [entities.RunTag(k, str(x)) for k, x in figures.items() if type(x) in (str, bool)]
-        self.client.log_batch(run_id, metrics=metrics, tags=tags)
+        # A resumed run may have logged some already, and MLflow would keep both copies.
+        known = self._latest_values(run_id)
+        new = [metric for metric in metrics if known.get((metric.key, metric.step)) != metric.value]
+        self.client.log_batch(run_id, metrics=new, tags=tags)
+
+    def _latest_values(self, run_id: str) -> dict[tuple[str, int], float]:
+        keys = self.client.get_run(run_id).data.metrics
+        history = [point for key in keys for point in self.client.get_metric_history(run_id, key)]
+        return {(x.key, x.step): x.value for x in sorted(history, key=lambda x: x.timestamp)}
 
     def _open_parents(self, sweep: SweepFolder) -> dict[str, str]:
         about = sweep.about()

@@ -23,7 +23,7 @@ from tests.files import EXAMPLES
 from tests.helpers import FEW, SMALL, free_port, in_child, logged
 
 SIGNAL_AT = """
-import os, sys
+import os, signal, sys
 from fnmatch import fnmatch
 from stgk_cli.cli.main import main
 number, pattern = sys.argv.pop(1), sys.argv.pop(1)
@@ -31,6 +31,7 @@ def watch(event, arguments):
     if event == "os.rename" and fnmatch(str(arguments[1]), pattern):
         os.kill(os.getpid(), int(number))
 sys.addaudithook(watch)
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell passes it on ignored
 main()
 """
 HERE = "hydra.run.dir=here"
