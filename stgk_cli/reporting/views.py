@@ -35,14 +35,19 @@ def show_sweep(client: Any, experiment: str, parent: str, by_accuracy: bool) -> 
 
 
 def links(client: Any, address: str) -> list[tuple[str, str]]:
-    """A label and an address for each view of the five newest experiments."""
+    """A label and an address for each view. What ran last comes last, where a terminal shows it."""
+
+    def last_used(experiment: Any) -> int:
+        newest = client.search_runs([experiment.experiment_id], max_results=1)
+        return newest[0].info.start_time if newest else 0
+
     return [
         (
             f"{experiment.name}, {name.replace('-', ' ')}",
             f"{address}/#/experiments/{experiment.experiment_id}/runs"
             f"?workflowType=machine_learning&viewStateShareKey={name}",
         )
-        for experiment in client.search_experiments(max_results=5)
+        for experiment in sorted(client.search_experiments(), key=last_used)
         for name in (LAST_SWEEP, ALL_RUNS)
         if TAG + name in experiment.tags
     ]

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from stgk_cli.reporting import views
 from tests.helpers import COMMAND, FEW, serving
 
 CHROMIUM = shutil.which("chromium")
@@ -30,6 +31,19 @@ def page():
 def keep(page, name):
     if folder := os.environ.get("STGK_SCREENSHOTS"):
         page.screenshot(path=Path(folder, f"{name}.png"))
+
+
+def test_every_data_set_is_linked_and_the_one_that_ran_last_comes_last(run, store):
+    run(*FEW, "model=naive")
+    newer = [f"newer{i}" for i in range(6)]
+    for name in newer:
+        experiment = store.create_experiment(name)
+        views.show_all_runs(store, experiment)
+        store.create_run(experiment)
+    run(*FEW, "model=naive")
+    labels = [label for label, _ in views.links(store, "")]
+    assert {f"{name}, all runs" for name in newer} < set(labels)
+    assert labels[-1] == "diffusion, all runs"
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="needs chromium on the PATH")
