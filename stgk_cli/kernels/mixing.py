@@ -175,6 +175,24 @@ class NonstationaryMixing(GammaMixture):
         return tf.exp(-apart - exponent * middle**2 / blur) * tf.math.rsqrt(blur)
 
 
+def _ein_over(space: Part, reach: Tensor, time: Part, age: Tensor, shift: Tensor) -> Tensor:
+    """ein(reach/(age + shift)) over all pairs of rows, from a table of it where that is smaller."""
+    ages, columns = tf.unique(tf.reshape(age, [-1]), tf.int64)
+    height, width = tf.size(reach, tf.int64), tf.size(ages, tf.int64)
+
+    def looked_up() -> Tensor:
+        table = ein(tf.reshape(reach, [-1, 1]) / (ages + shift))
+        starts = space.spread(tf.reshape(tf.range(height) * width, tf.shape(reach)))
+        places = starts + time.spread(tf.reshape(columns, tf.shape(age)))
+        return tf.gather(tf.reshape(table, [-1]), places)
+
+    def direct() -> Tensor:
+        return ein(space.spread(reach) / time.spread(age + shift))
+
+    pairs = tf.size(space.pairs.rows, tf.int64) * tf.size(space.pairs.columns, tf.int64)
+    return tf.cond(height * width < pairs, looked_up, direct)
+
+
 class HeatMixing(RBF):
     """K = C · 8πc ∫ N(s − s′; 2c(t + t′ − 2v + 2τ) I) dv over v from 0 to min(t,t′), which is
 
@@ -200,10 +218,10 @@ class HeatMixing(RBF):
 
     def jointly(self, p: Arrays, space: Part, time: Part) -> Tensor:
         t, s = time.pairs.left, time.pairs.right[:, 0]
-        oldest, youngest = t + s + 2 * p["tau"], tf.abs(t - s) + 2 * p["tau"]
-        reach = space.spread(tf.reduce_sum(space.pairs.squares, -1) / (4 * p["c"]))
-        far = ein(reach * time.spread(1 / youngest)) - ein(reach * time.spread(1 / oldest))
-        return time.spread(tf.math.log(oldest / youngest)) - far
+        oldest, youngest, shift = t + s, tf.abs(t - s), 2 * p["tau"]
+        reach = tf.reduce_sum(space.pairs.squares, -1) / (4 * p["c"])
+        recent, old = (_ein_over(space, reach, time, age, shift) for age in (youngest, oldest))
+        return time.spread(tf.math.log((oldest + shift) / (youngest + shift))) - (recent - old)
 
     def variance(self, p: Arrays, space: Arrays, rows: Tensor) -> Tensor:
         return super().variance(p, space, rows) * tf.math.log1p(locate(space, rows)[1] / p["tau"])

@@ -35,8 +35,8 @@ def paciorek(p, a, b):
     return amplitude, (a - b) * np.linalg.solve(mean, a - b)
 
 
-def over_pairs(function):
-    return np.array([[function(a, b) for b in POINTS] for a in POINTS])
+def over_pairs(function, points=POINTS):
+    return np.array([[function(a, b) for b in points] for a in points])
 
 
 @pytest.mark.parametrize("name", ["rbf", "paciorek"])
@@ -93,7 +93,8 @@ def test_local_mixing_is_its_convolution_integral(split_axes):
 
 
 @pytest.mark.parametrize("c", [0.02, 1.0])
-def test_heat_mixing_is_its_integral_over_time(c):
+@pytest.mark.parametrize("rows", [ROWS, grid_rows(2, [1.0, 2.0, 3.0])], ids=["scattered", "grid"])
+def test_heat_mixing_is_its_integral_over_time(c, rows):
     kernel, p = build({"name": "spm_heat", "c": c}, GRAPH)
 
     def entry(a, b):
@@ -107,7 +108,8 @@ def test_heat_mixing_is_its_integral_over_time(c):
         spread = integrate.quad(density, 0, min(a[2], b[2]))[0]
         return latent * np.exp(-q[2]) * 8 * np.pi * c * spread
 
-    np.testing.assert_allclose(kernel(ROWS), over_pairs(entry), rtol=1e-8, atol=1e-13)
+    points = np.column_stack([PLACES[rows[:, 0].astype(int)], rows[:, 1]])
+    np.testing.assert_allclose(kernel(rows), over_pairs(entry, points), rtol=1e-8, atol=1e-13)
 
 
 FLAT = {f"{of}_slope_{axis}": 0.0 for of in ("sigma", "length", "beta") for axis in "xyt"}
