@@ -2,7 +2,7 @@ import sys
 from importlib import import_module
 
 from benchmarks.measure import OUTPUT, hardware
-from stgk_cli.reporting.tables import markdown
+from stgk_cli.published.tables import markdown
 
 BENCHMARKS = (
     "startup",

@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.measure import fastest
 from stgk_cli.backend import load_tensorflow
-from stgk_cli.graphs.builders import nearest_neighbours
-from stgk_cli.graphs.graph import Graph
+from stgk_cli.data.builders import nearest_neighbours
+from stgk_cli.data.graph import Graph
 from stgk_cli.lazy import resolve
 from stgk_cli.solvers.choice import SOLVERS
 

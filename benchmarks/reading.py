@@ -12,13 +12,14 @@ SCRIPT = """
 import sys, time
 from dataclasses import asdict
 import pandas
-from stgk_cli.experiment.loading import load_data
-from stgk_cli.experiment.schema import Config
+from stgk_cli.config.composing import Call
+from stgk_cli.jobs.loading import load_data
+from stgk_cli.config.schema import Config
 config = asdict(Config())
 config["dataset"] |= {"name": "file", "path": sys.argv[2]}
 began = time.perf_counter()
 if sys.argv[1] == "stgk":
-    load_data(config)
+    load_data(Call(config))
 elif sys.argv[1] == "pandas":
     pandas.read_csv(sys.argv[2])
 print(time.perf_counter() - began)

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from benchmarks.measure import OUTPUT, Rows, python
-from stgk_cli.reporting.plots import style
+from stgk_cli.report.plots import style
 
 BY_TIMES = [(20, 30), (20, 100), (20, 1000), (20, 10_000)]
 BY_NODES = [(20, 100), (40, 100), (200, 100), (1000, 100)]

@@ -1,5 +1,5 @@
 # The first comment of each file in a group is its line in `stgk list`.
-# The keys, their types and the general defaults are in stgk_cli/experiment/schema.py.
+# A kernel's keys are in its own file, and all others in stgk_cli/config/schema.py.
 defaults:
   - schema
   - _self_

@@ -2,7 +2,8 @@
 
 `data` is a wide or long table, read as a file would be. `graph` is an edge list or a labelled
 adjacency matrix, or a table of coordinates with `config={"graph": "knn"}`. `config` holds the
-keys of the command line, such as `{"kernel": "shek", "dataset.transform": "log1p"}`.
+keys of the command line, such as `{"kernel": "shek", "dataset.transform": "log1p"}`. Its
+`kernel` or `model` may also be a class of your own, and its `config_dir` is `--config-dir`.
 """
 
 from collections.abc import Mapping
@@ -11,12 +12,17 @@ from typing import Any
 
 import pandas as pd
 
+from stgk_cli.config import composing
+from stgk_cli.config.catalog import Catalog
+from stgk_cli.config.objects import as_option
+from stgk_cli.config.overrides import prepare, render
+from stgk_cli.config.schema import GROUPS
 from stgk_cli.errors import notices
-from stgk_cli.experiment import composing, predicting
-from stgk_cli.experiment.backtest import assess, on_device, run_windows
-from stgk_cli.experiment.loading import load_data
-from stgk_cli.experiment.overrides import GROUPS, prepare, render
-from stgk_cli.experiment.settle import Job, check_values, require_used, settle
+from stgk_cli.jobs.job import Job
+from stgk_cli.jobs.loading import load_data
+from stgk_cli.jobs.settle import require_used, settle
+from stgk_cli.runs import predicting
+from stgk_cli.runs.backtest import assess, on_device, run_windows
 
 Config = Mapping[str, Any] | None
 
@@ -33,12 +39,20 @@ class BacktestResult:
 def _job(command: str, data: pd.DataFrame, graph: pd.DataFrame | None, config: Config) -> Job:
     frames = {"dataset": data} if graph is None else {"dataset": data, "graph": graph}
     settings = dict.fromkeys(frames, "file") | dict(config or {})
+    classes = {
+        group: x for group in ("kernel", "model") if isinstance(x := settings.get(group), type)
+    }
+    options = [as_option(group, made, settings) for group, made in classes.items()]
+    for option in options:
+        own = [f"{option.group}.{x}" for x in ["parameters", *getattr(option.code, "bound", ())]]
+        settings = {k: x for k, x in settings.items() if k not in own}
+        settings[option.group] = option.name
+    catalog = Catalog(settings.pop("config_dir", None), *options)
     overrides = [f"{key}={x if key in GROUPS else render(x)}" for key, x in settings.items()]
-    given = composing.as_dict(composing.compose(prepare(overrides)))
-    check_values(given)
-    job = settle(given, command, load_data(given, frames))
+    call = composing.as_call(composing.compose(prepare(overrides, catalog=catalog), catalog))
+    job = settle(call, command, load_data(call, frames))
     require_used(settings, [job.config])
-    for reason in job.approximations:
+    for reason in job.model.approximations:
         notices.warning(f"Approximate: {reason}")
     return job
 

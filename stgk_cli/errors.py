@@ -22,6 +22,10 @@ class InputError(StgkError, ValueError):
     exit_status = 2
 
 
+class PluginError(InputError):
+    """A fault in a user's own kernel, model or data set."""
+
+
 class FitError(StgkError):
     """A model could not be fitted, or could not predict."""
 

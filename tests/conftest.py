@@ -11,8 +11,8 @@ from hypothesis import settings
 from stgk_cli.backend import load_tensorflow
 from stgk_cli.cli.main import main
 from stgk_cli.errors import notices
-from stgk_cli.experiment import loading
-from stgk_cli.reporting.store import connect
+from stgk_cli.jobs import loading
+from stgk_cli.store.connection import connect
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -47,7 +47,7 @@ def isolated(tmp_path, monkeypatch, store_uri):
     monkeypatch.delenv("STGK_DEBUG", raising=False)
     monkeypatch.setattr(notices, "handlers", [])
     monkeypatch.setattr(notices, "propagate", True)
-    loading._load.cache_clear()
+    loading._last.clear()
 
 
 @pytest.fixture

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stgk_cli.experiment.loading import load_data
-from stgk_cli.experiment.schema import Config
+from stgk_cli.config.composing import Call
+from stgk_cli.config.schema import Config
+from stgk_cli.jobs.loading import load_data
 
 EXAMPLES = Path(__file__).parents[1] / "data"
 NAMES = ["007", "Köln", "NA", "São Tomé"]
@@ -30,7 +31,7 @@ def load(content=CLEAN, graph=None, **options):
     path = str(content) if isinstance(content, Path) else write(content)
     config["dataset"] |= {"name": "file", "path": path, **options}
     config["graph"] |= graph or {}
-    return load_data(config)
+    return load_data(Call(config))
 
 
 def graph_file(content, **options):

@@ -12,12 +12,14 @@ from http.client import HTTPConnection
 import numpy as np
 from hypothesis import strategies as st
 
-from stgk_cli.graphs.graph import Graph
-from stgk_cli.kernels.catalog import SPATIAL
-from stgk_cli.kernels.plan import Setting, plan_kernel
-from stgk_cli.reporting.store import ENVIRONMENT
+from stgk_cli.config.catalog import PACKAGED
+from stgk_cli.data.graph import Graph
+from stgk_cli.jobs.gp.planning import Setting, plan_kernel
+from stgk_cli.store.connection import ENVIRONMENT
 
 NODES = 6
+KERNELS = {name: x for name, x in PACKAGED.options("kernel").items() if x.code}
+SPATIAL = [name for name, x in KERNELS.items() if "static" in x.traits.get("needs", ())]
 SMALL = [
     "dataset.nodes=6",
     "dataset.times=80",

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from stgk_cli.experiment.overrides import KEY_TYPES, group_options
+from stgk_cli.config.catalog import PACKAGED
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,7 +23,8 @@ def blocks(page, language):
     "page", [x for x in PAGES if blocks(x, "(?:sh|python)")], ids=lambda page: page.name
 )
 def test_commands_and_code(page, stgk, request):
-    Path("data").symlink_to(ROOT / "data")
+    for folder in ("data", "docs"):
+        Path(folder).symlink_to(ROOT / folder)
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *arguments = shlex.split(line, comments=True)
         if program == "make":
@@ -53,9 +54,11 @@ def test_every_key_and_option_is_documented():
         (ROOT / f"docs/{name}.md").read_text(encoding="utf-8")
         for name in ("config", "kernels", "data-sets")
     )
-    assert [key for key in KEY_TYPES if f"`{key.split('.')[-1]}`" not in reference] == []
+    assert [key for key in PACKAGED.key_types if f"`{key.split('.')[-1]}`" not in reference] == []
     options = {
-        name for group in ("kernel", "model", "solver", "dataset") for name in group_options(group)
+        name
+        for group in ("kernel", "model", "solver", "dataset")
+        for name in PACKAGED.options(group)
     }
     assert {name for name in options if f"`{name}`" not in kernels + datasets} == {
         "auto",

@@ -7,7 +7,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from stgk_cli.reporting.run_folder import RunFolder
+from stgk_cli.config.catalog import PACKAGED
+from stgk_cli.config.schema import KEY_TYPES
+from stgk_cli.models.gp.exact import GaussianProcess
+from stgk_cli.store.identity import INCIDENTAL, LATER_KEYS, digest
+from stgk_cli.store.run_folder import RunFolder
 from tests.helpers import logged
 
 
@@ -35,3 +39,30 @@ def test_a_stored_sweep_is_compared_logged_and_reused(stored, stgk, run, store):
 def test_a_newer_format_is_refused(stored, stgk):
     (stored / "metrics.json").write_text('{"format": 999}')
     assert "Upgrade stgk" in stgk("compare", stored, status=2).err
+
+
+STORED_CALL = """-m model=gp,naive kernel=shek dataset.nodes=3 dataset.times=40 backtest.train=20
+    backtest.horizon=2 backtest.windows=3 report=false hydra.sweep.dir=sweep"""
+
+
+def test_a_stored_sweep_resumes_without_a_fit(stored, stgk, monkeypatch):
+    def refuse(*arguments):
+        raise AssertionError("it was fitted again")
+
+    monkeypatch.setattr(GaussianProcess, "fit", refuse)
+    before, table = sorted(Path("sweep").glob("*/run.json")), RunFolder(stored).predictions()
+    stgk("run", *STORED_CALL.split())
+    assert sorted(Path("sweep").glob("*/run.json")) == before
+    pd.testing.assert_frame_equal(RunFolder(stored).predictions(), table)
+
+
+def test_every_later_key_has_a_value_that_leaves_the_digest_alone(stored):
+    released = Path(__file__).with_name("released_keys.txt").read_text().split()
+    assert set(released) <= set(PACKAGED.key_types)
+    # Keys that only a later option has cannot occur in a released call.
+    assert set(KEY_TYPES) - set(released) <= set(LATER_KEYS) | set(INCIDENTAL)
+    settings = RunFolder(stored).about()["settings"]
+    del settings["command"]
+    assert stored.name.endswith(digest(settings | LATER_KEYS))
+    for key in [*LATER_KEYS, "seed"]:
+        assert not stored.name.endswith(digest(settings | {key: "another"}))

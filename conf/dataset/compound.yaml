@@ -4,5 +4,7 @@ defaults:
   - override /kernel: matern
   - override /backtest: nodes
 dataset:
-  name: compound
+  _target_: stgk_cli.datasets.synthetic.compound
+  traits:
+    takes: [seed]
 backtest: {windows: 3, train_nodes: 100, test_nodes: 500}

@@ -5,7 +5,12 @@ defaults:
   - override /backtest: nodes
   - override /likelihood: robust_max
 dataset:
-  name: cora
+  _target_: stgk_cli.datasets.citations.cora
+  traits:
+    unit: topic
+    credit: "McCallum et al. 2000; Sen et al. 2008 (LINQS). No terms are stated."
+    files:
+      - cora/cora.zip
   presets:
     random_walk: {laplacian: normalized}
     inverse_cosine: {laplacian: normalized}

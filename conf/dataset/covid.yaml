@@ -1,7 +1,18 @@
 # @package _global_
 # Weekly COVID-19 cases in the 50 US states and DC, to April 2021.
 dataset:
-  name: covid
+  _target_: stgk_cli.datasets.epidemics.covid
+  traits:
+    unit: new per week
+    credit: "The New York Times: non-commercial use only, with credit. Borders: ubikuity, MIT."
+    files:
+      - covid_us/us-states-2021-04-14.csv
+      - covid_us/us-states-2023-03-23.csv
+      - covid_us/usa-states.csv
+      - covid_us/neighbors-states.csv
+      - flights/routes.dat
+      - flights/airports.dat
+      - flights/airports.csv
   transform: log1p
   series: cases
   edition: 2021

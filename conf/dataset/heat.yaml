@@ -1,7 +1,9 @@
 # @package _global_
 # Heat spreading along a rod of 21 nodes.
 dataset:
-  name: heat
+  _target_: stgk_cli.datasets.synthetic.heat
+  traits:
+    unit: temperature
   presets:
     shek: {origin: data}
     swek: {origin: data}

@@ -3,7 +3,13 @@
 defaults:
   - override /backtest: interpolation
 dataset:
-  name: london_no2
+  _target_: stgk_cli.datasets.stations.london_no2
+  traits:
+    unit: NO₂ (µg/m³)
+    credit: "London Air Quality Network, Imperial College London. Its terms are unconfirmed."
+    files:
+      - london_no2/no2_2023-01.csv
+      - london_no2/sites_2023-01.csv
   presets:
     extrapolation: {train: 168, horizon: 24, windows: 12, stride: 24}
 backtest:

@@ -1,7 +1,16 @@
 # @package _global_
 # Five-minute traffic speeds at 207 Los Angeles sensors, for one week.
 dataset:
-  name: metr_la
+  _target_: stgk_cli.datasets.traffic.metr_la
+  traits:
+    takes: [directed]
+    unit: speed (mph)
+    credit: "Li et al. 2018 (DCRNN) and Zhao et al. (T-GCN). No terms are stated."
+    files:
+      - metr_la/los_speed.csv
+      - metr_la/los_adj.csv
+      - metr_la/adj_mx.pkl
+      - metr_la/graph_sensor_locations.csv
   presets:
     interpolation: {train: 2004, windows: 1}
 backtest:

@@ -4,7 +4,12 @@ defaults:
   - override /kernel: matern
   - override /backtest: nodes
 dataset:
-  name: pems
+  _target_: stgk_cli.datasets.traffic.pems
+  traits:
+    unit: speed (mph)
+    credit: "Borovitskiy et al. 2021, Apache-2.0; Caltrans PeMS. Roads: OpenStreetMap contributors, ODbL."
+    files:
+      - pems_san_jose/processed_pems_data.pkl
   presets:
     random_walk: {laplacian: normalized}
     inverse_cosine: {laplacian: normalized}

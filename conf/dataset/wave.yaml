@@ -1,7 +1,9 @@
 # @package _global_
 # A plucked string at 11 nodes.
 dataset:
-  name: wave
+  _target_: stgk_cli.datasets.synthetic.wave
+  traits:
+    unit: displacement
   presets:
     shek: {origin: data, nu: 2.5}
     swek: {origin: data}

@@ -1,5 +1,17 @@
 # Stochastic wave equation kernel (Nikitin et al. 2022, corrected).
-name: swek
+_target_: stgk_cli.kernels.wave.SWEK
 nu: 2.5
 kappa: 10.0
 origin: ${oc.select:dataset.presets.swek.origin,null}
+parameters:
+  nu: {start: 1.5, lower: 0.05, upper: 30, stays: true}
+  kappa: {start: reach, lower: 0.001, upper: 1000, stays: true}
+  c: {start: wave_speed, lower: 0.0001, upper: 10000}
+  sigma: {start: amplitude}
+traits:
+  states: 2
+  origins: [window, data]
+  own_mean: true
+  coupled: stgk_cli.kernels.coupled.DirectedSWEK
+  # The likelihood peaks wherever a frequency meets one of the data's.
+  octaves: [0, -0.5, 0.5, -1, 1, -1.5, 1.5, -2, 2, -2.5, -3, -3.5, 3, 4]

@@ -1,2 +1,6 @@
 # ARIMA per node, with Fourier terms for the season.
-name: arima
+_target_: stgk_cli.models.baselines.classical.Arima
+traits:
+  keys: [period, order, harmonics]
+  takes: [horizon]
+  history: [8, order]

@@ -1,3 +1,8 @@
 # A diffusion-convolutional recurrent network (Li et al. 2018).
-name: dcrnn
+_target_: stgk_cli.models.baselines.dcrnn.DCRNN
 lags: 8
+traits:
+  keys: [lags, units, max_iterations]
+  takes: [horizon, graph, seed]
+  tensorflow: true
+  history: [lags, horizon, 4]

@@ -1,2 +1,8 @@
 # On coordinates: a two-layer deep GP. Needs the extra "deep".
-name: deep_gp
+_target_: stgk_cli.models.baselines.deep_gp.DeepGP
+traits:
+  keys: [inducing, max_iterations]
+  takes: [graph, seed]
+  tensorflow: true
+  needs: [coordinates]
+  extra: [deep, gpflux]

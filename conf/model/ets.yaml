@@ -1,2 +1,6 @@
 # Exponential smoothing per node, its form chosen by AICc.
-name: ets
+_target_: stgk_cli.models.baselines.classical.Smoothing
+traits:
+  keys: [period]
+  takes: [horizon]
+  history: [10]

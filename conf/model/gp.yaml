@@ -1,2 +1,5 @@
 # A Gaussian process with the chosen kernel.
-name: gp
+_target_: stgk_cli.models.gp.exact.GaussianProcess
+traits:
+  keys: [mean, noise, learn_noise, node_noise, max_iterations, starts]
+  tensorflow: true

@@ -1,3 +1,6 @@
 # The mean of the last model.lags values, after the transform.
-name: moving_average
+_target_: stgk_cli.models.baselines.classical.MovingAverage
 lags: 4
+traits:
+  takes: [horizon]
+  history: [lags]

@@ -1,2 +1,5 @@
 # The last value; in a gap, a straight line.
-name: naive
+_target_: stgk_cli.models.baselines.naive.Naive
+traits:
+  classes: true
+  transformed: false

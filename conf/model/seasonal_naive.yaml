@@ -1,2 +1,7 @@
 # The value one season earlier (model.period).
-name: seasonal_naive
+_target_: stgk_cli.models.baselines.classical.SeasonalNaive
+traits:
+  keys: [period]
+  takes: [horizon]
+  history: [period]
+  needs: [period]

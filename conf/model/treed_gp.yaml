@@ -1,2 +1,7 @@
 # On coordinates: axis-aligned splits, with a GP in each leaf.
-name: treed_gp
+_target_: stgk_cli.models.baselines.treed_gp.TreedGP
+traits:
+  keys: [depth]
+  takes: [graph]
+  needs: [coordinates]
+  most_cells: 6000

@@ -40,14 +40,14 @@ def compare(
       stgk compare outputs/my-sweep --loss crps --json
     """
     from stgk_cli.evaluation import comparison
-    from stgk_cli.experiment.saved import saved_runs
-    from stgk_cli.reporting.run_folder import entries_of
-    from stgk_cli.reporting.summaries import show_comparison
+    from stgk_cli.report.summaries import show_comparison
+    from stgk_cli.runs.saved import saved_runs
+    from stgk_cli.store.run_folder import entries_of
 
     with saved_runs(runs) as folders:
         result = comparison.compare(entries_of(folders), loss, pointwise)
-    from stgk_cli.experiment.naming import new_folder
-    from stgk_cli.reporting.reports import write_comparison
+    from stgk_cli.report.reports import write_comparison
+    from stgk_cli.runs.naming import new_folder
 
     if out and (out / "config.yaml").exists():
         raise InputError(f"{out} holds a run, whose report would be lost. Choose another --out.")

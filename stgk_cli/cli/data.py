@@ -2,9 +2,8 @@
 
 import click
 
-from stgk_cli.cli.options import from_option, overrides_argument, read_request
-from stgk_cli.datasets.catalog import DATASETS
-from stgk_cli.errors import require_choice
+from stgk_cli.cli.options import config_options, read_request
+from stgk_cli.config.catalog import PACKAGED
 
 
 @click.group()
@@ -28,19 +27,17 @@ def fetch(name: str) -> None:
       stgk data fetch chickenpox
       STGK_CACHE_DIR=shared-cache stgk data fetch covid
     """
-    require_choice("dataset", name, DATASETS)
+    traits = PACKAGED.option("dataset", name).traits
     from stgk_cli.datasets.download import locate
 
-    spec = DATASETS[name]
-    for file in spec.files:
+    for file in traits.get("files", ()):
         print(locate(file))
-    print(spec.credit if spec.files else f"{name} needs no download.")
+    print(traits["credit"] if "files" in traits else f"{name} needs no download.")
 
 
 @data.command()
-@overrides_argument
-@from_option
-def check(arguments: tuple[str, ...], source: str | None) -> None:
+@config_options
+def check(arguments: tuple[str, ...], source: str | None, config_dir: str | None) -> None:
     """Show how the data and graph were read, and what looks suspect. Fits nothing.
 
     \b
@@ -48,16 +45,14 @@ def check(arguments: tuple[str, ...], source: str | None) -> None:
       stgk data check dataset=chickenpox
       stgk data check dataset=file dataset.path=data/cases.csv graph=knn graph.path=data/towns.csv
     """
-    request = read_request(arguments, source)
-    from stgk_cli.datasets.diagnostics import diagnose
-    from stgk_cli.datasets.inspection import describe, suspicions
-    from stgk_cli.experiment import composing
-    from stgk_cli.experiment.loading import load_data
-    from stgk_cli.experiment.settle import check_values, require_used
+    request = read_request(arguments, source, config_dir)
+    from stgk_cli.config import composing
+    from stgk_cli.jobs.loading import load_data
+    from stgk_cli.jobs.settle import require_used
+    from stgk_cli.report.diagnostics import diagnose
+    from stgk_cli.report.inspection import describe, suspicions
 
-    config = composing.as_dict(composing.compose(request.overrides))
-    check_values(config)
-    loaded = load_data(config)
+    loaded = load_data(composing.as_call(composing.compose(request.overrides, request.catalog)))
     require_used([key for key in request.typed if key.startswith("dataset.")], [loaded.settled])
     facts = {"data": f"{loaded.name}  {loaded.credit}".strip(), **loaded.facts}
     facts |= describe(loaded.panel, loaded.graph) | diagnose(loaded.panel, loaded.graph)

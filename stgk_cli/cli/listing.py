@@ -2,13 +2,15 @@
 
 import click
 
-from stgk_cli.datasets.catalog import DATASETS
-from stgk_cli.experiment.overrides import GROUPS, group_options
+from stgk_cli.cli.options import config_dir_option
+from stgk_cli.config.catalog import Catalog
+from stgk_cli.config.schema import GROUPS
 
 
 @click.command("list")
 @click.argument("group", required=False, type=click.Choice(GROUPS), metavar="[GROUP]")
-def list_options(group: str | None) -> None:
+@config_dir_option
+def list_options(group: str | None, config_dir: str | None) -> None:
     """Show the data sets, graphs, kernels, models and backtests.
 
     \b
@@ -16,10 +18,10 @@ def list_options(group: str | None) -> None:
       stgk list
       stgk list kernel
     """
+    catalog = Catalog(config_dir)
     for shown in [group] if group else GROUPS:
         print(f"{shown}=")
-        options = group_options(shown)
+        options = catalog.options(shown)
         width = max(map(len, options))
-        for name, summary in options.items():
-            credit = DATASETS[name].credit if shown == "dataset" else ""
-            print(f"  {name:{width}}  {summary} {credit}".rstrip())
+        for name, option in options.items():
+            print(f"  {name:{width}}  {option.summary} {option.traits.get('credit', '')}".rstrip())

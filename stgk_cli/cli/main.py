@@ -8,7 +8,7 @@ import click
 from stgk_cli import __version__
 from stgk_cli.cli import compare, data, listing, predict, reproduce, run, store
 from stgk_cli.errors import describe_error, suggest
-from stgk_cli.reporting import terminal
+from stgk_cli.report import terminal
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})

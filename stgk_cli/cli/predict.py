@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from stgk_cli.cli.options import from_option, overrides_argument, read_request
+from stgk_cli.cli.options import config_options, read_request
 from stgk_cli.errors import InputError
 
 
@@ -14,7 +14,7 @@ def _options(command: Callable[..., Any]) -> Any:
     reuse = click.option(
         "--reuse", metavar="FOLDER", help="As --from, and keep its fitted parameters: no new fit."
     )
-    return click.command()(overrides_argument(from_option(reuse(command))))
+    return click.command()(config_options(reuse(command)))
 
 
 @_options
@@ -53,20 +53,24 @@ def sample(**options: Any) -> None:
 
 
 def _produce(
-    command: str, arguments: tuple[str, ...], source: str | None, reuse: str | None
+    command: str,
+    arguments: tuple[str, ...],
+    source: str | None,
+    reuse: str | None,
+    config_dir: str | None,
 ) -> None:
     if source and reuse:
         raise InputError("--reuse includes --from. Give one of them.")
     extra = [f"model.parameters={reuse}"] if reuse else []
-    request = read_request([*arguments, *extra], source or reuse)
-    from stgk_cli.experiment import composing
-    from stgk_cli.experiment.products import produce
-    from stgk_cli.experiment.settle import require_used, settle
-    from stgk_cli.reporting.summaries import show_product
+    request = read_request([*arguments, *extra], source or reuse, config_dir)
+    from stgk_cli.config import composing
+    from stgk_cli.jobs.settle import require_used, settle
+    from stgk_cli.report.summaries import show_product
+    from stgk_cli.runs.products import produce
 
-    config = composing.compose(request.overrides)
-    job = settle(composing.as_dict(config), command)
+    config = composing.compose(request.overrides, request.catalog)
+    job = settle(composing.as_call(config), command)
     require_used(request.typed, [job.config])
     chosen = composing.chosen_folder(config, "run")
     path, product = produce(job, Path(chosen) if chosen else None)
-    show_product(path, product.table, product.fit, job.approximations)
+    show_product(path, product.table, product.fit, job.model.approximations)

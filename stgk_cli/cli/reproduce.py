@@ -5,10 +5,10 @@ from pathlib import Path
 import click
 
 from stgk_cli.cli.options import overrides_argument
+from stgk_cli.config.overrides import FOLDER_KEYS, key_of, prepare
 from stgk_cli.errors import abridge, require_choice
-from stgk_cli.experiment.overrides import FOLDER_KEYS, key_of, prepare
-from stgk_cli.experiment.published import ALIASES, REPRODUCTIONS
-from stgk_cli.reporting import terminal
+from stgk_cli.published.catalog import ALIASES, REPRODUCTIONS
+from stgk_cli.report import terminal
 
 
 @click.command()
@@ -35,8 +35,8 @@ def reproduce(name: str | None, arguments: tuple[str, ...], out: Path | None) ->
     require_choice("NAME", name, [*REPRODUCTIONS, *ALIASES])
     overrides = [x for x in prepare(arguments, multirun=True) if key_of(x) not in FOLDER_KEYS]
     chosen = [x.partition("=")[2] for x in arguments if key_of(x) in FOLDER_KEYS]
-    from stgk_cli.experiment.naming import new_folder
-    from stgk_cli.experiment.reproduce import reproduce as rebuild
+    from stgk_cli.published.reproduce import reproduce as rebuild
+    from stgk_cli.runs.naming import new_folder
 
     folder, failures = out or (Path(chosen[0]) if chosen else new_folder(f"reproduce-{name}")), []
     for part in ALIASES.get(name, (name,)):

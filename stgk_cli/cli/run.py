@@ -1,23 +1,29 @@
 """stgk run"""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-from stgk_cli.cli.options import Request, from_option, overrides_argument, read_request
+from stgk_cli.cli.options import Request, config_options, read_request
 from stgk_cli.errors import InputError
-from stgk_cli.reporting import terminal
+from stgk_cli.report import terminal
 
 
 @click.command()
-@overrides_argument
+@config_options
 @click.option("-m", "--multirun", is_flag=True, help="Sweep over comma-separated values.")
-@from_option
 @click.option(
     "-c", "--cfg", type=click.Choice(["job", "hydra", "all"]), help="Show the config and stop."
 )
 @click.option("--resolve", is_flag=True, hidden=True, expose_value=False)  # --cfg always does
-def run(arguments: tuple[str, ...], multirun: bool, source: str | None, cfg: str | None) -> int:
+def run(
+    arguments: tuple[str, ...],
+    multirun: bool,
+    source: str | None,
+    config_dir: str | None,
+    cfg: str | None,
+) -> int:
     """Backtest a model, or sweep over many.
 
     Running again into the same hydra.run.dir or hydra.sweep.dir does only what is missing.
@@ -29,14 +35,14 @@ def run(arguments: tuple[str, ...], multirun: bool, source: str | None, cfg: str
       stgk run -m kernel=shek kernel.kappa=1,2,4
       stgk run -m kernel=shek,swek hydra/launcher=joblib hydra.launcher.n_jobs=2
       stgk run --from outputs/gaps seed=1
+      stgk run --config-dir docs/examples kernel=example
       stgk run dataset=wave --cfg job
     """
-    request = read_request(arguments, source, multirun)
-    from stgk_cli.experiment import composing
+    request = read_request(arguments, source, config_dir, multirun)
+    from stgk_cli.config import composing
 
-    config = (
-        composing.first_job(request.overrides) if multirun else composing.compose(request.overrides)
-    )
+    compose = composing.first_job if multirun else composing.compose
+    config = compose(request.overrides, request.catalog)
     if cfg:
         print(composing.as_yaml(config, cfg), end="")
         return 0
@@ -50,24 +56,24 @@ def run(arguments: tuple[str, ...], multirun: bool, source: str | None, cfg: str
         raise InputError("A launcher runs the jobs of a sweep. Add -m.")
     if sweeping:
         return _sweep(request)
-    return _single(request, composing.as_dict(config), composing.chosen_folder(config, "run"))
+    return _single(request, composing.as_call(config), composing.chosen_folder(config, "run"))
 
 
-def _single(request: Request, config: dict, chosen: str) -> int:
-    from stgk_cli.experiment.run import run_job
-    from stgk_cli.experiment.settle import require_used, settle
-    from stgk_cli.reporting.summaries import show_run
-    from stgk_cli.reporting.tracking import Tracker
+def _single(request: Request, call: Any, chosen: str) -> int:
+    from stgk_cli.jobs.settle import require_used, settle
+    from stgk_cli.report.summaries import show_run
+    from stgk_cli.runs.run import run_job
+    from stgk_cli.store.tracking import Tracker
 
-    job, tracker = settle(config), Tracker()
+    job, tracker = settle(call), Tracker()
     require_used(request.typed, [job.config])
     folder, results = run_job(job, Path(chosen) if chosen else None, request.name_keys, tracker)
-    solver = f", {job.solver} solver" if job.solver else ""
+    solver = f", {job.model.solver} solver" if job.model.solver else ""
     print(
         f"\n{job.data.name}, {job.config['backtest']['name']}, {len(results.windows)} windows"
         f"{solver}, fitted in {results.metrics['fit_seconds']:.1f} s\n"
     )
-    show_run(folder.about()["name"], results, job.backtest, job.approximations)
+    show_run(folder.about()["name"], results, job.backtest, job.model.approximations)
     print(f"\nResults: {folder.path}")
     if tracker.run_id:
         print(f"MLflow:  run {tracker.run_id}; open it with 'stgk ui'")
@@ -77,10 +83,10 @@ def _single(request: Request, config: dict, chosen: str) -> int:
 
 
 def _sweep(request: Request) -> int:
-    from stgk_cli.experiment.sweep import run_sweep
-    from stgk_cli.reporting.summaries import show_comparison
+    from stgk_cli.report.summaries import show_comparison
+    from stgk_cli.runs.sweep import run_sweep
 
-    outcome = run_sweep(request.overrides, request.typed)
+    outcome = run_sweep(request.overrides, request.typed, request.catalog)
     for dataset, comparison in outcome.comparisons:
         print(f"\n{dataset}, best first\n")
         show_comparison(comparison)

@@ -20,7 +20,7 @@ def ui(port: int) -> None:
       stgk ui
       stgk ui --port 5050
     """
-    from stgk_cli.reporting.store import ENVIRONMENT, artifact_root, database_file, tracking_uri
+    from stgk_cli.store.connection import ENVIRONMENT, artifact_root, database_file, tracking_uri
 
     uri = tracking_uri()
     if uri.startswith(("http://", "https://")):
@@ -39,8 +39,8 @@ def ui(port: int) -> None:
                 f"Port {port}: {error.strerror}. Choose another with --port."
             ) from error
 
-    from stgk_cli.reporting import views
-    from stgk_cli.reporting.tracking import Tracker
+    from stgk_cli.store import views
+    from stgk_cli.store.tracking import Tracker
 
     tracker, address = Tracker(), f"http://127.0.0.1:{port}"
     for label, link in tracker.require(lambda: views.links(tracker.client, address)):
@@ -68,7 +68,7 @@ def log(folders: tuple[Path, ...]) -> None:
       stgk log outputs/my-sweep
       stgk log outputs
     """
-    from stgk_cli.experiment.saved import log_folder
+    from stgk_cli.runs.saved import log_folder
 
     for folder in folders:
         for path, run_id in log_folder(folder):

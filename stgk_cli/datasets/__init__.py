@@ -1,1 +1,1 @@
-"""Values by time and node: the Panel, and where panels come from."""
+"""The built-in data: its sources, downloads and synthetic sets."""

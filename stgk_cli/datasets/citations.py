@@ -5,10 +5,10 @@ import zipfile
 import numpy as np
 import pandas as pd
 
+from stgk_cli.data.builders import from_edges
+from stgk_cli.data.graph import Graph, name_order
+from stgk_cli.data.panel import Panel
 from stgk_cli.datasets.download import locate
-from stgk_cli.datasets.panel import Panel
-from stgk_cli.graphs.builders import from_edges
-from stgk_cli.graphs.graph import Graph, name_order
 
 
 def cora() -> tuple[Panel, Graph]:

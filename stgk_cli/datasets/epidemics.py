@@ -4,14 +4,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from stgk_cli.datasets.catalog import FLIGHT_FILES
+from stgk_cli.data.builders import from_edges
+from stgk_cli.data.graph import Graph
+from stgk_cli.data.panel import Panel
+from stgk_cli.data.timeline import DAY, Calendar
 from stgk_cli.datasets.download import locate
-from stgk_cli.datasets.panel import Panel
-from stgk_cli.datasets.timeline import DAY, Calendar
-from stgk_cli.graphs.builders import from_edges
-from stgk_cli.graphs.graph import Graph
 
 COVID_FILES = {2021: "covid_us/us-states-2021-04-14.csv", 2023: "covid_us/us-states-2023-03-23.csv"}
+FLIGHT_FILES = ("flights/routes.dat", "flights/airports.dat", "flights/airports.csv")
+FLIGHT_CREDIT = "Routes: OpenFlights, ODbL 1.0. Airports' states: FAA, a US government work."
 NOT_BORDERS = [{"AK", "WA"}, {"CA", "HI"}]
 
 

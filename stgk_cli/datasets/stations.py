@@ -5,12 +5,12 @@ import warnings
 
 import pandas as pd
 
+from stgk_cli.data.graph import Graph
+from stgk_cli.data.panel import Panel
+from stgk_cli.data.timeline import DAY, Calendar
 from stgk_cli.datasets.download import in_data_folder, locate
-from stgk_cli.datasets.panel import Panel
-from stgk_cli.datasets.timeline import DAY, Calendar
-from stgk_cli.graphs.graph import Graph
-from stgk_cli.graphs.positions import Positions
 from stgk_cli.lazy import require_extra
+from stgk_cli.reading.graphs.positions import Positions
 
 NEIGHBOURS = 4
 

@@ -7,12 +7,12 @@ from numpy.polynomial import Chebyshev
 from scipy import sparse
 from scipy.linalg import sqrtm
 
-from stgk_cli.datasets.grid import MOST_CELLS
-from stgk_cli.datasets.panel import Panel
-from stgk_cli.datasets.timeline import NumberLine
+from stgk_cli.data.builders import nearest_neighbours, path_graph
+from stgk_cli.data.graph import Graph
+from stgk_cli.data.panel import Panel
+from stgk_cli.data.timeline import NumberLine
 from stgk_cli.errors import InputError
-from stgk_cli.graphs.builders import nearest_neighbours, path_graph
-from stgk_cli.graphs.graph import Graph
+from stgk_cli.reading.panels.grid import MOST_CELLS
 
 
 def numbered(count: int) -> list[str]:

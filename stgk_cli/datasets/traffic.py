@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from stgk_cli.data.builders import on_plane
+from stgk_cli.data.graph import Graph
+from stgk_cli.data.panel import Panel
 from stgk_cli.datasets.download import in_data_folder, locate
-from stgk_cli.datasets.panel import Panel
-from stgk_cli.graphs.builders import on_plane
-from stgk_cli.graphs.graph import Graph
 from stgk_cli.lazy import require_extra
 
 

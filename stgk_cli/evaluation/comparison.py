@@ -10,7 +10,7 @@ import pandas as pd
 
 from stgk_cli.errors import InputError, abridge, notices
 from stgk_cli.evaluation.metrics import cell_losses, number_or_none, summarise
-from stgk_cli.evaluation.predictions import CELL
+from stgk_cli.evaluation.predictions import CELL, has_labels
 from stgk_cli.evaluation.significance import compare_tables, holm
 from stgk_cli.evaluation.splits import Backtest
 
@@ -49,7 +49,11 @@ def mismatch(a: Entry, b: Entry) -> str | None:
     first, second = (_without(entry, a.failed | b.failed) for entry in (a, b))
     columns = [*CELL, "horizon"]
     if np.array_equal(first[columns].to_numpy(), second[columns].to_numpy()):
-        changed = np.count_nonzero(first["y"].to_numpy() != second["y"].to_numpy())
+        ours, theirs = first["y"].to_numpy(), second["y"].to_numpy()
+        differ = ours != theirs
+        if not (has_labels(first) or has_labels(second)):  # synthetic data is rounded by machine
+            differ &= np.abs(ours - theirs) > 1e-12 * np.abs(ours).max(initial=0)
+        changed = np.count_nonzero(differ)
         if not changed:
             return None
         detail = f"{changed:,} cells hold different values"

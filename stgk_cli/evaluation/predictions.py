@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.evaluation.splits import Split
-from stgk_cli.models.predictive import Predictive, require_finite
+from stgk_cli.models.predictives.base import Predictive, require_finite
 
 CELL = ["window", "node", "time"]
 COLUMNS = [*CELL, "horizon", "y", "prediction", "lower", "upper", "crps", "log_density", "pit"]

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from stgk_cli.datasets.panel import Cells, Panel
+from stgk_cli.data.panel import Cells, Panel
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""GPflow kernels on rows [node, t]. `catalog` describes them without importing TensorFlow."""
+"""GPflow kernels on rows [node, t]. conf/kernel declares their parameters."""

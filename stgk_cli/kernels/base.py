@@ -13,8 +13,8 @@ import gpflow
 import numpy as np
 import tensorflow as tf
 
+from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError
-from stgk_cli.graphs.graph import Graph
 from stgk_cli.kernels.processes import Tensor
 from stgk_cli.kernels.systems import ModalSystem, System
 
@@ -32,17 +32,12 @@ class GraphKernel(gpflow.kernels.Kernel):
     """A kernel on rows [node, t], where node is a position in `graph.nodes`."""
 
     SIGNED: tuple[str, ...] = ()  # parameters that need not be positive
+    traced = True  # its methods can be compiled
 
-    def __init__(
-        self,
-        graph: Graph,
-        values: Mapping[str, Any],
-        options: tuple[Hashable, ...] = (),
-        active_dims: Any = None,
-    ) -> None:
+    def __init__(self, graph: Graph, active_dims: Any = None, **values: Any) -> None:
         super().__init__(active_dims=active_dims)
         self.graph = graph
-        self.signature: tuple[Any, ...] = (type(self), len(graph), tuple(values), options)
+        self.structure: tuple[Hashable, ...] = ()  # whatever else its pure methods depend on
         self.parameter_names = tuple(values)
         for name, value in values.items():
             if not isinstance(value, gpflow.Parameter):
@@ -53,17 +48,17 @@ class GraphKernel(gpflow.kernels.Kernel):
                 value = gpflow.Parameter(np.asarray(value, float), transform=transform, name=name)
             setattr(self, name, value)
 
+    @property
+    def signature(self) -> tuple[Any, ...]:
+        return type(self), len(self.graph), self.parameter_names, self.structure
+
     def values(self) -> dict[str, Tensor]:
         return {name: tf.convert_to_tensor(getattr(self, name)) for name in self.parameter_names}
 
     @cached_property
     def space(self) -> dict[str, np.ndarray]:
         spectrum = self.graph.spectrum
-        return {
-            "eigenvalues": spectrum.values,
-            "eigenvectors": spectrum.vectors,
-            "nodes": np.array(float(len(self.graph))),
-        }
+        return {"eigenvalues": spectrum.values, "eigenvectors": spectrum.vectors}
 
     def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
         """[n, m] for rows [n, 2] and others [m, 2]."""
@@ -91,10 +86,17 @@ def as_tensors(arrays: Mapping[str, Any]) -> dict[str, Tensor]:
 
 
 class ModalKernel(GraphKernel):
-    """K((i,t),(j,s)) = Σₖ Uᵢₖ Uⱼₖ kₖ(t,s): each eigenvector carries an independent process."""
+    """K((i,t),(j,s)) = Σₖ Uᵢₖ Uⱼₖ kₖ(t,s): each eigenvector carries an independent process.
 
-    def process(self, p: Arrays, space: Arrays) -> Any:
-        """The `Process` of the modes."""
+    Subclass it, and write `process`. `Mine(graph, rate=0.5)` then keeps `rate` as a positive
+    `gpflow.Parameter`, or as it is if it is one already. Rows are [node, t].
+    """
+
+    def process(self, p: Arrays, eigenvalues: Tensor) -> Any:
+        """The modes' `Decay`, `Oscillator` or `Matern`, or a sum of them.
+
+        `p` has the parameters by name, and `eigenvalues` [K] are those of the graph's Laplacian.
+        """
         raise NotImplementedError
 
     def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
@@ -103,7 +105,9 @@ class ModalKernel(GraphKernel):
         s, time_index = tf.unique(s)
         other_nodes, node_index = tf.unique(other_nodes)
         t, row_time_index = tf.unique(t)
-        by_mode = tf.transpose(self.process(p, space).covariance(t[:, None], s[None]), [1, 2, 0])
+        by_mode = tf.transpose(
+            self.process(p, space["eigenvalues"]).covariance(t[:, None], s[None]), [1, 2, 0]
+        )
         weighted = tf.gather(by_mode, row_time_index) * tf.gather(vectors, nodes)[:, None]
         flat = tf.reshape(weighted, [-1, tf.shape(vectors)[1]])
         grid = tf.matmul(flat, tf.gather(vectors, other_nodes), transpose_b=True)
@@ -112,10 +116,10 @@ class ModalKernel(GraphKernel):
 
     def variance(self, p: Arrays, space: Arrays, rows: Tensor) -> Tensor:
         nodes, t = split_rows(rows)
-        by_mode = self.process(p, space).covariance(t[None], t[None])[:, 0]
+        by_mode = self.process(p, space["eigenvalues"]).covariance(t[None], t[None])[:, 0]
         return tf.reduce_sum(
             tf.gather(space["eigenvectors"], nodes) ** 2 * tf.transpose(by_mode), 1
         )
 
     def system(self, p: Arrays, space: Arrays) -> System:
-        return ModalSystem(self.process(p, space), space["eigenvectors"])
+        return ModalSystem(self.process(p, space["eigenvalues"]), space["eigenvectors"])

@@ -17,8 +17,8 @@ class Truncated(ModalKernel):
 
     def __init__(self, inner: ModalKernel, **rest: float) -> None:
         values = {name: getattr(inner, name) for name in inner.parameter_names}
-        super().__init__(inner.graph, values | rest, (inner.signature,))
-        self.inner = inner
+        super().__init__(inner.graph, **values, **rest)
+        self.inner, self.structure = inner, (inner.signature,)
 
     def rest(self, p: Arrays, count: int = 1) -> Process:
         ones = tf.ones(count, tf.float64)
@@ -26,11 +26,10 @@ class Truncated(ModalKernel):
             return Constant(0 * ones)
         return Matern(1, p["rest_rate"], p["rest_sigma"] ** 2 * ones)
 
-    def process(self, p: Arrays, space: Arrays) -> Process:
-        nodes, kept = space["eigenvectors"].shape
-        return Superposed(
-            [Padded(self.inner.process(p, space), 0, nodes), Padded(self.rest(p, nodes), kept, 0)]
-        )
+    def process(self, p: Arrays, eigenvalues: Tensor) -> Process:
+        nodes, kept = len(self.graph), eigenvalues.shape[0]
+        inner = Padded(self.inner.process(p, eigenvalues), 0, nodes)
+        return inner + Padded(self.rest(p, nodes), kept, 0)
 
     def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
         if "rest_sigma" not in p:
@@ -56,14 +55,15 @@ class ModalSum(ModalKernel):
             for label, term in terms.items()
             for name in term.parameter_names
         }
-        signatures = tuple(term.signature for term in terms.values())
-        super().__init__(next(iter(terms.values())).graph, values, signatures)
-        self.terms = terms
+        super().__init__(next(iter(terms.values())).graph, **values)
+        self.terms, self.structure = terms, tuple(term.signature for term in terms.values())
 
-    def process(self, p: Arrays, space: Arrays) -> Process:
+    def process(self, p: Arrays, eigenvalues: Tensor) -> Process:
         return Superposed(
             [
-                term.process({name: p[f"{label}.{name}"] for name in term.parameter_names}, space)
+                term.process(
+                    {name: p[f"{label}.{name}"] for name in term.parameter_names}, eigenvalues
+                )
                 for label, term in self.terms.items()
             ]
         )

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 import tensorflow as tf
 
+from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError, require_choice
-from stgk_cli.graphs.graph import Graph
 from stgk_cli.kernels.base import Arrays, GraphKernel, split_rows
 from stgk_cli.kernels.processes import Tensor
 from stgk_cli.kernels.systems import LinearSystem, System
@@ -58,7 +58,8 @@ class CoordinateKernel(GraphKernel):
         for name in values:
             require_choice("parameter", name, names)
         defaults = {name: float(name not in self.SIGNED) for name in names}
-        super().__init__(graph, defaults | values, options, active_dims)
+        super().__init__(graph, active_dims, **defaults | values)
+        self.structure = options
 
     @cached_property
     def space(self) -> dict[str, np.ndarray]:

@@ -7,7 +7,7 @@ import gpflow
 import numpy as np
 import tensorflow as tf
 
-from stgk_cli.graphs.graph import Graph
+from stgk_cli.data.graph import Graph
 from stgk_cli.kernels.base import Arrays, GraphKernel, split_rows
 from stgk_cli.kernels.directed import fractional_laplacian
 from stgk_cli.kernels.processes import Tensor
@@ -26,8 +26,8 @@ class SystemKernel(GraphKernel):
         # TensorFlow cannot differentiate a fractional matrix power, only a product.
         self.fixed = (float(values["nu"]), float(values["kappa"]))
         self.factors = int(self.fixed[0] // 2) if graph.directed and not self.fixed[0] % 2 else None
-        super().__init__(graph, values, (stationary, graph.directed, self.factors), active_dims)
-        self.stationary = stationary
+        super().__init__(graph, active_dims, **values)
+        self.stationary, self.structure = stationary, (stationary, graph.directed, self.factors)
         if graph.directed:
             for name in ("nu",) if self.factors else ("nu", "kappa"):
                 gpflow.set_trainable(getattr(self, name), False)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import expm, fractional_matrix_power
 
-from stgk_cli.graphs.graph import Graph
+from stgk_cli.data.graph import Graph
 
 MOST_GROWTH = 1e4
 

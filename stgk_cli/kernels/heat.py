@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from stgk_cli.graphs.graph import Graph
+from stgk_cli.data.graph import Graph
 from stgk_cli.kernels.base import Arrays, ModalKernel
-from stgk_cli.kernels.processes import Heat, Periodic, Process, Superposed
+from stgk_cli.kernels.processes import Decay, Periodic, Process, Tensor
 from stgk_cli.kernels.spatial import fractional, matern_variances
 
 
@@ -30,11 +30,11 @@ class SHEK(ModalKernel):
         active_dims: Any = None,
     ) -> None:
         values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa}
-        super().__init__(graph, values, (stationary,), active_dims)
-        self.stationary = stationary
+        super().__init__(graph, active_dims, **values)
+        self.stationary, self.structure = stationary, (stationary,)
 
-    def process(self, p: Arrays, space: Arrays) -> Heat:
-        return Heat(p["c"] * fractional(p, space["eigenvalues"]), p["sigma"] ** 2, self.stationary)
+    def process(self, p: Arrays, eigenvalues: Tensor) -> Decay:
+        return Decay(p["c"] * fractional(p, eigenvalues), p["sigma"] ** 2, self.stationary)
 
 
 class CorrelatedSHEK(ModalKernel):
@@ -60,13 +60,15 @@ class CorrelatedSHEK(ModalKernel):
         active_dims: Any = None,
     ) -> None:
         values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa, "forcing_kappa": forcing_kappa}
-        super().__init__(graph, values, (stationary,), active_dims)
-        self.stationary = stationary
+        super().__init__(graph, active_dims, **values)
+        self.stationary, self.structure = stationary, (stationary,)
 
-    def process(self, p: Arrays, space: Arrays) -> Process:
-        rate = p["c"] * fractional(p, space["eigenvalues"])
-        forcing = matern_variances(1.0, p["forcing_kappa"], p["sigma"], space)
-        return Heat(rate, forcing, self.stationary)
+    def process(self, p: Arrays, eigenvalues: Tensor) -> Process:
+        rate = p["c"] * fractional(p, eigenvalues)
+        forcing = matern_variances(
+            1.0, p["forcing_kappa"], p["sigma"], eigenvalues, len(self.graph)
+        )
+        return Decay(rate, forcing, self.stationary)
 
 
 class SeasonalSHEK(ModalKernel):
@@ -94,9 +96,11 @@ class SeasonalSHEK(ModalKernel):
     ) -> None:
         values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa, "period": period}
         values |= {"season_sigma": season_sigma, "season_kappa": season_kappa}
-        super().__init__(graph, values | {"lengthscale": lengthscale}, active_dims=active_dims)
+        super().__init__(graph, active_dims, **values, lengthscale=lengthscale)
 
-    def process(self, p: Arrays, space: Arrays) -> Process:
-        heat = Heat(p["c"] * fractional(p, space["eigenvalues"]), p["sigma"] ** 2, stationary=True)
-        weights = matern_variances(1.5, p["season_kappa"], p["season_sigma"], space)
-        return Superposed([heat, Periodic(p["period"], p["lengthscale"], weights)])
+    def process(self, p: Arrays, eigenvalues: Tensor) -> Process:
+        heat = Decay(p["c"] * fractional(p, eigenvalues), p["sigma"] ** 2, stationary=True)
+        weights = matern_variances(
+            1.5, p["season_kappa"], p["season_sigma"], eigenvalues, len(self.graph)
+        )
+        return heat + Periodic(p["period"], p["lengthscale"], weights)

@@ -10,8 +10,8 @@ from typing import Any, ClassVar
 import gpflow
 import tensorflow as tf
 
+from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError, require_choice
-from stgk_cli.graphs.graph import Graph
 from stgk_cli.kernels.base import Arrays
 from stgk_cli.kernels.coordinates import CoordinateKernel, Pairs, locate
 from stgk_cli.kernels.processes import Tensor

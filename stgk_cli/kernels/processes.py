@@ -12,6 +12,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import tensorflow as tf
 
+from stgk_cli.errors import require_choice
+
 Tensor: TypeAlias = tf.Tensor
 
 
@@ -23,7 +25,18 @@ def _by_mode(values: Tensor) -> Tensor:
     return tf.reshape(values, [-1, 1, 1])
 
 
+def _alike(*values: Any) -> list[Tensor]:
+    """Numbers, scalars and vectors [K], all as vectors [K]."""
+    tensors = [tf.cast(x, tf.float64) if tf.is_tensor(x) else np.asarray(x, float) for x in values]
+    zeros = tf.zeros_like(sum(tensors, tf.zeros(1, tf.float64)))
+    return [x + zeros for x in tensors]
+
+
 class Process(ABC):
+    def __add__(self, other: "Process") -> "Superposed":
+        """The sum of two independent processes."""
+        return Superposed([self, other])
+
     @abstractmethod
     def covariance(self, t: Tensor, s: Tensor) -> Tensor:
         """[K, A, B] for times that broadcast to [A, B]."""
@@ -54,12 +67,18 @@ class StateSpaceProcess(Process):
 
 
 @dataclass
-class Heat(StateSpaceProcess):
-    """Ornstein–Uhlenbeck: du = −γu dt + σ dW, with `rate` γ [K] and `forcing` σ² [K]."""
+class Decay(StateSpaceProcess):
+    """Ornstein–Uhlenbeck: du = −γu dt + σ dW, with `rate` γ [K] and `forcing` σ² [K].
+
+    It began infinitely long ago if `stationary`, and otherwise from 0 at t = 0.
+    """
 
     rate: Tensor
     forcing: Tensor
-    stationary: bool
+    stationary: bool = True
+
+    def __post_init__(self) -> None:
+        self.rate, self.forcing = _alike(self.rate, self.forcing)
 
     @property
     def observation(self) -> np.ndarray:
@@ -81,15 +100,18 @@ class Heat(StateSpaceProcess):
         return self.covariance(t[None, None], t[None, None])
 
     def equation(self) -> tuple[Tensor, Tensor]:
-        return -_by_mode(self.rate), _by_mode(self.forcing * tf.ones_like(self.rate))
+        return -_by_mode(self.rate), _by_mode(self.forcing)
 
 
 @dataclass
 class Oscillator(StateSpaceProcess):
-    """u″ = −θ²u + σ dW/dt from rest at t = 0, with `frequency` θ [K] and `forcing` σ²."""
+    """u″ = −θ²u + σ dW/dt from rest at t = 0, with `frequency` θ [K] and `forcing` σ² [K]."""
 
     frequency: Tensor
     forcing: Tensor
+
+    def __post_init__(self) -> None:
+        self.frequency, self.forcing = _alike(self.frequency, self.forcing)
 
     @property
     def observation(self) -> np.ndarray:
@@ -97,6 +119,7 @@ class Oscillator(StateSpaceProcess):
 
     def _moments(self, theta: Tensor, t: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Var u, Cov(u, u′) and Var u′ at time t."""
+        forcing = tf.reshape(self.forcing, tf.shape(theta))
         x = 2 * theta * t
         small = x < 0.1
         # (x − sin x)/x³ cancels near zero. Both branches must stay finite for the gradient.
@@ -104,9 +127,9 @@ class Oscillator(StateSpaceProcess):
         series = 1 / 6 - near * (1 / 120 - near * (1 / 5040 - near / 362880))
         ratio = tf.where(small, series, (far - tf.sin(far)) / far**3)
         return (
-            self.forcing * 2 * t**3 * ratio,
-            self.forcing * (tf.sin(theta * t) / theta) ** 2 / 2,
-            self.forcing * (t / 2 + tf.sin(x) / (4 * theta)),
+            forcing * 2 * t**3 * ratio,
+            forcing * (tf.sin(theta * t) / theta) ** 2 / 2,
+            forcing * (t / 2 + tf.sin(x) / (4 * theta)),
         )
 
     def covariance(self, t: Tensor, s: Tensor) -> Tensor:
@@ -151,7 +174,8 @@ class Matern(StateSpaceProcess):
     """
 
     def __init__(self, states: int, rate: Tensor, variance: Tensor) -> None:
-        self.rate, self.variance = _by_mode(rate), _by_mode(variance)
+        require_choice("states", str(states), map(str, _MATERN))
+        self.rate, self.variance = map(_by_mode, _alike(rate, variance))
         self.drift, self.resting, self.polynomial = (np.array(x, float) for x in _MATERN[states])
 
     @property
@@ -166,7 +190,7 @@ class Matern(StateSpaceProcess):
         return self.variance * (polynomial * tf.exp(-z))
 
     def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
-        z = steps[:, None, None, None] * self.rate * tf.ones_like(self.variance)
+        z = steps[:, None, None, None] * self.rate
         identity = np.eye(len(self.drift))
         nilpotent = self.drift + identity
         move = tf.exp(-z) * (identity + z * nilpotent + z * z * (nilpotent @ nilpotent) / 2)
@@ -178,8 +202,7 @@ class Matern(StateSpaceProcess):
 
     def equation(self) -> tuple[Tensor, Tensor]:
         leak = self.drift @ self.resting
-        rate = self.rate * tf.ones_like(self.variance)
-        return rate * self.drift, rate * self.variance * -(leak + leak.T)
+        return self.rate * self.drift, self.rate * self.variance * -(leak + leak.T)
 
 
 @dataclass
@@ -307,7 +330,7 @@ class Superposed(StateSpaceProcess):
             margins = [[offset, total - offset - size]] * 2
             padded.append(tf.pad(matrix, [[0, 0]] * (len(matrix.shape) - 2) + margins))
             offset += size
-        return tf.add_n(padded)
+        return sum(padded)  # a part that is alike in all modes broadcasts
 
     @property
     def observation(self) -> np.ndarray:
@@ -318,7 +341,7 @@ class Superposed(StateSpaceProcess):
         return max(part.bandwidth for part in self.parts)
 
     def covariance(self, t: Tensor, s: Tensor) -> Tensor:
-        return tf.add_n([part.covariance(t, s) for part in self.parts])
+        return sum(part.covariance(t, s) for part in self.parts)
 
     def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
         moves, noises = zip(*(part.transition(steps) for part in self.parts), strict=True)

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from stgk_cli.graphs.graph import Graph
+from stgk_cli.data.graph import Graph
 from stgk_cli.kernels.base import Arrays, ModalKernel
-from stgk_cli.kernels.processes import Matern, Periodic, Process, SquaredExponential
+from stgk_cli.kernels.processes import Matern, Periodic, Process, SquaredExponential, Tensor
 from stgk_cli.kernels.spatial import mode_variances
 
 MATERN_STATES = {"matern12": 1, "matern32": 2, "matern52": 3}
@@ -29,11 +29,11 @@ class Separable(ModalKernel):
         self, graph: Graph, spatial: str, temporal: str, active_dims: Any = None, **values: float
     ) -> None:
         values = {"sigma": 1.0, "lengthscale": 1.0, **values}
-        super().__init__(graph, values, (spatial, temporal), active_dims)
-        self.spatial, self.temporal = spatial, temporal
+        super().__init__(graph, active_dims, **values)
+        self.structure = self.spatial, self.temporal = spatial, temporal
 
-    def process(self, p: Arrays, space: Arrays) -> Process:
-        variances = mode_variances(self.spatial, p, space)
+    def process(self, p: Arrays, eigenvalues: Tensor) -> Process:
+        variances = mode_variances(self.spatial, p, eigenvalues, len(self.graph))
         if self.temporal == "rbf":
             return SquaredExponential(p["lengthscale"], variances)
         if self.temporal == "periodic":

@@ -9,7 +9,7 @@ from typing import Any
 
 import tensorflow as tf
 
-from stgk_cli.graphs.graph import Graph
+from stgk_cli.data.graph import Graph
 from stgk_cli.kernels.base import Arrays, ModalKernel
 from stgk_cli.kernels.processes import Constant, Process, Tensor
 
@@ -53,16 +53,18 @@ SPECTRA: dict[str, Callable[[Arrays, Tensor], Tensor]] = {
 }
 
 
-def mode_variances(spatial: str, p: Arrays, space: Arrays) -> Tensor:
+def mode_variances(spatial: str, p: Arrays, eigenvalues: Tensor, nodes: int) -> Tensor:
     """A spatial kernel's eigenvalues [K], scaled so that its mean diagonal is σ²."""
-    spectrum = SPECTRA[spatial](p, space["eigenvalues"])
-    return p["sigma"] ** 2 * space["nodes"] * spectrum / tf.reduce_sum(spectrum)
+    spectrum = SPECTRA[spatial](p, eigenvalues)
+    return p["sigma"] ** 2 * nodes * spectrum / tf.reduce_sum(spectrum)
 
 
-def matern_variances(nu: float, kappa: Tensor, sigma: Tensor, space: Arrays) -> Tensor:
+def matern_variances(
+    nu: float, kappa: Tensor, sigma: Tensor, eigenvalues: Tensor, nodes: int
+) -> Tensor:
     """A graph Matérn of fixed ν, as part of another kernel."""
     own = {"nu": tf.constant(nu, tf.float64), "kappa": kappa, "sigma": sigma}
-    return mode_variances("matern", own, space)
+    return mode_variances("matern", own, eigenvalues, nodes)
 
 
 class Spatial(ModalKernel):
@@ -82,8 +84,8 @@ class Spatial(ModalKernel):
     def __init__(
         self, graph: Graph, spatial: str, active_dims: Any = None, **values: float
     ) -> None:
-        super().__init__(graph, {"sigma": 1.0, **values}, (spatial,), active_dims)
-        self.spatial = spatial
+        super().__init__(graph, active_dims, **{"sigma": 1.0, **values})
+        self.spatial, self.structure = spatial, (spatial,)
 
-    def process(self, p: Arrays, space: Arrays) -> Process:
-        return Constant(mode_variances(self.spatial, p, space))
+    def process(self, p: Arrays, eigenvalues: Tensor) -> Process:
+        return Constant(mode_variances(self.spatial, p, eigenvalues, len(self.graph)))

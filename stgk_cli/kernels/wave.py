@@ -4,9 +4,9 @@ from typing import Any
 
 import tensorflow as tf
 
-from stgk_cli.graphs.graph import Graph
+from stgk_cli.data.graph import Graph
 from stgk_cli.kernels.base import Arrays, ModalKernel
-from stgk_cli.kernels.processes import Matern, Oscillator, Process
+from stgk_cli.kernels.processes import Matern, Oscillator, Process, Tensor
 from stgk_cli.kernels.spatial import fractional, matern_variances
 
 
@@ -30,10 +30,10 @@ class SWEK(ModalKernel):
         active_dims: Any = None,
     ) -> None:
         values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa}
-        super().__init__(graph, values, active_dims=active_dims)
+        super().__init__(graph, active_dims, **values)
 
-    def process(self, p: Arrays, space: Arrays) -> Oscillator:
-        return Oscillator(p["c"] * tf.sqrt(fractional(p, space["eigenvalues"])), p["sigma"] ** 2)
+    def process(self, p: Arrays, eigenvalues: Tensor) -> Oscillator:
+        return Oscillator(p["c"] * tf.sqrt(fractional(p, eigenvalues)), p["sigma"] ** 2)
 
 
 class DampedWave(ModalKernel):
@@ -59,8 +59,12 @@ class DampedWave(ModalKernel):
         active_dims: Any = None,
     ) -> None:
         values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa, "forcing_kappa": forcing_kappa}
-        super().__init__(graph, values, active_dims=active_dims)
+        super().__init__(graph, active_dims, **values)
 
-    def process(self, p: Arrays, space: Arrays) -> Process:
-        rate = p["c"] * tf.sqrt(fractional(p, space["eigenvalues"]))
-        return Matern(2, rate, matern_variances(1.0, p["forcing_kappa"], p["sigma"], space))
+    def process(self, p: Arrays, eigenvalues: Tensor) -> Process:
+        rate = p["c"] * tf.sqrt(fractional(p, eigenvalues))
+        return Matern(
+            2,
+            rate,
+            matern_variances(1.0, p["forcing_kappa"], p["sigma"], eigenvalues, len(self.graph)),
+        )

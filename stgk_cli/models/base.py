@@ -1,12 +1,13 @@
 """What every model offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from stgk_cli.datasets.panel import Cells, Panel
-from stgk_cli.models.predictive import Predictive
+import numpy as np
+
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.models.predictives.base import Predictive
 
 
 @dataclass
@@ -27,8 +28,28 @@ class Model(ABC):
     """A model is never handed a test value."""
 
     @abstractmethod
-    def fit(self, panel: Panel, start: Mapping[str, Any] | None = None) -> Fit:
-        """`start` holds an earlier fit's parameters, which a model may set out from."""
+    def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
+        """`earlier` is the fit of the window before, which a model may set out from."""
 
     @abstractmethod
     def predict(self, cells: Cells) -> Predictive: ...
+
+    def assume(self, panel: Panel, fit: Fit | None = None) -> Fit:
+        """Take the parameters of `fit`, or the start values, and solve nothing."""
+        raise NotImplementedError
+
+    def draw(
+        self, steps: np.ndarray, source: str, method: str, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """[count, len(steps), N] without noise: from the `posterior` in the data's units, where
+        `steps` must begin with the training steps, or from the zero-mean `prior` in the model's."""
+        raise NotImplementedError
+
+    @property
+    def core(self) -> "Model":
+        """The model inside all wrappers."""
+        return self
+
+    def back(self, values: np.ndarray) -> np.ndarray:
+        """From the units of `core` to the data's."""
+        return values

@@ -65,7 +65,7 @@ class Solver(ABC):
     def _run_loss(self, p: Values) -> tuple[Tensor, Tensor]:
         options = (type(self).loss, self.mean, layout_of(p))
         function = compiled(_with_gradient, self.kernel, options, self.xla)
-        return function(np.concatenate([np.ravel(value) for value in p.values()]), self.data)
+        return function(tf.constant(np.concatenate([np.ravel(x) for x in p.values()])), self.data)
 
 
 Layout = tuple[tuple[str, tuple[int, ...]], ...]
@@ -102,14 +102,20 @@ def compiled(
 
     Each compilation takes about a second and its memory is never returned.
     """
-    key = (function, kernel.signature, options)
+    key, bound = (function, kernel.signature, options), partial(function, kernel, *options)
+    if not kernel.traced:
+        return bound
     if key not in _compiled:
-        bound = partial(function, kernel, *options)
         _compiled[key] = tf.function(bound, jit_compile=xla, autograph=False)
         if len(_compiled) > MOST_COMPILED:
             _compiled.popitem(last=False)
     _compiled.move_to_end(key)
     return _compiled[key]
+
+
+def signed_unit(low: Any, high: Any) -> Any:
+    """The step in a parameter of either sign that optimisers treat like a factor of e."""
+    return (high - low) / 4
 
 
 def with_slopes(value: Tensor, *pairs: tuple[Tensor, Tensor]) -> Tensor:

@@ -23,7 +23,7 @@ from stgk_cli.solvers.recursions import Filter, Update
 
 
 def _loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor]:
-    process, y = kernel.process(p, data), data["y"]
+    process, y = kernel.process(p, data["eigenvalues"]), data["y"]
     model = Filter.of(process, p["noise"], data)
     basis = mode_basis(mean, process, data["times"] - data["times"][0])
     # The slopes come from the smoother, so the tape must not follow the loops.
@@ -61,7 +61,7 @@ def _loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tens
 
 
 def _smooth(kernel: ModalKernel, solve: bool, p: Arrays, data: Arrays, y: Tensor) -> list[Tensor]:
-    return Filter.of(kernel.process(p, data), p["noise"], data).smooth(y, solve)
+    return Filter.of(kernel.process(p, data["eigenvalues"]), p["noise"], data).smooth(y, solve)
 
 
 class KalmanSolver(ModeSolver):

@@ -70,7 +70,7 @@ def _noisy_covariance(process: Process, p: Arrays, times: Tensor) -> Tensor:
 
 
 def _loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor]:
-    process, times = kernel.process(p, data), data["times"]
+    process, times = kernel.process(p, data["eigenvalues"]), data["times"]
     covariance = _noisy_covariance(process, p, times)
     inverse, log_determinants = invert(tf.stop_gradient(covariance))
     log_determinant = tf.reduce_sum(data["multiplicity"] * log_determinants)
@@ -121,7 +121,7 @@ class ModalSolver(ModeSolver):
 
     def _inverse(self, p: Values) -> tuple[Process, Tensor]:
         tensors = as_tensors(p)
-        process = self.kernel.process(tensors, self.data)
+        process = self.kernel.process(tensors, self.data["eigenvalues"])
         return process, invert(_noisy_covariance(process, tensors, self.data["times"]))[0]
 
     def precision(self, p: Values) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:

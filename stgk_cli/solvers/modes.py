@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from stgk_cli.graphs.spectrum import Spectrum
+from stgk_cli.data.spectrum import Spectrum
 from stgk_cli.kernels.base import as_tensors
 from stgk_cli.solvers.base import Solver, Values
 from stgk_cli.solvers.means import mode_basis
@@ -42,7 +42,7 @@ class ModeSolver(Solver):
         }
 
     def mean_basis(self, p: Values, times: np.ndarray) -> np.ndarray:
-        process = self.kernel.process(as_tensors(p), self.data)
+        process = self.kernel.process(as_tensors(p), self.data["eigenvalues"])
         return mode_basis(self.mean, process, tf.constant(times - self.times[0])).numpy()
 
     def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:

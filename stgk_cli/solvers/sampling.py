@@ -43,7 +43,9 @@ def by_cholesky(
     tensors, space, size = as_tensors(p), as_tensors(kernel.space), len(kernel.graph)
     if isinstance(kernel, ModalKernel):
         t = tf.constant(times)
-        root = square_root(kernel.process(tensors, space).covariance(t[:, None], t[None]).numpy())
+        root = square_root(
+            kernel.process(tensors, space["eigenvalues"]).covariance(t[:, None], t[None]).numpy()
+        )
         by_mode = root @ rng.standard_normal((*root.shape[:2], count))
         return kernel.graph.spectrum.to_nodes(by_mode.T)
     rows = tf.constant(np.column_stack([np.tile(np.arange(size), len(times)), times.repeat(size)]))
@@ -56,8 +58,10 @@ class _Dynamics:
 
     def __init__(self, kernel: Any, p: Values) -> None:
         self.kernel, self.modal = kernel, isinstance(kernel, ModalKernel)
-        build = kernel.process if self.modal else kernel.system
-        self.model = build(as_tensors(p), as_tensors(kernel.space))
+        p, space = as_tensors(p), as_tensors(kernel.space)
+        self.model = (
+            kernel.process(p, space["eigenvalues"]) if self.modal else kernel.system(p, space)
+        )
 
     def start(self, t: float, count: int, rng: Generator) -> np.ndarray:
         covariance = self.model.state_covariance(tf.constant(t if self.modal else [t], tf.float64))

@@ -10,9 +10,8 @@ from gpflow.covariances import Kuf, Kuu
 
 from stgk_cli.errors import FitError
 from stgk_cli.kernels.base import as_tensors, split_rows
-from stgk_cli.kernels.parameters import signed_unit
 from stgk_cli.kernels.processes import Tensor
-from stgk_cli.solvers.base import Values, layout_of, unflatten
+from stgk_cli.solvers.base import Values, layout_of, signed_unit, unflatten
 
 LEARNING_RATE, NATURAL_STEP, ROUND = 0.05, 0.3, 20
 Bounds = dict[str, tuple[np.ndarray, np.ndarray]]
@@ -92,7 +91,7 @@ class Eigenfeatures(gpflow.inducing_variables.InducingVariables):
 
     def against(self, kernel: Steered, times: Tensor) -> Tensor:
         """[modes, J, len(times)]"""
-        process = kernel.process(kernel.values(), kernel.space)  # type: ignore[misc]
+        process = kernel.process(kernel.values(), kernel.space["eigenvalues"])  # type: ignore[misc]
         return process.covariance(self.Z[:, None], times[None])[: self.modes] / kernel.scale**2
 
 

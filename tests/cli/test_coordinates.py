@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 import stgk_cli
+from stgk_cli.config import composing
+from stgk_cli.data.builders import nearest_neighbours
+from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.datasets import stations
-from stgk_cli.datasets.diagnostics import diagnose
-from stgk_cli.datasets.panel import Cells, Panel
-from stgk_cli.experiment import composing
-from stgk_cli.experiment.settle import settle
-from stgk_cli.graphs.builders import nearest_neighbours
-from stgk_cli.models.field import Field
+from stgk_cli.jobs.settle import settle
+from stgk_cli.models.gp.field import Field
+from stgk_cli.report.diagnostics import diagnose
 from tests.files import EXAMPLES
 from tests.helpers import build, grid_rows
 
@@ -89,8 +89,8 @@ def test_surfaces_are_drawn_and_pass_through_the_predictions(run):
     assert {"surface", "correlation"} < {path.stem for path in (result.path / "plots").iterdir()}
     assert "1 to 22" in run(*options, "plot_times=[23]", command="forecast", status=2).err
 
-    job = settle(composing.as_dict(composing.compose(options)), "forecast")
-    model = job.build_model()
+    job = settle(composing.as_call(composing.compose(options)), "forecast")
+    model = job.model.build()
     model.fit(job.data.panel)
     expected = model.predict(Cells(np.arange(15), np.full(15, 21.0))).mean
     surface = Field(model).median(job.data.graph.places[:, :2], 21 - model.clock_zero)

@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from stgk_cli.experiment import sweep
-from stgk_cli.reporting.store import connect
+from stgk_cli.runs import sweep
+from stgk_cli.store.connection import connect
 from tests.helpers import FEW, in_child, logged, serving
 
 SIXTEEN = ["run", "-m", *FEW, "kernel=shek", "kernel.kappa=range(1,17)"]

@@ -13,12 +13,13 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from stgk_cli.config import composing
 from stgk_cli.errors import FitError
-from stgk_cli.experiment import composing, naming
-from stgk_cli.models.classical import MovingAverage
-from stgk_cli.models.gp import GaussianProcess
-from stgk_cli.reporting import tracking
-from stgk_cli.reporting.store import connect
+from stgk_cli.models.baselines.classical import MovingAverage
+from stgk_cli.models.gp.exact import GaussianProcess
+from stgk_cli.runs import naming
+from stgk_cli.store import tracking
+from stgk_cli.store.connection import connect
 from tests.files import EXAMPLES
 from tests.helpers import FEW, SMALL, free_port, in_child, logged
 

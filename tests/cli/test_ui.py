@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from stgk_cli.reporting import views
+from stgk_cli.store import views
 from tests.helpers import COMMAND, FEW, serving
 
 CHROMIUM = shutil.which("chromium")

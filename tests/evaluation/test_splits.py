@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stgk_cli.datasets.panel import Panel
+from stgk_cli.data.panel import Panel
 from stgk_cli.evaluation.splits import Extrapolation, Interpolation
 
 PANEL = Panel.regular(np.arange(4000.0).reshape(200, 20), [str(node) for node in range(20)])

@@ -8,14 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
-from stgk_cli.kernels.catalog import KERNELS
 from stgk_cli.kernels.heat import SHEK
-from stgk_cli.kernels.processes import Heat, Oscillator
+from stgk_cli.kernels.processes import Decay, Oscillator
 from stgk_cli.kernels.wave import SWEK
 from stgk_cli.solvers.coupled import CoupledSolver
 from stgk_cli.solvers.dense import DenseSolver
 from tests import oracle
 from tests.helpers import (
+    KERNELS,
     NODES,
     build,
     graph_of,
@@ -133,7 +133,7 @@ def test_swek_has_the_half_that_the_paper_lacks(t, s, expected):
 
 def test_tiny_rates_give_brownian_motion_and_its_integral():
     tiny, one = tf.constant([1e-12], tf.float64), tf.constant(1.0, tf.float64)
-    assert scalar(Heat(tiny, one, stationary=False), 3, 2) == pytest.approx(2, rel=1e-10)
+    assert scalar(Decay(tiny, one, stationary=False), 3, 2) == pytest.approx(2, rel=1e-10)
     assert scalar(Oscillator(tiny, one), 3, 2) == pytest.approx(2**2 * (3 * 3 - 2) / 6, rel=1e-10)
 
 

@@ -1,17 +1,16 @@
 import numpy as np
 import pytest
 
-from stgk_cli.datasets.panel import Cells, Panel
-from stgk_cli.kernels.plan import Setting, plan_kernel
-from stgk_cli.models.gp import GaussianProcess
-from stgk_cli.models.transforms import TRANSFORMS
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.jobs.gp.planning import Setting, plan_kernel
+from stgk_cli.models.gp.exact import GaussianProcess
 from tests import oracle
 from tests.helpers import FEW, graph_of, random_weights
 
 
 def model_of(config, weights, solver="modal", **options):
     plan = plan_kernel(config, Setting(graph_of(weights)))
-    return GaussianProcess(plan, solver, TRANSFORMS["none"], **options)
+    return GaussianProcess(plan, solver, **options)
 
 
 def test_shek_recovers_the_parameters_of_diffusion(run):

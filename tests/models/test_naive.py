@@ -1,7 +1,7 @@
 import numpy as np
 
-from stgk_cli.datasets.panel import Cells, Panel
-from stgk_cli.models.naive import Naive
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.models.baselines.naive import Naive
 
 
 def test_last_value_straight_line_and_unseen_node():

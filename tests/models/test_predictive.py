@@ -4,12 +4,14 @@ import scoringrules
 from scipy import integrate, stats
 
 from stgk_cli.errors import FitError
-from stgk_cli.models.predictive import Gaussian
-from stgk_cli.models.transforms import TRANSFORMS
+from stgk_cli.models.predictives.continuous import Gaussian
+from stgk_cli.models.predictives.transforms import TRANSFORMS
 
 
 def scores(transform, mean, sd, y):
-    predictive = Gaussian(np.array([mean]), np.array([sd**2]), TRANSFORMS[transform])
+    predictive = Gaussian(np.array([mean]), np.array([sd**2]))
+    if transform != "none":
+        predictive = predictive.undo(TRANSFORMS[transform])
     columns = predictive.summary() | predictive.score(np.array([y]), np.array([0.5]))
     return {name: column.item() for name, column in columns.items()}
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import stgk_cli
 from stgk_cli.datasets.synthetic import diffusion
-from stgk_cli.models.counts import Counts
+from stgk_cli.models.predictives.counts import Counts
 from tests.helpers import SMALL
 
 

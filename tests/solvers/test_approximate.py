@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from stgk_cli.datasets.panel import Panel
-from stgk_cli.graphs import spectrum
-from stgk_cli.graphs.builders import nearest_neighbours
+from stgk_cli.data import spectrum
+from stgk_cli.data.builders import nearest_neighbours
+from stgk_cli.data.panel import Panel
 from stgk_cli.solvers.dense import DenseSolver
 from stgk_cli.solvers.iterative import IterativeSolver
 from stgk_cli.solvers.kalman import KalmanSolver

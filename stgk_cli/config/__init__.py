@@ -1,0 +1,1 @@
+"""The options in conf/ and in a user's folder, and the overrides that choose among them."""

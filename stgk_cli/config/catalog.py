@@ -1,0 +1,152 @@
+"""The options of each group: a YAML file each, in conf/ or in a user's folder.
+
+This imports neither Hydra nor NumPy, so a misspelling is answered at once. It is also the only
+place that a `_target_` is ever read from: no stored run and no override can name code.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from stgk_cli.config.schema import GROUPS, KEY_TYPES
+from stgk_cli.errors import InputError, require_choice
+from stgk_cli.plugins.code import Code
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# Inside the package in a wheel, and beside it in a checkout.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+WITH_CODE = ("dataset", "kernel", "model")
+
+
+class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+    """As Hydra reads YAML: 1e-3 is a number, and a date is text."""
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
+)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
+
+
+@dataclass(frozen=True)
+class Option:
+    group: str
+    name: str
+    summary: str = ""  # the file's first comment
+    values: Mapping[str, Any] = field(default_factory=dict)  # of the keys in its own group
+    others: Mapping[str, Any] = field(default_factory=dict)  # Hydra's `defaults`, other groups
+    package: str | None = None  # from a `# @package` line
+    code: Code | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)  # a kernel's
+    traits: Mapping[str, Any] = field(default_factory=dict)  # see docs/architecture.md
+    users: bool = False
+
+    @property
+    def keys(self) -> list[str]:
+        named = [*self.traits.get("keys", ()), *self.traits.get("options", ())]
+        keys = dict.fromkeys([*named, *self.parameters, *self.values])
+        return [key for key in keys if key not in ("name", "presets", "transform")]
+
+    @property
+    def plugged(self) -> bool:
+        """Whether it names a user's code."""
+        return self.users and self.code is not None
+
+    @property
+    def provenance(self) -> dict[str, str]:
+        """What a run records of a user's code, so that other code makes another run."""
+        if not (self.users and self.code):
+            return {}
+        return {"_target_": self.code.target, "_source_": self.code.digest}
+
+
+def _read(path: Path, folder: Path | None) -> Option:
+    group, name = path.parent.name, path.stem
+    try:
+        text = path.read_text(encoding="utf-8-sig")
+        content = yaml.load(text, _Loader) or {}
+    except (OSError, ValueError, yaml.YAMLError) as error:
+        raise InputError(f"Could not read {path}: {' '.join(str(error).split())}") from error
+    if not isinstance(content, dict):
+        raise InputError(f"{path} must hold lines of the form key: value.")
+    summary = next(iter(re.findall(r"^#(?!\s*@) *(.*)", text, re.MULTILINE)), "")
+    package = next(iter(re.findall(r"^#\s*@package:? *(\S+)", text, re.MULTILINE)), None)
+    if package == "_global_":
+        values, others = content.pop(group, None) or {}, content
+    else:
+        values, others = content, {k: content.pop(k) for k in ["defaults"] if k in content}
+    if group not in WITH_CODE:
+        return Option(group, name, summary, values, others, package, users=bool(folder))
+    target = values.pop("_target_", None) or others.pop("_target_", None)
+    if folder and not (target or "name" in values or "defaults" in others):
+        raise InputError(
+            f"{path} needs a line `_target_: module.Name`, or `name:` and the built-in {group} "
+            "that it sets keys for."
+        )
+    traits = values.pop("traits", None) or {}
+    parameters = values.pop("parameters", None) or {} if group == "kernel" else {}
+    if not (isinstance(parameters, dict) and isinstance(traits, dict)):
+        raise InputError(f"In {path}, write each parameter as `rate: {{start: 0.5}}`.")
+    if odd := [key for key in [*values, *parameters] if not str(key).isidentifier()]:
+        raise InputError(f"In {path}, the key '{odd[0]}' must be a name, as in Python.")
+    code = Code(str(target), folder, path) if target else None
+    return Option(
+        group, name, summary, values, others, package, code, parameters, traits, bool(folder)
+    )
+
+
+@cache
+def _packaged(group: str) -> dict[str, Option]:
+    return {path.stem: _read(path, None) for path in sorted((CONF / group).glob("*.yaml"))}
+
+
+class Catalog:
+    """The packaged options, under those in `folder`, under `given` ones from Python."""
+
+    def __init__(self, folder: Path | str | None = None, *given: Option) -> None:
+        self.folder = Path(folder).expanduser().resolve() if folder else None
+        self.own = list(given)
+        if self.folder:
+            paths = [x for group in GROUPS for x in sorted(self.folder.glob(f"{group}/[!.]*.yaml"))]
+            if not paths:
+                raise InputError(
+                    f"{folder} is not a config folder: it has no kernel/NAME.yaml, "
+                    "model/NAME.yaml, dataset/NAME.yaml or experiment/NAME.yaml."
+                )
+            self.own[:0] = [_read(path, self.folder) for path in paths]
+
+    def options(self, group: str) -> dict[str, Option]:
+        return _packaged(group) | {x.name: x for x in self.own if x.group == group}
+
+    def option(self, group: str, name: str) -> Option:
+        """The one that declares the code. A user's file of mere values may have hidden it."""
+        require_choice(group, name, options := self.options(group))
+        return options[name] if options[name].code else _packaged(group).get(name, options[name])
+
+    @cached_property
+    def key_types(self) -> dict[str, Any]:
+        """Of every key. Those of a user's model or data set take any value."""
+        types = dict(KEY_TYPES)
+        for group in WITH_CODE:
+            for option in [*_packaged(group).values(), *self.options(group).values()]:
+                for key in option.keys if option.code and option.group == group else ():
+                    full = f"{group}.{key}"
+                    if key in option.parameters:
+                        types.setdefault(full, float | None)
+                    elif option.plugged:
+                        types[full] = object
+                    elif key in option.values and full not in types:
+                        types[full] = _type_of(option.values[key])
+        return types
+
+
+def _type_of(default: Any) -> Any:
+    return list[str] | None if isinstance(default, list) else type(default) | None
+
+
+PACKAGED = Catalog()

@@ -1,0 +1,152 @@
+"""The one place that hands the command line to Hydra."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import hydra
+import yaml
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException, OverrideParseException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from stgk_cli.config.catalog import CONF, PACKAGED, WITH_CODE, Catalog, Option
+from stgk_cli.config.overrides import key_of
+from stgk_cli.config.schema import KEY_TYPES, check_values, flatten
+from stgk_cli.config.source import PROVIDER, catalog_at, serve
+from stgk_cli.errors import InputError
+
+
+@dataclass(frozen=True)
+class Call:
+    """A composed config that has not met the data yet."""
+
+    given: dict[str, Any]
+    catalog: Catalog = PACKAGED
+    overridden: frozenset[str] = frozenset()
+
+    def __getitem__(self, key: str) -> Any:
+        return self.given[key]
+
+    def option(self, group: str) -> Option:
+        return self.catalog.option(group, self.given[group]["name"])
+
+    def arguments(self, group: str) -> dict[str, Any]:
+        """The values of the chosen option's own keys."""
+        option = self.option(group)
+        values = {key: self.given[group][key] for key in option.keys}
+        for key, value in values.items() if option.plugged else ():
+            # A key that a built-in option has too is quoted as text on the command line.
+            as_text = f"{group}.{key}" in KEY_TYPES or str(value).startswith("{")
+            if as_text and isinstance(value, str) and not isinstance(option.values.get(key), str):
+                values[key] = yaml.safe_load(value)
+        return values
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except OverrideParseException as error:
+        raise InputError(
+            f"Could not read '{error.override}'. Write key=value, with lists as [a,b]."
+        ) from error
+    except (HydraException, OmegaConfBaseException) as error:
+        lines = [str(part).strip().splitlines()[0] for part in (error, error.__cause__) if part]
+        if "Ambiguous value" in lines[0]:
+            lines = [f"{lines[0].split('argument ')[-1]} has several values. Add -m to sweep them"]
+        message = ": ".join(lines).replace("Error merging override", "Wrong value in")
+        raise InputError(message.rstrip(".") + ".") from error
+
+
+def compose(overrides: Sequence[str], catalog: Catalog = PACKAGED) -> DictConfig:
+    """The config, with Hydra's own settings under `hydra`."""
+    serve(catalog)
+    with _plain_errors(), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+        return hydra.compose("config", list(overrides), return_hydra_config=True)
+
+
+def as_dict(config: DictConfig) -> dict[str, Any]:
+    """Resolved, and without Hydra's settings."""
+    with _plain_errors():
+        own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+        resolved: Any = OmegaConf.to_container(own, resolve=True)
+    del resolved["dataset"]["presets"]
+    # Each group's name first, where inheritance put other keys before it.
+    return {
+        k: {"name": x["name"], **x} if isinstance(x, dict) and "name" in x else x
+        for k, x in resolved.items()
+    }
+
+
+def as_call(config: DictConfig) -> Call:
+    """For a config from `compose`, or that of a sweep's job."""
+    own = config.hydra if "hydra" in config else HydraConfig.get()
+    (path,) = (x.path for x in own.runtime.config_sources if x.provider == PROVIDER)
+    call = Call(as_dict(config), catalog_at(path), frozenset(map(key_of, own.overrides.task)))
+    plugged = [option for group in WITH_CODE if (option := call.option(group)).plugged]
+    theirs = {f"{option.group}.{key}" for option in plugged for key in option.keys}
+    check_values({key: x for key, x in flatten(call.given).items() if key not in theirs})
+    return call
+
+
+def chosen_folder(config: DictConfig, kind: str) -> str:
+    """`hydra.run.dir` or `hydra.sweep.dir`."""
+    with _plain_errors():
+        return str(config.hydra[kind].dir)
+
+
+def choices(overrides: Sequence[str], catalog: Catalog) -> dict[str, list[str]]:
+    """Each key's overrides, one per value. A continuous range gives its two ends."""
+    with _plain_errors():
+        parsed = OverridesParser.create().parse_overrides(list(overrides))
+    by_key = {}
+    for text, override in zip(overrides, parsed, strict=True):
+        prefix = text.partition("=")[0]
+        if override.is_interval_sweep():
+            interval: Any = override.value()
+            values = [interval.start, interval.end]
+        elif override.is_sweep_override() and "glob(" in text:
+            pattern: Any = override.value()
+            values = pattern.filter(list(catalog.options(key_of(text))))
+        elif override.is_sweep_override():
+            values = list(override.sweep_string_iterator())
+        else:
+            values = [text.partition("=")[2]]
+        by_key[key_of(text)] = [f"{prefix}={value}" for value in values]
+    return by_key
+
+
+def launch(task: Callable[[DictConfig], Any], overrides: Sequence[str], catalog: Catalog) -> None:
+    """Run `task` for each job of a sweep, through Hydra's sweeper and launcher."""
+    serve(catalog)
+    arguments, sys.argv = sys.argv, ["stgk", "--multirun", *overrides]
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra prints the error itself and exits with 1
+    try:
+        with _plain_errors():
+            hydra.main(str(CONF), "config", version_base="1.3")(task)()
+    finally:
+        sys.argv = arguments
+
+
+def first_job(overrides: Sequence[str], catalog: Catalog) -> DictConfig:
+    """The config of a sweep's first job."""
+    return compose([values[0] for values in choices(overrides, catalog).values()], catalog)
+
+
+def preset_sweeps(config: DictConfig) -> list[str]:
+    """What an `experiment` preset sweeps over, as overrides."""
+    return [f"{key}={value}" for key, value in (config.hydra.sweeper.get("params") or {}).items()]
+
+
+def as_yaml(config: DictConfig, part: str) -> str:
+    """For `--cfg job`, `hydra` or `all`."""
+    own = OmegaConf.to_yaml(as_dict(config)) if part != "hydra" else ""
+    return own + (
+        OmegaConf.to_yaml(OmegaConf.masked_copy(config, "hydra")) if part != "job" else ""
+    )

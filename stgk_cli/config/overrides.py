@@ -1,0 +1,179 @@
+"""The `key=value` arguments: checked against the schema, and quoted for Hydra's grammar.
+
+This imports neither Hydra nor NumPy, so a misspelling is answered at once.
+"""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from stgk_cli.config.catalog import PACKAGED, WITH_CODE, Catalog
+from stgk_cli.config.schema import GROUPS, KEY_TYPES, flatten
+from stgk_cli.errors import InputError, notices, require_choice, suggest
+from stgk_cli.lazy import require_extra
+
+FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
+_SWEEP_FUNCTION = re.compile(r"(choice|glob|range|interval|sort|shuffle|tag)\(.*\)")
+
+
+def key_of(override: str) -> str:
+    return override.partition("=")[0].lstrip("+~")
+
+
+def prepare(
+    arguments: Sequence[str], multirun: bool = False, catalog: Catalog = PACKAGED
+) -> list[str]:
+    """Overrides that Hydra will read as the user meant them."""
+    own_configs = any(key_of(argument) == "hydra.searchpath" for argument in arguments)
+    prepared = []
+    for argument in arguments:
+        key, value = key_of(argument), argument.partition("=")[2]
+        if "=" not in argument or not key:
+            raise InputError(f"'{argument}' is not of the form key=value, such as kernel=shek.")
+        if key in FOLDER_KEYS:
+            prepared.append(f"{key}={value if _is_quoted(value) else quote(value, literal=False)}")
+        elif key.startswith(("hydra.", "hydra/")):
+            if key == "hydra/launcher" and value.startswith(("slurm", "submitit")):
+                require_extra("slurm", "submitit")
+            prepared.append(argument)
+        elif key in GROUPS:
+            if not (own_configs or value == "null" or _SWEEP_FUNCTION.fullmatch(value)):
+                for option in value.split(","):
+                    require_choice(key, option.strip(" '\""), catalog.options(key))
+            prepared.append(f"{key}={value}")
+        elif key in catalog.key_types:
+            prepared.append(f"{key}={_value(key, value, multirun, catalog)}")
+        else:
+            raise InputError(
+                f"There is no config key '{key}'. {_nearest_key(key, list(catalog.key_types))}"
+            )
+    return prepared
+
+
+def _nearest_key(key: str, keys: Sequence[str]) -> str:
+    by_last_part = [known for known in keys if known.endswith("." + key.split(".")[-1])]
+    return suggest(by_last_part[0] if len(by_last_part) == 1 else key, [*GROUPS, *keys])
+
+
+def _value(key: str, value: str, multirun: bool, catalog: Catalog) -> str:
+    kind = KEY_TYPES.get(key, catalog.key_types[key])
+    holds_list = kind == list[str] | None
+    if not (holds_list or kind in (str, str | None, Any)) or value == "null":
+        return value
+    if multirun and _SWEEP_FUNCTION.fullmatch(value):
+        return value
+    is_one_file = key.endswith(".path") and Path(value).exists()
+    choices = _split(value) if multirun and not is_one_file else [value]
+    if kind in (str, str | None):
+        return ",".join(map(_text, choices))
+    listed = [c if c.startswith("[") or not holds_list else f"[{c}]" for c in choices]
+    return ",".join(map(_nested, listed))
+
+
+def _text(value: str) -> str:
+    return value if _is_quoted(value) else quote(value)
+
+
+def _nested(value: str) -> str:
+    """A list's items become text, so that 007 and NA stay as typed."""
+    if value.startswith("[") and value.endswith("]"):
+        items = _split(value[1:-1]) if value[1:-1].strip() else []
+        return "[" + ",".join(_text(item.strip()) for item in items) + "]"
+    return _text(value)
+
+
+def _split(text: str) -> list[str]:
+    """At the commas that are outside brackets and quotes."""
+    parts, depth, closing = [""], 0, ""
+    for character in text:
+        if closing:
+            closing = "" if character == closing else closing
+        elif character in "'\"" and parts[-1].rstrip()[-1:] in ("", "[", "{", ",", ":"):
+            closing = character
+        elif character in "[{(" or character in "]})":
+            depth += 1 if character in "[{(" else -1
+        elif character == "," and not depth:
+            parts.append("")
+            continue
+        parts[-1] += character
+    return parts
+
+
+def parse_mapping(key: str, text: str) -> dict[str, Any]:
+    """JSON, or `{name: value, ...}` with names as typed. Hydra's own grammar takes few names."""
+    try:
+        if isinstance(mapping := json.loads(text), dict):
+            return mapping
+    except ValueError:
+        pass
+    pairs = [item.rpartition(":") for item in _split(text.strip()[1:-1])]
+    if not (text.strip().startswith("{") and all(colon for _, colon, _ in pairs)):
+        raise InputError(f"{key} takes a mapping such as {{a: 1, b: 2}}, not {text}.")
+    names = [name.strip() for name, _, _ in pairs]
+    names = [name[1:-1] if _is_quoted(name) else name for name in names]
+    return dict(zip(names, (value.strip() for _, _, value in pairs), strict=True))
+
+
+def _is_quoted(value: str) -> bool:
+    return len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+
+
+def quote(text: str, literal: bool = True) -> str:
+    """`literal` also stops `${...}` from being an interpolation."""
+    if literal:
+        text = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+    text = re.sub(r"(\\*)'", r"\1\1\\'", text)
+    return "'" + re.sub(r"(\\+)$", r"\1\1", text) + "'"
+
+
+def render(value: Any) -> str:
+    """A Python value in Hydra's grammar."""
+    if isinstance(value, Mapping):
+        return quote(json.dumps(value, ensure_ascii=False))
+    if isinstance(value, list | tuple):
+        return "[" + ",".join(map(render, value)) + "]"
+    if isinstance(value, str | Path):
+        return quote(str(value))
+    return "null" if value is None else str(value).lower()
+
+
+def on_top_of(saved: Mapping[str, Any], overrides: Sequence[str], catalog: Catalog) -> list[str]:
+    """The overrides that repeat a saved config, followed by the user's.
+
+    Choosing a group anew drops its saved keys. If anything changes, what was derived from the
+    rest, such as the solver, is derived again.
+    """
+    typed = {key_of(override) for override in overrides}
+    changed = any(not key.startswith("hydra") for key in typed)
+    dropped = typed | set(saved.get("derived", ()) if changed else ())
+    kept = {
+        key: value
+        for key, value in flatten(saved).items()
+        if key not in dropped and key.split(".")[0] not in typed and key != "model.parameters"
+    }
+    for group in WITH_CODE:
+        _require_same_code(group, kept, catalog)
+    kept = {key: value for key, value in kept.items() if not key.endswith("_")}
+    for key, value in kept.items():  # a stored run may come from a stranger
+        if key in GROUPS:
+            require_choice(key, str(value), catalog.options(key))
+        elif key not in catalog.key_types:
+            raise InputError(f"The saved run has the key '{key}', which no option here takes.")
+    texts = [f"{k}={v if k in GROUPS else render(v)}" for k, v in kept.items()]
+    return [*texts, *overrides]
+
+
+def _require_same_code(group: str, saved: Mapping[str, Any], catalog: Catalog) -> None:
+    """The saved `_target_` is only ever compared with the catalogue's, and never imported."""
+    if (target := saved.get(f"{group}._target_")) is None:
+        return
+    option = catalog.options(group).get(str(saved.get(group)))
+    if not (option and option.code and option.code.target == target):
+        raise InputError(
+            f"The saved run used {group}={saved.get(group)} ({target}), and a saved run never "
+            "loads code. Give the --config-dir that it was run with."
+        )
+    if option.code.digest != saved.get(f"{group}._source_"):
+        notices.warning(f"The code of {group}={option.name} has changed since the saved run.")

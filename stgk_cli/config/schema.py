@@ -1,0 +1,226 @@
+"""The general keys, with their types and defaults. `None` is settled once the data is read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any
+
+from stgk_cli.errors import InputError, require_choice
+
+CONFIG_FORMAT = 1
+
+
+@dataclass
+class FileConfig:
+    path: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+
+@dataclass
+class DatasetConfig(FileConfig):
+    name: str = "diffusion"
+    transform: str = "none"
+    nodes: int | None = None
+    times: int | None = None
+    series: str | None = None
+    edition: int | None = None
+    time_column: Any = None  # a name, or a list of them
+    node_column: str | None = None
+    value_column: str | None = None
+    ignore_columns: list[str] | None = None
+    missing_values: list[str] | None = None
+    absent: str = "missing"
+    date_order: str | None = None
+    date_format: str | None = None
+    select: list[str] | None = None
+    exclude: list[str] | None = None
+    start: str | None = None
+    end: str | None = None
+    cumulative: bool = False
+    resample: str | None = None
+    aggregate: str | None = None
+    clip_negative: bool = False
+    presets: dict[str, Any] = field(default_factory=dict)  # its defaults for other groups
+
+
+@dataclass
+class GraphConfig(FileConfig):
+    name: str = "native"
+    laplacian: str = "normalized"
+    directed: bool = False
+    eigenpairs: int | None = None
+    k: int = 4
+    weight_column: str | None = None
+    allow_isolated: bool = False
+
+
+@dataclass
+class KernelConfig:
+    """Each kernel's file adds its own keys."""
+
+    name: str = "shek_correlated"
+    learn: list[str] | None = None
+    origin: str | None = None
+    node_sigma: Any = None  # a mapping from node to σ
+    terms: Any = None  # of a sum: kernels' names, or mappings of a name and that kernel's keys
+    rest_sigma: float | None = None
+    rest_rate: float | None = None
+
+
+@dataclass
+class ModelConfig:
+    name: str = "gp"
+    mean: str = "auto"
+    noise: float | None = None
+    learn_noise: bool = True
+    node_noise: bool = False
+    max_iterations: int = 200
+    parameters: str | None = None  # a parameters.json to use in place of a fit
+    starts: int | None = None
+    lags: int | None = None
+    period: float | None = None
+    order: list[int] = field(default_factory=lambda: [1, 0, 1])
+    harmonics: int = 2
+    units: int = 32
+    inducing: int = 100
+    depth: int = 3
+
+
+@dataclass
+class LikelihoodConfig:
+    name: str = "gaussian"
+
+
+@dataclass
+class SolverConfig:
+    name: str = "auto"
+    features: str = "nodes"  # this and the next two are for `variational`
+    inducing: int = 500
+    batch: int = 2000
+
+
+@dataclass
+class BacktestConfig:
+    name: str = "extrapolation"
+    train: int | None = None
+    horizon: int | None = None
+    windows: int | None = None
+    start: int | None = None
+    stride: int | None = None
+    fraction: float = 0.1
+    block: int = 1
+    train_nodes: int | None = None
+    test_nodes: int | None = None
+
+
+@dataclass
+class SampleConfig:
+    source: str = "prior"
+    method: str = "auto"
+    draws: int = 5
+    steps: int | None = None  # of the prior; by default the data's own times
+
+
+@dataclass
+class Config:
+    dataset: DatasetConfig = field(default_factory=DatasetConfig)
+    graph: GraphConfig = field(default_factory=GraphConfig)
+    kernel: KernelConfig = field(default_factory=KernelConfig)
+    model: ModelConfig = field(default_factory=ModelConfig)
+    likelihood: LikelihoodConfig = field(default_factory=LikelihoodConfig)
+    solver: SolverConfig = field(default_factory=SolverConfig)
+    backtest: BacktestConfig = field(default_factory=BacktestConfig)
+    sample: SampleConfig = field(default_factory=SampleConfig)
+    horizon: int | None = None
+    report: bool = True  # plots and report.html
+    plot_times: list[str] | None = None  # of the surfaces, for kernels on coordinates
+    device: str = "auto"
+    seed: int = 0
+
+
+SECTIONS: dict[str, Any] = {f.name: f.type for f in fields(Config) if is_dataclass(f.type)}
+GROUPS = (*(name for name in SECTIONS if name != "sample"), "experiment")
+KEY_TYPES: dict[str, Any] = {
+    **{f.name: f.type for f in fields(Config) if f.name not in SECTIONS},
+    **{
+        f"{group}.{f.name}": f.type
+        for group, section in SECTIONS.items()
+        for f in fields(section)
+        if f.name not in ("name", "presets")
+    },
+}
+CHOICES: dict[str, tuple[Any, ...]] = {
+    "dataset.transform": ("none", "log1p", "sqrt"),
+    "dataset.series": ("cases", "deaths"),
+    "dataset.edition": (2021, 2023),
+    "dataset.absent": ("missing", "zero"),
+    "dataset.date_order": ("day_first", "month_first"),
+    "dataset.aggregate": ("sum", "mean"),
+    "dataset.decimal": ("point", "comma"),
+    "graph.decimal": ("point", "comma"),
+    "graph.laplacian": ("normalized", "unnormalized"),
+    "model.mean": ("auto", "node", "constant", "zero", "spde"),
+    "solver.features": ("nodes", "eigenvectors"),
+    "sample.source": ("prior", "posterior"),
+    "sample.method": ("auto", "cholesky", "state_space", "euler_maruyama"),
+    "device": ("auto", "cpu", "gpu"),
+}
+AT_LEAST = {
+    "dataset.nodes": 2,
+    "dataset.times": 1,
+    "model.max_iterations": 0,
+    "backtest.train": 1,
+    "backtest.horizon": 1,
+    "backtest.windows": 1,
+    "backtest.start": 0,
+    "backtest.stride": 1,
+    "backtest.block": 1,
+    "backtest.train_nodes": 1,
+    "backtest.test_nodes": 1,
+    "solver.inducing": 1,
+    "solver.batch": 1,
+    "model.starts": 1,
+    "model.lags": 1,
+    "model.harmonics": 0,
+    "model.units": 1,
+    "model.inducing": 1,
+    "model.depth": 0,
+    "graph.k": 1,
+    "graph.eigenpairs": 1,
+    "sample.draws": 1,
+    "sample.steps": 1,
+    "horizon": 0,
+    "seed": 0,
+}
+STRICTLY_BETWEEN = {
+    "model.period": (1, float("inf")),
+    "model.noise": (0, float("inf")),
+    "backtest.fraction": (0, 1),
+}
+
+
+def flatten(config: Mapping[str, Any]) -> dict[str, Any]:
+    """A config by the keys of the command line: `kernel`, `kernel.nu`, `seed`."""
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        if key in SECTIONS:
+            flat |= {key if name == "name" else f"{key}.{name}": x for name, x in value.items()}
+        elif key in KEY_TYPES:
+            flat[key] = value
+    return flat
+
+
+def check_values(settings: Mapping[str, Any]) -> None:
+    for key, value in settings.items():
+        if value is None:
+            continue
+        if key in CHOICES:
+            require_choice(key, str(value), map(str, CHOICES[key]))
+        if key in AT_LEAST and value < AT_LEAST[key]:
+            raise InputError(f"{key}={value} is impossible: it must be at least {AT_LEAST[key]}.")
+        low, high = STRICTLY_BETWEEN.get(key, (None, None))
+        if low is not None and not low < value < high:
+            below = f" and below {high}" if high != float("inf") else ""
+            raise InputError(f"{key}={value:g} is impossible: it must be above {low}{below}.")

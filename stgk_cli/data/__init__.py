@@ -1,0 +1,1 @@
+"""The Panel and the Graph, which everything above shares."""

@@ -1,0 +1,86 @@
+"""Values by time and node."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from stgk_cli.data.graph import name_order
+from stgk_cli.data.timeline import NumberLine, Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Places and times to predict: positions in the panel's nodes [C], and steps [C]."""
+
+    nodes: np.ndarray
+    steps: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """`values` [T, N], NaN where missing, at increasing `steps` [T] since the data's first time.
+
+    Static data has one time. For class labels, values are positions in `classes`.
+    """
+
+    values: np.ndarray
+    nodes: tuple[str, ...]
+    steps: np.ndarray
+    timeline: Timeline = field(default_factory=NumberLine)
+    classes: tuple[str, ...] = ()
+
+    @classmethod
+    def regular(
+        cls, values: np.ndarray, nodes: Sequence[str], timeline: Timeline | None = None
+    ) -> "Panel":
+        """Consecutive steps, with the nodes put in the order of their names."""
+        steps = np.arange(len(values), dtype=float)
+        panel = cls(np.asarray(values, float), tuple(nodes), steps, timeline or NumberLine())
+        return panel.on_nodes(sorted(nodes, key=name_order))
+
+    @property
+    def static(self) -> bool:
+        return len(self.steps) == 1
+
+    @property
+    def length(self) -> int:
+        """The number of steps from the first time to the last, both included."""
+        return int(self.steps[-1] - self.steps[0]) + 1
+
+    @property
+    def observed(self) -> np.ndarray:
+        return ~np.isnan(self.values)
+
+    def on_nodes(self, nodes: Sequence[str]) -> "Panel":
+        """These nodes in this order; one that is new has no values."""
+        if tuple(nodes) == self.nodes:
+            return self
+        columns = pd.Index(self.nodes).get_indexer(list(nodes))
+        values = np.where(columns >= 0, self.values[:, columns], np.nan)
+        return replace(self, values=np.ascontiguousarray(values), nodes=tuple(nodes))
+
+    def between(self, start: float, stop: float) -> "Panel":
+        """The steps from `start` up to but not including `stop`."""
+        rows = slice(*np.searchsorted(self.steps, [start, stop]))
+        return replace(self, values=self.values[rows], steps=self.steps[rows])
+
+    def cells(self, mask: np.ndarray) -> Cells:
+        rows, nodes = np.nonzero(mask)
+        return Cells(nodes, self.steps[rows])
+
+    def name_cells(self, cells: Cells) -> pd.DataFrame:
+        names = np.array(self.nodes, dtype=object)[cells.nodes]
+        return pd.DataFrame({"node": names, "time": self.timeline.labels(cells.steps)})
+
+    def fingerprint(self) -> str:
+        labels = self.timeline.labels(np.array([0.0, 1.0])).tolist()
+        digest = hashlib.sha256(repr((self.nodes, self.classes, labels)).encode())
+        digest.update(self.steps.tobytes())
+        digest.update(np.where(self.observed, self.values + 0.0, np.inf).tobytes())
+        return digest.hexdigest()

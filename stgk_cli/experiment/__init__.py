@@ -1,1 +1,0 @@
-"""From a config to results: settle it, run it, sweep it."""

@@ -1,1 +1,0 @@
-"""Graphs, their Laplacians and their spectra."""

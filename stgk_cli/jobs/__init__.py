@@ -1,0 +1,1 @@
+"""Settling a config against the data, once, into a Job."""

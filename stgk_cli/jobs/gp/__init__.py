@@ -1,0 +1,1 @@
+"""Settling what only a Gaussian process has."""

@@ -1,0 +1,174 @@
+"""Settling what only a Gaussian process has: its mean, kernel, eigenpairs and solver."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from stgk_cli.config.composing import Call
+from stgk_cli.data.graph import Graph
+from stgk_cli.errors import InputError, notices
+from stgk_cli.evaluation.splits import HeldOutNodes
+from stgk_cli.jobs.gp.declaring import complete_kernel
+from stgk_cli.jobs.gp.planning import Setting, plan_kernel
+from stgk_cli.jobs.job import ModelPlan
+from stgk_cli.jobs.loading import Data
+from stgk_cli.jobs.workload import Workload
+from stgk_cli.lazy import resolve
+from stgk_cli.models.gp.plan import KernelPlan
+from stgk_cli.solvers.choice import EXACT_BYTES, SOLVERS, Problem, choose_solver, require_memory
+from stgk_cli.store.parameters import read_parameters
+
+MOST_DECOMPOSED = 8_000  # nodes; beyond them only the smallest eigenpairs are kept
+DEFAULT_EIGENPAIRS = 500
+SPARSE_NU = 2.0
+Section = dict[str, Any]
+
+
+def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:
+    panel, asked = data.panel, given["solver"]["name"]
+    auto = "matern" if panel.static else "shek_correlated"
+    kernel = complete_kernel(given["kernel"], given.catalog, auto)
+    option = given.catalog.option("kernel", kernel["name"])
+    by_position = "coordinates" in option.traits.get("needs", ())
+    model = given.arguments("model")
+    model["mean"] = _mean(model["mean"], panel.static, by_position, workload)
+
+    graph, eigenpairs = data.graph, given["graph"]["eigenpairs"]
+    large = len(graph) > MOST_DECOMPOSED and eigenpairs is None and likelihood == "gaussian"
+    whole_nu = kernel["name"] == "matern" and not kernel.get("nu", SPARSE_NU) % 1
+    whole_nu &= "nu" not in kernel.get("learn", ())
+    if asked == "auto" and large and whole_nu:
+        asked = "sparse"
+    if asked == "sparse" and whole_nu and "nu" not in kernel:
+        kernel["nu"] = SPARSE_NU
+        notices.warning(
+            f"solver=sparse needs a whole ν, so kernel.nu={SPARSE_NU:g} is not learned."
+        )
+    if not by_position and asked != "sparse":
+        graph = _with_eigenpairs(graph, eigenpairs)
+    spans = workload.window_span, workload.data_span
+    setting = Setting(
+        graph, panel.static, model["mean"] == "spde", panel.timeline.period, *spans, given.catalog
+    )
+    plan = plan_kernel(kernel, setting)
+
+    problem = Problem(
+        len(graph),
+        workload.times,
+        workload.observed,
+        workload.gaps,
+        plan.spec.modal and not model["node_noise"],
+        plan.spec.states,
+        graph.eigenpairs if graph.truncated else None,
+        sparse=asked == "sparse" and whole_nu and not model["node_noise"],
+        gaussian=likelihood == "gaussian",
+        plain=not model["node_noise"] and model["mean"] != "spde",
+        inducing=given["solver"]["inducing"],
+    )
+    if asked == "auto" and option.plugged and not plan.spec.modal and problem.gaussian:
+        # A new kernel is judged by its exact fit, even a slow one.
+        asked = "dense" if SOLVERS["dense"].cost(problem).bytes <= EXACT_BYTES else asked  # type: ignore[union-attr]
+    solver, cost = choose_solver(asked, problem)
+    spec, options = SOLVERS[solver], {key: given["solver"][key] for key in SOLVERS[solver].keys}
+    if options.get("features") == "eigenvectors" and not plan.spec.modal:
+        raise InputError(f"kernel={kernel['name']} has no modes here. Use solver.features=nodes.")
+    sections = {
+        "graph": data.settled["graph"] | {"eigenpairs": graph.eigenpairs},
+        "kernel": plan.config,
+        "likelihood": {"name": likelihood},
+        "solver": {"name": solver, **options},
+    }
+    if "sample" in workload.config:
+        sections["sample"] = _sampling(workload.config["sample"], solver, plan, graph, workload)
+
+    approximations = list(filter(None, [spec.approximation(problem)]))
+    if graph.truncated:
+        rest = "are left out" if panel.static else "share one process"
+        approximations.append(
+            f"only {graph.eigenpairs} of {len(graph):,} eigenpairs are kept, and the rest {rest} "
+            "(graph.eigenpairs)."
+        )
+    model["starts"] = model["starts"] or (
+        3 if cost.seconds < 0.015 else 2 if cost.seconds < 0.15 else 1
+    )
+    sections["model"] = {"name": "gp", **model}
+    arguments = model | {
+        "plan": plan,
+        "solver_name": solver,
+        "solver_options": options | spec.options(problem, given["seed"]),
+        "tolerance": 1e-10 if cost.seconds < 0.05 else 1e-7 if cost.seconds < 2 else 1e-5,
+    }
+    if path := given["model"]["parameters"]:
+        sections["model"]["parameters"] = str(Path(path).resolve())
+        arguments["reused"] = _reused(path, data.settled | sections, graph, workload)
+    kind = "models.gp.exact:GaussianProcess"
+    if solver == "variational":
+        kind, arguments["likelihood"] = "models.gp.variational:VariationalGP", likelihood
+    names = [term["name"] for term in kernel.get("terms", [kernel])]
+    used = [given.catalog.option("kernel", name) for name in names]
+    # Between the nodes, a prediction needs a kernel and a mean that are defined there.
+    is_field = by_position and problem.gaussian and model["mean"] != "node" and not option.plugged
+    return ModelPlan(
+        kernel["name"],
+        lambda: resolve(kind)(**arguments),
+        sections,
+        tensorflow=True,
+        solver=solver,
+        approximations=tuple(approximations),
+        is_field=is_field and bool(graph.places[:, :2].any(axis=0).all()),
+        users_code=tuple(x.code for x in used if x.users and x.code),
+    )
+
+
+def _mean(mean: str, static: bool, by_position: bool, workload: Workload) -> str:
+    if mean == "auto":
+        shared = by_position or static or isinstance(workload.backtest, HeldOutNodes)
+        mean = "constant" if shared else "node"
+    if mean == "node" and static:
+        raise InputError("model.mean=node would fit static data exactly. Use constant or zero.")
+    if mean == "spde" and workload.unseen_nodes and not static:
+        raise InputError(
+            "model.mean=spde fits every node's initial state, and some node has no training "
+            "value. Use model.mean=node."
+        )
+    return mean
+
+
+def _with_eigenpairs(graph: Graph, count: int | None) -> Graph:
+    if count is None and len(graph) > MOST_DECOMPOSED and not graph.directed:
+        count = DEFAULT_EIGENPAIRS
+    kept = min(count or len(graph), len(graph))
+    columns = 5 * kept if kept <= len(graph) // 4 else 4 * len(graph)
+    require_memory(
+        8 * len(graph) * columns, "Decomposing the graph", "Set a lower graph.eigenpairs."
+    )
+    # The same object where possible, since it holds the spectrum once computed.
+    return graph if count is None else replace(graph, eigenpairs=count)
+
+
+def _sampling(
+    sample: Section, solver: str, plan: KernelPlan, graph: Graph, workload: Workload
+) -> Section:
+    if sample["method"] == "auto":
+        sample = sample | {"method": "state_space" if plan.spec.states else "cholesky"}
+    if sample["method"] != "cholesky" and not plan.spec.states:
+        raise InputError(
+            f"sample.method={sample['method']} needs a kernel with a state-space form. Use "
+            "cholesky."
+        )
+    jointly = solver == "variational" and sample["source"] == "posterior"
+    if sample["method"] == "cholesky" or jointly:
+        entries = workload.window_span**2 * len(graph) ** (
+            1 if plan.spec.modal and not jointly else 2
+        )
+        require_memory(32 * entries, "Sampling by Cholesky", "Use fewer steps or nodes.")
+    return sample
+
+
+def _reused(path: str, config: Section, graph: Graph, workload: Workload) -> Section:
+    if workload.command == "run":
+        raise InputError(
+            "A backtest cannot take model.parameters, which may have been fitted on its test "
+            "values. It is for forecast, impute and sample."
+        )
+    return read_parameters(Path(path), config, graph.nodes)

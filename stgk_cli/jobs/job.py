@@ -1,0 +1,78 @@
+"""The settled config: made once, frozen, and passed down."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from stgk_cli.backend import load_tensorflow
+from stgk_cli.config.schema import flatten
+from stgk_cli.evaluation.splits import Backtest
+from stgk_cli.jobs.loading import Data
+from stgk_cli.models.base import Model
+from stgk_cli.plugins.code import Code
+
+
+@dataclass(frozen=True)
+class Sampling:
+    source: str
+    method: str
+    draws: int
+    steps: int | None
+
+
+@dataclass(frozen=True)
+class ModelPlan:
+    label: str  # the kernel's name, or the baseline's
+    make: Callable[[], Model]
+    sections: Mapping[str, Any]  # of the config, as it settled them
+    tensorflow: bool = False
+    solver: str | None = None
+    approximations: tuple[str, ...] = ()
+    is_field: bool = False  # it can predict between the nodes
+    users_code: tuple[Code, ...] = ()
+
+    def build(self) -> Model:
+        if self.tensorflow:
+            load_tensorflow()
+        return self.make()
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Report an error from a user's code as theirs."""
+        with ExitStack() as stack:
+            for code in self.users_code:
+                stack.enter_context(code.blamed())
+            yield
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    command: str  # run, forecast, impute or sample
+    data: Data
+    model: ModelPlan
+    record: str  # all of it as JSON, for the store alone
+    windows: Backtest | None = None
+    horizon: int = 0
+    sampling: Sampling | None = None
+    seed: int = 0
+    device: str = "auto"
+    report: bool = True
+    surfaces: Mapping[str, float] = field(default_factory=dict)  # the titles and steps to draw
+    surfaces_chosen: bool = False
+
+    @property
+    def backtest(self) -> Backtest:
+        assert self.windows, "only `run` has a backtest"
+        return self.windows
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """A copy of what config.yaml holds."""
+        return json.loads(self.record)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The same, by the keys of the command line."""
+        return flatten(self.config)

@@ -1,0 +1,139 @@
+"""From the config's `dataset` and `graph` to a panel and a graph on the same nodes."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stgk_cli.config.catalog import Option
+from stgk_cli.config.composing import Call
+from stgk_cli.config.schema import DatasetConfig
+from stgk_cli.data.graph import Graph
+from stgk_cli.data.panel import Panel
+from stgk_cli.datasets.epidemics import FLIGHT_CREDIT
+from stgk_cli.errors import InputError
+from stgk_cli.jobs.joining import GRAPH_KEYS, choose_graph
+from stgk_cli.plugins.code import Code
+from stgk_cli.reading.panels.pyg_temporal import is_json, read_json_tables
+from stgk_cli.reading.panels.user_table import Reading, read_panel
+from stgk_cli.reading.tables.decoding import decode, read_bytes
+from stgk_cli.reading.tables.reading import read_table
+from stgk_cli.reading.tables.table import Table, from_frame
+
+Section = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    name: str
+    panel: Panel
+    graph: Graph
+    settled: dict[str, Section]  # the `dataset` and `graph` sections
+    credit: str
+    unit: str
+    facts: dict[str, str]  # how the files were read
+    synthetic: bool = False  # its config fixes it, but for rounding that differs between machines
+
+    @cached_property
+    def fingerprint(self) -> str:
+        both = self.panel.fingerprint() + self.graph.fingerprint
+        return hashlib.sha256(both.encode()).hexdigest()
+
+
+_last: dict[str, Data] = {}  # the jobs of a sweep mostly share their data
+
+
+def load_data(call: Call, frames: Mapping[str, pd.DataFrame] | None = None) -> Data:
+    """`frames` stand in for the files of `dataset` and `graph`."""
+    option, graph = call.option("dataset"), call["graph"] | {"eigenpairs": None}
+    dataset = {"name": option.name, "transform": call["dataset"]["transform"]}
+    dataset |= call.arguments("dataset") | option.provenance
+    offered = {"seed": call["seed"], "directed": graph["directed"]}
+    taken = {key: offered[key] for key in option.traits.get("takes", ())}
+    if frames:
+        tables = {group: from_frame(frame, f"the {group} table") for group, frame in frames.items()}
+        return _assemble(option, dataset, graph, taken, tables)
+    paths = [Path(str(x["path"])).expanduser() for x in (dataset, graph) if x.get("path")]
+    versions = [(str(path.resolve()), path.stat().st_mtime_ns) for path in paths if path.exists()]
+    if (key := json.dumps([dataset, graph, taken, versions])) not in _last:
+        _last.clear()
+        _last[key] = _assemble(option, dataset, graph, taken, {})
+    return _last[key]
+
+
+def _call_users(code: Code, arguments: Section) -> tuple[Table, Table | None]:
+    function = code.loaded
+    with code.blamed(always=True):
+        made = function(**arguments)
+    values, edges = made if isinstance(made, tuple) and len(made) == 2 else (made, None)
+    if not isinstance(values, pd.DataFrame) or not isinstance(edges, pd.DataFrame | None):
+        raise code.fault("must return a DataFrame of values, or one of values and one of edges.")
+    table = from_frame(values, f"the values of {code.target}")
+    return table, None if edges is None else from_frame(edges, f"the edges of {code.target}")
+
+
+def _assemble(
+    option: Option,
+    dataset: Section,
+    graph_config: Section,
+    taken: Section,
+    tables: dict[str, Table],
+) -> Data:
+    name, arguments = option.name, {key: dataset[key] for key in option.keys} | taken
+    options = asdict(DatasetConfig()) | {key: dataset[key] for key in ("name", "transform")}
+    native: Graph | Table | None
+    if option.code is None:
+        table, native = (tables["dataset"], None) if "dataset" in tables else _read_file(dataset)
+        options = dataset
+        reading, name = read_panel(table, options), Path(table.source).name
+    elif option.plugged:
+        table, native = _call_users(option.code, arguments)
+        reading = read_panel(table, options)
+    else:
+        panel, native = option.code.loaded(**arguments)
+        reading = Reading(panel, unit=option.traits.get("unit", "value"))
+    _check_transform(reading.panel, dataset["transform"], name)
+
+    kind = "none" if graph_config["name"] == "native" and native is None else graph_config["name"]
+    graph, facts = choose_graph(graph_config, options, reading, native, tables.get("graph"))
+    graph = replace(graph, normalized=graph_config["laplacian"] == "normalized")
+    keys = ("laplacian", "directed", *GRAPH_KEYS.get(kind, ()))
+    settled = {
+        "dataset": dict(dataset),
+        "graph": {"name": kind, **{key: graph_config[key] for key in keys}},
+    }
+    for section in [settled["graph"]] if option.code else settled.values():
+        if section.get("path"):  # so that the run can be repeated from any folder
+            section["path"] = str(Path(section["path"]).expanduser().resolve())
+    credit = option.traits.get("credit", "") + f" {FLIGHT_CREDIT}" * (kind == "flights")
+    panel = reading.panel.on_nodes(graph.nodes)
+    synthetic = bool(option.code) and not (option.users or "files" in option.traits or facts)
+    return Data(name, panel, graph, settled, credit, reading.unit, reading.facts | facts, synthetic)
+
+
+def _read_file(dataset: Section) -> tuple[Table, Table | None]:
+    """The values, and the edges if the file has its own."""
+    if not dataset["path"]:
+        raise InputError("dataset=file needs the file: add dataset.path=cases.csv.")
+    path = Path(dataset["path"]).expanduser()
+    content = read_bytes(path)
+    if is_json(content):
+        return read_json_tables(
+            decode(content, str(path), dataset["encoding"], "dataset")[0], str(path)
+        )
+    return read_table(path, dataset, "dataset", content), None
+
+
+def _check_transform(panel: Panel, transform: str, name: str) -> None:
+    if transform != "none" and (negative := panel.values < 0).any():
+        node, time = panel.name_cells(panel.cells(negative)).iloc[0]
+        raise InputError(
+            f"dataset.transform={transform} needs values of at least 0, but in {name} node "
+            f"'{node}' has {panel.values[negative][0]:g} at {time} ({negative.sum():,} are "
+            "negative).\nUse dataset.transform=none, or for a file dataset.clip_negative=true."
+        )

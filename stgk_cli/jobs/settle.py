@@ -1,0 +1,81 @@
+"""The one place where the config meets the data: checked, completed, and cut to what applies.
+
+Only a user's kernel loads TensorFlow here, so refusals are quick, and come before any writing.
+"""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from stgk_cli.config.composing import Call
+from stgk_cli.config.schema import CONFIG_FORMAT, flatten
+from stgk_cli.errors import InputError, notices
+from stgk_cli.jobs.baseline import settle_baseline
+from stgk_cli.jobs.gp.settle import settle_gp
+from stgk_cli.jobs.job import Job, Sampling
+from stgk_cli.jobs.likelihoods import settle_likelihood
+from stgk_cli.jobs.loading import Data, load_data
+from stgk_cli.jobs.plot_times import settle_plot_times
+from stgk_cli.jobs.workload import settle_workload
+from stgk_cli.jobs.wrapping import wrap
+
+DERIVABLE = (
+    "solver",
+    "model.mean",
+    "model.starts",
+    "graph.eigenpairs",
+    "kernel.learn",
+    "kernel.origin",
+)
+
+
+def settle(call: Call, command: str = "run", data: Data | None = None) -> Job:
+    likelihood, data = settle_likelihood(call.given, data or load_data(call))
+    workload = settle_workload(call.given, data, command)
+    settle_model = settle_gp if call["model"]["name"] == "gp" else settle_baseline
+    model = wrap(settle_model(call, data, workload, likelihood), call, data)
+
+    config: dict[str, Any] = {"format": CONFIG_FORMAT, **data.settled, **workload.config}
+    config |= model.sections
+    general = {key: call[key] for key in ("report", "device", "seed")}
+    surfaces = {}
+    if model.is_field and command != "sample":
+        config["plot_times"] = call["plot_times"]
+        surfaces = settle_plot_times(call["plot_times"], data, workload)
+    before, after = flatten(call.given), flatten(config)
+    derived = [key for key in DERIVABLE if key in after and after[key] != before[key]]
+    return Job(
+        command,
+        data,
+        model,
+        json.dumps(config | general | {"derived": derived}),
+        workload.backtest,
+        workload.horizon,
+        Sampling(**config["sample"]) if command == "sample" else None,
+        surfaces=surfaces,
+        surfaces_chosen=bool(config.get("plot_times")),
+        **general,
+    )
+
+
+def require_used(keys: Iterable[str], configs: Sequence[dict[str, Any]]) -> None:
+    """Refuse a key that the user typed and no job has: it would silently do nothing."""
+    used = {key for config in configs for key in flatten(config)}
+    for key in keys:
+        group = key.split(".")[0]
+        if key in used or key.startswith("hydra") or key == "experiment":
+            continue
+        twin = {"horizon": "backtest.horizon", "backtest.horizon": "horizon"}.get(key)
+        if twin in used:
+            raise InputError(f"This command has no key '{key}'. Did you mean '{twin}'?")
+        if group not in used:
+            notices.warning(f"{key} is not used here.")
+            continue
+        chosen = ",".join(dict.fromkeys(c[group]["name"] for c in configs if group in c))
+        siblings = sorted(
+            known for known in used if known.startswith(f"{group}.") and known[-1] != "_"
+        )
+        hint = f"Its keys are {', '.join(siblings)}." if siblings else "It has no keys."
+        if key == "dataset.path":
+            hint = "Add dataset=file."
+        raise InputError(f"{key} does not apply to {group}={chosen}. {hint}")

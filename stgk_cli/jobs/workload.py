@@ -1,0 +1,76 @@
+"""What a command asks of a model: which panels it trains on, and how far it predicts."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stgk_cli.data.panel import Panel
+from stgk_cli.errors import InputError
+from stgk_cli.evaluation.splits import Backtest, Extrapolation
+from stgk_cli.jobs.loading import Data
+from stgk_cli.jobs.windows import settle_backtest
+
+MOST_OUTPUT_ROWS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Workload:
+    """The sizes are those of the largest training panel."""
+
+    command: str
+    config: dict[str, Any]  # the settled keys of this command
+    backtest: Backtest | None
+    horizon: int  # steps to forecast; 0 if the cells to predict lie among the training ones
+    window_span: float  # steps from a window's origin to its last prediction
+    data_span: float
+    times: int
+    observed: int
+    gaps: int
+    unseen_nodes: int  # with no training value
+
+
+def settle_workload(given: dict[str, Any], data: Data, command: str) -> Workload:
+    panel = data.panel
+    if command == "run":
+        backtest, config = settle_backtest(given["backtest"], panel)
+        splits = (backtest.split(panel, w, given["seed"]) for w in range(backtest.windows))
+        sizes = _largest(split.train for split in splits if not split.empty)
+        ahead = backtest.horizon if isinstance(backtest, Extrapolation) else 0
+        return Workload(
+            command, {"backtest": config}, backtest, ahead, *backtest.spans(panel), *sizes
+        )
+
+    config, horizon = {}, 0
+    if command != "impute":
+        config["horizon"] = horizon = given["horizon"] or 0
+    if command == "forecast" and not horizon:
+        raise InputError("Say how many steps to forecast, such as horizon=4.")
+    if horizon and panel.static:
+        raise InputError("The data has one time, so there is nothing to forecast. Try stgk impute.")
+    span, rows = panel.length + horizon, horizon
+    if command == "sample":
+        config["sample"] = dict(given["sample"])
+        if config["sample"]["source"] == "prior":
+            span = (config["sample"]["steps"] or panel.length) + horizon
+        rows = span * config["sample"]["draws"]
+    if rows * len(panel.nodes) > MOST_OUTPUT_ROWS:
+        raise InputError(
+            f"That would write {rows * len(panel.nodes):,} rows, and the limit is "
+            f"{MOST_OUTPUT_ROWS:,}. Ask for a shorter horizon or fewer draws."
+        )
+    return Workload(command, config, None, horizon, span, span, *_largest([panel]))
+
+
+def _largest(panels: Iterable[Panel]) -> list[int]:
+    sizes = []
+    for panel in panels:
+        observed, nodes = panel.observed, len(panel.nodes)
+        times, cells = np.count_nonzero(observed.any(axis=1)), np.count_nonzero(observed)
+        sizes.append([times, cells, nodes * times - cells, np.count_nonzero(~observed.any(axis=0))])
+    if not sizes:
+        raise InputError(
+            "No window has both training and test values. Move the windows with backtest.start."
+        )
+    return np.max(sizes, axis=0).tolist()

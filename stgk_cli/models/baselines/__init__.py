@@ -1,0 +1,1 @@
+"""The models that a Gaussian process is measured against."""

@@ -1,0 +1,1 @@
+"""The Gaussian process: its start values, its fit and its predictions."""

@@ -1,0 +1,174 @@
+"""Gaussian process regression, fitted by maximum marginal likelihood."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.errors import FitError, InputError, abridge
+from stgk_cli.lazy import resolve
+from stgk_cli.models.base import Fit, Model
+from stgk_cli.models.gp.plan import KernelPlan
+from stgk_cli.models.gp.search import Outcome, Search, Values
+from stgk_cli.models.gp.starts import Starts
+from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.models.predictives.continuous import Gaussian
+from stgk_cli.solvers.choice import SOLVERS
+from stgk_cli.solvers.sampling import SAMPLERS, matheron
+
+JITTERS = (1e-10, 1e-8, 1e-6, 1e-4)  # times the data's variance
+
+
+@dataclass
+class GaussianProcess(Model):
+    plan: KernelPlan
+    solver_name: str
+    mean: str = "node"
+    noise: float | None = None
+    learn_noise: bool = True
+    node_noise: bool = False
+    max_iterations: int = 200
+    reused: Mapping[str, Any] | None = None  # parameters to take in place of a fit
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
+    starts: int = 3  # start values to climb from, when there is no earlier fit
+    tolerance: float = 1e-10
+
+    def __post_init__(self) -> None:
+        self.kernel = self.plan.build()
+        self.values: Values = {}
+
+    @property
+    def noisy(self) -> bool:
+        return True
+
+    def take(self, panel: Panel) -> Starts:
+        """Centre the training values, and set the clock."""
+        self.clock_zero = -1.0 if self.plan.origin == "data" else panel.steps[0] - 1
+        self.times = panel.steps - self.clock_zero
+        self.seen = panel.observed.any(axis=0)
+        values = panel.values
+        # The solver fits the mean. Taking most of it out first only guards against rounding.
+        self.offset = np.zeros(len(panel.nodes))
+        if self.mean == "node":
+            self.offset[self.seen] = np.nanmean(values[:, self.seen], axis=0)
+        elif self.mean == "constant":
+            self.offset[:] = np.nanmean(values)
+        self.centred = values - self.offset
+        noise_shape = (len(panel.nodes),) if self.node_noise else ()
+        return Starts(self.plan, self.kernel, self.times, self.centred, self.noise, noise_shape)
+
+    def _candidates(self, starts: Starts) -> list[Values]:
+        candidates = starts.candidates()
+        if not self.noisy:
+            candidates = [
+                {k: x for k, x in values.items() if k != "noise"} for values in candidates
+            ]
+        if self.reused is None:
+            return candidates
+        if absent := candidates[0].keys() - self.reused.keys():
+            raise InputError(f"model.parameters lacks {abridge(sorted(absent))}. Fit again.")
+        return [{name: np.array(self.reused[name], dtype=float) for name in candidates[0]}]
+
+    def _search(self, starts: Starts) -> Search:
+        bounds = starts.bounds() if self.max_iterations and self.reused is None else {}
+        if not (self.learn_noise and self.noisy):
+            bounds.pop("noise", None)
+        cells = int(np.count_nonzero(~np.isnan(self.centred)))
+        return Search(
+            bounds, self.max_iterations, cells, np.log(starts.variance) / 2, self.tolerance
+        )
+
+    def _solver(self) -> Any:
+        kind = resolve(SOLVERS[self.solver_name].target)
+        return kind(self.kernel, self.times, self.centred, self.mean, **self.solver_options)
+
+    def assume(self, panel: Panel, fit: Fit | None = None) -> Fit:
+        starts = self.take(panel)
+        values = fit.parameters if fit else self._candidates(starts)[0]
+        self.values = {name: np.array(value, dtype=float) for name, value in values.items()}
+        return Fit({name: value.tolist() for name, value in self.values.items()})
+
+    def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
+        starts = self.take(panel)
+        self.solver = solver = self._solver()
+        search, candidates = self._search(starts), self._candidates(starts)
+        warm = {k: np.array(earlier.parameters[k], float) for k in search.bounds} if earlier else {}
+        alternating = solver.surrogate and search.bounds
+        if alternating:
+            solver.refresh(candidates[0] | warm)
+        outcome = search.climb(solver.evaluate, candidates[0] | warm) if warm else None
+        if outcome is None or not np.isfinite(outcome.log_likelihood):
+            outcome = search.best_of(solver.evaluate, candidates, self.starts)
+        if alternating:
+            outcome = search.alternate(solver.refresh, solver.evaluate, outcome)
+        flags = search.flags(outcome) + self._steady(outcome, starts.variance)
+        if self.plan.spec.objection and (reason := self.plan.spec.objection(outcome.values)):
+            raise FitError(reason)
+        self.values = outcome.values
+        parameters = {name: value.tolist() for name, value in self.values.items()}
+        height = None if solver.surrogate else outcome.log_likelihood
+        return Fit(parameters, height, outcome.iterations, flags)
+
+    def _steady(self, outcome: Outcome, variance: float) -> list[str]:
+        """Add jitter to the noise if the covariance cannot be factorised without."""
+        if np.isfinite(outcome.log_likelihood):
+            return []
+        for jitter in JITTERS:
+            values = outcome.values | {"noise": outcome.values["noise"] + jitter * variance}
+            if np.isfinite(height := self.solver.evaluate(values)[0]):
+                outcome.values, outcome.log_likelihood = values, height
+                return [f"jitter of {jitter * variance:.1e} added to the noise"]
+        raise FitError(
+            "The likelihood is not finite, even with jitter. "
+            "Try other start values, or a larger model.noise."
+        )
+
+    def prior_mean(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The fitted mean [len(times), N], and the variance [N] of levels that no data fixes."""
+        mean = self.solver.prior_mean(self.values, times) + self.offset
+        doubt = np.zeros(len(self.seen))
+        if self.mean == "node" and not self.seen.all():
+            levels = mean[0, self.seen]
+            mean[:, ~self.seen], doubt[~self.seen] = levels.mean(), levels.var()
+        return mean, doubt
+
+    def predict(self, cells: Cells) -> Predictive:
+        times = cells.steps - self.clock_zero
+        wanted, position = np.unique(times, return_inverse=True)
+        prior, doubt = self.prior_mean(np.concatenate([wanted, self.times]))
+        residuals = self.centred + self.offset - prior[len(wanted) :]
+        mean, variance = self.solver.condition(self.values, residuals[None], cells.nodes, times)
+        # Rounding can take a variance that is nearly zero below it.
+        variance = np.maximum(variance, 0.0) + (self.values["noise"] + doubt)[cells.nodes]
+        return Gaussian(prior[position, cells.nodes] + mean[0], variance)
+
+    def draw(
+        self, steps: np.ndarray, source: str, method: str, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        sampler = self.draw_prior if source == "prior" else self.draw_posterior
+        return sampler(steps, method, count, rng)
+
+    def draw_prior(
+        self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        if self.solver_name == "sparse":  # the graph may be too large for eigenvectors
+            return self._solver().prior_draws(self.values, count, rng)[:, None]
+        return SAMPLERS[method](self.kernel, self.values, steps - self.clock_zero, count, rng)
+
+    def draw_posterior(
+        self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        times, size, known = steps - self.clock_zero, len(self.seen), len(self.times)
+        draws, (prior, doubt) = self.draw_prior(steps, method, count, rng), self.prior_mean(times)
+        noise = np.sqrt(self.values["noise"]) * rng.standard_normal((count, known, size))
+        cells = np.tile(np.arange(size), len(times)), times.repeat(size)
+        posterior = matheron(
+            draws,
+            draws[:, :known] + noise,
+            self.centred + self.offset - prior[:known],
+            lambda sets: self.solver.condition(self.values, sets, *cells)[0].reshape(draws.shape),
+        )
+        levels = np.sqrt(doubt) * rng.standard_normal((count, 1, size))
+        return prior + levels + posterior

@@ -1,0 +1,33 @@
+"""What a kernel's file declares, and all that a fit needs to know of it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from stgk_cli.models.gp.parameters import Parameter
+
+
+@dataclass(frozen=True)
+class KernelSpec:
+    parameters: dict[str, Parameter]
+    options: dict[str, Any] = field(default_factory=dict)  # the class's other arguments
+    states: int | None = None  # per node, if there is a state-space form
+    modal: bool = True
+    origins: tuple[str, ...] = ()  # where its time may start; the first is the default
+    own_mean: bool = False
+    unit_variance: bool = False  # its mean variance is σ², whatever the other parameters
+    coupled: str = ""  # the class for a directed graph or a σ per node, if there is one
+    objection: Callable[[Mapping[str, Any]], str | None] | None = None  # to fitted values
+    needs: frozenset[str] = frozenset({"time"})  # see `planning.check_needs`
+    timescales: tuple[float, ...] = (1.0, 4.0, 0.25, 16.0)  # multiples of the data's, to try
+    distances: tuple[float, ...] = (1.0,)  # and of its distance
+
+
+@dataclass(frozen=True)
+class KernelPlan:
+    spec: KernelSpec
+    given: dict[str, Any]
+    learn: tuple[str, ...]
+    origin: str | None
+    config: dict[str, Any]  # settled, with only the keys that this kernel has
+    build: Callable[[], Any]  # imports TensorFlow

@@ -1,0 +1,118 @@
+"""Maximising a likelihood with L-BFGS, over the logarithms of the positive parameters."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from stgk_cli.solvers.base import signed_unit
+
+Values = dict[str, np.ndarray]
+Evaluate = Callable[[Values], tuple[float, Mapping[str, np.ndarray]]]
+MOST_ROUNDS = 25
+
+
+@dataclass
+class Outcome:
+    values: Values
+    log_likelihood: float
+    iterations: int
+    converged: bool
+
+
+@dataclass
+class Search:
+    bounds: dict[str, tuple[np.ndarray, np.ndarray]]  # of the parameters that are learned
+    max_iterations: int
+    cells: int
+    log_scale: float  # of the data, which the loss is freed of so that units do not matter
+    tolerance: float = 1e-10  # on the gain per cell; looser where each step is dear
+
+    def best_of(self, evaluate: Evaluate, candidates: Sequence[Values], tries: int) -> Outcome:
+        """Climb from the `tries` candidates that are likeliest as they stand."""
+        if not self.bounds:
+            return Outcome(candidates[0], evaluate(candidates[0])[0], 0, converged=True)
+        if len(candidates) > tries:
+            heights = np.array([evaluate(candidate)[0] for candidate in candidates])
+            candidates = [candidates[i] for i in np.argsort(-heights, kind="stable")[:tries]]
+        best, *others = (self.climb(evaluate, candidate) for candidate in candidates)
+        for outcome in others:
+            # A margin, so that rounding does not choose between equally good optima.
+            if outcome.log_likelihood > best.log_likelihood + 1e-3:
+                best = outcome
+        return best
+
+    def alternate(
+        self, refresh: Callable[[Values], None], evaluate: Evaluate, outcome: Outcome
+    ) -> Outcome:
+        """Expectation–maximisation: rebuild the surrogate and climb it, until that gains little."""
+        steps = outcome.iterations
+        for _ in range(MOST_ROUNDS):
+            refresh(outcome.values)
+            before = evaluate(outcome.values)[0]
+            outcome = self.climb(evaluate, outcome.values)
+            steps += outcome.iterations
+            if outcome.log_likelihood - before < max(1e-2, 2e-6 * self.cells):
+                return replace(outcome, iterations=steps)
+        return replace(outcome, iterations=steps, converged=False)
+
+    def climb(self, evaluate: Evaluate, start: Values) -> Outcome:
+        names = list(self.bounds)
+        edges = np.cumsum([start[name].size for name in names])[:-1]
+        low, high = (self._flat({n: self.bounds[n][side] for n in names}, start) for side in (0, 1))
+        positive = low > 0
+
+        unit = signed_unit(low, high)
+
+        def free(vector: np.ndarray) -> np.ndarray:
+            return np.where(positive, np.log(np.where(positive, vector, 1.0)), vector / unit)
+
+        # Measured from the start, so that the path does not depend on the data's units.
+        origin = free(np.clip(self._flat(start, start), low, high))
+        best = Outcome(start, -np.inf, 0, converged=False)
+
+        def loss(offset: np.ndarray) -> tuple[float, np.ndarray]:
+            vector = np.where(positive, np.exp(origin + offset), unit * (origin + offset))
+            parts = zip(names, np.split(vector, edges), strict=True)
+            values = start | {name: part.reshape(start[name].shape) for name, part in parts}
+            height, gradient = evaluate(values)
+            slope = self._flat(gradient, start) * np.where(positive, vector, unit)
+            if not (np.isfinite(height) and np.isfinite(slope).all()):
+                # A finite wall makes the line search back off; NaN would end it.
+                wall = (
+                    self._per_cell(best.log_likelihood) + 10 if best.log_likelihood > -np.inf else 0
+                )
+                return wall, np.zeros_like(offset)
+            if height > best.log_likelihood:
+                best.values, best.log_likelihood = values, height
+            return self._per_cell(height), -slope / self.cells
+
+        result = minimize(
+            loss,
+            np.zeros_like(origin),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=list(zip(free(low) - origin, free(high) - origin, strict=True)),
+            options={"maxiter": self.max_iterations, "ftol": self.tolerance, "gtol": 1e-6},
+        )
+        # A line search that fails on flat ground has only met the limit of rounding.
+        stalled_at_top = result.status == 2 and np.abs(result.jac).max() < 1e-2
+        best.iterations, best.converged = int(result.nit), bool(result.success or stalled_at_top)
+        return best
+
+    def flags(self, outcome: Outcome) -> list[str]:
+        flags = [] if outcome.converged else ["not converged"]
+        for name, limits in self.bounds.items():
+            for side, limit in zip(("lower", "upper"), limits, strict=True):
+                if np.isclose(outcome.values[name], limit, rtol=1e-3, atol=0).any():
+                    flags.append(f"{name} at its {side} bound")
+        return flags
+
+    def _per_cell(self, log_likelihood: float) -> float:
+        return -log_likelihood / self.cells - self.log_scale
+
+    def _flat(self, parts: Mapping[str, np.ndarray], like: Values) -> np.ndarray:
+        return np.concatenate(
+            [np.broadcast_to(parts[name], like[name].shape).ravel() for name in self.bounds]
+        )

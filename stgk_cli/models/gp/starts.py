@@ -1,0 +1,99 @@
+"""Start values and bounds, from a window's training cells alone."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from stgk_cli.kernels.base import as_tensors
+from stgk_cli.models.gp.parameters import Scales
+from stgk_cli.models.gp.plan import KernelPlan
+from stgk_cli.models.gp.search import Values
+
+NOISE_SHARES = (0.2, 0.01)  # of the data's variance
+NOISE_BOUNDS = (1e-6, 1e2)
+
+
+@dataclass
+class Starts:
+    """For centred `values` [T, N] at `times`. `noise` is the variance given, if any."""
+
+    plan: KernelPlan
+    kernel: Any
+    times: np.ndarray
+    values: np.ndarray
+    noise: float | None
+    noise_shape: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        self.variance = float(np.nanmean(self.values**2)) or 1.0
+        graph = self.kernel.graph
+        span, extent = float(np.ptp(self.times) + graph.places[:, 2].max()) or 1.0, graph.extent
+        self.scales = Scales(self._timescale(), graph.mean_eigenvalue, extent, span, extent / 2)
+        nodes = np.linspace(0, self.values.shape[1] - 1, min(self.values.shape[1], 64)).round()
+        times = np.quantile(self.times, [0.2, 0.5, 0.8])
+        self.probes = as_tensors({"rows": [[node, t] for node in nodes for t in times]})["rows"]
+
+    def _timescale(self) -> float:
+        """The decay time that the correlation between consecutive times implies."""
+        products = self.values[1:] * self.values[:-1]
+        if np.isnan(products).all():
+            return 2.0
+        correlation = np.clip(np.nanmean(products) / self.variance, 0.3, 0.98)
+        return float(-1 / np.log(correlation))
+
+    def candidates(self) -> list[Values]:
+        """The first is the plain guess. The others try other scales and less noise."""
+        distinct: dict[bytes, Values] = {}
+        for in_time, in_space in product(self.plan.spec.timescales, self.plan.spec.distances):
+            timescale, distance = self.scales.timescale * in_time, self.scales.distance * in_space
+            scales = replace(self.scales, timescale=timescale, distance=distance)
+            kernel_values = self._guess(scales, self.plan.given)
+            for share in NOISE_SHARES:
+                noise = np.full(self.noise_shape, self.noise or share * self.variance)
+                values = kernel_values | {"noise": noise}
+                distinct.setdefault(b"".join(x.tobytes() for x in values.values()), values)
+        return list(distinct.values())
+
+    def bounds(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Of the learned parameters and the noise. They stretch to take in a given value."""
+        guess, bounds = self._guess(self.scales, self.plan.given), {}
+        for name in self.plan.learn:
+            kind = self.plan.spec.parameters[name]
+            unit = kind.unit(self.scales) if kind.unit else guess[name] if kind.relative else 1.0
+            low, high = (limit * unit for limit in kind.bounds)
+            high = np.minimum(high, kind.ceiling)
+            bounds[name] = (np.minimum(low, guess[name]), np.maximum(high, guess[name]))
+        floor, ceiling = (limit * self.variance for limit in NOISE_BOUNDS)
+        noise = self.noise or self.variance
+        return bounds | {"noise": (np.minimum(floor, noise), np.maximum(ceiling, noise))}
+
+    def _guess(self, scales: Scales, given: dict[str, Any]) -> Values:
+        parameters = self.plan.spec.parameters
+        values: Values = {}
+        for name, kind in parameters.items():
+            start = (
+                given[name]
+                if name in given
+                else np.minimum(kind.start(scales, values), kind.ceiling)
+            )
+            values[name] = np.array(start, dtype=float)
+        amplitudes = [name for name, kind in parameters.items() if kind.amplitude]
+        silent = values | {name: 0 * values[name] for name in amplitudes}
+        for name in (name for name in amplitudes if name not in given):
+            prior = self._prior_variance(silent | {name: values[name]})
+            if np.isfinite(prior) and prior > 0:
+                share = (1 - NOISE_SHARES[0]) / len(amplitudes)
+                values[name] = np.array(values[name] * np.sqrt(share * self.variance / prior))
+        return values
+
+    def _prior_variance(self, values: Values) -> float:
+        if self.plan.spec.unit_variance:  # known without the eigenvectors, which may be too many
+            return float(values["sigma"] ** 2)
+        return float(np.mean(self.kernel.variance(as_tensors(values), self.space, self.probes)))
+
+    @cached_property
+    def space(self) -> dict[str, Any]:
+        return as_tensors(self.kernel.space)

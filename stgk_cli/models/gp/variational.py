@@ -1,0 +1,145 @@
+"""A Gaussian process fitted by variational inference: counts, classes, or very many cells."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.models.base import Fit
+from stgk_cli.models.gp.exact import GaussianProcess
+from stgk_cli.models.gp.search import Outcome
+from stgk_cli.models.gp.starts import Starts
+from stgk_cli.models.predictives.base import Classes, Predictive
+from stgk_cli.models.predictives.continuous import Gaussian
+from stgk_cli.models.predictives.counts import Counts
+from stgk_cli.solvers.sampling import square_root
+from stgk_cli.solvers.variational import Eigenfeatures, Trainer
+
+CELLS_AT_ONCE = 2_000
+ADAM_STEPS_PER_ITERATION = 5  # without natural gradients, q needs more steps
+
+
+@dataclass
+class VariationalGP(GaussianProcess):
+    likelihood: str = "gaussian"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.trainers: dict[tuple[int, ...], Trainer] = {}
+
+    @property
+    def noisy(self) -> bool:
+        return self.likelihood == "gaussian"
+
+    def _latent_guess(self, y: np.ndarray) -> np.ndarray:
+        """Rough values of the latent function, to take start values from."""
+        if self.likelihood == "poisson":
+            return np.log(y + 0.5)
+        if self.likelihood == "bernoulli":
+            return 2 * y - 1
+        return np.where(np.isnan(y), np.nan, np.where(y % 2, 1.0, -1.0))
+
+    def take(self, panel: Panel) -> Starts:
+        if self.likelihood == "gaussian":
+            return super().take(panel)
+        return super().take(replace(panel, values=self._latent_guess(panel.values)))
+
+    def _levels(self, y: np.ndarray) -> np.ndarray:
+        """Where the mean starts, for the link's scale."""
+        axis = 0 if self.mean == "node" else None
+        share = np.atleast_1d((np.nansum(y, axis) + 0.5) / (np.sum(~np.isnan(y), axis) + 1))
+        if self.mean == "zero" or self.likelihood in ("gaussian", "robust_max"):
+            return np.zeros_like(share)
+        return np.log(share) if self.likelihood == "poisson" else ndtri(share)
+
+    def _inducing(self, rows: np.ndarray) -> tuple[Any, np.ndarray]:
+        """Every training cell if that is few enough; else every node or mode at some times."""
+        most = self.solver_options["inducing"]
+        by_modes = self.solver_options["features"] == "eigenvectors"
+        nodes, times = np.unique(rows[:, 0]), np.unique(rows[:, 1])
+        width = min(most, len(self.kernel.space["eigenvalues"])) if by_modes else len(nodes)
+        count = min(len(times), max(1, most // width))
+        chosen = times[np.linspace(len(times) - 1, 0, count).round().astype(int)]
+        if by_modes:
+            return Eigenfeatures(width, chosen), chosen
+        if len(rows) > most and width > most:
+            rows = np.random.default_rng(self.solver_options["seed"]).choice(
+                rows, most, replace=False
+            )
+        elif len(rows) > most:
+            rows = np.array([[node, t] for t in chosen for node in nodes])
+        return rows, rows
+
+    def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
+        starts, gaussian = self.take(panel), self.likelihood == "gaussian"
+        search, values = self._search(starts), self._candidates(starts)[0]
+        self.scale, self.classes = np.sqrt(starts.variance) if gaussian else 1.0, panel.classes
+        steps, nodes = np.nonzero(panel.observed)
+        rows = np.column_stack([nodes, self.times[steps]])
+        y = self.centred / self.scale if gaussian else panel.values
+
+        inducing, placed = self._inducing(rows)
+        if placed.shape not in self.trainers:
+            arguments = self.likelihood, len(self.classes), self.mean
+            self.trainers = {placed.shape: Trainer(self.kernel, values, inducing, *arguments)}
+        self.trainer = trainer = self.trainers[placed.shape]
+        trainer.reset(values, search.bounds, self.scale, self._levels(y), placed)
+        # q must be fitted even where the parameters stay as they are.
+        limit = (self.max_iterations or 200) * (ADAM_STEPS_PER_ITERATION if trainer.many else 2)
+        options = self.solver_options
+        taken, converged = trainer.train(
+            rows, y[panel.observed], options["batch"], limit, options["seed"]
+        )
+
+        self.values = {name: value.numpy() for name, value in trainer.kernel.values().items()}
+        flags = search.flags(Outcome(self.values, np.nan, taken, converged))
+        return Fit({name: x.tolist() for name, x in self.values.items()}, None, taken, flags)
+
+    def predict(self, cells: Cells) -> Predictive:
+        rows = np.column_stack([cells.nodes, cells.steps - self.clock_zero])
+        model = self.trainer.model
+        parts = [
+            model.predict_f(part) for part in np.array_split(rows, -(-len(rows) // CELLS_AT_ONCE))
+        ]
+        mean, variance = (np.vstack(side) for side in zip(*parts, strict=True))
+        variance = np.maximum(variance, 1e-12)
+        if self.likelihood == "robust_max":
+            shares = model.likelihood.predict_mean_and_var(rows, mean, variance)[0].numpy()
+            return Classes(shares / shares.sum(axis=1, keepdims=True), self.classes)
+
+        mean, doubt = self._in_units(mean[:, 0], cells.nodes)
+        variance = self.scale**2 * variance[:, 0] + doubt
+        if self.likelihood == "poisson":
+            return Counts(mean, np.sqrt(variance))
+        if self.likelihood == "bernoulli":
+            z = mean / np.sqrt(1 + variance)
+            return Classes(np.column_stack([ndtr(-z), ndtr(z)]), self.classes)
+        return Gaussian(mean, variance + self.values["noise"])
+
+    def draw_posterior(
+        self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Values for `gaussian`, rates for `poisson`, and the class that wins each draw."""
+        size, times = len(self.seen), steps - self.clock_zero
+        rows = np.column_stack([np.tile(np.arange(size), len(times)), times.repeat(size)])
+        mean, covariance = self.trainer.model.predict_f(rows, full_cov=True)
+        root = square_root(covariance.numpy())
+        draws = (mean.numpy().T[..., None] + root @ rng.standard_normal((*root.shape[:2], count))).T
+        draws = draws.reshape(count, len(times), size, -1)
+        if self.classes:
+            winners = draws.argmax(axis=-1) if self.trainer.many else draws[..., 0] > 0
+            return np.array(self.classes, dtype=object)[winners.astype(int)]
+        latent, _ = self._in_units(draws[..., 0], np.arange(size))
+        return np.exp(latent) if self.likelihood == "poisson" else latent
+
+    def _in_units(self, latent: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The latent values unscaled, and the variance of levels that no data fixes."""
+        offset = self.offset if self.noisy else np.zeros_like(self.offset)
+        doubt = np.zeros_like(offset)
+        if self.mean == "node":
+            levels = self.scale * self.trainer.levels.levels.numpy() + offset
+            offset = offset + ~self.seen * (levels[self.seen].mean() - levels)
+            doubt = ~self.seen * levels[self.seen].var()
+        return self.scale * latent + offset[nodes], doubt[nodes]

@@ -1,0 +1,115 @@
+"""Distributions with a density, each described by how it bends a standard normal score z."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri
+
+from stgk_cli.models.predictives.base import Columns, Predictive
+from stgk_cli.models.predictives.transforms import Transform
+
+Z_95 = float(ndtri(0.975))
+LEGENDRE = np.polynomial.legendre.leggauss(64)
+
+
+def _normal_density(z: np.ndarray) -> np.ndarray:
+    return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+
+
+class Continuous(Predictive):
+    @abstractmethod
+    def at_score(self, z: np.ndarray | float) -> np.ndarray:
+        """The quantiles [C] at the levels Φ(z)."""
+
+    @abstractmethod
+    def score_of(self, y: np.ndarray | float) -> np.ndarray:
+        """The inverse of `at_score`."""
+
+    @abstractmethod
+    def log_density(self, y: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def reach(self) -> np.ndarray:
+        """The scores [C] beyond which the CRPS gains nothing, even under an exponential."""
+
+    def quantiles(self, levels: Sequence[float]) -> np.ndarray:
+        return np.column_stack([self.at_score(z) for z in ndtri(levels)])
+
+    def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
+        pit = ndtr(self.score_of(y))
+        return {"crps": self.crps(y), "log_density": self.log_density(y), "pit": pit}
+
+    def crps(self, y: np.ndarray, kink: np.ndarray | float = -np.inf) -> np.ndarray:
+        """Twice the mean pinball loss over all quantiles, integrated between its kinks."""
+        high = self.reach()
+        low = np.maximum(-high, -9.0)
+        edges = [low, np.clip(kink, low, high), np.clip(self.score_of(y), low, high), high]
+        total = np.zeros(len(y))
+        for start, stop, above in zip(edges[:-1], edges[1:], [False, False, True], strict=True):
+            for point, weight in zip(*LEGENDRE, strict=True) if (stop > start).any() else ():
+                z = (start + stop) / 2 + point * (stop - start) / 2
+                slope = ndtr(-z) if above else -ndtr(z)
+                total += (
+                    weight * (stop - start) * slope * (self.at_score(z) - y) * _normal_density(z)
+                )
+        return total
+
+    def undo(self, transform: Transform) -> Predictive:
+        return Warped(self, transform)
+
+
+@dataclass
+class Gaussian(Continuous):
+    mean: np.ndarray
+    variance: np.ndarray
+
+    def __post_init__(self) -> None:
+        self.sd = np.sqrt(self.variance)
+
+    def at_score(self, z: np.ndarray | float) -> np.ndarray:
+        return self.mean + self.sd * z
+
+    def score_of(self, y: np.ndarray | float) -> np.ndarray:
+        return (y - self.mean) / self.sd
+
+    def log_density(self, y: np.ndarray) -> np.ndarray:
+        return -(self.score_of(y) ** 2 + np.log(2 * np.pi * self.variance)) / 2
+
+    def reach(self) -> np.ndarray:
+        return 9.0 + np.minimum(self.sd, 20.0)
+
+    def crps(self, y: np.ndarray, kink: np.ndarray | float = -np.inf) -> np.ndarray:
+        z = self.score_of(y)
+        return self.sd * (z * (2 * ndtr(z) - 1) + 2 * _normal_density(z) - 1 / np.sqrt(np.pi))
+
+
+@dataclass
+class Warped(Continuous):
+    """Distributed as `inner` after the `transform`."""
+
+    inner: Continuous
+    transform: Transform
+
+    def at_score(self, z: np.ndarray | float) -> np.ndarray:
+        return self.transform.back(self.inner.at_score(z))
+
+    def score_of(self, y: np.ndarray | float) -> np.ndarray:
+        return self.inner.score_of(self.transform.forward(np.asarray(y)))
+
+    def log_density(self, y: np.ndarray) -> np.ndarray:
+        return self.inner.log_density(self.transform.forward(y)) + self.transform.log_slope(y)
+
+    def reach(self) -> np.ndarray:
+        return self.inner.reach()
+
+    def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
+        if self.transform.floor is None:
+            return super().score(y, uniform)
+        z, on_mass = self.score_of(y), y == 0
+        return {
+            "crps": self.crps(y, self.inner.score_of(self.transform.floor)),
+            "log_density": np.where(on_mass, log_ndtr(z), self.log_density(y + on_mass)),
+            "pit": np.where(on_mass, uniform, 1.0) * ndtr(z),
+        }

@@ -1,0 +1,1 @@
+"""Models that wrap any other, and its predictive."""

@@ -1,0 +1,44 @@
+"""A model around another, which passes on whatever it does not change."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.models.base import Fit, Model
+from stgk_cli.models.predictives.base import Predictive
+
+
+@dataclass
+class Wrapper(Model):
+    inner: Model
+
+    def forward(self, panel: Panel) -> Panel:
+        """The training panel as `inner` is to see it."""
+        return panel
+
+    def restore(self, values: np.ndarray) -> np.ndarray:
+        """Values [..., N] from the units of `inner`."""
+        return values
+
+    def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
+        return self.inner.fit(self.forward(panel), earlier)
+
+    def assume(self, panel: Panel, fit: Fit | None = None) -> Fit:
+        return self.inner.assume(self.forward(panel), fit)
+
+    def predict(self, cells: Cells) -> Predictive:
+        return self.inner.predict(cells)
+
+    def draw(
+        self, steps: np.ndarray, source: str, method: str, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        draws = self.inner.draw(steps, source, method, count, rng)
+        return self.restore(draws) if source == "posterior" else draws
+
+    @property
+    def core(self) -> Model:
+        return self.inner.core
+
+    def back(self, values: np.ndarray) -> np.ndarray:
+        return self.restore(self.inner.back(values))

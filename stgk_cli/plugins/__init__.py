@@ -1,0 +1,1 @@
+"""Users' own kernels, models and data sets: importing, adapting and checking them."""

@@ -1,0 +1,223 @@
+"""From a user's edge list, adjacency matrix or GraphML file to a Graph."""
+
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stgk_cli.data.builders import from_edges
+from stgk_cli.data.graph import Graph, name_order
+from stgk_cli.errors import InputError, abridge, notices
+from stgk_cli.reading.graphs.positions import columns_by_match
+from stgk_cli.reading.tables.names import fold, respell
+from stgk_cli.reading.tables.numbers import NumberFormat, is_number
+from stgk_cli.reading.tables.table import Table, from_frame
+
+SOURCES, TARGETS = {"source", "from", "src", "origin"}, {"target", "to", "dst", "destination"}
+WEIGHTS = {"weight", "weights", "w"}
+Options = Mapping[str, Any]
+
+
+def is_graphml(content: bytes) -> bool:
+    return content[:400].lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n").startswith(b"<")
+
+
+def graphml_table(content: bytes, path: Path, known: Sequence[str], directed: bool) -> Table:
+    """An edge list, in which a self-loop keeps each node that has no edge."""
+    import networkx as nx
+
+    try:
+        network = nx.read_graphml(io.BytesIO(content.lstrip()))
+    except Exception as error:  # XML and networkx raise all sorts on a damaged file
+        raise InputError(f"Could not read {path} as GraphML: {error}") from error
+    # igraph and Gephi keep the real name in an attribute.
+    namings = [
+        {n: str(data.get(key, n)) for n, data in network.nodes(data=True)}
+        for key in ("", "name", "label")
+    ]
+    wanted = {fold(name) for name in known}
+    name = max(namings, key=lambda naming: len(wanted & set(map(fold, naming.values()))))
+    if directed and not network.is_directed():
+        network = network.to_directed()
+    default = network.graph.get("edge_default", {}).get("weight", 1)
+    rows = [[name[a], name[b], str(x)] for a, b, x in network.edges(data="weight", default=default)]
+    rows += [[node, node, "1"] for node in name.values()]
+    table = from_frame(pd.DataFrame(rows, columns=["source", "target", "weight"]), str(path))
+    table.facts["format"] = "GraphML"
+    return table
+
+
+def read_graph(
+    table: Table, options: Options, known: Sequence[str], order: Sequence[str] | None
+) -> Graph:
+    """`known` are the data's nodes, and `order` their columns if the data is wide."""
+    numbers = NumberFormat("graph", options["decimal"])
+    if found := _as_matrix(table, numbers, known, order):
+        return _from_matrix(*found, numbers, known, options["directed"])
+    return _from_edge_list(table, options, numbers, known)
+
+
+def _as_matrix(
+    table: Table, numbers: NumberFormat, known: Sequence[str], order: Sequence[str] | None
+) -> tuple[Table, list[str], list[str], list[int]] | None:
+    """The table, its rows' and columns' names, and the columns of weights."""
+    header, width = table.header, len(table.header)
+    if table.named(SOURCES) or width < 2:
+        return None
+    if len(table) == width - 1:
+        rows = [table.distinct(0)[1][code] for code in table.distinct(0)[0]]
+        labels = set(map(fold, header[1:]))
+        bare = all(map(is_number, header)) and width == len(known)
+        if not bare and labels == set(map(fold, rows)) and len(labels) == len(rows):
+            table.facts["layout"] = "labelled adjacency matrix"
+            return table, rows, header[1:], list(range(1, width))
+    numeric = all(numbers.share_of_numbers(table, k) >= 0.5 for k in range(width))
+    if numeric and len(table) == width and set(map(fold, known)) <= set(map(fold, header)):
+        table.facts["layout"] = "adjacency matrix, names in the header"
+        return table, header, header, list(range(width))
+    if width <= 3 and width != len(known):
+        return None
+    if numeric and all(map(is_number, header)):
+        if len(table) + 1 != width or width != len(known):
+            raise InputError(
+                f"{table.source} is a {len(table) + 1} × {width} matrix without names, and "
+                f"the data has {len(known)} nodes. Add the names as a header and a first column."
+            )
+        names = _order_of_bare(table, known, order)
+        table.facts["layout"] = "adjacency matrix without names"
+        return table.with_header_as_row(), names, names, list(range(width))
+    if width > 4 and len(set(map(fold, known)) & set(map(fold, header))) > 2:
+        raise InputError(
+            f"{table.source} looks like an adjacency matrix, but its rows and columns do not have "
+            "the same names. Give every node one row and one column."
+        )
+    return None
+
+
+def _order_of_bare(table: Table, known: Sequence[str], order: Sequence[str] | None) -> list[str]:
+    if order is None:
+        if not any(list(known) == [str(k + first) for k in range(len(known))] for first in (0, 1)):
+            raise InputError(
+                f"{table.source} has no names, and long data has no order of nodes to follow. "
+                "Add the names as a header and a first column."
+            )
+        return list(known)
+    notices.warning(f"{table.source} has no names, so it follows the order of the data's columns.")
+    return list(order)
+
+
+def _require_weights(table: Table, weights: np.ndarray, columns: Sequence[int]) -> None:
+    if (wrong := ~(weights >= 0)).any():
+        row, k = np.argwhere(wrong)[0]
+        what = "missing" if np.isnan(weights[row, k]) else f"negative ({weights[row, k]:g})"
+        raise InputError(
+            f"{table.at(row, columns[k])}: the weight is {what}. Weights must be 0 or more; "
+            "graph.weight_column=none ignores those of an edge list."
+        )
+
+
+def _from_matrix(
+    table: Table,
+    rows: list[str],
+    columns: list[str],
+    cells: list[int],
+    numbers: NumberFormat,
+    known: Sequence[str],
+    directed: bool,
+) -> Graph:
+    """A row is a source and a column a target."""
+    columns = respell(columns, known, table.source)
+    rows, weights = respell(rows, columns, table.source), numbers.read(table, cells)
+    if len(set(columns)) < len(columns):
+        raise InputError(f"{table.source} names a node in two columns. Keep one.")
+    weights[np.equal.outer(np.array(rows), np.array(columns))] = 0
+    _require_weights(table, weights, cells)
+    nodes = sorted(columns, key=name_order)
+    matrix = pd.DataFrame(weights, rows, columns).loc[nodes, nodes].to_numpy()
+    if not directed:
+        if (uneven := ~np.isclose(matrix, matrix.T, rtol=1e-6, atol=0)).any():
+            a, b = np.argwhere(uneven)[0]
+            raise InputError(
+                f"{table.source}, line {table.lines[rows.index(nodes[a])]}, is not symmetric: "
+                f"'{nodes[a]}' to '{nodes[b]}' is {matrix[a, b]:g}, and back is {matrix[b, a]:g}. "
+                "Set graph.directed=true, or make it symmetric."
+            )
+        matrix = (matrix + matrix.T) / 2
+    return Graph(tuple(nodes), matrix.T, directed)
+
+
+def _from_edge_list(
+    table: Table, options: Options, numbers: NumberFormat, known: Sequence[str]
+) -> Graph:
+    if len(table.header) < 2:
+        raise InputError(f"{table.source} needs two columns of node names. Check graph.delimiter.")
+    ends = table.named(SOURCES)[:1] + table.named(TARGETS)[:1]
+    headed = True
+    if len(ends) < 2:
+        weighty = table.named(WEIGHTS) + [k for k, name in enumerate(table.header) if not name]
+        ends = sorted(columns_by_match(table, known, skip=weighty)[:2])
+        listed = {*known, *(text for k in ends for text in table.distinct(k)[1])}
+        headed = not table.header_line or not {fold(table.header[k]) for k in ends} & set(
+            map(fold, listed)
+        )
+        if not headed:
+            table, ends = table.with_header_as_row(), [0, 1]
+    if len(ends) < 2:
+        raise InputError(
+            f"{table.source} needs two columns of node names, such as source and target."
+        )
+    table.facts["layout"] = "edge list" + " without a header" * (not headed)
+
+    (source_of, sources), (target_of, targets) = map(table.distinct, ends)
+    for column, codes, texts in zip(ends, (source_of, target_of), (sources, targets), strict=True):
+        if "" in texts:
+            row = int(np.argmax(codes == texts.index("")))
+            raise InputError(
+                f"{table.at(row, column)}, has no node name. A node with no edges may be "
+                "joined to itself."
+            )
+    names = np.array(respell(sources + targets, known, table.source), dtype=object)
+    weights, weighted = None, _weight_column(table, ends, options["weight_column"], headed, numbers)
+    if weighted is not None:
+        weights = numbers.read(table, [weighted])
+        _require_weights(table, weights, [weighted])
+        table.facts["layout"] += f", weights in '{table.header[weighted]}'"
+    try:
+        return from_edges(
+            sorted(set(names), key=name_order),
+            names[source_of],
+            names[len(sources) + target_of],
+            None if weights is None else weights[:, 0],
+            options["directed"],
+            table.lines,
+        )
+    except InputError as error:
+        raise InputError(f"{table.source}: {error}") from error
+
+
+def _weight_column(
+    table: Table, ends: list[int], given: str | None, headed: bool, numbers: NumberFormat
+) -> int | None:
+    if given is not None:
+        return None if given == "none" else table.find(given, "graph.weight_column")
+    if named := table.named(WEIGHTS):
+        return named[0]
+    others = [k for k, name in enumerate(table.header) if k not in ends and name]
+    numeric = [k for k in others if numbers.share_of_numbers(table, k) >= 0.5]
+    if len(numeric) == 1 and not headed:
+        return numeric[0]
+    if len(numeric) == 1:  # a distance, say, would mean the opposite of a weight
+        name = table.header[numeric[0]]
+        raise InputError(
+            f"{table.source}: column '{name}' may or may not be a weight (larger is closer). "
+            f"Set graph.weight_column={name} or graph.weight_column=none."
+        )
+    if numeric:
+        names = abridge(f"'{table.header[k]}'" for k in numeric)
+        notices.warning(
+            f"{table.source}: all edges have weight 1. {names} are not used (graph.weight_column)."
+        )
+    return None

@@ -1,0 +1,51 @@
+"""Names that differ only by case, outer spaces or Unicode form are the same name."""
+
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+
+from stgk_cli.errors import abridge, notices
+from stgk_cli.reading.tables.writing import restore
+
+
+def tidy(name: str) -> str:
+    return unicodedata.normalize("NFC", restore(name.strip()))
+
+
+def fold(name: str) -> str:
+    return unicodedata.normalize("NFKC", tidy(name)).casefold()
+
+
+def unify(names: Sequence[str], source: str, counts: np.ndarray | None = None) -> list[str]:
+    """Each name in the commonest spelling of its kind."""
+    spellings: dict[str, dict[str, int]] = {}
+    for name, count in zip(
+        names, np.ones(len(names), int) if counts is None else counts, strict=True
+    ):
+        kind = spellings.setdefault(fold(name), {})
+        kind[tidy(name)] = kind.get(tidy(name), 0) + count
+    usual = {key: max(sorted(kind), key=kind.__getitem__) for key, kind in spellings.items()}
+    unified = [usual[fold(name)] for name in names]
+    _report(names, unified, source)
+    return unified
+
+
+def respell(names: Sequence[str], known: Sequence[str], source: str) -> list[str]:
+    """Each name as `known` spells it, if it is there."""
+    spelling = {fold(name): name for name in known}
+    unified = unify(names, source)
+    matched = [spelling.get(fold(name), name) for name in unified]
+    _report(unified, matched, source)
+    return matched
+
+
+def _report(before: Sequence[str], after: Sequence[str], source: str) -> None:
+    pairs = dict.fromkeys(
+        f"'{a}' as '{b}'" for a, b in zip(before, after, strict=True) if restore(a) != b != a
+    )
+    if pairs:
+        notices.warning(
+            f"{source}: matched names that differ by case, spaces or Unicode form: "
+            f"{abridge(pairs, 3)}."
+        )

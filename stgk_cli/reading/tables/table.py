@@ -1,0 +1,93 @@
+"""A table whose cells are still as they were written, and which knows where each came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stgk_cli.errors import InputError, suggest
+from stgk_cli.reading.tables.names import fold
+
+
+@dataclass
+class Table:
+    source: str  # the file, for messages
+    header: list[str]
+    columns: list[pd.Series]  # text, "" where empty; or floats, if the format stores numbers
+    lines: np.ndarray  # each row's line in the file
+    header_line: int = 1
+    delimiter: str | None = None  # None if the format is not text
+    facts: dict[str, str] = field(default_factory=dict)  # how it was read
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def at(self, row: int, column: int) -> str:
+        return f"{self.source}, line {self.lines[row]}, column '{self.header[column]}'"
+
+    def find(self, name: str, option: str) -> int:
+        """The column that the user named in `option`."""
+        for same in (lambda x: x == name, lambda x: fold(x) == fold(name)):
+            if found := [index for index, heading in enumerate(self.header) if same(heading)]:
+                if len(found) > 1:
+                    raise InputError(f"{self.source} has two columns '{name}'. Rename one.")
+                return found[0]
+        hint = suggest(name, self.header)
+        raise InputError(f"{self.source} has no column '{name}' ({option}). {hint}")
+
+    def named(self, names: Sequence[str] | set[str]) -> list[int]:
+        return [index for index, heading in enumerate(self.header) if fold(heading) in names]
+
+    def distinct(self, column: int) -> tuple[np.ndarray, list[str]]:
+        """Each row's position among the column's distinct texts, and those texts."""
+        codes, values = pd.factorize(self.columns[column], use_na_sentinel=False)
+        return codes, [as_text(value).strip() for value in values]
+
+    def sample(self, column: int) -> list[str]:
+        """Up to a thousand filled cells from all over the column."""
+        cells = self.columns[column]
+        spread = cells.iloc[:: max(1, len(cells) // 1000)].tolist()
+        return [text for text in (as_text(cell).strip() for cell in spread) if text]
+
+    def with_header_as_row(self) -> "Table":
+        """For a file that turns out to have no header. Columns are numbered from 0."""
+        columns = [
+            pd.Series([heading, *map(as_text, column)], dtype="str")
+            for heading, column in zip(self.header, self.columns, strict=True)
+        ]
+        lines = np.append(self.header_line, self.lines)
+        return replace(
+            self, header=list(map(str, range(len(columns)))), columns=columns, lines=lines
+        )
+
+
+def as_text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell
+    if pd.isna(cell):
+        return ""
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() and abs(cell) < 1e16 else repr(float(cell))
+    return cell.isoformat() if hasattr(cell, "isoformat") else str(cell)
+
+
+def from_frame(frame: pd.DataFrame, source: str) -> Table:
+    """An index counts as a column if it has a name or holds more than row numbers."""
+    index = frame.index
+    parts = [(name, frame.iloc[:, k]) for k, name in enumerate(frame.columns)]
+    if any(index.names) or not pd.api.types.is_integer_dtype(index):
+        levels = [index.get_level_values(k).to_series() for k in range(index.nlevels)]
+        parts = [*zip(index.names, levels, strict=True), *parts]
+    columns = []
+    for _, cells in parts:
+        exact = pd.api.types.is_integer_dtype(cells) and not (cells.abs() > 2**53).any()
+        if exact or pd.api.types.is_float_dtype(cells):
+            columns.append(pd.Series(cells.to_numpy(float, na_value=np.nan)))
+        else:
+            codes, values = pd.factorize(cells, use_na_sentinel=False)
+            texts = pd.Series([as_text(value) for value in values], dtype="str")
+            columns.append(texts.take(codes).reset_index(drop=True))
+    header = [as_text(name).strip() for name, _ in parts]
+    return Table(source, header, columns, np.arange(len(frame)) + 1, header_line=0)

@@ -1,0 +1,100 @@
+"""A panel and its graph in words, with whatever looks suspect."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from stgk_cli.data.graph import Graph
+from stgk_cli.data.panel import Panel
+from stgk_cli.data.timeline import NumberLine
+from stgk_cli.errors import abridge
+
+SENTINELS = (-9999, -999, -99, 999, 9999, 99999)
+
+
+def _names(panel: Panel, mask: np.ndarray) -> str:
+    return abridge(np.array(panel.nodes)[mask])
+
+
+def describe(panel: Panel, graph: Graph) -> dict[str, str]:
+    observed, labels = panel.observed, panel.timeline.labels(panel.steps[[0, -1]])
+    values, missing = panel.values[observed], np.count_nonzero(~observed)
+    facts = {"nodes": f"{len(panel.nodes):,}: {abridge(panel.nodes)}"}
+    if panel.static:
+        facts["times"] = "one: static data"
+    else:
+        facts["times"] = f"{len(panel.steps):,}, from {labels[0]} to {labels[1]}"
+        facts["step"] = panel.timeline.describe_step()
+    empty = np.count_nonzero(~observed.any(axis=1))
+    facts["gaps"] = (
+        f"{missing:,} of {observed.size:,} cells ({missing / observed.size:.1%}), {empty:,} "
+        "whole times"
+    )
+    if panel.classes:
+        facts["classes"] = abridge(panel.classes, 10)
+    else:
+        facts["range"] = f"{values.min():.6g} to {values.max():.6g}, mean {values.mean():.6g}"
+    sizes = np.bincount(graph.components)
+    isolated = sizes[graph.components] == 1
+    facts["edges"] = f"{graph.edge_count:,}, {'directed' if graph.directed else 'undirected'}"
+    if graph.edge_count:
+        facts["edges"] += (
+            f", weights {graph.weights.data.min():.4g} to {graph.weights.data.max():.4g}"
+        )
+    facts["components"] = f"{len(sizes):,}, the largest of {sizes.max():,} nodes"
+    facts["isolated nodes"] = (
+        f"{isolated.sum():,}: {_names(panel, isolated)}" if isolated.any() else "none"
+    )
+    return facts
+
+
+def suspicions(panel: Panel) -> list[str]:
+    observed, values, found = panel.observed, panel.values, []
+    seen = observed.any(axis=0)
+    if not seen.all():
+        found.append(f"No values at all: {_names(panel, ~seen)}.")
+    bare = Counter(re.sub(r"\W", "", name) for name in panel.nodes)
+    if alike := [name for name in panel.nodes if bare[re.sub(r"\W", "", name)] > 1]:
+        found.append(f"Names that differ only in punctuation: {abridge(map(repr, alike))}.")
+    if isinstance(panel.timeline, NumberLine) and 25_000 < panel.timeline.first < 60_000:
+        found.append("The times may be a spreadsheet's serial dates. If so, format them as dates.")
+    if panel.classes:
+        return found
+    known = values[observed]
+    for marker in SENTINELS:
+        others = known[known != marker]
+        if (
+            0 < len(others) < len(known)
+            and not others.min() - np.ptp(others) / 2 <= marker <= 2 * others.max()
+        ):
+            found.append(
+                f"{marker} may mark missing values. If so, set dataset.missing_values=[{marker}]."
+            )
+    if 0 < (negative := np.count_nonzero(known < 0)) < 0.05 * len(known):
+        found.append(
+            f"Only {negative:,} values are negative. If they are corrections, set "
+            "dataset.clip_negative=true."
+        )
+    low, middle, high = np.quantile(known, [0.01, 0.5, 0.99])
+    if high > low and (wild := np.abs(values - middle) > 20 * (high - low)).any():
+        node, time = panel.name_cells(panel.cells(wild)).iloc[0]
+        found.append(
+            f"Far outside the rest: {values[wild][0]:g} for {node} at {time} ({wild.sum():,} such)."
+        )
+    if panel.static:
+        return found
+    constant = (observed.sum(axis=0) > 1) & (np.fmax.reduce(values) == np.fmin.reduce(values))
+    if constant.any():
+        found.append(f"Constant over time: {_names(panel, constant)}.")
+    changes = np.diff(values, axis=0)
+    rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
+    if rises > 10 and falls < 0.03 * rises:
+        found.append(
+            "The values almost never fall. If they are running totals, set dataset.cumulative=true."
+        )
+    filled = panel.steps[observed.any(axis=1)]
+    if len(filled) > 1 and (gaps := np.diff(filled)).max() > max(5, panel.length / 10):
+        after = panel.timeline.labels(filled[[np.argmax(gaps)]])[0]
+        found.append(f"No data for {gaps.max() - 1:,.0f} steps after {after}. Is a date mistyped?")
+    return found

@@ -1,0 +1,126 @@
+"""One self-contained HTML page for a run, or for a comparison, and the plots in it."""
+
+import base64
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, FileSystemLoader
+
+from stgk_cli.data.graph import Graph
+from stgk_cli.data.panel import Panel
+from stgk_cli.evaluation.comparison import Comparison
+from stgk_cli.evaluation.metrics import cell_losses
+from stgk_cli.evaluation.results import Results
+from stgk_cli.files import write_json, write_text
+from stgk_cli.reading.tables.writing import write_csv
+from stgk_cli.report import wording
+from stgk_cli.report.plots import errors, maps, series, style
+
+
+@dataclass
+class Section:
+    heading: str
+    rows: Sequence[Sequence[str]] = ()
+    lines: Sequence[str] = ()
+    image: str = ""
+
+
+@dataclass
+class Plot:
+    name: str
+    heading: str
+    draw: Callable[[], Any]
+    hint: str = ""
+
+    def save(self, folder: Path) -> Section:
+        image = style.save(folder / "plots" / f"{self.name}.png", self.draw)
+        return Section(self.heading, (), self.hint.splitlines(), base64.b64encode(image).decode())
+
+
+def _write(folder: Path, title: str, sections: Sequence[Section]) -> None:
+    templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
+    page = templates.get_template("report.html.jinja").render(title=title, sections=sections)
+    write_text(folder / "report.html", page)
+
+
+def write_run_report(
+    folder: Path,
+    about: Mapping[str, Any],
+    results: Results,
+    remarks: Sequence[str],
+    plots: Sequence[Plot],
+) -> None:
+    name, settings = about["name"], about["settings"].items()
+    lines = [wording.against_naive(name, results), *remarks]
+    config = [[key, str(value)[:300]] for key, value in settings if value is not None]
+    sections = [
+        Section("Errors", wording.run_rows(name, results), lines),
+        *(plot.save(folder) for plot in plots),
+        Section("Windows", wording.frame_rows(results.window_table())),
+        Section("Config", [["key", "value"], *config]),
+    ]
+    _write(folder, f"{name} on {about['experiment']}", sections)
+
+
+def run_plots(name: str, results: Results, panel: Panel, graph: Graph, unit: str) -> list[Plot]:
+    table, step = results.predictions, panel.timeline.describe_step()
+    measure = "error rate" if panel.classes else f"MAE, {style.short(unit)}"
+    plots = [] if panel.classes else [_against_truth(table, panel, unit)]
+    if panel.static:
+        first = table[table["window"] == table["window"].min()]
+        heading = "The first split: predictions at its test nodes, and the data elsewhere"
+        plots.append(Plot("posterior", heading, lambda: maps.posterior(first, panel, graph, unit)))
+    tables = {name: table, "naive": results.baseline_predictions}
+    by_time = partial(errors.by_horizon_and_window, tables, measure, step)
+    by_node = cell_losses(table).groupby(table["node"]).mean().reindex(graph.nodes).to_numpy()
+    plots += [
+        Plot("errors", "Where the errors fall", by_time),
+        Plot("nodes", "Error by node", lambda: maps.maps(graph, {measure: by_node})),
+    ]
+    if table["pit"].notna().all():
+        hint = "A U shape means that the intervals are too narrow, and a hump too wide."
+        plots.append(Plot("calibration", "Calibration", lambda: errors.calibration(table), hint))
+    return plots
+
+
+def _against_truth(table: pd.DataFrame, panel: Panel, unit: str) -> Plot:
+    plot = partial(Plot, "predictions", "Predictions against the truth")
+    if panel.static:
+        return plot(lambda: errors.against_truth(table, unit), "The first 300 tested.")
+    forecasts, windows = table["horizon"].max() > 0, table.groupby("window")["time"].agg(set)
+    # Overlapping bands would hide each other, so keep the last windows that share no time.
+    shown: list[int] = []
+    covered: set[str] = set()
+    for window, times in windows.iloc[::-1].items():
+        if not times & covered and len(shown) < (6 if forecasts else 1):
+            shown.append(window)
+            covered |= times
+    rows = table[table["window"].isin(shown)]
+    note = f"Up to six nodes, in window {', '.join(map(str, sorted(shown)))}."
+    return plot(lambda: series.predictions(rows, panel, unit, forecasts), note)
+
+
+def write_comparison(folder: Path, comparison: Comparison) -> None:
+    write_json(folder / "comparison.json", comparison.as_json())
+    write_csv(folder / "ranking.csv", pd.DataFrame(comparison.runs))
+    cautions = wording.comparison_cautions(comparison)
+    sections = [
+        Section(
+            f"Ranking by {comparison.loss} loss", wording.metric_rows(comparison.runs), cautions
+        )
+    ]
+    if comparison.tests:
+        differences = Plot(
+            "differences", "Differences by window", lambda: errors.differences(comparison)
+        )
+        key = "Robust p-values after Holm's adjustment. A star marks those below 0.05."
+        sections += [
+            Section("Which differences are real", wording.p_value_rows(comparison), [key]),
+            differences.save(folder),
+            Section("Each pair", wording.pair_rows(comparison)),
+        ]
+    _write(folder, f"Comparison of {len(comparison.runs)} runs", sections)

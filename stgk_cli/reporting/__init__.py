@@ -1,1 +1,0 @@
-"""Where results go: folders, MLflow, the terminal, plots and reports."""

@@ -1,0 +1,1 @@
+"""Carrying out a Job: backtests, forecasts, samples and sweeps."""

@@ -1,0 +1,63 @@
+"""Fitting on all the data, then forecasting, filling gaps or drawing samples."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.jobs.job import Job
+from stgk_cli.models.base import Fit
+from stgk_cli.runs.backtest import on_device
+
+COLUMNS = ["node", "time", "prediction", "lower", "upper"]
+
+
+@dataclass
+class Product:
+    table: pd.DataFrame
+    fit: Fit = field(default_factory=Fit)
+
+
+def _all_nodes(panel: Panel, steps: np.ndarray) -> Cells:
+    size = len(panel.nodes)
+    return Cells(np.tile(np.arange(size), len(steps)), np.repeat(steps, size))
+
+
+def _ahead(job: Job) -> np.ndarray:
+    return job.data.panel.steps[-1] + np.arange(1, job.horizon + 1)
+
+
+def _predict(job: Job, cells: Cells) -> Product:
+    panel = job.data.panel
+    if not len(cells):
+        return Product(pd.DataFrame(columns=COLUMNS))
+    with on_device(job), job.model.blamed():
+        model = job.model.build()
+        fit = model.fit(panel)
+        summary = model.predict(cells).summary()
+    table = panel.name_cells(cells).assign(**summary)
+    return Product(table.reindex(columns=list(dict.fromkeys([*COLUMNS, *summary]))), fit)
+
+
+def forecast(job: Job) -> Product:
+    return _predict(job, _all_nodes(job.data.panel, _ahead(job)))
+
+
+def impute(job: Job) -> Product:
+    return _predict(job, job.data.panel.cells(~job.data.panel.observed))
+
+
+def sample(job: Job) -> Product:
+    panel, asked = job.data.panel, job.sampling
+    assert asked, "only `sample` has its keys"
+    steps = np.concatenate([panel.steps, _ahead(job)])
+    if asked.source == "prior" and asked.steps:
+        steps = np.arange(float(asked.steps + job.horizon))
+    with on_device(job), job.model.blamed():
+        model, rng = job.model.build(), np.random.default_rng(job.seed)
+        fit = model.fit(panel) if asked.source == "posterior" else model.assume(panel)
+        draws = model.draw(steps, asked.source, asked.method, asked.draws, rng)
+    cells = panel.name_cells(_all_nodes(panel, steps))
+    tables = [cells.assign(sample=number, value=draw.ravel()) for number, draw in enumerate(draws)]
+    return Product(pd.concat(tables, ignore_index=True)[["sample", "node", "time", "value"]], fit)

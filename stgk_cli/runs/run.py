@@ -1,0 +1,83 @@
+"""One backtest into one folder and one MLflow run."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from stgk_cli.backend import choose_device
+from stgk_cli.evaluation.results import Results
+from stgk_cli.jobs.job import Job
+from stgk_cli.report import terminal, wording
+from stgk_cli.runs.backtest import assess, on_device, run_windows
+from stgk_cli.runs.naming import new_folder, run_name
+from stgk_cli.store.parameters import write_parameters
+from stgk_cli.store.run_folder import RunFolder
+from stgk_cli.store.tracking import Tracker
+
+
+def describe_job(job: Job, name_keys: Sequence[str], parent: str | None) -> dict[str, Any]:
+    """What run.json holds. `parent` is the id of the sweep that the job is part of."""
+    return {
+        "name": run_name(job, name_keys),
+        "name_keys": list(name_keys),
+        "experiment": job.data.name,
+        "parent": parent,
+        "data_hash": job.data.fingerprint,
+        "synthetic": job.data.synthetic,
+        "settings": {"command": job.command, **job.settings},
+    }
+
+
+def folder_for(job: Job, path: Path | None, about: dict[str, Any]) -> RunFolder:
+    """The last refusals, and only then a new folder."""
+    if path is not None:
+        RunFolder(path).require_room_for(about)
+    if job.device == "gpu":
+        choose_device("gpu")
+    terminal.credit(job.data.name, job.data.credit)
+    prefix = "" if job.command == "run" else f"{job.command}-"
+    return RunFolder(path or new_folder(f"{prefix}{job.model.label}-{job.data.name}"))
+
+
+def run_job(
+    job: Job,
+    path: Path | None,
+    name_keys: Sequence[str],
+    tracker: Tracker,
+    parent: str | None = None,
+) -> tuple[RunFolder, Results]:
+    """Does only what the folder lacks."""
+    about = describe_job(job, name_keys, parent)
+    folder = folder_for(job, path, about)
+    with on_device(job) as device, folder.claimed(about, job.config), tracker.following(folder):
+        finished, windows = folder.finished_windows(), []
+        with terminal.progress(about["name"], job.backtest.windows) as advance:
+            for window in run_windows(job, finished):
+                if window.window not in finished:
+                    folder.save_window(window)
+                windows.append(window)
+                advance()
+        results = assess(job, windows, device)
+        if results.fitted:
+            last = results.fitted[-1].fit.parameters
+            write_parameters(folder.path, last, job.config, job.data.panel.nodes)
+        folder.save_results(results)
+        reported = folder.about()["status"] == "finished" and (folder.path / "report.html").exists()
+        if job.report and (job.surfaces_chosen or not reported):
+            _report(job, folder, results)
+        folder.mark("failed" if results.failed else "finished")
+    return folder, results
+
+
+def _report(job: Job, folder: RunFolder, results: Results) -> None:
+    # Matplotlib is slow to load.
+    from stgk_cli.report.reports import run_plots, write_run_report
+    from stgk_cli.runs.fields import field_plots
+
+    data, about, plots = job.data, folder.about(), []
+    remarks = wording.run_remarks(results, job.backtest, job.model.approximations)
+    remarks += [f"Data: {data.credit}"] if data.credit else []
+    if results.fitted:
+        plots = run_plots(about["name"], results, data.panel, data.graph, data.unit)
+        plots += field_plots(job, results.fitted[-1].fit)
+    write_run_report(folder.path, about, results, remarks, plots)

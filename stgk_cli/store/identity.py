@@ -1,0 +1,36 @@
+"""Which settings make a run what it is, alike in every release."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+INCIDENTAL = ("device", "report", "plot_times")  # a run may be resumed on another device
+# Each key that format 1's first release lacked, with the value at which a run behaves as it did
+# then. A run that lacks the key and a run that has that value are the same run.
+LATER_KEYS: dict[str, Any] = {}
+
+
+def identity(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: value
+        for key, value in settings.items()
+        if key not in INCIDENTAL and (key not in LATER_KEYS or value != LATER_KEYS[key])
+    }
+
+
+def digest(settings: Mapping[str, Any]) -> str:
+    """It ends the name of a sweep job's folder."""
+    text = json.dumps(identity(settings), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:8]
+
+
+def changes(stored: Mapping[str, Any], settings: Mapping[str, Any]) -> list[str]:
+    """How a run differs from a stored one, in words."""
+    old, new = (LATER_KEYS | identity(x) for x in (stored, settings))
+    # A key that only one side has belongs to a group that differs, which is named itself.
+    found = {k: f"{k} was {old[k]}, is {new[k]}" for k in old if k in new and old[k] != new[k]}
+    for group in ("dataset", "kernel", "model"):
+        if old.get(key := f"{group}._source_") != new.get(key) and group not in found:
+            found[key] = f"the code of {group}={new.get(group)} has changed"
+    return list(found.values())

@@ -1,0 +1,71 @@
+"""`parameters.json`: fitted parameters, with what they mean, to be used again without a fit."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stgk_cli.errors import InputError, abridge
+from stgk_cli.files import write_json
+from stgk_cli.store.folder import FORMAT, read_json
+
+FILE = "parameters.json"
+PER_NODE = ("node_sigma", "noise")
+
+
+def _meaning(config: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings without which the numbers would mean something else."""
+    kernel = config["kernel"]
+    return {
+        "kernel": kernel["name"],
+        **{
+            f"kernel.{key}": kernel[key]
+            for key in ("spatial", "temporal", "origin", "mixing", "split_axes", "_source_")
+            if key in kernel
+        },
+        "dataset.transform": config["dataset"]["transform"],
+        "graph.laplacian": config["graph"]["laplacian"],
+        "graph.eigenpairs": config["graph"]["eigenpairs"],
+        "model.node_noise": config["model"]["node_noise"],
+        "likelihood": config["likelihood"]["name"],
+    }
+
+
+def write_parameters(
+    folder: Path, parameters: Mapping[str, Any], config: Mapping[str, Any], nodes: Sequence[str]
+) -> None:
+    if "kernel" not in config:
+        return
+    named = {
+        name: dict(zip(nodes, x, strict=True)) if name in PER_NODE and isinstance(x, list) else x
+        for name, x in parameters.items()
+    }
+    write_json(folder / FILE, {"format": FORMAT, "model": _meaning(config), "parameters": named})
+
+
+def read_parameters(path: Path, config: Mapping[str, Any], nodes: Sequence[str]) -> dict[str, Any]:
+    path = path / FILE if path.is_dir() else path
+    content = read_json(path)
+    if not all(isinstance(content.get(key), dict) for key in ("model", "parameters")):
+        raise InputError(f"{path} holds no fitted parameters. Give a run's {FILE}.")
+    for key, value in _meaning(config).items():
+        if (fitted := content["model"].get(key, value)) != value:
+            if key == "kernel._source_":
+                raise InputError(
+                    f"The kernel's code has changed since {path} was fitted. Fit again."
+                )
+            raise InputError(
+                f"{path} was fitted with {key}={fitted}, and this run has {value}. "
+                f"Use --reuse {path.parent}, which takes the config too."
+            )
+    parameters = {}
+    for name, value in content["parameters"].items():
+        if isinstance(value, dict):
+            if absent := [node for node in nodes if node not in value]:
+                raise InputError(f"{path} has no {name} for {abridge(absent)}. Fit again.")
+            value = [value[node] for node in nodes]
+        if np.asarray(value).dtype.kind not in "if" or not np.isfinite(value).all():
+            raise InputError(f"{path} is damaged: {name} is not a number.")
+        parameters[name] = value
+    return parameters

@@ -1,0 +1,158 @@
+"""A run's folder: its config, each finished window, and its results."""
+
+import shutil
+import uuid
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, fields
+from importlib import metadata
+from pathlib import Path
+from platform import python_version
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from stgk_cli import __version__
+from stgk_cli.errors import InputError, PluginError, abridge
+from stgk_cli.evaluation.comparison import Entry
+from stgk_cli.evaluation.predictions import COLUMNS, in_order
+from stgk_cli.evaluation.results import Results, WindowResult
+from stgk_cli.evaluation.splits import BACKTESTS
+from stgk_cli.files import write_json, write_text
+from stgk_cli.models.base import Fit
+from stgk_cli.reading.tables.writing import read_written_csv, write_csv
+from stgk_cli.store.folder import FORMAT, Folder, read_json, require_known_format
+from stgk_cli.store.identity import changes
+
+RESULT_FILES = ("config.yaml", "predictions.csv", "windows.csv", "metrics.json", "sweep.json")
+LIBRARIES = ("gpflow", "tensorflow", "numpy", "scipy", "pandas", "statsmodels")
+
+
+def write_config(folder: Path, config: dict[str, Any]) -> None:
+    write_text(folder / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
+
+
+class RunFolder(Folder):
+    ABOUT = "run.json"
+
+    def require_room_for(self, about: dict[str, Any]) -> None:
+        """Refuse a folder that holds anything but this same run."""
+        cure = "Nothing was overwritten. Choose another folder."
+        if not self.exists():
+            if taken := [name for name in RESULT_FILES if (self.path / name).exists()]:
+                raise InputError(
+                    f"{self.path} already holds {taken[0]} from something else. {cure}"
+                )
+            return
+        stored = self.about()
+        if changed := changes(stored["settings"], about["settings"]):
+            raise InputError(
+                f"{self.path} holds a run with a different config: {abridge(changed, 3)}.\n{cure}"
+            )
+        if stored["data_hash"] != about["data_hash"] and not about["synthetic"]:
+            raise InputError(f"{self.path} holds a run on data that has since changed. {cure}")
+
+    @contextmanager
+    def claimed(self, about: dict[str, Any], config: dict[str, Any]) -> Iterator[None]:
+        # Two jobs of one sweep may settle to the same config; the second then finds it done.
+        with self.locked(wait=about["parent"] is not None):
+            self.require_room_for(about)
+            before = None if self.exists() else set(self.path.iterdir())
+            if before is not None:
+                versions = {"stgk": __version__, "python": python_version()}
+                versions |= {name: metadata.version(name) for name in LIBRARIES}
+                self.update(id=uuid.uuid4().hex, status="running", versions=versions, **about)
+            elif self.about()["status"] != "finished":
+                self.mark("running")
+            if not (self.path / "config.yaml").exists():
+                write_config(self.path, config)
+            try:
+                yield
+            except PluginError:  # the mended code will be another run, so none of this can serve
+                if before is not None:
+                    self._discard(before - {self.path / ".lock"})
+                raise
+
+    def _discard(self, kept: set[Path]) -> None:
+        for name in (self.ABOUT, "config.yaml", "checkpoints", ".lock"):
+            if (path := self.path / name) not in kept:
+                shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+        with suppress(OSError):  # it holds the user's own files
+            self.path.rmdir()
+
+    def save_window(self, result: WindowResult) -> None:
+        record = {field.name: getattr(result, field.name) for field in fields(result)}
+        table = result.predictions.dropna(axis="columns", how="all")
+        record |= {"fit": asdict(result.fit), "predictions": table.to_dict("list")}
+        path = self.path / "checkpoints" / f"{result.window}.json"
+        write_json(path, {"format": FORMAT, **record}, indent=None)
+
+    def finished_windows(self) -> dict[int, WindowResult]:
+        """A window that failed is not finished: it is tried again."""
+        finished = {}
+        for path in (self.path / "checkpoints").glob("[0-9]*.json"):
+            record = read_json(path)
+            del record["format"]
+            record["fit"] = Fit(**record["fit"])
+            record["predictions"] = in_order(pd.DataFrame(record["predictions"]))
+            if record["status"] != "failed":
+                finished[record["window"]] = WindowResult(**record)
+        return finished
+
+    def save_results(self, results: Results) -> None:
+        write_csv(self.path / "predictions.csv", results.predictions)
+        write_csv(self.path / "windows.csv", results.window_table())
+        write_json(self.path / "metrics.json", results.metrics)
+
+    def has_results(self) -> bool:
+        return (self.path / "metrics.json").is_file()
+
+    def config(self) -> dict[str, Any]:
+        path = self.path / "config.yaml"
+        try:
+            config = yaml.safe_load(path.read_text(encoding="utf-8"))
+        except (OSError, ValueError, yaml.YAMLError) as error:
+            raise InputError(f"Could not read {path}: {str(error).splitlines()[0]}") from error
+        require_known_format(config, path)
+        return config
+
+    def metrics(self) -> dict[str, Any]:
+        return read_json(self.path / "metrics.json")
+
+    def _table(self, name: str, texts: list[str], required: list[str]) -> pd.DataFrame:
+        try:
+            table = read_written_csv(self.path / name, texts)
+        except (OSError, ValueError) as error:
+            raise InputError(f"Could not read {self.path / name}: {error}") from error
+        if absent := [column for column in required if column not in table]:
+            raise InputError(f"{self.path / name} is damaged: it has no column {absent[0]}.")
+        return table
+
+    def predictions(self) -> pd.DataFrame:
+        labels = ["y", "prediction"] * ("accuracy" in self.metrics())
+        return self._table("predictions.csv", ["node", "time", *labels], COLUMNS)
+
+    def windows(self) -> pd.DataFrame:
+        return self._table("windows.csv", ["status", "note"], ["window", "status"])
+
+    def entry(self, name: str) -> Entry:
+        if not self.has_results():
+            raise InputError(f"{self.path} has not finished. Run it again into the same folder.")
+        config, windows = self.config(), self.windows()
+        settings = {"seed": config["seed"]}
+        for group in ("dataset", "backtest", "graph"):
+            settings |= {f"{group}.{key}": value for key, value in config[group].items()}
+        backtest = BACKTESTS[config["backtest"].pop("name")](**config["backtest"])
+        failed = frozenset(windows.loc[windows["status"] == "failed", "window"].tolist())
+        return Entry(name, self.predictions(), backtest, self.metrics(), settings, failed)
+
+
+def entries_of(folders: Sequence[RunFolder]) -> list[Entry]:
+    """Named as their runs are. Runs that share a name are told apart by their folders."""
+    names = [folder.about()["name"] if folder.exists() else folder.path.name for folder in folders]
+    for hint in (lambda i: folders[i].path.name, lambda i: i + 1):
+        uses = Counter(names)
+        names = [f"{name} ({hint(i)})" if uses[name] > 1 else name for i, name in enumerate(names)]
+    return [folder.entry(name) for folder, name in zip(folders, names, strict=True)]

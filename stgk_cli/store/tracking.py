@@ -1,0 +1,248 @@
+"""Mirroring folders in MLflow. The folder is the record, so a run never depends on the store."""
+
+import json
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from stgk_cli.errors import InputError, PluginError, StgkError, notices, without_passwords
+from stgk_cli.evaluation.metrics import by_window
+from stgk_cli.store import views
+from stgk_cli.store.connection import artifact_root, connect, import_mlflow, tracking_uri
+from stgk_cli.store.folder import read_json
+from stgk_cli.store.run_folder import RunFolder
+from stgk_cli.store.sweep_folder import SweepFolder
+
+STATUSES = {"finished": "FINISHED", "failed": "FAILED", "killed": "KILLED", "running": "KILLED"}
+OPENING_SECONDS, CLOSING_SECONDS = 30, 120
+LONGEST_PARAMETER = 6000
+
+
+def _within(seconds: float, action: Callable[[], Any]) -> Any:
+    """A locked or silent store blocks inside MLflow, so wait for it from outside."""
+    answers: queue.SimpleQueue[tuple[Any, Exception | None]] = queue.SimpleQueue()
+
+    def attempt() -> None:
+        try:
+            answers.put((action(), None))
+        except Exception as error:
+            answers.put((None, error))
+
+    threading.Thread(target=attempt, daemon=True).start()
+    try:
+        answer, error = answers.get(timeout=seconds)
+    except queue.Empty:
+        raise TimeoutError(f"no answer in {seconds} s; it may be locked") from None
+    if error:
+        raise error
+    return answer
+
+
+class Tracker:
+    """Runs are found by a tag that holds their folder's id, so none is ever made twice."""
+
+    unreachable: ClassVar[set[str]] = set()  # so that a process warns, and waits, only once
+
+    def __init__(self, enabled: bool = True) -> None:
+        self.uri, self.enabled = tracking_uri(), enabled
+        self.run_id: str | None = None  # of the last run that was logged
+
+    @property
+    def client(self) -> Any:
+        return connect(self.uri)
+
+    def _explain(self, error: Exception) -> str:
+        cause = (str(error).splitlines() or [type(error).__name__])[0][:160]
+        if "schema" in str(error) and "upgrade" in str(error):
+            cause = f"its schema is out of date; back it up and run: mlflow db upgrade {self.uri}"
+        elif "Max retries" in str(error):
+            cause = "it does not answer"
+        return without_passwords(f"Could not use MLflow at {self.uri}: {cause.rstrip('.')}.")
+
+    def require(self, action: Callable[[], Any], seconds: float = CLOSING_SECONDS) -> Any:
+        import_mlflow()
+        try:
+            return _within(seconds, action)
+        except StgkError:
+            raise
+        except Exception as error:
+            raise StgkError(self._explain(error)) from None
+
+    def _attempt(self, action: Callable[[], Any], seconds: float, folder: Path) -> Any:
+        if not self.enabled or self.uri in self.unreachable:
+            return None
+        try:
+            return self.require(action, seconds)
+        except StgkError as error:
+            self.unreachable.add(self.uri)
+            notices.warning(f"{error} Results are kept on disk; log them later: stgk log {folder}")
+            return None
+
+    @contextmanager
+    def following(self, folder: RunFolder) -> Iterator[None]:
+        run = self._attempt(lambda: self._open_run(folder), OPENING_SECONDS, folder.path)
+        close = partial(self.log_run, folder)
+        try:
+            with folder.running():
+                yield
+        except PluginError:
+            if run and not folder.has_results():  # the folder is discarded too
+                close = partial(self.client.delete_run, run.info.run_id)
+            raise
+        finally:
+            self.run_id = self._attempt(close, CLOSING_SECONDS, folder.path)
+
+    @contextmanager
+    def following_sweep(self, sweep: SweepFolder) -> Iterator[None]:
+        """Also makes the store and its experiments, which parallel jobs would race to do."""
+        if not self._attempt(lambda: self._open_parents(sweep), OPENING_SECONDS, sweep.path):
+            sweep.update(tracked=False)
+        try:
+            with sweep.running():
+                yield
+        finally:
+            self._attempt(lambda: self.log_sweep(sweep), CLOSING_SECONDS, sweep.path)
+
+    def _experiment(self, name: str) -> str:
+        if found := self.client.get_experiment_by_name(name):
+            if found.lifecycle_stage == "deleted":
+                raise StgkError(
+                    f"The MLflow experiment '{name}' is deleted. Restore it with: "
+                    f"mlflow experiments restore -x {found.experiment_id}"
+                )
+            return found.experiment_id
+        root = artifact_root(self.uri)
+        # The tag tells MLflow's UI that these are runs, not traces of a language model.
+        tags = {"mlflow.experimentKind": "custom_model_development"}
+        try:
+            made = self.client.create_experiment(name, root.as_uri() if root else None, tags)
+        except Exception:
+            if found := self.client.get_experiment_by_name(name):  # another run was quicker
+                return found.experiment_id
+            raise
+        views.show_all_runs(self.client, made)
+        return made
+
+    def _find(self, experiment: str, own_id: str) -> Any:
+        found = self.client.search_runs([experiment], f"tags.`stgk.id` = '{own_id}'", max_results=1)
+        return found[0] if found else None
+
+    def _open(self, experiment: str, own_id: str, name: str, tags: dict[str, str]) -> Any:
+        return self._find(experiment, own_id) or self.client.create_run(
+            experiment, tags={"stgk.id": own_id, **tags}, run_name=name
+        )
+
+    def _open_run(self, folder: RunFolder) -> Any:
+        about = folder.about()
+        experiment, settings = self._experiment(about["experiment"]), about["settings"]
+        tags = {f"{name}_version": version for name, version in about["versions"].items()}
+        tags |= {"seed": str(settings["seed"]), "data_hash": about["data_hash"]}
+        tags |= {"folder": str(folder.path.resolve()), "mlflow.source.name": "stgk run"}
+        if about["parent"] and (parent := self._find(experiment, about["parent"])):
+            tags["mlflow.parentRunId"] = parent.info.run_id
+        run = self._open(experiment, about["id"], about["name"], tags)
+        if not run.data.params:
+            parameter = import_mlflow().entities.Param
+            parameters = [
+                parameter(k, _as_parameter(x)) for k, x in settings.items() if x is not None
+            ]
+            self.client.log_batch(run.info.run_id, params=parameters)
+        if about["status"] == "running" and run.info.status != "RUNNING":
+            self.client.update_run(run.info.run_id, status="RUNNING")
+            run = self.client.get_run(run.info.run_id)
+        return run
+
+    def log_run(self, folder: RunFolder) -> str:
+        run, status = self._open_run(folder), STATUSES[folder.about()["status"]]
+        run_id = run.info.run_id
+        if run.info.status == status == "FINISHED":
+            return run_id
+        if folder.has_results() and status != "KILLED":
+            self._log_figures(run_id, folder.metrics(), _per_window(folder))
+            for path in folder.path.glob("[!.]*"):
+                if path.is_file():
+                    self.client.log_artifact(run_id, str(path))
+                elif path.name == "plots":
+                    self.client.log_artifacts(run_id, str(path), path.name)
+        self.client.set_terminated(run_id, status)
+        return run_id
+
+    def _log_figures(self, run_id: str, figures: dict[str, Any], steps: pd.DataFrame) -> None:
+        entities, now = import_mlflow().entities, int(time.time() * 1000)
+        numbers = {k: x for k, x in figures.items() if type(x) in (int, float) and k != "format"}
+        metrics = [entities.Metric(key, value, now, 0) for key, value in numbers.items()]
+        for (window, key), value in steps.stack().dropna().items():
+            metrics.append(entities.Metric(f"window/{key}", float(value), now, int(window)))
+        tags = [entities.RunTag(k, str(x)) for k, x in figures.items() if type(x) in (str, bool)]
+        # A resumed run may have logged some already, and MLflow would keep both copies.
+        known = self._latest_values(run_id)
+        new = [metric for metric in metrics if known.get((metric.key, metric.step)) != metric.value]
+        self.client.log_batch(run_id, metrics=new, tags=tags)
+
+    def _latest_values(self, run_id: str) -> dict[tuple[str, int], float]:
+        keys = self.client.get_run(run_id).data.metrics
+        history = [point for key in keys for point in self.client.get_metric_history(run_id, key)]
+        return {(x.key, x.step): x.value for x in sorted(history, key=lambda x: x.timestamp)}
+
+    def _open_parents(self, sweep: SweepFolder) -> dict[str, str]:
+        about = sweep.about()
+        name = " ".join(["sweep", ", ".join(about["name_keys"])]).strip()
+        tags = {"folder": str(sweep.path.resolve()), "mlflow.source.name": "stgk run -m"}
+        return {
+            dataset: self._open(self._experiment(dataset), own_id, name, tags).info.run_id
+            for dataset, own_id in about["parents"].items()
+        }
+
+    def log_sweep(self, sweep: SweepFolder) -> None:
+        status = STATUSES[sweep.about()["status"]]
+        for dataset, run_id in self._open_parents(sweep).items():
+            folder, experiment = sweep.comparisons_of(dataset), self._experiment(dataset)
+            if folder.is_dir():
+                self.client.log_artifacts(run_id, str(folder))
+                best = read_json(folder / "comparison.json")["runs"][0]
+                figures = {f"best_{key}": best.get(key) for key in ("name", "mae", "accuracy")}
+                self._log_figures(run_id, figures, pd.DataFrame())
+                views.show_sweep(self.client, experiment, run_id, "accuracy" in best)
+            # A launcher may end its workers before they can close their own runs.
+            unclosed = f"tags.mlflow.parentRunId = '{run_id}' and attributes.status = 'RUNNING'"
+            for child in self.client.search_runs([experiment], unclosed):
+                self.client.set_terminated(child.info.run_id, "KILLED")
+            self.client.set_terminated(run_id, status)
+
+    def folders_of(self, run_id: str, scratch: Path) -> list[RunFolder]:
+        """A run's artifacts, or those of a sweep's runs, downloaded under `scratch`."""
+
+        def download() -> list[RunFolder]:
+            try:
+                run = self.client.get_run(run_id)
+            except Exception as error:
+                if getattr(error, "error_code", None) != "RESOURCE_DOES_NOT_EXIST":
+                    raise
+                store = without_passwords(self.uri)
+                raise InputError(f"There is no run {run_id} in {store}.") from None
+            nested = f"tags.mlflow.parentRunId = '{run_id}'"
+            runs = self.client.search_runs([run.info.experiment_id], nested)[::-1] or [run]
+            folders = [RunFolder(scratch / run.info.run_id) for run in runs]
+            for folder in folders:
+                folder.path.mkdir(exist_ok=True)
+                self.client.download_artifacts(folder.path.name, "", str(folder.path))
+            return folders
+
+        return self.require(download)
+
+
+def _as_parameter(value: Any) -> str:
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= LONGEST_PARAMETER else text[:200] + "… (whole in config.yaml)"
+
+
+def _per_window(folder: RunFolder) -> pd.DataFrame:
+    windows = folder.windows().set_index("window").drop(columns=["status", "mae", "note"])
+    return by_window(folder.predictions()).join(windows)
