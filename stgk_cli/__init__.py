@@ -41,4 +41,6 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'stgk_cli' has no attribute '{name}'")
+    if _HOMES[name].startswith("kernels"):
+        resolve("backend:find_cuda_solver")()
     return resolve(f"{_HOMES[name]}:{name}")

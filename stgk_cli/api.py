@@ -21,7 +21,7 @@ from stgk_cli.errors import notices
 from stgk_cli.jobs.job import Job
 from stgk_cli.jobs.loading import load_data
 from stgk_cli.jobs.settle import require_used, settle
-from stgk_cli.runs import predicting
+from stgk_cli.runs import predicting, warnings
 from stgk_cli.runs.backtest import assess, on_device, run_windows
 
 Config = Mapping[str, Any] | None
@@ -52,8 +52,6 @@ def _job(command: str, data: pd.DataFrame, graph: pd.DataFrame | None, config: C
     call = composing.as_call(composing.compose(prepare(overrides, catalog=catalog), catalog))
     job = settle(call, command, load_data(call, frames))
     require_used(settings, [job.config])
-    for reason in job.model.approximations:
-        notices.warning(f"Approximate: {reason}")
     return job
 
 
@@ -63,14 +61,14 @@ def backtest(
     job = _job("run", data, graph, config)
     with on_device(job) as device:
         results = assess(job, list(run_windows(job, {})), device)
-    for window in results.failed:
-        notices.warning(f"Window {window.window} failed: {window.cause}")
+    for line in warnings.of_backtest(job, results):
+        notices.warning(line)
     return BacktestResult(results.metrics, results.predictions, results.window_table())
 
 
-def _table(product: predicting.Product) -> pd.DataFrame:
-    for flag in product.fit.flags:
-        notices.warning(f"Flagged fit: {flag}.")
+def _table(job: Job, product: predicting.Product) -> pd.DataFrame:
+    for line in warnings.of_product(job, product.table, product.fit):
+        notices.warning(line)
     product.table.attrs["parameters"] = product.fit.parameters
     return product.table
 
@@ -80,11 +78,12 @@ def forecast(
 ) -> pd.DataFrame:
     """The next `horizon` steps. The fitted parameters are in `.attrs["parameters"]`."""
     job = _job("forecast", data, graph, {**(config or {}), "horizon": horizon})
-    return _table(predicting.forecast(job))
+    return _table(job, predicting.forecast(job))
 
 
 def impute(
     data: pd.DataFrame, graph: pd.DataFrame | None = None, *, config: Config = None
 ) -> pd.DataFrame:
     """Every missing cell. The fitted parameters are in `.attrs["parameters"]`."""
-    return _table(predicting.impute(_job("impute", data, graph, config)))
+    job = _job("impute", data, graph, config)
+    return _table(job, predicting.impute(job))

@@ -1,14 +1,18 @@
 """Loading TensorFlow late and quietly, and choosing its device."""
 
+import ctypes
 import os
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
-from stgk_cli.errors import InputError
+from stgk_cli.errors import InputError, notices
+
+_expected: set[str] = set()  # the `device` of each job so far
 
 
 @contextmanager
@@ -30,8 +34,28 @@ def _muted_stderr() -> Iterator[None]:
         os.close(original)
 
 
+def expect_device(setting: str) -> None:
+    _expected.add(setting)
+
+
+@cache
+def find_cuda_solver() -> None:
+    """TensorFlow 2.21 looks in pip's `nvidia` folders for every CUDA library but this one."""
+    package = find_spec("nvidia")
+    for root in package.submodule_search_locations or () if package else ():
+        for library in Path(root).glob("cusolver/lib/libcusolver.so.*"):
+            try:
+                ctypes.CDLL(str(library))
+            except OSError as error:
+                notices.warning(f"No GPU can be used, since {library.name} does not load: {error}")
+
+
 @cache
 def load_tensorflow() -> None:
+    if _expected != {"cpu"}:
+        find_cuda_solver()
+    elif "tensorflow" not in sys.modules:  # once it starts, it claims every GPU that it can see
+        os.environ["CUDA_VISIBLE_DEVICES"] = "-1"
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
     # joblib shares the cores out among its workers by this variable, which TensorFlow ignores.
@@ -44,18 +68,22 @@ def load_tensorflow() -> None:
 
         tf.get_logger().setLevel("ERROR")
         # The first compilation prints a banner of its own.
-        tf.function(lambda x: x + 1.0, jit_compile=True, autograph=False)(tf.zeros(1))
+        with tf.device("/CPU:0" if "cpu" in _expected else None):
+            tf.function(lambda x: x + 1.0, jit_compile=True, autograph=False)(tf.zeros(1))
 
 
 def choose_device(setting: str) -> str:
     """'cpu' or 'gpu', for the config's `device`."""
+    expect_device(setting)
     load_tensorflow()
     import tensorflow as tf
 
-    has_gpu = bool(tf.config.list_logical_devices("GPU"))
+    has_gpu = setting != "cpu" and bool(tf.config.list_logical_devices("GPU"))
     if setting == "gpu" and not has_gpu:
         raise InputError(
             "device=gpu, but TensorFlow sees no GPU. Use device=auto, or install CUDA support "
             'with pip install ".[gpu]" in the checkout.'
+            + " An earlier job with device=cpu hid them from this process."
+            * ("cpu" in _expected)
         )
-    return "gpu" if has_gpu and setting != "cpu" else "cpu"
+    return "gpu" if has_gpu else "cpu"

@@ -5,7 +5,8 @@ import logging
 import os
 import re
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 notices = logging.getLogger("stgk")
 
@@ -63,6 +64,17 @@ def describe_error(error: BaseException) -> str:
     if os.environ.get("STGK_DEBUG"):
         message = "".join(traceback.format_exception(error)) + message
     return without_passwords(message)
+
+
+@contextmanager
+def harmless(what: str) -> Iterator[None]:
+    """For what only shows a result: its failure is told, and loses nothing. A full disk stops."""
+    try:
+        yield
+    except StgkError:
+        raise
+    except Exception as error:
+        notices.warning(f"{what} could not be drawn; the results are kept. {describe_error(error)}")
 
 
 def without_passwords(text: str) -> str:

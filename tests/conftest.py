@@ -47,6 +47,7 @@ def isolated(tmp_path, monkeypatch, store_uri):
     monkeypatch.delenv("STGK_DEBUG", raising=False)
     monkeypatch.setattr(notices, "handlers", [])
     monkeypatch.setattr(notices, "propagate", True)
+    monkeypatch.delenv("MLFLOW_EXPERIMENT_NAME", raising=False)
     loading._last.clear()
 
 

@@ -8,6 +8,7 @@ parameters:
   sigma: {start: amplitude}
   forcing_kappa: {start: reach, nu: 1.0, lower: 0.001, upper: 1000, stays: true}
 traits:
+  options: {typical_islands: true}
   states: 1
   origins: [stationary, window, data]
   own_mean: true

@@ -1,5 +1,6 @@
 """The entry point, where every error becomes a plain message and an exit status."""
 
+import os
 import signal
 import sys
 
@@ -51,6 +52,7 @@ def _usage_message(error: click.UsageError) -> str:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's Ctrl-C
+    os.environ["MPLBACKEND"] = "agg"  # a notebook passes on its own, which may not be installed
     terminal.show_notices()
     try:
         status = stgk.main(prog_name="stgk", standalone_mode=False) or 0

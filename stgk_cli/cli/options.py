@@ -10,9 +10,9 @@ from stgk_cli.cli.completion import complete
 from stgk_cli.config.catalog import Catalog
 from stgk_cli.config.overrides import (
     key_of,
-    on_top_of,
     prepare,
 )
+from stgk_cli.config.saved import on_top_of
 from stgk_cli.errors import InputError
 
 # A run's name shows what sets its model apart, and little else.
@@ -47,6 +47,7 @@ class Request:
     overrides: list[str]  # for Hydra
     typed: list[str]  # the keys on the command line
     name_keys: list[str]  # those that a run's name shows
+    derived: list[str]  # by the saved run
 
 
 def read_request(
@@ -56,13 +57,15 @@ def read_request(
     overrides = prepare(arguments, multirun, catalog)
     typed = [key_of(override) for override in overrides]
     name_keys = [key for key in typed if key in NAMED or not key.startswith(UNNAMED)]
+    derived = []
     if source is not None:
         from stgk_cli.runs.saved import saved_runs
 
         with saved_runs([source]) as runs:
             if len(runs) > 1:
                 raise InputError(f"{source} is a sweep. --from takes one of its runs.")
-            overrides = on_top_of(runs[0].config(), overrides, catalog)
             inherited = runs[0].about()["name_keys"] if runs[0].exists() else []
+            overrides = on_top_of(runs[0].config(), inherited, overrides, catalog)
+            derived = list(runs[0].config().get("derived", ()))
         name_keys = list(dict.fromkeys([*inherited, *name_keys]))
-    return Request(catalog, overrides, typed, name_keys)
+    return Request(catalog, overrides, typed, name_keys, derived)

@@ -66,11 +66,15 @@ def _produce(
     from stgk_cli.config import composing
     from stgk_cli.jobs.settle import require_used, settle
     from stgk_cli.report.summaries import show_product
+    from stgk_cli.runs import warnings
     from stgk_cli.runs.products import produce
+    from stgk_cli.runs.run import resumed
 
     config = composing.compose(request.overrides, request.catalog)
-    job = settle(composing.as_call(config), command)
-    require_used(request.typed, [job.config])
     chosen = composing.chosen_folder(config, "run")
+    job = settle(
+        resumed(composing.as_call(config, request.typed, request.derived), chosen), command
+    )
+    require_used(request.typed, [job.config])
     path, product = produce(job, Path(chosen) if chosen else None)
-    show_product(path, product.table, product.fit, job.model.approximations)
+    show_product(path, product.table, warnings.of_product(job, product.table, product.fit))

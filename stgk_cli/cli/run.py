@@ -56,16 +56,21 @@ def run(
         raise InputError("A launcher runs the jobs of a sweep. Add -m.")
     if sweeping:
         return _sweep(request)
-    return _single(request, composing.as_call(config), composing.chosen_folder(config, "run"))
+    return _single(
+        request,
+        composing.as_call(config, request.typed, request.derived),
+        composing.chosen_folder(config, "run"),
+    )
 
 
 def _single(request: Request, call: Any, chosen: str) -> int:
     from stgk_cli.jobs.settle import require_used, settle
     from stgk_cli.report.summaries import show_run
-    from stgk_cli.runs.run import run_job
+    from stgk_cli.runs import warnings
+    from stgk_cli.runs.run import resumed, run_job
     from stgk_cli.store.tracking import Tracker
 
-    job, tracker = settle(call), Tracker()
+    job, tracker = settle(resumed(call, chosen)), Tracker()
     require_used(request.typed, [job.config])
     folder, results = run_job(job, Path(chosen) if chosen else None, request.name_keys, tracker)
     solver = f", {job.model.solver} solver" if job.model.solver else ""
@@ -73,7 +78,7 @@ def _single(request: Request, call: Any, chosen: str) -> int:
         f"\n{job.data.name}, {job.config['backtest']['name']}, {len(results.windows)} windows"
         f"{solver}, fitted in {results.metrics['fit_seconds']:.1f} s\n"
     )
-    show_run(folder.about()["name"], results, job.backtest, job.model.approximations)
+    show_run(folder.about()["name"], results, job.backtest, warnings.of_backtest(job, results))
     print(f"\nResults: {folder.path}")
     if tracker.run_id:
         print(f"MLflow:  run {tracker.run_id}; open it with 'stgk ui'")

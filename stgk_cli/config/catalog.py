@@ -48,9 +48,13 @@ class Option:
 
     @property
     def keys(self) -> list[str]:
-        named = [*self.traits.get("keys", ()), *self.traits.get("options", ())]
+        named = [*self.traits.get("keys", ()), *self._choices()]
         keys = dict.fromkeys([*named, *self.parameters, *self.values])
         return [key for key in keys if key not in ("name", "presets", "transform")]
+
+    def _choices(self) -> list[str]:
+        """A kernel's options, but for those that its file fixes."""
+        return [k for k, x in self.traits.get("options", {}).items() if isinstance(x, list | dict)]
 
     @property
     def plugged(self) -> bool:

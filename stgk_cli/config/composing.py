@@ -2,9 +2,10 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import hydra
@@ -17,7 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from stgk_cli.config.catalog import CONF, PACKAGED, WITH_CODE, Catalog, Option
 from stgk_cli.config.overrides import key_of
-from stgk_cli.config.schema import KEY_TYPES, check_values, flatten
+from stgk_cli.config.schema import GROUPS, KEY_TYPES, RULES, check_values, flatten
 from stgk_cli.config.source import PROVIDER, catalog_at, serve
 from stgk_cli.errors import InputError
 
@@ -28,7 +29,10 @@ class Call:
 
     given: dict[str, Any]
     catalog: Catalog = PACKAGED
-    overridden: frozenset[str] = frozenset()
+    overridden: frozenset[str] = frozenset()  # by the user or by a saved run
+    typed: frozenset[str] = frozenset()  # by the user
+    derived: frozenset[str] = frozenset()  # by the saved run, and kept as they were
+    rules: int = RULES
 
     def __getitem__(self, key: str) -> Any:
         return self.given[key]
@@ -64,6 +68,20 @@ def _plain_errors() -> Iterator[None]:
         raise InputError(message.rstrip(".") + ".") from error
 
 
+@contextmanager
+def _resolving(config: DictConfig) -> Iterator[None]:
+    """`${hydra:...}` reads a global, which Hydra itself sets only inside a sweep's job."""
+    state: Any = HydraConfig.instance()
+    before = state.cfg
+    try:
+        if "hydra" in config:
+            state.cfg = config
+        with _plain_errors():
+            yield
+    finally:
+        state.cfg = before
+
+
 def compose(overrides: Sequence[str], catalog: Catalog = PACKAGED) -> DictConfig:
     """The config, with Hydra's own settings under `hydra`."""
     serve(catalog)
@@ -73,7 +91,7 @@ def compose(overrides: Sequence[str], catalog: Catalog = PACKAGED) -> DictConfig
 
 def as_dict(config: DictConfig) -> dict[str, Any]:
     """Resolved, and without Hydra's settings."""
-    with _plain_errors():
+    with _resolving(config):
         own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
         resolved: Any = OmegaConf.to_container(own, resolve=True)
     del resolved["dataset"]["presets"]
@@ -84,11 +102,16 @@ def as_dict(config: DictConfig) -> dict[str, Any]:
     }
 
 
-def as_call(config: DictConfig) -> Call:
+def as_call(
+    config: DictConfig, typed: Sequence[str] | None = None, derived: Sequence[str] = ()
+) -> Call:
     """For a config from `compose`, or that of a sweep's job."""
     own = config.hydra if "hydra" in config else HydraConfig.get()
     (path,) = (x.path for x in own.runtime.config_sources if x.provider == PROVIDER)
-    call = Call(as_dict(config), catalog_at(path), frozenset(map(key_of, own.overrides.task)))
+    unresolved: Any = OmegaConf.to_container(own.overrides.task)
+    overridden = frozenset(map(key_of, unresolved))
+    keys = overridden if typed is None else frozenset(typed)
+    call = Call(as_dict(config), catalog_at(path), overridden, keys, frozenset(derived) - keys)
     plugged = [option for group in WITH_CODE if (option := call.option(group)).plugged]
     theirs = {f"{option.group}.{key}" for option in plugged for key in option.keys}
     check_values({key: x for key, x in flatten(call.given).items() if key not in theirs})
@@ -97,7 +120,7 @@ def as_call(config: DictConfig) -> Call:
 
 def chosen_folder(config: DictConfig, kind: str) -> str:
     """`hydra.run.dir` or `hydra.sweep.dir`."""
-    with _plain_errors():
+    with _resolving(config):
         return str(config.hydra[kind].dir)
 
 
@@ -125,13 +148,26 @@ def choices(overrides: Sequence[str], catalog: Catalog) -> dict[str, list[str]]:
 def launch(task: Callable[[DictConfig], Any], overrides: Sequence[str], catalog: Catalog) -> None:
     """Run `task` for each job of a sweep, through Hydra's sweeper and launcher."""
     serve(catalog)
-    arguments, sys.argv = sys.argv, ["stgk", "--multirun", *overrides]
+    arguments, sys.argv = sys.argv, ["stgk", "--multirun", *overrides, "hydra.job.chdir=false"]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra prints the error itself and exits with 1
     try:
         with _plain_errors():
             hydra.main(str(CONF), "config", version_base="1.3")(task)()
     finally:
         sys.argv = arguments
+
+
+def jobs_to_check(config: DictConfig, choices: dict[str, list[str]]) -> Iterable[Sequence[str]]:
+    """The whole grid; but an optimising sweeper tries little of it, so then a few values a key."""
+    if config.hydra.sweeper._target_.endswith(".BasicSweeper"):
+        return product(*choices.values())
+    first = {key: values[0] for key, values in choices.items()}
+    varied = [
+        first | {key: value}
+        for key, values in choices.items()
+        for value in (values[1:] if key in GROUPS else values[1:][-1:])
+    ]
+    return [list(job.values()) for job in [first, *varied]]
 
 
 def first_job(overrides: Sequence[str], catalog: Catalog) -> DictConfig:

@@ -9,13 +9,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from stgk_cli.config.catalog import PACKAGED, WITH_CODE, Catalog
-from stgk_cli.config.schema import GROUPS, KEY_TYPES, flatten
-from stgk_cli.errors import InputError, notices, require_choice, suggest
+from stgk_cli.config.catalog import PACKAGED, Catalog
+from stgk_cli.config.schema import GROUPS, KEY_TYPES
+from stgk_cli.errors import InputError, require_choice, suggest
 from stgk_cli.lazy import require_extra
 
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
-_SWEEP_FUNCTION = re.compile(r"(choice|glob|range|interval|sort|shuffle|tag)\(.*\)")
+_RESOLVER = re.compile(r"\$\{(oc\.\w+|hydra|now):")
+_SWEEP_FUNCTION = re.compile(r"(choice|glob|range|interval|sort|shuffle|tag|int|float)\(.*\)")
 
 
 def key_of(override: str) -> str:
@@ -30,11 +31,20 @@ def prepare(
     prepared = []
     for argument in arguments:
         key, value = key_of(argument), argument.partition("=")[2]
+        if argument.startswith("~") and not key.startswith("hydra"):
+            raise InputError(
+                f"'{argument}': a key cannot be removed. To unset it, write {key}=null."
+            )
+        if argument.startswith("~"):
+            prepared.append(argument)
+            continue
         if "=" not in argument or not key:
             raise InputError(f"'{argument}' is not of the form key=value, such as kernel=shek.")
-        if key in FOLDER_KEYS:
+        if key in (*FOLDER_KEYS, "hydra.sweep.subdir"):
             prepared.append(f"{key}={value if _is_quoted(value) else quote(value, literal=False)}")
         elif key.startswith(("hydra.", "hydra/")):
+            if key == "hydra/sweeper" and value == "optuna":
+                require_extra("tune", "optuna")
             if key == "hydra/launcher" and value.startswith(("slurm", "submitit")):
                 require_extra("slurm", "submitit")
             prepared.append(argument)
@@ -64,6 +74,8 @@ def _value(key: str, value: str, multirun: bool, catalog: Catalog) -> str:
         return value
     if multirun and _SWEEP_FUNCTION.fullmatch(value):
         return value
+    if key.endswith((".path", ".parameters")) and _RESOLVER.search(value) and not _is_quoted(value):
+        return ",".join(quote(x, literal=False) for x in (_split(value) if multirun else [value]))
     is_one_file = key.endswith(".path") and Path(value).exists()
     choices = _split(value) if multirun and not is_one_file else [value]
     if kind in (str, str | None):
@@ -137,43 +149,3 @@ def render(value: Any) -> str:
     if isinstance(value, str | Path):
         return quote(str(value))
     return "null" if value is None else str(value).lower()
-
-
-def on_top_of(saved: Mapping[str, Any], overrides: Sequence[str], catalog: Catalog) -> list[str]:
-    """The overrides that repeat a saved config, followed by the user's.
-
-    Choosing a group anew drops its saved keys. If anything changes, what was derived from the
-    rest, such as the solver, is derived again.
-    """
-    typed = {key_of(override) for override in overrides}
-    changed = any(not key.startswith("hydra") for key in typed)
-    dropped = typed | set(saved.get("derived", ()) if changed else ())
-    kept = {
-        key: value
-        for key, value in flatten(saved).items()
-        if key not in dropped and key.split(".")[0] not in typed and key != "model.parameters"
-    }
-    for group in WITH_CODE:
-        _require_same_code(group, kept, catalog)
-    kept = {key: value for key, value in kept.items() if not key.endswith("_")}
-    for key, value in kept.items():  # a stored run may come from a stranger
-        if key in GROUPS:
-            require_choice(key, str(value), catalog.options(key))
-        elif key not in catalog.key_types:
-            raise InputError(f"The saved run has the key '{key}', which no option here takes.")
-    texts = [f"{k}={v if k in GROUPS else render(v)}" for k, v in kept.items()]
-    return [*texts, *overrides]
-
-
-def _require_same_code(group: str, saved: Mapping[str, Any], catalog: Catalog) -> None:
-    """The saved `_target_` is only ever compared with the catalogue's, and never imported."""
-    if (target := saved.get(f"{group}._target_")) is None:
-        return
-    option = catalog.options(group).get(str(saved.get(group)))
-    if not (option and option.code and option.code.target == target):
-        raise InputError(
-            f"The saved run used {group}={saved.get(group)} ({target}), and a saved run never "
-            "loads code. Give the --config-dir that it was run with."
-        )
-    if option.code.digest != saved.get(f"{group}._source_"):
-        notices.warning(f"The code of {group}={option.name} has changed since the saved run.")

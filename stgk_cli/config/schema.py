@@ -7,6 +7,8 @@ from typing import Any
 from stgk_cli.errors import InputError, require_choice
 
 CONFIG_FORMAT = 1
+# The edition of what `auto` chooses. A folder that is resumed keeps the one that it began with.
+RULES = 2
 
 
 @dataclass
@@ -97,7 +99,7 @@ class LikelihoodConfig:
 class SolverConfig:
     name: str = "auto"
     features: str = "nodes"  # this and the next two are for `variational`
-    inducing: int = 500
+    inducing: int | None = None
     batch: int = 2000
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import os
+import time
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from stgk_cli.errors import InputError, notices
 from stgk_cli.files import cache_folder
 
 TIMEOUT_SECONDS = 30
+BUSY, PAUSES = (429, 500, 502, 503, 504), (0.5, 2.0, 5.0)
 
 
 @dataclass(frozen=True)
@@ -60,21 +62,33 @@ def fetch(file: Source) -> Path:
     return cached
 
 
-def _download(file: Source, target: Path) -> None:
+def _retrieve(file: Source, target: Path) -> None:
     import pooch
 
     pooch.get_logger().setLevel(logging.ERROR)
+    downloader = pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)
+    for pause in (*PAUSES, None):
+        try:
+            pooch.retrieve(
+                file.url, f"sha256:{file.sha256}", target.name, target.parent, downloader=downloader
+            )
+            break
+        except OSError as error:
+            status = getattr(getattr(error, "response", None), "status_code", None)
+            if pause is None or status not in BUSY:
+                raise
+            time.sleep(pause)
+    # It came as a private temporary file, and a cache may be shared.
+    os.umask(umask := os.umask(0o022))
+    target.chmod(0o666 & ~umask)
+
+
+def _download(file: Source, target: Path) -> None:
     by_hand = f"Put it at {target}, or at {file.name} under STGK_DATA_DIR."
     damaged = "The cached copy is damaged (wrong sha256). " if target.exists() else ""
     notices.info(f"Downloading {file.name}")
     try:
-        pooch.retrieve(
-            file.url,
-            f"sha256:{file.sha256}",
-            fname=target.name,
-            path=target.parent,
-            downloader=pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS),
-        )
+        _retrieve(file, target)
     except OSError as error:
         response = getattr(error, "response", None)
         cause = type(error).__name__ if response is None else f"HTTP {response.status_code}"

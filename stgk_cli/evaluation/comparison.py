@@ -64,10 +64,15 @@ def mismatch(a: Entry, b: Entry) -> str | None:
         f"{key} is {a.settings[key]} against {b.settings[key]}"
         for key in a.settings
         if key.startswith(("seed", "dataset.", "backtest."))
-        and key != "dataset.transform"
+        and key not in ("dataset.transform", "dataset._source_")
         and a.settings[key] != b.settings.get(key, a.settings[key])
     ]
     return f"{detail} ({abridge(settings, 4)})" if settings else detail
+
+
+def mixes_counts(entries: Sequence[Entry]) -> bool:
+    kinds = {entry.settings.get("likelihood.name", "gaussian") == "gaussian" for entry in entries}
+    return len(kinds) > 1
 
 
 def group_by_cells(entries: Sequence[Entry]) -> list[list[Entry]]:
@@ -90,6 +95,11 @@ def compare(
                 f"'{entries[0].name}' and '{other.name}' were not tested on the same cells: "
                 f"{difference}.\nRun both with the same data, backtest and seed."
             )
+    if loss == "log" and mixes_counts(entries):
+        raise InputError(
+            "The log loss is a probability under a count likelihood and a density under a "
+            "Gaussian, so it cannot rank one against the other. Use --loss crps."
+        )
     failed = frozenset().union(*(entry.failed for entry in entries))
     if failed:
         notices.warning(
@@ -119,12 +129,15 @@ def compare(
             for k, v in entry.metrics.items()
         }
         runs.append({"name": entry.name, **kept, **summarise(entry.predictions), "loss": mean})
-    tests: list[dict[str, Any]] = [
-        {"a": a.name, "b": b.name}
-        | asdict(compare_tables(a.predictions, b.predictions, a.backtest, loss, pointwise))
-        for a, b in combinations(entries, 2)
+    pairs = list(combinations(entries, 2))
+    found = [
+        compare_tables(a.predictions, b.predictions, a.backtest, loss, pointwise) for a, b in pairs
     ]
-    for test, adjusted in zip(tests, holm([test["p_robust"] for test in tests]), strict=True):
-        test["p_holm"] = adjusted
+    tests = [
+        {"a": a.name, "b": b.name, **asdict(test), "p_holm": adjusted}
+        for (a, b), test, adjusted in zip(
+            pairs, found, holm([x.p_both for x in found]), strict=True
+        )
+    ]
     runs.sort(key=lambda run: run["loss"])
     return Comparison(entries, runs, tests, loss, pointwise, sorted(failed))

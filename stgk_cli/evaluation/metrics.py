@@ -13,6 +13,7 @@ from stgk_cli.evaluation.predictions import has_labels
 FIGURES = (
     "mae",
     "mae_ci95",
+    "mae_by_cell",
     "mape",
     "mape_ci95",
     "mape_left_out",
@@ -72,6 +73,7 @@ def summarise(table: pd.DataFrame) -> dict[str, Any]:
         if name in ("mae", "mape", "accuracy"):
             figures[f"{name}_ci95"] = half_width(values)
     if "mape" in windows:
+        figures["mae_by_cell"] = number_or_none(cell_losses(table).mean())
         figures["mape_left_out"] = int((table["y"] == 0).sum())
     return figures
 

@@ -1,7 +1,7 @@
 """Diebold–Mariano tests of whether two models' losses differ."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,13 @@ class Significance:
     degrees: int | None = None  # of freedom of `p_robust`
     undefined: str | None = None  # why there is no test
 
+    @property
+    def p_both(self) -> float | None:
+        """A verdict needs both tests: with few degrees of freedom the robust one is a lottery."""
+        if self.p_value is None or self.p_robust is None:
+            return None
+        return max(self.p_value, self.p_robust)
+
 
 def diebold_mariano(a: np.ndarray, b: np.ndarray, h: int) -> Significance:
     """For two series of losses whose differences are correlated over `h` terms.
@@ -42,14 +49,18 @@ def diebold_mariano(a: np.ndarray, b: np.ndarray, h: int) -> Significance:
     usual = diebold_mariano_test(
         zeros, differences, zeros, lags=h - 1, criterion=lambda _, x: x, harvey_adj=True, horizon=h
     )
-    # The nudge keeps 0.4·n^⅔ from rounding to just under a whole number.
-    degrees = max(1, min(int(0.4 * n ** (2 / 3) + 1e-9), n // (2 * h)))
+    degrees = robust_degrees(n, h)
     cosines = np.cos(np.pi * np.outer(np.arange(1, degrees + 1), np.arange(n) + 0.5) / n)
     spread = np.sqrt(np.mean((np.sqrt(2 / n) * cosines @ differences) ** 2) / n)
     p_robust = None
     if spread > 1e-12:
         p_robust = float(2 * stats.t.sf(abs(differences.mean() / spread), degrees))
     return Significance(n, float(usual.statistic), float(usual.pvalue), p_robust, degrees)
+
+
+def robust_degrees(n: int, h: int) -> int:
+    # The nudge keeps 0.4·n^⅔ from rounding to just under a whole number.
+    return max(1, min(int(0.4 * n ** (2 / 3) + 1e-9), n // (2 * h)))
 
 
 def _why_undefined(differences: np.ndarray, scale: float, h: int) -> str | None:
@@ -78,7 +89,9 @@ def compare_tables(
         return diebold_mariano(losses["a"].to_numpy(), losses["b"].to_numpy(), 1)
     units = as_times(a["time"]) if backtest.unit == "time" else a[backtest.unit]
     means = losses.groupby(units[losses.index], sort=backtest.unit != "node").mean()
-    return diebold_mariano(means["a"].to_numpy(), means["b"].to_numpy(), backtest.dependence)
+    test = diebold_mariano(means["a"].to_numpy(), means["b"].to_numpy(), backtest.dependence)
+    # Neighbours share their errors and all splits share the data, so no test holds its level.
+    return replace(test, p_robust=None, degrees=None) if backtest.unit == "node" else test
 
 
 def holm(p_values: Sequence[float | None]) -> list[float | None]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stgk_cli.backend import load_tensorflow
-from stgk_cli.config.schema import flatten
+from stgk_cli.config.schema import RULES, flatten
 from stgk_cli.evaluation.splits import Backtest
 from stgk_cli.jobs.loading import Data
 from stgk_cli.models.base import Model
@@ -31,6 +31,7 @@ class ModelPlan:
     solver: str | None = None
     approximations: tuple[str, ...] = ()
     is_field: bool = False  # it can predict between the nodes
+    interval_cure: str = ""  # the keys to try if its intervals are badly off at some nodes
     users_code: tuple[Code, ...] = ()
 
     def build(self) -> Model:
@@ -56,6 +57,7 @@ class Job:
     windows: Backtest | None = None
     horizon: int = 0
     sampling: Sampling | None = None
+    rules: int = RULES
     seed: int = 0
     device: str = "auto"
     report: bool = True

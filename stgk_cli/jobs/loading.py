@@ -24,6 +24,7 @@ from stgk_cli.reading.panels.user_table import Reading, read_panel
 from stgk_cli.reading.tables.decoding import decode, read_bytes
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import Table, from_frame
+from stgk_cli.report.inspection import alarms
 
 Section = dict[str, Any]
 
@@ -38,6 +39,11 @@ class Data:
     unit: str
     facts: dict[str, str]  # how the files were read
     synthetic: bool = False  # its config fixes it, but for rounding that differs between machines
+
+    @cached_property
+    def alarms(self) -> list[str]:
+        """Built-in data is known to be sound."""
+        return [] if self.synthetic or self.credit else alarms(self.panel)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -4,9 +4,11 @@ Only a user's kernel loads TensorFlow here, so refusals are quick, and come befo
 """
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from stgk_cli.backend import expect_device
 from stgk_cli.config.composing import Call
 from stgk_cli.config.schema import CONFIG_FORMAT, flatten
 from stgk_cli.errors import InputError, notices
@@ -26,11 +28,19 @@ DERIVABLE = (
     "graph.eigenpairs",
     "kernel.learn",
     "kernel.origin",
+    "kernel.period",
+    "model.period",
+    *(f"backtest.{key}" for key in ("train", "horizon", "windows", "start", "stride")),
+    "backtest.train_nodes",
+    "backtest.test_nodes",
 )
 
 
 def settle(call: Call, command: str = "run", data: Data | None = None) -> Job:
+    expect_device(call["device"])
     likelihood, data = settle_likelihood(call.given, data or load_data(call))
+    for line in data.alarms:
+        notices.warning(line)
     workload = settle_workload(call.given, data, command)
     settle_model = settle_gp if call["model"]["name"] == "gp" else settle_baseline
     model = wrap(settle_model(call, data, workload, likelihood), call, data)
@@ -43,7 +53,14 @@ def settle(call: Call, command: str = "run", data: Data | None = None) -> Job:
         config["plot_times"] = call["plot_times"]
         surfaces = settle_plot_times(call["plot_times"], data, workload)
     before, after = flatten(call.given), flatten(config)
-    derived = [key for key in DERIVABLE if key in after and after[key] != before[key]]
+    derived = [
+        key
+        for key in DERIVABLE
+        if key in after and (after[key] != before[key] or key in call.derived & call.overridden)
+    ]
+    if _has_period(after.get("kernel.terms")) and not _has_period(before["kernel.terms"]):
+        derived.append("kernel.terms.period")
+    config["step"] = data.panel.timeline.describe_step()
     return Job(
         command,
         data,
@@ -52,10 +69,15 @@ def settle(call: Call, command: str = "run", data: Data | None = None) -> Job:
         workload.backtest,
         workload.horizon,
         Sampling(**config["sample"]) if command == "sample" else None,
+        call.rules,
         surfaces=surfaces,
         surfaces_chosen=bool(config.get("plot_times")),
         **general,
     )
+
+
+def _has_period(terms: Any) -> bool:
+    return bool(re.search(r"""\bperiod['"]?\s*:""", str(terms)))
 
 
 def require_used(keys: Iterable[str], configs: Sequence[dict[str, Any]]) -> None:

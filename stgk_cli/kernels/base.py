@@ -16,6 +16,7 @@ import tensorflow as tf
 from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError
 from stgk_cli.kernels.processes import Tensor
+from stgk_cli.kernels.special import distinct
 from stgk_cli.kernels.systems import ModalSystem, System
 
 Arrays = Mapping[str, Tensor]
@@ -23,7 +24,7 @@ Arrays = Mapping[str, Tensor]
 
 def split_rows(rows: Tensor) -> tuple[Tensor, Tensor]:
     """Node numbers and times. Rows of one column are nodes at t = 0."""
-    rows = tf.stop_gradient(rows)  # kernels work on distinct rows, and tf.unique has no gradient
+    rows = tf.stop_gradient(rows)  # a node is no number to move, and kernels work on distinct times
     nodes = tf.cast(tf.round(rows[:, 0]), tf.int32)
     return nodes, rows[:, 1] if rows.shape[-1] != 1 else tf.zeros_like(rows[:, 0])
 
@@ -32,16 +33,23 @@ class GraphKernel(gpflow.kernels.Kernel):
     """A kernel on rows [node, t], where node is a position in `graph.nodes`."""
 
     SIGNED: tuple[str, ...] = ()  # parameters that need not be positive
+    stationary = True  # or else it starts at t = 0, and has no earlier times
     traced = True  # its methods can be compiled
 
     def __init__(self, graph: Graph, active_dims: Any = None, **values: Any) -> None:
         super().__init__(active_dims=active_dims)
+        if not isinstance(graph, Graph):
+            raise InputError(
+                f"The first argument must be a stgk_cli.Graph, not {type(graph).__name__}."
+            )
         self.graph = graph
         self.structure: tuple[Hashable, ...] = ()  # whatever else its pure methods depend on
         self.parameter_names = tuple(values)
         for name, value in values.items():
             if not isinstance(value, gpflow.Parameter):
                 signed = name in self.SIGNED
+                if np.asarray(value).dtype.kind not in "iuf" or not np.isfinite(value).all():
+                    raise InputError(f"{name} must be a finite number, not {value!r}.")
                 if not signed and not np.all(np.asarray(value) > 0):
                     raise InputError(f"{name} must be above 0, not {value}.")
                 transform = None if signed else gpflow.utilities.positive()
@@ -72,13 +80,44 @@ class GraphKernel(gpflow.kernels.Kernel):
         """The state-space form on the whole graph, for kernels that have one."""
         raise NotImplementedError
 
+    def _checked(self, X: Tensor) -> Tensor:
+        """As rows [n, D]."""
+        rows = tf.reshape(tf.cast(X, tf.float64), [-1, X.shape[-1]])
+        nodes, times = split_rows(rows)
+        sound = {
+            f"Nodes are numbered from 0 to {len(self.graph) - 1}.": (nodes >= 0)
+            & (nodes < len(self.graph))
+        }
+        if not self.stationary:
+            sound["This kernel starts at t = 0, and has no earlier times."] = times >= 0
+        for message, holds in sound.items():
+            if tf.executing_eagerly() and not np.all(holds):
+                raise InputError(message)
+            tf.debugging.assert_equal(holds, True, message)
+        return rows
+
     def K(self, X: Tensor, X2: Tensor | None = None) -> Tensor:
-        rows = tf.cast(X, tf.float64)
-        others = rows if X2 is None else tf.cast(X2, tf.float64)
-        return self.covariance(self.values(), as_tensors(self.space), rows, others)
+        X, p, space = tf.convert_to_tensor(X), self.values(), as_tensors(self.space)
+        rows, leading = self._checked(X), tf.shape(X)[:-1]
+        if X2 is not None:
+            X2 = tf.convert_to_tensor(X2)
+            matrix = self.covariance(p, space, rows, self._checked(X2))
+            return tf.reshape(matrix, tf.concat([leading, tf.shape(X2)[:-1]], 0)) + _held(X, X2)
+        if len(X.shape) == 2:
+            return self.covariance(p, space, rows, rows) + _held(X)
+        batches = tf.reshape(rows, [-1, leading[-1], X.shape[-1]])
+        blocks = tf.map_fn(lambda batch: self.covariance(p, space, batch, batch), batches)
+        return tf.reshape(blocks, tf.concat([leading, leading[-1:]], 0))
 
     def K_diag(self, X: Tensor) -> Tensor:
-        return self.variance(self.values(), as_tensors(self.space), tf.cast(X, tf.float64))
+        X = tf.convert_to_tensor(X)
+        variance = self.variance(self.values(), as_tensors(self.space), self._checked(X))
+        return tf.reshape(variance, tf.shape(X)[:-1])
+
+
+def _held(*rows: Tensor) -> Tensor:
+    """A slope of zero, so that optimisers leave inducing rows where they are and do not object."""
+    return sum(tf.reduce_sum(0 * tf.cast(x, tf.float64)) for x in rows)
 
 
 def as_tensors(arrays: Mapping[str, Any]) -> dict[str, Tensor]:
@@ -92,6 +131,11 @@ class ModalKernel(GraphKernel):
     `gpflow.Parameter`, or as it is if it is one already. Rows are [node, t].
     """
 
+    def __init__(self, graph: Graph, active_dims: Any = None, **values: Any) -> None:
+        super().__init__(graph, active_dims, **values)
+        if graph.directed:
+            raise InputError(f"{type(self).__name__} needs an undirected graph.")
+
     def process(self, p: Arrays, eigenvalues: Tensor) -> Any:
         """The modes' `Decay`, `Oscillator` or `Matern`, or a sum of them.
 
@@ -102,9 +146,9 @@ class ModalKernel(GraphKernel):
     def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
         (nodes, t), (other_nodes, s) = split_rows(rows), split_rows(others)
         vectors = space["eigenvectors"]
-        s, time_index = tf.unique(s)
-        other_nodes, node_index = tf.unique(other_nodes)
-        t, row_time_index = tf.unique(t)
+        s, time_index = distinct(s)
+        other_nodes, node_index = distinct(other_nodes)
+        t, row_time_index = distinct(t)
         by_mode = tf.transpose(
             self.process(p, space["eigenvalues"]).covariance(t[:, None], s[None]), [1, 2, 0]
         )

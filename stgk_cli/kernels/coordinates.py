@@ -10,6 +10,7 @@ from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError, require_choice
 from stgk_cli.kernels.base import Arrays, GraphKernel, split_rows
 from stgk_cli.kernels.processes import Tensor
+from stgk_cli.kernels.special import distinct
 from stgk_cli.kernels.systems import LinearSystem, System
 
 
@@ -20,7 +21,7 @@ class Pairs:
     """
 
     def __init__(self, keys: Tensor, other_keys: Tensor, table: Tensor | None = None) -> None:
-        (left, self.rows), (right, self.columns) = tf.unique(keys), tf.unique(other_keys)
+        (left, self.rows), (right, self.columns) = distinct(keys), distinct(other_keys)
         self.left, self.right = (
             x[:, None] if table is None else tf.gather(table, x) for x in (left, right)
         )
@@ -53,7 +54,7 @@ class CoordinateKernel(GraphKernel):
         self, graph: Graph, names: Any, values: dict[str, Any], options: Any, active_dims: Any
     ) -> None:
         """A parameter that is not given is 1, or 0 for a slope."""
-        if graph.coordinates is None:
+        if isinstance(graph, Graph) and graph.coordinates is None:
             raise InputError("This kernel needs a graph with coordinates.")
         for name in values:
             require_choice("parameter", name, names)

@@ -12,6 +12,7 @@ from stgk_cli.kernels.base import Arrays, GraphKernel, split_rows
 from stgk_cli.kernels.directed import fractional_laplacian
 from stgk_cli.kernels.processes import Tensor
 from stgk_cli.kernels.spatial import fractional
+from stgk_cli.kernels.special import distinct
 from stgk_cli.kernels.systems import LinearSystem, System
 
 
@@ -60,7 +61,7 @@ class SystemKernel(GraphKernel):
 
     def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
         (nodes, t), (other_nodes, s), size = split_rows(rows), split_rows(others), len(self.graph)
-        (t, t_index), (s, s_index) = tf.unique(t), tf.unique(s)
+        (t, t_index), (s, s_index) = distinct(t), distinct(s)
         blocks = tf.transpose(self.system(p, space).covariance(t, s), [0, 2, 1, 3])
         grid = tf.reshape(blocks, [tf.size(t) * size, tf.size(s) * size])
         picked = tf.gather(grid, t_index * size + nodes)
@@ -68,7 +69,7 @@ class SystemKernel(GraphKernel):
 
     def variance(self, p: Arrays, space: Arrays, rows: Tensor) -> Tensor:
         nodes, t = split_rows(rows)
-        t, index = tf.unique(t)
+        t, index = distinct(t)
         by_time = tf.linalg.diag_part(self.system(p, space).state_covariance(t))
         return tf.gather_nd(by_time, tf.stack([index, nodes], axis=1))
 

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+import tensorflow as tf
+
 from stgk_cli.data.graph import Graph
 from stgk_cli.kernels.base import Arrays, ModalKernel
 from stgk_cli.kernels.processes import Decay, Periodic, Process, Tensor
@@ -45,6 +48,8 @@ class CorrelatedSHEK(ModalKernel):
         k(t,s) = w/(2γ) · exp(−γ|t − s|),   γ = cλ̃
 
     on rows [node, t]. It is SHEK as `forcing_kappa` → 0 and separable as κ → 0.
+    A node with no edges has λ = 0, and so the variance of a whole component. `typical_islands`
+    gives it the mean variance and memory of the other nodes instead.
     Source: a case of Proposition 2 in Nikitin et al. 2022.
     """
 
@@ -58,16 +63,31 @@ class CorrelatedSHEK(ModalKernel):
         forcing_kappa: float = 1.0,
         stationary: bool = True,
         active_dims: Any = None,
+        typical_islands: bool = False,
     ) -> None:
         values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa, "forcing_kappa": forcing_kappa}
         super().__init__(graph, active_dims, **values)
-        self.stationary, self.structure = stationary, (stationary,)
+        alone = graph.weights.sum(axis=1) == 0
+        self.islands: tuple[int, ...] = ()  # their modes
+        if typical_islands and alone.any() and graph.edge_count:
+            modes = np.flatnonzero(graph.spectrum.vectors[alone].any(axis=0))
+            self.islands = tuple(modes.tolist()) if len(modes) < len(graph.spectrum.values) else ()
+        self.stationary, self.structure = stationary, (stationary, self.islands)
 
     def process(self, p: Arrays, eigenvalues: Tensor) -> Process:
         rate = p["c"] * fractional(p, eigenvalues)
         forcing = matern_variances(
             1.0, p["forcing_kappa"], p["sigma"], eigenvalues, len(self.graph)
         )
+        if self.islands:
+            joined = ~np.isin(np.arange(eigenvalues.shape[0]), self.islands)
+            share = joined / (len(self.graph) - len(self.islands))
+            variance = share * forcing / (2 * rate)
+            # The rate that gives the correlation over one step that the joined nodes have.
+            total = tf.reduce_sum(variance)
+            typical = -tf.math.log(tf.reduce_sum(variance * tf.exp(-rate)) / total + 1e-300)
+            rate = tf.where(joined, rate, typical)
+            forcing = tf.where(joined, forcing, 2 * typical * total)
         return Decay(rate, forcing, self.stationary)
 
 
@@ -84,7 +104,7 @@ class SeasonalSHEK(ModalKernel):
     def __init__(
         self,
         graph: Graph,
-        period: float,
+        period: float = 52.18,
         c: float = 1.0,
         sigma: float = 1.0,
         nu: float = 0.5,

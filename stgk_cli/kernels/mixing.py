@@ -15,7 +15,7 @@ from stgk_cli.errors import InputError, require_choice
 from stgk_cli.kernels.base import Arrays
 from stgk_cli.kernels.coordinates import CoordinateKernel, Pairs, locate
 from stgk_cli.kernels.processes import Tensor
-from stgk_cli.kernels.special import ein, half_integer_matern
+from stgk_cli.kernels.special import distinct, ein, half_integer_matern
 
 SCALES = ("space_lengthscale", "aspect", "lengthscale", "sigma")
 SLOPES = tuple(f"{of}_slope_{axis}" for of in ("sigma", "length") for axis in "xyt")
@@ -177,7 +177,7 @@ class NonstationaryMixing(GammaMixture):
 
 def _ein_over(space: Part, reach: Tensor, time: Part, age: Tensor, shift: Tensor) -> Tensor:
     """ein(reach/(age + shift)) over all pairs of rows, from a table of it where that is smaller."""
-    ages, columns = tf.unique(tf.reshape(age, [-1]), tf.int64)
+    ages, columns = distinct(tf.reshape(age, [-1]), tf.int64)
     height, width = tf.size(reach, tf.int64), tf.size(ages, tf.int64)
 
     def looked_up() -> Tensor:
@@ -202,6 +202,7 @@ class HeatMixing(RBF):
     Source: Wang et al. 2020, Example 4, whose variance is infinite without the shift `tau`.
     """
 
+    stationary = False
     PARAMETERS = (
         *SCALES,
         *(x for x in SLOPES if x[-1] != "t"),

@@ -4,9 +4,10 @@ import math
 from typing import Any
 
 from stgk_cli.data.graph import Graph
+from stgk_cli.errors import require_choice
 from stgk_cli.kernels.base import Arrays, ModalKernel
 from stgk_cli.kernels.processes import Matern, Periodic, Process, SquaredExponential, Tensor
-from stgk_cli.kernels.spatial import mode_variances
+from stgk_cli.kernels.spatial import mode_variances, with_defaults
 
 MATERN_STATES = {"matern12": 1, "matern32": 2, "matern52": 3}
 
@@ -26,9 +27,16 @@ class Separable(ModalKernel):
     """
 
     def __init__(
-        self, graph: Graph, spatial: str, temporal: str, active_dims: Any = None, **values: float
+        self,
+        graph: Graph,
+        spatial: str = "matern",
+        temporal: str = "matern32",
+        active_dims: Any = None,
+        **values: float,
     ) -> None:
-        values = {"sigma": 1.0, "lengthscale": 1.0, **values}
+        require_choice("temporal", temporal, ["rbf", *MATERN_STATES, "periodic"])
+        season = {"period": 52.18} if temporal == "periodic" else {}
+        values = with_defaults(graph, spatial, values, lengthscale=1.0, **season)
         super().__init__(graph, active_dims, **values)
         self.structure = self.spatial, self.temporal = spatial, temporal
 

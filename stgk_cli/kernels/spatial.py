@@ -4,12 +4,13 @@ Source: Borovitskiy et al. 2021, Matérn Gaussian processes on graphs.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import tensorflow as tf
 
 from stgk_cli.data.graph import Graph
+from stgk_cli.errors import InputError, require_choice
 from stgk_cli.kernels.base import Arrays, ModalKernel
 from stgk_cli.kernels.processes import Constant, Process, Tensor
 
@@ -53,6 +54,30 @@ SPECTRA: dict[str, Callable[[Arrays, Tensor], Tensor]] = {
 }
 
 
+DEFAULTS = {
+    "matern": {"nu": 1.5, "kappa": 1.0},
+    "diffusion": {"kappa": 1.0},
+    "random_walk": {"alpha": 0.6, "p": 3.0},
+}
+
+
+def with_defaults(
+    graph: Graph, spatial: str, given: Mapping[str, Any], **others: float
+) -> dict[str, Any]:
+    """A spatial kernel's parameters and `others`, checked."""
+    require_choice("spatial", spatial, SPECTRA)
+    values = {"sigma": 1.0, **others, **DEFAULTS.get(spatial, {})}
+    for name in given:
+        require_choice("parameter", name, values)
+    values |= given
+    if spatial in ("random_walk", "inverse_cosine") and not getattr(graph, "normalized", True):
+        raise InputError(f"{spatial} needs a graph with normalized=True.")
+    alpha = values.get("alpha", 1.0)
+    if isinstance(alpha, int | float) and (alpha > 1 or (alpha < 0.5 and values["p"] % 2)):
+        raise InputError("A random walk needs an alpha of at most 1, and below 0.5 an even p.")
+    return values
+
+
 def mode_variances(spatial: str, p: Arrays, eigenvalues: Tensor, nodes: int) -> Tensor:
     """A spatial kernel's eigenvalues [K], scaled so that its mean diagonal is σ²."""
     spectrum = SPECTRA[spatial](p, eigenvalues)
@@ -82,9 +107,9 @@ class Spatial(ModalKernel):
     """
 
     def __init__(
-        self, graph: Graph, spatial: str, active_dims: Any = None, **values: float
+        self, graph: Graph, spatial: str = "matern", active_dims: Any = None, **values: float
     ) -> None:
-        super().__init__(graph, active_dims, **{"sigma": 1.0, **values})
+        super().__init__(graph, active_dims, **with_defaults(graph, spatial, values))
         self.spatial, self.structure = spatial, (spatial,)
 
     def process(self, p: Arrays, eigenvalues: Tensor) -> Process:

@@ -11,6 +11,12 @@ from stgk_cli.kernels.processes import Tensor
 _EIN_SERIES = [-((-1) ** k) / (k * math.factorial(k)) for k in range(24, 0, -1)] + [0.0]
 
 
+def distinct(values: Tensor, index_type: Any = tf.int32) -> tuple[Tensor, Tensor]:
+    """`tf.unique`, fenced off: it has no gradient, and a compiled function's tape asks for one."""
+    found, index = tf.unique(tf.stop_gradient(values), index_type)
+    return tf.stop_gradient(found), index
+
+
 def _polynomial(coefficients: list[float], x: Tensor) -> Tensor:
     return tf.math.polyval([tf.constant(c, tf.float64) for c in coefficients], x)
 
@@ -26,11 +32,11 @@ def half_integer_matern(beta: float, squares: Tensor) -> Tensor:
 @tf.custom_gradient
 def ein(x: Tensor) -> tuple[Tensor, Any]:
     """∫₀ˣ (1 − exp(−u))/u du = E₁(x) + log x + γ, computed once for each distinct x ≥ 0."""
-    distinct, position = tf.unique(tf.reshape(x, [-1]))
-    near, far, tiny = tf.minimum(distinct, 2.0), tf.maximum(distinct, 2.0), np.float64(1e-30)
+    points, position = distinct(tf.reshape(x, [-1]))
+    near, far, tiny = tf.minimum(points, 2.0), tf.maximum(points, 2.0), np.float64(1e-30)
     # E₁ is the upper incomplete gamma function at a shape of 0.
     beyond = tf.math.igammac(tiny, far) / tiny + tf.math.log(far) + np.euler_gamma
-    values = tf.where(distinct < 2, _polynomial(_EIN_SERIES, near), beyond)
+    values = tf.where(points < 2, _polynomial(_EIN_SERIES, near), beyond)
 
     def gradient(upstream: Tensor) -> Tensor:
         floored = tf.maximum(x, 1e-100)

@@ -7,6 +7,7 @@ import numpy as np
 import tensorflow as tf
 
 from stgk_cli.kernels.processes import StateSpaceProcess, Tensor
+from stgk_cli.kernels.special import distinct
 
 STEP_DOUBLINGS = 24
 STATIONARY_DOUBLINGS = 56
@@ -31,8 +32,8 @@ class System(ABC):
 
     def covariance(self, t: Tensor, s: Tensor) -> Tensor:
         """Between all nodes at the times t [A] and s [B]: [A, B, N, N]."""
-        lags, lag_index = tf.unique(tf.reshape(tf.abs(t[:, None] - s), [-1]))
-        earlier, earlier_index = tf.unique(tf.reshape(tf.minimum(t[:, None], s), [-1]))
+        lags, lag_index = distinct(tf.reshape(tf.abs(t[:, None] - s), [-1]))
+        earlier, earlier_index = distinct(tf.reshape(tf.minimum(t[:, None], s), [-1]))
         carried = tf.gather(self.observe(self.transition(lags)[0]), lag_index)
         held = tf.gather(self.observe(self.state_covariance(earlier)), earlier_index)
         blocks = tf.matmul(carried, held, transpose_b=True)

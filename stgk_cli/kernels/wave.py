@@ -20,6 +20,8 @@ class SWEK(ModalKernel):
     Source: Nikitin et al. 2022, (24), which lacks the ½ on the first term.
     """
 
+    stationary = False
+
     def __init__(
         self,
         graph: Graph,

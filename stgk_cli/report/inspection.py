@@ -50,10 +50,33 @@ def describe(panel: Panel, graph: Graph) -> dict[str, str]:
 
 
 def suspicions(panel: Panel) -> list[str]:
-    observed, values, found = panel.observed, panel.values, []
-    seen = observed.any(axis=0)
-    if not seen.all():
+    """The alarms, and what is odd but may well be meant."""
+    observed, values, found = panel.observed, panel.values, alarms(panel)
+    if not (seen := observed.any(axis=0)).all():
         found.append(f"No values at all: {_names(panel, ~seen)}.")
+    constant = (observed.sum(axis=0) > 1) & (np.fmax.reduce(values) == np.fmin.reduce(values))
+    if constant.any() and not panel.classes:
+        found.append(f"Constant over time: {_names(panel, constant)}.")
+    return found
+
+
+def _wild(values: np.ndarray) -> np.ndarray:
+    """Lone values far outside their node's others. An outbreak has high values beside its peak."""
+    counts, ordered = np.count_nonzero(~np.isnan(values), axis=0), np.sort(values, axis=0)
+    trim = np.minimum(np.maximum(1, counts // 25), np.maximum(counts - 1, 0) // 2)
+    places = np.stack([trim, counts // 2, counts - 1 - trim])
+    low, middle, high = np.take_along_axis(ordered, np.clip(places, 0, len(values) - 1), axis=0)
+    # Among small counts, a few dozen at once is no slip.
+    usual = np.maximum(high - low, np.maximum(np.abs(middle) / 4, 4.0 * (middle % 1 == 0)))
+    away = np.abs(values - middle)
+    padded = np.pad(np.nan_to_num(away), [(1, 1), (0, 0)])
+    alone = away > 10 * np.maximum(padded[:-2], padded[2:])
+    return (away > 20 * usual) & alone & (counts >= 6) & (usual > 0)
+
+
+def alarms(panel: Panel) -> list[str]:
+    """What would spoil a result if it is a mistake. Every command says these."""
+    observed, values, found = panel.observed, panel.values, []
     bare = Counter(re.sub(r"\W", "", name) for name in panel.nodes)
     if alike := [name for name in panel.nodes if bare[re.sub(r"\W", "", name)] > 1]:
         found.append(f"Names that differ only in punctuation: {abridge(map(repr, alike))}.")
@@ -77,16 +100,14 @@ def suspicions(panel: Panel) -> list[str]:
             "dataset.clip_negative=true."
         )
     low, middle, high = np.quantile(known, [0.01, 0.5, 0.99])
-    if high > low and (wild := np.abs(values - middle) > 20 * (high - low)).any():
+    if (wild := _wild(values) | (np.abs(values - middle) > 20 * (high - low)) & (high > low)).any():
         node, time = panel.name_cells(panel.cells(wild)).iloc[0]
         found.append(
-            f"Far outside the rest: {values[wild][0]:g} for {node} at {time} ({wild.sum():,} such)."
+            f"Far outside the rest: {values[wild][0]:g} for {node} at {time} "
+            f"({wild.sum():,} such). If it is a slip, correct it."
         )
     if panel.static:
         return found
-    constant = (observed.sum(axis=0) > 1) & (np.fmax.reduce(values) == np.fmin.reduce(values))
-    if constant.any():
-        found.append(f"Constant over time: {_names(panel, constant)}.")
     changes = np.diff(values, axis=0)
     rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
     if rises > 10 and falls < 0.03 * rises:

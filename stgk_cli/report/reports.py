@@ -17,7 +17,7 @@ from stgk_cli.evaluation.metrics import cell_losses
 from stgk_cli.evaluation.results import Results
 from stgk_cli.files import write_json, write_text
 from stgk_cli.reading.tables.writing import write_csv
-from stgk_cli.report import wording
+from stgk_cli.report import verdicts, wording
 from stgk_cli.report.plots import errors, maps, series, style
 
 
@@ -38,6 +38,8 @@ class Plot:
 
     def save(self, folder: Path) -> Section:
         image = style.save(folder / "plots" / f"{self.name}.png", self.draw)
+        if image is None:
+            return Section(self.heading, (), ["This plot could not be drawn."])
         return Section(self.heading, (), self.hint.splitlines(), base64.b64encode(image).decode())
 
 
@@ -55,7 +57,7 @@ def write_run_report(
     plots: Sequence[Plot],
 ) -> None:
     name, settings = about["name"], about["settings"].items()
-    lines = [wording.against_naive(name, results), *remarks]
+    lines = remarks
     config = [[key, str(value)[:300]] for key, value in settings if value is not None]
     sections = [
         Section("Errors", wording.run_rows(name, results), lines),
@@ -107,17 +109,17 @@ def _against_truth(table: pd.DataFrame, panel: Panel, unit: str) -> Plot:
 def write_comparison(folder: Path, comparison: Comparison) -> None:
     write_json(folder / "comparison.json", comparison.as_json())
     write_csv(folder / "ranking.csv", pd.DataFrame(comparison.runs))
-    cautions = wording.comparison_cautions(comparison)
+    cautions = verdicts.comparison_warnings(comparison) + verdicts.overlap(
+        comparison.entries[0].backtest
+    )
     sections = [
-        Section(
-            f"Ranking by {comparison.loss} loss", wording.metric_rows(comparison.runs), cautions
-        )
+        Section(f"Ranking by {comparison.loss} loss", wording.ranking_rows(comparison), cautions)
     ]
     if comparison.tests:
         differences = Plot(
             "differences", "Differences by window", lambda: errors.differences(comparison)
         )
-        key = "Robust p-values after Holm's adjustment. A star marks those below 0.05."
+        key = "The larger of both p-values, after Holm's adjustment. A star means below 0.05."
         sections += [
             Section("Which differences are real", wording.p_value_rows(comparison), [key]),
             differences.save(folder),

@@ -8,43 +8,32 @@ import pandas as pd
 from stgk_cli.evaluation.comparison import Comparison
 from stgk_cli.evaluation.results import Results
 from stgk_cli.evaluation.splits import Backtest
-from stgk_cli.models.base import Fit
-from stgk_cli.report import terminal, wording
+from stgk_cli.report import terminal, verdicts, wording
 
 
-def show_run(
-    name: str, results: Results, backtest: Backtest, approximations: Sequence[str]
-) -> None:
-    fitted = results.fitted
-    if fitted:
-        terminal.table(wording.run_rows(name, results))
-        print(f"\n{wording.against_naive(name, results)}")
-    for line in wording.run_remarks(results, backtest, approximations):
+def show_run(name: str, results: Results, backtest: Backtest, warnings: Sequence[str]) -> None:
+    if results.fitted:
+        terminal.table(wording.run_rows(name, results, brief=True))
+        print(f"\n{verdicts.verdict(name, results, backtest)}")
+    for line in warnings:
         print(line)
-    if fitted and fitted[-1].fit.scalars:
-        last = fitted[-1]
-        print(f"Parameters in window {last.window}: {wording.parameter_line(last.fit.scalars)}")
 
 
 def show_comparison(comparison: Comparison) -> None:
-    terminal.table(wording.metric_rows(comparison.runs))
+    terminal.table(wording.ranking_rows(comparison))
     if comparison.tests:
         print(f"\nTests on the {comparison.loss} loss; verdicts follow the Holm p.")
         terminal.table(wording.pair_rows(comparison))
-    for line in wording.comparison_cautions(comparison):
+    for line in verdicts.comparison_warnings(comparison):
         print(line)
 
 
-def show_product(path: Path, table: pd.DataFrame, fit: Fit, approximations: Sequence[str]) -> None:
+def show_product(path: Path, table: pd.DataFrame, warnings: Sequence[str]) -> None:
     if len(table):
         terminal.table(wording.frame_rows(table.head(5).dropna(axis="columns", how="all")))
         print()
     else:
         print("No cell is missing.")
-    for reason in approximations:
-        print(f"Approximate: {reason}")
-    if fit.flags:
-        print(f"Flagged fit: {'; '.join(fit.flags)}.")
-    if fit.scalars:
-        print(f"Parameters: {wording.parameter_line(fit.scalars)}")
+    for line in warnings:
+        print(line)
     print(f"{len(table):,} rows: {path}")

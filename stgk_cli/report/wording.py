@@ -1,21 +1,19 @@
-"""Figures and verdicts in words, for the terminal and the reports alike."""
+"""Figures as text and as rows, for the terminal and the reports alike."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from stgk_cli.errors import abridge
-from stgk_cli.evaluation.comparison import Comparison
+from stgk_cli.evaluation.comparison import Comparison, mixes_counts
+from stgk_cli.evaluation.predictions import has_labels
 from stgk_cli.evaluation.results import Results
-from stgk_cli.evaluation.significance import FEWEST_DEGREES
-from stgk_cli.evaluation.splits import Backtest, Extrapolation
 
 LEVEL = 0.05
 HEADINGS = {
     "accuracy": "accuracy",
     "mae": "MAE",
+    "mae_by_cell": "MAE by cell",
     "mape": "MAPE",
     "rmse": "RMSE",
     "crps": "CRPS",
@@ -38,33 +36,44 @@ def figure(metrics: Mapping[str, Any], name: str) -> str:
     return number(value) + (f" ± {number(width, 2)}" if width is not None else "")
 
 
-def metric_rows(runs: Sequence[Mapping[str, Any]]) -> Rows:
-    shown = [name for name in HEADINGS if any(run.get(name) is not None for run in runs)]
+def uneven(run: Mapping[str, Any]) -> bool:
+    """Whether windows of unequal size set the two MAEs apart."""
+    by_cell = run.get("mae_by_cell")
+    return bool(by_cell and abs(run["mae"] / by_cell - 1) > 0.01)
+
+
+def metric_rows(runs: Sequence[Mapping[str, Any]], without: Sequence[str] = ()) -> Rows:
+    without = [*without, *([] if any(map(uneven, runs)) else ["mae_by_cell"])]
+    shown = [
+        x for x in HEADINGS if x not in without and any(run.get(x) is not None for run in runs)
+    ]
     rows = [[run["name"], *(figure(run, name) for name in shown)] for run in runs]
     return [["", *(HEADINGS[name] for name in shown)], *rows]
 
 
-def run_rows(name: str, results: Results) -> Rows:
-    return metric_rows([{"name": name, **results.metrics}, {"name": "naive", **results.baseline}])
+def _misleading(table: pd.DataFrame) -> list[str]:
+    """A percentage of values that reach down to zero says nothing."""
+    return [] if has_labels(table) or (table["y"] > 0).all() else ["mape"]
 
 
-def verdict(a: str, b: str, statistic: float | None, p: float | None, undefined: str | None) -> str:
-    if statistic is None:
-        return f"undefined: {undefined}"
-    if p is None or p >= LEVEL:
+def run_rows(name: str, results: Results, brief: bool = False) -> Rows:
+    runs = [{"name": name, **results.metrics}, {"name": "naive", **results.baseline}]
+    return metric_rows(runs, ["nlpd", *_misleading(results.predictions)] if brief else [])
+
+
+def ranking_rows(comparison: Comparison) -> Rows:
+    without = _misleading(comparison.entries[0].predictions) * (comparison.loss != "percentage")
+    return metric_rows(comparison.runs, without + ["nlpd"] * mixes_counts(comparison.entries))
+
+
+def _verdict(test: Mapping[str, Any]) -> str:
+    if test["statistic"] is None:
+        return f"undefined: {test['undefined']}"
+    if test["p_holm"] is None:
+        return "none"
+    if test["p_holm"] >= LEVEL:
         return "no difference shown"
-    return f"{a if statistic < 0 else b} is better"
-
-
-def against_naive(name: str, results: Results) -> str:
-    test = results.test
-    outcome = verdict(name, "naive", test.statistic, test.p_robust, test.undefined)
-    if test.statistic is not None:
-        outcome += (
-            f" (statistic {test.statistic:.2f}, p {number(test.p_value, 2)}, "
-            f"robust p {number(test.p_robust, 2)})"
-        )
-    return f"Diebold–Mariano against naive: {outcome}."
+    return f"{test['a'] if test['statistic'] < 0 else test['b']} is better"
 
 
 def pair_rows(comparison: Comparison) -> Rows:
@@ -73,66 +82,11 @@ def pair_rows(comparison: Comparison) -> Rows:
             f"{test['a']} vs {test['b']}",
             number(test["statistic"], 3),
             *(number(test[key], 2) for key in ("p_value", "p_robust", "p_holm")),
-            verdict(test["a"], test["b"], test["statistic"], test["p_holm"], test["undefined"]),
+            _verdict(test),
         ]
         for test in comparison.tests
     ]
     return [["Diebold–Mariano", "statistic", "p", "robust p", "Holm p", "verdict"], *rows]
-
-
-def cautions(backtest: Backtest, degrees: Sequence[int | None]) -> list[str]:
-    """`degrees` are those of the tests shown, None where one is undefined."""
-    lines = []
-    if backtest.overlapping:
-        lines.append("The windows overlap, so the ± intervals (95%, over windows) are too narrow.")
-    if isinstance(backtest, Extrapolation):
-        if backtest.windows // (2 * backtest.dependence) < FEWEST_DEGREES or any(
-            count is not None and count < FEWEST_DEGREES for count in degrees
-        ):
-            lines.append(
-                "Too few independent windows to show anything but a huge difference. If the data "
-                f"allows, run backtest.windows=32 backtest.stride={backtest.horizon} or more."
-            )
-    elif any(count is not None and count < FEWEST_DEGREES for count in degrees):
-        lines.append(f"Too few test {backtest.unit}s to show anything but a huge difference.")
-    return lines
-
-
-def comparison_cautions(comparison: Comparison) -> list[str]:
-    lines = cautions(comparison.entries[0].backtest, [test["degrees"] for test in comparison.tests])
-    if comparison.pointwise:
-        lines.append(
-            "Pointwise test: it treats every cell as independent, which overstates significance."
-        )
-    if comparison.left_out:
-        lines.append(
-            f"Left out, because some run failed there: window {abridge(comparison.left_out)}."
-        )
-    return lines
-
-
-def parameter_line(parameters: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} {number(value, 3)}" for name, value in parameters.items())
-
-
-def run_remarks(results: Results, backtest: Backtest, approximations: Sequence[str]) -> list[str]:
-    lines = [f"Approximate: {reason}" for reason in approximations]
-    total = len(results.windows)
-    if results.failed:
-        first = results.failed[0]
-        lines.append(
-            f"{len(results.failed)} of {total} windows failed and are left out of the figures. "
-            f"Window {first.window}: {first.cause}"
-        )
-    if empty := [window.window for window in results.windows if window.status == "empty"]:
-        lines.append(f"No training or no test values, so left out: window {abridge(empty)}.")
-    flags = Counter(flag for window in results.windows for flag in window.fit.flags)
-    if flags:
-        counts = "; ".join(f"{flag} ({count} of {total})" for flag, count in flags.most_common(4))
-        lines.append(f"Flagged fits, listed in windows.csv: {counts}.")
-    if results.metrics.get("mape_left_out"):
-        lines.append(f"MAPE leaves out {results.metrics['mape_left_out']:,} cells where y = 0.")
-    return lines + cautions(backtest, [results.test.degrees])
 
 
 def p_value_rows(comparison: Comparison) -> Rows:

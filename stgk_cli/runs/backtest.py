@@ -71,7 +71,7 @@ def assess(job: Job, windows: Sequence[WindowResult], device: str) -> Results:
         **{
             f"baseline_{k}": x
             for k, x in results.baseline.items()
-            if k in ("mae", "rmse", "accuracy")
+            if k in ("mae", "mae_by_cell", "rmse", "accuracy")
         },
         "dm_statistic": results.test.statistic,
         "dm_p_value": results.test.p_value,

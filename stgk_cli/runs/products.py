@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from stgk_cli.errors import harmless
 from stgk_cli.jobs.job import Job
 from stgk_cli.reading.tables.writing import write_csv
 from stgk_cli.report import terminal
@@ -31,9 +32,10 @@ def produce(job: Job, path: Path | None) -> tuple[Path, Product]:
         if product.fit.parameters:
             write_parameters(folder.path, product.fit.parameters, job.config, job.data.panel.nodes)
         if len(product.table) and job.report:
-            style.save(folder.path / "plots" / f"{stem}.png", lambda: _plot(job, product))
-            for plot in field_plots(job, product.fit):
-                plot.save(folder.path)
+            with harmless("The plots"):
+                style.save(folder.path / "plots" / f"{stem}.png", lambda: _plot(job, product))
+                for plot in field_plots(job, product.fit):
+                    plot.save(folder.path)
         folder.mark("finished")
     return folder.path / f"{stem}.csv", product
 

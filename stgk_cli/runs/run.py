@@ -1,18 +1,26 @@
 """One backtest into one folder and one MLflow run."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from stgk_cli.backend import choose_device
+from stgk_cli.config.composing import Call
+from stgk_cli.errors import harmless
 from stgk_cli.evaluation.results import Results
 from stgk_cli.jobs.job import Job
-from stgk_cli.report import terminal, wording
+from stgk_cli.report import terminal, verdicts
+from stgk_cli.runs import warnings
 from stgk_cli.runs.backtest import assess, on_device, run_windows
 from stgk_cli.runs.naming import new_folder, run_name
 from stgk_cli.store.parameters import write_parameters
 from stgk_cli.store.run_folder import RunFolder
 from stgk_cli.store.tracking import Tracker
+
+
+def resumed(call: Call, folder: str) -> Call:
+    return replace(call, rules=RunFolder(Path(folder)).rules(call.rules)) if folder else call
 
 
 def describe_job(job: Job, name_keys: Sequence[str], parent: str | None) -> dict[str, Any]:
@@ -23,6 +31,7 @@ def describe_job(job: Job, name_keys: Sequence[str], parent: str | None) -> dict
         "experiment": job.data.name,
         "parent": parent,
         "data_hash": job.data.fingerprint,
+        "rules": job.rules,
         "synthetic": job.data.synthetic,
         "settings": {"command": job.command, **job.settings},
     }
@@ -64,7 +73,8 @@ def run_job(
         folder.save_results(results)
         reported = folder.about()["status"] == "finished" and (folder.path / "report.html").exists()
         if job.report and (job.surfaces_chosen or not reported):
-            _report(job, folder, results)
+            with harmless("The report"):
+                _report(job, folder, results)
         folder.mark("failed" if results.failed else "finished")
     return folder, results
 
@@ -75,7 +85,8 @@ def _report(job: Job, folder: RunFolder, results: Results) -> None:
     from stgk_cli.runs.fields import field_plots
 
     data, about, plots = job.data, folder.about(), []
-    remarks = wording.run_remarks(results, job.backtest, job.model.approximations)
+    remarks = [verdicts.verdict(about["name"], results, job.backtest)] if results.fitted else []
+    remarks += warnings.of_backtest(job, results) + verdicts.run_remarks(results, job.backtest)
     remarks += [f"Data: {data.credit}"] if data.credit else []
     if results.fitted:
         plots = run_plots(about["name"], results, data.panel, data.graph, data.unit)

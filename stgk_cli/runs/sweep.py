@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from itertools import product
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
@@ -12,6 +11,7 @@ from omegaconf import DictConfig
 from stgk_cli.config import composing
 from stgk_cli.config.catalog import PACKAGED, Catalog
 from stgk_cli.config.overrides import key_of, quote
+from stgk_cli.config.schema import RULES
 from stgk_cli.errors import StgkError, describe_error
 from stgk_cli.evaluation.comparison import Comparison, compare, group_by_cells
 from stgk_cli.evaluation.metrics import main_loss
@@ -22,6 +22,9 @@ from stgk_cli.runs.run import describe_job, run_job
 from stgk_cli.store.run_folder import RunFolder, entries_of
 from stgk_cli.store.sweep_folder import SweepFolder
 from stgk_cli.store.tracking import Tracker
+
+# A job writes to its folder by name. Moving into it would only break relative paths.
+OURS_TO_SET = ("hydra.sweep.dir", "hydra.job.chdir")
 
 
 @dataclass
@@ -40,8 +43,10 @@ def task(config: DictConfig) -> float:
     sweep = SweepFolder(Path(HydraConfig.get().sweep.dir))
     state, path = sweep.about(), None
     try:
-        job = settle(composing.as_call(config))
-        path = job_folder(sweep.path, job, state["name_keys"])
+        job = settle(replace(composing.as_call(config), rules=state["rules"]))
+        path = Path(HydraConfig.get().runtime.output_dir)
+        if path == sweep.path:  # no hydra.sweep.subdir
+            path = job_folder(sweep.path, job, state["name_keys"])
         tracker = Tracker(enabled=state["tracked"])
         parent = state["parents"].get(job.data.name)
         _, results = run_job(job, path, state["name_keys"], tracker, parent)
@@ -63,10 +68,11 @@ def run_sweep(
     name_keys = [key for key, values in choices.items() if len(values) > 1]
     chosen = composing.chosen_folder(base, "sweep")
 
-    configs = []
+    configs, rules = [], SweepFolder(Path(chosen)).rules(RULES) if chosen else RULES
     planned: dict[str, str] = {}  # each job's folder and data set
-    for combination in product(*choices.values()):
-        job = settle(composing.as_call(composing.compose(combination, catalog)))
+    for combination in composing.jobs_to_check(base, choices):
+        call = composing.as_call(composing.compose(combination, catalog))
+        job = settle(replace(call, rules=rules))
         configs.append(job.config)
         path = job_folder(Path(chosen or "unmade"), job, name_keys)
         RunFolder(path).require_room_for(describe_job(job, name_keys, None))
@@ -75,9 +81,9 @@ def run_sweep(
 
     datasets = list(dict.fromkeys(planned.values()))
     sweep = SweepFolder(Path(chosen) if chosen else new_folder("-".join(["sweep", *datasets])))
-    own = [override for override in overrides if key_of(override) != "hydra.sweep.dir"]
+    own = [override for override in overrides if key_of(override) not in OURS_TO_SET]
     outcome = SweepOutcome(sweep)
-    with sweep.claimed(datasets, name_keys), Tracker().following_sweep(sweep):
+    with sweep.claimed(datasets, name_keys, rules), Tracker().following_sweep(sweep):
         try:
             composing.launch(
                 task, [*own, f"hydra.sweep.dir={quote(str(sweep.path.resolve()))}"], catalog

@@ -15,6 +15,7 @@ from stgk_cli.errors import InputError, require_choice
 EXACT_SECONDS = 2.0
 EXACT_BYTES = 6e9
 SPARSE_EXACT_NODES = 3_000
+USUAL_INDUCING, MOST_INDUCING = 500, 1_200  # where solver.inducing is not given
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,19 @@
 
 import logging
 import os
+import re
+import sqlite3
+from collections.abc import Callable
+from contextlib import closing
 from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, unquote
+from urllib.parse import quote, unquote, urlsplit
 
 from filelock import FileLock
 
-SQLITE = "sqlite:///"
+SQLITE, ARTIFACTS = "sqlite:///", "mlartifacts"
 ENVIRONMENT = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # the address may hold a password
@@ -25,21 +30,30 @@ PATIENCE = {
 }
 
 
+@cache
+def _decodes() -> bool:
+    """SQLAlchemy reads %20 in a database's path as a space from 2.1 on, and before as it stands."""
+    return tuple(map(int, metadata.version("sqlalchemy").split(".")[:2])) >= (2, 1)
+
+
 def tracking_uri() -> str:
-    default = SQLITE + quote(Path("outputs/mlflow.db").resolve().as_posix())
-    return os.environ.get("MLFLOW_TRACKING_URI") or default
+    path = Path("outputs/mlflow.db").resolve().as_posix()
+    if _decodes():
+        path = re.sub(r"%(?=[0-9A-Fa-f]{2})|\?", lambda found: quote(found[0]), path)
+    return os.environ.get("MLFLOW_TRACKING_URI") or SQLITE + path
 
 
 def database_file(uri: str) -> Path | None:
     if not uri.startswith(SQLITE):
         return None
-    return Path(unquote(uri.removeprefix(SQLITE).partition("?")[0])).resolve()
+    path = uri.removeprefix(SQLITE).partition("?")[0]
+    return Path(unquote(path) if _decodes() else path).resolve()
 
 
 def artifact_root(uri: str) -> Path | None:
     """Beside a SQLite store. A server decides for itself."""
     database = database_file(uri)
-    return database.with_name("mlartifacts") if database else None
+    return database.with_name(ARTIFACTS) if database else None
 
 
 def import_mlflow() -> Any:
@@ -62,4 +76,36 @@ def connect(uri: str) -> Any:
     database.parent.mkdir(parents=True, exist_ok=True)
     # Runs that start together would race to create the schema.
     with FileLock(database.with_name(f".{database.name}.lock")):
-        return mlflow.MlflowClient(uri)
+        client = mlflow.MlflowClient(uri)
+        _follow_move(database)
+    return client
+
+
+def _follow_move(database: Path) -> None:
+    """MLflow stores absolute paths and has no call to change them, so a moved store is mended."""
+    root = database.with_name(ARTIFACTS)
+    with closing(sqlite3.connect(database)) as connection, connection:
+        query = "SELECT experiment_id, artifact_location FROM experiments"
+        for experiment, old in connection.execute(query).fetchall():
+            ours = str(old).startswith("file:") and old.endswith(f"/{ARTIFACTS}")
+            # If only the database was moved, its artifacts are still where they were.
+            left_behind = not root.is_dir() and Path(unquote(urlsplit(old).path)).is_dir()
+            if ours and old != root.as_uri() and not left_behind:
+                for table, column in [
+                    ("experiments", "artifact_location"),
+                    ("runs", "artifact_uri"),
+                ]:
+                    connection.execute(
+                        f"UPDATE {table} SET {column} = replace({column}, ?, ?) "
+                        "WHERE experiment_id = ?",
+                        (old, root.as_uri(), experiment),
+                    )
+
+
+def every_page(search: Callable[..., Any], *arguments: Any) -> list[Any]:
+    page = search(*arguments)
+    found = list(page)
+    while page.token:
+        page = search(*arguments, page_token=page.token)
+        found += page
+    return found

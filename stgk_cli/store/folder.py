@@ -45,6 +45,10 @@ class Folder:
     def about(self) -> dict[str, Any]:
         return read_json(self.path / self.ABOUT)
 
+    def rules(self, otherwise: int) -> int:
+        """By which `auto` chose, if the folder was begun."""
+        return self.about().get("rules", 1) if self.exists() else otherwise
+
     def update(self, **changes: Any) -> None:
         about = self.about() if self.exists() else {"format": FORMAT}
         write_json(self.path / self.ABOUT, about | changes)

@@ -9,6 +9,7 @@ import numpy as np
 from stgk_cli.errors import InputError, abridge
 from stgk_cli.files import write_json
 from stgk_cli.store.folder import FORMAT, read_json
+from stgk_cli.store.run_folder import RunFolder
 
 FILE = "parameters.json"
 PER_NODE = ("node_sigma", "noise")
@@ -25,6 +26,7 @@ def _meaning(config: Mapping[str, Any]) -> dict[str, Any]:
             if key in kernel
         },
         "dataset.transform": config["dataset"]["transform"],
+        "step": config.get("step"),
         "graph.laplacian": config["graph"]["laplacian"],
         "graph.eigenpairs": config["graph"]["eigenpairs"],
         "model.node_noise": config["model"]["node_noise"],
@@ -44,11 +46,25 @@ def write_parameters(
     write_json(folder / FILE, {"format": FORMAT, "model": _meaning(config), "parameters": named})
 
 
+def _require_same_step(path: Path, fitted: str | None, config: Mapping[str, Any]) -> None:
+    change = f"on steps of {fitted}, and this data's are {config['step']}"
+    differs = fitted not in (None, config["step"])
+    if fitted is None and (folder := RunFolder(path.parent)).exists():  # from the first release
+        then, now = (x["dataset"].get("resample") for x in (folder.config(), config))
+        change, differs = f"with dataset.resample={then}, and this run has {now}", then != now
+    if differs:
+        raise InputError(
+            f"{path} was fitted {change}, where its parameters mean something else. "
+            f"Fit again, with --from {path.parent}."
+        )
+
+
 def read_parameters(path: Path, config: Mapping[str, Any], nodes: Sequence[str]) -> dict[str, Any]:
     path = path / FILE if path.is_dir() else path
     content = read_json(path)
     if not all(isinstance(content.get(key), dict) for key in ("model", "parameters")):
         raise InputError(f"{path} holds no fitted parameters. Give a run's {FILE}.")
+    _require_same_step(path, content["model"].get("step"), config)
     for key, value in _meaning(config).items():
         if (fitted := content["model"].get(key, value)) != value:
             if key == "kernel._source_":

@@ -142,8 +142,8 @@ class RunFolder(Folder):
             raise InputError(f"{self.path} has not finished. Run it again into the same folder.")
         config, windows = self.config(), self.windows()
         settings = {"seed": config["seed"]}
-        for group in ("dataset", "backtest", "graph"):
-            settings |= {f"{group}.{key}": value for key, value in config[group].items()}
+        for group in ("dataset", "backtest", "graph", "likelihood"):
+            settings |= {f"{group}.{key}": value for key, value in config.get(group, {}).items()}
         backtest = BACKTESTS[config["backtest"].pop("name")](**config["backtest"])
         failed = frozenset(windows.loc[windows["status"] == "failed", "window"].tolist())
         return Entry(name, self.predictions(), backtest, self.metrics(), settings, failed)

@@ -17,18 +17,28 @@ class SweepFolder(Folder):
     ABOUT = "sweep.json"
 
     @contextmanager
-    def claimed(self, datasets: Sequence[str], name_keys: Sequence[str]) -> Iterator[None]:
+    def claimed(
+        self, datasets: Sequence[str], name_keys: Sequence[str], rules: int
+    ) -> Iterator[None]:
         if RunFolder(self.path).exists():
             raise InputError(f"{self.path} holds a single run. Choose another folder for a sweep.")
         with self.locked():
             parents = self.about()["parents"] if self.exists() else {}
             parents |= {name: uuid.uuid4().hex for name in datasets if name not in parents}
-            self.update(status="running", parents=parents, name_keys=list(name_keys), tracked=True)
+            self.update(
+                status="running",
+                parents=parents,
+                name_keys=list(name_keys),
+                tracked=True,
+                rules=rules,
+            )
             shutil.rmtree(self.path / "errors", ignore_errors=True)
             yield
 
     def runs(self) -> list[RunFolder]:
-        return [RunFolder(path.parent) for path in sorted(self.path.glob("*/run.json"))]
+        # A sweep's hydra.sweep.subdir may be several folders deep.
+        paths = self.path.glob("**/run.json" if self.exists() else "*/run.json")
+        return [RunFolder(path.parent) for path in sorted(paths)]
 
     def record_failure(self, name: str, cause: str) -> None:
         with suppress(StgkError):  # the disk may be what failed; the job has said so already

@@ -1,6 +1,7 @@
 """Mirroring folders in MLflow. The folder is the record, so a run never depends on the store."""
 
 import json
+import os
 import queue
 import threading
 import time
@@ -8,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from shlex import quote
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -15,7 +17,13 @@ import pandas as pd
 from stgk_cli.errors import InputError, PluginError, StgkError, notices, without_passwords
 from stgk_cli.evaluation.metrics import by_window
 from stgk_cli.store import views
-from stgk_cli.store.connection import artifact_root, connect, import_mlflow, tracking_uri
+from stgk_cli.store.connection import (
+    artifact_root,
+    connect,
+    every_page,
+    import_mlflow,
+    tracking_uri,
+)
 from stgk_cli.store.folder import read_json
 from stgk_cli.store.run_folder import RunFolder
 from stgk_cli.store.sweep_folder import SweepFolder
@@ -59,9 +67,10 @@ class Tracker:
         return connect(self.uri)
 
     def _explain(self, error: Exception) -> str:
-        cause = (str(error).splitlines() or [type(error).__name__])[0][:160]
+        cause = " ".join(str(error).partition("[SQL")[0].split()) or type(error).__name__
         if "schema" in str(error) and "upgrade" in str(error):
-            cause = f"its schema is out of date; back it up and run: mlflow db upgrade {self.uri}"
+            cause = "its schema is out of date; back it up and run: mlflow db upgrade "
+            cause += quote(self.uri)
         elif "Max retries" in str(error):
             cause = "it does not answer"
         return without_passwords(f"Could not use MLflow at {self.uri}: {cause.rstrip('.')}.")
@@ -111,11 +120,13 @@ class Tracker:
             self._attempt(lambda: self.log_sweep(sweep), CLOSING_SECONDS, sweep.path)
 
     def _experiment(self, name: str) -> str:
+        name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or name
         if found := self.client.get_experiment_by_name(name):
             if found.lifecycle_stage == "deleted":
                 raise StgkError(
-                    f"The MLflow experiment '{name}' is deleted. Restore it with: "
-                    f"mlflow experiments restore -x {found.experiment_id}"
+                    f"The MLflow experiment '{name}' is deleted. Set MLFLOW_EXPERIMENT_NAME to "
+                    f"another, or run `MLFLOW_TRACKING_URI={quote(without_passwords(self.uri))} "
+                    f"mlflow experiments restore -x {found.experiment_id}`."
                 )
             return found.experiment_id
         root = artifact_root(self.uri)
@@ -162,7 +173,7 @@ class Tracker:
     def log_run(self, folder: RunFolder) -> str:
         run, status = self._open_run(folder), STATUSES[folder.about()["status"]]
         run_id = run.info.run_id
-        if run.info.status == status == "FINISHED":
+        if run.info.status == status == "FINISHED" and not self._lacks_report(run_id, folder):
             return run_id
         if folder.has_results() and status != "KILLED":
             self._log_figures(run_id, folder.metrics(), _per_window(folder))
@@ -173,6 +184,13 @@ class Tracker:
                     self.client.log_artifacts(run_id, str(path), path.name)
         self.client.set_terminated(run_id, status)
         return run_id
+
+    def _lacks_report(self, run_id: str, folder: RunFolder) -> bool:
+        """A finished run may be run again for its report, or for other plots."""
+        if not (report := folder.path / "report.html").exists():
+            return False
+        logged = {(x.path, x.file_size) for x in self.client.list_artifacts(run_id)}
+        return (report.name, report.stat().st_size) not in logged
 
     def _log_figures(self, run_id: str, figures: dict[str, Any], steps: pd.DataFrame) -> None:
         entities, now = import_mlflow().entities, int(time.time() * 1000)
@@ -212,7 +230,7 @@ class Tracker:
                 views.show_sweep(self.client, experiment, run_id, "accuracy" in best)
             # A launcher may end its workers before they can close their own runs.
             unclosed = f"tags.mlflow.parentRunId = '{run_id}' and attributes.status = 'RUNNING'"
-            for child in self.client.search_runs([experiment], unclosed):
+            for child in every_page(self.client.search_runs, [experiment], unclosed):
                 self.client.set_terminated(child.info.run_id, "KILLED")
             self.client.set_terminated(run_id, status)
 
@@ -228,7 +246,9 @@ class Tracker:
                 store = without_passwords(self.uri)
                 raise InputError(f"There is no run {run_id} in {store}.") from None
             nested = f"tags.mlflow.parentRunId = '{run_id}'"
-            runs = self.client.search_runs([run.info.experiment_id], nested)[::-1] or [run]
+            runs = every_page(self.client.search_runs, [run.info.experiment_id], nested)[::-1] or [
+                run
+            ]
             folders = [RunFolder(scratch / run.info.run_id) for run in runs]
             for folder in folders:
                 folder.path.mkdir(exist_ok=True)

@@ -3,6 +3,8 @@
 import json
 from typing import Any
 
+from stgk_cli.store.connection import every_page
+
 TAG = "mlflow.sharedViewState."
 ALL_RUNS, LAST_SWEEP = "all-runs", "last-sweep"
 METRICS = ("accuracy", "mae", "dm_p_robust", "coverage95")  # few, so that all fit on a screen
@@ -47,7 +49,7 @@ def links(client: Any, address: str) -> list[tuple[str, str]]:
             f"{address}/#/experiments/{experiment.experiment_id}/runs"
             f"?workflowType=machine_learning&viewStateShareKey={name}",
         )
-        for experiment in sorted(client.search_experiments(), key=last_used)
+        for experiment in sorted(every_page(client.search_experiments), key=last_used)
         for name in (LAST_SWEEP, ALL_RUNS)
         if TAG + name in experiment.tags
     ]

@@ -2,6 +2,7 @@ import hashlib
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
+from pathlib import Path
 
 import pytest
 
@@ -57,3 +58,16 @@ def test_the_data_folder_comes_first_and_is_checked(served, tmp_path, monkeypatc
     local.write_bytes(b"damaged")
     with pytest.raises(InputError, match="damaged"):
         fetch(served)
+
+
+def test_a_busy_server_is_asked_again_and_the_file_is_shared(served, monkeypatch):
+    answer, refusals = SimpleHTTPRequestHandler.do_GET, [503, 503]
+    monkeypatch.setattr(download, "PAUSES", (0, 0, 0))
+    monkeypatch.setattr(
+        SimpleHTTPRequestHandler,
+        "do_GET",
+        lambda self: self.send_error(refusals.pop()) if refusals else answer(self),
+    )
+    Path("plain").touch()
+    assert fetch(served).stat().st_mode == Path("plain").stat().st_mode
+    assert not refusals

@@ -4,6 +4,7 @@ import pytest
 from scipy import fft, stats
 
 from benchmarks.significance import rejection_rates
+from stgk_cli.evaluation.comparison import Entry, compare
 from stgk_cli.evaluation.metrics import summarise
 from stgk_cli.evaluation.predictions import COLUMNS
 from stgk_cli.evaluation.significance import compare_tables, diebold_mariano, holm
@@ -68,5 +69,18 @@ def test_holm():
 
 @pytest.mark.parametrize("windows", [12, 52])
 def test_only_the_robust_test_holds_its_level_on_overlapping_windows(windows):
-    usual, robust = rejection_rates(windows, horizon=4, trials=1500)
+    usual, robust, both = rejection_rates(windows, horizon=4, trials=1500)
     assert 0.03 < robust < 0.07 < usual
+    assert both <= robust
+
+
+def test_a_verdict_needs_both_tests():
+    # Its one cosine happens to be nearly 0, so the robust test alone would be sure.
+    errors = 3 + np.array([1.0, -1, 0.3, 0.3, -1, 1.001])
+    cells = {"window": range(6), "node": "a", "time": range(6), "horizon": 1, "y": 0.0}
+    entries = [
+        Entry(name, table_of(**cells, prediction=x), Extrapolation(6, 5, 3), {}, {})
+        for name, x in [("a", errors), ("b", np.full(6, 3.0))]
+    ]
+    (test,) = compare(entries).tests
+    assert test["p_robust"] < 0.05 < test["p_value"] == test["p_holm"]

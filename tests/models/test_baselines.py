@@ -37,10 +37,9 @@ def test_statsmodels_find_the_season_and_the_noise(model):
 
 
 @pytest.mark.parametrize("model", ["ets", "arima"])
-def test_gaps_and_constant_nodes_are_flagged(model, caplog):
+def test_constant_nodes_are_flagged(model, caplog):
     table = ahead(model, NOISY.assign(c=4.0).mask(np.eye(len(NOISY), 3, k=-9, dtype=bool)))
     assert table.notna().all(axis=None)
-    assert "gaps bridged" in caplog.text
     assert "constant node" in caplog.text
 
 
@@ -76,3 +75,28 @@ def test_a_sum_from_the_config_stays_on_the_fast_solver(run):
     assert (windows["damped_wave.kappa"] == 2).all()
     assert windows["shek.c"].nunique() > 1
     assert run("--from", result.path).metrics["mae"] == result.metrics["mae"]
+
+
+@pytest.mark.parametrize("model", ["ets", "arima"])
+@pytest.mark.parametrize("missing", [slice(0, 150), slice(40, 170)], ids=["late", "outage"])
+def test_a_short_history_is_not_made_up(model, missing):
+    data = pd.DataFrame(np.random.default_rng(0).normal(50, 4, (200, 6)), columns=list("abcdef"))
+    data.iloc[missing, 1:] = np.nan
+    table = ahead(model, data).query("node != 'a'")
+    assert (table["upper"] - table["lower"]).mean() == pytest.approx(2 * 1.96 * 4, rel=0.15)
+
+
+@pytest.mark.parametrize(("model", "config"), [("ets", {}), ("arima", {"model.order": [0, 1, 0]})])
+def test_doubt_grows_while_a_node_is_silent(model, config):
+    walks = np.random.default_rng(0).normal(size=(640, 2)).cumsum(axis=0)
+    data = pd.DataFrame(walks, columns=["a", "b"])
+    data.loc[600:, "b"] = np.nan
+    first = ahead(model, data, **config).iloc[1]
+    assert first["upper"] - first["prediction"] == pytest.approx(1.96 * np.sqrt(41), rel=0.2)
+
+
+def test_point_baselines_use_only_what_was_observed():
+    data = pd.DataFrame({"a": np.where(DAYS.dayofweek == 5, 5.0, 60), "b": range(91)}, DAYS)
+    data.iloc[-2, 0], data.iloc[-3:, 1] = np.nan, np.nan
+    assert ahead("seasonal_naive", data).query("node == 'a'")["prediction"].iloc[5] == 5
+    assert ahead("moving_average", data)["prediction"][1] == np.mean([84, 85, 86, 87])

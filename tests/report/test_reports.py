@@ -1,11 +1,13 @@
 import json
 import re
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from stgk_cli.report.plots import series
 from tests.files import EXAMPLES
-from tests.helpers import SMALL
+from tests.helpers import FEW, SMALL, in_child
 
 HOSTILE = ["<script>alert(1)</script>", "$\\nosuch{$", "../../escape", "=cmd()"]
 
@@ -53,3 +55,19 @@ def test_reproduce_sets_ours_beside_theirs_in_three_formats(stgk, tmp_path):
     assert "1.89 ± 0.28" in outcome.out
     assert "1.89 ± 0.28" in (tmp_path / "w/wave.md").read_text()
     assert r"1.89 $\pm$ 0.28" in (tmp_path / "w/wave.tex").read_text()
+
+
+def test_a_notebooks_backend_and_a_users_style_do_not_fail_a_run(monkeypatch):
+    Path("matplotlibrc").write_text("text.usetex: True\n")
+    monkeypatch.setenv("MPLBACKEND", "module://matplotlib_inline.backend_inline")
+    child = in_child("run", *FEW, "model=naive", "report=true", "hydra.run.dir=here")
+    assert child.returncode == 0, child.stderr
+    assert Path("here/plots/errors.png").exists()
+
+
+def test_a_plot_that_fails_loses_nothing(run, monkeypatch):
+    monkeypatch.setattr(series, "predictions", lambda *arguments: 1 / 0)
+    result = run(*FEW, "model=naive", "report=true")
+    assert "could not be drawn" in result.err
+    assert "Where the errors fall" in (result.path / "report.html").read_text()
+    assert len(run("model=naive", "horizon=1", command="forecast").table("forecast")) == 30

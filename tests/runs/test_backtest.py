@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import yaml
 
+import stgk_cli
 from stgk_cli.config import composing
 from stgk_cli.jobs.settle import settle
 from stgk_cli.runs.backtest import run_windows
@@ -62,4 +63,21 @@ def test_naive_has_no_distribution_and_no_test_against_itself(run):
     result = run(*FEW, "model=naive")
     assert result.table()[["lower", "upper", "crps", "log_density", "pit"]].isna().all(axis=None)
     assert result.metrics["dm_p_value"] is None
-    assert "undefined: the losses are identical" in result.out
+    assert "the losses are identical" in result.out
+
+
+def test_every_window_is_as_likely_as_when_it_runs_alone():
+    rng, weeks = np.random.default_rng(0), np.arange(130)[:, None]
+    rate = 10 + 400 * np.exp(-(((weeks - 110 - np.arange(8)) / 9) ** 2))
+    data = pd.DataFrame(rng.poisson(rate), columns=list("abcdefgh"))
+    edges = pd.DataFrame({"source": list("abcdefgh"), "target": list("bcdefgha")})
+    config = {"kernel": "shek_correlated", "backtest.train": 40, "backtest.horizon": 2}
+
+    def heights(start, windows):
+        own = {"backtest.start": start, "backtest.windows": windows, "backtest.stride": 8}
+        return stgk_cli.backtest(data, edges, config=config | own).windows[
+            "log_marginal_likelihood"
+        ]
+
+    alone = [heights(8 * window, 1).item() for window in range(11)]
+    assert (heights(0, 11) > np.array(alone) - 0.01).all()

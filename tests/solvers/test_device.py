@@ -2,6 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import tensorflow as tf
 
 PLACEMENT = """
@@ -32,3 +33,26 @@ def test_gpu_is_refused_where_there_is_none(stgk, tmp_path, monkeypatch):
     monkeypatch.setattr(tf.config, "list_logical_devices", lambda kind: [])
     assert "sees no GPU" in stgk("run", "device=gpu", status=2).err
     assert not list(tmp_path.iterdir())
+
+
+LOADING = """
+import ctypes, os, sys
+from stgk_cli import backend
+backend.expect_device(sys.argv[1])
+backend.load_tensorflow()
+try:
+    found = bool(ctypes.CDLL("libcusolver.so.11"))  # by its bare name, as TensorFlow asks for it
+except OSError:
+    found = False
+print(found, os.environ.get("CUDA_VISIBLE_DEVICES"))
+"""
+
+
+@pytest.mark.parametrize(("device", "said"), [("auto", "True None"), ("cpu", "-1")])
+def test_cusolver_is_found_in_pips_folder_and_cpu_hides_the_gpus(device, said, monkeypatch):
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    (folder := Path("nvidia/cusolver/lib")).mkdir(parents=True)
+    build = ["cc", "-shared", "-Wl,-soname,libcusolver.so.11", "-xc", "/dev/null", "-o"]
+    subprocess.run([*build, folder / "libcusolver.so.11"], check=True)
+    child = subprocess.run([sys.executable, "-c", LOADING, device], capture_output=True, text=True)
+    assert child.stdout.strip().endswith(said), child.stderr

@@ -10,7 +10,7 @@ from omegaconf import OmegaConf
 from stgk_cli.config.catalog import Catalog, Option
 from stgk_cli.config.overrides import parse_mapping
 from stgk_cli.config.schema import KEY_TYPES
-from stgk_cli.errors import InputError, require_choice
+from stgk_cli.errors import InputError, abridge, require_choice
 from stgk_cli.models.gp.parameters import declared
 from stgk_cli.models.gp.plan import KernelSpec
 
@@ -34,6 +34,9 @@ def describe(option: Option, config: Mapping[str, Any]) -> KernelSpec:
         choices = _pick({name: entry}, options).get(name)
         if isinstance(choices, list):  # the first is the default
             options[name] = config.get(name, choices[0])
+            if isinstance(choices[0], float) and options[name] not in choices:
+                listed = abridge(sorted(choices), 3)
+                raise InputError(f"Here kernel.{name} must be one of {listed}.")
             require_choice(f"kernel.{name}", str(options[name]), map(str, choices))
         elif choices is not None:
             options[name] = choices

@@ -15,7 +15,15 @@ from stgk_cli.jobs.loading import Data
 from stgk_cli.jobs.workload import Workload
 from stgk_cli.lazy import resolve
 from stgk_cli.models.gp.plan import KernelPlan
-from stgk_cli.solvers.choice import EXACT_BYTES, SOLVERS, Problem, choose_solver, require_memory
+from stgk_cli.solvers.choice import (
+    EXACT_BYTES,
+    MOST_INDUCING,
+    SOLVERS,
+    USUAL_INDUCING,
+    Problem,
+    choose_solver,
+    require_memory,
+)
 from stgk_cli.store.parameters import read_parameters
 
 MOST_DECOMPOSED = 8_000  # nodes; beyond them only the smallest eigenpairs are kept
@@ -52,6 +60,7 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
     )
     plan = plan_kernel(kernel, setting)
 
+    inducing = given["solver"]["inducing"] or (USUAL_INDUCING if given.rules == 1 else None)
     problem = Problem(
         len(graph),
         workload.times,
@@ -63,13 +72,14 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
         sparse=asked == "sparse" and whole_nu and not model["node_noise"],
         gaussian=likelihood == "gaussian",
         plain=not model["node_noise"] and model["mean"] != "spde",
-        inducing=given["solver"]["inducing"],
+        inducing=inducing or MOST_INDUCING,
     )
     if asked == "auto" and option.plugged and not plan.spec.modal and problem.gaussian:
         # A new kernel is judged by its exact fit, even a slow one.
         asked = "dense" if SOLVERS["dense"].cost(problem).bytes <= EXACT_BYTES else asked  # type: ignore[union-attr]
     solver, cost = choose_solver(asked, problem)
     spec, options = SOLVERS[solver], {key: given["solver"][key] for key in SOLVERS[solver].keys}
+    options |= {"inducing": inducing} if options else {}
     if options.get("features") == "eigenvectors" and not plan.spec.modal:
         raise InputError(f"kernel={kernel['name']} has no modes here. Use solver.features=nodes.")
     sections = {
@@ -99,8 +109,11 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
         "tolerance": 1e-10 if cost.seconds < 0.05 else 1e-7 if cost.seconds < 2 else 1e-5,
     }
     if path := given["model"]["parameters"]:
+        step = {"step": panel.timeline.describe_step()}
         sections["model"]["parameters"] = str(Path(path).resolve())
-        arguments["reused"] = _reused(path, data.settled | sections, graph, workload)
+        arguments["reused"] = _reused(
+            path, data.settled | sections | step, graph, workload
+        ) | _typed(given, plan)
     kind = "models.gp.exact:GaussianProcess"
     if solver == "variational":
         kind, arguments["likelihood"] = "models.gp.variational:VariationalGP", likelihood
@@ -115,6 +128,9 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
         tensorflow=True,
         solver=solver,
         approximations=tuple(approximations),
+        interval_cure="model.node_noise=true"
+        if problem.gaussian and not model["node_noise"]
+        else "",
         is_field=is_field and bool(graph.places[:, :2].any(axis=0).all()),
         users_code=tuple(x.code for x in used if x.users and x.code),
     )
@@ -172,3 +188,17 @@ def _reused(path: str, config: Section, graph: Graph, workload: Workload) -> Sec
             "values. It is for forecast, impute and sample."
         )
     return read_parameters(Path(path), config, graph.nodes)
+
+
+def _typed(given: Call, plan: KernelPlan) -> Section:
+    """The values that were typed beside saved parameters, and take their place."""
+    for key in sorted(given.typed & {"kernel.learn", "model.max_iterations", "model.starts"}):
+        notices.warning(f"{key} is not used here: saved parameters are not fitted again.")
+    keys = {"node_sigma": {"kernel.node_sigma", "kernel.sigma"}}
+    values = {
+        name: value
+        for name, value in plan.given.items()
+        if given.typed & keys.get(name, {"kernel.terms" if "." in name else f"kernel.{name}"})
+    }
+    noise = given["model"]["noise"]
+    return values | ({"noise": noise} if noise and "model.noise" in given.typed else {})

@@ -1,8 +1,8 @@
-"""Forecasts made node by node, with no graph."""
+"""Forecasts made node by node, with no graph, from the values that were observed."""
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,6 @@ import pandas as pd
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import FitError
 from stgk_cli.models.base import Fit, Model
-from stgk_cli.models.baselines.naive import straight_lines
 from stgk_cli.models.predictives.base import Point, Predictive
 from stgk_cli.models.predictives.continuous import Gaussian
 
@@ -19,18 +18,23 @@ Forecast = tuple[np.ndarray, np.ndarray | None]  # mean and variance, [horizon, 
 
 @dataclass
 class Forecaster(Model):
-    """Works on the values with their gaps bridged by straight lines."""
-
     horizon: int
 
-    def forecast(self, values: np.ndarray, fit: Fit) -> Forecast:
+    def forecast(self, panel: Panel, fit: Fit) -> Forecast:
+        """NaN for a node with no values, which then gets the others' mean and spread."""
         raise NotImplementedError
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
-        fit = Fit(flags=[] if panel.observed.all() else ["gaps bridged by straight lines"])
-        self.end = panel.steps[-1]
-        values = straight_lines(panel, panel.steps)
-        self.mean, self.variance = self.forecast(values, fit)
+        fit, self.end = Fit(), panel.steps[-1]
+        mean, variance = self.forecast(panel, fit)
+        if (unseen := np.isnan(mean).all(axis=0)).any():
+            fit.flags.append("a node with no values gets the others' mean")
+            others = mean[:, ~unseen]
+            mean[:, unseen] = others.mean(axis=1, keepdims=True)
+            if variance is not None:
+                spread = others.var(axis=1) + variance[:, ~unseen].mean(axis=1)
+                variance[:, unseen] = spread[:, None]
+        self.mean, self.variance, fit.flags = mean, variance, list(dict.fromkeys(fit.flags))
         return fit
 
     def predict(self, cells: Cells) -> Predictive:
@@ -44,74 +48,112 @@ class Forecaster(Model):
 class MovingAverage(Forecaster):
     lags: int
 
-    def forecast(self, values: np.ndarray, fit: Fit) -> Forecast:
-        return np.tile(values[-self.lags :].mean(axis=0), (self.horizon, 1)), None
+    def forecast(self, panel: Panel, fit: Fit) -> Forecast:
+        recent = np.cumsum(panel.observed[::-1], axis=0)[::-1] <= self.lags
+        means = pd.DataFrame(panel.values).where(recent).mean().to_numpy()
+        return np.tile(means, (self.horizon, 1)), None
 
 
 @dataclass
 class SeasonalNaive(Forecaster):
     period: float
 
-    def forecast(self, values: np.ndarray, fit: Fit) -> Forecast:
-        season = round(self.period)
-        return values[-season:][np.arange(self.horizon) % season], None
+    def forecast(self, panel: Panel, fit: Fit) -> Forecast:
+        season, values = round(self.period), pd.DataFrame(panel.values)
+        latest = values.groupby((values.index - len(values)) % season).last()
+        if (latest.isna() & panel.observed.any(axis=0)).any(axis=None):
+            fit.flags.append("a node never seen at this point of the season gets its last value")
+        latest = latest.fillna(values.ffill().iloc[-1])
+        return latest.to_numpy()[np.arange(self.horizon) % season], None
 
 
 @dataclass
 class PerNode(Forecaster):
-    """A statsmodels model for each node's standardised series."""
+    """A statsmodels model for each node's standardised series, from its first value to its last."""
 
     period: float | None
 
-    def one_node(self, series: np.ndarray, fit: Fit) -> tuple[Any, Any, bool]:
-        """The forecast's mean and variance, and whether the fit converged."""
+    @property
+    def fewest(self) -> int:
+        """Values that a node needs for its own fit."""
+        return 10
+
+    def one_node(self, series: np.ndarray, ahead: int, fit: Fit) -> tuple[Any, Any, bool]:
+        """The forecast's mean and variance, and whether the fit converged. NaN marks a gap."""
         raise NotImplementedError
 
-    def forecast(self, values: np.ndarray, fit: Fit) -> Forecast:
+    def forecast(self, panel: Panel, fit: Fit) -> Forecast:
         import statsmodels.tsa.api  # noqa: F401  (it resets the warning filters when it loads)
 
-        centre, scale = values.mean(axis=0), values.std(axis=0)
-        varying = np.ptp(values, axis=0) > 0
-        # A series that never moved gives no variance, so it borrows that of the others' steps.
-        borrowed = float(np.diff(values, axis=0).var()) or 1.0
-        mean = np.tile(centre, (self.horizon, 1))
-        variance = np.full((self.horizon, len(centre)), borrowed)
-        if not varying.all():
-            fit.flags.append("a constant node borrows its variance")
-        for node in np.flatnonzero(varying):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # convergence is flagged below
-                try:
-                    own = self.one_node((values[:, node] - centre[node]) / scale[node], fit)
-                except (np.linalg.LinAlgError, ValueError) as error:
-                    raise FitError(
-                        f"statsmodels could not fit node number {node + 1}: {error}"
-                    ) from error
-            mean[:, node] += scale[node] * np.asarray(own[0])
-            variance[:, node] = scale[node] ** 2 * np.maximum(own[1], 1e-12)
-            if not own[2]:
-                fit.flags.append("not converged at some node")
-        fit.flags = list(dict.fromkeys(fit.flags))
+        changes = np.diff(panel.values, axis=0)
+        changes = changes[~np.isnan(changes)]
+        borrowed = float(changes.var() if len(changes) else 0) or 1.0
+        mean, variance = np.full((2, self.horizon, len(panel.nodes)), np.nan)
+        for node in np.flatnonzero(panel.observed.any(axis=0)):
+            seen = np.flatnonzero(panel.observed[:, node])
+            series = panel.values[seen[0] : seen[-1] + 1, node]
+            ahead = len(panel.steps) - 1 - int(seen[-1]) + self.horizon
+            try:
+                own = self._node(series, ahead, borrowed, fit)
+            except (np.linalg.LinAlgError, ValueError) as error:
+                raise FitError(f"statsmodels could not fit {panel.nodes[node]}: {error}") from error
+            mean[:, node], variance[:, node] = (x[-self.horizon :] for x in own)
         return mean, variance
+
+    def _node(self, series: np.ndarray, ahead: int, borrowed: float, fit: Fit) -> list[np.ndarray]:
+        seen = np.flatnonzero(~np.isnan(series))
+        known, last = series[seen], np.full(ahead, series[-1])
+        if not np.ptp(known):  # it gives no variance, so it takes that of all nodes' steps
+            fit.flags.append("a constant node borrows its variance")
+            return [last, np.full(ahead, borrowed)]
+        if len(known) < self.fewest:
+            fit.flags.append(f"a node with under {self.fewest} values is taken for a random walk")
+            return [last, np.mean(np.diff(known) ** 2 / np.diff(seen)) * np.arange(1, ahead + 1)]
+        centre, scale = known.mean(), known.std()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # convergence is flagged below
+            mean, variance, converged = self.one_node((series - centre) / scale, ahead, fit)
+        if not converged:
+            fit.flags.append("not converged at some node")
+        return [
+            centre + scale * np.asarray(mean),
+            scale**2 * np.maximum(np.asarray(variance), 1e-12),
+        ]
 
 
 @dataclass
 class Smoothing(PerNode):
     """Additive ETS: a level, with a damped trend or a season if AICc prefers."""
 
-    LONGEST_SEASON = 24
+    LONGEST_SEASON: ClassVar[int] = 24
 
-    def one_node(self, series: np.ndarray, fit: Fit) -> tuple[Any, Any, bool]:
-        from statsmodels.tsa.exponential_smoothing.ets import ETSModel
-
+    def one_node(self, series: np.ndarray, ahead: int, fit: Fit) -> tuple[Any, Any, bool]:
         forms: list[dict[str, Any]] = [{}, {"trend": "add", "damped_trend": True}]
-        season = round(self.period or 0)
-        if 1 < season <= self.LONGEST_SEASON and len(series) >= 2 * season + 10:
+        season, gaps = round(self.period or 0), np.isnan(series)
+        if 1 < season <= self.LONGEST_SEASON and np.count_nonzero(~gaps) >= 2 * season + 10:
             forms.append({"seasonal": "add", "seasonal_periods": season})
-        fits = [ETSModel(pd.Series(series), **form).fit(disp=False, maxiter=200) for form in forms]
+        fits = [(_ets_with_gaps if gaps.any() else _ets)(series, form) for form in forms]
         best = min(fits, key=lambda result: np.nan_to_num(result.aicc, nan=np.inf))
-        ahead = best.get_prediction(len(series), len(series) + self.horizon - 1)
-        return ahead.predicted_mean, ahead.var_pred_mean, best.mle_retvals["converged"]
+        future = best.get_prediction(len(series), len(series) + ahead - 1)
+        return future.predicted_mean, future.var_pred_mean, best.mle_retvals["converged"]
+
+
+def _ets(series: np.ndarray, form: dict[str, Any]) -> Any:
+    from statsmodels.tsa.exponential_smoothing.ets import ETSModel
+
+    return ETSModel(pd.Series(series), **form).fit(disp=False, maxiter=200)
+
+
+def _ets_with_gaps(series: np.ndarray, form: dict[str, Any]) -> Any:
+    """The same model as a state space. Only the search's start comes from a bridged series."""
+    from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
+
+    trend, season = "trend" in form, form.get("seasonal_periods")
+    gapped, bridged = (
+        ExponentialSmoothing(x, trend, trend, season, concentrate_scale=True)
+        for x in (series, pd.Series(series).interpolate().to_numpy())
+    )
+    return gapped.fit(bridged.start_params, disp=False, maxiter=200, cov_type="none")
 
 
 @dataclass
@@ -121,18 +163,22 @@ class Arima(PerNode):
     order: list[int]
     harmonics: int
 
-    def one_node(self, series: np.ndarray, fit: Fit) -> tuple[Any, Any, bool]:
+    @property
+    def fewest(self) -> int:
+        return 8 + sum(self.order)
+
+    def one_node(self, series: np.ndarray, ahead: int, fit: Fit) -> tuple[Any, Any, bool]:
         from statsmodels.tsa.arima.model import ARIMA
 
         length, pairs = len(series), 0
         if self.period and self.period <= length:
             pairs = min(self.harmonics, int((self.period - 1) // 2))
         elif self.period and self.harmonics:
-            fit.flags.append("no Fourier terms: the window is shorter than the season")
-        angles = np.outer(np.arange(length + self.horizon), np.arange(1, pairs + 1))
+            fit.flags.append("no Fourier terms: a node's history is shorter than the season")
+        angles = np.outer(np.arange(length + ahead), np.arange(1, pairs + 1))
         angles = 2 * np.pi * angles / (self.period or 1)
         waves = np.hstack([np.cos(angles), np.sin(angles)])
         past, future = (waves[:length], waves[length:]) if pairs else (None, None)
         result = ARIMA(series, past, tuple(self.order)).fit(cov_type="none")
-        ahead = result.get_forecast(self.horizon, exog=future)
-        return ahead.predicted_mean, ahead.var_pred_mean, result.mle_retvals["converged"]
+        coming = result.get_forecast(ahead, exog=future)
+        return coming.predicted_mean, coming.var_pred_mean, result.mle_retvals["converged"]

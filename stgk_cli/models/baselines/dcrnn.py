@@ -13,9 +13,11 @@ import tf_keras as keras
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stgk_cli.data.graph import Graph
+from stgk_cli.data.panel import Panel
 from stgk_cli.errors import FitError
 from stgk_cli.models.base import Fit
 from stgk_cli.models.baselines.classical import Forecast, Forecaster
+from stgk_cli.models.baselines.naive import straight_lines
 
 DIFFUSION_STEPS = 2
 BATCH, LEARNING_RATE, PATIENCE, VALIDATION_SHARE = 32, 0.01, 15, 0.2
@@ -58,6 +60,13 @@ class Network(keras.layers.Layer):
         return tf.transpose(self.head(state), [1, 2, 0])
 
 
+def _error(predicted: tf.Tensor, target: tf.Tensor) -> tf.Tensor:
+    """The mean absolute error over the targets that are not NaN."""
+    seen = tf.math.is_finite(target)
+    errors = tf.abs(predicted - tf.where(seen, target, tf.stop_gradient(predicted)))
+    return tf.math.divide_no_nan(tf.reduce_sum(errors), tf.reduce_sum(tf.cast(seen, tf.float32)))
+
+
 @lru_cache(maxsize=4)
 def _compiled(units: int, horizon: int, supports: int) -> tuple[Network, Any, Any, Any]:
     """One network per shape, whose weights each fit draws anew: tracing outlasts training."""
@@ -67,7 +76,7 @@ def _compiled(units: int, horizon: int, supports: int) -> tuple[Network, Any, An
 
     def train(history: tf.Tensor, target: tf.Tensor, supports: tf.Tensor) -> None:
         with tf.GradientTape() as tape:
-            loss = tf.reduce_mean(tf.abs(network(history, supports) - target))
+            loss = _error(network(history, supports), target)
         optimizer.apply_gradients(
             zip(tape.gradient(loss, network.weights), network.weights, strict=True)
         )
@@ -88,12 +97,19 @@ class DCRNN(Forecaster):
     units: int
     max_iterations: int  # epochs
 
-    def forecast(self, values: np.ndarray, fit: Fit) -> Forecast:
+    def forecast(self, panel: Panel, fit: Fit) -> Forecast:
+        # The network needs every input, but it is never scored on a made-up value.
+        values = straight_lines(panel, panel.steps)
+        fit.flags += (
+            [] if panel.observed.all() else ["gaps in the inputs bridged by straight lines"]
+        )
         centre = values.mean(axis=0)
         scale = (values - centre).std() or 1.0
         scaled = ((values - centre) / scale).astype(np.float32)
         spans = sliding_window_view(scaled, self.lags + self.horizon, axis=0).transpose(0, 2, 1)
         history, target = spans[:, : self.lags], spans[:, self.lags :]
+        seen = sliding_window_view(panel.observed[self.lags :], self.horizon, axis=0)
+        target = np.where(seen.transpose(0, 2, 1), target, np.float32("nan"))
         # Early stopping watches the last part of the training window, never the test steps.
         cut = len(spans) - max(1, round(VALIDATION_SHARE * len(spans)))
 
@@ -109,7 +125,7 @@ class DCRNN(Forecaster):
             for batch in np.resize(rng.permutation(cut), (-(-cut // size), size)):
                 train(history[batch], target[batch], supports)
             epoch += 1
-            error = float(np.abs(run(history[cut:], supports) - target[cut:]).mean())
+            error = float(_error(run(history[cut:], supports), tf.constant(target[cut:])))
             if not np.isfinite(error):
                 raise FitError("The network's training diverged. Try dataset.transform=log1p.")
             if error < lowest:

@@ -11,7 +11,7 @@ from stgk_cli.errors import FitError, InputError, abridge
 from stgk_cli.lazy import resolve
 from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.gp.plan import KernelPlan
-from stgk_cli.models.gp.search import Outcome, Search, Values
+from stgk_cli.models.gp.search import Outcome, Search, Values, better
 from stgk_cli.models.gp.starts import Starts
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Gaussian
@@ -32,7 +32,7 @@ class GaussianProcess(Model):
     max_iterations: int = 200
     reused: Mapping[str, Any] | None = None  # parameters to take in place of a fit
     solver_options: Mapping[str, Any] = field(default_factory=dict)
-    starts: int = 3  # start values to climb from, when there is no earlier fit
+    starts: int = 3  # start values to climb from, beside an earlier fit
     tolerance: float = 1e-10
 
     def __post_init__(self) -> None:
@@ -97,10 +97,10 @@ class GaussianProcess(Model):
         warm = {k: np.array(earlier.parameters[k], float) for k in search.bounds} if earlier else {}
         alternating = solver.surrogate and search.bounds
         if alternating:
-            solver.refresh(candidates[0] | warm)
-        outcome = search.climb(solver.evaluate, candidates[0] | warm) if warm else None
-        if outcome is None or not np.isfinite(outcome.log_likelihood):
-            outcome = search.best_of(solver.evaluate, candidates, self.starts)
+            solver.refresh(candidates[0])
+        outcome = search.best_of(solver.evaluate, candidates, self.starts)
+        if warm:  # alone, it could stay on an optimum that the data has long left
+            outcome = better(search.climb(solver.evaluate, candidates[0] | warm), outcome)
         if alternating:
             outcome = search.alternate(solver.refresh, solver.evaluate, outcome)
         flags = search.flags(outcome) + self._steady(outcome, starts.variance)

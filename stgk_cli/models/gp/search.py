@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from scipy.optimize import minimize
@@ -21,6 +22,11 @@ class Outcome:
     converged: bool
 
 
+def better(first: Outcome, second: Outcome) -> Outcome:
+    """With a margin, so that rounding does not choose between equally good optima."""
+    return second if second.log_likelihood > first.log_likelihood + 1e-3 else first
+
+
 @dataclass
 class Search:
     bounds: dict[str, tuple[np.ndarray, np.ndarray]]  # of the parameters that are learned
@@ -36,12 +42,7 @@ class Search:
         if len(candidates) > tries:
             heights = np.array([evaluate(candidate)[0] for candidate in candidates])
             candidates = [candidates[i] for i in np.argsort(-heights, kind="stable")[:tries]]
-        best, *others = (self.climb(evaluate, candidate) for candidate in candidates)
-        for outcome in others:
-            # A margin, so that rounding does not choose between equally good optima.
-            if outcome.log_likelihood > best.log_likelihood + 1e-3:
-                best = outcome
-        return best
+        return reduce(better, (self.climb(evaluate, candidate) for candidate in candidates))
 
     def alternate(
         self, refresh: Callable[[Values], None], evaluate: Evaluate, outcome: Outcome

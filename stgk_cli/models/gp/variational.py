@@ -9,15 +9,16 @@ from scipy.special import ndtr, ndtri
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.base import Fit
 from stgk_cli.models.gp.exact import GaussianProcess
-from stgk_cli.models.gp.search import Outcome
+from stgk_cli.models.gp.search import Outcome, Search, Values
 from stgk_cli.models.gp.starts import Starts
 from stgk_cli.models.predictives.base import Classes, Predictive
 from stgk_cli.models.predictives.continuous import Gaussian
 from stgk_cli.models.predictives.counts import Counts
+from stgk_cli.solvers.choice import MOST_INDUCING, USUAL_INDUCING
 from stgk_cli.solvers.sampling import square_root
 from stgk_cli.solvers.variational import Eigenfeatures, Trainer
 
-CELLS_AT_ONCE = 2_000
+CELLS_AT_ONCE, TIMES_PER_SCALE = 2_000, 4
 ADAM_STEPS_PER_ITERATION = 5  # without natural gradients, q needs more steps
 
 
@@ -54,9 +55,8 @@ class VariationalGP(GaussianProcess):
             return np.zeros_like(share)
         return np.log(share) if self.likelihood == "poisson" else ndtri(share)
 
-    def _inducing(self, rows: np.ndarray) -> tuple[Any, np.ndarray]:
+    def _inducing(self, rows: np.ndarray, most: int) -> tuple[Any, np.ndarray]:
         """Every training cell if that is few enough; else every node or mode at some times."""
-        most = self.solver_options["inducing"]
         by_modes = self.solver_options["features"] == "eigenvectors"
         nodes, times = np.unique(rows[:, 0]), np.unique(rows[:, 1])
         width = min(most, len(self.kernel.space["eigenvalues"])) if by_modes else len(nodes)
@@ -80,7 +80,48 @@ class VariationalGP(GaussianProcess):
         rows = np.column_stack([nodes, self.times[steps]])
         y = self.centred / self.scale if gaussian else panel.values
 
-        inducing, placed = self._inducing(rows)
+        # Too few inducing variables stretch the fitted time scale, so the data's own counts too.
+        needed = self._needed(rows, starts.scales.timescale)
+        count = self._count(needed)
+        fit = self._train(rows, y, panel.observed, values, search, count)
+        needed = max(needed, self._needed(rows, self._fitted_timescale(rows)))
+        if self._count(needed) > count:
+            fit = self._train(rows, y, panel.observed, values, search, count := self._count(needed))
+        if needed > count:
+            fit.flags.append(
+                f"the intervals may be far too narrow, since {count:,} inducing variables cannot "
+                f"follow this data (it needs solver.inducing={needed}, or a shorter window)"
+            )
+        return fit
+
+    def _needed(self, rows: np.ndarray, timescale: float) -> int:
+        """Every node, often enough that little happens in between; 0 for static data."""
+        nodes, times = np.unique(rows[:, 0]), np.unique(rows[:, 1])
+        often = int(np.ceil(np.ptp(times) * TIMES_PER_SCALE / timescale)) + 1
+        return min(len(rows), len(nodes) * min(len(times), often)) * (len(times) > 1)
+
+    def _count(self, needed: int) -> int:
+        """More than the usual only where they would be enough: each step costs their cube."""
+        within_reach = USUAL_INDUCING < needed <= MOST_INDUCING
+        return self.solver_options["inducing"] or (needed if within_reach else USUAL_INDUCING)
+
+    def _fitted_timescale(self, rows: np.ndarray) -> float:
+        some = rows[:: -(-len(rows) // 50)]
+        own, later = self.trainer.kernel(some), self.trainer.kernel(some + np.array([0, 1]))
+        both = np.diag(self.trainer.kernel(some, some + np.array([0, 1])))
+        correlation = np.mean(both / np.sqrt(np.diag(own) * np.diag(later) + 1e-300))
+        return float(-1 / np.log(np.clip(correlation, 1e-3, 1 - 1e-9)))
+
+    def _train(
+        self,
+        rows: np.ndarray,
+        y: np.ndarray,
+        seen: np.ndarray,
+        values: Values,
+        search: Search,
+        count: int,
+    ) -> Fit:
+        inducing, placed = self._inducing(rows, count)
         if placed.shape not in self.trainers:
             arguments = self.likelihood, len(self.classes), self.mean
             self.trainers = {placed.shape: Trainer(self.kernel, values, inducing, *arguments)}
@@ -89,10 +130,7 @@ class VariationalGP(GaussianProcess):
         # q must be fitted even where the parameters stay as they are.
         limit = (self.max_iterations or 200) * (ADAM_STEPS_PER_ITERATION if trainer.many else 2)
         options = self.solver_options
-        taken, converged = trainer.train(
-            rows, y[panel.observed], options["batch"], limit, options["seed"]
-        )
-
+        taken, converged = trainer.train(rows, y[seen], options["batch"], limit, options["seed"])
         self.values = {name: value.numpy() for name, value in trainer.kernel.values().items()}
         flags = search.flags(Outcome(self.values, np.nan, taken, converged))
         return Fit({name: x.tolist() for name, x in self.values.items()}, None, taken, flags)

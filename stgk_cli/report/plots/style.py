@@ -6,13 +6,14 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
+import matplotlib.style
 import numpy as np
 import pandas as pd
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from stgk_cli.errors import harmless
 from stgk_cli.files import replacing
 
 # Okabe and Ito's palette, which holds up without colour vision.
@@ -73,15 +74,18 @@ def legend_below(figure: Figure, axes: Any, columns: int = 4) -> None:
 
 
 def render(draw: Callable[[], Figure]) -> bytes:
-    with mpl.rc_context(STYLE), warnings.catch_warnings():
+    # A user's matplotlibrc may ask for LaTeX, or for fonts that are not there.
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|AutoDateLocator")  # cosmetic, and not the user's
         buffer = io.BytesIO()
         draw().savefig(buffer, format="png", dpi=110, metadata={"Software": None})
     return buffer.getvalue()
 
 
-def save(path: Path, draw: Callable[[], Figure]) -> bytes:
-    image = render(draw)
-    with replacing(path) as scratch:
-        scratch.write_bytes(image)
-    return image
+def save(path: Path, draw: Callable[[], Figure]) -> bytes | None:
+    with harmless(path.name):
+        image = render(draw)
+        with replacing(path) as scratch:
+            scratch.write_bytes(image)
+        return image
+    return None

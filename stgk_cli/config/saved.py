@@ -1,0 +1,80 @@
+"""A saved run's config as overrides, for `--from` and `--reuse`."""
+
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from stgk_cli.config.catalog import WITH_CODE, Catalog
+from stgk_cli.config.overrides import key_of, render
+from stgk_cli.config.schema import GROUPS, flatten
+from stgk_cli.errors import InputError, notices, require_choice
+
+PERIODS = ("kernel.period", "model.period")
+
+
+def on_top_of(
+    saved: Mapping[str, Any], named: Collection[str], overrides: Sequence[str], catalog: Catalog
+) -> list[str]:
+    """The overrides that repeat a saved config, followed by the user's.
+
+    Choosing a group anew drops its saved keys. If anything changes, what was derived from the
+    rest, such as the solver, is derived again. `named` are the keys in the saved run's name.
+    """
+    typed = {key_of(override) for override in overrides}
+    dropped = typed | _derived_again(saved, named, typed) | {"model.parameters"}
+    kept = {
+        key: value
+        for key, value in flatten(saved).items()
+        if key not in dropped and key.split(".")[0] not in typed
+    }
+    for group in WITH_CODE:
+        _require_same_code(group, kept, catalog)
+    kept = {key: x for key, x in kept.items() if not key.endswith(("._target_", "._source_"))}
+    for key, value in kept.items():  # a stored run may come from a stranger
+        if key in GROUPS:
+            require_choice(key, str(value), catalog.options(key))
+        elif key not in catalog.key_types:
+            raise InputError(f"The saved run has the key '{key}', which no option here takes.")
+        elif key.endswith("path") and isinstance(value, str):
+            kept[key] = _found(value)
+    if "kernel.terms.period" in dropped and "kernel.terms" in kept:
+        kept["kernel.terms"] = [
+            {k: x for k, x in term.items() if k != "period"} for term in kept["kernel.terms"]
+        ]
+    return [*(f"{k}={v if k in GROUPS else render(v)}" for k, v in kept.items()), *overrides]
+
+
+def _derived_again(saved: Mapping[str, Any], named: Collection[str], typed: set[str]) -> set[str]:
+    derived = set(saved.get("derived", ()))
+    other_data = any(key.startswith("dataset") and key != "dataset.transform" for key in typed)
+    if "step" not in saved and other_data:  # the first release did not list these
+        derived |= {key for key in PERIODS if key not in named}
+    if not other_data:  # the same windows, so that the runs can be compared
+        derived = {key for key in derived if not key.startswith("backtest.")}
+    if all(key.startswith("hydra") for key in typed):
+        return {key for key in derived if key.endswith(".period")}
+    return derived
+
+
+def _found(path: str) -> str:
+    """Where a file is now, if its project has moved to the working folder."""
+    parts = Path(path).parts
+    for nearby in (Path(*parts[k:]) for k in range(1, len(parts)) if not Path(path).exists()):
+        if nearby.exists():
+            notices.warning(f"{path} is gone, so this reads {nearby}.")
+            return str(nearby)
+    return path
+
+
+def _require_same_code(group: str, saved: Mapping[str, Any], catalog: Catalog) -> None:
+    """The saved `_target_` is only ever compared with the catalogue's, and never imported."""
+    if (target := saved.get(f"{group}._target_")) is None:
+        return
+    option = catalog.options(group).get(str(saved.get(group)))
+    if not (option and option.code and option.code.target == target):
+        raise InputError(
+            f"The saved run used {group}={saved.get(group)} ({target}), and a saved run never "
+            "loads code. Give the --config-dir that it was run with."
+        )
+    if option.code.digest != saved.get(f"{group}._source_"):
+        notices.warning(f"The code of {group}={option.name} has changed since the saved run.")

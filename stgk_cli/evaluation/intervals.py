@@ -1,0 +1,50 @@
+"""Whether the intervals hold node by node, which a good total can hide."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtr
+
+from stgk_cli.data.panel import Panel
+
+LOW_COVERAGE, TOO_WIDE, FEWEST_CELLS = 0.8, 5.0, 8
+
+
+@dataclass(frozen=True)
+class IntervalFaults:
+    narrow: pd.Series  # the coverage of each node where it is far too low, worst first
+    wide: pd.Series  # how many times too wide
+    negative: float  # the share of lower bounds below 0, if the data never is
+
+    def __bool__(self) -> bool:
+        return bool(len(self.narrow) or len(self.wide) or self.negative)
+
+
+def check_intervals(table: pd.DataFrame, panel: Panel) -> IntervalFaults:
+    """With no truth in `table`, a node's width is set against the range of its own values."""
+    nothing = pd.Series(dtype=float)
+    if panel.classes or "lower" not in table or table["lower"].isna().all():
+        return IntervalFaults(nothing, nothing, 0.0)
+    nodes = table["node"]
+    width, narrow = (table["upper"] - table["lower"]).groupby(nodes).mean(), nothing
+    if "y" in table:
+        covered = table["y"].between(table["lower"], table["upper"]).groupby(nodes)
+        share, count = covered.mean(), covered.size()
+        # Cells of one node are not independent, so they count half.
+        chance = bdtr(np.ceil(share * (count // 2)), count // 2, 0.95)
+        narrow = share[(share < LOW_COVERAGE) & (chance < 0.05 / len(share))].sort_values()
+        errors = (table["prediction"] - table["y"]) ** 2
+        needed = 4 * np.sqrt(errors.groupby(nodes).mean())
+    else:
+        count = pd.Series(panel.observed.sum(axis=0), panel.nodes)
+        needed = pd.Series(np.fmax.reduce(panel.values) - np.fmin.reduce(panel.values), panel.nodes)
+    excess = (width / needed[(count >= FEWEST_CELLS) & (needed > 0)]).dropna()
+    wide = excess[(excess > TOO_WIDE) & (width.reindex(excess.index) > 3 * _unit(panel))]
+    negative = float((table["lower"] < 0).mean()) * (not (panel.values < 0).any())
+    return IntervalFaults(narrow, wide.sort_values(ascending=False), negative)
+
+
+def _unit(panel: Panel) -> float:
+    """Counts cannot be told apart more finely than by one."""
+    return float(not (panel.values[-100:] % 1 > 0).any())

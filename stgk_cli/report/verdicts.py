@@ -1,0 +1,153 @@
+"""What a result means, and what to do about it, in plain words."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from stgk_cli.data.panel import Panel
+from stgk_cli.errors import abridge
+from stgk_cli.evaluation.comparison import Comparison
+from stgk_cli.evaluation.intervals import check_intervals
+from stgk_cli.evaluation.metrics import main_loss
+from stgk_cli.evaluation.results import Results
+from stgk_cli.evaluation.significance import FEWEST_DEGREES, robust_degrees
+from stgk_cli.evaluation.splits import Backtest, Extrapolation
+from stgk_cli.report.wording import LEVEL, number, uneven
+
+NO_TEST = "Held-out nodes share their errors, so no test can tell whether a difference is chance."
+
+
+def verdict(name: str, results: Results, backtest: Backtest) -> str:
+    name = name.split()[0]
+    ours, naive, test = main_loss(results.metrics), main_loss(results.baseline), results.test
+    if not (ours and naive) or ours == naive:
+        return f"No verdict against naive: {test.undefined or 'one of them makes no error'}."
+    size = f"{ours / naive:.1f} times naive's"
+    if ours < 2 * naive:
+        size = f"{abs(ours / naive - 1):.{int(abs(ours / naive - 1) < 0.02)}%}"
+        size += f" {'below' if ours < naive else 'above'} naive's"
+    if backtest.unit == "node":
+        return f"{name}'s error is {size}. {NO_TEST}"
+    if test.p_both is None:
+        return f"{name}'s error is {size}, from too few {backtest.unit}s for a test."
+    if test.p_both >= LEVEL or test.statistic is None:
+        why = "which could be chance"
+        if not 2 / 3 < ours / naive < 3 / 2:
+            why = f"but it varies too much between {backtest.unit}s to rule out chance"
+        return f"{name}'s error is {size}, {why} (p = {number(test.p_both, 2)})."
+    winner = (
+        f"{name} is better than naive" if test.statistic < 0 else f"naive is better than {name}"
+    )
+    return f"{winner} (p = {number(test.p_both, 2)}): the error is {size}."
+
+
+def _more_windows(results: Results, backtest: Backtest, length: int) -> list[str]:
+    """Only where a verdict is lacking, and this data has the windows to give one."""
+    p = results.test.p_both
+    if not isinstance(backtest, Extrapolation) or (p is not None and p < LEVEL):
+        return []
+    more = replace(backtest, start=0, stride=max(backtest.stride, backtest.horizon))
+    windows = min(52, (length - more.train - more.horizon) // more.stride + 1)
+    degrees = robust_degrees(backtest.windows, backtest.dependence)
+    if not degrees < FEWEST_DEGREES <= robust_degrees(windows, 1) or "identical" in str(
+        results.test.undefined
+    ):
+        return []
+    return [
+        f"For a sharper test, the data allows backtest.start=0 backtest.train={more.train} "
+        f"backtest.stride={more.stride} backtest.windows={windows}."
+    ]
+
+
+def interval_warning(table: pd.DataFrame, panel: Panel, cure: str) -> list[str]:
+    if not (faults := check_intervals(table, panel)):
+        return []
+
+    def others(nodes: pd.Series) -> str:
+        return f" (and {len(nodes) - 1} more)" * (len(nodes) > 1)
+
+    found = [f"cover {x:.0%} at {k}{others(faults.narrow)}" for k, x in faults.narrow[:1].items()]
+    for node, times in faults.wide[:1].items():
+        found.append(f"are {times:,.0f} times too wide at {node}{others(faults.wide)}")
+    if faults.negative:
+        found.append(f"go below 0 in {faults.negative:.0%} of cells, which the data never does")
+    return [f"Warning: the 95% intervals {'; '.join(found)}." + f" Try {cure}." * bool(cure)]
+
+
+def fit_warnings(flags: Sequence[str]) -> list[str]:
+    """A parameter at its bound is a finding, and nothing that a user need act on."""
+    cures = {"not converged": "not converged (raise model.max_iterations)"}
+    return [cures.get(flag, flag) for flag in flags if not flag.endswith(" bound")]
+
+
+def run_warnings(results: Results, backtest: Backtest, panel: Panel, cure: str) -> list[str]:
+    lines, total = [], len(results.windows)
+    if results.failed:
+        first = results.failed[0]
+        lines.append(
+            f"{len(results.failed)} of {total} windows failed and are left out of the figures. "
+            f"Window {first.window}: {first.cause}"
+        )
+    if empty := [window.window for window in results.windows if window.status == "empty"]:
+        lines.append(f"No training or no test values, so left out: window {abridge(empty)}.")
+    flags = Counter(x for window in results.windows for x in fit_warnings(window.fit.flags))
+    lines += [f"In {count} of {total} windows: {flag}." for flag, count in flags.most_common(4)]
+    if not results.fitted:
+        return lines
+    lines += _by_cell(
+        [results.metrics | {"name": "this run"}, results.baseline | {"name": "naive"}]
+    )
+    lines += interval_warning(results.predictions, panel, cure)
+    return lines + _more_windows(results, backtest, panel.length)
+
+
+def _by_cell(runs: Sequence[dict]) -> list[str]:
+    if not any(map(uneven, runs)):
+        return []
+    best, by_cell = (min(runs, key=lambda run: run[key]) for key in ("mae", "mae_by_cell"))
+    if best is by_cell and all(0.8 * x["mae"] <= x["mae_by_cell"] <= 1.25 * x["mae"] for x in runs):
+        return []
+    figures = ", ".join(f"{run['name']} {number(run['mae_by_cell'], 3)}" for run in runs[:4])
+    return [
+        "Warning: some windows have few cells, and MAE and the test weigh all windows alike. "
+        f"By cell: {figures}."
+    ]
+
+
+def run_remarks(results: Results, backtest: Backtest) -> list[str]:
+    """For the report alone."""
+    test, lines = results.test, []
+    if test.statistic is not None:
+        lines.append(
+            f"Diebold–Mariano against naive: statistic {test.statistic:.2f}, p "
+            f"{number(test.p_value, 2)}, robust p {number(test.p_robust, 2)}. A verdict needs both."
+        )
+    if results.metrics.get("mape_left_out"):
+        lines.append(f"MAPE leaves out {results.metrics['mape_left_out']:,} cells where y = 0.")
+    return lines + overlap(backtest)
+
+
+def overlap(backtest: Backtest) -> list[str]:
+    line = "The windows overlap, so the ± intervals (95%, over windows) are too narrow."
+    return [line] * backtest.overlapping
+
+
+def comparison_warnings(comparison: Comparison) -> list[str]:
+    backtest, tests = comparison.entries[0].backtest, comparison.tests
+    lines = _by_cell(comparison.runs)
+    decided = any(test["p_holm"] is not None and test["p_holm"] < LEVEL for test in tests)
+    if comparison.pointwise:
+        lines.append(
+            "Pointwise test: it treats every cell as independent, which overstates significance."
+        )
+    elif tests and backtest.unit == "node":
+        lines.append(NO_TEST)
+    elif tests and not decided and all((x["degrees"] or 0) < FEWEST_DEGREES for x in tests):
+        lines.append(f"Too few independent {backtest.unit}s to show any but a huge difference.")
+    if comparison.left_out:
+        lines.append(
+            f"Left out, because some run failed there: window {abridge(comparison.left_out)}."
+        )
+    return lines

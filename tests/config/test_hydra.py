@@ -1,0 +1,43 @@
+"""What Hydra's users expect to work."""
+
+import json
+from pathlib import Path
+
+from stgk_cli.runs import sweep
+from tests.files import EXAMPLES
+from tests.helpers import FEW
+
+FILE = ["dataset=file", "model=moving_average", "report=false"]
+
+
+def test_chdir_and_subdir(stgk, monkeypatch):
+    Path("cases.csv").symlink_to(EXAMPLES / "cases.csv")
+    own = ["hydra.job.chdir=true", "hydra.sweep.dir=here", "hydra.sweep.subdir=lags/${model.lags}"]
+    assert " vs " in stgk("run", "-m", *FILE, "dataset.path=cases.csv", "model.lags=2,3", *own).out
+    assert sorted(map(str, Path().rglob("metrics.json"))) == [
+        f"here/lags/{lags}/metrics.json" for lags in (2, 3)
+    ]
+    assert len(json.loads(stgk("compare", "here", "--json").out)["runs"]) == 2
+
+
+def test_resolvers_work_in_paths(stgk, monkeypatch):
+    monkeypatch.setenv("MY_DATA", str(EXAMPLES))
+    paths = ["dataset.path=${oc.env:MY_DATA}/cases.csv", "hydra.run.dir=${hydra:runtime.cwd}/here"]
+    stgk("run", *FILE, *paths)
+    assert Path("here/metrics.json").exists()
+    Path("data").symlink_to(EXAMPLES)
+    stgk("run", "-m", *FILE, "dataset.path=${hydra:runtime.cwd}/data/cases.csv")
+
+
+def test_a_tilde_does_not_set_a_key(stgk):
+    assert "kernel.nu=null" in stgk("run", "~kernel.nu=3", status=2).err
+
+
+def test_optuna_checks_a_few_jobs_and_then_searches(stgk, monkeypatch):
+    settled, settle = [], sweep.settle
+    monkeypatch.setattr(sweep, "settle", lambda call: settled.append(1) or settle(call))
+    search = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=4", "hydra.sweeper.n_jobs=1"]
+    space = ["kernel.kappa=tag(log,interval(0.1,10))", "kernel.nu=range(1,9)"]
+    stgk("run", "-m", *FEW, "kernel=shek", *search, *space, "hydra.sweep.dir=here")
+    assert len(list(Path("here").glob("*/metrics.json"))) == 4
+    assert len(settled) == 3 + 4
