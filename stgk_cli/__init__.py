@@ -22,6 +22,7 @@ _HOMES = {
     "Decay": "kernels.processes",
     "Oscillator": "kernels.processes",
     "Matern": "kernels.processes",
+    "Layered": "kernels.layered",
     "SHEK": "kernels.heat",
     "CorrelatedSHEK": "kernels.heat",
     "CoupledSHEK": "kernels.coupled",

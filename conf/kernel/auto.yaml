@@ -1,2 +1,2 @@
-# shek_correlated, or matern for static data.
+# layered for a time series, or matern for static data. The default for files.
 name: auto

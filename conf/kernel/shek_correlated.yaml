@@ -1,4 +1,4 @@
-# Heat equation whose forcing is shared between neighbours. The default.
+# Heat equation whose forcing is shared between neighbours. The default on built-in data.
 _target_: stgk_cli.kernels.heat.CorrelatedSHEK
 nu: 2.0
 parameters:

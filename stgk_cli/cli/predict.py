@@ -77,4 +77,6 @@ def _produce(
     )
     require_used(request.typed, [job.config])
     path, product = produce(job, Path(chosen) if chosen else None)
-    show_product(path, product.table, warnings.of_product(job, product.table, product.fit))
+    show_product(
+        path, product.table, product.remarks + warnings.of_product(job, product.table, product.fit)
+    )

@@ -23,7 +23,7 @@ class FileConfig:
 @dataclass
 class DatasetConfig(FileConfig):
     name: str = "diffusion"
-    transform: str = "none"
+    transform: str | None = None
     nodes: int | None = None
     times: int | None = None
     series: str | None = None
@@ -78,6 +78,8 @@ class ModelConfig:
     noise: float | None = None
     learn_noise: bool = True
     node_noise: bool = False
+    node_scale: bool | None = None
+    intervals: str | None = None
     max_iterations: int = 200
     parameters: str | None = None  # a parameters.json to use in place of a fit
     starts: int | None = None
@@ -111,6 +113,8 @@ class BacktestConfig:
     windows: int | None = None
     start: int | None = None
     stride: int | None = None
+    expanding: bool | None = None
+    refit: int = 1
     fraction: float = 0.1
     block: int = 1
     train_nodes: int | None = None
@@ -154,7 +158,8 @@ KEY_TYPES: dict[str, Any] = {
     },
 }
 CHOICES: dict[str, tuple[Any, ...]] = {
-    "dataset.transform": ("none", "log1p", "sqrt"),
+    "dataset.transform": ("none", "log1p", "sqrt", "root4", "auto"),
+    "model.intervals": ("posterior", "calibrated"),
     "dataset.series": ("cases", "deaths"),
     "dataset.edition": (2021, 2023),
     "dataset.absent": ("missing", "zero"),
@@ -178,6 +183,7 @@ AT_LEAST = {
     "backtest.windows": 1,
     "backtest.start": 0,
     "backtest.stride": 1,
+    "backtest.refit": 0,
     "backtest.block": 1,
     "backtest.train_nodes": 1,
     "backtest.test_nodes": 1,

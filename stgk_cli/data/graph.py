@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import eigh
 from scipy.sparse.csgraph import connected_components
 
 from stgk_cli.data.spectrum import Spectrum, decompose
@@ -120,3 +121,27 @@ class Graph:
         coordinates = None if self.coordinates is None else self.coordinates[kept]
         weights = self.weights[kept][:, kept]
         return replace(self, nodes=tuple(nodes), weights=weights, coordinates=coordinates)
+
+
+class PooledGraph(Graph):
+    """With the Laplacian (D − W)/mean degree, and the constant vector as the first mode even if
+    the graph is in pieces, so that one mode holds what all nodes share."""
+
+    @classmethod
+    def of(cls, graph: Graph) -> Graph:
+        if isinstance(graph, cls):
+            return graph
+        return cls(graph.nodes, graph.weights, graph.directed, False, None, graph.coordinates)
+
+    @cached_property
+    def laplacian(self) -> sparse.csr_array:
+        degrees = self.weights.sum(axis=1)
+        return sparse.csr_array(
+            (sparse.diags_array(degrees) - self.weights) / (degrees.mean() or 1)
+        )
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        # This lowers the constant vector's eigenvalue to −1, and leaves the others.
+        values, vectors = eigh(self.laplacian.toarray() - 1 / len(self), driver="evd")
+        return Spectrum(np.maximum(values, 0.0), vectors)

@@ -40,6 +40,10 @@ class Backtest:
         """The steps in a window, and from the data's first to the last window's last."""
         return panel.length, panel.length
 
+    def refits(self, window: int) -> bool:
+        """Whether the parameters are fitted here, or else kept from the window before."""
+        return True
+
     def split(self, panel: Panel, window: int, seed: int) -> Split:
         raise NotImplementedError
 
@@ -72,6 +76,11 @@ def hide(span: Panel, tested: np.ndarray, hidden: np.ndarray) -> Split:
 
 @dataclass(frozen=True)
 class Extrapolation(Sliding):
+    """If `expanding`, every window trains from step `start`."""
+
+    expanding: bool = False
+    refit: int = 1
+
     unit = "window"
     warm_starts = True
 
@@ -83,9 +92,16 @@ class Extrapolation(Sliding):
     def overlapping(self) -> bool:
         return self.windows > 1 and self.dependence > 1
 
+    def spans(self, panel: Panel) -> tuple[int, int]:
+        span, whole = super().spans(panel)
+        return whole - self.start if self.expanding else span, whole
+
+    def refits(self, window: int) -> bool:
+        return bool(self.refit) and not window % self.refit
+
     def split(self, panel: Panel, window: int, seed: int) -> Split:
-        first = self.first_step(window)
-        end = first + self.train
+        end = self.first_step(window) + self.train
+        first = self.start if self.expanding else self.first_step(window)
         test = panel.between(end, end + self.horizon)
         cells = test.cells(test.observed)
         horizon = (cells.steps - end).astype(int) + 1

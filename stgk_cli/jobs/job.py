@@ -32,6 +32,8 @@ class ModelPlan:
     approximations: tuple[str, ...] = ()
     is_field: bool = False  # it can predict between the nodes
     interval_cure: str = ""  # the keys to try if its intervals are badly off at some nodes
+    is_layered: bool = False  # its report can say what each layer holds
+    saved_choices: Mapping[str, Any] = field(default_factory=dict)  # with saved parameters
     users_code: tuple[Code, ...] = ()
 
     def build(self) -> Model:

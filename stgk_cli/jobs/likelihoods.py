@@ -28,14 +28,11 @@ def settle_likelihood(given: dict[str, Any], data: Data) -> tuple[str, Data]:
     if name in OF_CLASSES:
         panel = panel if panel.classes else _as_classes(panel)
         _check_classes(panel.classes, name)
-    dataset = data.settled["dataset"]
-    if dataset["transform"] != "none":
+    if data.settled["dataset"]["transform"] not in ("none", "auto"):
         notices.warning(
             f"likelihood={name} takes the values as they are, so dataset.transform=none."
         )
-    return name, replace(
-        data, panel=panel, settled=data.settled | {"dataset": dataset | {"transform": "none"}}
-    )
+    return name, replace(data, panel=panel)
 
 
 def _require_whole(panel: Panel, name: str) -> None:

@@ -38,12 +38,9 @@ class Data:
     credit: str
     unit: str
     facts: dict[str, str]  # how the files were read
+    own: bool = False  # the user's, and not built in
+    alarms: tuple[str, ...] = ()  # what looks wrong in a user's own
     synthetic: bool = False  # its config fixes it, but for rounding that differs between machines
-
-    @cached_property
-    def alarms(self) -> list[str]:
-        """Built-in data is known to be sound."""
-        return [] if self.synthetic or self.credit else alarms(self.panel)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -57,7 +54,7 @@ _last: dict[str, Data] = {}  # the jobs of a sweep mostly share their data
 def load_data(call: Call, frames: Mapping[str, pd.DataFrame] | None = None) -> Data:
     """`frames` stand in for the files of `dataset` and `graph`."""
     option, graph = call.option("dataset"), call["graph"] | {"eigenpairs": None}
-    dataset = {"name": option.name, "transform": call["dataset"]["transform"]}
+    dataset = {"name": option.name, "transform": call["dataset"]["transform"] or "none"}
     dataset |= call.arguments("dataset") | option.provenance
     offered = {"seed": call["seed"], "directed": graph["directed"]}
     taken = {key: offered[key] for key in option.traits.get("takes", ())}
@@ -118,8 +115,21 @@ def _assemble(
             section["path"] = str(Path(section["path"]).expanduser().resolve())
     credit = option.traits.get("credit", "") + f" {FLIGHT_CREDIT}" * (kind == "flights")
     panel = reading.panel.on_nodes(graph.nodes)
-    synthetic = bool(option.code) and not (option.users or "files" in option.traits or facts)
-    return Data(name, panel, graph, settled, credit, reading.unit, reading.facts | facts, synthetic)
+    own = option.users or not option.code
+    found = tuple(alarms(panel)) if own else ()
+    synthetic = not (own or "files" in option.traits or facts)
+    return Data(
+        name,
+        panel,
+        graph,
+        settled,
+        credit,
+        reading.unit,
+        reading.facts | facts,
+        own,
+        found,
+        synthetic,
+    )
 
 
 def _read_file(dataset: Section) -> tuple[Table, Table | None]:
@@ -136,7 +146,7 @@ def _read_file(dataset: Section) -> tuple[Table, Table | None]:
 
 
 def _check_transform(panel: Panel, transform: str, name: str) -> None:
-    if transform != "none" and (negative := panel.values < 0).any():
+    if transform not in ("none", "auto") and (negative := panel.values < 0).any():
         node, time = panel.name_cells(panel.cells(negative)).iloc[0]
         raise InputError(
             f"dataset.transform={transform} needs values of at least 0, but in {name} node "

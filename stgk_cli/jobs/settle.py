@@ -6,6 +6,7 @@ Only a user's kernel loads TensorFlow here, so refusals are quick, and come befo
 import json
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from stgk_cli.backend import expect_device
@@ -13,6 +14,7 @@ from stgk_cli.config.composing import Call
 from stgk_cli.config.schema import CONFIG_FORMAT, flatten
 from stgk_cli.errors import InputError, notices
 from stgk_cli.jobs.baseline import settle_baseline
+from stgk_cli.jobs.defaults import GENERAL, with_defaults
 from stgk_cli.jobs.gp.settle import settle_gp
 from stgk_cli.jobs.job import Job, Sampling
 from stgk_cli.jobs.likelihoods import settle_likelihood
@@ -29,6 +31,8 @@ DERIVABLE = (
     "kernel.learn",
     "kernel.origin",
     "kernel.period",
+    "kernel.layers",
+    *GENERAL,
     "model.period",
     *(f"backtest.{key}" for key in ("train", "horizon", "windows", "start", "stride")),
     "backtest.train_nodes",
@@ -41,9 +45,12 @@ def settle(call: Call, command: str = "run", data: Data | None = None) -> Job:
     likelihood, data = settle_likelihood(call.given, data or load_data(call))
     for line in data.alarms:
         notices.warning(line)
+    before, call = flatten(call.given), with_defaults(call, data, command, likelihood)
+    dataset = data.settled["dataset"] | {"transform": call["dataset"]["transform"]}
+    data = replace(data, settled=data.settled | {"dataset": dataset})
     workload = settle_workload(call.given, data, command)
     settle_model = settle_gp if call["model"]["name"] == "gp" else settle_baseline
-    model = wrap(settle_model(call, data, workload, likelihood), call, data)
+    model = wrap(settle_model(call, data, workload, likelihood), call, data, likelihood)
 
     config: dict[str, Any] = {"format": CONFIG_FORMAT, **data.settled, **workload.config}
     config |= model.sections
@@ -52,13 +59,13 @@ def settle(call: Call, command: str = "run", data: Data | None = None) -> Job:
     if model.is_field and command != "sample":
         config["plot_times"] = call["plot_times"]
         surfaces = settle_plot_times(call["plot_times"], data, workload)
-    before, after = flatten(call.given), flatten(config)
+    after = flatten(config)
     derived = [
         key
         for key in DERIVABLE
-        if key in after and (after[key] != before[key] or key in call.derived & call.overridden)
+        if key in after and (after[key] != before.get(key) or key in call.derived & call.overridden)
     ]
-    if _has_period(after.get("kernel.terms")) and not _has_period(before["kernel.terms"]):
+    if _has_period(after.get("kernel.terms")) and not _has_period(before.get("kernel.terms")):
         derived.append("kernel.terms.period")
     config["step"] = data.panel.timeline.describe_step()
     return Job(

@@ -29,6 +29,18 @@ class Workload:
     observed: int
     gaps: int
     unseen_nodes: int  # with no training value
+    blanks: int  # cells at empty times between others
+    steps: int
+
+    @property
+    def uneven(self) -> bool:
+        """Whether its windows differ in length."""
+        return isinstance(self.backtest, Extrapolation) and self.backtest.expanding
+
+    @property
+    def fits(self) -> int:
+        backtest = self.backtest
+        return max(1, sum(map(backtest.refits, range(backtest.windows)))) if backtest else 1
 
 
 def settle_workload(given: dict[str, Any], data: Data, command: str) -> Workload:
@@ -64,11 +76,16 @@ def settle_workload(given: dict[str, Any], data: Data, command: str) -> Workload
 
 
 def _largest(panels: Iterable[Panel]) -> list[int]:
-    sizes = []
+    sizes: list[Any] = []
     for panel in panels:
         observed, nodes = panel.observed, len(panel.nodes)
         times, cells = np.count_nonzero(observed.any(axis=1)), np.count_nonzero(observed)
-        sizes.append([times, cells, nodes * times - cells, np.count_nonzero(~observed.any(axis=0))])
+        unseen, filled = (
+            np.count_nonzero(~observed.any(axis=0)),
+            np.flatnonzero(observed.any(axis=1)),
+        )
+        blanks = nodes * (np.ptp(filled) + 1 - times)
+        sizes.append([times, cells, nodes * times - cells, unseen, blanks, len(panel.steps)])
     if not sizes:
         raise InputError(
             "No window has both training and test values. Move the windows with backtest.start."

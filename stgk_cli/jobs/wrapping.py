@@ -1,18 +1,48 @@
 """Putting the wrappers that the config asks for around any model."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial, reduce
 
 from stgk_cli.config.composing import Call
+from stgk_cli.errors import InputError, notices
 from stgk_cli.jobs.job import ModelPlan
 from stgk_cli.jobs.loading import Data
+from stgk_cli.models.base import Model
 from stgk_cli.models.predictives.transforms import TRANSFORMS
-from stgk_cli.models.wrappers.transformed import Transformed
+from stgk_cli.models.wrappers.calibrated import Calibrated, Plausible
+from stgk_cli.models.wrappers.scaled import NodeScaled
+from stgk_cli.models.wrappers.transformed import AutoTransformed, Transformed
 
 
-def wrap(plan: ModelPlan, call: Call, data: Data) -> ModelPlan:
-    transform = data.settled["dataset"]["transform"]
-    if transform == "none" and not (data.panel.values < 0).any() and plan.solver != "variational":
-        plan = replace(plan, interval_cure="dataset.transform=log1p")
-    if transform == "none" or not call.option("model").traits.get("transformed", True):
+def wrap(plan: ModelPlan, call: Call, data: Data, likelihood: str) -> ModelPlan:
+    option, transform = call.option("model"), call["dataset"]["transform"]
+    if call["backtest"]["refit"] != 1 and plan.solver is None and option.name != "naive":
+        notices.warning(f"model={option.name} cannot keep its parameters, and fits every window.")
+    if not option.traits.get("transformed", True):
         return plan
-    return replace(plan, make=lambda: Transformed(plan.make(), TRANSFORMS[transform]))
+    offered = ["node_scale", *(["intervals"] if plan.solver else [])]
+    own = {key: call["model"][key] for key in offered if key not in option.keys}
+    scaled, calibrated = own.get("node_scale"), own.get("intervals") == "calibrated"
+    if (scaled or calibrated) and (likelihood != "gaussian" or data.panel.static):
+        key = "model.node_scale" if scaled else "model.intervals=calibrated"
+        raise InputError(f"{key} needs likelihood=gaussian, and data with several times.")
+
+    wrappers: list[Callable[[Model], Model]] = []  # from the inside out
+    wrappers += [Calibrated] * calibrated + [NodeScaled] * bool(scaled)
+    if transform == "auto":
+        wrappers.append(partial(AutoTransformed, saved=plan.saved_choices.get("transform")))
+    elif transform != "none":
+        wrappers.append(partial(Transformed, transform=TRANSFORMS[transform]))
+    wrappers += [Plausible] * calibrated
+
+    cures = ["dataset.transform=auto"] * (transform == "none" and not (data.panel.values < 0).any())
+    if plan.solver:
+        cures += ["model.node_scale=true"] * (not scaled)
+        cures += ["model.intervals=calibrated"] * (not calibrated)
+    return replace(
+        plan,
+        make=lambda: reduce(lambda model, wrapper: wrapper(model), wrappers, plan.make()),
+        sections={**plan.sections, "model": plan.sections["model"] | own},
+        interval_cure=" ".join(cures) if likelihood == "gaussian" and not data.panel.static else "",
+    )

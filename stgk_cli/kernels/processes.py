@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import tensorflow as tf
 
-from stgk_cli.errors import require_choice
+from stgk_cli.errors import InputError, require_choice
 
 Tensor: TypeAlias = tf.Tensor
 
@@ -33,6 +33,8 @@ def _alike(*values: Any) -> list[Tensor]:
 
 
 class Process(ABC):
+    stationary = True
+
     def __add__(self, other: "Process") -> "Superposed":
         """The sum of two independent processes."""
         return Superposed([self, other])
@@ -109,6 +111,7 @@ class Oscillator(StateSpaceProcess):
 
     frequency: Tensor
     forcing: Tensor
+    stationary = False
 
     def __post_init__(self) -> None:
         self.frequency, self.forcing = _alike(self.frequency, self.forcing)
@@ -207,20 +210,21 @@ class Matern(StateSpaceProcess):
 
 @dataclass
 class Periodic(StateSpaceProcess):
-    """`variance` [K] · exp(−2 sin²(π(t − s)/`period`)/ℓ²).
+    """`variance` [K] · exp(−2 sin²(π(t − s)/`period`)/ℓ² − `drift`·|t − s|).
 
-    The state holds a constant and 36 harmonics, which is within 1e-10 for ℓ ≥ 0.2.
+    The state holds a constant and some `harmonics`: 36 are within 1e-10 for ℓ ≥ 0.2, and 13
+    within 1e-8 for ℓ ≥ 0.5.
     """
 
     period: Tensor
     lengthscale: Tensor
     variance: Tensor
-
-    HARMONICS = 36
+    drift: Tensor | float = 0.0
+    harmonics: int = 36
 
     @property
     def observation(self) -> np.ndarray:
-        return np.array([1.0] + [1.0, 0.0] * self.HARMONICS)
+        return np.array([1.0] + [1.0, 0.0] * self.harmonics)
 
     @property
     def bandwidth(self) -> int:
@@ -234,17 +238,19 @@ class Periodic(StateSpaceProcess):
 
     def _turn(self) -> np.ndarray:
         """The generator of a rotation in each harmonic's plane."""
-        below = np.diag([0.0, 1.0] * self.HARMONICS, k=-1)
+        below = np.diag([0.0, 1.0] * self.harmonics, k=-1)
         return below - below.T
 
     def covariance(self, t: Tensor, s: Tensor) -> Tensor:
-        return _by_mode(self.variance) * self._correlation((t - s) / self.period)
+        fading = tf.exp(-self.drift * tf.abs(t - s))
+        return _by_mode(self.variance) * (self._correlation((t - s) / self.period) * fading)
 
     def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
         angles = 2 * math.pi * steps[:, None] / self.period * self._harmonic_of_state()
         move = tf.linalg.diag(tf.cos(angles)) + tf.sin(angles)[..., None] * self._turn()
-        move = move[:, None] * tf.ones_like(_by_mode(self.variance))
-        return move, tf.zeros_like(move)
+        fade = -self.drift * steps[:, None, None, None]
+        move = move[:, None] * tf.exp(fade) * tf.ones_like(_by_mode(self.variance))
+        return move, -tf.math.expm1(2 * fade) * self.state_covariance(steps)
 
     def state_covariance(self, t: Tensor) -> Tensor:
         # The Bessel weights are the correlation's Fourier coefficients, which this sum gives
@@ -257,8 +263,9 @@ class Periodic(StateSpaceProcess):
 
     def equation(self) -> tuple[Tensor, Tensor]:
         drift = 2 * math.pi / self.period * self._harmonic_of_state()[:, None] * self._turn()
-        drift = drift * tf.ones_like(_by_mode(self.variance))
-        return drift, tf.zeros_like(drift)
+        drift -= self.drift * np.eye(len(self.observation))
+        resting = self.state_covariance(self.period)
+        return drift * tf.ones_like(resting), 2 * self.drift * resting
 
 
 @dataclass
@@ -273,13 +280,40 @@ class SquaredExponential(Process):
 
 
 @dataclass
-class Constant(Process):
+class Constant(StateSpaceProcess):
     """One value of `variance` [K] for all time."""
 
     variance: Tensor
 
+    @property
+    def observation(self) -> np.ndarray:
+        return np.ones(1)
+
+    def correlation(self, lags: Tensor) -> Tensor:
+        return tf.ones_like(lags)
+
     def covariance(self, t: Tensor, s: Tensor) -> Tensor:
-        return _by_mode(self.variance) * tf.ones_like(t - s)
+        return _by_mode(self.variance) * self.correlation(t - s)
+
+    def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
+        kept, variance = self.correlation(steps)[:, None, None, None], _by_mode(self.variance)
+        return kept * tf.ones_like(variance), (1 - kept) * variance
+
+    def state_covariance(self, t: Tensor) -> Tensor:
+        return _by_mode(self.variance)
+
+    def equation(self) -> tuple[Tensor, Tensor]:
+        return (tf.zeros_like(_by_mode(self.variance)),) * 2
+
+
+class White(Constant):
+    """A new value of `variance` [K] at every time."""
+
+    def correlation(self, lags: Tensor) -> Tensor:
+        return tf.cast(lags == 0, tf.float64)
+
+    def equation(self) -> tuple[Tensor, Tensor]:
+        raise InputError("A white layer has no equation to step. Use sample.method=state_space.")
 
 
 @dataclass
@@ -322,6 +356,9 @@ class Superposed(StateSpaceProcess):
     """A sum of independent processes. It has a state-space form if they all have."""
 
     parts: list[Any]
+
+    def __post_init__(self) -> None:
+        self.stationary = all(part.stationary for part in self.parts)
 
     def _blocks(self, matrices: list[Tensor]) -> Tensor:
         total, offset, padded = len(self.observation), 0, []

@@ -18,6 +18,7 @@ class Fit:
     log_marginal_likelihood: float | None = None
     iterations: int | None = None
     flags: list[str] = field(default_factory=list)  # what a user should know before trusting it
+    choices: dict[str, Any] = field(default_factory=dict)  # that wrappers made, such as `transform`
 
     @property
     def scalars(self) -> dict[str, float]:
@@ -33,6 +34,16 @@ class Model(ABC):
 
     @abstractmethod
     def predict(self, cells: Cells) -> Predictive: ...
+
+    def condition(self, panel: Panel, fit: Fit) -> Fit:
+        """Keep the parameters of `fit`, and take new data. A model that cannot is fitted anew."""
+        return self.fit(panel, fit)
+
+    def past_errors(self, horizon: int) -> np.ndarray:
+        """[horizon, T, N]: its errors on its latest training steps, from 1 to `horizon` steps
+        earlier, each over its predicted standard deviation; NaN where there is none. For a
+        horizon of 0, [1, T, N] from leaving one cell out."""
+        raise NotImplementedError
 
     def assume(self, panel: Panel, fit: Fit | None = None) -> Fit:
         """Take the parameters of `fit`, or the start values, and solve nothing."""

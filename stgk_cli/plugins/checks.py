@@ -26,12 +26,14 @@ def check_kernel(
     nodes = np.union1d(nodes, kernel.graph.weights[[0]].indices[:4])  # some are neighbours
     rows = tf.constant([[node, t] for t in times for node in nodes], tf.float64)
     with code.blamed(always=True):
-        states = _states(code, kernel) if isinstance(kernel, ModalKernel) else None
+        traits = _structure(code, kernel) if isinstance(kernel, ModalKernel) else {"modal": False}
         matrix = _check_matrix(code, kernel, rows)
         _check_parameters(code, kernel, build, values, rows)
         if isinstance(kernel, ModalKernel):
-            _check_fast_solver(code, kernel, bool(states), times, nodes.astype(int), matrix)
-    return {"modal": isinstance(kernel, ModalKernel), "states": states}
+            _check_fast_solver(
+                code, kernel, bool(traits["states"]), times, nodes.astype(int), matrix
+            )
+    return traits
 
 
 def _own(kernel: GraphKernel) -> Any:
@@ -43,14 +45,15 @@ def _differ(a: Any, b: Any, tolerance: float = TOLERANCE) -> bool:
     return not np.abs(np.subtract(a, b)).max() <= tolerance * np.abs(b).max()
 
 
-def _states(code: Code, kernel: ModalKernel) -> int | None:
+def _structure(code: Code, kernel: ModalKernel) -> dict[str, Any]:
     eigenvalues, one = tf.constant(kernel.space["eigenvalues"]), tf.ones([1, 1], tf.float64)
     process = kernel.process(kernel.values(), eigenvalues)
     if not hasattr(process, "covariance"):
         raise code.fault("must return Decay, Oscillator, Matern or a sum of them from process().")
     if process.covariance(one, one).shape[0] != len(eigenvalues):
         raise code.fault("must give its process a value for each eigenvalue, as a vector.")
-    return len(process.observation) if hasattr(process, "observation") else None
+    states = len(process.observation) if hasattr(process, "observation") else None
+    return {"modal": True, "states": states, "stationary": process.stationary}
 
 
 def _check_matrix(code: Code, kernel: GraphKernel, rows: tf.Tensor) -> np.ndarray:

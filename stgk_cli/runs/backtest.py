@@ -49,7 +49,10 @@ def _run_window(job: Job, model: Model, window: int, earlier: Fit | None) -> Win
         return WindowResult(window, "empty", cause="no training values or no test values")
     try:
         with job.model.blamed():
-            fit = model.fit(split.train, earlier)
+            if earlier is None or job.backtest.refits(window):
+                fit = model.fit(split.train, earlier)
+            else:
+                fit = model.condition(split.train, earlier)
             fit_seconds = time.perf_counter() - began
             predictions = score_window(window, split, model.predict(split.cells), seed)
     except FitError as error:

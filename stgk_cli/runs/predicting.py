@@ -17,6 +17,7 @@ COLUMNS = ["node", "time", "prediction", "lower", "upper"]
 class Product:
     table: pd.DataFrame
     fit: Fit = field(default_factory=Fit)
+    remarks: list[str] = field(default_factory=list)
 
 
 def _all_nodes(panel: Panel, steps: np.ndarray) -> Cells:

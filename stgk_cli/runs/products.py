@@ -12,7 +12,7 @@ from stgk_cli.reading.tables.writing import write_csv
 from stgk_cli.report import terminal
 from stgk_cli.report.plots import maps, series, style
 from stgk_cli.runs import predicting
-from stgk_cli.runs.fields import field_plots
+from stgk_cli.runs.model_plots import model_plots
 from stgk_cli.runs.predicting import Product
 from stgk_cli.runs.run import describe_job, folder_for
 from stgk_cli.store.parameters import write_parameters
@@ -30,12 +30,13 @@ def produce(job: Job, path: Path | None) -> tuple[Path, Product]:
             advance()
         write_csv(folder.path / f"{stem}.csv", product.table)
         if product.fit.parameters:
-            write_parameters(folder.path, product.fit.parameters, job.config, job.data.panel.nodes)
+            write_parameters(folder.path, product.fit, job.config, job.data.panel.nodes)
         if len(product.table) and job.report:
             with harmless("The plots"):
                 style.save(folder.path / "plots" / f"{stem}.png", lambda: _plot(job, product))
-                for plot in field_plots(job, product.fit):
+                for plot in model_plots(job, product.fit) if job.command != "sample" else ():
                     plot.save(folder.path)
+                    product.remarks += plot.hint.splitlines()[:1] * (plot.name == "layers")
         folder.mark("finished")
     return folder.path / f"{stem}.csv", product
 

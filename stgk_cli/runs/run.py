@@ -68,7 +68,7 @@ def run_job(
                 advance()
         results = assess(job, windows, device)
         if results.fitted:
-            last = results.fitted[-1].fit.parameters
+            last = results.fitted[-1].fit
             write_parameters(folder.path, last, job.config, job.data.panel.nodes)
         folder.save_results(results)
         reported = folder.about()["status"] == "finished" and (folder.path / "report.html").exists()
@@ -82,7 +82,7 @@ def run_job(
 def _report(job: Job, folder: RunFolder, results: Results) -> None:
     # Matplotlib is slow to load.
     from stgk_cli.report.reports import run_plots, write_run_report
-    from stgk_cli.runs.fields import field_plots
+    from stgk_cli.runs.model_plots import model_plots
 
     data, about, plots = job.data, folder.about(), []
     remarks = [verdicts.verdict(about["name"], results, job.backtest)] if results.fitted else []
@@ -90,5 +90,6 @@ def _report(job: Job, folder: RunFolder, results: Results) -> None:
     remarks += [f"Data: {data.credit}"] if data.credit else []
     if results.fitted:
         plots = run_plots(about["name"], results, data.panel, data.graph, data.unit)
-        plots += field_plots(job, results.fitted[-1].fit)
+        with harmless("The model"):
+            plots[1:1] = model_plots(job, results.fitted[-1].fit)
     write_run_report(folder.path, about, results, remarks, plots)

@@ -49,6 +49,20 @@ class Solver(ABC):
         output = self._run_loss(p)[0].numpy()
         return float(output[0]), unflatten(output[1:], layout_of(p))
 
+    def likelihood(self, p: Values) -> float | None:
+        """The log marginal likelihood alone, if this solver has it."""
+        return None if self.surrogate else self.evaluate(p)[0]
+
+    def coefficients(self, p: Values) -> np.ndarray:
+        """The mean's."""
+        return self._run_loss(p)[1].numpy()
+
+    def mean_at(
+        self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
+    ) -> np.ndarray:
+        """The mean of `condition`, which some solvers find much sooner alone."""
+        return self.condition(p, residuals, nodes, times)[0]
+
     @abstractmethod
     def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:
         """The fitted mean at all nodes, [len(times), N]."""

@@ -15,6 +15,8 @@ from stgk_cli.errors import InputError, require_choice
 EXACT_SECONDS = 2.0
 EXACT_BYTES = 6e9
 SPARSE_EXACT_NODES = 3_000
+MOST_DIRECT_GAPS = 5_000
+GAPPED_SECONDS = 0.6  # over all of a run's fits, where a grid completed by draws would be quicker
 USUAL_INDUCING, MOST_INDUCING = 500, 1_200  # where solver.inducing is not given
 
 
@@ -33,6 +35,21 @@ class Problem:
     gaussian: bool = True
     plain: bool = True  # one noise for all nodes, and a mean of constants
     inducing: int = 500
+    stationary: bool = False  # and on even steps
+    centred: bool = False  # its mean is zero
+    blanks: int = 0  # cells at empty times between others
+    steps: int = 0  # the most that a window spans, if the windows' lengths differ
+    fits: int = 1
+
+    @property
+    def holes(self) -> int:
+        return self.gaps + self.blanks
+
+    @property
+    def by_vectors(self) -> bool:
+        """Whether Chandrasekhar's recursion applies. Up to two states, Riccati's is as quick."""
+        many = (self.states or 0) > 2 and self.modal and not self.eigenpairs
+        return self.stationary and many and (self.centred or not self.holes)
 
     @property
     def modes(self) -> int:
@@ -61,7 +78,32 @@ def _modal(problem: Problem) -> Cost | str:
     return Cost(seconds, 8 * (10 * modes * times**2 + for_gaps))
 
 
+def _by_vectors(problem: Problem) -> Cost:
+    times, holes = problem.times + problem.blanks // problem.nodes, problem.holes
+    cells, states = problem.nodes * times, problem.states or 1
+    seconds = 1e-3 + 2e-6 * times + cells * (2e-7 + 6e-9 * states)
+    if holes:
+        seconds += 8e-5 * times + 6e-9 * cells * times + 2e-10 * problem.nodes * holes**2
+        seconds += 8e-9 * cells * holes / 2 + 4e-11 * holes**3
+    return Cost(
+        seconds, 8 * (cells * (2 * states + 30) + 3 * holes**2 + 6 * problem.nodes * states**2)
+    )
+
+
 def _kalman(problem: Problem) -> Cost | str:
+    return _by_vectors(problem) if _takes_vectors(problem) else _riccati(problem)
+
+
+def _takes_vectors(problem: Problem) -> bool:
+    riccati = _riccati(problem)
+    return problem.by_vectors and (
+        isinstance(riccati, str)
+        or _by_vectors(problem).seconds < riccati.seconds
+        or not problem.holes
+    )
+
+
+def _riccati(problem: Problem) -> Cost | str:
     if not problem.modal:
         return _modal(problem)
     if problem.states is None:
@@ -83,7 +125,9 @@ def _coupled(problem: Problem) -> Cost | str:
 
 
 def _gap_free(problem: Problem) -> tuple[str, Cost]:
-    complete = replace(problem, gaps=0)
+    if problem.by_vectors:
+        return "stationary", _by_vectors(replace(problem, gaps=0, blanks=0))
+    complete = replace(problem, gaps=0, stationary=False)
     costs = {"kalman": _kalman(complete), "modal": _modal(complete)}
     usable = [(name, cost) for name, cost in costs.items() if isinstance(cost, Cost)]
     return min(usable, key=lambda option: option[1].seconds)
@@ -92,10 +136,27 @@ def _gap_free(problem: Problem) -> tuple[str, Cost]:
 def _iterative(problem: Problem) -> Cost | str:
     if not problem.modal:
         return _modal(problem)
-    if not problem.gaps:
+    if not (problem.holes if problem.by_vectors else problem.gaps):
         return "there are no gaps to fill"
     inner = _gap_free(problem)[1]
+    if _few_holes(problem):
+        return Cost(3 * inner.seconds, _by_vectors(problem).bytes)
     return Cost(20 * inner.seconds, 2 * inner.bytes + 8 * 100 * problem.gaps)
+
+
+def _few_holes(problem: Problem) -> bool:
+    return problem.by_vectors and problem.holes <= MOST_DIRECT_GAPS
+
+
+def _by_draws(problem: Problem) -> str:
+    if _few_holes(problem):
+        return "the parameters are fitted with the gaps filled by draws (solver=kalman is exact)."
+    return "the fit and the intervals come from Monte Carlo draws (solver=iterative)."
+
+
+def _iterative_options(problem: Problem, seed: int) -> dict[str, Any]:
+    inner = {} if _few_holes(problem) else {"inner": _gap_free(problem)[0]}
+    return {**inner, "seed": seed, "capacity": problem.steps}
 
 
 def _sparse(problem: Problem) -> Cost | str:
@@ -119,18 +180,25 @@ class SolverSpec:
     approximation: Callable[[Problem], str] = lambda problem: ""  # in words, if it makes one
     options: Callable[[Problem, int], dict[str, Any]] = lambda problem, seed: {}
     keys: tuple[str, ...] = ()  # under `solver`
+    variant: Callable[[Problem], str | bool] = lambda problem: False  # a class in place of `target`
 
 
 SOLVERS = {
-    "kalman": SolverSpec("solvers.kalman:KalmanSolver", _kalman),
+    "kalman": SolverSpec(
+        "solvers.kalman:KalmanSolver",
+        _kalman,
+        options=lambda problem, seed: {"capacity": problem.steps},
+        variant=lambda problem: _takes_vectors(problem) and "solvers.stationary:StationarySolver",
+    ),
     "modal": SolverSpec("solvers.modal:ModalSolver", _modal),
     "coupled": SolverSpec("solvers.coupled:CoupledSolver", _coupled),
     "dense": SolverSpec("solvers.dense:DenseSolver", _dense),
     "iterative": SolverSpec(
         "solvers.iterative:IterativeSolver",
         _iterative,
-        lambda problem: "the fit and the intervals come from Monte Carlo draws (solver=iterative).",
-        lambda problem, seed: {"inner": _gap_free(problem)[0], "seed": seed},
+        _by_draws,
+        _iterative_options,
+        variant=lambda problem: _few_holes(problem) and "solvers.completed:CompletedSolver",
     ),
     "sparse": SolverSpec(
         "solvers.sparse:SparseSolver",
@@ -174,10 +242,15 @@ def choose_solver(asked: str, problem: Problem) -> tuple[str, Cost]:
     def rank(name: str) -> tuple[bool, int, float]:
         cost = usable[name]
         within_limits = cost.seconds <= EXACT_SECONDS
+        if problem.by_vectors and problem.holes:
+            within_limits = cost.seconds * problem.fits <= GAPPED_SECONDS
+            within_limits |= name == "kalman" and cost.seconds <= usable["iterative"].seconds
         tier = 1 if SOLVERS[name].approximation(problem) else 0 if within_limits else 2
         return cost.bytes > EXACT_BYTES, tier, cost.seconds
 
     best = min(usable, key=rank)
+    if problem.by_vectors and best in ("dense", "modal") and rank("kalman")[1] == 0:
+        best = "kalman"  # on small data the others' cost is in tracing, anew for each length
     name = best if asked == "auto" else asked
     if name not in usable:
         raise InputError(f"solver={name} does not apply: {costs[name]}. Use solver={best}.")

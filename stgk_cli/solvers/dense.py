@@ -37,7 +37,7 @@ class NodeSpaceSolver(Solver):
 
     def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:
         design = node_design(self.mean, self.kernel, as_tensors(p), self.data, tf.constant(times))
-        return design.numpy() @ self._run_loss(p)[1].numpy()
+        return design.numpy() @ self.coefficients(p)
 
 
 class DenseSolver(NodeSpaceSolver):

@@ -4,6 +4,7 @@ For given parameters the posterior mean is exact to the tolerance. The fit and t
 come from draws, and the likelihood of the observed cells is never computed.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from stgk_cli.solvers.kalman import KalmanSolver
 from stgk_cli.solvers.modal import ModalSolver
 from stgk_cli.solvers.modes import ModeSolver
 from stgk_cli.solvers.sampling import by_cholesky, by_steps, matheron
+from stgk_cli.solvers.stationary import StationarySolver
 
 MEAN_TOLERANCE, DRAW_TOLERANCE = 1e-9, 1e-3
 
@@ -22,16 +24,28 @@ class IterativeSolver(Solver):
     surrogate = True
 
     def __init__(
-        self, kernel: Any, times: np.ndarray, values: np.ndarray, mean: str, inner: str, seed: int
+        self,
+        kernel: Any,
+        times: np.ndarray,
+        values: np.ndarray,
+        mean: str,
+        inner: str,
+        seed: int,
+        capacity: int = 0,
     ) -> None:
         self.used = ~np.isnan(values).all(axis=1)
+        if inner == "stationary":  # it needs even steps, so an empty time is a row of gaps
+            self.used = (
+                np.maximum.accumulate(self.used) & np.maximum.accumulate(self.used[::-1])[::-1]
+            )
         self.kernel, self.mean, self.seed = kernel, mean, seed
         self.times, self.values = times[self.used], values[self.used]
         self.missing = np.isnan(self.values)
-        self.inner = KalmanSolver if inner == "kalman" else ModalSolver
-        self.draw = by_steps if inner == "kalman" else by_cholesky
+        stationary = partial(StationarySolver, capacity=capacity)
+        self.inner: Any = {"kalman": KalmanSolver, "modal": ModalSolver}.get(inner, stationary)
+        self.draw = by_cholesky if inner == "modal" else by_steps
         # Small grids can afford more draws, and need them.
-        self.sets = int(np.clip(2e5 // self.values.size, 2, 32))
+        self.sets = int(np.clip(2e5 // self.values.size, 2, 2 if inner == "stationary" else 32))
         self.variance_draws = int(np.clip(2e6 // self.values.size, 48, 1024))
         self.complete = self._on(np.nan_to_num(self.values)[None])
 
@@ -60,19 +74,31 @@ class IterativeSolver(Solver):
         return self.complete.evaluate(p)
 
     def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:
+        if self.mean == "zero":
+            return np.zeros((len(times), self.missing.shape[1]))
         filler = Filler(self.complete, p, self.missing)
         filled = filler.fill(self._batch(self.values[None]), MEAN_TOLERANCE, free_mean=True)
         return self._on(filled).prior_mean(p, times)
 
-    def condition(
+    def mean_at(
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> np.ndarray:
         filler, means = Filler(self.complete, p, self.missing), []
         for start in range(0, len(residuals), self.sets):
             filled = filler.fill(self._batch(residuals[start:, self.used]), MEAN_TOLERANCE)
-            mean, variance = self.complete.condition(p, filled, nodes, times)
-            means.append(mean)
-        mean = np.vstack(means)[: len(residuals)]
+            means.append(self.complete.mean_at(p, filled, nodes, times))
+        return np.vstack(means)[: len(residuals)]
+
+    def condition(
+        self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        mean, filler = (
+            self.mean_at(p, residuals, nodes, times),
+            Filler(self.complete, p, self.missing),
+        )
+        variance = self.complete.condition(p, self._batch(0.0 * self.missing[None]), nodes, times)[
+            1
+        ]
 
         # Most of each variance is known exactly, so the draws estimate only what is left:
         # for a missing cell, what not knowing the other missing cells adds to 1/B_mm.
@@ -88,7 +114,7 @@ class IterativeSolver(Solver):
             errors = matheron(draws, draws, np.zeros(1), lambda x: filler.fill(x, DRAW_TOLERANCE))
             effects = np.empty((self.sets, len(nodes)))
             if not in_gap.all():
-                effects = self.complete.condition(p, errors, nodes, times)[0]
+                effects = self.complete.mean_at(p, errors, nodes, times)
             own = filler.at_gaps(errors) / filler.diagonal[:, None]
             effects[:, in_gap] = (errors[:, filler.steps, filler.nodes] - own.T)[:, gaps]
             variance += np.mean(effects**2, axis=0) / batches

@@ -68,6 +68,17 @@ class KalmanSolver(ModeSolver):
     loss = staticmethod(_loss)
     xla = True
 
+    def __init__(
+        self, kernel: Any, times: np.ndarray, values: np.ndarray, mean: str, capacity: int = 0
+    ) -> None:
+        """Times with no values pad it to `capacity`, so that growing windows compile once."""
+        self.padding = max(0, capacity - len(times))
+        if self.padding:
+            times = np.append(times, times[-1] + np.arange(1, self.padding + 1))
+            values = np.pad(values, [(0, self.padding), (0, 0)], constant_values=np.nan)
+        self.capacity = capacity
+        super().__init__(kernel, times, values, mean)
+
     def prepare(self) -> dict[str, Any]:
         seen = ~self.missing.all(axis=1)
         if self.missing[seen].any():
@@ -82,9 +93,13 @@ class KalmanSolver(ModeSolver):
     def condition(
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        wanted, position = np.unique(times, return_inverse=True)
+        wanted = np.unique(times)
+        if self.capacity:
+            residuals = np.pad(residuals, [(0, 0), (0, self.padding), (0, 0)])
+            wanted = np.union1d(wanted, self.times[-1] + np.arange(1, len(wanted) + 1))
         joint, y, rows = on_joint_times(self.times, self.in_modes(residuals), wanted)
         seen = on_joint_times(self.times, self.data["seen"].numpy(), wanted)[1]
+        position = np.searchsorted(wanted, times)
         data = as_tensors({**self.kernel.space, **step_table(joint), "times": joint, "seen": seen})
         smooth = compiled(_smooth, self.kernel, (False,), xla=True)
         means, variances = (tf.gather(x, rows).numpy() for x in smooth(as_tensors(p), data, y))

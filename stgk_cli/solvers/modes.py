@@ -46,9 +46,10 @@ class ModeSolver(Solver):
         return mode_basis(self.mean, process, tf.constant(times - self.times[0])).numpy()
 
     def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:
-        basis, coefficients = self.mean_basis(p, times), self._run_loss(p)[1].numpy()
+        coefficients = self.coefficients(p)
         if self.mean != "spde":
             return np.tile(self.spectrum.to_nodes(coefficients), (len(times), 1))
+        basis = self.mean_basis(p, times)
         return self.spectrum.to_nodes((basis * coefficients).sum(axis=1))
 
     @abstractmethod

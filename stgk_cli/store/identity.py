@@ -8,7 +8,12 @@ from typing import Any
 INCIDENTAL = ("device", "report", "plot_times")  # a run may be resumed on another device
 # Each key that format 1's first release lacked, with the value at which a run behaves as it did
 # then. A run that lacks the key and a run that has that value are the same run.
-LATER_KEYS: dict[str, Any] = {}
+LATER_KEYS: dict[str, Any] = {
+    "model.node_scale": False,
+    "model.intervals": "posterior",
+    "backtest.expanding": False,
+    "backtest.refit": 1,
+}
 
 
 def identity(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,10 @@ import numpy as np
 
 from stgk_cli.errors import InputError, abridge
 from stgk_cli.files import write_json
+from stgk_cli.models.base import Fit
+from stgk_cli.models.predictives.transforms import TRANSFORMS
 from stgk_cli.store.folder import FORMAT, read_json
+from stgk_cli.store.identity import LATER_KEYS
 from stgk_cli.store.run_folder import RunFolder
 
 FILE = "parameters.json"
@@ -22,28 +25,44 @@ def _meaning(config: Mapping[str, Any]) -> dict[str, Any]:
         "kernel": kernel["name"],
         **{
             f"kernel.{key}": kernel[key]
-            for key in ("spatial", "temporal", "origin", "mixing", "split_axes", "_source_")
+            for key in (
+                "spatial",
+                "temporal",
+                "origin",
+                "mixing",
+                "split_axes",
+                "layers",
+                "_source_",
+            )
             if key in kernel
         },
         "dataset.transform": config["dataset"]["transform"],
         "step": config.get("step"),
         "graph.laplacian": config["graph"]["laplacian"],
         "graph.eigenpairs": config["graph"]["eigenpairs"],
+        "model.node_scale": config["model"].get("node_scale", False),
         "model.node_noise": config["model"]["node_noise"],
         "likelihood": config["likelihood"]["name"],
     }
 
 
 def write_parameters(
-    folder: Path, parameters: Mapping[str, Any], config: Mapping[str, Any], nodes: Sequence[str]
+    folder: Path, fit: Fit, config: Mapping[str, Any], nodes: Sequence[str]
 ) -> None:
     if "kernel" not in config:
         return
     named = {
         name: dict(zip(nodes, x, strict=True)) if name in PER_NODE and isinstance(x, list) else x
-        for name, x in parameters.items()
+        for name, x in fit.parameters.items()
     }
-    write_json(folder / FILE, {"format": FORMAT, "model": _meaning(config), "parameters": named})
+    content = {"format": FORMAT, "model": _meaning(config), "parameters": named}
+    chosen = {key: x for key, x in fit.choices.items() if isinstance(x, str)}
+    write_json(folder / FILE, content | ({"choices": chosen} if chosen else {}))
+
+
+def saved_kernel(path: Path) -> str | None:
+    model = read_json(path / FILE if path.is_dir() else path).get("model")
+    return model.get("kernel") if isinstance(model, dict) else None
 
 
 def _require_same_step(path: Path, fitted: str | None, config: Mapping[str, Any]) -> None:
@@ -59,14 +78,14 @@ def _require_same_step(path: Path, fitted: str | None, config: Mapping[str, Any]
         )
 
 
-def read_parameters(path: Path, config: Mapping[str, Any], nodes: Sequence[str]) -> dict[str, Any]:
+def read_parameters(path: Path, config: Mapping[str, Any], nodes: Sequence[str]) -> Fit:
     path = path / FILE if path.is_dir() else path
     content = read_json(path)
     if not all(isinstance(content.get(key), dict) for key in ("model", "parameters")):
         raise InputError(f"{path} holds no fitted parameters. Give a run's {FILE}.")
     _require_same_step(path, content["model"].get("step"), config)
     for key, value in _meaning(config).items():
-        if (fitted := content["model"].get(key, value)) != value:
+        if (fitted := content["model"].get(key, LATER_KEYS.get(key, value))) != value:
             if key == "kernel._source_":
                 raise InputError(
                     f"The kernel's code has changed since {path} was fitted. Fit again."
@@ -84,4 +103,7 @@ def read_parameters(path: Path, config: Mapping[str, Any], nodes: Sequence[str])
         if np.asarray(value).dtype.kind not in "if" or not np.isfinite(value).all():
             raise InputError(f"{path} is damaged: {name} is not a number.")
         parameters[name] = value
-    return parameters
+    choices = content.get("choices", {})
+    if config["dataset"]["transform"] == "auto" and choices.get("transform") not in TRANSFORMS:
+        raise InputError(f"{path} is damaged: it does not say which transform was chosen.")
+    return Fit(parameters, choices=choices)

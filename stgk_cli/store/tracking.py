@@ -265,4 +265,5 @@ def _as_parameter(value: Any) -> str:
 
 def _per_window(folder: RunFolder) -> pd.DataFrame:
     windows = folder.windows().set_index("window").drop(columns=["status", "mae", "note"])
+    windows = windows.select_dtypes("number")
     return by_window(folder.predictions()).join(windows)

@@ -18,11 +18,13 @@ TRAITS = [*(field.name for field in fields(KernelSpec)), "octaves"]
 
 
 def _pick(entries: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
-    """An entry `{switch: OPTION, VALUE: ..., otherwise: ...}` depends on an option's value."""
+    """An entry `{switch: OPTION, VALUE: ..., otherwise: ...}` depends on an option."""
     picked = {}
     for name, entry in entries.items():
         while isinstance(entry, Mapping) and "switch" in entry:
-            entry = entry.get(options.get(entry["switch"]), entry.get("otherwise"))
+            value = options.get(entry["switch"])
+            cases = [x for x in (value if isinstance(value, list) else [value]) if x in entry]
+            entry = entry[cases[0]] if cases else entry.get("otherwise")
         if entry is not None:
             picked[name] = entry
     return picked
@@ -63,10 +65,8 @@ def preset(catalog: Catalog, name: str) -> dict[str, Any]:
     return {"name": name, **OmegaConf.to_container(values, resolve=True)}  # type: ignore[dict-item]
 
 
-def complete_kernel(kernel: Mapping[str, Any], catalog: Catalog, auto: str) -> dict[str, Any]:
+def complete_kernel(kernel: Mapping[str, Any], catalog: Catalog) -> dict[str, Any]:
     kernel = {key: value for key, value in kernel.items() if value is not None}
-    if kernel["name"] == "auto":
-        kernel = preset(catalog, auto) | kernel | {"name": auto}
     if isinstance(text := kernel.get("node_sigma"), str):
         kernel["node_sigma"] = parse_mapping("kernel.node_sigma", text)
     if kernel["name"] == "sum":

@@ -45,6 +45,8 @@ def _plan_one(config: dict[str, Any], setting: Setting) -> KernelPlan:
     option, graph = setting.catalog.option("kernel", config["name"]), setting.graph
     if option.code is None:
         raise InputError(f"kernel={config['name']} cannot be a term of a sum.")
+    if "layers" in option.values and not option.plugged:
+        config["layers"] = _layers(config, option.values["layers"], setting)
     spec = describe(option, config)
     check_needs(config["name"], spec, setting)
     origin = _origin(config, spec, setting)
@@ -90,6 +92,19 @@ def _plan_one(config: dict[str, Any], setting: Setting) -> KernelPlan:
     return KernelPlan(spec, given, learn, origin, settled, build)
 
 
+def _layers(config: Mapping[str, Any], known: list[str], setting: Setting) -> list[str]:
+    asked = config.get("layers", known)
+    for layer in asked:
+        require_choice("kernel.layers", layer, known)
+    seasonless = setting.period is None and "period" not in config
+    layers = [x for x in known if x in asked and not (x == "season" and seasonless)]
+    if seasonless and "season" in asked and list(asked) != known:
+        raise InputError("The data's times suggest no season. Give its length: kernel.period=...")
+    if not layers:
+        raise InputError(f"kernel.layers needs one or more of {', '.join(known)}.")
+    return layers
+
+
 def _plain_starts(spec: KernelSpec, given: Mapping[str, Any], graph: Graph) -> dict[str, float]:
     values = dict(given)
     for name, kind in spec.parameters.items():
@@ -123,9 +138,9 @@ def _plan_sum(config: dict[str, Any], setting: Setting) -> KernelPlan:
     plans: dict[str, KernelPlan] = {}
     for number, term in enumerate(terms, start=1):
         plan = _plan_one({**term, "origin": origin} if origin else dict(term), setting)
-        if not plan.spec.modal:
+        if not plan.spec.modal or plan.spec.pooled:
             raise InputError(
-                f"{term['name']} does not split into modes here, so it cannot be summed."
+                f"{term['name']} does not share the graph's modes here, so it cannot be summed."
             )
         if unused := term.keys() - (plan.config.keys() - {"origin"}):
             raise InputError(f"In kernel.terms, {min(unused)} does not apply to {term['name']}.")
@@ -140,7 +155,9 @@ def _plan_sum(config: dict[str, Any], setting: Setting) -> KernelPlan:
         for name, kind in prefixed(lambda plan: plan.spec.parameters).items()
     }
     states = [plan.spec.states for plan in plans.values()]
-    spec = KernelSpec(parameters, states=sum(filter(None, states)) if all(states) else None)
+    total = sum(filter(None, states)) if all(states) else None
+    steady = all(plan.spec.stationary for plan in plans.values())
+    spec = KernelSpec(parameters, states=total, stationary=steady)
     own = [{k: x for k, x in plan.config.items() if k != "origin"} for plan in plans.values()]
 
     def build() -> Any:
@@ -152,7 +169,7 @@ def _plan_sum(config: dict[str, Any], setting: Setting) -> KernelPlan:
 
 
 def _truncated(plan: KernelPlan, config: Mapping[str, Any], setting: Setting) -> KernelPlan:
-    if not plan.spec.modal or setting.own_mean:
+    if not plan.spec.modal or plan.spec.pooled or setting.own_mean:
         raise InputError(
             "graph.eigenpairs needs a kernel that splits into the modes of an undirected graph, "
             "and a mean other than spde. Use graph.eigenpairs=null."
@@ -227,7 +244,11 @@ def _learned(
 ) -> tuple[str, ...]:
     learnable = {name: kind for name, kind in spec.parameters.items() if kind.learnable}
     if "learn" not in config:
-        return tuple(n for n, kind in learnable.items() if not (kind.stays_if_given and n in given))
+        return tuple(
+            n
+            for n, kind in learnable.items()
+            if not (kind.stays or (kind.stays_if_given and n in given))
+        )
     # The noise is the model's, and is fitted unless model.learn_noise=false.
     asked = [name for name in config["learn"] if name != "noise" and name not in elsewhere]
     for name in asked:

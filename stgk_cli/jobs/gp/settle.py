@@ -14,6 +14,7 @@ from stgk_cli.jobs.job import ModelPlan
 from stgk_cli.jobs.loading import Data
 from stgk_cli.jobs.workload import Workload
 from stgk_cli.lazy import resolve
+from stgk_cli.models.base import Fit
 from stgk_cli.models.gp.plan import KernelPlan
 from stgk_cli.solvers.choice import (
     EXACT_BYTES,
@@ -34,12 +35,14 @@ Section = dict[str, Any]
 
 def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:
     panel, asked = data.panel, given["solver"]["name"]
-    auto = "matern" if panel.static else "shek_correlated"
-    kernel = complete_kernel(given["kernel"], given.catalog, auto)
+    kernel = complete_kernel(given["kernel"], given.catalog)
     option = given.catalog.option("kernel", kernel["name"])
     by_position = "coordinates" in option.traits.get("needs", ())
     model = given.arguments("model")
-    model["mean"] = _mean(model["mean"], panel.static, by_position, workload)
+    if pooled := bool(option.traits.get("pooled")):
+        _check_pooled(given, kernel["name"], len(data.graph))
+    mean = _mean(model["mean"], panel.static, by_position, workload)
+    model["mean"] = "auto" if pooled else mean
 
     graph, eigenpairs = data.graph, given["graph"]["eigenpairs"]
     large = len(graph) > MOST_DECOMPOSED and eigenpairs is None and likelihood == "gaussian"
@@ -73,6 +76,16 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
         gaussian=likelihood == "gaussian",
         plain=not model["node_noise"] and model["mean"] != "spde",
         inducing=inducing or MOST_INDUCING,
+        stationary=plan.spec.stationary
+        and plan.origin in (None, "stationary")
+        and not (panel.steps % 1).any()
+        and model["mean"] != "spde"
+        and (given.rules > 1 or pooled),
+        centred=pooled,
+        blanks=workload.blanks,
+        steps=workload.steps if workload.uneven else 0,
+        fits=workload.fits
+        + 2 * (given["dataset"]["transform"] == "auto") * -(-workload.fits // 10),
     )
     if asked == "auto" and option.plugged and not plan.spec.modal and problem.gaussian:
         # A new kernel is judged by its exact fit, even a slow one.
@@ -105,15 +118,22 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
     arguments = model | {
         "plan": plan,
         "solver_name": solver,
+        "solver_class": spec.variant(problem) or "",
         "solver_options": options | spec.options(problem, given["seed"]),
         "tolerance": 1e-10 if cost.seconds < 0.05 else 1e-7 if cost.seconds < 2 else 1e-5,
     }
+    if pooled:
+        arguments["mean"] = "node" if solver == "variational" else "centred"
+        if "white" not in plan.config.get("layers", ["white"]):  # it has no other noise
+            plan = replace(plan, spec=replace(plan.spec, noise_shares=(1e-6,)))
+            arguments |= {"learn_noise": False, "plan": plan} if model["noise"] is None else {}
+    choices: Section = {}
     if path := given["model"]["parameters"]:
-        step = {"step": panel.timeline.describe_step()}
         sections["model"]["parameters"] = str(Path(path).resolve())
-        arguments["reused"] = _reused(
-            path, data.settled | sections | step, graph, workload
-        ) | _typed(given, plan)
+        config: Section = data.settled | sections | {"step": panel.timeline.describe_step()}
+        config["model"] = config["model"] | {"node_scale": given["model"]["node_scale"]}
+        saved = _reused(path, config, graph, workload)
+        arguments["reused"], choices = saved.parameters | _typed(given, plan), saved.choices
     kind = "models.gp.exact:GaussianProcess"
     if solver == "variational":
         kind, arguments["likelihood"] = "models.gp.variational:VariationalGP", likelihood
@@ -121,6 +141,7 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
     used = [given.catalog.option("kernel", name) for name in names]
     # Between the nodes, a prediction needs a kernel and a mean that are defined there.
     is_field = by_position and problem.gaussian and model["mean"] != "node" and not option.plugged
+    is_field &= not given["model"]["node_scale"]
     return ModelPlan(
         kernel["name"],
         lambda: resolve(kind)(**arguments),
@@ -128,12 +149,25 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
         tensorflow=True,
         solver=solver,
         approximations=tuple(approximations),
-        interval_cure="model.node_noise=true"
-        if problem.gaussian and not model["node_noise"]
-        else "",
+        is_layered=pooled
+        and not option.plugged
+        and solver != "variational"
+        and not model["node_noise"],
+        saved_choices=choices,
         is_field=is_field and bool(graph.places[:, :2].any(axis=0).all()),
         users_code=tuple(x.code for x in used if x.users and x.code),
     )
+
+
+def _check_pooled(given: Call, name: str, nodes: int) -> None:
+    if given["model"]["mean"] != "auto":
+        raise InputError(f"kernel={name} has a level for each node, and takes no model.mean.")
+    if "graph.laplacian" in given.typed:
+        notices.warning(f"graph.laplacian is not used here: kernel={name} has its own.")
+    if nodes > MOST_DECOMPOSED:
+        raise InputError(
+            f"kernel={name} takes at most {MOST_DECOMPOSED:,} nodes. Use kernel=shek_correlated."
+        )
 
 
 def _mean(mean: str, static: bool, by_position: bool, workload: Workload) -> str:
@@ -181,7 +215,7 @@ def _sampling(
     return sample
 
 
-def _reused(path: str, config: Section, graph: Graph, workload: Workload) -> Section:
+def _reused(path: str, config: Section, graph: Graph, workload: Workload) -> Fit:
     if workload.command == "run":
         raise InputError(
             "A backtest cannot take model.parameters, which may have been fitted on its test "

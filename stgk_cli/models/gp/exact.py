@@ -1,7 +1,7 @@
 """Gaussian process regression, fitted by maximum marginal likelihood."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import FitError, InputError, abridge
 from stgk_cli.lazy import resolve
 from stgk_cli.models.base import Fit, Model
+from stgk_cli.models.gp.errors import past_errors
 from stgk_cli.models.gp.plan import KernelPlan
 from stgk_cli.models.gp.search import Outcome, Search, Values, better
 from stgk_cli.models.gp.starts import Starts
@@ -34,6 +35,7 @@ class GaussianProcess(Model):
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     starts: int = 3  # start values to climb from, beside an earlier fit
     tolerance: float = 1e-10
+    solver_class: str = ""  # where that solver has a variant for this problem
 
     def __post_init__(self) -> None:
         self.kernel = self.plan.build()
@@ -51,7 +53,7 @@ class GaussianProcess(Model):
         values = panel.values
         # The solver fits the mean. Taking most of it out first only guards against rounding.
         self.offset = np.zeros(len(panel.nodes))
-        if self.mean == "node":
+        if self.mean in ("node", "centred"):
             self.offset[self.seen] = np.nanmean(values[:, self.seen], axis=0)
         elif self.mean == "constant":
             self.offset[:] = np.nanmean(values)
@@ -76,13 +78,19 @@ class GaussianProcess(Model):
         if not (self.learn_noise and self.noisy):
             bounds.pop("noise", None)
         cells = int(np.count_nonzero(~np.isnan(self.centred)))
-        return Search(
+        search = Search(
             bounds, self.max_iterations, cells, np.log(starts.variance) / 2, self.tolerance
         )
+        if (
+            self.plan.spec.prior
+        ):  # its many parameters are each loosely fixed, so little is left to gain
+            return replace(search, tolerance=max(2e-3 / cells, 1e-8), memory=30, enough=1.0)
+        return search
 
     def _solver(self) -> Any:
-        kind = resolve(SOLVERS[self.solver_name].target)
-        return kind(self.kernel, self.times, self.centred, self.mean, **self.solver_options)
+        kind = resolve(self.solver_class or SOLVERS[self.solver_name].target)
+        mean = "zero" if self.mean == "centred" else self.mean
+        return kind(self.kernel, self.times, self.centred, mean, **self.solver_options)
 
     def assume(self, panel: Panel, fit: Fit | None = None) -> Fit:
         starts = self.take(panel)
@@ -94,22 +102,45 @@ class GaussianProcess(Model):
         starts = self.take(panel)
         self.solver = solver = self._solver()
         search, candidates = self._search(starts), self._candidates(starts)
-        warm = {k: np.array(earlier.parameters[k], float) for k in search.bounds} if earlier else {}
-        alternating = solver.surrogate and search.bounds
-        if alternating:
-            solver.refresh(candidates[0])
-        outcome = search.best_of(solver.evaluate, candidates, self.starts)
-        if warm:  # alone, it could stay on an optimum that the data has long left
-            outcome = better(search.climb(solver.evaluate, candidates[0] | warm), outcome)
-        if alternating:
-            outcome = search.alternate(solver.refresh, solver.evaluate, outcome)
+        evaluate, prior, warm = solver.evaluate, self.plan.spec.prior, {}
+        if prior:  # which keeps it from the edges, where a warm start would stick
+            evaluate = search.with_prior(evaluate, candidates[0], prior)
+        elif earlier:
+            warm = {name: np.array(earlier.parameters[name], float) for name in search.bounds}
+        if not search.bounds:
+            height = solver.likelihood(candidates[0])
+            outcome = Outcome(candidates[0], 0.0 if height is None else height, 0, converged=True)
+        else:
+            if solver.surrogate:
+                solver.refresh(candidates[0])
+            outcome = search.best_of(evaluate, candidates, self.starts)
+            if warm:  # alone, it could stay on an optimum that the data has long left
+                outcome = better(search.climb(evaluate, candidates[0] | warm), outcome)
+            if solver.surrogate:
+                outcome = search.alternate(solver.refresh, evaluate, outcome)
         flags = search.flags(outcome) + self._steady(outcome, starts.variance)
         if self.plan.spec.objection and (reason := self.plan.spec.objection(outcome.values)):
             raise FitError(reason)
         self.values = outcome.values
         parameters = {name: value.tolist() for name, value in self.values.items()}
-        height = None if solver.surrogate else outcome.log_likelihood
+        height = (
+            solver.likelihood(self.values) if prior or solver.surrogate else outcome.log_likelihood
+        )
         return Fit(parameters, height, outcome.iterations, flags)
+
+    def condition(self, panel: Panel, fit: Fit) -> Fit:
+        saved, self.reused = self.reused, fit.parameters
+        try:
+            return self.fit(panel)
+        finally:
+            self.reused = saved
+
+    def residuals(self) -> np.ndarray:
+        """The training values less the fitted mean, [T, N]."""
+        return self.centred + self.offset - self.prior_mean(self.times)[0]
+
+    def past_errors(self, horizon: int) -> np.ndarray:
+        return past_errors(self.solver, self.values, self.times, self.residuals(), horizon)
 
     def _steady(self, outcome: Outcome, variance: float) -> list[str]:
         """Add jitter to the noise if the covariance cannot be factorised without."""
@@ -129,7 +160,7 @@ class GaussianProcess(Model):
         """The fitted mean [len(times), N], and the variance [N] of levels that no data fixes."""
         mean = self.solver.prior_mean(self.values, times) + self.offset
         doubt = np.zeros(len(self.seen))
-        if self.mean == "node" and not self.seen.all():
+        if self.mean in ("node", "centred") and not self.seen.all():
             levels = mean[0, self.seen]
             mean[:, ~self.seen], doubt[~self.seen] = levels.mean(), levels.var()
         return mean, doubt
@@ -168,7 +199,7 @@ class GaussianProcess(Model):
             draws,
             draws[:, :known] + noise,
             self.centred + self.offset - prior[:known],
-            lambda sets: self.solver.condition(self.values, sets, *cells)[0].reshape(draws.shape),
+            lambda sets: self.solver.mean_at(self.values, sets, *cells).reshape(draws.shape),
         )
         levels = np.sqrt(doubt) * rng.standard_normal((count, 1, size))
         return prior + levels + posterior

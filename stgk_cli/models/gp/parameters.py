@@ -7,6 +7,8 @@ from typing import Any
 
 from stgk_cli.errors import InputError, require_choice
 
+FEWEST_SEASONS = 1.5
+
 
 @dataclass(frozen=True)
 class Scales:
@@ -17,6 +19,7 @@ class Scales:
     extent: float = 1.0  # the coordinates' spread, in their own units
     span: float = 1.0  # of the training times, in steps
     distance: float = 1.0  # over which values may decorrelate
+    variance: float = 1.0  # of the centred values
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Parameter:
     relative: bool = True  # the bounds are multiples of the start from the data
     amplitude: bool = False  # the start is then scaled to match the data's variance
     stays_if_given: bool = False  # unless `kernel.learn` names it
+    stays: bool = False  # even if not given
     learnable: bool = True
     ceiling: float = math.inf  # caps the start and the upper bound
     valid: tuple[float, float] = (0.0, math.inf)  # above the first, up to the second
@@ -50,12 +54,19 @@ def _reach(scales: Scales, p: Mapping[str, Any]) -> float:
     return math.sqrt(4 * p["nu"] / scales.eigenvalue)
 
 
+def _seasonal_variance(scales: Scales, p: Mapping[str, Any]) -> float:
+    """Until a season has begun to repeat, it would only fit the trend and then echo it."""
+    return scales.variance * (1.0 if scales.span + 1 >= FEWEST_SEASONS * p["period"] else 1e-14)
+
+
 def _typical_fractional(scales: Scales, p: Mapping[str, Any]) -> float:
     return (2 * p["nu"] / p["kappa"] ** 2 + scales.eigenvalue) ** (p["nu"] / 2)
 
 
 RULES: dict[str, Callable[[Scales, Mapping[str, Any]], Any]] = {
     "amplitude": constant(1.0),
+    "variance": lambda scales, p: scales.variance,
+    "seasonal_variance": _seasonal_variance,
     "duration": lambda scales, p: scales.timescale,
     "rate": lambda scales, p: 1 / scales.timescale,
     "distance": lambda scales, p: scales.distance,
@@ -97,6 +108,7 @@ def declared(name: str, entry: Any) -> Parameter:
         relative=from_data,
         amplitude=start == "amplitude",
         stays_if_given=bool(entry.get("stays")),
+        stays=entry.get("stays") == "always",
         valid=tuple(entry.get("valid", (0.0 if low > 0 else -math.inf, math.inf))),
         unit=UNITS.get(entry.get("per", "")),
     )

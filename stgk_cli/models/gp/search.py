@@ -34,11 +34,22 @@ class Search:
     cells: int
     log_scale: float  # of the data, which the loss is freed of so that units do not matter
     tolerance: float = 1e-10  # on the gain per cell; looser where each step is dear
+    memory: int = 10  # of L-BFGS
+    enough: float = 1e-2  # the gain from a round of EM below which it stops
+
+    def with_prior(self, evaluate: Evaluate, centre: Values, sd: float) -> Evaluate:
+        """A normal prior on the logarithm of each parameter that is learned."""
+
+        def posterior(values: Values) -> tuple[float, Mapping[str, np.ndarray]]:
+            height, gradient = evaluate(values)
+            scores = {name: np.log(values[name] / centre[name]) / sd for name in self.bounds}
+            slopes = {name: gradient[name] - z / (sd * values[name]) for name, z in scores.items()}
+            return height - sum(np.sum(z**2) for z in scores.values()) / 2, slopes
+
+        return posterior
 
     def best_of(self, evaluate: Evaluate, candidates: Sequence[Values], tries: int) -> Outcome:
         """Climb from the `tries` candidates that are likeliest as they stand."""
-        if not self.bounds:
-            return Outcome(candidates[0], evaluate(candidates[0])[0], 0, converged=True)
         if len(candidates) > tries:
             heights = np.array([evaluate(candidate)[0] for candidate in candidates])
             candidates = [candidates[i] for i in np.argsort(-heights, kind="stable")[:tries]]
@@ -54,7 +65,7 @@ class Search:
             before = evaluate(outcome.values)[0]
             outcome = self.climb(evaluate, outcome.values)
             steps += outcome.iterations
-            if outcome.log_likelihood - before < max(1e-2, 2e-6 * self.cells):
+            if outcome.log_likelihood - before < max(self.enough, 2e-6 * self.cells):
                 return replace(outcome, iterations=steps)
         return replace(outcome, iterations=steps, converged=False)
 
@@ -95,7 +106,12 @@ class Search:
             jac=True,
             method="L-BFGS-B",
             bounds=list(zip(free(low) - origin, free(high) - origin, strict=True)),
-            options={"maxiter": self.max_iterations, "ftol": self.tolerance, "gtol": 1e-6},
+            options={
+                "maxiter": self.max_iterations,
+                "ftol": self.tolerance,
+                "gtol": 1e-6,
+                "maxcor": self.memory,
+            },
         )
         # A line search that fails on flat ground has only met the limit of rounding.
         stalled_at_top = result.status == 2 and np.abs(result.jac).max() < 1e-2

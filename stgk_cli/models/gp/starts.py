@@ -12,7 +12,6 @@ from stgk_cli.models.gp.parameters import Scales
 from stgk_cli.models.gp.plan import KernelPlan
 from stgk_cli.models.gp.search import Values
 
-NOISE_SHARES = (0.2, 0.01)  # of the data's variance
 NOISE_BOUNDS = (1e-6, 1e2)
 
 
@@ -31,7 +30,9 @@ class Starts:
         self.variance = float(np.nanmean(self.values**2)) or 1.0
         graph = self.kernel.graph
         span, extent = float(np.ptp(self.times) + graph.places[:, 2].max()) or 1.0, graph.extent
-        self.scales = Scales(self._timescale(), graph.mean_eigenvalue, extent, span, extent / 2)
+        self.scales = Scales(
+            self._timescale(), graph.mean_eigenvalue, extent, span, extent / 2, self.variance
+        )
         nodes = np.linspace(0, self.values.shape[1] - 1, min(self.values.shape[1], 64)).round()
         times = np.quantile(self.times, [0.2, 0.5, 0.8])
         self.probes = as_tensors({"rows": [[node, t] for node in nodes for t in times]})["rows"]
@@ -51,7 +52,7 @@ class Starts:
             timescale, distance = self.scales.timescale * in_time, self.scales.distance * in_space
             scales = replace(self.scales, timescale=timescale, distance=distance)
             kernel_values = self._guess(scales, self.plan.given)
-            for share in NOISE_SHARES:
+            for share in self.plan.spec.noise_shares:
                 noise = np.full(self.noise_shape, self.noise or share * self.variance)
                 values = kernel_values | {"noise": noise}
                 distinct.setdefault(b"".join(x.tobytes() for x in values.values()), values)
@@ -85,7 +86,7 @@ class Starts:
         for name in (name for name in amplitudes if name not in given):
             prior = self._prior_variance(silent | {name: values[name]})
             if np.isfinite(prior) and prior > 0:
-                share = (1 - NOISE_SHARES[0]) / len(amplitudes)
+                share = (1 - self.plan.spec.noise_shares[0]) / len(amplitudes)
                 values[name] = np.array(values[name] * np.sqrt(share * self.variance / prior))
         return values
 

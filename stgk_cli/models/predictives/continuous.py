@@ -3,14 +3,16 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import betaln, log_ndtr, ndtr, ndtri, stdtr, stdtrit
 
 from stgk_cli.models.predictives.base import Columns, Predictive
 from stgk_cli.models.predictives.transforms import Transform
 
 Z_95 = float(ndtri(0.975))
+SCORES = np.linspace(-5, 5, 1001)
 LEGENDRE = np.polynomial.legendre.leggauss(64)
 
 
@@ -85,6 +87,45 @@ class Gaussian(Continuous):
         return self.sd * (z * (2 * ndtr(z) - 1) + 2 * _normal_density(z) - 1 / np.sqrt(np.pi))
 
 
+@cache
+def _student_table(degrees: float) -> np.ndarray:
+    return np.arcsinh(stdtrit(degrees, ndtr(SCORES)))
+
+
+@dataclass
+class Student(Continuous):
+    """Student's t about `mean`, with `degrees` [C] and the squared scale `variance`."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+    degrees: np.ndarray
+
+    def __post_init__(self) -> None:
+        self.sd = np.sqrt(self.variance)
+        self.kinds, self.kind = np.unique(self.degrees, return_inverse=True)
+
+    def at_score(self, z: np.ndarray | float) -> np.ndarray:
+        if not np.ndim(z):
+            return self.mean + self.sd * stdtrit(self.kinds, ndtr(z))[self.kind]
+        bent = np.empty(len(self.mean))  # from a table, since only the CRPS asks for these
+        for number, degrees in enumerate(self.kinds):
+            own = self.kind == number
+            bent[own] = np.interp(np.asarray(z)[own], SCORES, _student_table(degrees))
+        return self.mean + self.sd * np.sinh(bent)
+
+    def score_of(self, y: np.ndarray | float) -> np.ndarray:
+        t = (y - self.mean) / self.sd
+        return -np.sign(t) * ndtri(np.maximum(stdtr(self.degrees, -np.abs(t)), 1e-300))
+
+    def log_density(self, y: np.ndarray) -> np.ndarray:
+        t, degrees = (y - self.mean) / self.sd, self.degrees
+        height = -betaln(degrees / 2, 0.5) - np.log(degrees * self.variance) / 2
+        return height - (degrees + 1) / 2 * np.log1p(t**2 / degrees)
+
+    def reach(self) -> np.ndarray:
+        return np.full(len(self.mean), SCORES[-1])
+
+
 @dataclass
 class Warped(Continuous):
     """Distributed as `inner` after the `transform`."""
@@ -113,3 +154,20 @@ class Warped(Continuous):
             "log_density": np.where(on_mass, log_ndtr(z), self.log_density(y + on_mass)),
             "pit": np.where(on_mass, uniform, 1.0) * ndtr(z),
         }
+
+
+@dataclass
+class Rounded(Predictive):
+    """`inner` for whole numbers. A lower bound of 0.2 would miss every zero."""
+
+    inner: Continuous
+    from_zero: bool
+
+    def quantiles(self, levels: Sequence[float]) -> np.ndarray:
+        return self.inner.quantiles(levels).round() + 0.0
+
+    def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
+        bottom = self.from_zero & (y <= 0)
+        below = np.where(bottom, 0.0, ndtr(self.inner.score_of(np.where(bottom, y, y - 0.5))))
+        pit = below + uniform * (ndtr(self.inner.score_of(y + 0.5)) - below)
+        return self.inner.score(y, uniform) | {"pit": pit}

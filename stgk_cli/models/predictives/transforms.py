@@ -23,5 +23,11 @@ class Transform:
 TRANSFORMS = {
     "none": Transform(np.asarray, np.asarray, np.zeros_like),
     "log1p": Transform(np.log1p, np.expm1, lambda y: -np.log1p(y), floor=0.0),
+    "root4": Transform(
+        lambda y: (1 + y) ** 0.25,
+        lambda z: z**4 - 1,
+        lambda y: -np.log(4) - 0.75 * np.log1p(y),
+        floor=1.0,
+    ),
     "sqrt": Transform(np.sqrt, np.square, lambda y: -np.log(4 * y) / 2, floor=0.0),
 }

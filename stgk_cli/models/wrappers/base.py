@@ -21,8 +21,18 @@ class Wrapper(Model):
         """Values [..., N] from the units of `inner`."""
         return values
 
+    def report(self, fit: Fit, panel: Panel) -> Fit:
+        """The fit of `inner`, as this wrapper tells it."""
+        return fit
+
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
-        return self.inner.fit(self.forward(panel), earlier)
+        return self.report(self.inner.fit(self.forward(panel), earlier), panel)
+
+    def condition(self, panel: Panel, fit: Fit) -> Fit:
+        return self.report(self.inner.condition(self.forward(panel), fit), panel)
+
+    def past_errors(self, horizon: int) -> np.ndarray:
+        return self.inner.past_errors(horizon)
 
     def assume(self, panel: Panel, fit: Fit | None = None) -> Fit:
         return self.inner.assume(self.forward(panel), fit)

@@ -42,7 +42,9 @@ def read_panel(table: Table, options: Mapping[str, Any]) -> Reading:
     values, classes = _values(table, layout, numbers)
     time_of, times = _times(table, layout, options)
     node_of, names = _nodes(table, layout)
-    if options["transform"] != "none" and not (options["cumulative"] or options["clip_negative"]):
+    if options["transform"] not in ("none", "auto") and not (
+        options["cumulative"] or options["clip_negative"]
+    ):
         refused = values < 0
         why = (
             f"is negative, which dataset.transform={options['transform']} cannot take. Use "

@@ -1,26 +1,41 @@
-"""The plots that only a kernel on coordinates has."""
+"""The plots that need the fitted model itself, of the last window or of all the data."""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from stgk_cli.data.panel import Panel
 from stgk_cli.jobs.job import Job
 from stgk_cli.lazy import resolve
 from stgk_cli.models.base import Fit
-from stgk_cli.report.plots import fields
+from stgk_cli.report.plots import fields, layers
 from stgk_cli.report.reports import Plot
 
 
-def field_plots(job: Job, fit: Fit) -> list[Plot]:
-    """Of the last window, or of all the data."""
-    if not job.surfaces:
+def model_plots(job: Job, fit: Fit) -> list[Plot]:
+    if not (job.surfaces or job.model.is_layered) or not fit.parameters:
         return []
-    panel, graph = job.data.panel, job.data.graph
+    panel = job.data.panel
     if job.windows:
-        panel = job.backtest.split(panel, job.backtest.windows - 1, job.seed).train
-    if not panel.observed.any():
-        return []
+        splits = (job.backtest.split(panel, w, job.seed) for w in range(job.backtest.windows)[::-1])
+        panel = next(split for split in splits if not split.empty).train
+    return _field_plots(job, panel, fit) if job.surfaces else [_layers_plot(job, panel, fit)]
+
+
+def _layers_plot(job: Job, panel: Panel, fit: Fit) -> Plot:
+    model = job.model.build()
+    model.condition(panel, fit)
+    learned = resolve("models.gp.layers:explain")(model.core, job.horizon)
+    transform = fit.choices.get("transform", job.data.settled["dataset"]["transform"])
+    words = layers.in_words(learned, transform, panel.timeline.describe_step())
+    return Plot(
+        "layers", "What was learned", partial(layers.figure, learned, panel), "\n".join(words)
+    )
+
+
+def _field_plots(job: Job, panel: Panel, fit: Fit) -> list[Plot]:
+    graph = job.data.graph
     whole = job.model.build()
     whole.assume(panel, fit)
     model: Any = whole.core

@@ -1,0 +1,38 @@
+# Noise, heat, trend and season, each shared by all nodes, by neighbours or by none. The default for forecasts from files.
+_target_: stgk_cli.kernels.layered.Layered
+layers: [white, heat, trend, season]
+parameters:
+  # On data of unit variance, the logs of shared, near, own and kappa start at −2.5, −3, −3 and −1.
+  white_shared: {switch: layers, white: &shared {start: variance, times: 0.0820849986}}
+  white_near: {switch: layers, white: &own {start: variance, times: 0.0497870684}}
+  white_kappa: {switch: layers, white: &kappa {start: 0.3678794412}}
+  heat_shared: {switch: layers, heat: *shared}
+  heat_near: {switch: layers, heat: *own}
+  heat_own: {switch: layers, heat: *own}
+  heat_kappa: {switch: layers, heat: *kappa}
+  heat_length: {switch: layers, heat: {start: 3.0, lower: 0.05, upper: 10000}}
+  heat_reach: {switch: layers, heat: {start: 3.0}}
+  trend_shared: {switch: layers, trend: *shared}
+  trend_near: {switch: layers, trend: *own}
+  trend_own: {switch: layers, trend: *own}
+  trend_kappa: {switch: layers, trend: *kappa}
+  trend_length: {switch: layers, trend: {start: 5.0, lower: 0.2, upper: 10000}}
+  period: {switch: layers, season: {start: period, lower: 0.5, upper: 2, stays: true}}
+  season_shared: {switch: layers, season: {start: seasonal_variance, times: 0.0820849986}}
+  season_near: {switch: layers, season: &seasonal {start: seasonal_variance, times: 0.0497870684}}
+  season_own: {switch: layers, season: *seasonal}
+  season_kappa: {switch: layers, season: *kappa}
+  # Below 0.5 the harmonics of the state-space form no longer reach 1e-8.
+  season_width: {switch: layers, season: {start: 1.0, lower: 0.5, upper: 100, valid: [0.4999, .inf]}}
+  season_memory: {switch: layers, season: {start: 10.0, lower: 0.05, upper: 10000}}
+  level: {start: variance, stays: always}
+traits:
+  states: {switch: layers, season: 32, otherwise: 5}
+  prior: 2.0
+  noise_shares: [0.0497870684]
+  timescales: [1.0]
+  pooled: true
+  defaults:
+    dataset.transform: auto
+    model.node_scale: true
+    model.intervals: calibrated

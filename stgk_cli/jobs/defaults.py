@@ -1,0 +1,69 @@
+"""What `kernel=auto` chooses, and the defaults that come with a kernel."""
+
+from copy import deepcopy
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from stgk_cli.config.composing import Call
+from stgk_cli.config.schema import Config, flatten
+from stgk_cli.jobs.gp.declaring import preset
+from stgk_cli.jobs.loading import Data
+from stgk_cli.store.parameters import saved_kernel
+
+GENERAL = {
+    "dataset.transform": "none",
+    "model.node_scale": False,
+    "model.intervals": "posterior",
+    "backtest.expanding": False,
+}
+# A call that gives one of these asks for what only the papers' kernels have.
+PAPERS_KEYS = (
+    *("graph.laplacian", "graph.eigenpairs", "graph.directed", "kernel.learn"),
+    *("model.mean", "model.noise", "model.learn_noise", "model.node_noise"),
+    *("solver.features", "solver.inducing", "solver.batch"),
+)
+MOST_NODES, MOST_CELLS = 8_000, 3_000_000  # for `layered`, whose fit is some ten times dearer
+
+
+def with_defaults(call: Call, data: Data, command: str, likelihood: str) -> Call:
+    given, defaults = deepcopy(call.given), dict(GENERAL)
+    if given["model"]["name"] == "gp":
+        if given["kernel"]["name"] == "auto":
+            name = _auto_kernel(call, data, command, likelihood)
+            typed = {key: value for key, value in given["kernel"].items() if value is not None}
+            given["kernel"] = preset(call.catalog, name) | typed | {"name": name}
+        own = call.catalog.option("kernel", given["kernel"]["name"]).traits.get("defaults", {})
+        if own and likelihood == "gaussian":
+            defaults |= own
+        if own and data.own:
+            defaults["backtest.expanding"] = given["backtest"]["train"] is None
+    if likelihood != "gaussian":
+        given["dataset"]["transform"] = "none"
+    for key, value in defaults.items():
+        group, name = key.split(".")
+        if given[group][name] is None:
+            given[group][name] = value
+    return replace(call, given=given)
+
+
+def _auto_kernel(call: Call, data: Data, command: str, likelihood: str) -> str:
+    if data.panel.static:
+        return "matern"
+    if path := call["model"]["parameters"]:
+        return "layered" if saved_kernel(Path(path)) == "layered" else "shek_correlated"
+    given, general = flatten(call.given), flatten(asdict(Config()))
+    chosen = {key for key in PAPERS_KEYS if key in call.overridden or given[key] != general[key]}
+    chosen -= {"model.mean"} if given["model.mean"] == "auto" else set()
+    keys = {key for key, value in call["kernel"].items() if value is not None and key != "name"}
+    own = set(call.catalog.option("kernel", "layered").keys)
+    if chosen or keys - own or given["solver"] != "auto" or likelihood != "gaussian":
+        return "shek_correlated"
+    if keys:
+        return "layered"
+    too_large = len(data.graph) > MOST_NODES or data.panel.values.size > MOST_CELLS
+    if call.rules == 1 or too_large or given["sample.method"] == "euler_maruyama":
+        return "shek_correlated"
+    fills = command == "impute" or (
+        command == "run" and given["backtest"] in ("interpolation", "nodes")
+    )
+    return "shek_correlated" if fills else "layered"

@@ -1,0 +1,50 @@
+"""What a fit of `layered` has learned: where the variation lies, and what makes up a forecast."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tensorflow as tf
+
+from stgk_cli.kernels.base import as_tensors
+
+MOST_SHOWN = 160  # training steps
+
+
+@dataclass(frozen=True)
+class Layers:
+    shares: pd.DataFrame  # of the variance, with a row per layer and a column per kind of sharing
+    parts: pd.DataFrame  # the mean over nodes of season, trend and the rest, by step
+    observed: pd.Series  # the same mean of the data, in the same units
+    lengths: dict[str, float]  # in steps
+
+
+def explain(model: Any, horizon: int) -> Layers:
+    """For a conditioned `GaussianProcess`, in the units that it was fitted in."""
+    kernel, values, p = model.kernel, model.values, as_tensors(model.values)
+    shares = pd.DataFrame(kernel.variances(p)).T
+    if "white" in shares.index:
+        shares.loc["white", "own"] = values["noise"]
+    residuals = model.residuals()
+    steps, nodes = np.nonzero(~np.isnan(residuals))
+    smoothed = model.solver.mean_at(values, residuals[None], nodes, model.times[steps])[0]
+    weights = np.zeros(residuals.shape)  # K⁻¹y, of which each layer's mean is a weighted sum
+    weights[steps, nodes] = (residuals[steps, nodes] - smoothed) / values["noise"]
+    times = np.append(model.times[-MOST_SHOWN:], model.times[-1] + np.arange(1, horizon + 1))
+    lags, index = np.unique(np.abs(times[:, None] - model.times), return_inverse=True)
+    parts = {}
+    for name, process in kernel.parts(p, tf.constant(kernel.space["eigenvalues"])).items():
+        # The mean over nodes is the constant mode's alone.
+        by_lag = process.covariance(tf.constant(lags[None]), tf.zeros([1, 1], tf.float64))[0, 0]
+        parts[name] = by_lag.numpy()[index].reshape(len(times), -1) @ weights.mean(axis=1)
+    table = pd.DataFrame(parts, times + model.clock_zero)
+    own = [name for name in ("season", "trend") if name in table]
+    observed = pd.DataFrame(residuals, model.times + model.clock_zero).mean(axis=1)
+    lengths = {name: float(values[f"{name}_length"]) for name in ("heat", "trend") if name in parts}
+    return Layers(
+        shares / shares.to_numpy().sum(),
+        table[own].assign(rest=table.drop(columns=own).sum(axis=1)),
+        observed[-MOST_SHOWN:],
+        lengths | ({"season": float(values["period"])} if "season" in parts else {}),
+    )

@@ -1,0 +1,58 @@
+"""`model.node_scale`: any model, fitted to each node's values over their own spread."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.models.base import Fit
+from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.models.predictives.continuous import Gaussian, Student
+from stgk_cli.models.predictives.transforms import Transform
+from stgk_cli.models.wrappers.base import Wrapper
+
+BORROWED = 0.05  # of the nodes' mean variance, so that a node that hardly moves is not blown up
+FEW = 5  # values, below which a node's own spread says little
+
+
+@dataclass
+class NodeScaled(Wrapper):
+    """A node with no values gets the others' mean level and spread, and the doubt about both."""
+
+    def forward(self, panel: Panel) -> Panel:
+        counts = panel.observed.sum(axis=0)
+        seen = counts > 0
+        self.centre, variance = np.zeros((2, len(counts)))
+        self.centre[seen] = np.nanmean(panel.values[:, seen], axis=0)
+        variance[seen] = np.nanvar(panel.values[:, seen], axis=0)
+        usual, levels = variance[seen].mean(), self.centre[seen]
+        self.centre[~seen], self.doubt = levels.mean(), ~seen * levels.var()
+        variance += np.maximum(1 - counts / FEW, 0) * np.maximum(usual - variance, 0)
+        self.scale = np.sqrt(variance + BORROWED * usual) if usual else np.ones(len(counts))
+        values = (panel.values - self.centre) / self.scale
+        overall = np.nanstd(values) or 1.0
+        self.scale *= overall
+        return replace(panel, values=values / overall)
+
+    def restore(self, values: np.ndarray) -> np.ndarray:
+        return self.centre + self.scale * values
+
+    def report(self, fit: Fit, panel: Panel) -> Fit:
+        if fit.log_marginal_likelihood is None:
+            return fit
+        jacobian = -panel.observed.sum(axis=0) @ np.log(self.scale)
+        return replace(fit, log_marginal_likelihood=fit.log_marginal_likelihood + jacobian)
+
+    def predict(self, cells: Cells) -> Predictive:
+        inner = self.inner.predict(cells)
+        centre, scale, doubt = (x[cells.nodes] for x in (self.centre, self.scale, self.doubt))
+        if isinstance(inner, Gaussian | Student):
+            variance = scale**2 * inner.variance + doubt
+            return replace(inner, mean=centre + scale * inner.mean, variance=variance)
+        return inner.undo(
+            Transform(
+                lambda y: (y - centre) / scale,
+                lambda z: (centre + scale * z.T).T,
+                lambda y: -np.log(scale),
+            )
+        )

@@ -1,0 +1,145 @@
+"""Each mode's inverse covariance on even steps, from its first column alone.
+
+By Gohberg and Semencul, K⁻¹ = (XXᵀ − ZZᵀ)/x₀, where X and Z are lower triangular Toeplitz matrices
+with the first columns x = K⁻¹e₁ and z = (0, x_{T−1}, …, x₁). So every product is a convolution.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import cho_solve, lapack, solve_triangular
+
+from stgk_cli.errors import FitError
+
+
+class ToeplitzInverse:
+    """Series are [..., K, T]."""
+
+    def __init__(self, column: np.ndarray) -> None:
+        self.x, self.length, self.corner = column, column.shape[-1], column[:, :1]
+        self.z = np.pad(column[:, :0:-1], [(0, 0), (1, 0)])
+        self.size = fft.next_fast_len(2 * self.length, real=True)
+        self.x_waves, self.z_waves = self._waves(self.x), self._waves(self.z)
+
+    def _waves(self, series: np.ndarray) -> np.ndarray:
+        return fft.rfft(series, self.size)
+
+    def _series(self, waves: np.ndarray) -> np.ndarray:
+        return fft.irfft(waves, self.size)[..., : self.length]
+
+    def solve(self, series: np.ndarray) -> np.ndarray:
+        waves = self._waves(series)
+        by_x, by_z = (
+            own * self._waves(self._series(own.conj() * waves))
+            for own in (self.x_waves, self.z_waves)
+        )
+        return self._series(by_x - by_z) / self.corner
+
+    def diagonal(self) -> np.ndarray:
+        return np.cumsum(self.x**2 - self.z**2, axis=-1) / self.corner
+
+    def slope(self, solved: np.ndarray, of_column: np.ndarray | None = None) -> np.ndarray:
+        """The log likelihood's slope in each lag's covariance: (ααᵀ − K⁻¹)/2, summed by diagonals.
+
+        `solved` [R, K, T] is α for R data sets. `of_column` is a further slope, in x.
+        """
+        left, waves = self.length - np.arange(self.length), self._waves(solved)
+        inverse = self._waves(left * self.x) * self.x_waves.conj()
+        inverse -= self._waves(left * self.z) * self.z_waves.conj()
+        spectrum = (waves.real**2 + waves.imag**2).mean(axis=0) - inverse / self.corner
+        if of_column is not None:
+            spectrum -= 2 * (self._waves(self.solve(of_column)) * self.x_waves.conj()).real
+        slope = self._series(spectrum)
+        slope[:, 0] /= 2
+        return slope
+
+    def rows(self, count: int) -> Iterator[np.ndarray]:
+        """Trench's recursion: the first `count` rows of K⁻¹ up to the diagonal, each [t + 1, K]."""
+        x, z = (np.ascontiguousarray(c.T) / np.sqrt(self.corner.T) for c in (self.x, self.z))
+        by_lag = np.zeros_like(x)  # latest first, so that a row adds to the one before in place
+        for t in range(count):
+            row = by_lag[-t - 1 :]
+            row += x[t] * x[: t + 1] - z[t] * z[: t + 1]
+            yield row
+
+    def pull_back(self, count: int, slopes: Iterator[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+        """The slope in x [K, T], from those in `rows`, last row first, as columns and values."""
+        x, z = (np.ascontiguousarray(c.T) for c in (self.x, self.z))
+        by_lag, of_x, of_z = np.zeros((3, *x.shape))
+        for t, (columns, values) in zip(range(count - 1, -1, -1), slopes, strict=True):
+            row = by_lag[-t - 1 :]
+            row[columns] += values
+            for own, total in ((x, of_x), (z, of_z)):
+                total[: t + 1] += row * own[t]
+                total[t] += np.einsum("tk,tk->k", row, own[: t + 1])
+        # The rows are quadratic in x and z, over x₀.
+        of_corner = ((of_x * x).sum(axis=0) - (of_z * z).sum(axis=0)) / (2 * x[0])
+        of_x[1:] -= of_z[:0:-1]
+        of_x[0] -= of_corner
+        return of_x.T / self.corner
+
+
+class Gaps:
+    """B = [K⁻¹]_MM for missing cells at `steps` [M], in order, with their `loadings` [M, K].
+
+    log|K_OO| = log|K| + log|B|, and the missing values have the covariance B⁻¹.
+    """
+
+    def __init__(self, inverse: ToeplitzInverse, steps: np.ndarray, loadings: np.ndarray) -> None:
+        self.inverse, self.steps, self.loadings = inverse, steps, loadings
+        self.edges = np.searchsorted(steps, np.arange(steps[-1] + 2))
+        self.times, self.firsts = np.unique(steps, return_index=True)
+        block = np.zeros((len(steps), len(steps)))
+        for t, row in enumerate(inverse.rows(steps[-1] + 1)):
+            start, stop = self.edges[t : t + 2]
+            if stop > start:
+                earlier = row[steps[:stop]] * loadings[:stop]
+                block[start:stop, :stop] = loadings[start:stop] @ earlier.T
+        self.factor, failed = lapack.dpotrf(block, lower=True)
+        if failed or not np.isfinite(self.factor.diagonal()).all():
+            raise FitError("The covariance cannot be factorised. Try a larger model.noise.")
+        self.log_determinant = 2 * np.log(self.factor.diagonal()).sum()
+
+    def covariance(self) -> np.ndarray:
+        """Its lower triangle."""
+        return lapack.dpotri(self.factor, lower=True)[0]
+
+    def pick(self, series: np.ndarray) -> np.ndarray:
+        """Each mode's part in the missing cells, [..., K, T] → [..., M, K]."""
+        return series.swapaxes(-1, -2)[..., self.steps, :] * self.loadings
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """[R, M] at the missing cells and 0 elsewhere, in modes: [R, K, T]."""
+        series = np.zeros((len(values), self.inverse.length, self.loadings.shape[1]))
+        series[:, self.times] = np.add.reduceat(values[..., None] * self.loadings, self.firsts, 1)
+        return series.swapaxes(1, 2)
+
+    def mean(self, series: np.ndarray) -> np.ndarray:
+        """Of the missing cells [R, M], for `series` that are 0 there."""
+        pull = self.pick(self.inverse.solve(series)).sum(axis=-1)
+        return -cho_solve((self.factor, True), pull.T, check_finite=False).T
+
+    def whiten(self, values: np.ndarray, transposed: bool = False) -> np.ndarray:
+        return solve_triangular(self.factor, values, int(transposed), True, check_finite=False)
+
+    def slope(self) -> np.ndarray:
+        """Of −log|B|/2, in the first column of K⁻¹."""
+        covariance, count = self.covariance(), self.steps[-1] + 1
+
+        def by_row() -> Iterator[tuple[np.ndarray, Any]]:
+            for t in range(count - 1, -1, -1):
+                start, stop = self.edges[t : t + 2]
+                known = np.searchsorted(self.times, t, side="right") * (stop > start)
+                pairs = covariance[start:stop, :stop].T @ self.loadings[start:stop]
+                pairs *= self.loadings[:stop]
+                # The lower triangle counts twice, but for the diagonal.
+                own = covariance.diagonal()[start:stop, None] * self.loadings[start:stop] ** 2
+                pairs[start:stop] -= own / 2
+                yield (
+                    self.times[:known],
+                    -np.add.reduceat(pairs, self.firsts[:known]) if known else 0.0,
+                )
+
+        return self.inverse.pull_back(count, by_row())
