@@ -6,6 +6,7 @@ from stgk_cli.published.tables import markdown
 
 BENCHMARKS = (
     "startup",
+    "layered",
     "gradient",
     "scaling",
     "large",

@@ -7,7 +7,7 @@ keys of the command line, such as `{"kernel": "shek", "dataset.transform": "log1
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -18,8 +18,8 @@ from stgk_cli.config.objects import as_option
 from stgk_cli.config.overrides import prepare, render
 from stgk_cli.config.schema import GROUPS
 from stgk_cli.errors import notices
+from stgk_cli.evaluation.predictions import apart
 from stgk_cli.jobs.job import Job
-from stgk_cli.jobs.loading import load_data
 from stgk_cli.jobs.settle import require_used, settle
 from stgk_cli.runs import predicting, warnings
 from stgk_cli.runs.backtest import assess, on_device, run_windows
@@ -29,16 +29,20 @@ Config = Mapping[str, Any] | None
 
 @dataclass(frozen=True)
 class BacktestResult:
-    """What a run's metrics.json, predictions.csv and windows.csv would hold."""
+    """What a run's metrics.json, predictions.csv, windows.csv and quantiles.csv would hold."""
 
     metrics: dict[str, Any]
     predictions: pd.DataFrame
     windows: pd.DataFrame
+    quantiles: pd.DataFrame | None = None  # if the model has a distribution
 
 
 def _job(command: str, data: pd.DataFrame, graph: pd.DataFrame | None, config: Config) -> Job:
     frames = {"dataset": data} if graph is None else {"dataset": data, "graph": graph}
     settings = dict.fromkeys(frames, "file") | dict(config or {})
+    frames = {f"{group}.path": frame for group, frame in frames.items()}
+    frames |= {key: x for key, x in settings.items() if isinstance(x, pd.DataFrame)}
+    settings = {key: x for key, x in settings.items() if not isinstance(x, pd.DataFrame)}
     classes = {
         group: x for group in ("kernel", "model") if isinstance(x := settings.get(group), type)
     }
@@ -50,7 +54,7 @@ def _job(command: str, data: pd.DataFrame, graph: pd.DataFrame | None, config: C
     catalog = Catalog(settings.pop("config_dir", None), *options)
     overrides = [f"{key}={x if key in GROUPS else render(x)}" for key, x in settings.items()]
     call = composing.as_call(composing.compose(prepare(overrides, catalog=catalog), catalog))
-    job = settle(call, command, load_data(call, frames))
+    job = settle(replace(call, frames=frames), command)
     require_used(settings, [job.config])
     return job
 
@@ -63,20 +67,25 @@ def backtest(
         results = assess(job, list(run_windows(job, {})), device)
     for line in warnings.of_backtest(job, results):
         notices.warning(line)
-    return BacktestResult(results.metrics, results.predictions, results.window_table())
+    predictions, quantiles = apart(results.predictions)
+    return BacktestResult(results.metrics, predictions, results.window_table(), quantiles)
 
 
 def _table(job: Job, product: predicting.Product) -> pd.DataFrame:
     for line in warnings.of_product(job, product.table, product.fit):
         notices.warning(line)
-    product.table.attrs["parameters"] = product.fit.parameters
-    return product.table
+    table, quantiles = apart(product.table)
+    table.attrs["parameters"] = product.fit.parameters
+    if quantiles is not None:  # as plain lists, since pandas compares attrs when it joins tables
+        table.attrs["quantiles"] = quantiles.to_dict("list")
+    return table
 
 
 def forecast(
     data: pd.DataFrame, graph: pd.DataFrame | None = None, *, horizon: int, config: Config = None
 ) -> pd.DataFrame:
-    """The next `horizon` steps. The fitted parameters are in `.attrs["parameters"]`."""
+    """The next `horizon` steps. The fitted parameters are in `.attrs["parameters"]`, and the
+    columns of quantiles.csv in `.attrs["quantiles"]`."""
     job = _job("forecast", data, graph, {**(config or {}), "horizon": horizon})
     return _table(job, predicting.forecast(job))
 

@@ -63,3 +63,25 @@ def posterior(prior, noise, y, design):
         mean + gain @ (y - mean)[seen],
         np.diag(prior - gain @ prior[seen]),
     )
+
+
+def layered(weights, p, times):
+    """Node by node, by matrix functions. The white layer's own part, the noise, is left out."""
+    size, lags = len(weights), np.abs(np.subtract.outer(times, times))
+    lap = laplacian(weights, False) / (weights.sum(axis=1).mean() or 1)
+    identity, together = np.eye(size), np.ones((size, size))
+
+    def in_space(layer):
+        near = np.linalg.matrix_power(identity + lap / p[f"{layer}_kappa"], -2) - together / size
+        near = near / (np.diag(near).mean() or 1)
+        own = p.get(f"{layer}_own", 0) * identity
+        return p[f"{layer}_shared"] * together + p[f"{layer}_near"] * near + own
+
+    trend = (1 + lags / p["trend_length"]) * np.exp(-lags / p["trend_length"])
+    season = -2 * np.sin(np.pi * lags / p["period"]) ** 2 / p["season_width"] ** 2
+    season = np.exp(season - lags / (p["season_memory"] * p["period"]))
+    drift = (identity + lap / p["heat_reach"]) / p["heat_length"]
+    heat = np.block([[expm(-lag * drift) @ in_space("heat") for lag in row] for row in lags])
+    layers = {"white": lags == 0, "trend": trend, "season": season}
+    separable = sum(np.kron(in_time, in_space(layer)) for layer, in_time in layers.items())
+    return heat + separable + np.kron(np.ones_like(lags), p["level"] * identity)

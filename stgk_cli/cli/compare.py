@@ -1,4 +1,4 @@
-"""stgk compare"""
+"""stgk compare and stgk combine"""
 
 import json
 import sys
@@ -14,7 +14,7 @@ from stgk_cli.errors import InputError
 @click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
 @click.option(
     "--loss",
-    type=click.Choice(["absolute", "squared", "percentage", "crps", "log"]),
+    type=click.Choice(["absolute", "squared", "percentage", "crps", "log", "wis", "wis_log"]),
     default="absolute",
     show_default=True,
     help="What to rank by and test.",
@@ -24,15 +24,17 @@ from stgk_cli.errors import InputError
     is_flag=True,
     help="Test single cells, as the paper does. Overstates significance.",
 )
+@click.option("--common", is_flag=True, help="Use only the cells that all the runs have.")
 @click.option(
     "--out", type=click.Path(path_type=Path), help="The report's folder; by default a new one."
 )
 def compare(
-    runs: tuple[str, ...], as_json: bool, loss: str, pointwise: bool, out: Path | None
+    runs: tuple[str, ...], as_json: bool, loss: str, pointwise: bool, common: bool, out: Path | None
 ) -> None:
     """Rank runs and test each pair.
 
-    RUN is a run folder, a sweep folder or an MLflow run id. All must have the same test cells.
+    RUN is a run folder, a sweep folder or an MLflow run id. All must have the same test cells,
+    unless --common is given.
 
     \b
     Examples:
@@ -45,7 +47,10 @@ def compare(
     from stgk_cli.store.run_folder import entries_of
 
     with saved_runs(runs) as folders:
-        result = comparison.compare(entries_of(folders), loss, pointwise)
+        entries = entries_of(folders)
+    result = comparison.compare(
+        comparison.in_common(entries) if common else entries, loss, pointwise
+    )
     from stgk_cli.report.reports import write_comparison
     from stgk_cli.runs.naming import new_folder
 
@@ -58,3 +63,25 @@ def compare(
     else:
         show_comparison(result)
     print(f"\nReport: {folder / 'report.html'}", file=sys.stderr if as_json else sys.stdout)
+
+
+@click.command()
+@click.argument("runs", nargs=-1, required=True, metavar="RUN...", type=click.Path(readable=False))
+@click.option("--out", required=True, type=click.Path(path_type=Path), help="The new run's folder.")
+@click.option("--how", type=click.Choice(["median", "mean"]), default="median", show_default=True)
+def combine(runs: tuple[str, ...], out: Path, how: str) -> None:
+    """Make an ensemble of backtests, or of forecasts, quantile by quantile.
+
+    \b
+    Examples:
+      stgk combine outputs/layered outputs/chronos --how mean --out outputs/both
+    """
+    from stgk_cli.report import terminal, wording
+    from stgk_cli.runs import combining
+    from stgk_cli.runs.saved import saved_runs
+
+    with saved_runs(runs) as folders:
+        results = combining.combine(folders, out, how)
+    if results:
+        terminal.table(wording.run_rows("ensemble", results, brief=True))
+    print(f"\nResults: {out}")

@@ -4,6 +4,7 @@ import click
 
 from stgk_cli.cli.options import config_options, read_request
 from stgk_cli.config.catalog import PACKAGED
+from stgk_cli.plugins.code import Code
 
 
 @click.group()
@@ -32,6 +33,8 @@ def fetch(name: str) -> None:
 
     for file in traits.get("files", ()):
         print(locate(file))
+    for path in Code(traits["more_files"]).loaded().values() if "more_files" in traits else ():
+        print(path)
     print(traits["credit"] if "files" in traits else f"{name} needs no download.")
 
 

@@ -28,6 +28,7 @@ def stgk() -> None:
 for command in (
     run.run,
     compare.compare,
+    compare.combine,
     predict.forecast,
     predict.impute,
     predict.sample,

@@ -2,9 +2,9 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
@@ -33,6 +33,7 @@ class Call:
     typed: frozenset[str] = frozenset()  # by the user
     derived: frozenset[str] = frozenset()  # by the saved run, and kept as they were
     rules: int = RULES
+    frames: Mapping[str, Any] = field(default_factory=dict)  # in place of the paths of these keys
 
     def __getitem__(self, key: str) -> Any:
         return self.given[key]

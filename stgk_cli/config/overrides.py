@@ -6,6 +6,7 @@ This imports neither Hydra nor NumPy, so a misspelling is answered at once.
 import json
 import re
 from collections.abc import Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -69,6 +70,8 @@ def _nearest_key(key: str, keys: Sequence[str]) -> str:
 
 def _value(key: str, value: str, multirun: bool, catalog: Catalog) -> str:
     kind = KEY_TYPES.get(key, catalog.key_types[key])
+    if kind == list[float] and not value.startswith("["):
+        return f"[{value}]"
     holds_list = kind == list[str] | None
     if not (holds_list or kind in (str, str | None, Any)) or value == "null":
         return value
@@ -144,8 +147,10 @@ def render(value: Any) -> str:
     """A Python value in Hydra's grammar."""
     if isinstance(value, Mapping):
         return quote(json.dumps(value, ensure_ascii=False))
+    if hasattr(value, "tolist"):  # from NumPy
+        value = value.tolist()
     if isinstance(value, list | tuple):
         return "[" + ",".join(map(render, value)) + "]"
-    if isinstance(value, str | Path):
+    if isinstance(value, str | Path | date):
         return quote(str(value))
     return "null" if value is None else str(value).lower()

@@ -27,6 +27,8 @@ def on_top_of(
         for key, value in flatten(saved).items()
         if key not in dropped and key.split(".")[0] not in typed
     }
+    if kept.get("model") == "ensemble":
+        raise InputError("The saved run is an ensemble. Repeat its members, or choose a model=...")
     for group in WITH_CODE:
         _require_same_code(group, kept, catalog)
     kept = {key: x for key, x in kept.items() if not key.endswith(("._target_", "._source_"))}
@@ -49,6 +51,8 @@ def _derived_again(saved: Mapping[str, Any], named: Collection[str], typed: set[
     other_data = any(key.startswith("dataset") and key != "dataset.transform" for key in typed)
     if "step" not in saved and other_data:  # the first release did not list these
         derived |= {key for key in PERIODS if key not in named}
+    if saved.get("backtest", {}).get("name") == "rounds" and "backtest.windows" in derived:
+        return _derived_again({**saved, "backtest": {}}, named, typed) | {"backtest.windows"}
     if not other_data:  # the same windows, so that the runs can be compared
         derived = {key for key in derived if not key.startswith("backtest.")}
     if all(key.startswith("hydra") for key in typed):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 from stgk_cli.errors import InputError, require_choice
+from stgk_cli.store.identity import HUB_LEVELS
 
 CONFIG_FORMAT = 1
 # The edition of what `auto` chooses. A folder that is resumed keeps the one that it began with.
@@ -31,6 +32,7 @@ class DatasetConfig(FileConfig):
     time_column: Any = None  # a name, or a list of them
     node_column: str | None = None
     value_column: str | None = None
+    version_column: str | None = None
     ignore_columns: list[str] | None = None
     missing_values: list[str] | None = None
     absent: str = "missing"
@@ -80,6 +82,7 @@ class ModelConfig:
     node_noise: bool = False
     node_scale: bool | None = None
     intervals: str | None = None
+    revisions: bool | None = None
     max_iterations: int = 200
     parameters: str | None = None  # a parameters.json to use in place of a fit
     starts: int | None = None
@@ -90,6 +93,9 @@ class ModelConfig:
     units: int = 32
     inducing: int = 100
     depth: int = 3
+    path: str | None = None  # of other people's forecasts
+    weights: str = "amazon/chronos-2"
+    revision: str | None = None  # of those weights
 
 
 @dataclass
@@ -115,6 +121,8 @@ class BacktestConfig:
     stride: int | None = None
     expanding: bool | None = None
     refit: int = 1
+    first: str | None = None  # this and the next are dates of versions
+    last: str | None = None
     fraction: float = 0.1
     block: int = 1
     train_nodes: int | None = None
@@ -130,6 +138,12 @@ class SampleConfig:
 
 
 @dataclass
+class HubConfig:
+    target: str | None = None
+    first_horizon: int = 0
+
+
+@dataclass
 class Config:
     dataset: DatasetConfig = field(default_factory=DatasetConfig)
     graph: GraphConfig = field(default_factory=GraphConfig)
@@ -139,6 +153,8 @@ class Config:
     solver: SolverConfig = field(default_factory=SolverConfig)
     backtest: BacktestConfig = field(default_factory=BacktestConfig)
     sample: SampleConfig = field(default_factory=SampleConfig)
+    hub: HubConfig = field(default_factory=HubConfig)
+    quantiles: list[float] = field(default_factory=lambda: list(HUB_LEVELS))
     horizon: int | None = None
     report: bool = True  # plots and report.html
     plot_times: list[str] | None = None  # of the surfaces, for kernels on coordinates
@@ -147,7 +163,7 @@ class Config:
 
 
 SECTIONS: dict[str, Any] = {f.name: f.type for f in fields(Config) if is_dataclass(f.type)}
-GROUPS = (*(name for name in SECTIONS if name != "sample"), "experiment")
+GROUPS = (*(name for name in SECTIONS if name not in ("sample", "hub")), "experiment")
 KEY_TYPES: dict[str, Any] = {
     **{f.name: f.type for f in fields(Config) if f.name not in SECTIONS},
     **{
@@ -228,6 +244,8 @@ def check_values(settings: Mapping[str, Any]) -> None:
             require_choice(key, str(value), map(str, CHOICES[key]))
         if key in AT_LEAST and value < AT_LEAST[key]:
             raise InputError(f"{key}={value} is impossible: it must be at least {AT_LEAST[key]}.")
+        if key == "quantiles" and not all(0 < level < 1 for level in value):
+            raise InputError("quantiles takes levels above 0 and below 1, such as [0.1,0.5,0.9].")
         low, high = STRICTLY_BETWEEN.get(key, (None, None))
         if low is not None and not low < value < high:
             below = f" and below {high}" if high != float("inf") else ""

@@ -3,12 +3,16 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from stgk_cli.data.graph import name_order
 from stgk_cli.data.timeline import NumberLine, Timeline
+
+if TYPE_CHECKING:
+    from stgk_cli.data.versions import Versions
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,7 @@ class Panel:
     steps: np.ndarray
     timeline: Timeline = field(default_factory=NumberLine)
     classes: tuple[str, ...] = ()
+    versions: "Versions | None" = None  # of which these values are the latest
 
     @classmethod
     def regular(
@@ -65,10 +70,14 @@ class Panel:
         values = np.where(columns >= 0, self.values[:, columns], np.nan)
         return replace(self, values=np.ascontiguousarray(values), nodes=tuple(nodes))
 
+    def as_of(self, position: int) -> "Panel":
+        assert self.versions, "only data with versions has a past"
+        return self.versions.panel(position).on_nodes(self.nodes)
+
     def between(self, start: float, stop: float) -> "Panel":
         """The steps from `start` up to but not including `stop`."""
         rows = slice(*np.searchsorted(self.steps, [start, stop]))
-        return replace(self, values=self.values[rows], steps=self.steps[rows])
+        return replace(self, values=self.values[rows], steps=self.steps[rows], versions=None)
 
     def cells(self, mask: np.ndarray) -> Cells:
         rows, nodes = np.nonzero(mask)
@@ -83,4 +92,5 @@ class Panel:
         digest = hashlib.sha256(repr((self.nodes, self.classes, labels)).encode())
         digest.update(self.steps.tobytes())
         digest.update(np.where(self.observed, self.values + 0.0, np.inf).tobytes())
+        digest.update(self.versions.fingerprint().encode() if self.versions else b"")
         return digest.hexdigest()

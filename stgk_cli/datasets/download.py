@@ -7,6 +7,7 @@ import time
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from stgk_cli.errors import InputError, notices
 from stgk_cli.files import cache_folder
@@ -26,9 +27,12 @@ class Source:
             return hashlib.file_digest(file, "sha256").hexdigest() == self.sha256
 
 
+def pins() -> dict[str, Any]:
+    return tomllib.loads(Path(__file__).with_name("sources.toml").read_text(encoding="utf-8"))
+
+
 def source(name: str) -> Source:
-    pins = tomllib.loads(Path(__file__).with_name("sources.toml").read_text(encoding="utf-8"))
-    return Source(name, **pins[name])
+    return Source(name, **pins()[name])
 
 
 def in_data_folder(name: str) -> Path | None:

@@ -38,9 +38,14 @@ def covid(series: str, edition: int) -> tuple[Panel, Graph]:
     weekly = (totals - totals.shift(fill_value=0)).clip(lower=0)
     panel = Panel.regular(weekly.to_numpy(), list(names), Calendar(weekly.index[0], 7 * DAY))
 
+    return panel, state_borders(panel.nodes, names)
+
+
+def state_borders(nodes: Sequence[str], node_of: pd.Series) -> Graph:
+    """`node_of` goes by postal code."""
     pairs = pd.read_csv(locate("covid_us/neighbors-states.csv")).to_numpy()
     pairs = pairs[[set(pair) not in NOT_BORDERS for pair in pairs]]
-    return panel, from_edges(panel.nodes, names[pairs[:, 0]], names[pairs[:, 1]])
+    return from_edges(nodes, node_of[pairs[:, 0]], node_of[pairs[:, 1]])
 
 
 def flights(states: Sequence[str]) -> Graph:

@@ -1,7 +1,8 @@
 """Ranking runs that were tested on the same cells, and testing each pair."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import reduce
 from itertools import combinations
 from typing import Any
 
@@ -9,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.errors import InputError, abridge, notices
-from stgk_cli.evaluation.metrics import cell_losses, number_or_none, summarise
-from stgk_cli.evaluation.predictions import CELL, has_labels
+from stgk_cli.evaluation.metrics import BY_CELL, cell_losses, number_or_none, summarise
+from stgk_cli.evaluation.predictions import CELL, has_labels, levels_of
 from stgk_cli.evaluation.significance import compare_tables, holm
 from stgk_cli.evaluation.splits import Backtest
 
@@ -86,15 +87,64 @@ def group_by_cells(entries: Sequence[Entry]) -> list[list[Entry]]:
     return groups
 
 
-def compare(
-    entries: Sequence[Entry], loss: str = "absolute", pointwise: bool = False
-) -> Comparison:
+def in_common(entries: Sequence[Entry]) -> list[Entry]:
+    """Cut to the cells that all have. Their windows may be numbered differently."""
+    keys = ["node", "time", "horizon"]
+    keys += ["window"] * any(entry.predictions.duplicated(keys).any() for entry in entries)
+    indexes = [pd.MultiIndex.from_frame(entry.predictions[keys]) for entry in entries]
+    shared = reduce(lambda a, b: a[a.isin(b)], indexes)
+    if shared.empty:
+        raise InputError("These runs have no test cell in common.")
+    tables = [
+        x.predictions.iloc[i.get_indexer(shared)] for x, i in zip(entries, indexes, strict=True)
+    ]
+    windows, cut = tables[0]["window"].to_numpy(), []
+    for entry, table in zip(entries, tables, strict=True):
+        lost, metrics = len(entry.predictions) - len(shared), entry.metrics
+        notices.warning(f"{entry.name} loses {lost:,} of its {len(entry.predictions):,} cells.")
+        metrics = (_without_baseline(metrics) if lost else metrics) | {"cells_left_out": lost}
+        table = table.assign(window=windows).reset_index(drop=True)
+        cut.append(replace(entry, predictions=table, metrics=metrics, failed=frozenset()))
+    return cut
+
+
+def _without_baseline(metrics: dict[str, Any]) -> dict[str, Any]:
+    """The figures against the baseline cover all of a run's cells, so they go if some are cut."""
+    return {k: None if k.startswith(("dm_", "baseline")) else x for k, x in metrics.items()}
+
+
+def require_same_levels(tables: Mapping[str, pd.DataFrame], cure: str) -> None:
+    (first, levels), *_ = found = [
+        (name, list(levels_of(x).values())) for name, x in tables.items()
+    ]
+    for name, own in found:
+        if not own:
+            raise InputError(
+                f"'{name}' has no quantiles: its model has no distribution, or it was stored "
+                f"before runs had them. {cure}"
+            )
+        if own != levels:
+            raise InputError(
+                f"'{first}' and '{name}' have different levels. Give both the same `quantiles`."
+            )
+
+
+def require_same_cells(entries: Sequence[Entry], cure: str = "") -> None:
     for other in entries[1:]:
         if difference := mismatch(entries[0], other):
             raise InputError(
                 f"'{entries[0].name}' and '{other.name}' were not tested on the same cells: "
-                f"{difference}.\nRun both with the same data, backtest and seed."
+                f"{difference}.\nRun both with the same data, backtest and seed{cure}."
             )
+
+
+def compare(
+    entries: Sequence[Entry], loss: str = "absolute", pointwise: bool = False
+) -> Comparison:
+    require_same_cells(entries, ", or use --common")
+    if loss in BY_CELL:
+        cure = "Use --loss absolute, or repeat it with --from."
+        require_same_levels({entry.name: entry.predictions for entry in entries}, cure)
     if loss == "log" and mixes_counts(entries):
         raise InputError(
             "The log loss is a probability under a count likelihood and a density under a "
@@ -122,12 +172,9 @@ def compare(
             raise InputError(
                 f"The {loss} loss is undefined for '{entry.name}'. Use --loss absolute."
             )
-        mean = number_or_none(losses.groupby(entry.predictions["window"]).mean().mean())
-        # The test against naive covers all of a run's windows, so it goes if some are cut.
-        kept = {
-            k: None if failed and k.startswith(("dm_", "baseline")) else v
-            for k, v in entry.metrics.items()
-        }
+        means = losses if loss in BY_CELL else losses.groupby(entry.predictions["window"]).mean()
+        mean, kept = number_or_none(means.mean()), entry.metrics
+        kept = _without_baseline(kept) if failed else kept
         runs.append({"name": entry.name, **kept, **summarise(entry.predictions), "loss": mean})
     pairs = list(combinations(entries, 2))
     found = [

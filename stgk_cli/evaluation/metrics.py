@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from stgk_cli.errors import InputError
-from stgk_cli.evaluation.predictions import has_labels
+from stgk_cli.evaluation.predictions import has_labels, levels_of
 
 FIGURES = (
     "mae",
@@ -21,8 +21,12 @@ FIGURES = (
     "crps",
     "nlpd",
     "coverage95",
+    "coverage50",
+    "wis",
+    "wis_log",
 )
 LOSSES = ("absolute", "squared", "percentage", "crps", "log")
+BY_CELL = ("wis", "wis_log")
 
 
 def cell_losses(table: pd.DataFrame, loss: str = "absolute") -> pd.Series:
@@ -38,9 +42,22 @@ def cell_losses(table: pd.DataFrame, loss: str = "absolute") -> pd.Series:
             return cell_losses(table) / table["y"].where(table["y"] != 0).abs()
         case "crps":
             return table["crps"]
+        case "wis" | "wis_log":
+            return _interval_scores(table, logged=loss == "wis_log")
         case "log":
             return -table["log_density"]
-    raise InputError(f"The loss must be one of {', '.join(LOSSES)}.")
+    raise InputError(f"The loss must be one of {', '.join([*LOSSES, *BY_CELL])}.")
+
+
+def _interval_scores(table: pd.DataFrame, logged: bool) -> pd.Series:
+    """The weighted interval score: twice the mean pinball loss over the levels."""
+    levels = levels_of(table)
+    if not levels or (logged and (table["y"] < 0).any()):
+        return pd.Series(np.nan, table.index)
+    values, y = table[list(levels)].to_numpy(float), table[["y"]].to_numpy(float)
+    excess = np.log1p(y) - np.log1p(np.maximum(values, 0.0)) if logged else y - values
+    pinball = excess * (np.array(list(levels.values())) - (excess < 0))
+    return pd.Series(2 * pinball.mean(axis=1), table.index)
 
 
 def by_window(table: pd.DataFrame) -> pd.DataFrame:
@@ -74,6 +91,10 @@ def summarise(table: pd.DataFrame) -> dict[str, Any]:
             figures[f"{name}_ci95"] = half_width(values)
     if "mape" in windows:
         figures["mae_by_cell"] = number_or_none(cell_losses(table).mean())
+        # As the hubs have it, these are means over cells.
+        figures |= {x: number_or_none(cell_losses(table, x).mean()) for x in BY_CELL}
+        if {"q0.25", "q0.75"} <= set(table):
+            figures["coverage50"] = float(table["y"].between(table["q0.25"], table["q0.75"]).mean())
         figures["mape_left_out"] = int((table["y"] == 0).sum())
     return figures
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from stgk_cli.evaluation.metrics import cell_losses
+from stgk_cli.evaluation.metrics import BY_CELL, cell_losses, number_or_none, summarise
 from stgk_cli.evaluation.predictions import COLUMNS, has_labels
-from stgk_cli.evaluation.significance import Significance
+from stgk_cli.evaluation.significance import Significance, compare_tables
+from stgk_cli.evaluation.splits import Backtest
 from stgk_cli.models.base import Fit
 
 
@@ -32,6 +33,7 @@ class Results:
     windows: list[WindowResult]
     metrics: dict[str, Any] = field(default_factory=dict)
     baseline: dict[str, Any] = field(default_factory=dict)  # naive's metrics
+    # naive's, and for forecasts flatline's `wis` and `wis_log`
     baseline_predictions: pd.DataFrame = field(default_factory=_no_predictions)
     test: Significance = field(default_factory=lambda: Significance(0))  # against naive
 
@@ -46,7 +48,10 @@ class Results:
     @cached_property
     def predictions(self) -> pd.DataFrame:
         tables = [window.predictions for window in self.fitted]
-        return pd.concat(tables, ignore_index=True) if tables else _no_predictions()
+        if not tables:
+            return _no_predictions()
+        # Windows that an earlier release finished have no quantiles, and then the run has none.
+        return pd.concat(tables, ignore_index=True, join="inner")
 
     def window_table(self) -> pd.DataFrame:
         rows = [
@@ -66,3 +71,21 @@ class Results:
         ]
         notes = [window.cause or "; ".join(window.fit.flags) for window in self.windows]
         return pd.DataFrame(rows).astype({"iterations": "Int64"}).assign(note=notes)
+
+    def score(self, baseline: pd.DataFrame, backtest: Backtest, **facts: Any) -> None:
+        """Fill in the metrics, and the test against the `baseline` on the same cells."""
+        self.baseline, self.baseline_predictions = summarise(baseline), baseline
+        self.baseline |= {x: number_or_none(baseline[x].mean()) for x in BY_CELL if x in baseline}
+        self.test = compare_tables(self.predictions, baseline, backtest)
+        kept = ("mae", "mae_by_cell", "rmse", "accuracy", *BY_CELL)
+        self.metrics = {
+            "format": 1,
+            **summarise(self.predictions),
+            **{f"baseline_{key}": x for key, x in self.baseline.items() if key in kept},
+            "dm_statistic": self.test.statistic,
+            "dm_p_value": self.test.p_value,
+            "dm_p_robust": self.test.p_robust,
+            **facts,
+            "fit_seconds": sum(window.fit_seconds for window in self.windows),
+            "failed_windows": len(self.failed),
+        }

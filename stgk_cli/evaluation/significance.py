@@ -9,7 +9,7 @@ from scipy import stats
 
 from stgk_cli.evaluation.metrics import cell_losses
 from stgk_cli.evaluation.predictions import as_times
-from stgk_cli.evaluation.splits import Backtest
+from stgk_cli.evaluation.splits import Backtest, Rounds
 
 FEWEST_DEGREES = 4  # below this the robust test can show only enormous differences
 
@@ -89,7 +89,10 @@ def compare_tables(
         return diebold_mariano(losses["a"].to_numpy(), losses["b"].to_numpy(), 1)
     units = as_times(a["time"]) if backtest.unit == "time" else a[backtest.unit]
     means = losses.groupby(units[losses.index], sort=backtest.unit != "node").mean()
-    test = diebold_mariano(means["a"].to_numpy(), means["b"].to_numpy(), backtest.dependence)
+    overlap = backtest.dependence
+    if isinstance(backtest, Rounds) and len(a):  # versions come at any pace
+        overlap = int(a.groupby("time")["window"].nunique().max())
+    test = diebold_mariano(means["a"].to_numpy(), means["b"].to_numpy(), overlap)
     # Neighbours share their errors and all splits share the data, so no test holds its level.
     return replace(test, p_robust=None, degrees=None) if backtest.unit == "node" else test
 

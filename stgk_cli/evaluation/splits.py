@@ -15,6 +15,10 @@ class Split:
     y: np.ndarray
     horizon: np.ndarray  # steps ahead, or 0 for a cell that is not a forecast
 
+    def only(self, kept: np.ndarray) -> "Split":
+        cells = Cells(self.cells.nodes[kept], self.cells.steps[kept])
+        return Split(self.train, cells, self.y[kept], self.horizon[kept])
+
     @property
     def empty(self) -> bool:
         return not len(self.cells) or not self.train.observed.any()
@@ -102,10 +106,41 @@ class Extrapolation(Sliding):
     def split(self, panel: Panel, window: int, seed: int) -> Split:
         end = self.first_step(window) + self.train
         first = self.start if self.expanding else self.first_step(window)
-        test = panel.between(end, end + self.horizon)
-        cells = test.cells(test.observed)
-        horizon = (cells.steps - end).astype(int) + 1
-        return Split(panel.between(first, end), cells, test.values[test.observed], horizon)
+        return _forecast(panel.between(first, end), panel, end, self.horizon)
+
+
+@dataclass(frozen=True)
+class Rounds(Backtest):
+    """A window per version of the data from `first` to `last`, if it has later steps to test."""
+
+    horizon: int
+    first: str | None = None
+    last: str | None = None
+    refit: int = 1
+    versions: tuple[int, ...] = ()  # each window's position among them
+
+    unit = "window"
+    warm_starts = True
+
+    @property
+    def dependence(self) -> int:
+        return self.horizon
+
+    def spans(self, panel: Panel) -> tuple[int, int]:
+        return (max(panel.as_of(k).length for k in self.versions) + self.horizon,) * 2
+
+    def refits(self, window: int) -> bool:
+        return bool(self.refit) and not window % self.refit
+
+    def split(self, panel: Panel, window: int, seed: int) -> Split:
+        train = panel.as_of(self.versions[window])
+        return _forecast(train, panel, int(train.steps[-1]) + 1, self.horizon)
+
+
+def _forecast(train: Panel, panel: Panel, end: int, horizon: int) -> Split:
+    test = panel.between(end, end + horizon)
+    cells = test.cells(test.observed)
+    return Split(train, cells, test.values[test.observed], (cells.steps - end).astype(int) + 1)
 
 
 @dataclass(frozen=True)
@@ -162,5 +197,6 @@ class HeldOutNodes(Backtest):
 BACKTESTS: dict[str, type[Backtest]] = {
     "extrapolation": Extrapolation,
     "interpolation": Interpolation,
+    "rounds": Rounds,
     "nodes": HeldOutNodes,
 }

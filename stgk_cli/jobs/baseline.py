@@ -12,6 +12,7 @@ from stgk_cli.jobs.job import ModelPlan
 from stgk_cli.jobs.loading import Data
 from stgk_cli.jobs.workload import Workload
 from stgk_cli.lazy import require_extra
+from stgk_cli.plugins.code import Code
 from stgk_cli.plugins.model import UsersModel
 from stgk_cli.reading.graphs.positions import NEEDS_COORDINATES
 
@@ -27,11 +28,15 @@ def settle_baseline(call: Call, data: Data, workload: Workload, likelihood: str)
     _check_needs(name, traits, own, data, workload)
     if "history" in traits:
         _check_history(name, traits["history"], own, data, workload)
-    sections = {"model": {"name": option.name, **own, **option.provenance}}
+    arguments, recorded = own, own
+    if "prepare" in traits and not option.users:  # it has files to find
+        arguments, recorded = Code(traits["prepare"]).loaded(own, call, data.panel)
+    sections = {"model": {"name": option.name, **recorded, **option.provenance}}
     if data.panel.classes:
         sections["likelihood"] = {"name": likelihood}
     offered = {"graph": data.graph, "seed": call["seed"], "horizon": workload.horizon}
-    arguments = own | {key: offered[key] for key in traits.get("takes", ())}
+    offered["levels"] = call["quantiles"]
+    arguments = arguments | {key: offered[key] for key in traits.get("takes", ())}
     if option.plugged:
         make = partial(UsersModel, code, arguments, data.graph)
         make()  # so that a wrong class is refused before anything is written

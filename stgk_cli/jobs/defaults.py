@@ -6,6 +6,7 @@ from pathlib import Path
 
 from stgk_cli.config.composing import Call
 from stgk_cli.config.schema import Config, flatten
+from stgk_cli.errors import InputError
 from stgk_cli.jobs.gp.declaring import preset
 from stgk_cli.jobs.loading import Data
 from stgk_cli.store.parameters import saved_kernel
@@ -14,6 +15,7 @@ GENERAL = {
     "dataset.transform": "none",
     "model.node_scale": False,
     "model.intervals": "posterior",
+    "model.revisions": False,
     "backtest.expanding": False,
 }
 # A call that gives one of these asks for what only the papers' kernels have.
@@ -35,8 +37,19 @@ def with_defaults(call: Call, data: Data, command: str, likelihood: str) -> Call
         own = call.catalog.option("kernel", given["kernel"]["name"]).traits.get("defaults", {})
         if own and likelihood == "gaussian":
             defaults |= own
+        if own and data.panel.versions:
+            defaults["model.revisions"] = ends_at_a_version(call, command)
         if own and data.own:
             defaults["backtest.expanding"] = given["backtest"]["train"] is None
+    if given["model"]["revisions"] and not (
+        data.panel.versions and ends_at_a_version(call, command)
+    ):
+        if "model.revisions" not in call.derived:
+            raise InputError(
+                "model.revisions=true needs dataset.version_column, and a forecast or "
+                "backtest=rounds."
+            )
+        given["model"]["revisions"] = False
     if likelihood != "gaussian":
         given["dataset"]["transform"] = "none"
     for key, value in defaults.items():
@@ -44,6 +57,11 @@ def with_defaults(call: Call, data: Data, command: str, likelihood: str) -> Call
         if given[group][name] is None:
             given[group][name] = value
     return replace(call, given=given)
+
+
+def ends_at_a_version(call: Call, command: str) -> bool:
+    """Whether the last training values are the newest that were known, and so not yet revised."""
+    return call["backtest"]["name"] == "rounds" if command == "run" else command != "impute"
 
 
 def _auto_kernel(call: Call, data: Data, command: str, likelihood: str) -> str:
@@ -63,7 +81,4 @@ def _auto_kernel(call: Call, data: Data, command: str, likelihood: str) -> str:
     too_large = len(data.graph) > MOST_NODES or data.panel.values.size > MOST_CELLS
     if call.rules == 1 or too_large or given["sample.method"] == "euler_maruyama":
         return "shek_correlated"
-    fills = command == "impute" or (
-        command == "run" and given["backtest"] in ("interpolation", "nodes")
-    )
-    return "shek_correlated" if fills else "layered"
+    return "shek_correlated" if command == "run" and given["backtest"] == "nodes" else "layered"

@@ -12,6 +12,7 @@ from stgk_cli.evaluation.splits import Backtest
 from stgk_cli.jobs.loading import Data
 from stgk_cli.models.base import Model
 from stgk_cli.plugins.code import Code
+from stgk_cli.store.hub import Hub
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ class Job:
     horizon: int = 0
     sampling: Sampling | None = None
     rules: int = RULES
+    levels: tuple[float, ...] = ()  # of the quantiles to write
+    hub: Hub | None = None
     seed: int = 0
     device: str = "auto"
     report: bool = True

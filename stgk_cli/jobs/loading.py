@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -51,13 +50,15 @@ class Data:
 _last: dict[str, Data] = {}  # the jobs of a sweep mostly share their data
 
 
-def load_data(call: Call, frames: Mapping[str, pd.DataFrame] | None = None) -> Data:
-    """`frames` stand in for the files of `dataset` and `graph`."""
+def load_data(call: Call) -> Data:
     option, graph = call.option("dataset"), call["graph"] | {"eigenpairs": None}
     dataset = {"name": option.name, "transform": call["dataset"]["transform"] or "none"}
     dataset |= call.arguments("dataset") | option.provenance
     offered = {"seed": call["seed"], "directed": graph["directed"]}
     taken = {key: offered[key] for key in option.traits.get("takes", ())}
+    frames = {
+        x: call.frames[f"{x}.path"] for x in ("dataset", "graph") if f"{x}.path" in call.frames
+    }
     if frames:
         tables = {group: from_frame(frame, f"the {group} table") for group, frame in frames.items()}
         return _assemble(option, dataset, graph, taken, tables)

@@ -11,17 +11,18 @@ from typing import Any
 
 from stgk_cli.backend import expect_device
 from stgk_cli.config.composing import Call
-from stgk_cli.config.schema import CONFIG_FORMAT, flatten
+from stgk_cli.config.schema import CONFIG_FORMAT, HubConfig, flatten
 from stgk_cli.errors import InputError, notices
 from stgk_cli.jobs.baseline import settle_baseline
 from stgk_cli.jobs.defaults import GENERAL, with_defaults
 from stgk_cli.jobs.gp.settle import settle_gp
 from stgk_cli.jobs.job import Job, Sampling
 from stgk_cli.jobs.likelihoods import settle_likelihood
-from stgk_cli.jobs.loading import Data, load_data
+from stgk_cli.jobs.loading import load_data
 from stgk_cli.jobs.plot_times import settle_plot_times
 from stgk_cli.jobs.workload import settle_workload
 from stgk_cli.jobs.wrapping import wrap
+from stgk_cli.store.hub import Hub
 
 DERIVABLE = (
     "solver",
@@ -40,9 +41,9 @@ DERIVABLE = (
 )
 
 
-def settle(call: Call, command: str = "run", data: Data | None = None) -> Job:
+def settle(call: Call, command: str = "run") -> Job:
     expect_device(call["device"])
-    likelihood, data = settle_likelihood(call.given, data or load_data(call))
+    likelihood, data = settle_likelihood(call.given, load_data(call))
     for line in data.alarms:
         notices.warning(line)
     before, call = flatten(call.given), with_defaults(call, data, command, likelihood)
@@ -55,6 +56,15 @@ def settle(call: Call, command: str = "run", data: Data | None = None) -> Job:
     config: dict[str, Any] = {"format": CONFIG_FORMAT, **data.settled, **workload.config}
     config |= model.sections
     general = {key: call[key] for key in ("report", "device", "seed")}
+    levels, hub = tuple(sorted(set(call["quantiles"]))), HubConfig(**call["hub"])
+    if command in ("run", "forecast") and not data.panel.classes:
+        config["quantiles"] = list(levels)
+    if workload.horizon and command != "sample":
+        config["hub"] = call["hub"]
+    elif hub.target:
+        raise InputError(
+            "hub.csv holds forecasts. Use stgk forecast, or a backtest that forecasts."
+        )
     surfaces = {}
     if model.is_field and command != "sample":
         config["plot_times"] = call["plot_times"]
@@ -77,6 +87,8 @@ def settle(call: Call, command: str = "run", data: Data | None = None) -> Job:
         workload.horizon,
         Sampling(**config["sample"]) if command == "sample" else None,
         call.rules,
+        levels=tuple(config.get("quantiles", ())),
+        hub=Hub(hub.target, hub.first_horizon) if hub.target else None,
         surfaces=surfaces,
         surfaces_chosen=bool(config.get("plot_times")),
         **general,
@@ -100,7 +112,7 @@ def require_used(keys: Iterable[str], configs: Sequence[dict[str, Any]]) -> None
         if group not in used:
             notices.warning(f"{key} is not used here.")
             continue
-        chosen = ",".join(dict.fromkeys(c[group]["name"] for c in configs if group in c))
+        chosen = ",".join(dict.fromkeys(c[group].get("name", "") for c in configs if group in c))
         siblings = sorted(
             known for known in used if known.startswith(f"{group}.") and known[-1] != "_"
         )

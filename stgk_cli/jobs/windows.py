@@ -7,7 +7,8 @@ import numpy as np
 
 from stgk_cli.data.panel import Panel
 from stgk_cli.errors import InputError
-from stgk_cli.evaluation.splits import BACKTESTS, Backtest
+from stgk_cli.evaluation.splits import BACKTESTS, Backtest, Rounds
+from stgk_cli.reading.tables.dates import within
 
 Values = dict[str, Any]
 
@@ -16,6 +17,8 @@ def settle_backtest(given: Values, panel: Panel) -> tuple[Backtest, Values]:
     name = given["name"]
     if name == "auto":
         name = "nodes" if panel.static else "extrapolation"
+    if name == "rounds":
+        return _settle_rounds(given, panel)
     values = {field.name: given[field.name] for field in fields(BACKTESTS[name])}
     if name == "nodes":
         _settle_nodes(values, int(np.count_nonzero(panel.observed.any(axis=0))))
@@ -27,6 +30,27 @@ def settle_backtest(given: Values, panel: Panel) -> tuple[Backtest, Values]:
         _settle_sliding(values, panel.length, sliding=name == "extrapolation")
         _check_sliding(values, panel.length)
     return BACKTESTS[name](**values), {"name": name, **values}
+
+
+def _settle_rounds(given: Values, panel: Panel) -> tuple[Backtest, Values]:
+    if panel.versions is None:
+        raise InputError("backtest=rounds needs data with versions. Set dataset.version_column.")
+    values = {key: given[key] for key in ("horizon", "first", "last", "refit")}
+    _default(values, "horizon", 4)
+    dates, inside = panel.versions.dates, np.ones(len(panel.versions.dates), dtype=bool)
+    for key in (key for key in ("first", "last") if values[key] is not None):
+        inside &= within(dates, values[key], f"backtest.{key}", key == "first")
+    trial = Rounds(len(dates), **values, versions=tuple(range(len(dates))))
+    versions = [k for k in np.flatnonzero(inside).tolist() if not trial.split(panel, k, 0).empty]
+    if not versions:
+        labels = panel.versions.labels()
+        raise InputError(
+            f"No version has later values to test. The versions run from {labels[0]} to "
+            f"{labels[-1]}; check backtest.first and backtest.last."
+        )
+    versions = versions[: given["windows"]]
+    values["windows"] = len(versions)
+    return Rounds(**values, versions=tuple(versions)), {"name": "rounds", **values}
 
 
 def _default(values: Values, key: str, value: int) -> int:

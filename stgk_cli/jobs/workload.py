@@ -8,7 +8,7 @@ import numpy as np
 
 from stgk_cli.data.panel import Panel
 from stgk_cli.errors import InputError
-from stgk_cli.evaluation.splits import Backtest, Extrapolation
+from stgk_cli.evaluation.splits import Backtest, Extrapolation, Rounds
 from stgk_cli.jobs.loading import Data
 from stgk_cli.jobs.windows import settle_backtest
 
@@ -35,7 +35,7 @@ class Workload:
     @property
     def uneven(self) -> bool:
         """Whether its windows differ in length."""
-        return isinstance(self.backtest, Extrapolation) and self.backtest.expanding
+        return isinstance(self.backtest, Rounds) or getattr(self.backtest, "expanding", False)
 
     @property
     def fits(self) -> int:
@@ -49,7 +49,7 @@ def settle_workload(given: dict[str, Any], data: Data, command: str) -> Workload
         backtest, config = settle_backtest(given["backtest"], panel)
         splits = (backtest.split(panel, w, given["seed"]) for w in range(backtest.windows))
         sizes = _largest(split.train for split in splits if not split.empty)
-        ahead = backtest.horizon if isinstance(backtest, Extrapolation) else 0
+        ahead = backtest.horizon if isinstance(backtest, Extrapolation | Rounds) else 0
         return Workload(
             command, {"backtest": config}, backtest, ahead, *backtest.spans(panel), *sizes
         )

@@ -11,6 +11,7 @@ from stgk_cli.jobs.loading import Data
 from stgk_cli.models.base import Model
 from stgk_cli.models.predictives.transforms import TRANSFORMS
 from stgk_cli.models.wrappers.calibrated import Calibrated, Plausible
+from stgk_cli.models.wrappers.revised import Revised
 from stgk_cli.models.wrappers.scaled import NodeScaled
 from stgk_cli.models.wrappers.transformed import AutoTransformed, Transformed
 
@@ -19,9 +20,13 @@ def wrap(plan: ModelPlan, call: Call, data: Data, likelihood: str) -> ModelPlan:
     option, transform = call.option("model"), call["dataset"]["transform"]
     if call["backtest"]["refit"] != 1 and plan.solver is None and option.name != "naive":
         notices.warning(f"model={option.name} cannot keep its parameters, and fits every window.")
-    if not option.traits.get("transformed", True):
+    if not option.traits.get("wrapped", True):
         return plan
-    offered = ["node_scale", *(["intervals"] if plan.solver else [])]
+    offered = ["revisions", *(["intervals"] if plan.solver else [])]
+    if option.traits.get("transformed", True):
+        offered.append("node_scale")
+    else:
+        transform = "none"
     own = {key: call["model"][key] for key in offered if key not in option.keys}
     scaled, calibrated = own.get("node_scale"), own.get("intervals") == "calibrated"
     if (scaled or calibrated) and (likelihood != "gaussian" or data.panel.static):
@@ -34,9 +39,11 @@ def wrap(plan: ModelPlan, call: Call, data: Data, likelihood: str) -> ModelPlan:
         wrappers.append(partial(AutoTransformed, saved=plan.saved_choices.get("transform")))
     elif transform != "none":
         wrappers.append(partial(Transformed, transform=TRANSFORMS[transform]))
-    wrappers += [Plausible] * calibrated
+    wrappers += [Plausible] * calibrated + [Revised] * bool(own.get("revisions"))
 
-    cures = ["dataset.transform=auto"] * (transform == "none" and not (data.panel.values < 0).any())
+    cures = ["dataset.transform=auto"] * (
+        "node_scale" in own and transform == "none" and not (data.panel.values < 0).any()
+    )
     if plan.solver:
         cures += ["model.node_scale=true"] * (not scaled)
         cures += ["model.intervals=calibrated"] * (not calibrated)

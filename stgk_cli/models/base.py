@@ -35,6 +35,10 @@ class Model(ABC):
     @abstractmethod
     def predict(self, cells: Cells) -> Predictive: ...
 
+    def covers(self, cells: Cells) -> np.ndarray:
+        """Which of these it has a prediction for. Only other people's forecasts lack some."""
+        return np.ones(len(cells), dtype=bool)
+
     def condition(self, panel: Panel, fit: Fit) -> Fit:
         """Keep the parameters of `fit`, and take new data. A model that cannot is fitted anew."""
         return self.fit(panel, fit)

@@ -18,7 +18,7 @@ from stgk_cli.evaluation.results import Results
 from stgk_cli.files import write_json, write_text
 from stgk_cli.reading.tables.writing import write_csv
 from stgk_cli.report import verdicts, wording
-from stgk_cli.report.plots import errors, maps, series, style
+from stgk_cli.report.plots import errors, maps, quantiles, series, style
 
 
 @dataclass
@@ -83,10 +83,19 @@ def run_plots(name: str, results: Results, panel: Panel, graph: Graph, unit: str
         Plot("errors", "Where the errors fall", by_time),
         Plot("nodes", "Error by node", lambda: maps.maps(graph, {measure: by_node})),
     ]
+    plots += quantile_plots(results)
     if table["pit"].notna().all():
         hint = "A U shape means that the intervals are too narrow, and a hump too wide."
         plots.append(Plot("calibration", "Calibration", lambda: errors.calibration(table), hint))
     return plots
+
+
+def quantile_plots(results: Results) -> list[Plot]:
+    if not (results.metrics["wis"] and results.metrics["baseline_wis"]):
+        return []
+    draw = partial(quantiles.relative_scores, results.predictions, results.baseline_predictions)
+    hint = "Below 1 it beats flatline. A window stands at its first forecast time."
+    return [Plot("relative_wis", "The weighted interval score over flatline's", draw, hint)]
 
 
 def _against_truth(table: pd.DataFrame, panel: Panel, unit: str) -> Plot:

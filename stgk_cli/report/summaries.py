@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from stgk_cli.evaluation.comparison import Comparison
+from stgk_cli.evaluation.predictions import apart
 from stgk_cli.evaluation.results import Results
 from stgk_cli.evaluation.splits import Backtest
 from stgk_cli.report import terminal, verdicts, wording
@@ -30,7 +31,9 @@ def show_comparison(comparison: Comparison) -> None:
 
 def show_product(path: Path, table: pd.DataFrame, warnings: Sequence[str]) -> None:
     if len(table):
-        terminal.table(wording.frame_rows(table.head(5).dropna(axis="columns", how="all")))
+        terminal.table(
+            wording.frame_rows(apart(table)[0].head(5).dropna(axis="columns", how="all"))
+        )
         print()
     else:
         print("No cell is missing.")

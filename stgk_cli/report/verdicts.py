@@ -90,8 +90,9 @@ def run_warnings(results: Results, backtest: Backtest, panel: Panel, cure: str) 
             f"{len(results.failed)} of {total} windows failed and are left out of the figures. "
             f"Window {first.window}: {first.cause}"
         )
-    if empty := [window.window for window in results.windows if window.status == "empty"]:
-        lines.append(f"No training or no test values, so left out: window {abridge(empty)}.")
+    for cause in {window.cause for window in results.windows if window.status == "empty"}:
+        empty = [window.window for window in results.windows if window.cause == cause]
+        lines.append(f"Window {abridge(empty)} is left out: {cause}.")
     flags = Counter(x for window in results.windows for x in fit_warnings(window.fit.flags))
     lines += [f"In {count} of {total} windows: {flag}." for flag, count in flags.most_common(4)]
     if not results.fitted:

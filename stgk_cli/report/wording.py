@@ -17,6 +17,8 @@ HEADINGS = {
     "mape": "MAPE",
     "rmse": "RMSE",
     "crps": "CRPS",
+    "wis": "WIS",
+    "wis_log": "log WIS",
     "nlpd": "NLPD",
     "coverage95": "95% coverage",
 }
@@ -58,11 +60,25 @@ def _misleading(table: pd.DataFrame) -> list[str]:
 
 def run_rows(name: str, results: Results, brief: bool = False) -> Rows:
     runs = [{"name": name, **results.metrics}, {"name": "naive", **results.baseline}]
-    return metric_rows(runs, ["nlpd", *_misleading(results.predictions)] if brief else [])
+    hubs = {key: runs[1].pop(key, None) for key in ("wis", "wis_log")}
+    runs += [{"name": "flatline", **hubs}] * bool(hubs["wis"] and results.metrics["wis"])
+    runs = [run for run in runs if run is runs[0] or run["name"] != name]
+    return metric_rows(
+        runs,
+        [
+            "nlpd",
+            "wis_log",
+            *["crps"] * bool(results.metrics["wis"]),
+            *_misleading(results.predictions),
+        ]
+        if brief
+        else [],
+    )
 
 
 def ranking_rows(comparison: Comparison) -> Rows:
     without = _misleading(comparison.entries[0].predictions) * (comparison.loss != "percentage")
+    without += ["wis_log"] * (comparison.loss != "wis_log")
     return metric_rows(comparison.runs, without + ["nlpd"] * mixes_counts(comparison.entries))
 
 

@@ -4,16 +4,17 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
+import numpy as np
 import pandas as pd
 
 from stgk_cli.backend import choose_device
 from stgk_cli.errors import FitError
-from stgk_cli.evaluation.metrics import summarise
-from stgk_cli.evaluation.predictions import score_window
+from stgk_cli.evaluation.metrics import BY_CELL, cell_losses
+from stgk_cli.evaluation.predictions import apart, levels_of, score_window
 from stgk_cli.evaluation.results import Results, WindowResult
-from stgk_cli.evaluation.significance import compare_tables
 from stgk_cli.jobs.job import Job
 from stgk_cli.models.base import Fit, Model
+from stgk_cli.models.baselines.flatline import Flatline
 from stgk_cli.models.baselines.naive import Naive
 
 
@@ -54,35 +55,42 @@ def _run_window(job: Job, model: Model, window: int, earlier: Fit | None) -> Win
             else:
                 fit = model.condition(split.train, earlier)
             fit_seconds = time.perf_counter() - began
-            predictions = score_window(window, split, model.predict(split.cells), seed)
+            asked, split = len(split.cells), split.only(model.covers(split.cells))
+            if split.empty:
+                return WindowResult(window, "empty", cause="the file has no forecast of this round")
+            predictions = score_window(window, split, model.predict(split.cells), seed, job.levels)
     except FitError as error:
         return WindowResult(window, "failed", time.perf_counter() - began, cause=str(error))
+    if len(split.cells) < asked:
+        fit.flags.append("the file lacks some cells, which are left out")
+    if predictions["log_density"].isna().any() and predictions["log_density"].notna().any():
+        fit.flags.append("NLPD leaves out test values below 0, which the model ruled out")
+    if split.train.versions:
+        fit.choices["version"] = split.train.versions.labels()[-1]
     return WindowResult(window, "ok", time.perf_counter() - began, fit_seconds, fit, predictions)
 
 
+def _baseline(job: Job, result: WindowResult) -> pd.DataFrame:
+    """On the cells that the window's model predicted."""
+    split = job.backtest.split(job.data.panel, result.window, job.seed)
+    if len(split.cells) > len(result.predictions):
+        tables = split.train.name_cells(split.cells), result.predictions[["node", "time"]]
+        split = split.only(
+            pd.MultiIndex.from_frame(tables[0]).isin(pd.MultiIndex.from_frame(tables[1]))
+        )
+    # Flatline's median is naive's prediction.
+    levels = list(levels_of(result.predictions).values()) or job.levels
+    model = Flatline() if job.horizon and levels and not job.data.panel.classes else Naive()
+    model.fit(split.train)
+    table = score_window(result.window, split, model.predict(split.cells), job.seed, levels)
+    scores = {name: cell_losses(table, name) for name in BY_CELL if levels_of(table)}
+    return apart(table)[0].assign(lower=np.nan, upper=np.nan, **scores)
+
+
 def assess(job: Job, windows: Sequence[WindowResult], device: str) -> Results:
-    """The metrics, and the test against `naive` on the same cells."""
-    results = Results(list(windows))
-    naive = Naive()
-    tables = [_run_window(job, naive, w.window, None).predictions for w in results.fitted]
+    results, model = Results(list(windows)), job.model
+    tables = [_baseline(job, window) for window in results.fitted]
     baseline = pd.concat(tables, ignore_index=True) if tables else results.predictions
-    results.baseline, results.baseline_predictions = summarise(baseline), baseline
-    results.test = compare_tables(results.predictions, baseline, job.backtest)
-    results.metrics = {
-        "format": 1,
-        **summarise(results.predictions),
-        **{
-            f"baseline_{k}": x
-            for k, x in results.baseline.items()
-            if k in ("mae", "mae_by_cell", "rmse", "accuracy")
-        },
-        "dm_statistic": results.test.statistic,
-        "dm_p_value": results.test.p_value,
-        "dm_p_robust": results.test.p_robust,
-        "solver": job.model.solver,
-        "exact": not job.model.approximations,
-        "device": device,
-        "fit_seconds": sum(window.fit_seconds for window in windows),
-        "failed_windows": len(results.failed),
-    }
+    facts = {"solver": model.solver, "exact": not model.approximations, "device": device}
+    results.score(baseline, job.backtest, **facts)
     return results

@@ -27,7 +27,7 @@ def _layers_plot(job: Job, panel: Panel, fit: Fit) -> Plot:
     model = job.model.build()
     model.condition(panel, fit)
     learned = resolve("models.gp.layers:explain")(model.core, job.horizon)
-    transform = fit.choices.get("transform", job.data.settled["dataset"]["transform"])
+    transform = str(fit.choices.get("transform", job.data.settled["dataset"]["transform"]))
     words = layers.in_words(learned, transform, panel.timeline.describe_step())
     return Plot(
         "layers", "What was learned", partial(layers.figure, learned, panel), "\n".join(words)

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.errors import InputError
+from stgk_cli.evaluation.predictions import quantile_columns
 from stgk_cli.jobs.job import Job
 from stgk_cli.models.base import Fit
 from stgk_cli.runs.backtest import on_device
@@ -36,7 +38,13 @@ def _predict(job: Job, cells: Cells) -> Product:
     with on_device(job), job.model.blamed():
         model = job.model.build()
         fit = model.fit(panel)
-        summary = model.predict(cells).summary()
+        if not (covered := model.covers(cells)).all():
+            node, time = panel.name_cells(cells)[~covered].iloc[0]
+            raise InputError(f"The file has no forecast for {node} at {time}, from this round.")
+        predictive = model.predict(cells)
+        summary = predictive.summary()
+        if quantiles := quantile_columns(predictive, job.levels):
+            summary |= {"horizon": np.ceil(cells.steps - panel.steps[-1]).astype(int), **quantiles}
     table = panel.name_cells(cells).assign(**summary)
     return Product(table.reindex(columns=list(dict.fromkeys([*COLUMNS, *summary]))), fit)
 

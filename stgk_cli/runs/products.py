@@ -8,13 +8,12 @@ from matplotlib.figure import Figure
 
 from stgk_cli.errors import harmless
 from stgk_cli.jobs.job import Job
-from stgk_cli.reading.tables.writing import write_csv
 from stgk_cli.report import terminal
 from stgk_cli.report.plots import maps, series, style
 from stgk_cli.runs import predicting
 from stgk_cli.runs.model_plots import model_plots
 from stgk_cli.runs.predicting import Product
-from stgk_cli.runs.run import describe_job, folder_for
+from stgk_cli.runs.run import describe_job, folder_for, save_submission
 from stgk_cli.store.parameters import write_parameters
 
 FILES = {"forecast": "forecast", "impute": "imputed", "sample": "samples"}
@@ -28,7 +27,8 @@ def produce(job: Job, path: Path | None) -> tuple[Path, Product]:
         with terminal.progress(f"{job.command} {job.model.label}", 1) as advance:
             product = getattr(predicting, job.command)(job)
             advance()
-        write_csv(folder.path / f"{stem}.csv", product.table)
+        folder.save_table(stem, product.table)
+        save_submission(job, folder, product.table)
         if product.fit.parameters:
             write_parameters(folder.path, product.fit, job.config, job.data.panel.nodes)
         if len(product.table) and job.report:

@@ -5,11 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from stgk_cli.backend import choose_device
 from stgk_cli.config.composing import Call
-from stgk_cli.errors import harmless
+from stgk_cli.errors import harmless, notices
+from stgk_cli.evaluation.predictions import levels_of
 from stgk_cli.evaluation.results import Results
 from stgk_cli.jobs.job import Job
+from stgk_cli.reading.tables.writing import write_csv
 from stgk_cli.report import terminal, verdicts
 from stgk_cli.runs import warnings
 from stgk_cli.runs.backtest import assess, on_device, run_windows
@@ -48,6 +52,13 @@ def folder_for(job: Job, path: Path | None, about: dict[str, Any]) -> RunFolder:
     return RunFolder(path or new_folder(f"{prefix}{job.model.label}-{job.data.name}"))
 
 
+def save_submission(job: Job, folder: RunFolder, table: pd.DataFrame) -> None:
+    if job.hub and levels_of(table):
+        write_csv(folder.path / "hub.csv", job.hub.submission(table, job.data.panel))
+    elif job.hub:
+        notices.warning(f"No hub.csv is written, since {job.model.label} has no quantiles here.")
+
+
 def run_job(
     job: Job,
     path: Path | None,
@@ -71,6 +82,7 @@ def run_job(
             last = results.fitted[-1].fit
             write_parameters(folder.path, last, job.config, job.data.panel.nodes)
         folder.save_results(results)
+        save_submission(job, folder, results.predictions)
         reported = folder.about()["status"] == "finished" and (folder.path / "report.html").exists()
         if job.report and (job.surfaces_chosen or not reported):
             with harmless("The report"):

@@ -5,7 +5,14 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-INCIDENTAL = ("device", "report", "plot_times")  # a run may be resumed on another device
+INCIDENTAL = (
+    "device",
+    "report",
+    "plot_times",
+    "hub.target",
+    "hub.first_horizon",
+)  # to its predictions
+HUB_LEVELS = (0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99)
 # Each key that format 1's first release lacked, with the value at which a run behaves as it did
 # then. A run that lacks the key and a run that has that value are the same run.
 LATER_KEYS: dict[str, Any] = {
@@ -13,6 +20,12 @@ LATER_KEYS: dict[str, Any] = {
     "model.intervals": "posterior",
     "backtest.expanding": False,
     "backtest.refit": 1,
+    "dataset.version_column": None,
+    "model.revisions": False,
+    "quantiles": list(HUB_LEVELS),
+    **dict.fromkeys(
+        ["backtest.first", "backtest.last", "model.path", "model.weights", "model.revision"]
+    ),
 }
 
 

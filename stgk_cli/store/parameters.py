@@ -56,7 +56,7 @@ def write_parameters(
         for name, x in fit.parameters.items()
     }
     content = {"format": FORMAT, "model": _meaning(config), "parameters": named}
-    chosen = {key: x for key, x in fit.choices.items() if isinstance(x, str)}
+    chosen = {key: x for key, x in fit.choices.items() if key == "transform"}
     write_json(folder / FILE, content | ({"choices": chosen} if chosen else {}))
 
 

@@ -17,7 +17,8 @@ import yaml
 from stgk_cli import __version__
 from stgk_cli.errors import InputError, PluginError, abridge
 from stgk_cli.evaluation.comparison import Entry
-from stgk_cli.evaluation.predictions import COLUMNS, in_order
+from stgk_cli.evaluation.metrics import BY_CELL
+from stgk_cli.evaluation.predictions import CELL, COLUMNS, apart, in_order
 from stgk_cli.evaluation.results import Results, WindowResult
 from stgk_cli.evaluation.splits import BACKTESTS
 from stgk_cli.files import write_json, write_text
@@ -102,9 +103,18 @@ class RunFolder(Folder):
         return finished
 
     def save_results(self, results: Results) -> None:
-        write_csv(self.path / "predictions.csv", results.predictions)
+        self.save_table("predictions", results.predictions)
+        baseline = results.baseline_predictions
+        write_csv(self.path / "baseline.csv", baseline.filter([*CELL, "prediction", *BY_CELL]))
         write_csv(self.path / "windows.csv", results.window_table())
         write_json(self.path / "metrics.json", results.metrics)
+
+    def save_table(self, name: str, table: pd.DataFrame) -> None:
+        """Its quantiles go into a file of their own."""
+        rest, quantiles = apart(table)
+        write_csv(self.path / f"{name}.csv", rest)
+        if quantiles is not None:
+            write_csv(self.path / "quantiles.csv", quantiles)
 
     def has_results(self) -> bool:
         return (self.path / "metrics.json").is_file()
@@ -121,7 +131,7 @@ class RunFolder(Folder):
     def metrics(self) -> dict[str, Any]:
         return read_json(self.path / "metrics.json")
 
-    def _table(self, name: str, texts: list[str], required: list[str]) -> pd.DataFrame:
+    def table(self, name: str, texts: list[str], required: list[str]) -> pd.DataFrame:
         try:
             table = read_written_csv(self.path / name, texts)
         except (OSError, ValueError) as error:
@@ -132,10 +142,23 @@ class RunFolder(Folder):
 
     def predictions(self) -> pd.DataFrame:
         labels = ["y", "prediction"] * ("accuracy" in self.metrics())
-        return self._table("predictions.csv", ["node", "time", *labels], COLUMNS)
+        return self._with_quantiles(
+            self.table("predictions.csv", ["node", "time", *labels], COLUMNS)
+        )
+
+    def forecast(self) -> pd.DataFrame:
+        return self._with_quantiles(self.table("forecast.csv", ["node", "time"], ["prediction"]))
+
+    def _with_quantiles(self, table: pd.DataFrame) -> pd.DataFrame:
+        if not (self.path / "quantiles.csv").exists():
+            return table
+        quantiles = self.table("quantiles.csv", ["node", "time"], ["node", "time", "horizon"])
+        if not quantiles[["node", "time"]].equals(table[["node", "time"]]):
+            raise InputError(f"{self.path / 'quantiles.csv'} is damaged: it has other cells.")
+        return table.join(quantiles.drop(columns=table.columns, errors="ignore"))
 
     def windows(self) -> pd.DataFrame:
-        return self._table("windows.csv", ["status", "note"], ["window", "status"])
+        return self.table("windows.csv", ["status", "note"], ["window", "status"])
 
     def entry(self, name: str) -> Entry:
         if not self.has_results():

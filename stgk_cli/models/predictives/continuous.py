@@ -148,11 +148,14 @@ class Warped(Continuous):
     def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
         if self.transform.floor is None:
             return super().score(y, uniform)
+        # The training cells may all be above 0, and a later value below.
+        below, y = np.maximum(-y, 0.0), np.maximum(y, 0.0)
         z, on_mass = self.score_of(y), y == 0
+        log_density = np.where(on_mass, log_ndtr(z), self.log_density(y + on_mass))
         return {
-            "crps": self.crps(y, self.inner.score_of(self.transform.floor)),
-            "log_density": np.where(on_mass, log_ndtr(z), self.log_density(y + on_mass)),
-            "pit": np.where(on_mass, uniform, 1.0) * ndtr(z),
+            "crps": self.crps(y, self.inner.score_of(self.transform.floor)) + below,
+            "log_density": np.where(below, -np.inf, log_density),
+            "pit": np.where(on_mass, uniform * (below == 0), 1.0) * ndtr(z),
         }
 
 
@@ -167,7 +170,10 @@ class Rounded(Predictive):
         return self.inner.quantiles(levels).round() + 0.0
 
     def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
-        bottom = self.from_zero & (y <= 0)
-        below = np.where(bottom, 0.0, ndtr(self.inner.score_of(np.where(bottom, y, y - 0.5))))
-        pit = below + uniform * (ndtr(self.inner.score_of(y + 0.5)) - below)
+        floor = 0.0 if self.from_zero else -np.inf
+        below, up_to = (
+            np.where(edge < floor, 0.0, ndtr(self.inner.score_of(np.maximum(edge, floor))))
+            for edge in (y - 0.5, y + 0.5)
+        )
+        pit = below + uniform * (up_to - below)
         return self.inner.score(y, uniform) | {"pit": pit}

@@ -37,6 +37,9 @@ class Wrapper(Model):
     def assume(self, panel: Panel, fit: Fit | None = None) -> Fit:
         return self.inner.assume(self.forward(panel), fit)
 
+    def covers(self, cells: Cells) -> np.ndarray:
+        return self.inner.covers(cells)
+
     def predict(self, cells: Cells) -> Predictive:
         return self.inner.predict(cells)
 

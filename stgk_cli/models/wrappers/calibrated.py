@@ -111,7 +111,7 @@ class Plausible(Wrapper):
 
 def _bend(knee: np.ndarray) -> Transform:
     def beyond(y: np.ndarray) -> np.ndarray:
-        return np.clip(y / knee - 1, 0, 600)
+        return np.clip(y / knee - 1, 0, 200)
 
     def inverse(z: np.ndarray) -> np.ndarray:
         return np.minimum(z, knee) + knee * np.log(np.clip(z / knee, 1, 1e260))

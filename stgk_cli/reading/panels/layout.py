@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stgk_cli.errors import InputError, abridge, notices
 from stgk_cli.reading.graphs.positions import coordinate_columns
@@ -32,6 +33,7 @@ TIME_NAMES = {
     *DATE_PARTS[0],
     "week",
 }
+VERSION_NAMES = {"as_of", "issue", "version", "release_date", "report_date"}
 NODE_NAMES = {
     *("node", "node_id", "id", "name", "code", "fips", "zip", "place", "area", "location"),
     *("region", "state", "county", "district", "country", "city", "town"),
@@ -74,6 +76,8 @@ def find_layout(table: Table, options: Mapping[str, Any], numbers: NumberFormat)
     ignored = {
         table.find(name, "dataset.ignore_columns") for name in options["ignore_columns"] or ()
     }
+    if options["version_column"] is not None:
+        ignored.add(table.find(options["version_column"], "dataset.version_column"))
     node, value = (
         None if options[key] is None else table.find(options[key], f"dataset.{key}")
         for key in ("node_column", "value_column")
@@ -91,6 +95,8 @@ def find_layout(table: Table, options: Mapping[str, Any], numbers: NumberFormat)
         node = _node_column(table, node, [k for k in texts or named if k not in dated])
         return Layout([], node, dated, dated_header=True)
     times = len(table.distinct(time[0])[1]) if len(time) == 1 else _count_times(table, time)
+    if options["version_column"] is not None and time:  # versions repeat a wide file's times too
+        times = _count_times(table, [*time, table.find(options["version_column"], "")])
     repeating = bool(time) and times <= 0.7 * len(table)
     static = not time and bool(named or texts[:1] == free[:1] != [])
     if node is None and value is None and not (repeating or static or set(texts) & set(named)):
@@ -108,7 +114,8 @@ def find_layout(table: Table, options: Mapping[str, Any], numbers: NumberFormat)
 
 
 def _count_times(table: Table, columns: list[int]) -> int:
-    return len(np.unique([table.distinct(k)[0] for k in columns], axis=1).T) if columns else 0
+    codes = pd.DataFrame({k: table.distinct(k)[0] for k in columns})
+    return len(codes.drop_duplicates())
 
 
 def _one(table: Table, found: list[int], what: str, option: str) -> int:
@@ -145,6 +152,12 @@ def _time_columns(table: Table, given: list[str] | str | None, free: list[int]) 
 
     written = [k for k in free if table.columns[k].dtype != float]
     if dated := [k for k in written if is_dated(k)]:
+        versions = [table.header[k] for k in dated if fold(table.header[k]) in VERSION_NAMES]
+        if len(dated) > 1 and versions:
+            raise InputError(
+                f"{table.source} seems to hold several versions of its data. If so, set "
+                f"dataset.version_column={versions[0]}. Otherwise choose with dataset.time_column."
+            )
         return [_one(table, dated, "the times", "dataset.time_column")]
     by_name = {fold(table.header[k]): k for k in free if fold(table.header[k]) in TIME_NAMES}
     for parts in DATE_PARTS:

@@ -9,12 +9,13 @@ import pandas as pd
 
 from stgk_cli.data.graph import name_order
 from stgk_cli.data.panel import Panel
+from stgk_cli.data.versions import Versions
 from stgk_cli.errors import InputError, notices, suggest
 from stgk_cli.reading.graphs.positions import Positions, read_positions
 from stgk_cli.reading.panels.grid import find_steps, full_grid
 from stgk_cli.reading.panels.layout import Layout, find_layout, lacks_header
 from stgk_cli.reading.panels.reshaping import reshape
-from stgk_cli.reading.tables.dates import Times, parse_times, read_times
+from stgk_cli.reading.tables.dates import Times, parse_times, read_times, within
 from stgk_cli.reading.tables.names import fold, unify
 from stgk_cli.reading.tables.numbers import MISSING, NumberFormat
 from stgk_cli.reading.tables.table import Table
@@ -87,12 +88,28 @@ def read_panel(table: Table, options: Mapping[str, Any]) -> Reading:
     row_of[kept] = np.searchsorted(grid, steps)
     targets = row_of[time_of[cells]] * len(nodes) + node_of[cells]
     panel = Panel(np.full((len(grid), len(nodes)), np.nan), tuple(nodes), grid, timeline, classes)
-    _fill(panel, targets, values[cells], lambda k: place(cells[k]))
-    if options["absent"] == "zero":
-        _zero_absent(panel, targets, options["cumulative"])
+
+    def finish(panel: Panel, listed: np.ndarray) -> Panel:
+        if options["absent"] == "zero":
+            _zero_absent(panel, listed, options["cumulative"])
+        return reshape(panel, options)
 
     facts = {**table.facts, "layout": layout.describe(table)}
-    reading = Reading(reshape(panel, options), facts)
+    if options["version_column"] is None:
+        _fill(panel, targets, values[cells], cells, place)
+        panel = finish(panel, targets)
+    else:
+        column = table.find(options["version_column"], "dataset.version_column")
+        codes, stamps = read_times(table, [column], options["date_order"])
+        positions, dates = pd.factorize(pd.Index(stamps), sort=True)
+        version = positions[codes][cells // len(layout.values)]
+        for own in pd.Series(version).groupby(version).indices.values():  # for its check of repeats
+            scratch = replace(panel, values=panel.values.copy())
+            _fill(scratch, targets[own], values[cells[own]], cells[own], place)
+        versions = Versions.of(dates, panel, version, targets, values[cells], finish=finish)
+        panel, labels = versions.panel(len(dates) - 1), versions.labels()
+        facts["versions"] = f"{len(dates):,}, from {labels[0]} to {labels[-1]}"
+    reading = Reading(panel, facts)
     if layout.node is None:
         return replace(reading, column_order=names)
     node_column = layout.node
@@ -159,36 +176,19 @@ def selected(names: list[str], options: Mapping[str, Any]) -> list[str]:
 
 
 def _within(times: Times, options: Mapping[str, Any]) -> np.ndarray:
-    """Both ends are included. A bare date or month as the end includes all of it."""
     inside = np.ones(len(times), dtype=bool)
     for key in ("start", "end"):
-        if (text := options[key]) is None:
-            continue
-        try:
-            if isinstance(times, pd.DatetimeIndex):
-                period = pd.Period(pd.Timestamp.fromisoformat(text) if "T" in text else text)
-                limit = (period.start_time if key == "start" else period.end_time).tz_localize(
-                    times.tz
-                )
-                if not text[:4].isdigit():
-                    raise ValueError(text)
-            else:
-                limit = float(text)
-        except ValueError as error:
-            kind = (
-                "an ISO date, such as 2020-03-01"
-                if isinstance(times, pd.DatetimeIndex)
-                else "a number"
-            )
-            raise InputError(
-                f"dataset.{key}={text} must be {kind}, like the data's times."
-            ) from error
-        inside &= times >= limit if key == "start" else times <= limit
+        if options[key] is not None:
+            inside &= within(times, options[key], f"dataset.{key}", key == "start")
     return inside
 
 
 def _fill(
-    panel: Panel, targets: np.ndarray, values: np.ndarray, place: Callable[[int], str]
+    panel: Panel,
+    targets: np.ndarray,
+    values: np.ndarray,
+    cells: np.ndarray,
+    place: Callable[[int], str],
 ) -> None:
     """A cell may be given again, but not with another value."""
     flat, known = panel.values.reshape(-1), ~np.isnan(values)
@@ -200,7 +200,7 @@ def _fill(
         raise InputError(
             f"Node '{panel.nodes[node]}' has two values at "
             f"{panel.timeline.labels(panel.steps[[row]])[0]}: "
-            f"{values[first]:g} ({place(first)}) and {values[second]:g} ({place(second)}).\n"
+            f"{values[first]:g} ({place(cells[first])}) and {values[second]:g} ({place(cells[second])}).\n"
             "Remove one, or check dataset.time_column and dataset.node_column."
         )
 

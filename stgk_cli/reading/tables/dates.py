@@ -219,3 +219,20 @@ def _from_parts(texts: list[str], last_name: str, where: Where) -> pd.DatetimeIn
     if mmwr < iso:
         notices.warning("The years with a week 53 are the CDC's (MMWR), so weeks begin on Sundays.")
     return days
+
+
+def within(times: Times, text: str, key: str, is_start: bool) -> np.ndarray:
+    """Which times are on or inside a limit. A bare date or month as the end includes all of it."""
+    dated = isinstance(times, pd.DatetimeIndex)
+    try:
+        if isinstance(times, pd.DatetimeIndex):
+            if not text[:4].isdigit():
+                raise ValueError(text)
+            period = pd.Period(pd.Timestamp.fromisoformat(text) if "T" in text else text)
+            limit = (period.start_time if is_start else period.end_time).tz_localize(times.tz)
+        else:
+            limit = float(text)
+    except ValueError as error:
+        kind = "an ISO date, such as 2020-03-01" if dated else "a number"
+        raise InputError(f"{key}={text} must be {kind}, like the data's times.") from error
+    return np.asarray(times >= limit if is_start else times <= limit)

@@ -51,6 +51,10 @@ class Table:
         spread = cells.iloc[:: max(1, len(cells) // 1000)].tolist()
         return [text for text in (as_text(cell).strip() for cell in spread) if text]
 
+    def only(self, rows: np.ndarray) -> "Table":
+        columns = [column[rows].reset_index(drop=True) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[rows])
+
     def with_header_as_row(self) -> "Table":
         """For a file that turns out to have no header. Columns are numbered from 0."""
         columns = [

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from stgk_cli.data.panel import Panel
 from stgk_cli.evaluation.predictions import as_times
 from stgk_cli.report.plots import style
+from stgk_cli.report.plots.quantiles import draw_fan
 
 MOST_STEPS = 300
 
@@ -40,12 +41,14 @@ def predictions(table: pd.DataFrame, panel: Panel, unit: str, joined: bool) -> F
         for number, (_, run) in enumerate(runs):
             _draw_prediction(axes, run, joined and len(run) > 1, labelled=not number)
         _frame(axes, node, rows["time"], unit)
-    style.legend_below(figure, all_axes[0])
+    style.legend_below(figure, all_axes[0], columns=5)
     return figure
 
 
 def _draw_prediction(axes: Any, rows: pd.DataFrame, joined: bool, labelled: bool) -> None:
-    if rows["lower"].notna().any():
+    if joined and {"q0.025", "q0.975"} <= set(rows):
+        draw_fan(axes, rows, labelled)
+    elif rows["lower"].notna().any():
         bounds = rows["time"], rows["lower"], rows["upper"]
         look = {"color": style.BLUE, "label": "95% interval" if labelled else None}
         if joined:

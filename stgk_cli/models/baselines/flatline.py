@@ -1,0 +1,55 @@
+"""The forecast hubs' baseline."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stgk_cli.data.panel import Cells
+from stgk_cli.models.baselines.naive import Naive
+from stgk_cli.models.predictives.base import Predictive
+
+DRAWS, MOST_STEPS = 2048, 512  # a longer sum is as good as normal, and grows as its root
+
+
+@dataclass
+class _Symmetric(Predictive):
+    """`centre` [C], plus or minus one of `sizes` [C, DRAWS], which are in order."""
+
+    centre: np.ndarray
+    sizes: np.ndarray
+    floor: float
+
+    def quantiles(self, levels: Sequence[float]) -> np.ndarray:
+        signed = 2 * np.asarray(levels) - 1
+        moves = np.sign(signed) * self.sizes[:, (np.abs(signed) * DRAWS).astype(int)]
+        return np.maximum(self.centre[:, None] + moves, self.floor)
+
+
+class Flatline(Naive):
+    """The last value, plus a sum of h draws from the node's past changes and their negatives."""
+
+    def _changes(self, node: int) -> np.ndarray:
+        """Their sizes in order. A node that has none borrows those of all."""
+        for values in (self.panel.values[:, node], self.panel.values):
+            sizes = np.abs(np.diff(values, axis=0))
+            if len(sizes := sizes[~np.isnan(sizes)]):
+                return np.sort(sizes)
+        return np.zeros(1)
+
+    def predict(self, cells: Cells) -> Predictive:
+        panel, rng = self.panel, np.random.default_rng(0)
+        last = panel.steps[len(panel.steps) - 1 - panel.observed[::-1].argmax(axis=0)]
+        ahead = np.maximum(np.ceil(cells.steps - last[cells.nodes]), 1).astype(int)
+        steps = np.minimum(ahead, MOST_STEPS)
+        # Evenly spread draws, the same for every node, so that one step ahead is exact.
+        shares = rng.permuted(np.tile(np.arange(DRAWS) + 0.5, (steps.max(), 1)), axis=1) / DRAWS
+        signs, sizes = rng.choice([-1.0, 1.0], shares.shape), np.empty((len(cells), DRAWS))
+        for node, own in pd.Series(cells.nodes).groupby(cells.nodes).indices.items():
+            changes, most = self._changes(node), steps[own].max()
+            moves = signs[:most] * changes[(shares[:most] * len(changes)).astype(int)]
+            sizes[own] = np.sort(np.abs(moves.cumsum(axis=0)[steps[own] - 1]), axis=1)
+        sizes *= np.sqrt(ahead / steps)[:, None]
+        centre = super().predict(cells).summary()["prediction"]
+        return _Symmetric(centre, sizes, -np.inf if (panel.values < 0).any() else 0.0)

@@ -1,0 +1,102 @@
+"""An ensemble of saved runs, as a run of its own."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from stgk_cli.config.schema import flatten
+from stgk_cli.errors import InputError, harmless, notices
+from stgk_cli.evaluation.comparison import require_same_cells, require_same_levels
+from stgk_cli.evaluation.predictions import CELL, in_order, levels_of
+from stgk_cli.evaluation.results import Results, WindowResult
+from stgk_cli.reading.tables.writing import write_csv
+from stgk_cli.report import verdicts
+from stgk_cli.store import hub
+from stgk_cli.store.run_folder import RunFolder, entries_of
+from stgk_cli.store.tracking import Tracker
+
+OF_A_MODEL = ("kernel", "model", "likelihood", "solver", "derived", "plot_times")
+
+
+def combine(members: Sequence[RunFolder], out: Path, how: str) -> Results | None:
+    """The results, if the members are backtests."""
+    commands = {member.about()["settings"]["command"] for member in members}
+    if len(members) < 2 or commands not in ({"run"}, {"forecast"}):
+        raise InputError("Give two or more backtests, or two or more forecasts.")
+    config = {key: x for key, x in members[0].config().items() if key not in OF_A_MODEL}
+    config["model"] = {
+        "name": "ensemble",
+        "how": how,
+        "members": [x.about()["id"] for x in members],
+    }
+    about = {key: members[0].about()[key] for key in ("experiment", "data_hash")}
+    about |= {"name": "ensemble", "name_keys": [], "parent": None, "synthetic": False}
+    about["settings"] = {"command": min(commands), **flatten(config)}
+    folder = RunFolder(out)
+    folder.require_room_for(about)
+    if commands == {"forecast"}:
+        table = _pooled({str(x.path): x.forecast() for x in members}, ["node", "time"], how)
+        with folder.claimed(about, config), folder.running():
+            folder.save_table("forecast", table)
+            _combine_submissions(members, folder, how)
+            folder.mark("finished")
+        return None
+
+    entries = entries_of(members)
+    require_same_cells(entries)
+    failed = frozenset().union(*(entry.failed for entry in entries))
+    tables = {x.name: x.predictions[~x.predictions["window"].isin(failed)] for x in entries}
+    table = in_order(_pooled(tables, CELL, how).drop(columns=["crps", "log_density", "pit"]))
+    blank = WindowResult(0, "failed", cause="it failed in one of the members")
+    windows = [WindowResult(int(k), "ok", predictions=x) for k, x in table.groupby("window")]
+    windows += [replace(blank, window=window) for window in failed]
+    results = Results(sorted(windows, key=lambda result: result.window))
+    baseline = members[0].table("baseline.csv", ["node", "time"], [*CELL, "prediction"])
+    baseline = table[[*CELL, "horizon", "y"]].merge(baseline, on=CELL)
+    baseline = in_order(baseline).join(baseline.filter(like="wis"))
+    exact = all(entry.metrics["exact"] for entry in entries)
+    results.score(baseline, entries[0].backtest, solver=None, exact=exact, device="cpu")
+    with folder.claimed(about, config), Tracker().following(folder):
+        folder.save_results(results)
+        _combine_submissions(members, folder, how)
+        with harmless("The report"):
+            from stgk_cli.report import reports  # Matplotlib is slow to load
+
+            remarks = [verdicts.verdict("ensemble", results, entries[0].backtest)]
+            remarks.append(f"The {how} of the quantiles of {', '.join(tables)}.")
+            reports.write_run_report(out, about, results, remarks, reports.quantile_plots(results))
+        folder.mark("finished")
+    return results
+
+
+def _pooled(tables: dict[str, pd.DataFrame], keys: list[str], how: str) -> pd.DataFrame:
+    require_same_levels(tables, "Leave it out, or repeat it with --from.")
+    columns = ["prediction", "lower", "upper", *levels_of(next(iter(tables.values())))]
+    return _cell_by_cell(tables, keys, columns, how)
+
+
+def _cell_by_cell(
+    tables: dict[str, pd.DataFrame], keys: list[str], columns: list[str], how: str
+) -> pd.DataFrame:
+    (name, first), stack = next(iter(tables.items())), []
+    for other, table in tables.items():
+        aligned = first[keys].merge(table, on=keys)
+        if not len(aligned) == len(first) == len(table):
+            raise InputError(f"'{name}' and '{other}' are not of the same nodes and times.")
+        stack.append(aligned[columns].to_numpy(float))
+    pooled = getattr(np, how)(stack, axis=0)
+    return first.assign(**dict(zip(columns, pooled.T, strict=True))).reset_index(drop=True)
+
+
+def _combine_submissions(members: Sequence[RunFolder], folder: RunFolder, how: str) -> None:
+    texts = [key for key in hub.KEYS if key != "horizon"]
+    held = [x for x in members if (x.path / "hub.csv").exists()]
+    if len(held) == len(members):
+        tables = {str(x.path): x.table("hub.csv", texts, hub.KEYS) for x in held}
+        table = _cell_by_cell(tables, [*hub.KEYS, "output_type_id"], ["value"], how)
+        write_csv(folder.path / "hub.csv", table)
+    elif held:
+        notices.warning("No hub.csv is written, since not every member has a hub.target.")
