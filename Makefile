@@ -1,10 +1,11 @@
 PYTHON ?= $(shell for p in python3 python3.12 python3.11 python; do \
 	$$p -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 12))' 2>/dev/null \
 	&& echo $$p && break; done)
+TORCH ?= torch==2.13.0
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install run test lint format check-install examples check-slurm bench results publish lock
+.PHONY: install pretrained run test lint format check-install examples check-slurm bench results publish lock
 
 install: $(INSTALLED)
 
@@ -15,6 +16,11 @@ $(INSTALLED): requirements.txt pyproject.toml
 	$(BIN)/uv pip sync --quiet --python $(BIN)/python --compile-bytecode --require-hashes requirements.txt
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --editable .
 	touch $@
+
+# For model=chronos. PyTorch is not in the lock, since the right build depends on the machine.
+pretrained: install
+	sed -n 's/ \\$$//; /^[a-z]/p' requirements.txt > .venv/constraints.txt
+	$(BIN)/pip install --quiet --constraint .venv/constraints.txt $(TORCH) 'chronos-forecasting>=2.0,<4'
 
 run: install
 	$(BIN)/stgk run $(ARGS)

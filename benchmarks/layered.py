@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from benchmarks.measure import OUTPUT, Rows, python, stgk
+from benchmarks.measure import OUTPUT, Rows, imports, stgk
 from stgk_cli.data.builders import nearest_neighbours
 from stgk_cli.data.graph import Graph
 from stgk_cli.datasets.epidemics import chickenpox
@@ -34,7 +34,6 @@ def as_files(values: np.ndarray, graph: Graph, missing: float = 0.0) -> str:
 
 
 def run() -> Rows:
-    imports = min(python("-c", "import gpflow, mlflow").seconds for _ in range(2))
     panel, graph = chickenpox()
     jobs = {
         "a forecast of 50 nodes × 200 weeks": (made_up(50, 200), "forecast horizon=4"),
@@ -46,7 +45,9 @@ def run() -> Rows:
     rows: Rows = [["", "seconds", "÷ imports", "with 5% missing", "÷ without"]]
     for name, (data, command) in jobs.items():
         whole, gapped = (stgk(f"{command} {as_files(*data, x)}").seconds for x in (0, 0.05))
-        rows.append([name, *(f"{x:.1f}" for x in (whole, whole / imports, gapped, gapped / whole))])
+        rows.append(
+            [name, *(f"{x:.1f}" for x in (whole, whole / imports(), gapped, gapped / whole))]
+        )
     for weeks in (500, 5000):
         fit = stgk(f"run backtest.windows=1 report=false {as_files(*made_up(50, weeks))}")
         rows.append(

@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -75,3 +76,9 @@ def python(*arguments: str, status: int = 0) -> Process:
 def stgk(arguments: str | Sequence[str], status: int = 0) -> Process:
     parts = arguments.split() if isinstance(arguments, str) else arguments
     return python("-m", "stgk_cli", *parts, status=status)
+
+
+@cache
+def imports() -> float:
+    """The seconds that whole processes are measured against."""
+    return min(python("-c", "import gpflow, mlflow").seconds for _ in range(3))

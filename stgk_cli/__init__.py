@@ -23,6 +23,7 @@ _HOMES = {
     "Oscillator": "kernels.processes",
     "Matern": "kernels.processes",
     "Layered": "kernels.layered",
+    "Epidemic": "kernels.epidemic",
     "SHEK": "kernels.heat",
     "CorrelatedSHEK": "kernels.heat",
     "CoupledSHEK": "kernels.coupled",

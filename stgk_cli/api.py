@@ -35,6 +35,7 @@ class BacktestResult:
     predictions: pd.DataFrame
     windows: pd.DataFrame
     quantiles: pd.DataFrame | None = None  # if the model has a distribution
+    coefficients: pd.DataFrame | None = None  # if there are covariates
 
 
 def _job(command: str, data: pd.DataFrame, graph: pd.DataFrame | None, config: Config) -> Job:
@@ -68,7 +69,9 @@ def backtest(
     for line in warnings.of_backtest(job, results):
         notices.warning(line)
     predictions, quantiles = apart(results.predictions)
-    return BacktestResult(results.metrics, predictions, results.window_table(), quantiles)
+    return BacktestResult(
+        results.metrics, predictions, results.window_table(), quantiles, results.coefficients
+    )
 
 
 def _table(job: Job, product: predicting.Product) -> pd.DataFrame:
@@ -76,6 +79,8 @@ def _table(job: Job, product: predicting.Product) -> pd.DataFrame:
         notices.warning(line)
     table, quantiles = apart(product.table)
     table.attrs["parameters"] = product.fit.parameters
+    if product.fit.coefficients:
+        table.attrs["coefficients"] = product.fit.coefficients
     if quantiles is not None:  # as plain lists, since pandas compares attrs when it joins tables
         table.attrs["quantiles"] = quantiles.to_dict("list")
     return table

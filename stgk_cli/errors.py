@@ -23,6 +23,10 @@ class InputError(StgkError, ValueError):
     exit_status = 2
 
 
+class Unavailable(InputError):
+    """An extra, a data set or a model's weights that this installation lacks."""
+
+
 class PluginError(InputError):
     """A fault in a user's own kernel, model or data set."""
 

@@ -4,7 +4,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from stgk_cli.errors import InputError
+from stgk_cli.errors import Unavailable
 
 
 def resolve(target: str) -> Any:
@@ -15,6 +15,6 @@ def resolve(target: str) -> Any:
 
 def require_extra(extra: str, *modules: str) -> None:
     if absent := [module for module in modules if find_spec(module) is None]:
-        raise InputError(
+        raise Unavailable(
             f'This needs {" and ".join(absent)}. In the checkout, run: pip install ".[{extra}]"'
         )

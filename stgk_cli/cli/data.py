@@ -29,9 +29,10 @@ def fetch(name: str) -> None:
       STGK_CACHE_DIR=shared-cache stgk data fetch covid
     """
     traits = PACKAGED.option("dataset", name).traits
-    from stgk_cli.datasets.download import locate
+    from stgk_cli.datasets.download import in_data_folder, locate
 
-    for file in traits.get("files", ()):
+    held = "instead" in traits and all(map(in_data_folder, traits["instead"]))
+    for file in traits.get("instead" if held else "files", ()):
         print(locate(file))
     for path in Code(traits["more_files"]).loaded().values() if "more_files" in traits else ():
         print(path)
@@ -53,12 +54,13 @@ def check(arguments: tuple[str, ...], source: str | None, config_dir: str | None
     from stgk_cli.jobs.loading import load_data
     from stgk_cli.jobs.settle import require_used
     from stgk_cli.report.diagnostics import diagnose
-    from stgk_cli.report.inspection import describe, suspicions
+    from stgk_cli.report.inspection import advice, describe, suspicions
 
     loaded = load_data(composing.as_call(composing.compose(request.overrides, request.catalog)))
     require_used([key for key in request.typed if key.startswith("dataset.")], [loaded.settled])
     facts = {"data": f"{loaded.name}  {loaded.credit}".strip(), **loaded.facts}
     facts |= describe(loaded.panel, loaded.graph) | diagnose(loaded.panel, loaded.graph)
+    facts |= advice(loaded.panel)
     for name, fact in facts.items():
         print(f"{name:{max(map(len, facts))}}  {fact}")
     print()

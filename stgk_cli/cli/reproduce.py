@@ -44,12 +44,13 @@ def reproduce(name: str | None, arguments: tuple[str, ...], out: Path | None) ->
         print(f"\n{spec.summary}\n")
         if done.rows:
             terminal.table(done.rows)
+        if done.rows and spec.experiments:
             print(
                 "\n± is the 95% interval over windows: too narrow where they overlap. Trust "
                 "the robust p."
             )
-        if spec.note:
-            print(spec.note)
+        if notes := done.notes(spec.note):
+            print(notes)
         failures += done.failures
     print(f"Results: {folder}")
     for failure in failures:

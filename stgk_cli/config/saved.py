@@ -37,7 +37,7 @@ def on_top_of(
             require_choice(key, str(value), catalog.options(key))
         elif key not in catalog.key_types:
             raise InputError(f"The saved run has the key '{key}', which no option here takes.")
-        elif key.endswith("path") and isinstance(value, str):
+        elif key.endswith(("path", ".exposure")) and isinstance(value, str):
             kept[key] = _found(value)
     if "kernel.terms.period" in dropped and "kernel.terms" in kept:
         kept["kernel.terms"] = [

@@ -46,6 +46,11 @@ class DatasetConfig(FileConfig):
     resample: str | None = None
     aggregate: str | None = None
     clip_negative: bool = False
+    exposure: str | None = None  # a path
+    exposure_column: str | None = None
+    covariates: list[str] | None = None
+    covariates_path: str | None = None
+    covariate_lag: int = 0
     presets: dict[str, Any] = field(default_factory=dict)  # its defaults for other groups
 
 
@@ -83,6 +88,7 @@ class ModelConfig:
     node_scale: bool | None = None
     intervals: str | None = None
     revisions: bool | None = None
+    blend: list[str] | None = None
     max_iterations: int = 200
     parameters: str | None = None  # a parameters.json to use in place of a fit
     starts: int | None = None
@@ -193,6 +199,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
 AT_LEAST = {
     "dataset.nodes": 2,
     "dataset.times": 1,
+    "dataset.covariate_lag": 0,
     "model.max_iterations": 0,
     "backtest.train": 1,
     "backtest.horizon": 1,

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.data.graph import name_order
+from stgk_cli.data.side import SideData
 from stgk_cli.data.timeline import NumberLine, Timeline
+from stgk_cli.errors import InputError
 
 if TYPE_CHECKING:
     from stgk_cli.data.versions import Versions
@@ -39,6 +41,8 @@ class Panel:
     timeline: Timeline = field(default_factory=NumberLine)
     classes: tuple[str, ...] = ()
     versions: "Versions | None" = None  # of which these values are the latest
+    exposure: SideData | None = None
+    covariates: SideData | None = None
 
     @classmethod
     def regular(
@@ -68,11 +72,19 @@ class Panel:
             return self
         columns = pd.Index(self.nodes).get_indexer(list(nodes))
         values = np.where(columns >= 0, self.values[:, columns], np.nan)
-        return replace(self, values=np.ascontiguousarray(values), nodes=tuple(nodes))
+        exposure = self.exposure
+        if exposure and (columns >= 0).all():
+            exposure = replace(exposure, values=exposure.values[:, columns])
+        elif exposure:
+            raise InputError("The graph has nodes whose population the data set lacks.")
+        return replace(
+            self, values=np.ascontiguousarray(values), nodes=tuple(nodes), exposure=exposure
+        )
 
     def as_of(self, position: int) -> "Panel":
         assert self.versions, "only data with versions has a past"
-        return self.versions.panel(position).on_nodes(self.nodes)
+        then = self.versions.panel(position).on_nodes(self.nodes)
+        return replace(then, exposure=self.exposure, covariates=self.covariates)
 
     def between(self, start: float, stop: float) -> "Panel":
         """The steps from `start` up to but not including `stop`."""
@@ -93,4 +105,6 @@ class Panel:
         digest.update(self.steps.tobytes())
         digest.update(np.where(self.observed, self.values + 0.0, np.inf).tobytes())
         digest.update(self.versions.fingerprint().encode() if self.versions else b"")
+        for side in filter(None, [self.exposure, self.covariates]):
+            digest.update(side.fingerprint())
         return digest.hexdigest()

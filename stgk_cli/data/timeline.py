@@ -9,6 +9,11 @@ DAY = pd.Timedelta(days=1)
 YEAR = 365.25 * DAY
 
 
+def _floored(steps: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Whole steps, unless the data's `known` ones are uneven."""
+    return steps - 1e-9 if (known % 1).any() else np.floor(steps + 1e-3)
+
+
 @dataclass(frozen=True)
 class NumberLine:
     """Times that are plain numbers. By default, row numbers from 1."""
@@ -25,6 +30,9 @@ class NumberLine:
 
     def times(self, steps: np.ndarray) -> pd.Index:
         return pd.Index(pd.to_numeric(self.labels(steps)))
+
+    def steps_of(self, times: np.ndarray, known: np.ndarray) -> np.ndarray:
+        return _floored((times - self.first) / self.spacing, known)
 
     def labels(self, steps: np.ndarray) -> np.ndarray:
         distinct, position = np.unique(steps, return_inverse=True)
@@ -67,6 +75,16 @@ class Calendar:
             [self.first + pd.DateOffset(months=round(step * self.months)) for step in steps]
         )
         return stamps + pd.offsets.MonthEnd(0) if self.month_end else stamps
+
+    def steps_of(self, times: pd.DatetimeIndex, known: np.ndarray) -> np.ndarray:
+        """The step that each time falls in."""
+        first = self.first
+        if times.tz is None or first.tz is None:
+            times, first = times.tz_localize(None), first.tz_localize(None)
+        if self.months:
+            months = 12 * (times.year - first.year) + times.month - first.month
+            return _floored(np.asarray(months / self.months), known)
+        return _floored(np.asarray((times - first) / self.spacing), known)
 
     def labels(self, steps: np.ndarray) -> np.ndarray:
         """ISO 8601, with a time of day only where the data has one."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from stgk_cli.errors import InputError, notices
+from stgk_cli.errors import InputError, Unavailable, notices
 from stgk_cli.files import cache_folder
 
 TIMEOUT_SECONDS = 30
@@ -58,7 +58,7 @@ def fetch(file: Source) -> Path:
     if cached.is_file() and file.matches(cached):
         return cached
     if file.url is None:
-        raise InputError(
+        raise Unavailable(
             f"{file.name} cannot be downloaded, and STGK_DATA_DIR does not hold it.\n"
             "Export the table from its publisher as docs/data-sets.md says, and use dataset=file."
         )

@@ -1,5 +1,6 @@
 """What a backtest yields."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,16 @@ from stgk_cli.models.base import Fit
 
 def _no_predictions() -> pd.DataFrame:
     return pd.DataFrame(columns=COLUMNS, dtype=float)
+
+
+def coefficient_table(fits: Mapping[int, Fit]) -> pd.DataFrame | None:
+    """By window, if there are covariates."""
+    rows = [[k, name, *x] for k, fit in fits.items() for name, x in fit.coefficients.items()]
+    return (
+        pd.DataFrame(rows, columns=["window", "covariate", "estimate", "lower", "upper"])
+        if rows
+        else None
+    )
 
 
 @dataclass
@@ -52,6 +63,10 @@ class Results:
             return _no_predictions()
         # Windows that an earlier release finished have no quantiles, and then the run has none.
         return pd.concat(tables, ignore_index=True, join="inner")
+
+    @property
+    def coefficients(self) -> pd.DataFrame | None:
+        return coefficient_table({window.window: window.fit for window in self.fitted})
 
     def window_table(self) -> pd.DataFrame:
         rows = [

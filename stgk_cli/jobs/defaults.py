@@ -8,8 +8,9 @@ from stgk_cli.config.composing import Call
 from stgk_cli.config.schema import Config, flatten
 from stgk_cli.errors import InputError
 from stgk_cli.jobs.gp.declaring import preset
+from stgk_cli.jobs.likelihoods import OF_CLASSES, OF_COUNTS, wants_variational
 from stgk_cli.jobs.loading import Data
-from stgk_cli.store.parameters import saved_kernel
+from stgk_cli.store.parameters import saved_model
 
 GENERAL = {
     "dataset.transform": "none",
@@ -25,6 +26,7 @@ PAPERS_KEYS = (
     *("solver.features", "solver.inducing", "solver.batch"),
 )
 MOST_NODES, MOST_CELLS = 8_000, 3_000_000  # for `layered`, whose fit is some ten times dearer
+MOST_FOR_FILTER = 50_000_000  # nodes² × steps
 
 
 def with_defaults(call: Call, data: Data, command: str, likelihood: str) -> Call:
@@ -37,6 +39,8 @@ def with_defaults(call: Call, data: Data, command: str, likelihood: str) -> Call
         own = call.catalog.option("kernel", given["kernel"]["name"]).traits.get("defaults", {})
         if own and likelihood == "gaussian":
             defaults |= own
+        if own and likelihood == "negative_binomial":
+            defaults["model.intervals"] = "calibrated"
         if own and data.panel.versions:
             defaults["model.revisions"] = ends_at_a_version(call, command)
         if own and data.own:
@@ -68,17 +72,33 @@ def _auto_kernel(call: Call, data: Data, command: str, likelihood: str) -> str:
     if data.panel.static:
         return "matern"
     if path := call["model"]["parameters"]:
-        return "layered" if saved_kernel(Path(path)) == "layered" else "shek_correlated"
+        saved = saved_model(Path(path)).get("kernel")
+        return saved if saved in ("layered", "epidemic") else "shek_correlated"
+    name = "epidemic" if likelihood in OF_COUNTS else "layered"
     given, general = flatten(call.given), flatten(asdict(Config()))
     chosen = {key for key in PAPERS_KEYS if key in call.overridden or given[key] != general[key]}
     chosen -= {"model.mean"} if given["model.mean"] == "auto" else set()
     keys = {key for key, value in call["kernel"].items() if value is not None and key != "name"}
-    own = set(call.catalog.option("kernel", "layered").keys)
-    if chosen or keys - own or given["solver"] != "auto" or likelihood != "gaussian":
+    own = set(call.catalog.option("kernel", name).keys)
+    if (
+        chosen
+        or keys - own
+        or given["solver"] not in ("auto", "filter")
+        or likelihood in OF_CLASSES
+    ):
         return "shek_correlated"
+    if likelihood == "negative_binomial":
+        return name
+    if likelihood == "poisson":  # `kernel.kappa` is shek_correlated's too
+        small = len(data.graph) * data.panel.values.size <= MOST_FOR_FILTER
+        return (
+            name
+            if small and not (wants_variational(call) or "kappa" in keys)
+            else "shek_correlated"
+        )
     if keys:
-        return "layered"
+        return name
     too_large = len(data.graph) > MOST_NODES or data.panel.values.size > MOST_CELLS
     if call.rules == 1 or too_large or given["sample.method"] == "euler_maruyama":
         return "shek_correlated"
-    return "shek_correlated" if command == "run" and given["backtest"] == "nodes" else "layered"
+    return "shek_correlated" if command == "run" and given["backtest"] == "nodes" else name

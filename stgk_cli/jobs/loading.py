@@ -16,6 +16,7 @@ from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
 from stgk_cli.datasets.epidemics import FLIGHT_CREDIT
 from stgk_cli.errors import InputError
+from stgk_cli.jobs import sides
 from stgk_cli.jobs.joining import GRAPH_KEYS, choose_graph
 from stgk_cli.plugins.code import Code
 from stgk_cli.reading.panels.pyg_temporal import is_json, read_json_tables
@@ -26,6 +27,7 @@ from stgk_cli.reading.tables.table import Table, from_frame
 from stgk_cli.report.inspection import alarms
 
 Section = dict[str, Any]
+PATHS = ("path", *sides.PATHS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +55,25 @@ _last: dict[str, Data] = {}  # the jobs of a sweep mostly share their data
 def load_data(call: Call) -> Data:
     option, graph = call.option("dataset"), call["graph"] | {"eigenpairs": None}
     dataset = {"name": option.name, "transform": call["dataset"]["transform"] or "none"}
+    dataset |= {key: call["dataset"][key] for key in sides.KEYS}
     dataset |= call.arguments("dataset") | option.provenance
     offered = {"seed": call["seed"], "directed": graph["directed"]}
     taken = {key: offered[key] for key in option.traits.get("takes", ())}
-    frames = {
-        x: call.frames[f"{x}.path"] for x in ("dataset", "graph") if f"{x}.path" in call.frames
+    keys = {"dataset": "dataset.path", "graph": "graph.path"} | {
+        x: f"dataset.{x}" for x in sides.PATHS
     }
-    if frames:
-        tables = {group: from_frame(frame, f"the {group} table") for group, frame in frames.items()}
+    if tables := {
+        x: from_frame(call.frames[key], f"the {x} table")
+        for x, key in keys.items()
+        if key in call.frames
+    }:
+        dataset["covariates_path"] = (
+            "a DataFrame" if "covariates_path" in tables else dataset["covariates_path"]
+        )
         return _assemble(option, dataset, graph, taken, tables)
-    paths = [Path(str(x["path"])).expanduser() for x in (dataset, graph) if x.get("path")]
+    paths = [
+        Path(str(x[key])).expanduser() for x in (dataset, graph) for key in PATHS if x.get(key)
+    ]
     versions = [(str(path.resolve()), path.stat().st_mtime_ns) for path in paths if path.exists()]
     if (key := json.dumps([dataset, graph, taken, versions])) not in _last:
         _last.clear()
@@ -89,7 +100,9 @@ def _assemble(
     tables: dict[str, Table],
 ) -> Data:
     name, arguments = option.name, {key: dataset[key] for key in option.keys} | taken
-    options = asdict(DatasetConfig()) | {key: dataset[key] for key in ("name", "transform")}
+    options = asdict(DatasetConfig()) | {
+        key: dataset[key] for key in ("name", "transform", *sides.KEYS)
+    }
     native: Graph | Table | None
     if option.code is None:
         table, native = (tables["dataset"], None) if "dataset" in tables else _read_file(dataset)
@@ -101,7 +114,7 @@ def _assemble(
     else:
         panel, native = option.code.loaded(**arguments)
         reading = Reading(panel, unit=option.traits.get("unit", "value"))
-    _check_transform(reading.panel, dataset["transform"], name)
+    check_transform(reading.panel, dataset["transform"], name)
 
     kind = "none" if graph_config["name"] == "native" and native is None else graph_config["name"]
     graph, facts = choose_graph(graph_config, options, reading, native, tables.get("graph"))
@@ -111,14 +124,15 @@ def _assemble(
         "dataset": dict(dataset),
         "graph": {"name": kind, **{key: graph_config[key] for key in keys}},
     }
-    for section in [settled["graph"]] if option.code else settled.values():
-        if section.get("path"):  # so that the run can be repeated from any folder
-            section["path"] = str(Path(section["path"]).expanduser().resolve())
+    for group, section in settled.items():  # so that the run can be repeated from any folder
+        for key in sides.PATHS if group == "dataset" and option.code else PATHS:
+            if section.get(key) and key not in tables:
+                section[key] = str(Path(section[key]).expanduser().resolve())
     credit = option.traits.get("credit", "") + f" {FLIGHT_CREDIT}" * (kind == "flights")
-    panel = reading.panel.on_nodes(graph.nodes)
+    panel = sides.with_sides(reading.panel.on_nodes(graph.nodes), options, tables, reading.keyed)
     own = option.users or not option.code
     found = tuple(alarms(panel)) if own else ()
-    synthetic = not (own or "files" in option.traits or facts)
+    synthetic = not (own or "files" in option.traits or facts or panel.exposure or panel.covariates)
     return Data(
         name,
         panel,
@@ -146,7 +160,7 @@ def _read_file(dataset: Section) -> tuple[Table, Table | None]:
     return read_table(path, dataset, "dataset", content), None
 
 
-def _check_transform(panel: Panel, transform: str, name: str) -> None:
+def check_transform(panel: Panel, transform: str, name: str) -> None:
     if transform not in ("none", "auto") and (negative := panel.values < 0).any():
         node, time = panel.name_cells(panel.cells(negative)).iloc[0]
         raise InputError(

@@ -14,12 +14,14 @@ from stgk_cli.config.composing import Call
 from stgk_cli.config.schema import CONFIG_FORMAT, HubConfig, flatten
 from stgk_cli.errors import InputError, notices
 from stgk_cli.jobs.baseline import settle_baseline
+from stgk_cli.jobs.blending import blend
 from stgk_cli.jobs.defaults import GENERAL, with_defaults
 from stgk_cli.jobs.gp.settle import settle_gp
-from stgk_cli.jobs.job import Job, Sampling
+from stgk_cli.jobs.job import Job, ModelPlan, Sampling
 from stgk_cli.jobs.likelihoods import settle_likelihood
 from stgk_cli.jobs.loading import load_data
 from stgk_cli.jobs.plot_times import settle_plot_times
+from stgk_cli.jobs.sides import check_future
 from stgk_cli.jobs.workload import settle_workload
 from stgk_cli.jobs.wrapping import wrap
 from stgk_cli.store.hub import Hub
@@ -50,8 +52,13 @@ def settle(call: Call, command: str = "run") -> Job:
     dataset = data.settled["dataset"] | {"transform": call["dataset"]["transform"]}
     data = replace(data, settled=data.settled | {"dataset": dataset})
     workload = settle_workload(call.given, data, command)
+    check_future(data.panel, workload.horizon, command == "run")
     settle_model = settle_gp if call["model"]["name"] == "gp" else settle_baseline
-    model = wrap(settle_model(call, data, workload, likelihood), call, data, likelihood)
+
+    def plan_of(own: Call) -> ModelPlan:
+        return wrap(settle_model(own, data, workload, likelihood), own, data, likelihood)
+
+    model = blend(plan_of, call, data, command)
 
     config: dict[str, Any] = {"format": CONFIG_FORMAT, **data.settled, **workload.config}
     config |= model.sections

@@ -36,14 +36,19 @@ SHAPES = {
 HARMONICS = 13
 
 
+def nearness(kappa: Tensor, eigenvalues: Tensor) -> Tensor:
+    """nₖ/mean(n): how what neighbours share is spread over the modes."""
+    size = eigenvalues.shape[0]
+    near = (1 - np.eye(1, size)[0]) / (1 + eigenvalues / kappa) ** 2
+    return near / tf.reduce_mean(near) if size > 1 else near
+
+
 def sharing(p: Arrays, layer: str, eigenvalues: Tensor) -> dict[str, Tensor]:
     """A layer's variance in each mode [K], by who shares it."""
     size = eigenvalues.shape[0]
-    first = np.eye(1, size)[0]
-    near = (1 - first) / (1 + eigenvalues / p[f"{layer}_kappa"]) ** 2
     return {
-        "shared": p[f"{layer}_shared"] * size * first,
-        "near": p[f"{layer}_near"] * (near / tf.reduce_mean(near) if size > 1 else near),
+        "shared": p[f"{layer}_shared"] * size * np.eye(1, size)[0],
+        "near": p[f"{layer}_near"] * nearness(p[f"{layer}_kappa"], eigenvalues),
         "own": p.get(f"{layer}_own", 0.0) * tf.ones_like(eigenvalues),
     }
 

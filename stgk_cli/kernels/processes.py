@@ -6,6 +6,7 @@ dx = F x dt + noise of covariance W dt, of which h·x is seen.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -30,6 +31,15 @@ def _alike(*values: Any) -> list[Tensor]:
     tensors = [tf.cast(x, tf.float64) if tf.is_tensor(x) else np.asarray(x, float) for x in values]
     zeros = tf.zeros_like(sum(tensors, tf.zeros(1, tf.float64)))
     return [x + zeros for x in tensors]
+
+
+def block_diagonal(matrices: Sequence[Tensor]) -> Tensor:
+    total, offset, padded = sum(x.shape[-1] for x in matrices), 0, []
+    for matrix in matrices:
+        margins = [[offset, total - offset - matrix.shape[-1]]] * 2
+        padded.append(tf.pad(matrix, [[0, 0]] * (len(matrix.shape) - 2) + margins))
+        offset += matrix.shape[-1]
+    return sum(padded)  # a part that is alike in all modes broadcasts
 
 
 class Process(ABC):
@@ -360,15 +370,6 @@ class Superposed(StateSpaceProcess):
     def __post_init__(self) -> None:
         self.stationary = all(part.stationary for part in self.parts)
 
-    def _blocks(self, matrices: list[Tensor]) -> Tensor:
-        total, offset, padded = len(self.observation), 0, []
-        for part, matrix in zip(self.parts, matrices, strict=True):
-            size = len(part.observation)
-            margins = [[offset, total - offset - size]] * 2
-            padded.append(tf.pad(matrix, [[0, 0]] * (len(matrix.shape) - 2) + margins))
-            offset += size
-        return sum(padded)  # a part that is alike in all modes broadcasts
-
     @property
     def observation(self) -> np.ndarray:
         return np.concatenate([part.observation for part in self.parts])
@@ -382,11 +383,11 @@ class Superposed(StateSpaceProcess):
 
     def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
         moves, noises = zip(*(part.transition(steps) for part in self.parts), strict=True)
-        return self._blocks(list(moves)), self._blocks(list(noises))
+        return block_diagonal(moves), block_diagonal(noises)
 
     def state_covariance(self, t: Tensor) -> Tensor:
-        return self._blocks([part.state_covariance(t) for part in self.parts])
+        return block_diagonal([part.state_covariance(t) for part in self.parts])
 
     def equation(self) -> tuple[Tensor, Tensor]:
         drifts, noises = zip(*(part.equation() for part in self.parts), strict=True)
-        return self._blocks(list(drifts)), self._blocks(list(noises))
+        return block_diagonal(drifts), block_diagonal(noises)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import tensorflow as tf
 
-from stgk_cli.kernels.processes import StateSpaceProcess, Tensor
+from stgk_cli.kernels.processes import StateSpaceProcess, Tensor, block_diagonal
 from stgk_cli.kernels.special import distinct
 
 STEP_DOUBLINGS = 24
@@ -124,3 +124,46 @@ class ModalSystem(System):
     def equation(self) -> tuple[Tensor, Tensor]:
         drift, noise = self.process.equation()
         return self._joined(drift), self._joined(noise)
+
+
+@dataclass
+class RelaxingSystem(System):
+    """A state for each node. All decay at one `rate`, and rest with the covariance `resting`."""
+
+    rate: Tensor
+    resting: Tensor
+
+    def observe(self, states: Tensor) -> Tensor:
+        return states
+
+    def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
+        fade = -self.rate * steps[:, None, None]
+        return tf.exp(fade) * np.eye(self.resting.shape[0]), -tf.math.expm1(2 * fade) * self.resting
+
+    def state_covariance(self, times: Tensor) -> Tensor:
+        return self.resting * tf.ones_like(times)[:, None, None]
+
+    def equation(self) -> tuple[Tensor, Tensor]:
+        return -self.rate * np.eye(self.resting.shape[0]), 2 * self.rate * self.resting
+
+
+@dataclass
+class JoinedSystem(System):
+    """The sum of independent systems."""
+
+    parts: list[System]
+
+    def observe(self, states: Tensor) -> Tensor:
+        pieces = tf.split(states, [x.equation()[0].shape[-1] for x in self.parts], axis=-2)
+        return sum(part.observe(x) for part, x in zip(self.parts, pieces, strict=True))
+
+    def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
+        moves, noises = zip(*(part.transition(steps) for part in self.parts), strict=True)
+        return block_diagonal(moves), block_diagonal(noises)
+
+    def state_covariance(self, times: Tensor) -> Tensor:
+        return block_diagonal([part.state_covariance(times) for part in self.parts])
+
+    def equation(self) -> tuple[Tensor, Tensor]:
+        drifts, noises = zip(*(part.equation() for part in self.parts), strict=True)
+        return block_diagonal(drifts), block_diagonal(noises)

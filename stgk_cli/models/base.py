@@ -19,6 +19,7 @@ class Fit:
     iterations: int | None = None
     flags: list[str] = field(default_factory=list)  # what a user should know before trusting it
     choices: dict[str, Any] = field(default_factory=dict)  # that wrappers made, such as `transform`
+    coefficients: dict[str, list[float]] = field(default_factory=dict)  # with their 95% intervals
 
     @property
     def scalars(self) -> dict[str, float]:
@@ -47,6 +48,15 @@ class Model(ABC):
         """[horizon, T, N]: its errors on its latest training steps, from 1 to `horizon` steps
         earlier, each over its predicted standard deviation; NaN where there is none. For a
         horizon of 0, [1, T, N] from leaving one cell out."""
+        raise NotImplementedError
+
+    def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
+        """The noise-free prediction [C] that it would make from other training `values` [T, N],
+        at `cells` or else at the training cells. It is linear in them."""
+        raise NotImplementedError
+
+    def noise_variances(self) -> np.ndarray:
+        """[N]"""
         raise NotImplementedError
 
     def assume(self, panel: Panel, fit: Fit | None = None) -> Fit:

@@ -14,10 +14,13 @@ class Reproduction:
     published: Published = field(default_factory=dict)
     reference: str | None = "shek"  # the row that the others are tested against, beside naive
     setting: str = ""  # the key that tells the settings apart, if not the backtest
-    also: str = ""  # a second metric to show
+    also: tuple[str, ...] = ()  # further metrics to show
+    theirs: str = "published"  # the heading of those values
     figure: str = ""  # the function that draws it
     curve: tuple[str, str] | None = None  # the axes' labels, to plot the table too
     note: str = ""
+    panels: dict[str, str] = field(default_factory=dict)  # each one's overrides of the preset
+    rebuild: str = ""  # the function that makes a table of another shape
 
 
 def _table(settings: list[str], rows: dict[str, list[str]]) -> Published:
@@ -42,6 +45,12 @@ def _mixing(dataset: str, values: list[str], note: str, mixing: str = "spm_nm") 
     )
 
 
+def _windows(dataset: str, *sizes: int, more: str = "") -> str:
+    keys = zip(("train", "stride", "windows", "horizon"), sizes, strict=True)
+    return " ".join([f"dataset={dataset}", *(f"backtest.{k}={x}" for k, x in keys), more])
+
+
+SLIDING, LATER = "backtest.expanding=false", "dataset.edition=2023"
 LAPLACIANS = ["unnormalized", "normalized"]
 OWN_GRID = "The paper does not give its grid, so only the order of the kernels can be compared."
 REPRODUCTIONS = {
@@ -127,7 +136,7 @@ REPRODUCTIONS = {
         ),
         reference="matern",
         setting="graph.laplacian",
-        also="rmse",
+        also=("rmse",),
         note=(
             "The paper calls its figure an MSE, but speeds that vary by 17 mph cannot have one "
             "near 1.4. It matches the norm of the errors over the 75 test nodes, divided by "
@@ -186,11 +195,48 @@ REPRODUCTIONS = {
         setting="backtest.train_nodes",
         curve=("training points", "MAE"),
     ),
+    "forecasts": Reproduction(
+        "Ours: the default forecast on six panels",
+        ("forecasts",),
+        reference="layered",
+        also=("coverage95",),
+        panels={
+            "chickenpox": "",
+            "covid": _windows("covid", 41, 1, 22, 2),
+            "covid_2023": _windows("covid", 52, 4, 27, 4, more=LATER),
+            "deaths_2023": _windows("covid", 52, 4, 27, 4, more=f"{LATER} dataset.series=deaths"),
+            "irish_wind": _windows("irish_wind", 365, 30, 40, 4, more=SLIDING),
+            "london_no2": _windows("london_no2", 400, 24, 13, 24, more=SLIDING),
+        },
+        note="Chronos-2 may have seen any of these series in training.",
+    ),
+    "counts": Reproduction(
+        "Ours: counts one week ahead, beside hhh4",
+        ("counts",),
+        "nlpd",
+        published={
+            ("chickenpox", "epidemic"): "4.122 / 11.69",
+            ("measles", "epidemic"): "0.666 / 0.563",
+        },
+        theirs="hhh4's NLPD / CRPS",
+        also=("crps", "coverage95"),
+        panels={"chickenpox": _windows("chickenpox", 418, 1, 104, 1), "measles": ""},
+        note="NLPD is the log score, and CRPS the ranked probability score. hhh4 is that of R's "
+        "surveillance package: negative binomial, with a seasonal endemic part, an autoregression "
+        "and first-order neighbours. Its figures were measured once, on the same weeks.",
+    ),
+    "flusight": Reproduction(
+        "Ours: two seasons of the CDC's FluSight, beside the hub's own models",
+        rebuild="published.flusight:rebuild",
+        note="Ours are a replay, designed after those seasons; the hub's were made in real time. "
+        "Chronos-2 may have seen these series in training. Each WIS is relative to the "
+        "baseline's, on the cells that both have.",
+    ),
     "chickenpox_all_years": Reproduction(
         "Ours: chickenpox on 52 windows across ten years",
         ("chickenpox_all_years",),
         reference="arima",
-        also="coverage95",
+        also=("coverage95",),
     ),
     "covid_later": Reproduction(
         "Ours: COVID-19 on the twelve windows after the paper's", ("covid_later",), "mape"
@@ -199,7 +245,7 @@ REPRODUCTIONS = {
         "Ours: London air a day ahead, with the presets unchanged",
         ("london_forecasts",),
         reference="ets",
-        also="coverage95",
+        also=("coverage95",),
     ),
 }
 ALIASES = {

@@ -1,25 +1,24 @@
 """Running a reproduction's presets as ordinary sweeps, and setting ours beside theirs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from stgk_cli.backend import load_tensorflow
-from stgk_cli.config.overrides import key_of, quote
 from stgk_cli.evaluation.comparison import Comparison, Entry
 from stgk_cli.evaluation.metrics import by_window, half_width
 from stgk_cli.evaluation.significance import compare_tables
 from stgk_cli.evaluation.splits import Extrapolation
 from stgk_cli.lazy import resolve
 from stgk_cli.published.catalog import REPRODUCTIONS, Reproduction
+from stgk_cli.published.sweeping import Reproduced
 from stgk_cli.published.tables import write_table
 from stgk_cli.report.plots import errors, style
 from stgk_cli.report.wording import HEADINGS, Rows, figure, number
-from stgk_cli.runs.sweep import run_sweep
 
 LOSS_OF = {
     "mae": "absolute",
@@ -28,27 +27,28 @@ LOSS_OF = {
     "mse": "squared",
     "norm": "squared",
     "accuracy": "absolute",
+    "nlpd": "log",
 }
 
 
-@dataclass
-class Reproduced:
-    rows: Rows = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
+def _swept(spec: Reproduction, folder: Path, done: Reproduced) -> pd.DataFrame:
+    records = []
+    for experiment, (panel, keys) in product(spec.experiments, (spec.panels or {"": ""}).items()):
+        own = [f"experiment={experiment}", *keys.split()]
+        if panel and not done.can_run(panel, [*own, "model=naive"]):
+            continue
+        outcome = done.sweep(folder / experiment / panel, done.without_missing_models(own))
+        records += [x for _, group in outcome.comparisons for x in _records(spec, group, panel)]
+    table = pd.DataFrame(records)
+    done.rows = _rows(spec, table) if records else []
+    return table
 
 
 def reproduce(name: str, folder: Path, overrides: Sequence[str]) -> Reproduced:
-    spec, done = REPRODUCTIONS[name], Reproduced()
-    records = []
-    for experiment in spec.experiments:
-        own = [f"experiment={experiment}", f"hydra.sweep.dir={quote(str(folder / experiment))}"]
-        outcome = run_sweep([*own, *overrides], [key_of(override) for override in overrides])
-        done.failures += outcome.failures
-        records += [record for _, group in outcome.comparisons for record in _records(spec, group)]
-    table = pd.DataFrame(records)
-    if records:
-        done.rows = _rows(spec, table)
-        write_table(folder / name, table, done.rows, spec.summary, spec.note)
+    spec, done = REPRODUCTIONS[name], Reproduced(overrides)
+    table = resolve(spec.rebuild)(folder, done) if spec.rebuild else _swept(spec, folder, done)
+    if done.rows:
+        write_table(folder / name, table, done.rows, spec.summary, done.notes(spec.note))
         if spec.curve:
             style.save(folder / f"{name}.png", partial(errors.curve, table, *spec.curve))
     if spec.figure:
@@ -74,9 +74,10 @@ def _by_window(entry: Entry) -> pd.DataFrame:
     return windows.assign(mse=windows["rmse"] ** 2, norm=windows["rmse"] / cells**0.5)
 
 
-def _records(spec: Reproduction, comparison: Comparison) -> list[dict[str, Any]]:
+def _records(spec: Reproduction, comparison: Comparison, panel: str) -> list[dict[str, Any]]:
     entries = {
-        (_setting(spec, entry), entry.name.split()[0]): entry for entry in comparison.entries
+        (panel or _setting(spec, entry), entry.name.split()[0]): entry
+        for entry in comparison.entries
     }
     records = []
     for (setting, model), entry in entries.items():
@@ -85,8 +86,7 @@ def _records(spec: Reproduction, comparison: Comparison) -> list[dict[str, Any]]
         record = {"setting": setting, "model": model, "metric": spec.metric, "factor": spec.factor}
         record |= {"ours": windows.mean(), "ours_ci95": half_width(windows)}
         record["published"] = spec.published.get((setting, model))
-        if spec.also:
-            record[spec.also] = figures[spec.also].mean()
+        record |= {name: figures[name].mean() for name in spec.also}
         for rival in filter(None, ("naive", spec.reference)):
             if (setting, rival) in entries and rival != model:
                 other = entries[setting, rival].predictions
@@ -103,10 +103,10 @@ def _records(spec: Reproduction, comparison: Comparison) -> list[dict[str, Any]]
 
 def _rows(spec: Reproduction, table: pd.DataFrame) -> Rows:
     rivals = [rival for rival in ("naive", spec.reference) if f"p_value_vs_{rival}" in table]
-    also = [spec.also] if spec.also else []
+    also = spec.also
     measure = spec.metric.upper() + (f" × {spec.factor:g}" if spec.factor != 1 else "")
     printed = ["published"] if spec.published else []
-    header = ["setting", "model", f"our {measure}", *printed]
+    header = ["setting", "model", f"our {measure}", *[spec.theirs] * len(printed)]
     rows = [
         header + [f"our {HEADINGS[x]}" for x in also] + [f"p / robust p vs {x}" for x in rivals]
     ]

@@ -60,6 +60,20 @@ def suspicions(panel: Panel) -> list[str]:
     return found
 
 
+def advice(panel: Panel) -> dict[str, str]:
+    known = panel.values[panel.observed]
+    if (
+        panel.static
+        or panel.classes
+        or known.min() < 0
+        or (known % 1).any()
+        or np.median(known) > 5
+    ):
+        return {}
+    share = f"{np.mean(known <= 5):.0%} of the values are counts of 5 or less"
+    return {"small counts": f"{share}, which likelihood=negative_binomial suits"}
+
+
 def _wild(values: np.ndarray) -> np.ndarray:
     """Lone values far outside their node's others. An outbreak has high values beside its peak."""
     counts, ordered = np.count_nonzero(~np.isnan(values), axis=0), np.sort(values, axis=0)

@@ -61,11 +61,23 @@ def write_run_report(
     config = [[key, str(value)[:300]] for key, value in settings if value is not None]
     sections = [
         Section("Errors", wording.run_rows(name, results), lines),
+        *_coefficients(results),
         *(plot.save(folder) for plot in plots),
         Section("Windows", wording.frame_rows(results.window_table())),
         Section("Config", [["key", "value"], *config]),
     ]
     _write(folder, f"{name} on {about['experiment']}", sections)
+
+
+def _coefficients(results: Results) -> list[Section]:
+    if (table := results.coefficients) is None:
+        return []
+    last = table[table["window"] == table["window"].max()].drop(columns="window")
+    hint = (
+        "In the last window, with 95% intervals: the change per unit of each covariate, in the "
+        "log rate of counts, or else in the values after dataset.transform."
+    )
+    return [Section("Coefficients", wording.frame_rows(last), [hint])]
 
 
 def run_plots(name: str, results: Results, panel: Panel, graph: Graph, unit: str) -> list[Plot]:

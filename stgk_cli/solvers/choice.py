@@ -17,6 +17,7 @@ EXACT_BYTES = 6e9
 SPARSE_EXACT_NODES = 3_000
 MOST_DIRECT_GAPS = 5_000
 GAPPED_SECONDS = 0.6  # over all of a run's fits, where a grid completed by draws would be quicker
+FILTER_SECONDS = 40.0
 USUAL_INDUCING, MOST_INDUCING = 500, 1_200  # where solver.inducing is not given
 
 
@@ -40,6 +41,8 @@ class Problem:
     blanks: int = 0  # cells at empty times between others
     steps: int = 0  # the most that a window spans, if the windows' lengths differ
     fits: int = 1
+    counts: str = ""  # their likelihood, if they are over time
+    all_states: int = 0  # of the filter, with the levels and the coefficients
 
     @property
     def holes(self) -> int:
@@ -173,6 +176,24 @@ def _variational(problem: Problem) -> Cost | str:
     return Cost(1e6, 8 * 40 * inducing * max(inducing, 2000))
 
 
+def _filter(problem: Problem) -> Cost | str:
+    if not problem.counts:
+        return "it is for counts over time"
+    if not problem.plain:
+        return _variational(problem)
+    if problem.states is None or problem.eigenpairs:
+        return _coupled(problem)
+    nodes, states = problem.nodes, problem.all_states
+    seconds = problem.times * (8e-4 + states**2 * (2e-8 + 2e-10 * nodes))
+    cost = Cost(seconds, 8 * (problem.times + 30) * (states**2 + nodes * states + 2 * nodes**2))
+    if cost.seconds > FILTER_SECONDS or cost.bytes > min(EXACT_BYTES, machine_memory()):
+        return (
+            f"{nodes:,} nodes over {problem.times:,} steps, with {states:,} states, are too large "
+            "for it. Use likelihood=gaussian kernel=layered, or fewer nodes or steps"
+        )
+    return cost
+
+
 @dataclass(frozen=True)
 class SolverSpec:
     target: str
@@ -209,6 +230,11 @@ SOLVERS = {
         ),
         lambda problem, seed: {"seed": seed},
     ),
+    "filter": SolverSpec(
+        "solvers.counts.solver:FilterSolver",
+        _filter,
+        lambda problem: "the counts enter by expectation propagation (solver=filter).",
+    ),
     "variational": SolverSpec(
         "solvers.variational:Trainer",
         _variational,
@@ -234,7 +260,12 @@ def choose_solver(asked: str, problem: Problem) -> tuple[str, Cost]:
     require_choice("solver", asked, ["auto", *SOLVERS])
     costs = {name: spec.cost(problem) for name, spec in SOLVERS.items()}
     if not problem.gaussian:
-        costs |= {name: "it needs likelihood=gaussian" for name in costs if name != "variational"}
+        others = costs.keys() - {"variational", "filter"}
+        costs |= dict.fromkeys(others, "it needs likelihood=gaussian")
+    if problem.counts == "negative_binomial":
+        costs["variational"] = "it has no negative binomial"
+        if isinstance(reason := costs["filter"], str):
+            raise InputError(f"likelihood=negative_binomial needs solver=filter, but {reason}.")
     usable = {name: cost for name, cost in costs.items() if isinstance(cost, Cost)}
     if not usable:
         raise InputError(f"This likelihood needs solver=variational, but {costs['variational']}.")

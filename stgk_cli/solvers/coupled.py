@@ -12,7 +12,7 @@ from stgk_cli.solvers.dense import NodeSpaceSolver
 from stgk_cli.solvers.means import least_squares, node_design
 
 
-def _tables(kernel: GraphKernel, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor, Tensor]:
+def state_tables(kernel: GraphKernel, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor, Tensor]:
     """H [N, D], and A and Q [U + 1, D, D] by step; entry 0 leads into the first time."""
     system = kernel.system(p, data)
     moves, shocks = system.transition(data["steps"])
@@ -29,7 +29,7 @@ def _innovation_covariance(
 
 
 def _loss(kernel: GraphKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor]:
-    observation, moves, shocks = _tables(kernel, p, data)
+    observation, moves, shocks = state_tables(kernel, p, data)
     design = node_design(mean, kernel, p, data, data["times"])
     columns = tf.concat([data["y"][..., None], design], axis=-1) * data["seen"][..., None]
     width = columns.shape[-1]
@@ -80,7 +80,9 @@ class CoupledSolver(NodeSpaceSolver):
         joint, y, rows = on_joint_times(self.times, known, times)
         seen, table = on_joint_times(self.times, observed, times)[1], step_table(joint)
         data = as_tensors({**self.kernel.space, **table, "times": joint})
-        observation, moves, shocks = (x.numpy() for x in _tables(self.kernel, as_tensors(p), data))
+        observation, moves, shocks = (
+            x.numpy() for x in state_tables(self.kernel, as_tensors(p), data)
+        )
 
         size, history = observation.shape[1], []
         state, covariance = np.zeros((size, y.shape[-1])), np.zeros((size, size))

@@ -22,6 +22,11 @@ LATER_KEYS: dict[str, Any] = {
     "backtest.refit": 1,
     "dataset.version_column": None,
     "model.revisions": False,
+    "model.blend": None,
+    "dataset.covariate_lag": 0,
+    **dict.fromkeys(
+        f"dataset.{x}" for x in ("exposure", "exposure_column", "covariates", "covariates_path")
+    ),
     "quantiles": list(HUB_LEVELS),
     **dict.fromkeys(
         ["backtest.first", "backtest.last", "model.path", "model.weights", "model.revision"]

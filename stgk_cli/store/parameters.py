@@ -43,6 +43,7 @@ def _meaning(config: Mapping[str, Any]) -> dict[str, Any]:
         "model.node_scale": config["model"].get("node_scale", False),
         "model.node_noise": config["model"]["node_noise"],
         "likelihood": config["likelihood"]["name"],
+        **({"solver": "filter"} if config["solver"]["name"] == "filter" else {}),
     }
 
 
@@ -60,9 +61,9 @@ def write_parameters(
     write_json(folder / FILE, content | ({"choices": chosen} if chosen else {}))
 
 
-def saved_kernel(path: Path) -> str | None:
+def saved_model(path: Path) -> dict[str, Any]:
     model = read_json(path / FILE if path.is_dir() else path).get("model")
-    return model.get("kernel") if isinstance(model, dict) else None
+    return model if isinstance(model, dict) else {}
 
 
 def _require_same_step(path: Path, fitted: str | None, config: Mapping[str, Any]) -> None:

@@ -48,6 +48,9 @@ def _plan_one(config: dict[str, Any], setting: Setting) -> KernelPlan:
     if "layers" in option.values and not option.plugged:
         config["layers"] = _layers(config, option.values["layers"], setting)
     spec = describe(option, config)
+    if spec.seasonal and setting.period is None and "period" not in config:
+        kept = {name: x for name, x in spec.parameters.items() if name not in spec.seasonal}
+        spec = replace(spec, parameters=kept)
     check_needs(config["name"], spec, setting)
     origin = _origin(config, spec, setting)
     if "period" in spec.parameters and "period" not in config:

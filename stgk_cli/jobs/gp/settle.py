@@ -6,16 +6,18 @@ from typing import Any
 
 from stgk_cli.config.composing import Call
 from stgk_cli.data.graph import Graph
+from stgk_cli.data.panel import Panel
 from stgk_cli.errors import InputError, notices
 from stgk_cli.evaluation.splits import HeldOutNodes
 from stgk_cli.jobs.gp.declaring import complete_kernel
 from stgk_cli.jobs.gp.planning import Setting, plan_kernel
 from stgk_cli.jobs.job import ModelPlan
+from stgk_cli.jobs.likelihoods import OF_COUNTS, wants_variational
 from stgk_cli.jobs.loading import Data
 from stgk_cli.jobs.workload import Workload
 from stgk_cli.lazy import resolve
 from stgk_cli.models.base import Fit
-from stgk_cli.models.gp.plan import KernelPlan
+from stgk_cli.models.gp.plan import KernelPlan, KernelSpec
 from stgk_cli.solvers.choice import (
     EXACT_BYTES,
     MOST_INDUCING,
@@ -82,6 +84,8 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
         and model["mean"] != "spde"
         and (given.rules > 1 or pooled),
         centred=pooled,
+        counts=likelihood * (likelihood in OF_COUNTS and not panel.static),
+        all_states=_all_states(plan.spec, panel, model["mean"]),
         blanks=workload.blanks,
         steps=workload.steps if workload.uneven else 0,
         fits=workload.fits
@@ -90,7 +94,15 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
     if asked == "auto" and option.plugged and not plan.spec.modal and problem.gaussian:
         # A new kernel is judged by its exact fit, even a slow one.
         asked = "dense" if SOLVERS["dense"].cost(problem).bytes <= EXACT_BYTES else asked  # type: ignore[union-attr]
+    if asked == "auto" and likelihood == "poisson" and wants_variational(given):
+        asked = "variational"
     solver, cost = choose_solver(asked, problem)
+    if solver == "variational" and (panel.covariates or (panel.exposure and not problem.gaussian)):
+        why = SOLVERS["filter"].cost(problem) if problem.counts else ""
+        raise InputError(
+            "solver=variational takes no covariates, nor an exposure for counts or classes."
+            + f" Nor does solver=filter apply: {why}." * (bool(why) and isinstance(why, str))
+        )
     spec, options = SOLVERS[solver], {key: given["solver"][key] for key in SOLVERS[solver].keys}
     options |= {"inducing": inducing} if options else {}
     if options.get("features") == "eigenvectors" and not plan.spec.modal:
@@ -137,11 +149,14 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
     kind = "models.gp.exact:GaussianProcess"
     if solver == "variational":
         kind, arguments["likelihood"] = "models.gp.variational:VariationalGP", likelihood
+    if solver == "filter":
+        kind, arguments["likelihood"] = "models.gp.counts:CountGP", likelihood
+        arguments["calibrated"] = given["model"]["intervals"] == "calibrated"
     names = [term["name"] for term in kernel.get("terms", [kernel])]
     used = [given.catalog.option("kernel", name) for name in names]
     # Between the nodes, a prediction needs a kernel and a mean that are defined there.
     is_field = by_position and problem.gaussian and model["mean"] != "node" and not option.plugged
-    is_field &= not given["model"]["node_scale"]
+    is_field &= not (given["model"]["node_scale"] or panel.exposure or panel.covariates)
     return ModelPlan(
         kernel["name"],
         lambda: resolve(kind)(**arguments),
@@ -149,14 +164,20 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
         tensorflow=True,
         solver=solver,
         approximations=tuple(approximations),
-        is_layered=pooled
+        is_layered="layers" in option.values
         and not option.plugged
-        and solver != "variational"
+        and solver not in ("variational", "filter")
         and not model["node_noise"],
         saved_choices=choices,
         is_field=is_field and bool(graph.places[:, :2].any(axis=0).all()),
         users_code=tuple(x.code for x in used if x.users and x.code),
     )
+
+
+def _all_states(spec: KernelSpec, panel: Panel, mean: str) -> int:
+    per_node = (spec.states or 0) - spec.shared_states + (mean == "node")
+    covariates = len(panel.covariates.names) if panel.covariates else 0
+    return len(panel.nodes) * per_node + spec.shared_states + covariates
 
 
 def _check_pooled(given: Call, name: str, nodes: int) -> None:

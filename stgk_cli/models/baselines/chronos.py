@@ -20,12 +20,12 @@ from typing import Any
 import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
-from stgk_cli.errors import InputError, StgkError
+from stgk_cli.errors import InputError, StgkError, Unavailable, notices
 from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.predictives.base import SUMMARY, Predictive
 from stgk_cli.models.predictives.quantiles import Quantiles
 
-PINNED = {"amazon/chronos-2": "@@SHA@@"}
+PINNED = {"amazon/chronos-2": "915ec4364a8c2ad819c5cbfaf17fb092943969b0"}
 FILES = ["config.json", "*.safetensors"]  # and never code or pickles
 MOST_NODES = 128  # in one series; attention across them costs their square
 
@@ -43,24 +43,34 @@ def fetch_weights(own: dict[str, Any], call: Any, panel: Panel) -> tuple[dict, d
         digest = sha256(b"".join(sha256(file.read_bytes()).digest() for file in files)).hexdigest()
         return {"folder": str(folder)}, {"weights": str(folder.resolve()), "revision": digest[:40]}
     os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
+    os.environ.setdefault("HF_HUB_VERBOSITY", "error")
     from huggingface_hub import snapshot_download
 
     revision = own["revision"] or PINNED.get(name)
-    for offline in (True, False):  # weights that are here already need no network
+    # Weights that are here already need no network. A mirror may hold only the latest.
+    tries = [(revision, True), (revision, False)]
+    tries += [(None, False), (None, True)] * (revision != own["revision"])
+    causes = []
+    for asked, offline in tries:
         try:
             folder = Path(
                 snapshot_download(
-                    name, revision=revision, allow_patterns=FILES, local_files_only=offline
+                    name, revision=asked, allow_patterns=FILES, local_files_only=offline
                 )
             )
-            if any(folder.glob("*.safetensors")):
-                return {"folder": str(folder)}, {"weights": name, "revision": folder.name}
-            cause = "it has no .safetensors file"
         except Exception as error:  # the hub's client raises all sorts
-            cause = type(error).__name__
-    raise InputError(
-        f"Could not get the weights {name} from huggingface.co ({cause}). Check the name and the "
-        "network, or download them elsewhere and set model.weights to their folder."
+            causes.append(type(error).__name__)
+            continue
+        if any(folder.glob("*.safetensors")):
+            if asked != revision:
+                notices.warning(
+                    f"{name} is not offered at {revision}, so this takes {folder.name}."
+                )
+            return {"folder": str(folder)}, {"weights": name, "revision": folder.name}
+        causes.append("it has no .safetensors file")
+    raise Unavailable(
+        f"Could not get the weights {name} from huggingface.co ({causes[1]}). Check the name and "
+        "the network, or download them elsewhere and set model.weights to their folder."
     )
 
 

@@ -61,8 +61,12 @@ class GaussianProcess(Model):
         noise_shape = (len(panel.nodes),) if self.node_noise else ()
         return Starts(self.plan, self.kernel, self.times, self.centred, self.noise, noise_shape)
 
+    def _own_starts(self) -> Values:
+        """Of the likelihood's parameters, but for the noise."""
+        return {}
+
     def _candidates(self, starts: Starts) -> list[Values]:
-        candidates = starts.candidates()
+        candidates = [values | self._own_starts() for values in starts.candidates()]
         if not self.noisy:
             candidates = [
                 {k: x for k, x in values.items() if k != "noise"} for values in candidates
@@ -87,10 +91,11 @@ class GaussianProcess(Model):
             return replace(search, tolerance=max(2e-3 / cells, 1e-8), memory=30, enough=1.0)
         return search
 
-    def _solver(self) -> Any:
+    def _solver(self, values: np.ndarray | None = None) -> Any:
         kind = resolve(self.solver_class or SOLVERS[self.solver_name].target)
         mean = "zero" if self.mean == "centred" else self.mean
-        return kind(self.kernel, self.times, self.centred, mean, **self.solver_options)
+        values = self.centred if values is None else values
+        return kind(self.kernel, self.times, values, mean, **self.solver_options)
 
     def assume(self, panel: Panel, fit: Fit | None = None) -> Fit:
         starts = self.take(panel)
@@ -138,6 +143,26 @@ class GaussianProcess(Model):
     def residuals(self) -> np.ndarray:
         """The training values less the fitted mean, [T, N]."""
         return self.centred + self.offset - self.prior_mean(self.times)[0]
+
+    def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
+        observed = ~np.isnan(self.centred)
+        values, offset = np.where(observed, values, np.nan), np.zeros(len(self.seen))
+        if self.mean in ("node", "centred"):
+            offset[self.seen] = np.nanmean(values[:, self.seen], axis=0)
+        steps, nodes = np.nonzero(observed)
+        nodes, times = (
+            (cells.nodes, cells.steps - self.clock_zero) if cells else (nodes, self.times[steps])
+        )
+        wanted, position = np.unique(times, return_inverse=True)
+        solver = self.solver if self.mean in ("zero", "centred") else self._solver(values - offset)
+        prior = solver.prior_mean(self.values, np.concatenate([wanted, self.times])) + offset
+        if self.mean in ("node", "centred"):
+            prior[:, ~self.seen] = prior[0, self.seen].mean()
+        rest = self.solver.mean_at(self.values, (values - prior[len(wanted) :])[None], nodes, times)
+        return prior[position, nodes] + rest[0]
+
+    def noise_variances(self) -> np.ndarray:
+        return self.values["noise"] * np.ones(len(self.seen))
 
     def past_errors(self, horizon: int) -> np.ndarray:
         return past_errors(self.solver, self.values, self.times, self.residuals(), horizon)

@@ -12,6 +12,8 @@ class KernelSpec:
     parameters: dict[str, Parameter]
     options: dict[str, Any] = field(default_factory=dict)  # the class's other arguments
     states: int | None = None  # per node, if there is a state-space form
+    shared_states: int = 0  # of those, the ones that `system` keeps once for all nodes
+    seasonal: tuple[str, ...] = ()  # parameters that it has only where there is a season
     modal: bool = True
     origins: tuple[str, ...] = ()  # where its time may start; the first is the default
     own_mean: bool = False

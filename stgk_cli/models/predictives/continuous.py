@@ -2,8 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.special import betaln, log_ndtr, ndtr, ndtri, stdtr, stdtrit
@@ -177,3 +178,19 @@ class Rounded(Predictive):
         )
         pit = below + uniform * (up_to - below)
         return self.inner.score(y, uniform) | {"pit": pit}
+
+
+def rescaled(inner: Predictive, centre: Any, scale: Any, doubt: Any = 0.0) -> Predictive:
+    """Of `centre` + `scale`·y, each [C]. `doubt` adds to a variance, where there is one."""
+    if isinstance(inner, Gaussian | Student):
+        variance = scale**2 * inner.variance + doubt
+        return replace(inner, mean=centre + scale * inner.mean, variance=variance)
+    from_zero = isinstance(inner, Warped) and inner.transform.floor is not None
+    return inner.undo(
+        Transform(
+            lambda y: (y - centre) / scale,
+            lambda z: (centre + scale * z.T).T,
+            lambda y: -np.log(scale),
+            0.0 if from_zero else None,
+        )
+    )

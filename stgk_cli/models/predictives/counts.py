@@ -1,72 +1,116 @@
-"""The Poisson–lognormal distribution: a count whose log rate is Gaussian."""
+"""A count whose log rate is Gaussian: negative binomial of some `size`, or else Poisson."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import gammaincinv, gammaln, logsumexp, ndtr, pdtr, wrightomega
+from scipy.special import betainc, betaincinv, gammaincinv, ndtr, ndtri, pdtr, polygamma
 
 from stgk_cli.models.predictives.base import Columns, Predictive, require_finite
+from stgk_cli.solvers.counts.sites import Site, log_constant
 
 POINTS, WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 WEIGHTS = WEIGHTS / WEIGHTS.sum()
-CRPS_POINTS = 200
+LEVELS = np.clip(ndtr(POINTS), 1e-15, 1 - 1e-15)
+CRPS_POINTS, LARGEST = 200, 2.0**52
+
+
+def _distinct(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    pairs, position = np.unique(first + 1j * second, return_inverse=True)
+    return pairs.real, pairs.imag, position
 
 
 @dataclass
 class Counts(Predictive):
     mean: np.ndarray  # of the log rate
     sd: np.ndarray
+    size: Any = np.inf  # one, or one for each cell
 
-    def cdf(self, k: np.ndarray) -> np.ndarray:
-        """P(Y ≤ k) = P(Gamma(k + 1) > rate), by quadrature over whichever is narrower."""
-        count, result = np.maximum(k, 0), np.empty(len(k))
-        wide = self.sd**2 * (count + 1) > 1
-        rates = np.exp(self.mean[~wide, None] + self.sd[~wide, None] * POINTS)
-        result[~wide] = pdtr(count[~wide, None], rates) @ WEIGHTS
-        distinct, position = np.unique(count[wide], return_inverse=True)
-        levels = np.clip(ndtr(POINTS), 1e-15, 1 - 1e-15)
-        logs = np.log(gammaincinv(distinct[:, None] + 1, levels))[position]
-        result[wide] = ndtr((logs - self.mean[wide, None]) / self.sd[wide, None]) @ WEIGHTS
-        return np.where(k < 0, 0.0, result)
+    def __post_init__(self) -> None:
+        self.poisson, self.size = (
+            np.isinf(self.size).all(),
+            np.broadcast_to(self.size, len(self.mean)),
+        )
+        self.scatter = 0 * self.mean if self.poisson else polygamma(1, self.size)
 
-    def quantile(self, level: float) -> np.ndarray:
-        high = np.ceil(2 * np.exp(np.minimum(self.mean + 6 * self.sd, 34)) + 30)
-        low = np.full_like(high, -1)
-        while (high - low > 1).any():
-            middle = np.floor((low + high) / 2)
-            reached = self.cdf(middle) >= level
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-        return high
+    def _given_rates(self, cells: np.ndarray, k: np.ndarray) -> np.ndarray:
+        rates = np.exp(self.mean[cells, None] + self.sd[cells, None] * POINTS)
+        if self.poisson:
+            return pdtr(k[:, None], rates)
+        size = self.size[cells, None]
+        return betainc(size, k[:, None] + 1, size / (size + rates))
+
+    def _given_thresholds(self, cells: np.ndarray, k: np.ndarray) -> np.ndarray:
+        """Y ≤ k just if the rate is below Gamma(k + 1), over Gamma(size)/size."""
+        k, size, position = _distinct(k, 0.0 if self.poisson else self.size[cells])
+        if self.poisson:
+            logs = np.log(gammaincinv(k[:, None] + 1, LEVELS))
+        else:
+            share = betaincinv(size[:, None], k[:, None] + 1, LEVELS)
+            with np.errstate(divide="ignore"):
+                logs = np.log(size[:, None]) + np.log1p(-share) - np.log(share)
+        return ndtr((logs[position] - self.mean[cells, None]) / self.sd[cells, None])
+
+    def cdf(self, k: np.ndarray, cells: np.ndarray | None = None) -> np.ndarray:
+        """P(Y ≤ k), by quadrature over the rate or the threshold, whichever is narrower."""
+        which = np.broadcast_to(np.arange(len(self.mean)) if cells is None else cells, k.shape)
+        which, count, position = _distinct(which.ravel(), np.maximum(k, 0).ravel())
+        which, result = which.astype(int), np.empty(len(count))
+        # The inverse beta function is slow, so the first way is kept as long as it is accurate.
+        wide = self.sd[which] ** 2 > (1 + (not self.poisson)) * (
+            1 / (count + 1) + self.scatter[which]
+        )
+        result[~wide] = self._given_rates(which[~wide], count[~wide]) @ WEIGHTS
+        result[wide] = self._given_thresholds(which[wide], count[wide]) @ WEIGHTS
+        return np.where(k < 0, 0.0, result[position].reshape(k.shape))
 
     def quantiles(self, levels: Sequence[float]) -> np.ndarray:
+        """By secants, since the normal score is nearly straight in log k; then by halving."""
         require_finite(self.mean, self.sd)
-        return np.column_stack([self.quantile(level) for level in levels])
+        cells, level = (
+            x.ravel() for x in np.meshgrid(range(len(self.mean)), levels, indexing="ij")
+        )
+        slope = np.sqrt(self.sd**2 + self.scatter + 1 / (1 + np.exp(self.mean)))[cells]
+        guess, (before, score) = (
+            self.mean[cells] + ndtri(level) * slope,
+            np.full((2, len(cells)), np.nan),
+        )
+        low, high, tries = np.full(len(cells), -1.0), np.full(len(cells), LARGEST), 0
+        while (own := np.flatnonzero(high - low > 1)).size:
+            if (tries := tries + 1) > 10:
+                guess = np.log((low + 1.5) * (high + 0.5)) / 2
+            k = np.clip(np.floor(np.exp(np.minimum(guess[own], 40))), low[own] + 1, high[own] - 1)
+            share = self.cdf(k, cells[own])
+            reached, at, now = (
+                share >= level[own],
+                np.log(k + 0.5),
+                ndtri(np.clip(share, 1e-14, 1 - 1e-14)),
+            )
+            low[own], high[own] = np.where(reached, low[own], k), np.where(reached, k, high[own])
+            rise = now - score[own]
+            np.divide(
+                at - before[own], rise, out=(secant := slope[own]), where=np.abs(rise) > 1e-10
+            )
+            slope[own], before[own], score[own] = np.abs(secant), at, now
+            guess[own] = at + np.clip((ndtri(level[own]) - now) * slope[own], -3, 3)
+        return high.reshape(len(self.mean), len(levels))
 
     def _log_mass(self, y: np.ndarray) -> np.ndarray:
-        """By quadrature around the log rate that is likeliest given y, so that tails stay exact."""
-        variance = self.sd**2
-        pull = wrightomega(np.log(variance) + self.mean + y * variance).real
-        width = (self.sd / np.sqrt(1 + pull))[:, None]
-        f = (self.mean + y * variance - pull)[:, None] + width * POINTS
-        joint = (
-            y[:, None] * f
-            - np.exp(f)
-            - ((f - self.mean[:, None]) ** 2 / variance[:, None] - POINTS**2) / 2
-        )
-        return logsumexp(joint, b=WEIGHTS * width / self.sd[:, None], axis=1) - gammaln(y + 1)
+        size = np.inf if self.poisson else self.size
+        return Site(y, self.mean, self.sd**2, size).log_mass + log_constant(y, size)
 
     def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
         # Σₖ (F(k) − [y ≤ k])², term by term for small counts and by trapezoids for large ones.
-        low, high = np.minimum(self.quantile(1e-5), y), np.maximum(self.quantile(1 - 1e-5), y) + 1
+        low, high = self.quantiles([1e-4, 1 - 1e-4]).T
+        low, high = np.minimum(low, y), np.maximum(high, y) + 1
         grid = np.expm1(np.linspace(np.log1p(low), np.log1p(high), CRPS_POINTS)).round()
         grid = np.sort(np.vstack([grid, y - 1, y]), axis=0)
-        terms = np.array([(self.cdf(k) - (y <= k)) ** 2 for k in grid])
-        steps = np.diff(grid, axis=0)
+        terms, steps = (self.cdf(grid) - (y <= grid)) ** 2, np.diff(grid, axis=0)
         crps = np.sum(steps * terms[:-1] + (steps - 1) / 2 * np.diff(terms, axis=0), axis=0)
-        below = self.cdf(y - 1)
+        below, up_to = self.cdf(np.array([y - 1, y]))
         return {
             "crps": crps,
             "log_density": self._log_mass(y),
-            "pit": below + uniform * (self.cdf(y) - below),
+            "pit": below + uniform * (up_to - below),
         }

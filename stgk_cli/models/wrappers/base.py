@@ -34,6 +34,12 @@ class Wrapper(Model):
     def past_errors(self, horizon: int) -> np.ndarray:
         return self.inner.past_errors(horizon)
 
+    def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
+        return self.inner.explain(values, cells)
+
+    def noise_variances(self) -> np.ndarray:
+        return self.inner.noise_variances()
+
     def assume(self, panel: Panel, fit: Fit | None = None) -> Fit:
         return self.inner.assume(self.forward(panel), fit)
 

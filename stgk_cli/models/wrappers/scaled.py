@@ -7,8 +7,7 @@ import numpy as np
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.base import Fit
 from stgk_cli.models.predictives.base import Predictive
-from stgk_cli.models.predictives.continuous import Gaussian, Student
-from stgk_cli.models.predictives.transforms import Transform
+from stgk_cli.models.predictives.continuous import rescaled
 from stgk_cli.models.wrappers.base import Wrapper
 
 BORROWED = 0.05  # of the nodes' mean variance, so that a node that hardly moves is not blown up
@@ -20,7 +19,8 @@ class NodeScaled(Wrapper):
     """A node with no values gets the others' mean level and spread, and the doubt about both."""
 
     def forward(self, panel: Panel) -> Panel:
-        counts = panel.observed.sum(axis=0)
+        self.observed = panel.observed
+        counts = self.observed.sum(axis=0)
         seen = counts > 0
         self.centre, variance = np.zeros((2, len(counts)))
         self.centre[seen] = np.nanmean(panel.values[:, seen], axis=0)
@@ -44,15 +44,19 @@ class NodeScaled(Wrapper):
         return replace(fit, log_marginal_likelihood=fit.log_marginal_likelihood + jacobian)
 
     def predict(self, cells: Cells) -> Predictive:
-        inner = self.inner.predict(cells)
-        centre, scale, doubt = (x[cells.nodes] for x in (self.centre, self.scale, self.doubt))
-        if isinstance(inner, Gaussian | Student):
-            variance = scale**2 * inner.variance + doubt
-            return replace(inner, mean=centre + scale * inner.mean, variance=variance)
-        return inner.undo(
-            Transform(
-                lambda y: (y - centre) / scale,
-                lambda z: (centre + scale * z.T).T,
-                lambda y: -np.log(scale),
-            )
+        terms = (x[cells.nodes] for x in (self.centre, self.scale, self.doubt))
+        return rescaled(self.inner.predict(cells), *terms)
+
+    def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
+        nodes, seen = (
+            cells.nodes if cells else np.nonzero(self.observed)[1],
+            self.observed.any(axis=0),
         )
+        centre = np.sum(values * self.observed, axis=0) / np.maximum(self.observed.sum(axis=0), 1)
+        centre[~seen] = centre[seen].mean()
+        return centre[nodes] + self.scale[nodes] * self.inner.explain(
+            (values - centre) / self.scale, cells
+        )
+
+    def noise_variances(self) -> np.ndarray:
+        return self.scale**2 * self.inner.noise_variances()

@@ -76,6 +76,8 @@ def find_layout(table: Table, options: Mapping[str, Any], numbers: NumberFormat)
     ignored = {
         table.find(name, "dataset.ignore_columns") for name in options["ignore_columns"] or ()
     }
+    if options["covariates_path"] is None:
+        ignored |= {table.find(name, "dataset.covariates") for name in options["covariates"] or ()}
     if options["version_column"] is not None:
         ignored.add(table.find(options["version_column"], "dataset.version_column"))
     node, value = (
@@ -85,7 +87,7 @@ def find_layout(table: Table, options: Mapping[str, Any], numbers: NumberFormat)
     free = [k for k in range(len(table.header)) if k not in ignored and k not in (node, value)]
     index = [k for k in free[:1] if _is_index(table, k)]
     free = [k for k in free if k not in index]
-    time = _time_columns(table, options["time_column"], free)
+    time = find_time_columns(table, options["time_column"], free)
     free = [k for k in free if k not in time]
     texts = [k for k in free if numbers.share_of_numbers(table, k) < 0.5]
     named = [k for k in free if fold(table.header[k]) in NODE_NAMES]
@@ -109,7 +111,7 @@ def find_layout(table: Table, options: Mapping[str, Any], numbers: NumberFormat)
         position = coordinate_columns(table, numbers)
         others = [k for k in free if k != node and k not in (position[1] if position else ())]
         found = [k for k in others if numbers.share_of_numbers(table, k) >= 0.5] or others
-        value = _one(table, found, "the values", "dataset.value_column")
+        value = one_column(table, found, "the values", "dataset.value_column")
     return Layout(time, node, [value])
 
 
@@ -118,7 +120,7 @@ def _count_times(table: Table, columns: list[int]) -> int:
     return len(codes.drop_duplicates())
 
 
-def _one(table: Table, found: list[int], what: str, option: str) -> int:
+def one_column(table: Table, found: list[int], what: str, option: str) -> int:
     if len(found) == 1:
         return found[0]
     names = abridge((f"'{table.header[k]}'" for k in found or range(len(table.header))), 8)
@@ -130,7 +132,9 @@ def _one(table: Table, found: list[int], what: str, option: str) -> int:
 
 def _node_column(table: Table, given: int | None, found: list[int]) -> int:
     return (
-        given if given is not None else _one(table, found, "the node names", "dataset.node_column")
+        given
+        if given is not None
+        else one_column(table, found, "the node names", "dataset.node_column")
     )
 
 
@@ -139,7 +143,7 @@ def _is_index(table: Table, column: int) -> bool:
     return bool(nameless) and all(cell.isdigit() for cell in table.sample(column))
 
 
-def _time_columns(table: Table, given: list[str] | str | None, free: list[int]) -> list[int]:
+def find_time_columns(table: Table, given: list[str] | str | None, free: list[int]) -> list[int]:
     if given is not None:
         names = [given] if isinstance(given, str) else given
         if (whole := f"[{','.join(names)}]") in table.header:  # brackets in a name, not a list
@@ -158,7 +162,7 @@ def _time_columns(table: Table, given: list[str] | str | None, free: list[int]) 
                 f"{table.source} seems to hold several versions of its data. If so, set "
                 f"dataset.version_column={versions[0]}. Otherwise choose with dataset.time_column."
             )
-        return [_one(table, dated, "the times", "dataset.time_column")]
+        return [one_column(table, dated, "the times", "dataset.time_column")]
     by_name = {fold(table.header[k]): k for k in free if fold(table.header[k]) in TIME_NAMES}
     for parts in DATE_PARTS:
         if set(parts) == set(by_name):
@@ -166,7 +170,9 @@ def _time_columns(table: Table, given: list[str] | str | None, free: list[int]) 
     if len(by_name) > 1:  # T may be a node
         by_name.pop("t", None)
     return (
-        [_one(table, list(by_name.values()), "the times", "dataset.time_column")] if by_name else []
+        [one_column(table, list(by_name.values()), "the times", "dataset.time_column")]
+        if by_name
+        else []
     )
 
 

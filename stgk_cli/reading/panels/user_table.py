@@ -15,6 +15,7 @@ from stgk_cli.reading.graphs.positions import Positions, read_positions
 from stgk_cli.reading.panels.grid import find_steps, full_grid
 from stgk_cli.reading.panels.layout import Layout, find_layout, lacks_header
 from stgk_cli.reading.panels.reshaping import reshape
+from stgk_cli.reading.panels.side_tables import Keyed
 from stgk_cli.reading.tables.dates import Times, parse_times, read_times, within
 from stgk_cli.reading.tables.names import fold, unify
 from stgk_cli.reading.tables.numbers import MISSING, NumberFormat
@@ -30,6 +31,7 @@ class Reading:
     unit: str = "value"
     column_order: list[str] | None = None  # of a wide file's nodes, for a matrix without names
     positions: Callable[[], Positions | None] = lambda: None
+    keyed: Keyed | None = None  # a long table, whose other columns may be covariates
 
 
 def read_panel(table: Table, options: Mapping[str, Any]) -> Reading:
@@ -100,7 +102,7 @@ def read_panel(table: Table, options: Mapping[str, Any]) -> Reading:
         panel = finish(panel, targets)
     else:
         column = table.find(options["version_column"], "dataset.version_column")
-        codes, stamps = read_times(table, [column], options["date_order"])
+        codes, stamps = read_times(table, [column], {"date_order": options["date_order"]})
         positions, dates = pd.factorize(pd.Index(stamps), sort=True)
         version = positions[codes][cells // len(layout.values)]
         for own in pd.Series(version).groupby(version).indices.values():  # for its check of repeats
@@ -115,7 +117,10 @@ def read_panel(table: Table, options: Mapping[str, Any]) -> Reading:
     node_column = layout.node
     unit = "value" if layout.dated_header else table.header[layout.values[0]]
     return replace(
-        reading, unit=unit, positions=lambda: read_positions(table, node_column, numbers, nodes)
+        reading,
+        unit=unit,
+        keyed=None if layout.dated_header else Keyed(table, layout.time, node_column, options),
+        positions=lambda: read_positions(table, node_column, numbers, nodes),
     )
 
 
@@ -140,7 +145,7 @@ def _times(table: Table, layout: Layout, options: Mapping[str, Any]) -> tuple[np
         times = parse_times(texts, lambda k: f"{table.source}, column '{texts[k]}'", *reading)
         return np.arange(len(texts)), times
     if layout.time:
-        codes, times = read_times(table, layout.time, *reading)
+        codes, times = read_times(table, layout.time, options)
         return codes[:, None], times
     if layout.node is not None:
         return np.zeros(1, dtype=int), np.ones(1)
@@ -200,7 +205,8 @@ def _fill(
         raise InputError(
             f"Node '{panel.nodes[node]}' has two values at "
             f"{panel.timeline.labels(panel.steps[[row]])[0]}: "
-            f"{values[first]:g} ({place(cells[first])}) and {values[second]:g} ({place(cells[second])}).\n"
+            f"{values[first]:g} ({place(cells[first])}) and "
+            f"{values[second]:g} ({place(cells[second])}).\n"
             "Remove one, or check dataset.time_column and dataset.node_column."
         )
 

@@ -2,9 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, timedelta
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -35,9 +35,10 @@ def form_of(text: str) -> str | None:
 
 
 def read_times(
-    table: Table, columns: Sequence[int], order: str | None = None, layout: str | None = None
+    table: Table, columns: Sequence[int], options: Mapping[str, Any] | None = None
 ) -> tuple[np.ndarray, Times]:
     """Each row's position among the distinct times, and those. `layout` is a strptime format."""
+    order, layout = ((options or {}).get(key) for key in ("date_order", "date_format"))
     codes, texts = table.distinct(columns[0])
     for column in columns[1:]:
         more_codes, more = table.distinct(column)

@@ -1,0 +1,2 @@
+# A Kalman filter over the whole graph for counts, by expectation propagation. Approximate.
+name: filter

@@ -1,0 +1,89 @@
+"""The layers that suit a count likelihood, with few states."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from stgk_cli.data.graph import Graph, PooledGraph
+from stgk_cli.errors import require_choice
+from stgk_cli.kernels.base import Arrays, ModalKernel
+from stgk_cli.kernels.layered import nearness
+from stgk_cli.kernels.processes import Constant, Matern, Periodic, Process, Superposed, Tensor
+from stgk_cli.kernels.systems import JoinedSystem, ModalSystem, RelaxingSystem, System
+
+STARTS = {
+    **{"short_length": 6.0, "short_near": 0.3, "short_own": 0.1},
+    **{"long_length": 300.0, "long_near": 0.3, "long_own": 0.3},
+    **{"kappa": 0.3, "trend_shared": 0.5, "trend_length": 6.0, "jitter": 0.05},
+}
+SEASON = {"season_shared": 1.0, "season_ratio": 0.2, "season_length": 2000.0}
+LEVEL_VARIANCE, JITTER_CORRELATION, HARMONICS = 9.0, 0.3, 3
+
+
+@dataclass
+class _Harmonics(Periodic):
+    """Each has `lengthscale` times the variance of the one before."""
+
+    def _correlation(self, cycles: Tensor) -> Tensor:
+        waves = (tf.cos(2 * math.pi * (j + 1) * cycles) for j in range(self.harmonics))
+        return sum(self.lengthscale**j * wave for j, wave in enumerate(waves))
+
+
+class Epidemic(ModalKernel):
+    """A log rate on rows [node, t], over the modes of (D − W)/mean degree, as in `Layered`.
+
+    Each node has a `short` and a `long` state, of covariance (near·nₖ/mean(n) + own)·exp(−τ/length)
+    in mode k at lag τ. All nodes share
+
+        9 + `trend_shared`·(1 + τ/ℓ)·exp(−τ/ℓ) + `jitter`·0.3^τ,     ℓ = `trend_length`
+
+    and, given a `period`, a season of `season_shared`·exp(−τ/`season_length`) times
+
+        Σⱼ `season_ratio`ʲ·cos(2π(j + 1)τ/period),     j = 0, 1, 2
+
+    Source: ours.
+    """
+
+    def __init__(
+        self, graph: Graph, period: float | None = None, active_dims: Any = None, **values: Any
+    ) -> None:
+        defaults = STARTS | ({"period": period} | SEASON if period else {})
+        for name in values:
+            require_choice("parameter", name, defaults)
+        pooled = PooledGraph.of(graph) if isinstance(graph, Graph) else graph
+        super().__init__(pooled, active_dims, **defaults | values)
+
+    def _local(self, p: Arrays, eigenvalues: Tensor) -> list[tuple[Tensor, Tensor]]:
+        """Each state's rate, and its variance by mode."""
+        near = nearness(p["kappa"], eigenvalues)
+        return [
+            (1 / p[f"{x}_length"], p[f"{x}_near"] * near + p[f"{x}_own"]) for x in ("short", "long")
+        ]
+
+    def _shared(self, p: Arrays, weights: Any) -> list[Process]:
+        parts: list[Process] = [
+            Constant(tf.constant(LEVEL_VARIANCE * weights)),
+            Matern(2, 1 / p["trend_length"], p["trend_shared"] * weights),
+            Matern(1, -math.log(JITTER_CORRELATION), p["jitter"] * weights),
+        ]
+        if "period" in p:
+            variance, drift = p["season_shared"] * weights, 1 / p["season_length"]
+            parts.append(_Harmonics(p["period"], p["season_ratio"], variance, drift, HARMONICS))
+        return parts
+
+    def process(self, p: Arrays, eigenvalues: Tensor) -> Process:
+        size = eigenvalues.shape[0]
+        local = [Matern(1, *state) for state in self._local(p, eigenvalues)]
+        return Superposed([*local, *self._shared(p, size * np.eye(1, size)[0])])
+
+    def system(self, p: Arrays, space: Arrays) -> System:
+        """What all nodes share has one set of states, and not one for each."""
+        vectors, ones = space["eigenvectors"], tf.ones([len(self.graph), 1], tf.float64)
+        parts: list[System] = [
+            RelaxingSystem(rate, tf.matmul(vectors * variance, vectors, transpose_b=True))
+            for rate, variance in self._local(p, space["eigenvalues"])
+        ]
+        return JoinedSystem([*parts, ModalSystem(Superposed(self._shared(p, np.ones(1))), ones)])

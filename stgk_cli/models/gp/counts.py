@@ -1,0 +1,171 @@
+"""A Gaussian process for the log rate of counts, on `solver=filter`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.errors import FitError
+from stgk_cli.models.base import Fit
+from stgk_cli.models.covariates import intervals, left_out, once_known
+from stgk_cli.models.gp.dispersion import Dispersion
+from stgk_cli.models.gp.exact import GaussianProcess
+from stgk_cli.models.gp.offsets import Offsets
+from stgk_cli.models.gp.search import Outcome, Values
+from stgk_cli.models.gp.starts import Starts
+from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.models.predictives.continuous import Z_95
+from stgk_cli.models.predictives.counts import Counts
+from stgk_cli.solvers.counts import smoothing
+from stgk_cli.solvers.counts.filtering import forward
+from stgk_cli.solvers.counts.solver import FilterSolver, size_of
+
+SIZE, SIZE_BOUNDS = 5.0, (np.array(1e-2), np.array(1e6))
+THREADED_FROM = 400  # nodes; on smaller matrices, threads only wait for each other
+
+
+@dataclass
+class CountGP(GaussianProcess):
+    likelihood: str = "negative_binomial"
+    calibrated: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.threads, self.filtered = ThreadpoolController(), None
+
+    @property
+    def noisy(self) -> bool:
+        return False
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        with self.threads.limit(limits=1 if len(self.seen) < THREADED_FROM else None):
+            yield
+
+    def take(self, panel: Panel) -> Starts:
+        return super().take(replace(panel, values=np.log(panel.values + 0.5)))
+
+    def _own_starts(self) -> Values:
+        return {"size": np.array(SIZE)} if self.likelihood == "negative_binomial" else {}
+
+    def _on(self, steps: np.ndarray) -> FilterSolver:
+        """With the training counts at those of `steps` that have them."""
+        panel, y = self.panel, np.full((len(steps), len(self.seen)), np.nan)
+        y[np.isin(steps, panel.steps)] = panel.values[np.isin(panel.steps, steps)]
+        terms = self.offsets.terms(panel, steps, self.mean)
+        return FilterSolver(self.kernel, steps - self.clock_zero, y, *terms)
+
+    def _climb(self, starts: Starts, earlier: Fit | None) -> tuple[Outcome, list[str]]:
+        search, candidates = self._search(starts), self._candidates(starts)
+        if not search.bounds and (self.reused is not None or not self.max_iterations):
+            return Outcome(candidates[0], 0.0, 0, converged=True), []
+        bounds = search.bounds | dict.fromkeys(self._own_starts(), SIZE_BOUNDS)
+        if not bounds:
+            return Outcome(candidates[0], 0.0, 0, converged=True), []
+        search = replace(
+            search, bounds=bounds, log_scale=0.0, tolerance=0.02 / search.cells, memory=30
+        )
+        evaluate = self._on(self.panel.steps).evaluate
+        if prior := self.plan.spec.prior:
+            evaluate = search.with_prior(evaluate, candidates[0], prior)
+        if earlier:
+            candidates.append(
+                candidates[0] | {k: np.array(earlier.parameters[k], float) for k in bounds}
+            )
+        outcome = search.best_of(evaluate, candidates, 1)
+        if not np.isfinite(outcome.log_likelihood):
+            raise FitError("The counts' probabilities are not finite. Try other start values.")
+        return outcome, search.flags(outcome)
+
+    def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
+        self.panel = once_known(panel)
+        starts, self.offsets = self.take(self.panel), Offsets.of(self.panel, self.mean)
+        with self._working():
+            outcome, flags = self._climb(starts, earlier)
+        parameters = {name: value.tolist() for name, value in outcome.values.items()}
+        fit = self.condition(panel, Fit(parameters, choices={"offsets": vars(self.offsets)}))
+        return replace(fit, iterations=outcome.iterations, flags=flags + fit.flags)
+
+    def condition(self, panel: Panel, fit: Fit) -> Fit:
+        """The offsets stay with the parameters, so a window that only grows continues the pass."""
+        self.panel = panel = once_known(panel)
+        self.assume(panel, fit)
+        self.offsets, key = (
+            Offsets(**fit.choices["offsets"]),
+            (fit.parameters, fit.choices["offsets"]),
+        )
+        done = self._done(key)
+        if not done:
+            self.state: Any = None
+            self.dispersion = Dispersion(size_of(self.values), len(self.seen))
+        solver = self._on(panel.steps[max(done - 1, 0) :])
+        chain = solver.chain(self.values).from_row(int(done > 0))
+        with self._working():
+            for step, state in forward(
+                chain, solver.y[int(done > 0) :], size_of(self.values), self.state
+            ):
+                self.state = state
+                if self.calibrated and step.sweeps:
+                    self.dispersion.add(step.seen, step.sweeps[0][0])
+        self.filtered = key, panel
+        return self._with_coefficients(Fit(fit.parameters, None, 0, choices={"offsets": key[1]}))
+
+    def _done(self, key: tuple) -> int:
+        """How many of the first steps have been filtered, under the same parameters."""
+        if self.filtered is None or self.filtered[0] != key:
+            return 0
+        before, rows = self.filtered[1], len(self.filtered[1].steps)
+        same = np.array_equal(before.steps, self.panel.steps[:rows])
+        return rows * (same and np.array_equal(before.values, self.panel.values[:rows], True))
+
+    def _with_coefficients(self, fit: Fit) -> Fit:
+        if not (side := self.panel.covariates):
+            return fit
+        kept, units = self.offsets.kept, np.array(self.offsets.units)
+        own = slice(len(self.state.mean) - len(kept), None)
+        estimates, sd = self.state.mean[own], np.sqrt(self.state.covariance.diagonal()[own])
+        found = intervals([side.names[k] for k in kept], estimates / units, Z_95 * sd / units)
+        return replace(fit, coefficients=found, flags=left_out(side.names, kept))
+
+    def _ahead(self, steps: np.ndarray) -> np.ndarray:
+        chain = self._on(np.append(self.panel.steps[-1], steps)).chain(self.values)
+        state, moments = self.state, []
+        for t in range(1, len(steps) + 1):
+            state = chain.advance(t, state)[0]
+            mean, _, covariance = chain.marginals(t, state)
+            moments.append([mean, covariance.diagonal()])
+        return np.array(moments).swapaxes(0, 1)
+
+    def _smoothed(self, steps: np.ndarray) -> np.ndarray:
+        solver = self._on(steps)
+        chain = solver.chain(self.values)
+        noise, values = smoothing.settled_sites(chain, solver.y, size_of(self.values))
+        mean, variance, *_ = smoothing.smooth(chain, noise, values[..., None])
+        return np.array([chain.offsets + mean[..., 0], variance])
+
+    def predict(self, cells: Cells) -> Predictive:
+        forecasting = cells.steps.min() > self.panel.steps[-1]
+        steps = np.union1d(cells.steps, [] if forecasting else self.panel.steps)
+        with self._working():
+            moments = self._ahead(steps) if forecasting else self._smoothed(steps)
+        mean, variance = moments[:, np.searchsorted(steps, cells.steps), cells.nodes]
+        variance = np.maximum(variance, 1e-12) + np.array(self.offsets.doubt)[cells.nodes]
+        sizes = self.dispersion.sizes()[cells.nodes] if forecasting else size_of(self.values)
+        return Counts(mean, np.sqrt(variance), sizes)
+
+    def draw_posterior(
+        self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Of the rates."""
+        solver = self._on(steps)
+        with self._working():
+            logs = smoothing.draw(
+                solver.chain(self.values), solver.y, size_of(self.values), count, rng
+            )
+        return np.exp(
+            logs + np.sqrt(self.offsets.doubt) * rng.standard_normal((count, 1, len(self.seen)))
+        )

@@ -1,0 +1,33 @@
+"""`dataset.exposure` without a count likelihood: any model, fitted to rates."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.models.predictives.continuous import rescaled
+from stgk_cli.models.wrappers.base import Wrapper
+
+
+@dataclass
+class Rates(Wrapper):
+    """Per the nodes' mean exposure, so that the 1 in log(1 + y) still stands for about a case."""
+
+    def forward(self, panel: Panel) -> Panel:
+        assert panel.exposure, "settling makes sure of it"
+        self.exposure, self.unit = panel.exposure, panel.exposure.values[0].mean()
+        return replace(panel, values=panel.values / self._shares(panel.steps))
+
+    def _shares(self, steps: np.ndarray) -> np.ndarray:
+        return self.exposure.at(steps)[..., 0] / self.unit
+
+    def predict(self, cells: Cells) -> Predictive:
+        shares = self.exposure.at_cells(cells.nodes, cells.steps)[:, 0] / self.unit
+        return rescaled(self.inner.predict(cells), 0.0, shares)
+
+    def draw(
+        self, steps: np.ndarray, source: str, method: str, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        draws = self.inner.draw(steps, source, method, count, rng)
+        return draws * self._shares(steps) if source == "posterior" else draws

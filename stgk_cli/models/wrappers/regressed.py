@@ -1,0 +1,123 @@
+"""`dataset.covariates` for a Gaussian process: their coefficients by generalised least squares."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.models.base import Fit
+from stgk_cli.models.covariates import independent, intervals, left_out, once_known
+from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.models.predictives.continuous import Z_95, rescaled
+from stgk_cli.models.wrappers.base import Wrapper
+
+FITS = 2  # of the kernel, each to what the coefficients before it leave
+
+
+@dataclass
+class Regressed(Wrapper):
+    """Where each node has a level of its own, that would absorb a covariate that is
+    constant in time, so such a one is fitted to the levels, by ordinary least squares."""
+
+    mean: str  # of the process
+
+    @property
+    def levelled(self) -> bool:
+        return self.mean in ("node", "auto", "spde")
+
+    def forward(self, panel: Panel) -> Panel:
+        """It sets out from ordinary least squares."""
+        assert panel.covariates, "settling makes sure of them"
+        self.panel, self.side = once_known(panel), panel.covariates
+        self.x, self.observed = self.side.at(panel.steps), self.panel.observed
+        self.centre = self.x[self.observed].mean(axis=0)
+        self.sizes, self.x = np.linalg.norm(self.x[self.observed], axis=0), self.x - self.centre
+        x, y = (self._about_levels(x) for x in (self.x, self.panel.values[..., None]))
+        self.kept, self.slopes = independent(x, self.sizes), np.zeros(len(self.centre))
+        own = x[:, self.kept] / self.sizes[self.kept]
+        self.slopes[self.kept] = np.linalg.lstsq(own, y[:, 0], None)[0] / self.sizes[self.kept]
+        return self._rest()
+
+    def _node_means(self, values: np.ndarray) -> np.ndarray:
+        totals = np.where(self.observed[..., None], values, 0.0).sum(axis=0)
+        return totals / np.maximum(self.observed.sum(axis=0), 1)[:, None]
+
+    def _about_levels(self, values: np.ndarray) -> np.ndarray:
+        return (values - self._node_means(values) * self.levelled)[self.observed]
+
+    def _rest(self) -> Panel:
+        return replace(self.panel, values=self.panel.values - self.x @ self.slopes)
+
+    def _weigh(self) -> None:
+        """K⁻¹x is what smoothing takes from x, over the noise."""
+        x, y = self.x[..., self.kept], self.panel.values[self.observed]
+        noise = self.inner.noise_variances()[np.nonzero(self.observed)[1]]
+        solved = [
+            (own[self.observed] - self.inner.explain(own)) / noise for own in x.transpose(2, 0, 1)
+        ]
+        weights = np.reshape(solved, (len(self.kept), len(y)))
+        self.covariance = np.linalg.inv(weights @ self._about_levels(x))
+        about = self._about_levels(
+            self.panel.values[..., None] - np.mean(y) * (self.mean != "zero")
+        )
+        self.slopes[self.kept] = self.covariance @ weights @ about[:, 0]
+
+    def _between_nodes(self) -> tuple[list[int], np.ndarray]:
+        """The covariates that only the levels can tell about, and their intervals' reach."""
+        seen = self.observed.any(axis=0)
+        steady = np.flatnonzero(
+            np.linalg.norm(self._about_levels(self.x), axis=0) <= 1e-7 * self.sizes
+        )
+        x, y = (
+            self._node_means(v)[seen] for v in (self.x[..., steady], self._rest().values[..., None])
+        )
+        sizes = np.linalg.norm(x + self.centre[steady], axis=0)
+        kept = independent(x - x.mean(axis=0), sizes)[: max(0, seen.sum() - 2) * self.levelled]
+        x, y, degrees = (
+            (x - x.mean(axis=0))[:, kept],
+            y[:, 0] - y.mean(),
+            max(1, seen.sum() - len(kept) - 1),
+        )
+        inverse = np.linalg.inv(x.T @ x)
+        self.slopes[steady[kept]] = slopes = inverse @ x.T @ y
+        sd = np.sqrt(inverse.diagonal() * np.sum((y - x @ slopes) ** 2) / degrees)
+        return steady[kept].tolist(), stdtrit(degrees, 0.975) * sd
+
+    def _finish(self, fit: Fit) -> Fit:
+        self._weigh()
+        steady, reach = self._between_nodes()
+        kept, reach = (
+            self.kept + steady,
+            np.append(Z_95 * np.sqrt(self.covariance.diagonal()), reach),
+        )
+        height = self.inner.condition(self._rest(), fit).log_marginal_likelihood
+        return replace(
+            fit,
+            log_marginal_likelihood=height,
+            coefficients=intervals([self.side.names[k] for k in kept], self.slopes[kept], reach),
+            flags=fit.flags + left_out(self.side.names, kept),
+        )
+
+    def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
+        fit = self.inner.fit(self.forward(panel), earlier)
+        for _ in range(FITS - 1 if self.kept else 0):
+            self._weigh()
+            fit = self.inner.fit(self._rest(), fit)
+        return self._finish(fit)
+
+    def condition(self, panel: Panel, fit: Fit) -> Fit:
+        return self._finish(self.inner.condition(self.forward(panel), fit))
+
+    def predict(self, cells: Cells) -> Predictive:
+        x = self.side.at_cells(cells.nodes, cells.steps) - self.centre
+        new = [x[:, k] - self.inner.explain(self.x[..., k], cells) for k in self.kept]
+        unlike = np.reshape(new, (len(self.kept), len(cells)))
+        doubt = np.sum(unlike * (self.covariance @ unlike), axis=0)
+        return rescaled(self.inner.predict(cells), x @ self.slopes, 1.0, doubt)
+
+    def draw(
+        self, steps: np.ndarray, source: str, method: str, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        draws = self.inner.draw(steps, source, method, count, rng)
+        return draws + (self.side.at(steps) - self.centre) @ self.slopes * (source == "posterior")

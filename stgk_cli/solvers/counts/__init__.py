@@ -1,0 +1,1 @@
+"""`filter`: a Kalman filter over all nodes, with expectation propagation for counts."""

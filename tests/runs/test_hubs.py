@@ -1,0 +1,142 @@
+"""Quantiles, revised data, other people's forecasts and ensembles."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import scoringrules
+
+import stgk_cli
+from stgk_cli.evaluation.metrics import cell_losses
+from stgk_cli.store.identity import HUB_LEVELS
+
+WEEKS = pd.date_range("2023-01-07", periods=40, freq="7D")
+DATA = ["dataset=file", "dataset.path=versions.csv", "dataset.version_column=as_of", "report=false"]
+ROUNDS = [*DATA, "backtest=rounds", "hub.target=wk inc"]
+KEYS = {"dataset.version_column": "as_of", "backtest": "rounds"}
+
+
+def snapshots():
+    """The latest week of each version has only four fifths of its cases."""
+    wave = np.exp(np.sin(np.arange(40) / 6))[:, None] * [20, 300, 5000]
+    truth = pd.DataFrame(np.random.default_rng(0).poisson(wave), WEEKS, ["01", "02", "10"])
+    parts = []
+    for known in (*range(30, 35), 40):
+        version = truth[:known].rename_axis(index="date", columns="location").copy()
+        version.iloc[-1] = version.iloc[-1] * 4 // 5
+        stamp = WEEKS[known - 1] + pd.Timedelta(days=4)
+        parts.append(version.stack().reset_index(name="value").assign(as_of=stamp))
+    return pd.concat(parts, ignore_index=True)
+
+
+@pytest.fixture(autouse=True)
+def versions(isolated):
+    snapshots().to_csv("versions.csv", index=False)
+
+
+def test_wis_by_hand_and_by_scoringrules():
+    # The median misses by 6, and the 50% interval is 4 wide and misses by 4.
+    table = pd.DataFrame({"y": [10.0], "q0.25": 2.0, "q0.5": 4.0, "q0.75": 6.0})
+    assert cell_losses(table, "wis")[0] == pytest.approx((6 / 2 + 0.25 * (4 + 4 * 4)) / 1.5)
+    rng, levels = np.random.default_rng(0), np.array(HUB_LEVELS)
+    values, y = np.sort(rng.gamma(2, 9, (50, 23))), rng.gamma(2, 9, 50)
+    table = pd.DataFrame(values, columns=[f"q{x}" for x in levels]).assign(y=y)
+    for loss, scale in [("wis", np.asarray), ("wis_log", np.log1p)]:
+        expected = scoringrules.crps_quantile(scale(y), scale(values), levels, backend="numpy")
+        np.testing.assert_allclose(cell_losses(table, loss), expected)
+
+
+@pytest.mark.parametrize("keys", [{}, {"model.blend": ["root4", "log1p-trend"]}], ids=str)
+def test_a_round_knows_nothing_later_and_a_change_log_is_the_same(keys):
+    whole = snapshots()
+    log = whole.drop_duplicates(["date", "location", "value"])
+    changed = whole.assign(value=whole["value"].mask(whole["as_of"] > "2023-08-20", 10**6))
+    config = KEYS | keys | {"backtest.first": "2023-08-09", "backtest.last": "2023-08-20"}
+    first, *others = (stgk_cli.backtest(x, config=config) for x in (whole, log, changed))
+    assert len(log) < len(whole) / 3
+    assert len(first.windows) == 2
+    assert others[1].metrics["mae"] > 9e5
+    for other in others:
+        pd.testing.assert_frame_equal(first.quantiles, other.quantiles)
+
+
+def test_a_blend_is_the_mean_of_its_members():
+    def quantiles(**keys):
+        config = KEYS | {"backtest.windows": 1} | {k.replace("_", "."): x for k, x in keys.items()}
+        return stgk_cli.backtest(snapshots(), config=config).quantiles.filter(like="q0")
+
+    mean = (quantiles(dataset_transform="root4") + quantiles(dataset_transform="log1p")) / 2
+    np.testing.assert_allclose(quantiles(model_blend=["root4", "log1p"]), mean, atol=0.5)
+
+
+def test_revisions_restore_the_latest_value():
+    config = KEYS | {"model": "naive", "backtest.first": "2023-08-30", "model.revisions": True}
+    rows = stgk_cli.backtest(snapshots(), config=config).predictions.query("node == '10'")
+    final = snapshots().query("location == '10' and date == '2023-08-26'")["value"].iloc[-1]
+    assert rows["prediction"].iloc[0] == pytest.approx(final, rel=0.02)
+
+
+def test_a_submission_is_valid_and_scores_the_same_from_a_hubs_folder(run):
+    ours = run(*ROUNDS, "model=flatline")
+    hub = pd.read_csv(ours.path / "hub.csv", dtype={"location": str}, parse_dates=[0, 3])
+    assert set(hub["location"]) == {"01", "02", "10"}
+    assert (hub["target_end_date"] - hub["reference_date"]).dt.days.equals(7 * hub["horizon"])
+    values = hub.set_index(list(hub.columns[:-1]))["value"].unstack()
+    assert values.shape == (5 * 4 * 3, 23)
+    assert values.min(axis=None) >= 0
+    assert (np.diff(values) >= 0).all()
+    assert ours.metrics["wis"] == pytest.approx(ours.metrics["baseline_wis"])
+    Path("team").mkdir()
+    for number, (_, rows) in enumerate(hub.groupby("reference_date")):
+        rows.to_parquet(f"team/{number}.parquet") if number % 2 else rows.to_csv(
+            f"team/{number}.csv"
+        )
+    assert run(*ROUNDS, "model=file", "model.path=team").metrics["wis"] == ours.metrics["wis"]
+
+
+def test_faults_in_other_peoples_forecasts(run, stgk):
+    ours = run(*ROUNDS, "model=flatline")
+    hub = pd.read_csv(ours.path / "hub.csv", dtype={"location": str})
+    theirs = [*DATA, "backtest=rounds", "model=file", "model.path=theirs.csv"]
+    for message, table in {
+        "hub.target": pd.concat([hub, hub.assign(target="deaths")]),
+        "crossed": hub.assign(value=-hub["value"]),
+        "quantiles=[0.25,0.5,0.75]": hub.query("output_type_id in (0.25, 0.5, 0.75)"),
+        "lacks the level": hub[1:],
+    }.items():
+        table.to_csv("theirs.csv", index=False)
+        assert message in run(*theirs, status=2).err
+    hub[hub["reference_date"] > hub["reference_date"].min()].to_csv("theirs.csv", index=False)
+    partial = run(*theirs)
+    assert "Window 0 is left out" in partial.out
+    assert "--common" in stgk("compare", ours.path, partial.path, status=2).err
+    shared = stgk("compare", ours.path, partial.path, "--common", "--loss", "wis", "--json")
+    assert "loses 12 of its 60" in shared.err
+    assert [x["wis"] for x in json.loads(shared.out)["runs"]] == [
+        pytest.approx(partial.metrics["wis"])
+    ] * 2
+
+
+@pytest.mark.parametrize("command", [["run", *ROUNDS], ["forecast", *DATA, "horizon=2"]])
+def test_an_ensemble_is_a_run(run, stgk, command):
+    members = [run(*command[1:], f"model={x}", command=command[0]) for x in ("flatline", "gp")]
+    stgk("combine", *(x.path for x in members), "--how", "mean", "--out", "both")
+    mean = sum(x.table("quantiles").filter(like="q0") for x in members) / 2
+    np.testing.assert_allclose(pd.read_csv("both/quantiles.csv").filter(like="q0"), mean)
+    if command[0] == "run":
+        assert "ensemble" in stgk("compare", "both", members[0].path, "--loss", "wis_log").out
+
+
+def test_runs_from_before_quantiles_say_so(stgk):
+    shutil.copytree(Path(__file__).parents[1] / "formats/1", "old")
+    assert "no quantiles" in stgk("compare", "old", "--loss", "wis", status=2).err
+
+
+def test_the_hubs_own_baseline_gets_its_known_score(run, public_data):
+    path = public_data / "flusight/FluSight-baseline.csv.gz"
+    season = ["dataset=flusight", "backtest.first=2024-09-01", "report=false"]
+    metrics = run(*season, "model=file", f"model.path={path}").metrics
+    assert (round(metrics["wis"], 2), round(metrics["wis_log"], 4)) == (142.07, 0.5454)
