@@ -65,5 +65,5 @@ publish: install
 
 lock:
 	$(BIN)/uv pip compile --quiet pyproject.toml --group dev --extra slurm --extra deep --extra readers \
-		--extra tune \
+		--extra tune --extra geo \
 		--universal --python-version 3.11 --generate-hashes --no-header --no-annotate -o requirements.txt

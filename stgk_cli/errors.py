@@ -4,6 +4,7 @@ import difflib
 import logging
 import os
 import re
+import shlex
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -50,6 +51,20 @@ def require_choice(key: str, value: str, choices: Iterable[str]) -> None:
         raise InputError(f"{key}={value} is not a valid choice. {suggest(str(value), choices)}")
 
 
+def pasted(key: str, value: object) -> str:
+    """An override as a shell takes it. The value may be a list, or a mapping of texts or lists."""
+
+    def written(item: object) -> str:
+        if isinstance(item, dict):
+            return "{" + ",".join(f"{written(k)}:{written(x)}" for k, x in item.items()) + "}"
+        if isinstance(item, list):
+            return "[" + ",".join(map(written, item)) + "]"
+        return f'"{item}"' if re.search(r"^$|[,:{}\[\]()']", str(item)) else str(item)
+
+    text = f"{key}={written(value)}"
+    return text if re.fullmatch(r"[\w.=/\[\],-]+", text) else shlex.quote(text)
+
+
 def abridge(items: Iterable[object], most: int = 5) -> str:
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
@@ -79,6 +94,23 @@ def harmless(what: str) -> Iterator[None]:
         raise
     except Exception as error:
         notices.warning(f"{what} could not be drawn; the results are kept. {describe_error(error)}")
+
+
+@contextmanager
+def noticed() -> Iterator[list[str]]:
+    """The warnings given in the block, which are still shown."""
+    messages: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING and record.getMessage() not in messages:
+            messages.append(record.getMessage())
+        return True
+
+    notices.addFilter(keep)
+    try:
+        yield messages
+    finally:
+        notices.removeFilter(keep)
 
 
 def without_passwords(text: str) -> str:

@@ -1,2 +1,2 @@
-# An edge list, adjacency matrix or GraphML file: graph.path=borders.csv
+# An edge list, a matrix, or a GraphML, GAL, GWT, INLA or Census file: graph.path=borders.csv
 name: file

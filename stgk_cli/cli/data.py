@@ -1,9 +1,12 @@
 """stgk data"""
 
+import json
+
 import click
 
 from stgk_cli.cli.options import config_options, read_request
 from stgk_cli.config.catalog import PACKAGED
+from stgk_cli.errors import noticed
 from stgk_cli.plugins.code import Code
 
 
@@ -14,7 +17,7 @@ def data() -> None:
     \b
     Examples:
       stgk data fetch chickenpox
-      stgk data check dataset=file dataset.path=data/cases.csv
+      stgk data check data/cases.csv
     """
 
 
@@ -41,23 +44,30 @@ def fetch(name: str) -> None:
 
 @data.command()
 @config_options
-def check(arguments: tuple[str, ...], source: str | None, config_dir: str | None) -> None:
+@click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+def check(
+    arguments: tuple[str, ...], source: str | None, config_dir: str | None, as_json: bool
+) -> None:
     """Show how the data and graph were read, and what looks suspect. Fits nothing.
 
     \b
     Examples:
       stgk data check dataset=chickenpox
-      stgk data check dataset=file dataset.path=data/cases.csv graph=knn graph.path=data/towns.csv
+      stgk data check data/cases.csv --graph data/towns.csv
     """
     request = read_request(arguments, source, config_dir)
     from stgk_cli.config import composing
     from stgk_cli.jobs.loading import load_data
     from stgk_cli.jobs.settle import require_used
     from stgk_cli.report.diagnostics import diagnose
-    from stgk_cli.report.inspection import advice, describe, suspicions
+    from stgk_cli.report.inspection import advice, as_record, describe, suspicions
 
-    loaded = load_data(composing.as_call(composing.compose(request.overrides, request.catalog)))
+    with noticed() as warnings:
+        loaded = load_data(composing.as_call(composing.compose(request.overrides, request.catalog)))
     require_used([key for key in request.typed if key.startswith("dataset.")], [loaded.settled])
+    if as_json:
+        print(json.dumps(as_record(loaded.panel, loaded.graph, warnings), ensure_ascii=False))
+        return
     facts = {"data": f"{loaded.name}  {loaded.credit}".strip(), **loaded.facts}
     facts |= describe(loaded.panel, loaded.graph) | diagnose(loaded.panel, loaded.graph)
     facts |= advice(loaded.panel)

@@ -1,7 +1,11 @@
 """What the commands that take `key=value` overrides share."""
 
+import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import click
@@ -16,12 +20,23 @@ from stgk_cli.config.saved import on_top_of
 from stgk_cli.errors import InputError
 
 # A run's name shows what sets its model apart, and little else.
-UNNAMED = ("dataset.", "backtest.", "graph.path", "report", "plot_times", "device")
+UNNAMED = (
+    "dataset.",
+    "backtest.",
+    "graph.path",
+    "graph.shapes",
+    "graph.name_column",
+    "hub.",
+    "report",
+    "plot_times",
+    "device",
+)
+FILE_NAME = re.compile(r"/|\.(csv|tsv|txt|gz|zip|xlsx?|parquet|json)$", re.IGNORECASE)
 NAMED = ("dataset.transform", "backtest.horizon")
 
 
 overrides_argument = click.argument(
-    "arguments", nargs=-1, metavar="[KEY=VALUE]...", shell_complete=complete
+    "arguments", nargs=-1, metavar="[FILE] [KEY=VALUE]...", shell_complete=complete
 )
 from_option = click.option(
     "--from",
@@ -37,8 +52,22 @@ config_dir_option = click.option(
 )
 
 
+graph_option = click.option(
+    "--graph", metavar="PATH", help="A file of edges, of places' coordinates, or of polygons."
+)
+
+
 def config_options(command: Callable[..., Any]) -> Any:
-    return overrides_argument(from_option(config_dir_option(command)))
+    """The command gets `--graph` among its `arguments`."""
+
+    @wraps(command)
+    def with_graph(arguments: tuple[str, ...], graph: str | None, **options: Any) -> Any:
+        if graph is not None:
+            chosen = any(key_of(argument) == "graph" for argument in arguments)
+            arguments = (*arguments, *["graph=auto"] * (not chosen), f"graph.path={graph}")
+        return command(arguments=arguments, **options)
+
+    return overrides_argument(graph_option(from_option(config_dir_option(with_graph))))
 
 
 @dataclass
@@ -50,13 +79,25 @@ class Request:
     derived: list[str]  # by the saved run
 
 
+def _is_file(argument: str) -> bool:
+    """A mistyped key is no file, and a mistyped file is no key."""
+    with suppress(OSError):  # too long for a name
+        if Path(argument).is_file():
+            return True
+    return "=" not in argument and bool(FILE_NAME.search(argument))
+
+
 def read_request(
     arguments: Sequence[str], source: str | None, config_dir: str | None, multirun: bool = False
 ) -> Request:
     catalog = Catalog(config_dir)
+    short = bool(arguments) and _is_file(arguments[0])
+    if short:
+        arguments = ["dataset=file", f"dataset.path={arguments[0]}", *arguments[1:]]
     overrides = prepare(arguments, multirun, catalog)
     typed = [key_of(override) for override in overrides]
     name_keys = [key for key in typed if key in NAMED or not key.startswith(UNNAMED)]
+    name_keys = [key for key in name_keys if key != "graph" or "graph=auto" not in overrides]
     derived = []
     if source is not None:
         from stgk_cli.runs.saved import saved_runs
@@ -65,6 +106,8 @@ def read_request(
             if len(runs) > 1:
                 raise InputError(f"{source} is a sweep. --from takes one of its runs.")
             inherited = runs[0].about()["name_keys"] if runs[0].exists() else []
+            if short and runs[0].config()["dataset"]["name"] == "file":  # it is read as before
+                overrides.remove("dataset=file")
             overrides = on_top_of(runs[0].config(), inherited, overrides, catalog)
             derived = list(runs[0].config().get("derived", ()))
         name_keys = list(dict.fromkeys([*inherited, *name_keys]))

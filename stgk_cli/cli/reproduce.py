@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from stgk_cli.cli.options import overrides_argument
+from stgk_cli.cli.completion import complete
 from stgk_cli.config.overrides import FOLDER_KEYS, key_of, prepare
 from stgk_cli.errors import abridge, require_choice
 from stgk_cli.published.catalog import ALIASES, REPRODUCTIONS
@@ -13,7 +13,7 @@ from stgk_cli.report import terminal
 
 @click.command()
 @click.argument("name", required=False)
-@overrides_argument
+@click.argument("arguments", nargs=-1, metavar="[KEY=VALUE]...", shell_complete=complete)
 @click.option("--out", type=click.Path(path_type=Path), help="The folder; by default a new one.")
 def reproduce(name: str | None, arguments: tuple[str, ...], out: Path | None) -> int:
     """Rebuild a published table or figure, ours beside theirs.

@@ -16,6 +16,7 @@ from stgk_cli.errors import InputError, require_choice, suggest
 from stgk_cli.lazy import require_extra
 
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
+PATH_KEYS = ("path", ".parameters", ".exposure", ".shapes")
 _RESOLVER = re.compile(r"\$\{(oc\.\w+|hydra|now):")
 _SWEEP_FUNCTION = re.compile(r"(choice|glob|range|interval|sort|shuffle|tag|int|float)\(.*\)")
 
@@ -77,9 +78,9 @@ def _value(key: str, value: str, multirun: bool, catalog: Catalog) -> str:
         return value
     if multirun and _SWEEP_FUNCTION.fullmatch(value):
         return value
-    if key.endswith((".path", ".parameters")) and _RESOLVER.search(value) and not _is_quoted(value):
+    if key.endswith(PATH_KEYS) and _RESOLVER.search(value) and not _is_quoted(value):
         return ",".join(quote(x, literal=False) for x in (_split(value) if multirun else [value]))
-    is_one_file = key.endswith(".path") and Path(value).exists()
+    is_one_file = key.endswith(PATH_KEYS) and Path(value).exists()
     choices = _split(value) if multirun and not is_one_file else [value]
     if kind in (str, str | None):
         return ",".join(map(_text, choices))
@@ -129,6 +130,38 @@ def parse_mapping(key: str, text: str) -> dict[str, Any]:
     names = [name.strip() for name, _, _ in pairs]
     names = [name[1:-1] if _is_quoted(name) else name for name in names]
     return dict(zip(names, (value.strip() for _, _, value in pairs), strict=True))
+
+
+def parse_where(given: Any) -> dict[str, list[str]] | None:
+    """`dataset.where`, typed or from a config, with a list of texts for each column."""
+
+    def unquoted(text: str) -> str:
+        return text.strip()[1:-1] if _is_quoted(text.strip()) else text.strip()
+
+    if isinstance(given, str):
+        try:
+            given = json.loads(given)
+        except ValueError:
+            inner = re.fullmatch(r"\{(.*)\}", given.strip(), re.DOTALL)
+            pairs = (
+                [re.fullmatch(r"""\s*("[^"]*"|'[^']*'|[^:]+):(.*)""", x) for x in _split(inner[1])]
+                if inner
+                else [None]
+            )
+            texts = {unquoted(x[1]): x[2].strip() for x in pairs if x}
+            lists = {
+                k: _split(x[1:-1]) if x[:1] + x[-1:] == "[]" else [x] for k, x in texts.items()
+            }
+            given = {k: list(map(unquoted, x)) for k, x in lists.items()} if all(pairs) else given
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(
+            "dataset.where takes columns and values in quotes, such as "
+            f"'dataset.where={{age: total, disease: [flu, rsv]}}', not {given}."
+        )
+    where = given and {
+        str(k): list(map(str, x if isinstance(x, list) else [x])) for k, x in given.items()
+    }
+    return where or None
 
 
 def _is_quoted(value: str) -> bool:

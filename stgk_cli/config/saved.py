@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from stgk_cli.config.catalog import WITH_CODE, Catalog
-from stgk_cli.config.overrides import key_of, render
+from stgk_cli.config.overrides import PATH_KEYS, key_of, render
 from stgk_cli.config.schema import GROUPS, flatten
 from stgk_cli.errors import InputError, notices, require_choice
 
@@ -27,6 +27,12 @@ def on_top_of(
         for key, value in flatten(saved).items()
         if key not in dropped and key.split(".")[0] not in typed
     }
+    if (
+        kept.get("dataset") == "file"
+        and "calendar" not in saved["dataset"]
+        and "dataset.calendar" not in typed
+    ):
+        kept["dataset.calendar"] = "all"  # as the first release read every file
     if kept.get("model") == "ensemble":
         raise InputError("The saved run is an ensemble. Repeat its members, or choose a model=...")
     for group in WITH_CODE:
@@ -37,7 +43,7 @@ def on_top_of(
             require_choice(key, str(value), catalog.options(key))
         elif key not in catalog.key_types:
             raise InputError(f"The saved run has the key '{key}', which no option here takes.")
-        elif key.endswith(("path", ".exposure")) and isinstance(value, str):
+        elif key.endswith(PATH_KEYS) and isinstance(value, str):
             kept[key] = _found(value)
     if "kernel.terms.period" in dropped and "kernel.terms" in kept:
         kept["kernel.terms"] = [
@@ -54,7 +60,7 @@ def _derived_again(saved: Mapping[str, Any], named: Collection[str], typed: set[
     if saved.get("backtest", {}).get("name") == "rounds" and "backtest.windows" in derived:
         return _derived_again({**saved, "backtest": {}}, named, typed) | {"backtest.windows"}
     if not other_data:  # the same windows, so that the runs can be compared
-        derived = {key for key in derived if not key.startswith("backtest.")}
+        derived = {key for key in derived if not key.startswith(("backtest.", "dataset.calendar"))}
     if all(key.startswith("hydra") for key in typed):
         return {key for key in derived if key.endswith(".period")}
     return derived

@@ -30,11 +30,15 @@ class DatasetConfig(FileConfig):
     series: str | None = None
     edition: int | None = None
     time_column: Any = None  # a name, or a list of them
-    node_column: str | None = None
+    node_column: Any = None
     value_column: str | None = None
     version_column: str | None = None
     ignore_columns: list[str] | None = None
     missing_values: list[str] | None = None
+    where: Any = None  # a mapping from column to values
+    weeks: str | None = None
+    time_zone: str | None = None
+    calendar: str = "auto"
     absent: str = "missing"
     date_order: str | None = None
     date_format: str | None = None
@@ -62,7 +66,10 @@ class GraphConfig(FileConfig):
     eigenpairs: int | None = None
     k: int = 4
     weight_column: str | None = None
+    weights: str | None = None
     allow_isolated: bool = False
+    name_column: str | None = None  # of polygons
+    shapes: str | None = None  # a path
 
 
 @dataclass
@@ -186,7 +193,10 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "dataset.edition": (2021, 2023),
     "dataset.absent": ("missing", "zero"),
     "dataset.date_order": ("day_first", "month_first"),
-    "dataset.aggregate": ("sum", "mean"),
+    "dataset.aggregate": ("sum", "mean", "count"),
+    "dataset.weeks": ("iso", "mmwr"),
+    "dataset.calendar": ("auto", "all", "weekdays"),
+    "graph.weights": ("weight", "distance"),
     "dataset.decimal": ("point", "comma"),
     "graph.decimal": ("point", "comma"),
     "graph.laplacian": ("normalized", "unnormalized"),

@@ -43,22 +43,28 @@ class NumberLine:
 
 @dataclass(frozen=True)
 class Calendar:
-    """Dates a fixed `spacing` apart, or else a whole number of `months`."""
+    """Dates a fixed `spacing` apart, or a whole number of `months`, or the `weekdays`."""
 
     first: pd.Timestamp
     spacing: pd.Timedelta = DAY
     months: int = 0
-    month_end: bool = False
+    day: int = 0  # of the month, where the month has that many
+    weekdays: bool = False
+    offsets: tuple[tuple[pd.Timestamp, pd.Timedelta], ...] = ()  # the local clock's, from when
 
     @property
     def period(self) -> float | None:
         """The usual season: a year of months or weeks, a week of days, a day of hours."""
+        if self.weekdays:
+            return 5.0
         if self.months:
             return 12 / self.months if self.months < 12 else None
         season = DAY if self.spacing < DAY else 7 * DAY if self.spacing == DAY else YEAR
         return round(season / self.spacing, 2) if season > self.spacing else None
 
     def describe_step(self) -> str:
+        if self.weekdays:
+            return "1 weekday"
         count, unit = float(self.months), "month"
         if not self.months:
             units = {"week": 604800, "day": 86400, "hour": 3600, "minute": 60}
@@ -68,19 +74,38 @@ class Calendar:
         return f"{count:g} {unit}{'s' * (count != 1)}"
 
     def times(self, steps: np.ndarray) -> pd.DatetimeIndex:
+        if self.weekdays:
+            start = np.datetime64(self.first.date())
+            return self.first + pd.TimedeltaIndex(
+                np.busday_offset(start, steps.astype(int)) - start
+            )
         if not self.months:
             offsets = np.round(steps * self.spacing.total_seconds() * 1e3).astype("timedelta64[ms]")
             return self.first + pd.TimedeltaIndex(offsets)
-        stamps = pd.DatetimeIndex(
-            [self.first + pd.DateOffset(months=round(step * self.months)) for step in steps]
+        day = self.day or self.first.day
+        return pd.DatetimeIndex(
+            [self.first + pd.DateOffset(months=round(x * self.months), day=day) for x in steps]
         )
-        return stamps + pd.offsets.MonthEnd(0) if self.month_end else stamps
+
+    def local(self, steps: np.ndarray) -> pd.DatetimeIndex:
+        """The times by the data's own clock."""
+        times = self.times(steps)
+        if not self.offsets:
+            return times.tz_localize(None)
+        starts, offsets = map(pd.Index, zip(*self.offsets, strict=True))
+        periods = np.maximum(
+            np.searchsorted(starts.as_unit("us"), times.as_unit("us"), "right") - 1, 0
+        )
+        return times.tz_convert(None) + offsets[periods]
 
     def steps_of(self, times: pd.DatetimeIndex, known: np.ndarray) -> np.ndarray:
         """The step that each time falls in."""
         first = self.first
         if times.tz is None or first.tz is None:
             times, first = times.tz_localize(None), first.tz_localize(None)
+        if self.weekdays:
+            days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
+            return np.busday_count(first.date(), np.busday_offset(days, 0, "backward")) * 1.0
         if self.months:
             months = 12 * (times.year - first.year) + times.month - first.month
             return _floored(np.asarray(months / self.months), known)
@@ -90,10 +115,12 @@ class Calendar:
         """ISO 8601, with a time of day only where the data has one."""
         distinct, position = np.unique(steps, return_inverse=True)
         dated = self.spacing % DAY == pd.Timedelta(0) and self.first.tz is None
-        texts = [
-            stamp.date().isoformat() if dated and stamp == stamp.normalize() else stamp.isoformat()
-            for stamp in self.times(distinct)
-        ]
+        times = self.times(distinct)
+        if self.first.tz is None and (times == times.floor("s")).all():
+            days, seconds = (np.datetime_as_string(times.to_numpy(), unit) for unit in "Ds")
+            texts = np.where(dated & (times == times.normalize()), days, seconds).tolist()
+        else:
+            texts = [stamp.isoformat() for stamp in times]
         return np.array(texts, dtype=object)[position]
 
 

@@ -1,10 +1,12 @@
 """Building the graph that the config asks for, and joining it to the data by name."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy import sparse
 
@@ -12,18 +14,31 @@ from stgk_cli.data.builders import without_edges
 from stgk_cli.data.graph import Graph, name_order
 from stgk_cli.datasets.epidemics import flights
 from stgk_cli.errors import InputError, abridge, notices, suggest
+from stgk_cli.reading.graphs.files import read_graph_file
+from stgk_cli.reading.graphs.polygons import Areas, read_areas
 from stgk_cli.reading.graphs.positions import Positions, read_positions
-from stgk_cli.reading.graphs.user_graph import graphml_table, is_graphml, read_graph
-from stgk_cli.reading.panels.pyg_temporal import is_json, read_json_tables
-from stgk_cli.reading.panels.user_table import Reading, is_selected
-from stgk_cli.reading.tables.decoding import decode, read_bytes
+from stgk_cli.reading.graphs.user_graph import SOURCES, read_graph
+from stgk_cli.reading.panels.selection import is_selected
+from stgk_cli.reading.panels.user_table import Reading
 from stgk_cli.reading.tables.numbers import NumberFormat
-from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import Table
+from stgk_cli.reading.tables.unpacking import read_bytes
 
 _READING = ("path", "encoding", "delimiter", "decimal", "sheet")
-GRAPH_KEYS = {"file": (*_READING, "weight_column", "allow_isolated"), "knn": (*_READING, "k")}
+GRAPH_KEYS = {
+    "file": (*_READING, "weight_column", "weights", "allow_isolated"),
+    "knn": (*_READING, "k"),
+    "contiguity": ("path", "encoding", "sheet", "allow_isolated"),
+}
 Section = Mapping[str, Any]
+
+
+@dataclass
+class Joined:
+    kind: str
+    graph: Graph  # on the data's nodes, and any more that it has
+    facts: dict[str, str]  # how its file was read
+    areas: Areas | None  # for the maps
 
 
 def choose_graph(
@@ -31,63 +46,136 @@ def choose_graph(
     dataset: Section,
     reading: Reading,
     native: Graph | Table | None,
-    table: Table | None,
-) -> tuple[Graph, dict[str, str]]:
-    """The graph, on the data's nodes and any more that it has, and how its file was read."""
+    given: Table | None,
+) -> Joined:
     kind, nodes = config["name"], reading.panel.nodes
-    if config["path"] and kind not in GRAPH_KEYS:
-        raise InputError(
-            "graph.path needs graph=file (edges or a matrix) or graph=knn (coordinates)."
-        )
-    if config["path"] and table is None:
-        table = _read_file(config, nodes)
+    if config["path"] and kind not in (*GRAPH_KEYS, "auto"):
+        raise InputError("graph.path needs graph=file, knn or contiguity; or use --graph PATH.")
+    held: Table | Areas | None = given
+    if config["path"] and given is None:
+        order = reading.column_order or reading.row_order
+        held = read_graph_file(Path(config["path"]).expanduser(), config, nodes, order)
     if kind == "native" and isinstance(native, Table):
-        kind, table = "file", native
-
+        held = native
+    places = None
+    if isinstance(held, Table) and (kind == "knn" or (kind == "auto" and not held.named(SOURCES))):
+        numbers = NumberFormat("graph", config["decimal"])
+        places = read_positions(held, numbers, nodes, partial(is_selected, options=dataset))
+    if kind == "auto" or (kind == "native" and held is not None):
+        kind = "contiguity" if isinstance(held, Areas) else "knn" if places else "file"
     if kind == "knn":
-        positions = _positions(config, reading, native, table)
-        kept = _shared(list(positions.table.index), nodes, positions.source, dataset, False)
-        graph = positions.on_nodes(kept).graph(config["k"], config["directed"])
-    elif kind == "file":
-        if table is None:
-            raise InputError("graph=file needs the file: add graph.path=edges.csv.")
-        graph = read_graph(table, config, nodes, reading.column_order)
-        graph = _on_nodes(
-            graph, _shared(graph.nodes, nodes, table.source, dataset, config["allow_isolated"])
+        graph = _nearest(
+            config,
+            dataset,
+            nodes,
+            held,
+            places or (held is None and _own_positions(reading, native)),
         )
-    elif kind == "flights":
-        if dataset["name"] != "covid":
-            raise InputError("graph=flights joins US states, so it needs dataset=covid.")
-        graph = flights(nodes)
-    elif kind == "native" and isinstance(native, Graph):
-        graph = native
+    elif kind in GRAPH_KEYS:
+        graph = _from_file(kind, config, dataset, reading, held)
     else:
-        if kind == "native":
-            notices.warning(
-                "No graph is given, so this runs with graph=none. Try graph=file or graph=knn."
-            )
-        graph = without_edges(nodes)
+        graph = _built_in(kind, dataset["name"], nodes, native)
     if config["directed"] and not graph.directed:
         raise InputError(
             "This graph has no directions. graph.directed is for file, knn and metr_la."
         )
-    if graph.coordinates is None:
+    facts = {f"graph {key}": x for key, x in held.facts.items()} if isinstance(held, Table) else {}
+    areas = (
+        _areas(config, graph.nodes)
+        if config["shapes"]
+        else held
+        if isinstance(held, Areas)
+        else None
+    )
+    kind = "native" if config["name"] == "native" else kind
+    return Joined(kind, _with_coordinates(graph, reading, native), facts, areas)
+
+
+def _nearest(
+    config: Section, dataset: Section, nodes: Sequence[str], held: Any, places: Any
+) -> Graph:
+    if not places:
+        raise InputError(
+            f"graph=knn found no coordinates in {held.source if held else 'the data'}. Give "
+            "columns x and y, or lat and lon, in a table of nodes (graph.path) or a long data file."
+        )
+    kept = _shared(list(places.table.index), nodes, places.source, dataset, False)
+    return places.on_nodes(kept).graph(config["k"], config["directed"])
+
+
+def _from_file(
+    kind: str, config: Section, dataset: Section, reading: Reading, held: Table | Areas | None
+) -> Graph:
+    nodes, of_areas = reading.panel.nodes, isinstance(held, Areas)
+    if held is None:
+        example = "edges.csv" if kind == "file" else "areas.geojson"
+        raise InputError(f"graph={kind} needs the file: add graph.path={example}.")
+    if of_areas != (kind == "contiguity"):
+        what = (
+            "polygons. Use graph=contiguity" if of_areas else "no polygons. Use graph=file or knn"
+        )
+        raise InputError(f"{held.source} holds {what}.")
+    if isinstance(held, Areas):
+        graph, national = held.graph(), True
+    else:
+        graph, national = (
+            read_graph(held, config, nodes, reading.column_order),
+            "Census" in held.facts.get("format", ""),
+        )
+    if national and len(graph) > 2 * len(nodes) and set(nodes) & set(graph.nodes):
+        notices.warning(
+            f"{held.source} covers far more than the data, so only the data's nodes are kept."
+        )
+        graph = graph.select([name for name in graph.nodes if name in reading.panel.nodes])
+    graph = _on_nodes(
+        graph, _shared(graph.nodes, nodes, held.source, dataset, config["allow_isolated"])
+    )
+    if (islands := np.bincount(graph.components)[graph.components] == 1).any():
+        notices.warning(
+            f"{abridge(np.array(graph.nodes)[islands])}: no neighbours, and kept as an island."
+        )
+    return graph
+
+
+def _built_in(kind: str, dataset: str, nodes: Sequence[str], native: Graph | Table | None) -> Graph:
+    if kind == "flights":
+        if dataset != "covid":
+            raise InputError("graph=flights joins US states, so it needs dataset=covid.")
+        return flights(nodes)
+    if kind == "native" and isinstance(native, Graph):
+        return native
+    if kind == "native":
+        notices.warning(
+            "No graph is given, so this runs with graph=none. To give one: --graph PATH."
+        )
+    return without_edges(nodes)
+
+
+def _areas(config: Section, nodes: Sequence[str]) -> Areas:
+    path = Path(config["shapes"]).expanduser()
+    areas = read_areas(
+        path, read_bytes(path, None, "graph"), {**config, "sheet": None, "encoding": None}, nodes
+    )
+    if len(absent := sorted(set(nodes) - set(areas.names))) == len(nodes):
+        raise InputError(
+            f"No area in {path} is named like a node, such as '{nodes[0]}'. Set graph.name_column."
+        )
+    if absent:
+        notices.warning(f"{path} has no area for {abridge(absent)}, so the maps leave that out.")
+    return areas
+
+
+def _with_coordinates(graph: Graph, reading: Reading, native: Graph | Table | None) -> Graph:
+    if graph.coordinates is not None:
+        return graph
+    try:
         own = _own_positions(reading, native)
-        if own and set(graph.nodes) <= set(own.table.index):
-            graph = replace(graph, coordinates=own.on_nodes(graph.nodes).coordinates())
-    return graph, {f"graph {key}": fact for key, fact in table.facts.items()} if table else {}
-
-
-def _read_file(config: Section, nodes: Sequence[str]) -> Table:
-    path = Path(config["path"]).expanduser()
-    content = read_bytes(path)
-    if is_graphml(content):
-        return graphml_table(content, path, nodes, config["directed"])
-    if is_json(content):
-        return read_json_tables(
-            decode(content, str(path), config["encoding"], "graph")[0], str(path)
-        )[1]
-    return read_table(path, config, "graph", content)
+    except InputError as error:  # only some kernels need them, and those say so
+        notices.warning(f"The coordinates are not used. {error}")
+        return graph
+    if own and set(graph.nodes) <= set(own.table.index):
+        return replace(graph, coordinates=own.on_nodes(graph.nodes).coordinates())
+    return graph
 
 
 def _own_positions(reading: Reading, native: Graph | Table | None) -> Positions | None:
@@ -96,23 +184,6 @@ def _own_positions(reading: Reading, native: Graph | Table | None) -> Positions 
             "the data set", pd.DataFrame(native.coordinates, list(native.nodes)), False
         )
     return reading.positions()
-
-
-def _positions(
-    config: Section, reading: Reading, native: Graph | Table | None, table: Table | None
-) -> Positions:
-    if table is None:
-        positions = _own_positions(reading, native)
-    else:
-        positions = read_positions(
-            table, None, NumberFormat("graph", config["decimal"]), reading.panel.nodes
-        )
-    if positions is None:
-        raise InputError(
-            f"graph=knn found no coordinates in {table.source if table else 'the data'}. Give "
-            "columns x and y, or lat and lon, in a table of nodes (graph.path) or a long data file."
-        )
-    return positions
 
 
 def _shared(
@@ -132,8 +203,8 @@ def _shared(
         raise InputError(
             f"The data's node '{absent[0]}' is not in {source}{others}. "
             f"{suggest(absent[0], spare or in_graph)}\n"
-            "Correct the name, leave it out with dataset.exclude, or for graph=file keep it "
-            "without edges with graph.allow_isolated=true."
+            "Correct the name, leave it out with dataset.exclude, or but for graph=knn keep "
+            "it without edges with graph.allow_isolated=true."
         )
     spare = [name for name in spare if is_selected(name, dataset)]
     if spare:

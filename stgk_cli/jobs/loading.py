@@ -11,6 +11,7 @@ import pandas as pd
 
 from stgk_cli.config.catalog import Option
 from stgk_cli.config.composing import Call
+from stgk_cli.config.overrides import parse_where
 from stgk_cli.config.schema import DatasetConfig
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
@@ -19,15 +20,17 @@ from stgk_cli.errors import InputError
 from stgk_cli.jobs import sides
 from stgk_cli.jobs.joining import GRAPH_KEYS, choose_graph
 from stgk_cli.plugins.code import Code
+from stgk_cli.reading.graphs.polygons import Areas
 from stgk_cli.reading.panels.pyg_temporal import is_json, read_json_tables
 from stgk_cli.reading.panels.user_table import Reading, read_panel
-from stgk_cli.reading.tables.decoding import decode, read_bytes
+from stgk_cli.reading.tables.decoding import decode
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import Table, from_frame
+from stgk_cli.reading.tables.unpacking import read_bytes
 from stgk_cli.report.inspection import alarms
 
 Section = dict[str, Any]
-PATHS = ("path", *sides.PATHS)
+PATHS = ("path", "shapes", *sides.PATHS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,7 @@ class Data:
     own: bool = False  # the user's, and not built in
     alarms: tuple[str, ...] = ()  # what looks wrong in a user's own
     synthetic: bool = False  # its config fixes it, but for rounding that differs between machines
+    areas: Areas | None = None
 
     @cached_property
     def fingerprint(self) -> str:
@@ -57,6 +61,10 @@ def load_data(call: Call) -> Data:
     dataset = {"name": option.name, "transform": call["dataset"]["transform"] or "none"}
     dataset |= {key: call["dataset"][key] for key in sides.KEYS}
     dataset |= call.arguments("dataset") | option.provenance
+    if option.code is None:
+        dataset["where"] = parse_where(dataset["where"])
+        if call.rules == 1 and dataset["calendar"] == "auto":
+            dataset["calendar"] = "all"
     offered = {"seed": call["seed"], "directed": graph["directed"]}
     taken = {key: offered[key] for key in option.traits.get("takes", ())}
     keys = {"dataset": "dataset.path", "graph": "graph.path"} | {
@@ -116,10 +124,17 @@ def _assemble(
         reading = Reading(panel, unit=option.traits.get("unit", "value"))
     check_transform(reading.panel, dataset["transform"], name)
 
-    kind = "none" if graph_config["name"] == "native" and native is None else graph_config["name"]
-    graph, facts = choose_graph(graph_config, options, reading, native, tables.get("graph"))
-    graph = replace(graph, normalized=graph_config["laplacian"] == "normalized")
-    keys = ("laplacian", "directed", *GRAPH_KEYS.get(kind, ()))
+    joined = choose_graph(graph_config, options, reading, native, tables.get("graph"))
+    kind, facts = (
+        "none" if joined.kind == "native" and native is None else joined.kind,
+        joined.facts,
+    )
+    graph = replace(joined.graph, normalized=graph_config["laplacian"] == "normalized")
+    keys = ("laplacian", "directed", "shapes", "name_column", *GRAPH_KEYS.get(kind, ()))
+    if "calendar" in dataset and not option.plugged:
+        dataset = dataset | {
+            "calendar": "weekdays" if getattr(reading.panel.timeline, "weekdays", 0) else "all"
+        }
     settled = {
         "dataset": dict(dataset),
         "graph": {"name": kind, **{key: graph_config[key] for key in keys}},
@@ -144,6 +159,7 @@ def _assemble(
         own,
         found,
         synthetic,
+        joined.areas,
     )
 
 
@@ -152,7 +168,7 @@ def _read_file(dataset: Section) -> tuple[Table, Table | None]:
     if not dataset["path"]:
         raise InputError("dataset=file needs the file: add dataset.path=cases.csv.")
     path = Path(dataset["path"]).expanduser()
-    content = read_bytes(path)
+    content = read_bytes(path, dataset["sheet"])
     if is_json(content):
         return read_json_tables(
             decode(content, str(path), dataset["encoding"], "dataset")[0], str(path)

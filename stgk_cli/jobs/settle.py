@@ -36,6 +36,7 @@ DERIVABLE = (
     "kernel.period",
     "kernel.layers",
     *GENERAL,
+    "dataset.calendar",
     "model.period",
     *(f"backtest.{key}" for key in ("train", "horizon", "windows", "start", "stride")),
     "backtest.train_nodes",

@@ -28,10 +28,14 @@ def with_sides(
     )
     if exposure:
         panel = replace(panel, exposure=read_exposure(exposure, panel, options))
+    if not (covariates or options["covariates"]):
+        return panel
+    # Rows after the last value are there for the covariates' future.
+    panel = replace(
+        panel.between(0, panel.steps[panel.observed.any(axis=1)][-1] + 1), versions=panel.versions
+    )
     if covariates:
         return replace(panel, covariates=read_covariates(covariates, None, panel, options))
-    if not options["covariates"]:
-        return panel
     if own is None or panel.versions:
         raise InputError(
             "dataset.covariates names columns of a long data file without versions. Otherwise, "

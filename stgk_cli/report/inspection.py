@@ -2,13 +2,15 @@
 
 import re
 from collections import Counter
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import NumberLine
-from stgk_cli.errors import abridge
+from stgk_cli.errors import abridge, pasted
 
 SENTINELS = (-9999, -999, -99, 999, 9999, 99999)
 
@@ -47,6 +49,38 @@ def describe(panel: Panel, graph: Graph) -> dict[str, str]:
         f"{isolated.sum():,}: {_names(panel, isolated)}" if isolated.any() else "none"
     )
     return facts
+
+
+def as_record(panel: Panel, graph: Graph, warnings: list[str]) -> dict[str, Any]:
+    edges = sparse.coo_array(graph.weights.T if graph.directed else sparse.triu(graph.weights))
+    first, last = panel.timeline.labels(panel.steps[[0, -1]])
+    ends = np.array(graph.nodes, dtype=object)
+    return {
+        "nodes": list(panel.nodes),
+        "edges": sorted(
+            map(list, zip(ends[edges.row], ends[edges.col], edges.data.tolist(), strict=True))
+        ),
+        "times": len(panel.steps),
+        "first": first,
+        "last": last,
+        "missing": int(np.count_nonzero(~panel.observed)),
+        "warnings": warnings + suspicions(panel) + [f"{x}." for x in advice(panel).values()],
+    }
+
+
+def _total(values: np.ndarray) -> int | None:
+    """The node that is the sum of the others. Among many, it may hold a few more than are listed."""
+    top = int(np.nansum(np.abs(values), axis=0).argmax())
+    own, rest = values[:, top], np.nansum(values, axis=1) - values[:, top]
+    rows = ~np.isnan(own) & (own != 0)
+    if (
+        values.shape[1] < 3
+        or rows.sum() < 3
+        or np.count_nonzero(np.nansum(np.abs(values), axis=0)) < 3
+    ):
+        return None
+    slack = 0.05 if values.shape[1] > 5 else 0.002
+    return top if np.isclose(rest[rows], own[rows], slack, 0).mean() > 0.8 else None
 
 
 def suspicions(panel: Panel) -> list[str]:
@@ -91,11 +125,16 @@ def _wild(values: np.ndarray) -> np.ndarray:
 def alarms(panel: Panel) -> list[str]:
     """What would spoil a result if it is a mistake. Every command says these."""
     observed, values, found = panel.observed, panel.values, []
-    bare = Counter(re.sub(r"\W", "", name) for name in panel.nodes)
-    if alike := [name for name in panel.nodes if bare[re.sub(r"\W", "", name)] > 1]:
-        found.append(f"Names that differ only in punctuation: {abridge(map(repr, alike))}.")
+    stems = [re.sub(r"\W|^0+(?=\d)", "", name) for name in panel.nodes]
+    uses = Counter(stems)
+    if alike := [name for name, stem in zip(panel.nodes, stems, strict=True) if uses[stem] > 1]:
+        found.append(
+            f"Names that differ only in punctuation or zeros: {abridge(map(repr, alike))}."
+        )
     if isinstance(panel.timeline, NumberLine) and 25_000 < panel.timeline.first < 60_000:
-        found.append("The times may be a spreadsheet's serial dates. If so, format them as dates.")
+        found.append(
+            "The times may be a spreadsheet's serial dates. If so, set dataset.date_format=serial."
+        )
     if panel.classes:
         return found
     known = values[observed]
@@ -122,6 +161,9 @@ def alarms(panel: Panel) -> list[str]:
         )
     if panel.static:
         return found
+    if (total := _total(values)) is not None:
+        cure = pasted("dataset.exclude", [panel.nodes[total]])
+        found.append(f"{panel.nodes[total]} is the sum of the other nodes. To leave it out: {cure}")
     changes = np.diff(values, axis=0)
     rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
     if rises > 10 and falls < 0.03 * rises:
@@ -129,6 +171,12 @@ def alarms(panel: Panel) -> list[str]:
             "The values almost never fall. If they are running totals, set dataset.cumulative=true."
         )
     filled = panel.steps[observed.any(axis=1)]
+    if filled[-1] < panel.steps[-1]:
+        last, end = panel.timeline.labels(np.array([filled[-1], panel.steps[-1]]))
+        found.append(
+            f"The last value is of {last}, but blank rows run to {end}, and a forecast begins "
+            f"after those. To begin after the last value, set dataset.end={last}."
+        )
     if len(filled) > 1 and (gaps := np.diff(filled)).max() > max(5, panel.length / 10):
         after = panel.timeline.labels(filled[[np.argmax(gaps)]])[0]
         found.append(f"No data for {gaps.max() - 1:,.0f} steps after {after}. Is a date mistyped?")

@@ -16,9 +16,10 @@ from stgk_cli.evaluation.comparison import Comparison
 from stgk_cli.evaluation.metrics import cell_losses
 from stgk_cli.evaluation.results import Results
 from stgk_cli.files import write_json, write_text
+from stgk_cli.reading.graphs.polygons import Areas
 from stgk_cli.reading.tables.writing import write_csv
 from stgk_cli.report import verdicts, wording
-from stgk_cli.report.plots import errors, maps, quantiles, series, style
+from stgk_cli.report.plots import areas, errors, maps, quantiles, series, style
 
 
 @dataclass
@@ -80,7 +81,9 @@ def _coefficients(results: Results) -> list[Section]:
     return [Section("Coefficients", wording.frame_rows(last), [hint])]
 
 
-def run_plots(name: str, results: Results, panel: Panel, graph: Graph, unit: str) -> list[Plot]:
+def run_plots(
+    name: str, results: Results, panel: Panel, graph: Graph, unit: str, shapes: Areas | None
+) -> list[Plot]:
     table, step = results.predictions, panel.timeline.describe_step()
     measure = "error rate" if panel.classes else f"MAE, {style.short(unit)}"
     plots = [] if panel.classes else [_against_truth(table, panel, unit)]
@@ -90,10 +93,15 @@ def run_plots(name: str, results: Results, panel: Panel, graph: Graph, unit: str
         plots.append(Plot("posterior", heading, lambda: maps.posterior(first, panel, graph, unit)))
     tables = {name: table, "naive": results.baseline_predictions}
     by_time = partial(errors.by_horizon_and_window, tables, measure, step)
-    by_node = cell_losses(table).groupby(table["node"]).mean().reindex(graph.nodes).to_numpy()
+    by_node = cell_losses(table).groupby(table["node"]).mean().reindex(graph.nodes)
+    on_graph = partial(maps.maps, graph, {measure: by_node.to_numpy()})
     plots += [
         Plot("errors", "Where the errors fall", by_time),
-        Plot("nodes", "Error by node", lambda: maps.maps(graph, {measure: by_node})),
+        Plot(
+            "nodes",
+            "Error by node",
+            partial(areas.choropleths, shapes, {measure: by_node}) if shapes else on_graph,
+        ),
     ]
     plots += quantile_plots(results)
     if table["pit"].notna().all():

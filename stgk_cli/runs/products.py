@@ -1,5 +1,6 @@
 """Forecasts, filled gaps and samples, each into a folder of its own."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from stgk_cli.errors import harmless
 from stgk_cli.evaluation.results import coefficient_table
 from stgk_cli.jobs.job import Job
 from stgk_cli.report import terminal
-from stgk_cli.report.plots import maps, series, style
+from stgk_cli.report.plots import areas, maps, series, style
 from stgk_cli.runs import predicting
 from stgk_cli.runs.model_plots import model_plots
 from stgk_cli.runs.predicting import Product
@@ -36,6 +37,13 @@ def produce(job: Job, path: Path | None) -> tuple[Path, Product]:
         if len(product.table) and job.report:
             with harmless("The plots"):
                 style.save(folder.path / "plots" / f"{stem}.png", lambda: _plot(job, product))
+                if (
+                    (data := job.data).areas
+                    and job.command == "forecast"
+                    and not data.panel.classes
+                ):
+                    draw = partial(areas.forecast, data.areas, product.table, data.panel, data.unit)
+                    style.save(folder.path / "plots" / "map.png", draw)
                 for plot in model_plots(job, product.fit) if job.command != "sample" else ():
                     plot.save(folder.path)
                     product.remarks += plot.hint.splitlines()[:1] * (plot.name == "layers")

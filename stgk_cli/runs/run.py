@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -93,7 +94,8 @@ def run_job(
 
 def _report(job: Job, folder: RunFolder, results: Results) -> None:
     # Matplotlib is slow to load.
-    from stgk_cli.report.reports import run_plots, write_run_report
+    from stgk_cli.report.plots import areas
+    from stgk_cli.report.reports import Plot, run_plots, write_run_report
     from stgk_cli.runs.model_plots import model_plots
 
     data, about, plots = job.data, folder.about(), []
@@ -101,7 +103,12 @@ def _report(job: Job, folder: RunFolder, results: Results) -> None:
     remarks += warnings.of_backtest(job, results) + verdicts.run_remarks(results, job.backtest)
     remarks += [f"Data: {data.credit}"] if data.credit else []
     if results.fitted:
-        plots = run_plots(about["name"], results, data.panel, data.graph, data.unit)
+        plots = run_plots(about["name"], results, data.panel, data.graph, data.unit, data.areas)
+        if data.areas and job.horizon and not data.panel.classes:
+            last = results.fitted[-1]
+            known = job.backtest.split(data.panel, last.window, job.seed).train
+            draw = partial(areas.forecast, data.areas, last.predictions, known, data.unit)
+            plots.insert(1, Plot("map", "The last window's forecast", draw))
         with harmless("The model"):
             plots[1:1] = model_plots(job, results.fitted[-1].fit)
     write_run_report(folder.path, about, results, remarks, plots)

@@ -9,6 +9,7 @@ INCIDENTAL = (
     "device",
     "report",
     "plot_times",
+    "graph.shapes",
     "hub.target",
     "hub.first_horizon",
 )  # to its predictions
@@ -23,6 +24,9 @@ LATER_KEYS: dict[str, Any] = {
     "dataset.version_column": None,
     "model.revisions": False,
     "model.blend": None,
+    "dataset.calendar": "all",
+    **dict.fromkeys(["dataset.where", "dataset.weeks", "dataset.time_zone"]),
+    **dict.fromkeys(["graph.weights", "graph.name_column"]),
     "dataset.covariate_lag": 0,
     **dict.fromkeys(
         f"dataset.{x}" for x in ("exposure", "exposure_column", "covariates", "covariates_path")

@@ -75,7 +75,7 @@ def test_a_blend_is_the_mean_of_its_members():
 def test_revisions_restore_the_latest_value():
     config = KEYS | {"model": "naive", "backtest.first": "2023-08-30", "model.revisions": True}
     rows = stgk_cli.backtest(snapshots(), config=config).predictions.query("node == '10'")
-    final = snapshots().query("location == '10' and date == '2023-08-26'")["value"].iloc[-1]
+    final = snapshots().groupby(["date", "location"])["value"].last()[WEEKS[33], "10"]
     assert rows["prediction"].iloc[0] == pytest.approx(final, rel=0.02)
 
 

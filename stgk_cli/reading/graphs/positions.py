@@ -1,6 +1,6 @@
 """Nodes' coordinates, from a table of nodes or from a long data file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +8,9 @@ import pandas as pd
 
 from stgk_cli.data.builders import nearest_neighbours, on_plane, on_sphere
 from stgk_cli.data.graph import Graph, name_order
-from stgk_cli.errors import InputError
-from stgk_cli.reading.tables.names import fold, respell
-from stgk_cli.reading.tables.numbers import NumberFormat
+from stgk_cli.errors import InputError, abridge, notices
+from stgk_cli.reading.tables.names import bare, respell
+from stgk_cli.reading.tables.numbers import NumberFormat, is_number
 from stgk_cli.reading.tables.table import Table
 
 GEOGRAPHIC = (("latitude", "lat"), ("longitude", "lon", "long", "lng"))
@@ -55,47 +55,97 @@ def coordinate_columns(table: Table, numbers: NumberFormat) -> tuple[bool, list[
 
 def columns_by_match(table: Table, known: Sequence[str], skip: Sequence[int] = ()) -> list[int]:
     """The columns, first those that hold the most of the `known` names."""
-    wanted = {fold(name) for name in known}
+    wanted = set(map(bare, known))
     columns = [k for k in range(len(table.header)) if k not in skip]
-    matches = {k: len(wanted & {fold(text) for text in table.distinct(k)[1]}) for k in columns}
+    matches = {k: len(wanted & set(map(bare, table.distinct(k)[1]))) for k in columns}
     return sorted(
         columns,
         key=lambda k: (not table.header[k] and not matches[k], -matches[k], not table.header[k]),
     )
 
 
-def read_positions(
-    table: Table, node_column: int | None, numbers: NumberFormat, known: Sequence[str]
-) -> Positions | None:
-    found = coordinate_columns(table, numbers)
-    if found is None:
-        return None
-    geographic, columns = found
-    if node_column is None:
-        candidates = columns_by_match(table, known, skip=columns)
-        if not candidates:
-            raise InputError(
-                f"{table.source} has coordinates but no column of node names. Add one."
-            )
-        node_column = candidates[0]
-    codes, texts = table.distinct(node_column)
-    names = np.array(respell(texts, known, table.source), dtype=object)[codes]
-    points = (
-        pd.DataFrame(replace(numbers, small=geographic).read(table, columns))
-        .assign(node=names)
-        .dropna()
-        .drop_duplicates()
-    )
-    if (moved := points["node"].duplicated()).any():
-        row = moved.idxmax()
-        raise InputError(
-            f"{table.at(row, columns[0])}: node '{names[row]}' has a second, different position. "
-            "Give each node one."
-        )
+def _points(
+    table: Table, numbers: NumberFormat, geographic: bool, columns: list[int]
+) -> pd.DataFrame:
+    points = pd.DataFrame(replace(numbers, small=geographic).read(table, columns)).dropna()
     if geographic and (outside := (points[0].abs() > 90) | (points[1].abs() > 360)).any():
         raise InputError(
             f"{table.at(outside.idxmax(), columns[0])}: these are not degrees of latitude and "
-            "longitude. Swap the columns, or name them x and y if they are projected."
+            "longitude. Swap the columns, name them x and y if they are projected, or leave the "
+            "node out with dataset.exclude."
         )
-    points = points.set_index("node")
-    return Positions(table.source, points.loc[sorted(points.index, key=name_order)], geographic)
+    return points
+
+
+def _by_node(source: str, points: pd.DataFrame, geographic: bool) -> Positions:
+    points = points.set_index("node")[[0, 1]]
+    return Positions(source, points.loc[sorted(points.index, key=name_order)], geographic)
+
+
+def positions_in_data(
+    table: Table,
+    numbers: NumberFormat,
+    nodes: Sequence[str],
+    node_of: np.ndarray,
+    ranks: np.ndarray,
+) -> Positions | None:
+    """A node that moves is where it was last, by the `ranks` of its rows' times."""
+    if (found := coordinate_columns(table, numbers)) is None:
+        return None
+    points = _points(table, numbers, *found)
+    points = points.assign(node=node_of[points.index], rank=ranks[points.index]).sort_values("rank")
+    points = points.drop_duplicates([0, 1, "node"], keep="last")
+    points["node"] = np.array(nodes, dtype=object)[points["node"]]
+    if len(moved := points["node"][points["node"].duplicated()].unique()):
+        notices.warning(
+            f"{table.source}: {abridge(moved)} has several positions. The latest is used."
+        )
+    return _by_node(table.source, points.drop_duplicates("node", keep="last"), found[0])
+
+
+def _with_names(table: Table, known: Sequence[str]) -> Table:
+    """A list of places with no header: a name, then latitude and longitude, or x and y."""
+    if len(table.header) != 3 or not table.header_line or not all(map(is_number, table.header[1:])):
+        return table
+    rows, wanted = table.with_header_as_row(), set(map(bare, known))
+    names, first = (list(map(bare, rows.distinct(k)[1])) for k in (0, 1))
+    if (
+        len(names) < len(rows)
+        or not wanted & set(names)
+        or len(wanted & set(first)) > len(first) / 2
+    ):
+        return table
+    sizes = [
+        pd.to_numeric(rows.columns[k].str.replace(",", "."), "coerce").abs().max() for k in (1, 2)
+    ]
+    axes = (
+        ["x", "y"]
+        if min(sizes) > 90 or max(sizes) > 180
+        else ["lat", "lon"][:: -1 if sizes[0] > 90 else 1]
+    )
+    notices.warning(f"{table.source} has no header, and is read as name, {axes[0]}, {axes[1]}.")
+    return replace(rows, header=["name", *axes])
+
+
+def read_positions(
+    table: Table, numbers: NumberFormat, known: Sequence[str], is_wanted: Callable[[str], bool]
+) -> Positions | None:
+    """From a table of nodes."""
+    table = _with_names(table, known)
+    if (found := coordinate_columns(table, numbers)) is None:
+        return None
+    if not (candidates := columns_by_match(table, known, skip=found[1])):
+        raise InputError(f"{table.source} has coordinates but no column of node names. Add one.")
+    codes, texts = table.distinct(candidates[0])
+    names = np.array(respell(texts, known, table.source), dtype=object)
+    kept = np.array(list(map(is_wanted, names)))[codes]
+    table, names = table.only(kept), names[codes[kept]]
+    points = _points(table, numbers, *found)
+    points = points.assign(node=names[points.index]).drop_duplicates()
+    if (moved := points["node"].duplicated()).any():
+        row = moved.idxmax()
+        raise InputError(
+            f"{table.at(row, found[1][0])}: node '{names[row]}' has a second, different position. "
+            "Give each node one."
+        )
+    return _by_node(table.source, points, found[0])

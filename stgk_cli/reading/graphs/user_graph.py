@@ -1,6 +1,7 @@
 """From a user's edge list, adjacency matrix or GraphML file to a Graph."""
 
 import io
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,15 @@ from stgk_cli.data.builders import from_edges
 from stgk_cli.data.graph import Graph, name_order
 from stgk_cli.errors import InputError, abridge, notices
 from stgk_cli.reading.graphs.positions import columns_by_match
-from stgk_cli.reading.tables.names import fold, respell
+from stgk_cli.reading.tables.names import bare, fold, respell
 from stgk_cli.reading.tables.numbers import NumberFormat, is_number
 from stgk_cli.reading.tables.table import Table, from_frame
 
 SOURCES, TARGETS = {"source", "from", "src", "origin"}, {"target", "to", "dst", "destination"}
 WEIGHTS = {"weight", "weights", "w"}
+DISTANCES = re.compile(
+    r"(^|[\W_])(dist|distance|cost|km|kilomet|length|miles|met(er|re)s)", re.IGNORECASE
+)
 Options = Mapping[str, Any]
 
 
@@ -56,7 +60,7 @@ def read_graph(
     """`known` are the data's nodes, and `order` their columns if the data is wide."""
     numbers = NumberFormat("graph", options["decimal"])
     if found := _as_matrix(table, numbers, known, order):
-        return _from_matrix(*found, numbers, known, options["directed"])
+        return _from_matrix(*found, numbers, known, options)
     return _from_edge_list(table, options, numbers, known)
 
 
@@ -69,13 +73,13 @@ def _as_matrix(
         return None
     if len(table) == width - 1:
         rows = [table.distinct(0)[1][code] for code in table.distinct(0)[0]]
-        labels = set(map(fold, header[1:]))
-        bare = all(map(is_number, header)) and width == len(known)
-        if not bare and labels == set(map(fold, rows)) and len(labels) == len(rows):
+        labels = set(map(bare, header[1:]))
+        nameless = all(map(is_number, header)) and width == len(known)
+        if not nameless and labels == set(map(bare, rows)) and len(labels) == len(rows):
             table.facts["layout"] = "labelled adjacency matrix"
             return table, rows, header[1:], list(range(1, width))
     numeric = all(numbers.share_of_numbers(table, k) >= 0.5 for k in range(width))
-    if numeric and len(table) == width and set(map(fold, known)) <= set(map(fold, header)):
+    if numeric and len(table) == width and set(map(bare, known)) <= set(map(bare, header)):
         table.facts["layout"] = "adjacency matrix, names in the header"
         return table, header, header, list(range(width))
     if width <= 3 and width != len(known):
@@ -119,6 +123,32 @@ def _require_weights(table: Table, weights: np.ndarray, columns: Sequence[int]) 
         )
 
 
+def _closeness(distances: np.ndarray, listed: np.ndarray) -> np.ndarray:
+    """exp(−(d/s)²), with s the median of those listed."""
+    scale = np.median(distances[listed]) if listed.any() else 1.0
+    return np.exp(-((distances / (scale or 1.0)) ** 2))
+
+
+def _look_like_distances(matrix: pd.DataFrame) -> bool:
+    """Every pair has one, they differ, and no way round is shorter."""
+    some = matrix.to_numpy()[:50, :50]
+    apart = some[~np.eye(len(some), dtype=bool)]
+    round_about = (some[:, :, None] + some[None]).min(axis=1)
+    return (
+        len(some) > 2
+        and apart.min() > 0
+        and np.ptp(apart) > 0
+        and (some <= 1.05 * round_about).all()
+    )
+
+
+def _doubt(table: Table) -> None:
+    notices.warning(
+        f"{table.source}: its numbers are taken for weights, so larger is closer. If they are "
+        "distances, set graph.weights=distance; if not, graph.weights=weight."
+    )
+
+
 def _from_matrix(
     table: Table,
     rows: list[str],
@@ -126,15 +156,22 @@ def _from_matrix(
     cells: list[int],
     numbers: NumberFormat,
     known: Sequence[str],
-    directed: bool,
+    options: Options,
 ) -> Graph:
-    """A row is a source and a column a target."""
+    """A row is a source and a column a target. Among distances, 0 means no edge."""
+    directed = options["directed"]
     columns = respell(columns, known, table.source)
     rows, weights = respell(rows, columns, table.source), numbers.read(table, cells)
     if len(set(columns)) < len(columns):
         raise InputError(f"{table.source} names a node in two columns. Keep one.")
     weights[np.equal.outer(np.array(rows), np.array(columns))] = 0
     _require_weights(table, weights, cells)
+    if options["weights"] == "distance":
+        weights = np.where(weights > 0, _closeness(weights, weights > 0), 0.0)
+    elif options["weights"] is None and _look_like_distances(
+        pd.DataFrame(weights, rows, columns).loc[columns]
+    ):
+        _doubt(table)
     nodes = sorted(columns, key=name_order)
     matrix = pd.DataFrame(weights, rows, columns).loc[nodes, nodes].to_numpy()
     if not directed:
@@ -160,8 +197,8 @@ def _from_edge_list(
         weighty = table.named(WEIGHTS) + [k for k, name in enumerate(table.header) if not name]
         ends = sorted(columns_by_match(table, known, skip=weighty)[:2])
         listed = {*known, *(text for k in ends for text in table.distinct(k)[1])}
-        headed = not table.header_line or not {fold(table.header[k]) for k in ends} & set(
-            map(fold, listed)
+        headed = not table.header_line or not {bare(table.header[k]) for k in ends} & set(
+            map(bare, listed)
         )
         if not headed:
             table, ends = table.with_header_as_row(), [0, 1]
@@ -180,11 +217,21 @@ def _from_edge_list(
                 "joined to itself."
             )
     names = np.array(respell(sources + targets, known, table.source), dtype=object)
-    weights, weighted = None, _weight_column(table, ends, options["weight_column"], headed, numbers)
+    weights, weighted = None, _weight_column(table, ends, options, headed, numbers)
     if weighted is not None:
         weights = numbers.read(table, [weighted])
         _require_weights(table, weights, [weighted])
-        table.facts["layout"] += f", weights in '{table.header[weighted]}'"
+        name, edges = table.header[weighted], names[source_of] != names[len(sources) + target_of]
+        kind = options["weights"] or ("distance" if _names_distances(name) else "weight")
+        if kind == "distance":
+            weights = _closeness(weights, edges)
+        elif not (headed or options["weights"]) and np.ptp(weights) > 0:
+            _doubt(table)
+        table.facts["layout"] += f", {kind}s in '{name}'"
+    elif options["weights"] == "distance":
+        raise InputError(
+            f"{table.source} has no column of distances. Name it in graph.weight_column."
+        )
     try:
         return from_edges(
             sorted(set(names), key=name_order),
@@ -198,22 +245,33 @@ def _from_edge_list(
         raise InputError(f"{table.source}: {error}") from error
 
 
+def _names_distances(heading: str) -> bool:
+    return bool(DISTANCES.search(heading)) and not re.search(
+        "inv|weight|border|district", heading, re.IGNORECASE
+    )
+
+
 def _weight_column(
-    table: Table, ends: list[int], given: str | None, headed: bool, numbers: NumberFormat
+    table: Table, ends: list[int], options: Options, headed: bool, numbers: NumberFormat
 ) -> int | None:
+    given = options["weight_column"]
     if given is not None:
         return None if given == "none" else table.find(given, "graph.weight_column")
-    if named := table.named(WEIGHTS):
-        return named[0]
     others = [k for k, name in enumerate(table.header) if k not in ends and name]
     numeric = [k for k in others if numbers.share_of_numbers(table, k) >= 0.5]
-    if len(numeric) == 1 and not headed:
+    weighty, distant = (
+        table.named(WEIGHTS),
+        [k for k in numeric if _names_distances(table.header[k])],
+    )
+    if named := (distant + weighty if options["weights"] == "distance" else weighty + distant):
+        return named[0]
+    if len(numeric) == 1 and (options["weights"] or not headed):
         return numeric[0]
     if len(numeric) == 1:  # a distance, say, would mean the opposite of a weight
         name = table.header[numeric[0]]
         raise InputError(
-            f"{table.source}: column '{name}' may or may not be a weight (larger is closer). "
-            f"Set graph.weight_column={name} or graph.weight_column=none."
+            f"{table.source}: column '{name}' may be weights (larger is closer) or distances. Set "
+            "graph.weights=weight, graph.weights=distance or graph.weight_column=none."
         )
     if numeric:
         names = abridge(f"'{table.header[k]}'" for k in numeric)

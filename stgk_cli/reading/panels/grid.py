@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from stgk_cli.data.timeline import Calendar, NumberLine, Timeline
+from stgk_cli.data.timeline import DAY, Calendar, NumberLine, Timeline
 from stgk_cli.errors import InputError, notices
 from stgk_cli.reading.tables.dates import Times
 
@@ -21,27 +21,76 @@ def _usual(gaps: np.ndarray) -> float:
     )
 
 
-def find_steps(times: Times) -> tuple[np.ndarray, Timeline]:
-    """Each time in steps of the usual spacing since the first."""
+def _day_of_month(dates: pd.DatetimeIndex) -> int | None:
+    """For distinct dates a month or more apart: the day that they keep to, or 0 if that moves."""
+    dates = dates.sort_values()
+    months, days = np.diff(12 * dates.year + dates.month), np.diff(dates.normalize())
+    if len(dates) < 2 or not months.all():
+        return None
+    day = 31 if dates.is_month_end.all() else dates.day.max()
+    if (dates.day == np.minimum(day, dates.days_in_month)).all() and len(set(dates.time)) == 1:
+        return day
+    even = not (days % days.min()).any()  # such as every four weeks
+    return 0 if len(dates) > 3 and not even and np.mean(months == months.min()) > 0.7 else None
+
+
+def _monthly(times: pd.DatetimeIndex, day: int) -> tuple[np.ndarray, Calendar]:
+    first = times.min()
+    if not day:
+        notices.warning("The dates are monthly, on days that vary. Each stands for its month.")
+        first = first.normalize().replace(day=1)
+    months = np.asarray(12 * (times.year - first.year) + times.month - first.month, dtype=float)
+    spacing = _usual(np.diff(np.unique(months)))
+    return months / spacing, Calendar(first, months=int(spacing), day=day)
+
+
+def find_steps(times: Times, sparse: bool = False) -> tuple[np.ndarray, Timeline]:
+    """Each time in steps of the usual spacing since the first.
+
+    If they are `sparse`, as those of single cases, the step is the longest that they all keep to.
+    """
+    dated = isinstance(times, pd.DatetimeIndex)
+    elapsed = np.asarray(
+        (times - times.min()) / pd.Timedelta(seconds=1) if dated else times - times.min()
+    )
     if isinstance(times, pd.DatetimeIndex):
-        first = times.min()
-        distinct = times.unique()
-        month_end = bool(distinct.is_month_end.all())
-        same_clock = len(np.unique(distinct - distinct.normalize())) == 1
-        monthly = len(distinct) > 1 and same_clock and (month_end or distinct.day.nunique() == 1)
-        months = 12 * (times.year - first.year) + times.month - first.month
-        elapsed = np.asarray(months if monthly else (times - first).total_seconds(), dtype=float)
-    else:
-        elapsed = times - times.min()
+        day = _day_of_month(times.unique())
+        if day or (day == 0 and not sparse):
+            return _monthly(times, day)
     gaps = np.diff(np.unique(elapsed))
-    spacing = _usual(gaps) if len(gaps) else 1.0
+    spacing = _usual(gaps) if len(gaps) else 86_400.0 if dated else 1.0
+    if sparse and len(gaps) and not (gaps % 1).any():
+        spacing = float(np.gcd.reduce(gaps.astype(np.int64)))
     steps = elapsed / spacing
     steps = np.where(np.abs(steps - steps.round()) < 1e-3, steps.round(), steps)
-    if not isinstance(times, pd.DatetimeIndex):
+    if not dated:
         return steps, NumberLine(float(times.min()), spacing)
-    if monthly:
-        return steps, Calendar(first, months=int(spacing), month_end=month_end)
-    return steps, Calendar(first, pd.Timedelta(seconds=spacing)) if len(gaps) else Calendar(first)
+    return steps, Calendar(times.min(), pd.Timedelta(seconds=spacing))
+
+
+def on_weekdays(
+    times: Times, steps: np.ndarray, timeline: Timeline, calendar: str
+) -> tuple[np.ndarray, Timeline]:
+    """Without the weekends, if the data is daily and has none, or `calendar` says so."""
+    daily = isinstance(timeline, Calendar) and timeline.spacing == DAY and not timeline.months
+    if not (daily and isinstance(times, pd.DatetimeIndex)) or (steps % 1).any():
+        if calendar == "weekdays":
+            raise InputError("dataset.calendar=weekdays needs daily dates.")
+        return steps, timeline
+    weekend = times.dayofweek > 4
+    if calendar == "weekdays" and weekend.any():
+        raise InputError(
+            f"dataset.calendar=weekdays, but there are values on {times[weekend][0]:%A, %Y-%m-%d}. "
+            "Use dataset.calendar=all."
+        )
+    if calendar == "auto" and not weekend.any() and steps.max() + times.min().dayofweek > 5:
+        notices.warning(
+            "No date is a Saturday or a Sunday, so steps are weekdays (dataset.calendar)."
+        )
+    elif calendar != "weekdays":
+        return steps, timeline
+    weekdays = Calendar(times.min(), weekdays=True)
+    return weekdays.steps_of(times, steps), weekdays
 
 
 def full_grid(steps: np.ndarray, nodes: int, where: Callable[[int], str]) -> np.ndarray:

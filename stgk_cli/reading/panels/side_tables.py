@@ -12,7 +12,7 @@ from stgk_cli.data.side import SideData
 from stgk_cli.data.timeline import Calendar
 from stgk_cli.errors import InputError, abridge, notices
 from stgk_cli.reading.graphs.positions import columns_by_match
-from stgk_cli.reading.panels.layout import find_time_columns, one_column
+from stgk_cli.reading.panels.time_columns import find_time_columns, one_column
 from stgk_cli.reading.tables.dates import read_times
 from stgk_cli.reading.tables.names import fold, respell
 from stgk_cli.reading.tables.numbers import MISSING, NumberFormat
@@ -28,8 +28,9 @@ class Keyed:
 
     table: Table
     time: list[int]
-    node: int | None
+    names: tuple[np.ndarray, list[str]] | None  # each row's position among its nodes, and those
     options: Mapping[str, Any]  # for its dates and numbers
+    node: int | None = None  # their column
 
     @classmethod
     def of(
@@ -43,7 +44,7 @@ class Keyed:
         for node in columns_by_match(table, panel.nodes, [*skip, *time])[:1]:
             names = respell(table.distinct(node)[1], panel.nodes, table.source)
             if len(set(names) & set(panel.nodes)) > min(len(names), len(panel.nodes)) / 2:
-                return cls(table, time, node, options)
+                return cls(table, time, (table.distinct(node)[0], names), options, node)
         if not time:
             raise InputError(
                 f"{table.source} has no column of times, nor one with the data's nodes, such as "
@@ -69,6 +70,12 @@ class Keyed:
             and np.isin(times, range(1700, 2300)).all()
         ):
             times = pd.to_datetime(times.astype(int).astype(str), format="%Y")
+        if (
+            isinstance(times, pd.DatetimeIndex)
+            and not times.tz
+            and (zone := self.options["time_zone"])
+        ):
+            times = times.tz_localize(zone, np.ones(len(times), dtype=bool), "shift_forward")
         if dated != isinstance(times, pd.DatetimeIndex):
             raise InputError(f"{self.table.source} must give its times as the data does.")
         return codes, panel.timeline.steps_of(times, panel.steps)[codes]
@@ -76,8 +83,8 @@ class Keyed:
     def place(self, values: pd.DataFrame, panel: Panel) -> SideData:
         """Rows within one step are averaged. A gap takes the value before it, so nothing leaks."""
         table, (codes, steps), nodes = self.table, self._steps(panel), np.zeros(len(values), int)
-        if self.node is not None:
-            own, texts = table.distinct(self.node)
+        if self.names:
+            own, texts = self.names[0].ravel(), self.names[1]
             nodes = pd.Index(panel.nodes).get_indexer(respell(texts, panel.nodes, table.source))[
                 own
             ]
@@ -90,7 +97,7 @@ class Keyed:
                 f"{table.source}, line {table.lines[row]}, gives a second value of "
                 f"{abridge(values)} for its node and time. Give each one."
             )
-        width = range(len(panel.nodes) if self.node is not None else 1)
+        width = range(len(panel.nodes) if self.names else 1)
         wide = rows.drop(columns="code").groupby(["step", "node"]).mean().unstack()
         wide = wide.reindex(columns=pd.MultiIndex.from_product([range(values.shape[1]), width]))
         for column, node in wide.columns[wide.isna().all()][:1]:

@@ -1,14 +1,10 @@
-"""A file's bytes, and the text that they stand for."""
+"""The text that a file's bytes stand for."""
 
 import codecs
-import gzip
 import re
-import zlib
-from pathlib import Path
 
-from stgk_cli.errors import InputError, notices, suggest
+from stgk_cli.errors import InputError, notices
 
-MOST_BYTES = 2_000_000_000
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -17,33 +13,6 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 949, 950)]
-
-
-def read_bytes(path: Path) -> bytes:
-    """Unpacked, if it is gzip."""
-    if not path.exists():
-        near = [str(other) for other in path.parent.glob("*.*")]
-        raise InputError(f"There is no file {path}. {suggest(str(path), near) if near else ''}")
-    try:
-        with path.open("rb") as file:
-            packed = file.peek(2)[:2] == b"\x1f\x8b"
-            too_large = path.stat().st_size > MOST_BYTES
-            content = b"" if too_large else _unpack(file) if packed else file.read()
-    except (OSError, EOFError, zlib.error) as error:
-        cause = getattr(error, "strerror", None) or f"it is damaged ({error})"
-        raise InputError(f"Could not read {path}: {cause}.") from error
-    if too_large or len(content) > MOST_BYTES:
-        raise InputError(f"{path} holds more than the limit of {MOST_BYTES / 1e9:g} GB. Split it.")
-    return content
-
-
-def _unpack(file: object) -> bytes:
-    parts, size = [], 0
-    with gzip.open(file) as unpacked:  # type: ignore[call-overload]
-        while size <= MOST_BYTES and (part := unpacked.read(1 << 24)):
-            parts.append(part)
-            size += len(part)
-    return b"".join(parts)
 
 
 def decode(content: bytes, name: str, encoding: str | None, group: str) -> tuple[str, str]:
@@ -74,7 +43,7 @@ def decode(content: bytes, name: str, encoding: str | None, group: str) -> tuple
         )
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise InputError(f"{name} is not text. Give CSV, TSV, gzip, Excel, Parquet or JSON.")
+        raise InputError(f"{name} is not text. Give CSV, TSV, zip, gzip, Excel, Parquet or JSON.")
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
     return text, encoding or "utf-8"

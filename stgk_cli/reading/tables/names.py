@@ -1,6 +1,8 @@
 """Names that differ only by case, outer spaces or Unicode form are the same name."""
 
+import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +17,17 @@ def tidy(name: str) -> str:
 
 def fold(name: str) -> str:
     return unicodedata.normalize("NFKC", tidy(name)).casefold()
+
+
+def bare(name: str) -> str:
+    """As a spreadsheet or pandas leaves a code that it took for a number."""
+    code = re.fullmatch(r"0*([0-9]+?)(?:\.0)?", name)
+    return code[1] if code else fold(name)
+
+
+def plain(heading: str) -> str:
+    """A heading's letters and digits."""
+    return re.sub(r"[\W_]", "", fold(heading))
 
 
 def unify(names: Sequence[str], source: str, counts: np.ndarray | None = None) -> list[str]:
@@ -32,10 +45,14 @@ def unify(names: Sequence[str], source: str, counts: np.ndarray | None = None) -
 
 
 def respell(names: Sequence[str], known: Sequence[str], source: str) -> list[str]:
-    """Each name as `known` spells it, if it is there."""
+    """Each name as `known` spells it, if it is there. A code may have lost its leading zeros."""
     spelling = {fold(name): name for name in known}
     unified = unify(names, source)
     matched = [spelling.get(fold(name), name) for name in unified]
+    unmatched = set(known) - set(matched)
+    codes = Counter(map(bare, known))
+    spelling = {bare(name): name for name in unmatched if codes[bare(name)] == 1}
+    matched = [spelling.get(bare(name), name) for name in matched] if spelling else matched
     _report(unified, matched, source)
     return matched
 
@@ -46,6 +63,7 @@ def _report(before: Sequence[str], after: Sequence[str], source: str) -> None:
     )
     if pairs:
         notices.warning(
-            f"{source}: matched names that differ by case, spaces or Unicode form: "
+            f"{source}: matched names that differ by case, spaces, leading zeros or "
+            "Unicode form: "
             f"{abridge(pairs, 3)}."
         )

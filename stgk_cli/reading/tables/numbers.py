@@ -1,14 +1,14 @@
 """Numbers in any of the ways that people write them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from stgk_cli.errors import InputError, notices
+from stgk_cli.errors import InputError, notices, pasted
 from stgk_cli.reading.tables.table import Table
 
 MISSING = (
@@ -29,6 +29,12 @@ MISSING = (
     "<NA>",
 )
 SPACERS = " '’\u00a0\u202f\u2009"
+# Statistics offices mark a number as provisional or estimated, and hide those that are small.
+FLAG = r"(?:\s+[bcdefnprsuz]{1,3}|\s*(?:[*†‡]+|\[[a-z]\]|\([a-z]\)))"
+SUPPRESSED = re.compile(
+    rf"(?::{FLAG}?|[<≤]=? ?[0-9]+|\*+|\.+|…|[–—]|--+|x|\[[a-z]\]|suppressed|unreliable|not available)",
+    re.IGNORECASE,
+)
 
 
 def _pattern(point: str, thousands: str) -> str:
@@ -56,7 +62,11 @@ class NumberFormat:
         if table.columns[column].dtype == float:
             return 1.0
         cells = [cell for cell in set(table.sample(column)) if cell not in MISSING + self.markers]
-        return float(np.mean([is_number(cell) for cell in cells])) if cells else 1.0
+        numbers = sum(is_number(re.sub(f"{FLAG}$", "", cell)) for cell in cells)
+        hidden = sum(
+            bool(SUPPRESSED.fullmatch(cell)) for cell in cells if numbers or cell.lower() != "x"
+        )
+        return numbers / (len(cells) - hidden) if len(cells) > hidden else 1.0
 
     def read(self, table: Table, columns: Sequence[int]) -> np.ndarray:
         """[rows, columns], NaN where missing. All the columns must follow one convention."""
@@ -82,7 +92,8 @@ class NumberFormat:
         if self.group != "dataset":
             return "Correct it."
         return (
-            f"Correct it; or set dataset.missing_values=[{text}] if it marks a missing value, "
+            f"Correct it; or set {pasted('dataset.missing_values', [text])} if it marks a missing "
+            "value, "
             "or dataset.ignore_columns."
         )
 
@@ -104,6 +115,8 @@ class NumberFormat:
             column, row = divmod(first, len(table))
             return table.at(row, columns[column]), cells.iloc[first]
 
+        if self.group == "dataset":
+            cells = _unflagged(cells, place)
         names = [self.decimal] if self.decimal else list(PATTERNS)
         misfits = {name: cells.notna() & ~cells.str.fullmatch(PATTERNS[name]) for name in names}
         fitting = [name for name in names if not misfits[name].any()]
@@ -142,6 +155,22 @@ class NumberFormat:
             f"{where}: '{text}' is read as {number:.15g}. If that is wrong, set {option}."
         )
         return decimal
+
+
+def _unflagged(cells: pd.Series, place: Callable[[pd.Series], tuple[str, str]]) -> pd.Series:
+    hidden, flagged = (
+        cells.str.fullmatch(SUPPRESSED.pattern, case=False),
+        cells.str.contains(f"[0-9]{FLAG}$"),
+    )
+    for found, meaning in [
+        (hidden, "are suppressed, and count as missing"),
+        (flagged, "have a flag, which is ignored"),
+    ]:
+        if found.any():
+            notices.warning(
+                "{}: '{}'. ".format(*place(found)) + f"{found.sum():,} values {meaning}."
+            )
+    return cells.mask(flagged, cells[flagged].str.replace(f"{FLAG}$", "", regex=True)).mask(hidden)
 
 
 def _cast(cells: pd.Series) -> np.ndarray:

@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from itertools import islice
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,10 @@ import pyarrow as pa
 import pyarrow.csv
 
 from stgk_cli.errors import InputError, notices, suggest
-from stgk_cli.reading.tables.decoding import decode, read_bytes
+from stgk_cli.reading.tables.decoding import decode
+from stgk_cli.reading.tables.footers import without_notes
 from stgk_cli.reading.tables.table import Table, as_text, from_frame
+from stgk_cli.reading.tables.unpacking import read_bytes
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 HEAD_ROWS = 200
@@ -28,7 +30,7 @@ def read_table(
     path: Path, options: Mapping[str, Any], group: str, content: bytes | None = None
 ) -> Table:
     """`options` may hold `encoding`, `delimiter` and `sheet`; `group` names them in messages."""
-    content = read_bytes(path) if content is None else content
+    content = read_bytes(path, options.get("sheet"), group) if content is None else content
     if content.startswith(b"PAR1"):
         table = from_frame(_by_library(pd.read_parquet, content, path, "Parquet"), str(path))
         table.facts["format"] = "Parquet"
@@ -95,7 +97,10 @@ def _sniff(head: str, source: str) -> str:
     """The delimiter that gives the most rows one width; the rarer in text wins a near tie."""
     agreeing = {}
     for delimiter in DELIMITERS:
-        widths = Counter(len(row) for _, row in islice(_rows(head, delimiter, source), HEAD_ROWS))
+        lengths = [len(row) for _, row in islice(_rows(head, delimiter, source), HEAD_ROWS)]
+        if delimiter != " " and len(lengths) > 3 and lengths[0] == lengths[1] == lengths[2] > 1:
+            lengths = list(dropwhile(lambda length: length == 1, reversed(lengths)))  # a footer
+        widths = Counter(lengths)
         total = widths.total()
         widths.pop(1, None)
         agreeing[delimiter] = max(widths.values(), default=0) / max(total, 1)
@@ -117,6 +122,8 @@ def _read_text(text: str, source: str, delimiter: str | None, group: str) -> Tab
     )
     first, header = _find_header(rows, source)
     table = None
+    if delimiter != " " and len(header) > 1 and header[-1]:
+        text = without_notes(text, delimiter, len(header), source)
     if delimiter != " " and len(rows) > first + 1:
         table = _read_plain(text, source, delimiter, rows[first][0], header, rows[first + 1][0])
     if table is None:
@@ -143,7 +150,8 @@ def _read_plain(
         )
     except pa.ArrowInvalid:
         return None
-    if len(body) != text.count("\n") + (not text.endswith("\n")) - (first_line - 1):
+    blank_end = len(text[-1000:]) - len(text[-1000:].rstrip("\n"))
+    if len(body) != text.count("\n") + 1 - blank_end - (first_line - 1):
         return None
     columns = [pd.Series(column, dtype="str") for column in body.columns]
     return Table(source, header, columns, first_line + np.arange(len(body)), header_line)
@@ -153,7 +161,9 @@ def _find_header(rows: list[Row], source: str) -> tuple[int, list[str]]:
     """Which row is the header, below any title lines, and its names."""
     if not rows:
         raise InputError(f"{source} is empty.")
-    body = [row for _, row in rows[len(rows) // 2 :]]
+    full = [row for _, row in rows if sum(bool(cell.strip()) for cell in row) > 1]
+    full = full if len(full) > 2 else [row for _, row in rows]  # a footer may be the longer part
+    body = full[len(full) // 2 :]
     width = Counter(map(len, body)).most_common(1)[0][0]
     if width > MOST_COLUMNS:
         raise InputError(f"{source} has more than {MOST_COLUMNS:,} columns. Use the long layout.")

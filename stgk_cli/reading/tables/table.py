@@ -1,6 +1,6 @@
 """A table whose cells are still as they were written, and which knows where each came from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,6 +20,7 @@ class Table:
     header_line: int = 1
     delimiter: str | None = None  # None if the format is not text
     facts: dict[str, str] = field(default_factory=dict)  # how it was read
+    _distinct: dict[int, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -42,8 +43,25 @@ class Table:
 
     def distinct(self, column: int) -> tuple[np.ndarray, list[str]]:
         """Each row's position among the column's distinct texts, and those texts."""
-        codes, values = pd.factorize(self.columns[column], use_na_sentinel=False)
-        return codes, [as_text(value).strip() for value in values]
+        if column not in self._distinct:
+            codes, values = pd.factorize(self.columns[column], use_na_sentinel=False)
+            self._distinct[column] = codes, [as_text(value).strip() for value in values.tolist()]
+        return self._distinct[column]
+
+    def joined(self, columns: Sequence[int]) -> tuple[np.ndarray, list[tuple[str, ...]]]:
+        """As `distinct`, for several columns together."""
+        codes = np.zeros(len(self), dtype=int)
+        rows: list[Any] = [()]
+        for own, texts in map(self.distinct, columns):
+            codes, pairs = pd.factorize(codes * len(texts) + own)
+            rows = [
+                (*rows[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()
+            ]
+        return codes, rows
+
+    def rows_where(self, column: int, test: Callable[[str], Any]) -> np.ndarray:
+        codes, texts = self.distinct(column)
+        return np.array([bool(test(text)) for text in texts], dtype=bool)[codes]
 
     def sample(self, column: int) -> list[str]:
         """Up to a thousand filled cells from all over the column."""
@@ -52,6 +70,8 @@ class Table:
         return [text for text in (as_text(cell).strip() for cell in spread) if text]
 
     def only(self, rows: np.ndarray) -> "Table":
+        if rows.all():
+            return self
         columns = [column[rows].reset_index(drop=True) for column in self.columns]
         return replace(self, columns=columns, lines=self.lines[rows])
 

@@ -1,0 +1,2 @@
+# file, knn or contiguity, by what graph.path holds. This is --graph PATH.
+name: auto

@@ -1,0 +1,194 @@
+"""Rows that share a time and a node: merged if that is asked for, and else explained."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stgk_cli.errors import InputError, abridge, notices, pasted
+from stgk_cli.reading.panels.entries import Entries
+from stgk_cli.reading.panels.layout import NODE_NAMES, is_index
+from stgk_cli.reading.panels.local_time import may_be_a_repeated_hour
+from stgk_cli.reading.tables.dates import form_of
+from stgk_cli.reading.tables.names import fold
+from stgk_cli.reading.tables.numbers import is_number
+from stgk_cli.reading.tables.table import as_text
+
+TOTAL = re.compile(r"(all|total|overall|both|gesamt|insgesamt)\b|(_t|00\+|0\+)$", re.IGNORECASE)
+MOST_STRATA, MOST_EXAMINED = 100, 20_000
+Options = Mapping[str, Any]
+
+
+class Repeats:
+    """Among the entries `cells`, whose places in the grid are `targets`."""
+
+    def __init__(self, entries: Entries, cells: np.ndarray, targets: np.ndarray) -> None:
+        self.entries, self.cells, self.targets = entries, cells, targets
+        self.values = entries.values[cells]
+        self.known = ~np.isnan(self.values)
+        self.counts = np.bincount(targets[self.known], minlength=targets.max() + 1)
+
+    def _examined(self) -> pd.DataFrame:
+        """Some of the repeated entries, with the text of the other columns by their numbers."""
+        entries, table = self.entries, self.entries.table
+        some = np.flatnonzero(self.counts > 1)
+        some = some[:: max(1, int(self.counts[some].sum()) // MOST_EXAMINED)]
+        chosen = np.isin(self.targets, some) & self.known
+        used = {*entries.layout.time, *entries.layout.node, *entries.layout.values}
+        rows = entries.row_of(self.cells[chosen])
+        others = [k for k in range(len(table.header)) if k not in used and not is_index(table, k)]
+        texts = {
+            k: table.columns[k].iloc[rows].map(lambda x: as_text(x).strip()).to_numpy()
+            for k in others
+        }
+        own = {"target": self.targets, "value": self.values, "cell": self.cells}
+        return pd.DataFrame({name: x[chosen] for name, x in own.items()} | texts)
+
+    def _are_stray(self, whole_rows: bool) -> bool:
+        flat = np.zeros(len(self.counts))
+        flat[self.targets[self.known]] = values = self.values[self.known]
+        if (flat[self.targets[self.known]] != values).any() or (values == 1).all():
+            return False
+        if 2 * np.count_nonzero(self.counts > 1) > np.count_nonzero(self.counts):
+            return False
+        return (
+            not whole_rows
+            or self._examined().drop(columns="cell").drop_duplicates()["target"].is_unique
+        )
+
+    def merged(self, options: Options) -> tuple[np.ndarray, np.ndarray]:
+        """The places that are listed, and a value for each."""
+        how = options["aggregate"]
+        if how == "count":
+            return np.flatnonzero(self.counts), self.counts[self.counts > 0] * 1.0
+        listed = np.bincount(self.targets)
+        places, repeated = np.flatnonzero(listed), self.counts.max() > 1
+        totals = np.bincount(self.targets, np.where(self.known, self.values, 0.0))[places]
+        if not repeated or (
+            (how is None or options["resample"]) and self._are_stray(how is not None)
+        ):
+            if repeated:
+                notices.warning(
+                    f"{np.sum(self.counts > 1):,} cells are given again, and count once."
+                )
+            flat = np.full(len(listed), np.nan)
+            flat[self.targets[self.known]] = self.values[self.known]
+            return places, flat[places]
+        if how is None:
+            raise InputError(self._explanation())
+        if how == "mean":
+            return places, totals / np.where(self.counts[places], self.counts[places], np.nan)
+        self._refuse_totals(self._examined())
+        if (partial := (self.counts < listed)[places]).any():
+            notices.warning(
+                f"{partial.sum():,} sums lack one of their rows' values, and are missing."
+            )
+        return places, np.where(partial, np.nan, totals)
+
+    def _strata(self, rows: pd.DataFrame) -> list[int]:
+        """The columns that tell the rows apart, by the fewest values."""
+        table, found = self.entries.table, []
+        labels = [
+            k
+            for k in rows.columns[3:]
+            if rows[k].nunique() <= MOST_STRATA or not is_number(rows[k].iloc[0])
+        ]
+        left = rows.duplicated(["target"]).sum()
+        while labels and left:
+            counts = {k: rows.duplicated(["target", *found, k]).sum() for k in labels}
+            best = min(labels, key=lambda k: (counts[k], rows[k].nunique(), not table.header[k]))
+            if counts[best] == left:
+                break
+            found.append(best)
+            left = counts[best]
+        return found
+
+    def _total_of(self, rows: pd.DataFrame, column: int) -> str | None:
+        """The stratum that holds the others, by its values or else by its name."""
+        if not 1 < rows[column].nunique() <= MOST_STRATA:
+            return None
+        sums = rows.pivot_table("value", "target", column, "sum")
+        sums = sums[sums.sum(axis=1) > 0]
+        for name in sums if len(sums) > 3 and sums.shape[1] > 2 else ():
+            if np.isclose(2 * sums[name], sums.sum(axis=1), 0.005).mean() > 0.8:
+                return name
+        return next(filter(TOTAL.match, rows[column].unique()), None)
+
+    def _refuse_totals(self, rows: pd.DataFrame) -> None:
+        for column in self._strata(rows):
+            if (total := self._total_of(rows, column)) is not None:
+                name = self.entries.table.header[column]
+                raise InputError(
+                    f"{self.entries.table.source}: '{total}' in '{name}' seems to be the total of "
+                    "the others, so a sum would count twice. Take "
+                    f"{pasted('dataset.where', {name: total})}, or list the others there."
+                )
+
+    def _explanation(self) -> str:
+        entries, rows = self.entries, self._examined()
+        table, differing = entries.table, rows.groupby("target")["value"].nunique()
+        first = rows[rows["target"] == differing.idxmax()]
+        a, b = (
+            first["cell"].iloc[0],
+            first.drop_duplicates("value")["cell"].iloc[-1]
+            if differing.max() > 1
+            else first["cell"].iloc[1],
+        )
+        time = (
+            str(entries.moments.times[entries.time_of[a]])
+            .removesuffix(" 00:00:00")
+            .removesuffix(".0")
+        )
+        problem = (
+            f"Node '{entries.nodes[entries.node_of[a]]}' has two values at {time}: "
+            f"{entries.values[a]:g} ({entries.place(a)}) and {entries.values[b]:g} (line "
+            f"{table.lines[entries.row_of(b)]}). {np.sum(self.counts > 1):,} cells repeat."
+        )
+        return f"{problem}\n{self._way_out(rows)}"
+
+    def _way_out(self, rows: pd.DataFrame) -> str:
+        entries, table = self.entries, self.entries.table
+        times = entries.moments.times
+        few = (
+            20 * np.sum(self.counts > 1) < len(self.counts)
+            or len(set(entries.time_of[rows["cell"]])) == 1
+        )
+        if (
+            few
+            and may_be_a_repeated_hour(times[entries.time_of[rows["cell"]]])
+            and times.hour.nunique() > 1
+        ):  # type: ignore[union-attr]
+            return (
+                "If summer time ends there, name the zone, as in dataset.time_zone=Europe/Berlin."
+            )
+        if (self.values[self.known] == 1).all():
+            return "With a row per case, add them up: dataset.aggregate=sum."
+        if not (strata := self._strata(rows)):
+            if rows.groupby("target")["value"].nunique().max() == 1:
+                return "If they are copies, set dataset.aggregate=mean; if parts of one count, sum."
+            return (
+                "No column tells them apart. Remove one; or merge them with dataset.aggregate=sum, "
+                "mean, or count for a row per case; or check dataset.time_column and "
+                "dataset.node_column."
+            )
+        names, totals = [table.header[k] for k in strata], [self._total_of(rows, k) for k in strata]
+        told = "; ".join(f"'{table.header[k]}' ({abridge(rows[k].unique(), 8)})" for k in strata)
+        choice = {
+            name: x or rows[k].iloc[0] for name, x, k in zip(names, totals, strata, strict=True)
+        }
+        advice = f"They differ in {told}. Pick one, as in {pasted('dataset.where', choice)}"
+        if fold(names[0]) in NODE_NAMES and entries.layout.node:
+            both = [names[0], *(table.header[k] for k in entries.layout.node)]
+            return f"{advice}\nOr name the nodes by both: {pasted('dataset.node_column', both)}"
+        if form_of(rows[strata[0]].iloc[0]):
+            advice += f"\nIf those are versions, set {pasted('dataset.version_column', names[0])}"
+        if total := next(filter(None, totals), None):
+            return (
+                f"{advice}\n'{total}' holds the others, so leave it out of any dataset.aggregate."
+            )
+        return (
+            f"{advice}\nIf they are parts of one count, add them with dataset.aggregate=sum. "
+            "For a row per case, use dataset.aggregate=count."
+        )

@@ -1,0 +1,75 @@
+"""A file's bytes, out of a gzip or a zip. Nothing is ever written to disk."""
+
+import gzip
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from stgk_cli.errors import InputError, abridge, suggest
+
+MOST_BYTES = 2_000_000_000
+KEPT_AT_FIRST = 200_000_000  # beyond this, the size is counted before anything is kept
+NO_TABLE = re.compile(
+    r"(^|/)(\.|__MACOSX)|(readme|licen[cs]e|metadata|dictionary|codebook)[^/]*$|\.(pdf|html?|md|docx?)$",
+    re.IGNORECASE,
+)
+
+
+def _require_size(size: int, path: Path) -> None:
+    if size > MOST_BYTES:
+        raise InputError(
+            f"{path} holds more than the limit of {MOST_BYTES / 1e9:g} GB unpacked. Split it."
+        )
+
+
+def _unpack(opener: Callable[[], IO[bytes] | Any], path: Path) -> bytes:
+    parts, size = [], 0
+    with opener() as file:
+        while part := file.read(1 << 24):
+            _require_size(size := size + len(part), path)
+            parts.append(part) if size <= KEPT_AT_FIRST else parts.clear()
+    if size <= KEPT_AT_FIRST:
+        return b"".join(parts)
+    with opener() as file:
+        return file.read(size)
+
+
+def _from_zip(path: Path, member: str | None, group: str) -> bytes:
+    with zipfile.ZipFile(path) as archive:
+        names = [x for x in archive.namelist() if not x.endswith("/")]
+        if any(
+            x in ("[Content_Types].xml", "mimetype") or x.lower().endswith(".shp") for x in names
+        ):
+            # A workbook or a shapefile, which its own reader unpacks.
+            _require_size(sum(entry.file_size for entry in archive.infolist()), path)
+            return path.read_bytes()
+        tables = [x for x in names if not NO_TABLE.search(x)] or names
+        if len(tables) > 1:
+            tables = [x for x in names if member in (x, PurePosixPath(x).name)] or tables
+        if len(tables) != 1:
+            cure = f" Choose with {group}.sheet, as in {group}.sheet={tables[0]}" if tables else ""
+            raise InputError(f"{path} holds {abridge(tables, 8) or 'nothing'}.{cure}")
+        _require_size(archive.getinfo(tables[0]).file_size, path)
+        return _unpack(partial(archive.open, tables[0]), path)
+
+
+def read_bytes(path: Path, member: str | None = None, group: str = "dataset") -> bytes:
+    """`member` chooses among several tables in a zip, and `group` owns that option."""
+    if not path.exists():
+        near = [str(other) for other in path.parent.glob("*.*")]
+        raise InputError(f"There is no file {path}. {suggest(str(path), near) if near else ''}")
+    try:
+        _require_size(path.stat().st_size, path)
+        with path.open("rb") as file:
+            if not (start := file.peek(4)).startswith((b"\x1f\x8b", b"PK\x03\x04")):
+                return file.read()
+        if start.startswith(b"PK"):
+            return _from_zip(path, member, group)
+        return _unpack(partial(gzip.open, path), path)
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or f"it is damaged or locked ({error})"
+        raise InputError(f"Could not read {path}: {cause}.") from error

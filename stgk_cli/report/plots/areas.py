@@ -1,0 +1,105 @@
+"""Values on polygons."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.collections import PatchCollection
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+
+from stgk_cli.data.panel import Panel
+from stgk_cli.reading.graphs.polygons import Areas
+from stgk_cli.report.plots import style
+
+MOST_LABELS, DETAIL = 25, 1500
+
+
+def _flat(shapes: np.ndarray) -> np.ndarray:
+    """Degrees of longitude shrink with the latitude, and may wrap round at the date line."""
+    import shapely
+
+    x, y = shapely.get_coordinates(shapes).T
+    if np.abs(x).max() > 360 or np.abs(y).max() > 90:
+        return shapes
+    wraps, squeeze = np.ptp(x % 360) < np.ptp(x) - 90, np.cos(np.radians((y.min() + y.max()) / 2))
+    return shapely.transform(
+        shapes,
+        lambda p: np.column_stack([(p[:, 0] % 360 if wraps else p[:, 0]) * squeeze, p[:, 1]]),
+    )
+
+
+def _outline(shape: Any) -> Path:
+    import shapely
+
+    parts = [
+        shapely.geometry.polygon.orient(x)
+        for x in shapely.get_parts(shape)
+        if x.geom_type == "Polygon"
+    ]
+    return Path.make_compound_path(
+        *(Path(shapely.get_coordinates(x), closed=True) for x in shapely.get_rings(parts))
+    )
+
+
+def choropleths(areas: Areas, by_label: Mapping[str, pd.Series]) -> Figure:
+    """Each by node. A change is drawn about 0, and an area with no value is grey."""
+    import shapely
+
+    shown = np.isin(areas.names, next(iter(by_label.values())).index)
+    names, shapes = areas.names[shown], _flat(areas.shapes[shown])
+    west, south, east, north = shapely.total_bounds(shapes)
+    simple = shapely.simplify(shapes, max(east - west, north - south) / DETAIL)
+    outlines = list(map(_outline, simple))
+    figure, all_axes = style.panels(len(by_label), columns=2, height=3.8)
+    for axes, (label, values) in zip(all_axes, by_label.items(), strict=True):
+        signed = label.startswith("change")
+        patches = PatchCollection(
+            list(map(PathPatch, outlines)),
+            cmap=colormaps["RdBu_r" if signed else "viridis"].with_extremes(bad="#dddddd"),
+            norm=CenteredNorm() if signed else None,
+            edgecolor=style.GREY,
+            linewidth=0.4 if len(names) < 500 else 0.05,
+        )
+        patches.set_array(values.reindex(names).to_numpy(float))
+        axes.add_collection(patches)
+        for name, point in (
+            zip(names, shapely.point_on_surface(shapes), strict=True)
+            if len(names) <= MOST_LABELS
+            else ()
+        ):
+            halo = [withStroke(linewidth=2, foreground="white")]
+            axes.text(
+                point.x,
+                point.y,
+                style.short(name, 14),
+                ha="center",
+                va="center",
+                size=7,
+                path_effects=halo,
+            )
+        axes.set(
+            xlim=(west, east), ylim=(south, north), aspect="equal", title=style.short(label, 55)
+        )
+        axes.set_axis_off()
+        figure.colorbar(patches, ax=axes, shrink=0.8)
+    return figure
+
+
+def forecast(areas: Areas, table: pd.DataFrame, known: Panel, unit: str) -> Figure:
+    """At the last time of `table`, and its change from each node's last `known` value."""
+    time = table["time"].iloc[-1]
+    predicted = table[table["time"] == time].set_index("node")["prediction"].reindex(known.nodes)
+    last = pd.DataFrame(known.values[-1000:], columns=known.nodes).ffill().iloc[-1]
+    return choropleths(
+        areas,
+        {
+            f"{style.short(unit)}, forecast for {time}": predicted,
+            "change from the last value": predicted - last,
+        },
+    )
