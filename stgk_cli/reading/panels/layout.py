@@ -155,7 +155,8 @@ def _value_column(
     others = [k for k in free if k not in node]
     found = [k for k in others if numbers.share_of_numbers(table, k) >= 0.5 and table.sample(k)]
     position = coordinate_columns(table, numbers)
-    found = [k for k in found if k not in (position[1] if position else ())]
+    if position and set(position[1]) <= set(others):
+        found, others = ([k for k in x if k not in position[1]] for x in (found, others))
     if len(found) > 1 and time:
         found = [k for k in found if k not in spare_time_columns(table, time, found)] or found
     if (
@@ -167,7 +168,6 @@ def _value_column(
             f"{table.source} has no column of numbers. If it has a row per case, count them with "
             "dataset.aggregate=count, and perhaps dataset.resample=week."
         )
-    others = [k for k in others if k not in (position[1] if position else ())]
     return one_column(table, found or others, "the values", "dataset.value_column")
 
 

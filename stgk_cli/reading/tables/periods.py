@@ -72,7 +72,7 @@ def weeks_of(
     years: Sequence[int], weeks: Sequence[int], where: Where, system: str | None, name: str
 ) -> pd.DatetimeIndex:
     """Each week's first day. The two systems differ in which years have a week 53."""
-    pairs = list(zip(full_years(years).tolist(), weeks, strict=True))
+    pairs = list(zip(full_years(years).tolist(), map(int, weeks), strict=True))
     iso, mmwr = (pd.DatetimeIndex([_week_start(*x, day) for x in pairs]) for day in (0, 6))
     if system is None and (OF_THE_CDC.search(name) or mmwr.isna().sum() < iso.isna().sum()):
         system = "mmwr"
