@@ -1,18 +1,23 @@
 """Loading TensorFlow late and quietly, and choosing its device."""
 
+import atexit
 import ctypes
+import gc
 import os
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from threading import Event
 
 from stgk_cli.errors import InputError, notices
 
 _expected: set[str] = set()  # the `device` of each job so far
+_only_ours = Event()
 
 
 @contextmanager
@@ -32,6 +37,34 @@ def _muted_stderr() -> Iterator[None]:
         sys.stderr.flush()
         os.dup2(original, 2)
         os.close(original)
+
+
+def _load_shape_checker() -> None:
+    """GPflow's. It would take seconds to import PyTorch, and one to parse GPflow's docstrings."""
+    import_module("tensorflow")  # first, since Keras takes a hidden module for a broken one
+    hidden = "torch" not in sys.modules
+    sys.modules.setdefault("torch", None)  # type: ignore[arg-type]
+    try:
+        checker = import_module("check_shapes")
+    finally:
+        if hidden:
+            del sys.modules["torch"]
+    if _only_ours.is_set():
+        checker.set_enable_check_shapes(False)
+        checker.set_rewrite_docstrings(None)
+
+
+def expect_only_our_code() -> None:
+    """Only a user's code can want Keras 3 or GPflow's checks of shapes, which are slow to load."""
+    if "tensorflow" not in sys.modules:
+        os.environ.setdefault("TF_USE_LEGACY_KERAS", "1")
+        _only_ours.set()
+
+
+def hasten_imports() -> None:
+    """For a process that is all ours: the collector would scan the libraries again and again."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def expect_device(setting: str) -> None:
@@ -63,6 +96,7 @@ def load_tensorflow() -> None:
         os.environ.setdefault("TF_NUM_INTRAOP_THREADS", threads)
         os.environ.setdefault("TF_NUM_INTEROP_THREADS", threads)
     with _muted_stderr():
+        _load_shape_checker()
         import gpflow  # noqa: F401
         import tensorflow as tf
 

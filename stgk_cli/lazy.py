@@ -13,6 +13,11 @@ def resolve(target: str) -> Any:
     return getattr(import_module(f"stgk_cli.{module}"), attribute)
 
 
+def load(*modules: str) -> None:
+    for module in modules:
+        import_module(module)
+
+
 def require_extra(extra: str, *modules: str) -> None:
     if absent := [module for module in modules if find_spec(module) is None]:
         raise Unavailable(

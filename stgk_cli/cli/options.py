@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from stgk_cli.backend import expect_only_our_code
 from stgk_cli.cli.completion import complete
 from stgk_cli.config.catalog import Catalog
 from stgk_cli.config.overrides import (
@@ -91,6 +92,8 @@ def read_request(
     arguments: Sequence[str], source: str | None, config_dir: str | None, multirun: bool = False
 ) -> Request:
     catalog = Catalog(config_dir)
+    if config_dir is None:
+        expect_only_our_code()
     short = bool(arguments) and _is_file(arguments[0])
     if short:
         arguments = ["dataset=file", f"dataset.path={arguments[0]}", *arguments[1:]]

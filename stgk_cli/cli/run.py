@@ -1,13 +1,17 @@
 """stgk run"""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
+from stgk_cli.aside import helping
 from stgk_cli.cli.options import Request, config_options, read_request
 from stgk_cli.errors import InputError
+from stgk_cli.lazy import load
 from stgk_cli.report import terminal
+from stgk_cli.store.connection import import_store
 
 
 @click.command()
@@ -39,6 +43,9 @@ def run(
       stgk run dataset=wave --cfg job
     """
     request = read_request(arguments, source, config_dir, multirun)
+    if not cfg:
+        warm_ups = import_store, partial(load, "stgk_cli.store.tracking")
+        click.get_current_context().with_resource(helping(*warm_ups))
     from stgk_cli.config import composing
 
     compose = composing.first_job if multirun else composing.compose

@@ -114,6 +114,10 @@ class Graph:
             digest.update(self.coordinates.tobytes())
         return digest.hexdigest()
 
+    @cached_property
+    def pooled(self) -> "PooledGraph":
+        return PooledGraph(self.nodes, self.weights, self.directed, False, None, self.coordinates)
+
     def select(self, nodes: Sequence[str]) -> "Graph":
         """The subgraph on `nodes`, in that order."""
         position = {name: index for index, name in enumerate(self.nodes)}
@@ -127,11 +131,9 @@ class PooledGraph(Graph):
     """With the Laplacian (D − W)/mean degree, and the constant vector as the first mode even if
     the graph is in pieces, so that one mode holds what all nodes share."""
 
-    @classmethod
-    def of(cls, graph: Graph) -> Graph:
-        if isinstance(graph, cls):
-            return graph
-        return cls(graph.nodes, graph.weights, graph.directed, False, None, graph.coordinates)
+    @property
+    def pooled(self) -> "PooledGraph":
+        return self
 
     @cached_property
     def laplacian(self) -> sparse.csr_array:

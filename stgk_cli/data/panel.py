@@ -103,7 +103,8 @@ class Panel:
         labels = self.timeline.labels(np.array([0.0, 1.0])).tolist()
         digest = hashlib.sha256(repr((self.nodes, self.classes, labels)).encode())
         digest.update(self.steps.tobytes())
-        digest.update(np.where(self.observed, self.values + 0.0, np.inf).tobytes())
+        for rows in np.array_split(self.values, self.values.size // 1_000_000 + 1):
+            digest.update(np.where(np.isnan(rows), np.inf, rows + 0.0).tobytes())
         digest.update(self.versions.fingerprint().encode() if self.versions else b"")
         for side in filter(None, [self.exposure, self.covariates]):
             digest.update(side.fingerprint())

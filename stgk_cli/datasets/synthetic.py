@@ -1,6 +1,7 @@
 """Data sets that are computed, and so need no download."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -50,14 +51,25 @@ def diffusion(nodes: int, times: int, seed: int) -> tuple[Panel, Graph]:
     def rate(eigenvalue: np.ndarray) -> np.ndarray:
         return 0.5 * (2 * 2 / 6**2 + eigenvalue)
 
-    start = _function_of(graph.laplacian, lambda x: (2 * rate(x)) ** -0.5)
-    decay = _function_of(graph.laplacian, lambda x: np.exp(-rate(x)))
-    shock = _function_of(graph.laplacian, lambda x: np.sqrt(-np.expm1(-2 * rate(x)) / 2 / rate(x)))
+    functions = [
+        lambda x: (2 * rate(x)) ** -0.5,
+        lambda x: np.exp(-rate(x)),
+        lambda x: np.sqrt(-np.expm1(-2 * rate(x)) / 2 / rate(x)),
+    ]
     values = driving.standard_normal((times, nodes))
+    # Over a long time the eigenvectors repay their cost, and give the same draw to rounding.
+    if by_modes := times >= max(nodes, 1000):
+        values = graph.spectrum.to_modes(values)
+        start, decay, shock = (partial(np.multiply, f(graph.spectrum.values)) for f in functions)
+    else:
+        start, decay, shock = (_function_of(graph.laplacian, f) for f in functions)
     values[0] = start(values[0])
     for t in range(1, times):
         values[t] = decay(values[t - 1]) + shock(values[t])
-    values += np.sqrt(0.1) * measuring.standard_normal(values.shape)
+    if by_modes:
+        values = graph.spectrum.to_nodes(values)
+    for rows in np.array_split(values, times // 1000 + 1):
+        rows += np.sqrt(0.1) * measuring.standard_normal(rows.shape)
     return Panel.regular(values, graph.nodes), graph
 
 

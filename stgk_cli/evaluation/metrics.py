@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
 from stgk_cli.errors import InputError
 from stgk_cli.evaluation.predictions import has_labels, levels_of
@@ -79,7 +79,7 @@ def number_or_none(value: Any) -> float | None:
 def half_width(values: pd.Series) -> float | None:
     """Of the 95% t interval for the mean."""
     count = values.count()
-    return number_or_none(stats.t.ppf(0.975, count - 1) * values.sem()) if count > 1 else None
+    return number_or_none(stdtrit(count - 1, 0.975) * values.sem()) if count > 1 else None
 
 
 def summarise(table: pd.DataFrame) -> dict[str, Any]:

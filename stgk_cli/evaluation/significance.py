@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtr
 
+from stgk_cli.aside import if_idle
 from stgk_cli.evaluation.metrics import cell_losses
 from stgk_cli.evaluation.predictions import as_times
 from stgk_cli.evaluation.splits import Backtest, Rounds
@@ -54,7 +56,7 @@ def diebold_mariano(a: np.ndarray, b: np.ndarray, h: int) -> Significance:
     spread = np.sqrt(np.mean((np.sqrt(2 / n) * cosines @ differences) ** 2) / n)
     p_robust = None
     if spread > 1e-12:
-        p_robust = float(2 * stats.t.sf(abs(differences.mean() / spread), degrees))
+        p_robust = float(2 * stdtr(degrees, -abs(differences.mean() / spread)))
     return Significance(n, float(usual.statistic), float(usual.pvalue), p_robust, degrees)
 
 
@@ -92,7 +94,7 @@ def compare_tables(
     overlap = backtest.dependence
     if isinstance(backtest, Rounds) and len(a):  # versions come at any pace
         overlap = int(a.groupby("time")["window"].nunique().max())
-    test = diebold_mariano(means["a"].to_numpy(), means["b"].to_numpy(), overlap)
+    test = if_idle(partial(diebold_mariano, means["a"].to_numpy(), means["b"].to_numpy(), overlap))
     # Neighbours share their errors and all splits share the data, so no test holds its level.
     return replace(test, p_robust=None, degrees=None) if backtest.unit == "node" else test
 

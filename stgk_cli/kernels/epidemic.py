@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from stgk_cli.data.graph import Graph, PooledGraph
+from stgk_cli.data.graph import Graph
 from stgk_cli.errors import require_choice
 from stgk_cli.kernels.base import Arrays, ModalKernel
 from stgk_cli.kernels.layered import nearness
@@ -53,7 +53,7 @@ class Epidemic(ModalKernel):
         defaults = STARTS | ({"period": period} | SEASON if period else {})
         for name in values:
             require_choice("parameter", name, defaults)
-        pooled = PooledGraph.of(graph) if isinstance(graph, Graph) else graph
+        pooled = graph.pooled if isinstance(graph, Graph) else graph
         super().__init__(pooled, active_dims, **defaults | values)
 
     def _local(self, p: Arrays, eigenvalues: Tensor) -> list[tuple[Tensor, Tensor]]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from stgk_cli.data.graph import Graph, PooledGraph
+from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError, require_choice
 from stgk_cli.kernels.base import Arrays, ModalKernel
 from stgk_cli.kernels.processes import (
@@ -90,7 +90,7 @@ class Layered(ModalKernel):
         defaults.pop("white_own", None)
         for name in values:
             require_choice("parameter", name, defaults)
-        pooled = PooledGraph.of(graph) if isinstance(graph, Graph) else graph
+        pooled = graph.pooled if isinstance(graph, Graph) else graph
         super().__init__(pooled, active_dims, **defaults | values)
 
     def parts(self, p: Arrays, eigenvalues: Tensor) -> dict[str, Process]:

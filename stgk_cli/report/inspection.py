@@ -69,7 +69,7 @@ def as_record(panel: Panel, graph: Graph, warnings: list[str]) -> dict[str, Any]
 
 
 def _total(values: np.ndarray) -> int | None:
-    """The node that is the sum of the others. Among many, it may hold a few more than are listed."""
+    """The node that is the sum of the others. Among many, it may hold a few unlisted ones."""
     top = int(np.nansum(np.abs(values), axis=0).argmax())
     own, rest = values[:, top], np.nansum(values, axis=1) - values[:, top]
     rows = ~np.isnan(own) & (own != 0)

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader
 
+from stgk_cli.aside import Task
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
 from stgk_cli.evaluation.comparison import Comparison
@@ -36,12 +37,23 @@ class Plot:
     heading: str
     draw: Callable[[], Any]
     hint: str = ""
+    portable: bool = True  # it can be drawn without TensorFlow, and so in another process
 
-    def save(self, folder: Path) -> Section:
-        image = style.save(folder / "plots" / f"{self.name}.png", self.draw)
-        if image is None:
+    def save(self, folder: Path, render: Callable[[], bytes] | None = None) -> Section:
+        path = folder / "plots" / f"{self.name}.png"
+        if (image := style.keep(path, render or partial(style.render, self.draw))) is None:
             return Section(self.heading, (), ["This plot could not be drawn."])
         return Section(self.heading, (), self.hint.splitlines(), base64.b64encode(image).decode())
+
+
+def _save_all(folder: Path, plots: Sequence[Plot]) -> list[Section]:
+    """This process draws from the first on, and the helper from the last."""
+    offered = [k for k in range(1, len(plots))[::-1] if plots[k].portable]
+    tasks = {k: Task(partial(style.render, plots[k].draw)) for k in offered}
+    return [
+        plot.save(folder, tasks[k].result if k in tasks and not tasks[k].take_back() else None)
+        for k, plot in enumerate(plots)
+    ]
 
 
 def _write(folder: Path, title: str, sections: Sequence[Section]) -> None:
@@ -63,7 +75,7 @@ def write_run_report(
     sections = [
         Section("Errors", wording.run_rows(name, results), lines),
         *_coefficients(results),
-        *(plot.save(folder) for plot in plots),
+        *_save_all(folder, plots),
         Section("Windows", wording.frame_rows(results.window_table())),
         Section("Config", [["key", "value"], *config]),
     ]
@@ -90,7 +102,7 @@ def run_plots(
     if panel.static:
         first = table[table["window"] == table["window"].min()]
         heading = "The first split: predictions at its test nodes, and the data elsewhere"
-        plots.append(Plot("posterior", heading, lambda: maps.posterior(first, panel, graph, unit)))
+        plots.append(Plot("posterior", heading, partial(maps.posterior, first, panel, graph, unit)))
     tables = {name: table, "naive": results.baseline_predictions}
     by_time = partial(errors.by_horizon_and_window, tables, measure, step)
     by_node = cell_losses(table).groupby(table["node"]).mean().reindex(graph.nodes)
@@ -106,7 +118,7 @@ def run_plots(
     plots += quantile_plots(results)
     if table["pit"].notna().all():
         hint = "A U shape means that the intervals are too narrow, and a hump too wide."
-        plots.append(Plot("calibration", "Calibration", lambda: errors.calibration(table), hint))
+        plots.append(Plot("calibration", "Calibration", partial(errors.calibration, table), hint))
     return plots
 
 

@@ -49,6 +49,7 @@ def _field_plots(job: Job, panel: Panel, fit: Fit) -> list[Plot]:
             partial(fields.surfaces, field.median, places, origin, times, job.data.unit),
             "Each is from the 2,000 training cells nearest in time, or all. Choose the times with "
             "plot_times. Latitude and longitude are shown as km east (x) and north (y).",
+            portable=False,
         )
     ]
     span = np.array([*model.times, *times.values(), model.times[-1] + graph.places[:, 2].max()])
@@ -56,5 +57,5 @@ def _field_plots(job: Job, panel: Panel, fit: Fit) -> list[Plot]:
         step = panel.timeline.describe_step()
         draw = partial(fields.contours, field.correlation, places, span, step)
         hint = "Where the solid and dashed lines part, space and time do not separate."
-        plots.append(Plot("correlation", "Local correlation", draw, hint))
+        plots.append(Plot("correlation", "Local correlation", draw, hint, portable=False))
     return plots

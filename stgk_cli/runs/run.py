@@ -1,6 +1,7 @@
 """One backtest into one folder and one MLflow run."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,12 +9,14 @@ from typing import Any
 
 import pandas as pd
 
+from stgk_cli.aside import Task
 from stgk_cli.backend import choose_device
 from stgk_cli.config.composing import Call
 from stgk_cli.errors import harmless, notices
 from stgk_cli.evaluation.predictions import levels_of
 from stgk_cli.evaluation.results import Results
 from stgk_cli.jobs.job import Job
+from stgk_cli.lazy import load
 from stgk_cli.reading.tables.writing import write_csv
 from stgk_cli.report import terminal, verdicts
 from stgk_cli.runs import warnings
@@ -70,7 +73,11 @@ def run_job(
     """Does only what the folder lacks."""
     about = describe_job(job, name_keys, parent)
     folder = folder_for(job, path, about)
-    with on_device(job) as device, folder.claimed(about, job.config), tracker.following(folder):
+    with (
+        folder.claimed(about, job.config),
+        tracker.following(folder, meanwhile=parent is not None),
+        _ready(job) as device,
+    ):
         finished, windows = folder.finished_windows(), []
         with terminal.progress(about["name"], job.backtest.windows) as advance:
             for window in run_windows(job, finished):
@@ -90,6 +97,12 @@ def run_job(
                 _report(job, folder, results)
         folder.mark("failed" if results.failed else "finished")
     return folder, results
+
+
+def _ready(job: Job) -> AbstractContextManager[str]:
+    if job.model.tensorflow:  # while that loads
+        Task(partial(load, "statsmodels.tsa.stattools", *["stgk_cli.report.reports"] * job.report))
+    return on_device(job)
 
 
 def _report(job: Job, folder: RunFolder, results: Results) -> None:

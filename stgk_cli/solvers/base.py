@@ -77,7 +77,7 @@ class Solver(ABC):
         """
 
     def _run_loss(self, p: Values) -> tuple[Tensor, Tensor]:
-        options = (type(self).loss, self.mean, layout_of(p))
+        options = (self.loss, self.mean, layout_of(p))
         function = compiled(_with_gradient, self.kernel, options, self.xla)
         return function(tf.constant(np.concatenate([np.ravel(x) for x in p.values()])), self.data)
 

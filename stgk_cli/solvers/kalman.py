@@ -9,6 +9,7 @@ import tensorflow as tf
 
 from stgk_cli.kernels.base import Arrays, ModalKernel, as_tensors
 from stgk_cli.kernels.processes import Tensor
+from stgk_cli.solvers import settled
 from stgk_cli.solvers.base import (
     LOG_2PI,
     Values,
@@ -83,7 +84,20 @@ class KalmanSolver(ModeSolver):
         seen = ~self.missing.all(axis=1)
         if self.missing[seen].any():
             raise ValueError("The Kalman solver takes no gaps but whole times.")
-        return {**super().prepare(), **step_table(self.times), "seen": seen * 1.0}
+        data = {**super().prepare(), **step_table(self.times), "seen": seen * 1.0}
+        length = int(seen.sum())
+        unbroken = length > 1 and seen[:length].all() and (np.diff(self.times[:length]) == 1).all()
+        is_plain = unbroken and self.mean != "spde" and self._has_one_state()
+        if is_plain and (sums := settled.sums_of(data["y"], length)):
+            self.loss = settled.loss
+            return data | sums
+        return data
+
+    def _has_one_state(self) -> bool:
+        process = self.kernel.process(
+            self.kernel.values(), tf.constant(self.kernel.space["eigenvalues"])
+        )
+        return process.observation.tolist() == [1.0]
 
     def precision(self, p: Values) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
         solve, tensors = compiled(_smooth, self.kernel, (True,), xla=True), as_tensors(p)
@@ -93,15 +107,28 @@ class KalmanSolver(ModeSolver):
     def condition(
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        wanted = np.unique(times)
+        wanted, position = np.unique(times, return_inverse=True)
         if self.capacity:
             residuals = np.pad(residuals, [(0, 0), (0, self.padding), (0, 0)])
-            wanted = np.union1d(wanted, self.times[-1] + np.arange(1, len(wanted) + 1))
-        joint, y, rows = on_joint_times(self.times, self.in_modes(residuals), wanted)
-        seen = on_joint_times(self.times, self.data["seen"].numpy(), wanted)[1]
-        position = np.searchsorted(wanted, times)
-        data = as_tensors({**self.kernel.space, **step_table(joint), "times": joint, "seen": seen})
-        smooth = compiled(_smooth, self.kernel, (False,), xla=True)
-        means, variances = (tf.gather(x, rows).numpy() for x in smooth(as_tensors(p), data, y))
+        y, length = self.in_modes(residuals), int(self.data.get("length", 0))
+        if length and wanted[0] >= (after := self.times[length - 1] + 1):
+            tensors = as_tensors(p)
+            process = self.kernel.process(tensors, self.data["eigenvalues"])
+            found = settled.forecast(
+                process, tensors["noise"], self.data, y[:length], wanted - after
+            )
+        else:
+            found = self._smoothed(p, y, wanted)
+        means, variances = (x.numpy() for x in found)
         mean = self.spectrum.to_nodes(means)[position, :, nodes].T
         return mean, self.spectrum.node_variance(variances)[position, nodes]
+
+    def _smoothed(self, p: Values, y: np.ndarray, wanted: np.ndarray) -> list[Tensor]:
+        # Padded windows then have one shape, and compile once.
+        beyond = self.times[-1] + np.arange(1, len(wanted) * bool(self.capacity) + 1)
+        both = np.concatenate([wanted, beyond])
+        joint, y, rows = on_joint_times(self.times, y, both)
+        seen = on_joint_times(self.times, self.data["seen"].numpy(), both)[1]
+        data = as_tensors({**self.kernel.space, **step_table(joint), "times": joint, "seen": seen})
+        smooth = compiled(_smooth, self.kernel, (False,), xla=True)
+        return [tf.gather(x, rows[: len(wanted)]) for x in smooth(as_tensors(p), data, y)]

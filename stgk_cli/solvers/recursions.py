@@ -66,7 +66,12 @@ class Filter:
         start = process.state_covariance(data["times"][0])[None]
         moves, shocks = tf.concat([tf.zeros_like(start), moves], 0), tf.concat([start, shocks], 0)
         size, width = len(process.observation), process.bandwidth
-        bands = [tf.reduce_sum(moves * np.eye(size, k=k), -1) for k in range(-width, width + 1)]
+        rows, flat = np.arange(size), tf.reshape(moves, [*moves.shape[:2], size * size])
+        bands = [
+            tf.gather(flat, rows * size + np.clip(rows + k, 0, size - 1), axis=-1)
+            * np.eye(size, k=k).sum(axis=1)
+            for k in range(-width, width + 1)
+        ]
         return cls(
             tf.transpose(tf.stack(bands), [1, 0, 3, 2]),
             tf.transpose(shocks, [0, 2, 3, 1]),

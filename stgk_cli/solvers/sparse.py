@@ -5,18 +5,20 @@ diagonal comes from fixed probe vectors, and the variances from draws.
 """
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import matrix_power, splu
+from threadpoolctl import threadpool_limits
 
 from stgk_cli.solvers.base import LOG_2PI, Solver, Values
 from stgk_cli.solvers.choice import SPARSE_EXACT_NODES
 
 PROBES, DRAWS, AT_ONCE = 16, 128, 32
-WORST_CONDITION = 1e13
+WORST_CONDITION, STEP = 1e13, 1e-4
 
 
 class _Slopes(dict):
@@ -27,6 +29,10 @@ class _Slopes(dict):
 
     def __missing__(self, name: str) -> np.ndarray:
         return np.array(self.slope(name))
+
+
+def _nudged(p: Values, name: str, step: float) -> Values:
+    return {**p, name: p[name] * np.exp(step)}
 
 
 def _factorise(matrix: sparse.sparray) -> tuple[Any, float]:
@@ -43,6 +49,7 @@ class SparseSolver(Solver):
         self.seen, self.y = ~np.isnan(values[0]), np.nan_to_num(values[0])
         self.small = len(self.graph) <= SPARSE_EXACT_NODES
         self.prior, self.terms = lru_cache(8)(self._prior), lru_cache(8)(self._terms)
+        self.differenced: set[str] = set()  # the parameters whose slopes have been asked for
 
     def _shifted(self, reach: float) -> sparse.csr_array:
         return sparse.eye_array(len(self.graph), format="csr") + reach * self.graph.laplacian
@@ -83,17 +90,26 @@ class SparseSolver(Solver):
         constant = self.seen.sum() * (LOG_2PI + np.log(p["noise"]))
         return float(-(log_determinant + misfit / p["noise"] + constant) / 2)
 
+    def _factorise_together(self, points: list[Values]) -> None:
+        """SuperLU uses one core, but lets other threads run."""
+        with threadpool_limits(1), ThreadPoolExecutor(len(points)) as pool:
+            list(pool.map(self._arguments, {float(p["kappa"]): p for p in points}.values()))
+            list(pool.map(self._height, points))
+
     def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
+        if not self.small:
+            self._factorise_together([p, *(_nudged(p, name, STEP) for name in self.differenced)])
         height = self._height(p)
 
         def by_log(name: str) -> float:
             if name == "noise":  # scaling σ² and the noise together has a known slope
                 misfit = self.terms(*self._arguments(p))[1]
                 return (misfit / p["noise"] - self.seen.sum() - by_log("sigma")) / 2
-            up = self._height({**p, name: p[name] * np.exp(1e-4)})
+            self.differenced.add(name)
+            up = self._height(_nudged(p, name, STEP))
             if self.small:
-                return (up - self._height({**p, name: p[name] * np.exp(-1e-4)})) / 2e-4
-            return (up - height) / 1e-4
+                return (up - self._height(_nudged(p, name, -STEP))) / (2 * STEP)
+            return (up - height) / STEP
 
         return height, _Slopes(lambda name: by_log(name) / float(p[name]))
 

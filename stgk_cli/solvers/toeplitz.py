@@ -14,6 +14,10 @@ from scipy.linalg import cho_solve, lapack, solve_triangular
 from stgk_cli.errors import FitError
 
 
+def _workers(series: np.ndarray) -> int:
+    return 2 if series.size > 100_000 else 1
+
+
 class ToeplitzInverse:
     """Series are [..., K, T]."""
 
@@ -24,10 +28,10 @@ class ToeplitzInverse:
         self.x_waves, self.z_waves = self._waves(self.x), self._waves(self.z)
 
     def _waves(self, series: np.ndarray) -> np.ndarray:
-        return fft.rfft(series, self.size)
+        return fft.rfft(series, self.size, workers=_workers(series))
 
     def _series(self, waves: np.ndarray) -> np.ndarray:
-        return fft.irfft(waves, self.size)[..., : self.length]
+        return fft.irfft(waves, self.size, workers=_workers(waves))[..., : self.length]
 
     def solve(self, series: np.ndarray) -> np.ndarray:
         waves = self._waves(series)

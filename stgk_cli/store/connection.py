@@ -7,7 +7,7 @@ import sqlite3
 from collections.abc import Callable
 from contextlib import closing
 from functools import cache
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
@@ -65,6 +65,12 @@ def import_mlflow() -> Any:
     for name in ("mlflow", "alembic", "urllib3"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     return mlflow
+
+
+def import_store() -> None:
+    """All that a first connection would import."""
+    import_mlflow()
+    import_module("mlflow.store.tracking.sqlalchemy_store")
 
 
 @cache

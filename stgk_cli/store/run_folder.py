@@ -11,6 +11,7 @@ from pathlib import Path
 from platform import python_version
 from typing import Any
 
+import orjson
 import pandas as pd
 import yaml
 
@@ -86,9 +87,13 @@ class RunFolder(Folder):
     def save_window(self, result: WindowResult) -> None:
         record = {field.name: getattr(result, field.name) for field in fields(result)}
         table = result.predictions.dropna(axis="columns", how="all")
-        record |= {"fit": asdict(result.fit), "predictions": table.to_dict("list")}
+        record |= {
+            "fit": asdict(result.fit),
+            "predictions": {k: x.tolist() for k, x in table.items()},
+        }
         path = self.path / "checkpoints" / f"{result.window}.json"
-        write_json(path, {"format": FORMAT, **record}, indent=None)
+        text = orjson.dumps({"format": FORMAT, **record}, option=orjson.OPT_SERIALIZE_NUMPY)
+        write_text(path, text.decode())
 
     def finished_windows(self) -> dict[int, WindowResult]:
         """A window that failed is not finished: it is tried again."""

@@ -14,6 +14,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from stgk_cli.aside import Task
 from stgk_cli.errors import InputError, PluginError, StgkError, notices, without_passwords
 from stgk_cli.evaluation.metrics import by_window
 from stgk_cli.store import views
@@ -57,6 +58,7 @@ class Tracker:
     """Runs are found by a tag that holds their folder's id, so none is ever made twice."""
 
     unreachable: ClassVar[set[str]] = set()  # so that a process warns, and waits, only once
+    unfinished: ClassVar[list[Task]] = []
 
     def __init__(self, enabled: bool = True) -> None:
         self.uri, self.enabled = tracking_uri(), enabled
@@ -94,30 +96,49 @@ class Tracker:
             notices.warning(f"{error} Results are kept on disk; log them later: stgk log {folder}")
             return None
 
+    def _begin(self, action: Callable[[Any], Any], seconds: float, folder: Any) -> Task:
+        task = Task(partial(self._attempt, partial(action, folder), seconds, folder.path))
+        if task.future is None:
+            task.result()
+        return task
+
     @contextmanager
-    def following(self, folder: RunFolder) -> Iterator[None]:
-        run = self._attempt(lambda: self._open_run(folder), OPENING_SECONDS, folder.path)
-        close = partial(self.log_run, folder)
+    def following(self, folder: RunFolder, meanwhile: bool = False) -> Iterator[None]:
+        """With `meanwhile`, a sweep's next job need not wait until this one is logged."""
+        opening, close = self._begin(self._show_running, OPENING_SECONDS, folder), self.log_run
         try:
             with folder.running():
                 yield
         except PluginError:
-            if run and not folder.has_results():  # the folder is discarded too
-                close = partial(self.client.delete_run, run.info.run_id)
+            if not folder.has_results():  # the folder is discarded too
+                close = self._delete_run
             raise
         finally:
-            self.run_id = self._attempt(close, CLOSING_SECONDS, folder.path)
+            opening.result()
+            closing = self._begin(close, CLOSING_SECONDS, folder)
+            if meanwhile and close == self.log_run:
+                self.unfinished.append(closing)
+            else:
+                self.run_id = closing.result()
 
     @contextmanager
     def following_sweep(self, sweep: SweepFolder) -> Iterator[None]:
         """Also makes the store and its experiments, which parallel jobs would race to do."""
-        if not self._attempt(lambda: self._open_parents(sweep), OPENING_SECONDS, sweep.path):
+        if not self._begin(self._open_parents, OPENING_SECONDS, sweep).result():
             sweep.update(tracked=False)
         try:
             with sweep.running():
                 yield
         finally:
-            self._attempt(lambda: self.log_sweep(sweep), CLOSING_SECONDS, sweep.path)
+            while self.unfinished:
+                self.unfinished.pop(0).result()
+            self._begin(self.log_sweep, CLOSING_SECONDS, sweep).result()
+
+    def _show_running(self, folder: RunFolder) -> None:
+        self._open_run(folder)
+
+    def _delete_run(self, folder: RunFolder) -> Any:
+        self.client.delete_run(self._open_run(folder).info.run_id)
 
     def _experiment(self, name: str) -> str:
         name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or name

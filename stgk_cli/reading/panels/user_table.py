@@ -105,7 +105,8 @@ def _place(entries: Entries, others: Any, options: Options) -> tuple[Panel, np.n
     def place_time(position: int) -> str:
         cell = int(np.argmax(entries.time_of == np.flatnonzero(used)[position]))
         time = str(times[used][position]).removesuffix(" 00:00:00")
-        return f"{entries.table.source}, line {entries.table.lines[entries.row_of(cell)]}: the time {time}"
+        line = entries.table.lines[entries.row_of(cell)]
+        return f"{entries.table.source}, line {line}: the time {time}"
 
     steps, timeline = find_steps(times[used], options["cases"])
     steps, timeline = on_weekdays(times[used], steps, timeline, calendar)

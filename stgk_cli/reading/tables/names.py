@@ -16,6 +16,8 @@ def tidy(name: str) -> str:
 
 
 def fold(name: str) -> str:
+    if name.isascii() and name.isalnum():  # most are, and a file may have a million
+        return name.lower()
     return unicodedata.normalize("NFKC", tidy(name)).casefold()
 
 

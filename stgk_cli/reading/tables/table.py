@@ -21,6 +21,7 @@ class Table:
     delimiter: str | None = None  # None if the format is not text
     facts: dict[str, str] = field(default_factory=dict)  # how it was read
     _distinct: dict[int, Any] = field(default_factory=dict, init=False, repr=False)
+    _samples: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -65,9 +66,11 @@ class Table:
 
     def sample(self, column: int) -> list[str]:
         """Up to a thousand filled cells from all over the column."""
-        cells = self.columns[column]
-        spread = cells.iloc[:: max(1, len(cells) // 1000)].tolist()
-        return [text for text in (as_text(cell).strip() for cell in spread) if text]
+        if column not in self._samples:
+            cells = self.columns[column].array
+            spread = cells[:: max(1, len(cells) // 1000)].to_numpy(object)
+            self._samples[column] = list(filter(None, (as_text(cell).strip() for cell in spread)))
+        return self._samples[column]
 
     def only(self, rows: np.ndarray) -> "Table":
         if rows.all():

@@ -1,12 +1,16 @@
 """Writing CSV files whose text no spreadsheet will run, and reading that text back."""
 
 import re
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+import orjson
 import pandas as pd
 
 from stgk_cli.files import replacing
 
+ROWS_AT_ONCE = 100_000
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
@@ -27,8 +31,24 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
         changes = {text: make_inert(text) for text in texts if make_inert(text) != text}
         if changes:
             table[column] = table[column].map(changes).fillna(table[column])
-    with replacing(path) as scratch:
-        table.to_csv(scratch, index=False, lineterminator="\n")
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        for first in range(0, max(len(table), 1), ROWS_AT_ONCE):
+            file.write(_as_text(table.iloc[first : first + ROWS_AT_ONCE], header=not first))
+
+
+def _as_text(table: pd.DataFrame, header: bool) -> str:
+    """pandas is slow to write floats, so a large table's last columns go through orjson."""
+    write = partial(pd.DataFrame.to_csv, index=False, lineterminator="\n")
+    labels = max([2, *(k + 1 for k, kind in enumerate(table.dtypes) if kind != "float64")])
+    numbers = np.ascontiguousarray(table.iloc[:, labels:], dtype=float)
+    if numbers.size < 20_000 or np.isinf(numbers).any():
+        return write(table, header=header)
+    starts = write(table.iloc[:, :labels], header=False).split("\n")[:-1]
+    if len(starts) != len(table):  # a name holds a line break
+        return write(table, header=header)
+    ends = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()[2:-2]
+    rows = zip(starts, ends.replace("null", "").split("],["), strict=True)
+    return write(table[:0], header=header) + "".join(f"{start},{end}\n" for start, end in rows)
 
 
 def read_written_csv(path: Path, text_columns: list[str]) -> pd.DataFrame:

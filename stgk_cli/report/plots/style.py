@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -77,14 +78,20 @@ def render(draw: Callable[[], Figure]) -> bytes:
     # A user's matplotlibrc may ask for LaTeX, or for fonts that are not there.
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|AutoDateLocator")  # cosmetic, and not the user's
-        buffer = io.BytesIO()
-        draw().savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+        figure, buffer = draw(), io.BytesIO()
+        figure.set_dpi(110)
+        # `savefig` would draw it twice.
+        FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
     return buffer.getvalue()
 
 
 def save(path: Path, draw: Callable[[], Figure]) -> bytes | None:
+    return keep(path, lambda: render(draw))
+
+
+def keep(path: Path, make: Callable[[], bytes]) -> bytes | None:
     with harmless(path.name):
-        image = render(draw)
+        image = make()
         with replacing(path) as scratch:
             scratch.write_bytes(image)
         return image
