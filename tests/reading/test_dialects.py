@@ -51,6 +51,19 @@ FORMS = {
     "quotes": WIDE.to_csv(quoting=csv.QUOTE_ALL),
     "title": "Cases, by week\nSource: made up\n\n" + CLEAN,
     "padded title": "Cases by week,,,,\n,,,,\n" + CLEAN,
+    "footer": CLEAN + "Total,1,2,3,4\n\nSource: made up\n",
+    "remarks": WIDE.assign(Remarks=["revised", *[""] * 7]).to_csv(),
+    "flagged numbers": WIDE.to_csv(float_format="%.2f p", na_rep=":"),
+    "suppressed": WIDE.to_csv(na_rep="<5"),
+    "serial dates": WIDE.set_axis((DATES - pd.Timestamp("1899-12-30")).days)
+    .rename_axis("date")
+    .to_csv(),
+    "year, month and day": WIDE.assign(Yr=DATES.year, Mo=DATES.month, Dy=DATES.day).to_csv(
+        index=False
+    ),
+    "compact weeks": dated("%G%V"),
+    "weeks like months": dated("%G-%V", index_label="year_week"),
+    "weeks across": WIDE.set_axis(DATES.strftime("%G-W%V")).T.rename_axis("place").to_csv(),
     "sep line": "sep=;\n" + WIDE.to_csv(sep=";"),
     "empty rows": CLEAN.replace("\n2021-01-04", "\n\n,,,,\n2021-01-04") + "\n\n",
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
@@ -161,14 +174,14 @@ def test_week_53_of_the_cdc():
         ("t;a\n1;1.234\n2;987\n", {}, "line 2.*dataset.decimal"),
         (CLEAN.replace("2021-01-04", "2201-01-04"), {}, "line 6.*2201.*dataset.start"),
         (CLEAN.replace("2021-01-04", "2021-13-04"), {}, "line 6.*not a valid date"),
-        (CLEAN + "Total,1,2,3,4\n", {}, "line 10.*not a time"),
+        (CLEAN.replace("2021-01-04", "Total"), {}, "line 6.*not a time"),
         (CLEAN + "2021-02-01,1\n", {}, "line 10, has 2 fields"),
         ("Woche,a\n1,5\n2,9\n3,1\n4,3\n", {}, "may be the time or a node"),
         (CLEAN, {"time_column": "dat"}, "Did you mean 'date'"),
         (CLEAN, {"select": ["Koln"]}, "Did you mean 'Köln'"),
         (CLEAN, {"resample": "month"}, "dataset.aggregate"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-20], {}, "damaged"),
-        (b"PK\x03\x04 broken", {}, "as Excel"),
+        (b"PK\x03\x04 broken", {}, "damaged"),
         (CLEAN.replace("007", "é").encode() + b"\x96", {}, "line 10, is not utf-8"),
         ("", {}, "empty"),
         ("date,a\n", {}, "no rows"),
@@ -228,3 +241,14 @@ def test_formulas_are_written_inert_and_read_back(tmp_path):
     assert written == ["'=1+1", "'+x", "'-a", "'@b", "''=kept", "'plain", "-1", "NA", "007"]
     assert read_written_csv(tmp_path / "out.csv", ["node"])["node"].tolist() == names
     assert set(load(tmp_path / "out.csv").panel.nodes) == set(names)
+
+
+def test_a_large_table_is_written_exactly(tmp_path):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(9000, 3)) * 10.0 ** rng.integers(-30, 30, (9000, 3)))
+    table = table.mask(rng.random(table.shape) < 0.1).add_prefix("q")
+    for name in ('a,"b"', "two\nlines"):
+        named = pd.DataFrame({"node": name, "window": range(9000)}).join(table)
+        write_csv(tmp_path / "out.csv", named)
+        read = read_written_csv(tmp_path / "out.csv", ["node"])
+        pd.testing.assert_frame_equal(read, named, check_exact=True)

@@ -19,6 +19,7 @@ FORMS = {
     "labelled matrix": MATRIX.iloc[::-1, [2, 0, 1, 3]].to_csv(),
     "header only": MATRIX.to_csv(index=False),
     "bare matrix": (MATRIX + np.eye(4)).to_csv(index=False, header=False, sep=" "),
+    "lost zeros": EDGES.replace("007", "7"),
     "graphml": "\n".join(nx.generate_graphml(nx.from_pandas_adjacency(MATRIX))),
 }
 
@@ -50,7 +51,7 @@ def test_in_both_forms_the_source_drives_the_target():
     [
         (EDGES.replace("0.5", "-1"), "line 3, column 'weight'.*negative"),
         (EDGES + "Köln,007,3\n", "lines 2 and 5.*graph.directed"),
-        (EDGES.replace("weight", "km"), "graph.weight_column"),
+        (EDGES.replace("weight", "score"), "graph.weight_column"),
         (EDGES.replace("Köln", "Koeln"), "'Köln' is not in graph.txt. Did you mean 'Koeln'"),
         ((MATRIX + np.eye(4, k=1)).to_csv(), "not symmetric.*graph.directed=true"),
         ("0,1,1,1,1\n" * 5, "5 × 5 matrix"),
@@ -81,3 +82,36 @@ def test_nearest_neighbours_by_great_circle_from_a_table_or_the_data():
         )
     with pytest.raises(InputError, match="x and y, or lat and lon"):
         load(graph={"name": "knn"})
+
+
+@pytest.mark.parametrize(("heading", "options"), [("km", {}), ("weight", {"weights": "distance"})])
+def test_the_farthest_nodes_are_not_the_closest(heading, options):
+    graph = load(graph=graph_file(EDGES.replace("weight", heading), **options)).graph
+    np.testing.assert_allclose(graph.weights.toarray(), np.exp(-(WEIGHTS**2)) * (WEIGHTS > 0))
+
+
+CODES = "date,01001,01003,01005,02013\n2021-01-04,1,2,3,4\n2021-01-11,2,1,5,3\n"
+LISTS = {
+    "GAL": "0 4 counties FIPS\n1001 1\n1003\n1003 2\n1001 1005\n1005 1\n1003\n2013 0\n\n",
+    "GWT": "0 4 counties FIPS\n01001 01003 2.5\n01003 01001 2.5\n01003 01005 9\n01005 01003 9\n",
+    "INLA": "4\n1 1 2\n2 2 1 3\n3 1 2\n4 0\n",
+    "Census": '"A, AL"\t01001\t"A, AL"\t01001\n\t\t"B, AL"\t01003\n"C, AL"\t01005\t"B, AL"\t01003\n'
+    '"D, AK"\t02013\t"D, AK"\t02013\n',
+}
+
+
+@pytest.mark.parametrize("form", LISTS)
+def test_neighbour_lists_keep_their_islands(form, caplog):
+    graph = load(CODES, graph_file(LISTS[form])).graph
+    np.testing.assert_array_equal(
+        graph.weights.toarray(), np.pad(np.eye(3, k=1) + np.eye(3, k=-1), (0, 1))
+    )
+    assert "02013: no neighbours" in caplog.text
+
+
+def test_coordinates_may_shift_between_rows():
+    places = pd.DataFrame({"place": NAMES, "lat": [0, 1, 50, 51], "lon": 0.0})
+    table = LONG.merge(places)
+    table["lat"] += 1e-3 * (table.index % 3)
+    graph = load(table.to_csv(index=False), {"name": "knn", "k": 1}).graph
+    np.testing.assert_array_equal(graph.weights.toarray(), np.kron(np.eye(2), 1 - np.eye(2)))

@@ -14,7 +14,8 @@ from stgk_cli.errors import InputError, abridge, suggest
 MOST_BYTES = 2_000_000_000
 KEPT_AT_FIRST = 200_000_000  # beyond this, the size is counted before anything is kept
 NO_TABLE = re.compile(
-    r"(^|/)(\.|__MACOSX)|(readme|licen[cs]e|metadata|dictionary|codebook)[^/]*$|\.(pdf|html?|md|docx?)$",
+    r"(^|/)(\.[^./]|__MACOSX)|(readme|licen[cs]e|metadata|dictionary|codebook)[^/]*$"
+    r"|\.(pdf|html?|md|docx?)$",
     re.IGNORECASE,
 )
 
