@@ -7,6 +7,8 @@ from stgk_cli.published.tables import markdown
 BENCHMARKS = (
     "startup",
     "layered",
+    "rivals",
+    "graphs",
     "flusight",
     "counts",
     "gradient",

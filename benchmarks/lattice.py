@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter
 
-from benchmarks.measure import Rows, stgk
+from benchmarks.measure import Rows, imports, stgk
 
 
 def run() -> Rows:
@@ -23,9 +23,13 @@ def run() -> Rows:
         files = ["dataset=file", f"dataset.path={data}", "graph=file", f"graph.path={graph}"]
         process = stgk(["run", *files, "backtest.train_nodes=10000", "backtest.windows=1"])
     m = process.metrics
-    cost = f"{process.seconds:.0f}", f"{process.gigabytes:.1f}"
+    cost = (
+        f"{process.seconds:.0f}",
+        f"{process.seconds / imports():.1f}",
+        f"{process.gigabytes:.1f}",
+    )
     return [
-        ["solver", "s", "GB", "RMSE", "naive's RMSE", "coverage"],
+        ["solver", "s", "÷ imports", "GB", "RMSE", "naive's RMSE", "coverage"],
         [
             m["solver"],
             *cost,

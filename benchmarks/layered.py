@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from benchmarks.measure import OUTPUT, Rows, imports, stgk
+from benchmarks.measure import OUTPUT, Process, Rows, imports, stgk
 from stgk_cli.data.builders import nearest_neighbours
 from stgk_cli.data.graph import Graph
 from stgk_cli.datasets.epidemics import chickenpox
@@ -33,6 +33,10 @@ def as_files(values: np.ndarray, graph: Graph, missing: float = 0.0) -> str:
     return f"dataset=file dataset.path={OUTPUT}/values.csv graph=file graph.path={OUTPUT}/edges.csv"
 
 
+def _cost(process: Process) -> list[str]:
+    return [f"{x:.1f}" for x in (process.seconds, process.seconds / imports(), process.gigabytes)]
+
+
 def run() -> Rows:
     panel, graph = chickenpox()
     jobs = {
@@ -42,15 +46,16 @@ def run() -> Rows:
             f"run {ALL_YEARS} backtest.expanding=true",
         ),
     }
-    rows: Rows = [["", "seconds", "÷ imports", "with 5% missing", "÷ without"]]
+    rows: Rows = [["", "seconds", "÷ imports", "GB", "with 5% missing", "÷ without"]]
     for name, (data, command) in jobs.items():
-        whole, gapped = (stgk(f"{command} {as_files(*data, x)}").seconds for x in (0, 0.05))
-        rows.append(
-            [name, *(f"{x:.1f}" for x in (whole, whole / imports(), gapped, gapped / whole))]
-        )
+        whole, gapped = (stgk(f"{command} {as_files(*data, x)}") for x in (0, 0.05))
+        figures = gapped.seconds, gapped.seconds / whole.seconds
+        rows.append([name, *_cost(whole), *(f"{x:.1f}" for x in figures)])
+    counties = stgk(f"forecast horizon=4 {as_files(*made_up(3000, 200))}")
+    rows.append(["a forecast of 3,000 nodes × 200 weeks", *_cost(counties), "", ""])
     for weeks in (500, 5000):
         fit = stgk(f"run backtest.windows=1 report=false {as_files(*made_up(50, weeks))}")
         rows.append(
-            [f"the fit alone, 50 × {weeks:,}", f"{fit.metrics['fit_seconds']:.1f}", "", "", ""]
+            [f"the fit alone, 50 × {weeks:,}", f"{fit.metrics['fit_seconds']:.1f}", *[""] * 4]
         )
     return rows

@@ -23,6 +23,14 @@ _, code, usage = os.wait4(child, 0)
 pathlib.Path("peak").write_text(str(usage.ru_maxrss))
 sys.exit(os.waitstatus_to_exitcode(code))
 """
+# GPflow imports PyTorch wherever that is installed, which would flatter every ratio.
+IMPORTS = """
+import sys, tensorflow
+sys.modules["torch"] = None
+import check_shapes
+del sys.modules["torch"]
+import gpflow, mlflow
+"""
 Rows = list[list[Any]]  # the first is the header
 
 
@@ -81,4 +89,4 @@ def stgk(arguments: str | Sequence[str], status: int = 0) -> Process:
 @cache
 def imports() -> float:
     """The seconds that whole processes are measured against."""
-    return min(python("-c", "import gpflow, mlflow").seconds for _ in range(3))
+    return min(python("-c", IMPORTS).seconds for _ in range(3))

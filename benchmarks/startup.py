@@ -1,18 +1,23 @@
 """The headline command as a whole process, against the imports that it cannot avoid."""
 
-from benchmarks.measure import Rows, python, stgk
+from benchmarks.measure import Rows, imports, stgk
+
+CHICKENPOX = "dataset=chickenpox kernel=shek"
+
+
+def quickest(arguments: str) -> float:
+    return min(stgk(arguments).seconds for _ in range(2))
 
 
 def run() -> Rows:
-    imports = min(python("-c", "import gpflow, mlflow").seconds for _ in range(2))
-    runs = [stgk("run kernel=shek dataset=chickenpox") for _ in range(2)]
-    best = min(runs, key=lambda process: process.seconds)
-    return [
-        ["", "seconds", "÷ imports"],
-        ['`python -c "import gpflow, mlflow"`', f"{imports:.1f}", 1],
-        ["the chickenpox command", f"{best.seconds:.1f}", f"{best.seconds / imports:.2f}"],
-        ["its `fit_seconds`", f"{best.metrics['fit_seconds']:.1f}", ""],
-        ["`stgk --help`", f"{stgk('--help').seconds:.2f}", ""],
-        ["a misspelt option", f"{stgk('run --multirn', 2).seconds:.2f}", ""],
-        ["a misspelt key", f"{stgk('run kernl=shek', 2).seconds:.2f}", ""],
-    ]
+    few, many = (quickest(f"run -m {CHICKENPOX} seed=range({count})") for count in (2, 8))
+    seconds = {
+        '`python -c "import gpflow, mlflow"`': imports(),
+        f"`stgk run {CHICKENPOX}`": quickest(f"run {CHICKENPOX}"),
+        "the same with `model=naive`": quickest("run dataset=chickenpox model=naive"),
+        "each further job of a sweep": (many - few) / 6,
+        "`stgk --help`": stgk("--help").seconds,
+        "a misspelt key": stgk("run kernl=shek", 2).seconds,
+    }
+    rows = [[name, f"{x:.1f}", f"{x / imports():.2f}"] for name, x in seconds.items()]
+    return [["", "seconds", "÷ imports"], *rows]

@@ -20,6 +20,7 @@ def stgk() -> None:
 
     \b
     Examples:
+      stgk forecast cases.csv --graph borders.csv horizon=4
       stgk run kernel=shek dataset=chickenpox
       stgk run -m kernel=shek,matern_rbf dataset=chickenpox
       stgk ui

@@ -23,7 +23,7 @@ def forecast(**options: Any) -> None:
 
     \b
     Examples:
-      stgk forecast dataset=chickenpox horizon=4
+      stgk forecast data/cases.csv --graph data/borders.csv horizon=4
       stgk forecast --reuse outputs/my-forecast horizon=8
     """
     _produce("forecast", **options)
@@ -35,7 +35,7 @@ def impute(**options: Any) -> None:
 
     \b
     Examples:
-      stgk impute dataset=file dataset.path=data/cases.csv graph=file graph.path=data/borders.csv
+      stgk impute data/cases.csv --graph data/borders.csv
     """
     _produce("impute", **options)
 

@@ -46,8 +46,8 @@ def reproduce(name: str | None, arguments: tuple[str, ...], out: Path | None) ->
             terminal.table(done.rows)
         if done.rows and spec.experiments:
             print(
-                "\n± is the 95% interval over windows: too narrow where they overlap. Trust "
-                "the robust p."
+                "\n± is the 95% interval over windows: too narrow where they overlap. A "
+                "difference needs both p-values."
             )
         if notes := done.notes(spec.note):
             print(notes)

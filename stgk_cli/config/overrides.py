@@ -158,10 +158,8 @@ def parse_where(given: Any) -> dict[str, list[str]] | None:
             "dataset.where takes columns and values in quotes, such as "
             f"'dataset.where={{age: total, disease: [flu, rsv]}}', not {given}."
         )
-    where = given and {
-        str(k): list(map(str, x if isinstance(x, list) else [x])) for k, x in given.items()
-    }
-    return where or None
+    pairs = (given or {}).items()
+    return {str(k): list(map(str, x if isinstance(x, list) else [x])) for k, x in pairs} or None
 
 
 def _is_quoted(value: str) -> bool:

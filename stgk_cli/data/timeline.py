@@ -117,7 +117,7 @@ class Calendar:
         dated = self.spacing % DAY == pd.Timedelta(0) and self.first.tz is None
         times = self.times(distinct)
         if self.first.tz is None and (times == times.floor("s")).all():
-            days, seconds = (np.datetime_as_string(times.to_numpy(), unit) for unit in "Ds")
+            days, seconds = (times.to_numpy(f"datetime64[{unit}]").astype(str) for unit in "Ds")
             texts = np.where(dated & (times == times.normalize()), days, seconds).tolist()
         else:
             texts = [stamp.isoformat() for stamp in times]

@@ -60,9 +60,12 @@ def diffusion(nodes: int, times: int, seed: int) -> tuple[Panel, Graph]:
     # Over a long time the eigenvectors repay their cost, and give the same draw to rounding.
     if by_modes := times >= max(nodes, 1000):
         values = graph.spectrum.to_modes(values)
-        start, decay, shock = (partial(np.multiply, f(graph.spectrum.values)) for f in functions)
-    else:
-        start, decay, shock = (_function_of(graph.laplacian, f) for f in functions)
+    start, decay, shock = (
+        partial(np.multiply, f(graph.spectrum.values))
+        if by_modes
+        else _function_of(graph.laplacian, f)
+        for f in functions
+    )
     values[0] = start(values[0])
     for t in range(1, times):
         values[t] = decay(values[t - 1]) + shock(values[t])

@@ -88,9 +88,10 @@ def test_order_changes_nothing():
 
 @pytest.mark.parametrize(("factor", "shift"), [(1e6, 0), (1e-10, 0), (1, 1e9)])
 def test_units_change_nothing(factor, shift):
-    data = CASES.assign(Alder=7, Birch=0)
+    data, config = CASES.assign(Alder=7, Birch=0), {"kernel": "shek_correlated"}
     plain, scaled = (
-        stgk_cli.forecast(x, BORDERS, horizon=2) for x in (data, data * factor + shift)
+        stgk_cli.forecast(x, BORDERS, horizon=2, config=config)
+        for x in (data, data * factor + shift)
     )
     for column in ("prediction", "upper"):
         np.testing.assert_allclose((scaled[column] - shift) / factor, plain[column], atol=1e-3)

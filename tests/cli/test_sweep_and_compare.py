@@ -47,7 +47,9 @@ def test_compare_agrees_with_the_runs_own_test(run, stgk, store):
     assert test["a"].startswith("shek")
     assert test["n"] == 12
     assert test["statistic"] == pytest.approx(gp.metrics["dm_statistic"])
-    assert test["p_holm"] == pytest.approx(gp.metrics["dm_p_robust"])
+    assert test["p_holm"] == pytest.approx(
+        max(gp.metrics[f"dm_p_{x}"] for x in ("value", "robust"))
+    )
     assert (test["statistic"] < 0) == (gp.metrics["mae"] < naive.metrics["mae"])
     assert "There is no run" in stgk("compare", "0" * 32, status=2).err
 

@@ -26,7 +26,7 @@ def test_a_report_is_self_contained_and_names_stay_text(run, stgk, tmp_path):
     assert not re.search("<script|<i>|<b>|https?://", page)
     assert "&lt;i&gt;cases.csv" in page
     plots = {path.stem for path in (result.path / "plots").iterdir()}
-    assert plots == {"predictions", "errors", "nodes", "calibration"}
+    assert plots == {"predictions", "errors", "nodes", "relative_wis", "calibration"}
     assert page.count("data:image/png") == len(plots)
     assert "'=cmd()" in set(result.table()["node"])
     assert not list(tmp_path.parent.rglob("escape*"))

@@ -69,7 +69,7 @@ class CountGP(GaussianProcess):
         search = replace(
             search, bounds=bounds, log_scale=0.0, tolerance=0.02 / search.cells, memory=30
         )
-        evaluate = self._on(self.panel.steps).evaluate
+        evaluate: Any = self._on(self.panel.steps).evaluate
         if prior := self.plan.spec.prior:
             evaluate = search.with_prior(evaluate, candidates[0], prior)
         if earlier:

@@ -43,7 +43,7 @@ class Counts(Predictive):
 
     def _given_thresholds(self, cells: np.ndarray, k: np.ndarray) -> np.ndarray:
         """Y ≤ k just if the rate is below Gamma(k + 1), over Gamma(size)/size."""
-        k, size, position = _distinct(k, 0.0 if self.poisson else self.size[cells])
+        k, size, position = _distinct(k, np.zeros(()) if self.poisson else self.size[cells])
         if self.poisson:
             logs = np.log(gammaincinv(k[:, None] + 1, LEVELS))
         else:

@@ -89,7 +89,8 @@ class Repeats:
 
     def _strata(self, rows: pd.DataFrame) -> list[int]:
         """The columns that tell the rows apart, by the fewest values."""
-        table, found = self.entries.table, []
+        table = self.entries.table
+        found: list[int] = []
         labels = [
             k
             for k in rows.columns[3:]
@@ -150,7 +151,7 @@ class Repeats:
 
     def _way_out(self, rows: pd.DataFrame) -> str:
         entries, table = self.entries, self.entries.table
-        times = entries.moments.times
+        times: Any = entries.moments.times
         few = (
             20 * np.sum(self.counts > 1) < len(self.counts)
             or len(set(entries.time_of[rows["cell"]])) == 1
@@ -159,7 +160,7 @@ class Repeats:
             few
             and may_be_a_repeated_hour(times[entries.time_of[rows["cell"]]])
             and times.hour.nunique() > 1
-        ):  # type: ignore[union-attr]
+        ):
             return (
                 "If summer time ends there, name the zone, as in dataset.time_zone=Europe/Berlin."
             )

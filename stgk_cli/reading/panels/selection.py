@@ -64,7 +64,7 @@ def without_footer(table: Table, layout: Layout) -> Table:
 
 def without_blanks(table: Table, layout: Layout) -> Table:
     """Less the rows with no node, and in a line list those with no time."""
-    checks = [(layout.node, "node name", ("",))]
+    checks: list[Any] = [(layout.node, "node name", ("",))]
     checks += [(layout.time[:1], "time", MISSING)] * (not layout.values)
     for columns, what, blanks in checks:
         blank = np.logical_and.reduce([table.rows_where(k, blanks.__contains__) for k in columns])

@@ -133,9 +133,8 @@ def _from_numbers(texts: list[str], where: Where, options: Options, name: str) -
     if all_like(r"(19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])") and (
         plain(name) not in COUNTERS or len(set(numbers // 100)) > 1
     ):
-        days = periods.weeks_or_months(
-            *np.divmod(numbers.astype(int), 100), where, options.get("weeks"), name
-        )
+        years, parts = np.array(np.divmod(numbers.astype(int), 100)).tolist()
+        days = periods.weeks_or_months(years, parts, where, options.get("weeks"), name)
         if not (periods.WEEKLY.search(name) or periods.MONTHLY.search(name)):
             notices.warning(f"{where(0)} is read as the week or month from {days[0].date()}.")
         return days
