@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import sys
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 
-from stgk_cli.backend import load_tensorflow
+from stgk_cli.backend import hasten_imports, load_tensorflow
 from stgk_cli.cli.main import main
 from stgk_cli.errors import notices
 from stgk_cli.jobs import loading
@@ -16,7 +17,15 @@ from stgk_cli.store.connection import connect
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# The tests' problems are tiny, so compiling them well takes far longer than running them badly.
+os.environ.setdefault(
+    "XLA_FLAGS",
+    "--xla_backend_optimization_level=1 --xla_cpu_use_fusion_emitters=false "
+    "--xla_cpu_parallel_codegen_split_count=1",
+)
+hasten_imports()
 load_tensorflow()
+gc.freeze()
 
 
 def pytest_sessionfinish(session):

@@ -88,7 +88,8 @@ def _records(spec: Reproduction, comparison: Comparison, panel: str) -> list[dic
         record["published"] = spec.published.get((setting, model))
         record |= {name: figures[name].mean() for name in spec.also}
         for rival in filter(None, ("naive", spec.reference)):
-            if (setting, rival) in entries and rival != model:
+            # No test holds its level on held-out nodes.
+            if (setting, rival) in entries and rival != model and entry.backtest.unit != "node":
                 other = entries[setting, rival].predictions
                 test = compare_tables(
                     entry.predictions, other, entry.backtest, LOSS_OF[spec.metric]

@@ -146,10 +146,8 @@ def test_a_failed_window_is_recorded_and_the_others_go_on(stgk, run, monkeypatch
 
 def test_doubtful_fits_are_flagged(run):
     assert "not converged" in run(*FEW, "kernel=shek", "model.max_iterations=1").out
-    assert (
-        "noise at its lower bound"
-        in run("dataset=heat", "kernel=shek", "backtest.windows=1", "report=false").out
-    )
+    smooth = run("dataset=heat", "kernel=shek", "backtest.windows=1", "report=false")
+    assert "noise at its lower bound" in smooth.table("windows")["note"][0]
 
 
 def test_a_failed_job_does_not_stop_a_sweep_which_then_does_only_the_rest(stgk, store, monkeypatch):

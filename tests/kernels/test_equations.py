@@ -54,6 +54,8 @@ def test_covariance_solves_the_equation(name, origin, weights, normalized, seed)
     kernel, p = build(
         {"name": name, "origin": origin}, graph_of(weights, normalized=normalized), seed
     )
+    if name == "shek_correlated":  # the preset departs from the equation at islands
+        kernel = type(kernel)(kernel.graph, **p)
     equation = equation_of(name, oracle.laplacian(weights, normalized), p)
     expected = oracle.covariance(*equation, NODES, TIMES, origin == "stationary")
     np.testing.assert_allclose(kernel(grid_rows(NODES, TIMES)), expected, atol=1e-8)
@@ -194,3 +196,10 @@ def test_kernels_train_in_a_plain_gpflow_model():
         model.training_loss, model.trainable_variables, options={"maxiter": 5}
     )
     assert model.training_loss() < before - 1
+
+
+def test_an_island_of_the_preset_has_the_other_nodes_mean_variance():
+    weights = np.pad(random_weights(1, nodes=NODES - 1), (0, 1))
+    kernel, _ = build({"name": "shek_correlated"}, graph_of(weights))
+    covariance = kernel(grid_rows(NODES, [1.0])).numpy()
+    np.testing.assert_allclose(covariance[-1], np.eye(NODES)[-1] * np.diag(covariance)[:-1].mean())

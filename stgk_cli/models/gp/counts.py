@@ -35,7 +35,8 @@ class CountGP(GaussianProcess):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.threads, self.filtered = ThreadpoolController(), None
+        self.threads = ThreadpoolController()
+        self.filtered: Any = None
 
     @property
     def noisy(self) -> bool:
