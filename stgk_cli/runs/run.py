@@ -1,10 +1,11 @@
 """One backtest into one folder and one MLflow run."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 import pandas as pd
@@ -99,10 +100,15 @@ def run_job(
     return folder, results
 
 
-def _ready(job: Job) -> AbstractContextManager[str]:
-    if job.model.tensorflow:  # while that loads
+@contextmanager
+def _ready(job: Job) -> Iterator[str]:
+    """The helper imports while TensorFlow loads, and a thread while it compiles."""
+    if job.model.tensorflow:
         Task(partial(load, "statsmodels.tsa.stattools", *["stgk_cli.report.reports"] * job.report))
-    return on_device(job)
+    with on_device(job) as device:
+        if job.model.tensorflow and job.report:
+            Thread(target=load, args=["matplotlib.figure"]).start()
+        yield device
 
 
 def _report(job: Job, folder: RunFolder, results: Results) -> None:

@@ -34,7 +34,9 @@ class Solver(ABC):
 
     def __init__(self, kernel: Any, times: np.ndarray, values: np.ndarray, mean: str) -> None:
         self.kernel, self.times, self.values, self.mean = kernel, times, values, mean
-        self.data = as_tensors({**kernel.space, "times": times, **self.prepare()})
+        arrays, self.data = {**kernel.space, "times": times, **self.prepare()}, {}
+        for name in list(arrays):  # one by one, since they may be most of the memory
+            self.data |= as_tensors({name: arrays.pop(name)})
 
     def prepare(self) -> dict[str, Any]:
         """The arrays that `loss` needs, beside the kernel's `space` and the times."""

@@ -55,6 +55,11 @@ class Problem:
         return self.stationary and many and (self.centred or not self.holes)
 
     @property
+    def settles(self) -> bool:
+        """Whether the filter has a closed form, whose cost hardly grows with the times."""
+        return self.states == 1 and self.modal and self.stationary and self.plain and not self.holes
+
+    @property
     def modes(self) -> int:
         return self.nodes + (self.eigenpairs or 0)
 
@@ -115,6 +120,8 @@ def _riccati(problem: Problem) -> Cost | str:
         return "some cells are missing or hidden, and it takes no gaps but whole times"
     cells, states = problem.modes * problem.times, problem.states
     seconds = 8e-6 * problem.times * states + 3.4e-8 * cells * states**2
+    if problem.settles:
+        return Cost(min(seconds, 1.0), 8 * 8 * cells)
     return Cost(seconds, 8 * cells * (2 * states**2 + 4 * states + 10))
 
 
@@ -277,7 +284,11 @@ def choose_solver(asked: str, problem: Problem) -> tuple[str, Cost]:
             within_limits = cost.seconds * problem.fits <= GAPPED_SECONDS
             within_limits |= name == "kalman" and cost.seconds <= usable["iterative"].seconds
         tier = 1 if SOLVERS[name].approximation(problem) else 0 if within_limits else 2
-        return cost.bytes > EXACT_BYTES, tier, cost.seconds
+        return (
+            cost.bytes > EXACT_BYTES and not (problem.settles and name == "kalman"),
+            tier,
+            cost.seconds,
+        )
 
     best = min(usable, key=rank)
     if problem.by_vectors and best in ("dense", "modal") and rank("kalman")[1] == 0:

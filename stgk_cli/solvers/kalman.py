@@ -94,8 +94,11 @@ class KalmanSolver(ModeSolver):
         return data
 
     def _has_one_state(self) -> bool:
+        ones = {
+            name: np.ones(getattr(self.kernel, name).shape) for name in self.kernel.parameter_names
+        }
         process = self.kernel.process(
-            self.kernel.values(), tf.constant(self.kernel.space["eigenvalues"])
+            as_tensors(ones), tf.constant(self.kernel.space["eigenvalues"])
         )
         return process.observation.tolist() == [1.0]
 

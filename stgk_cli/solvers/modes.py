@@ -48,7 +48,9 @@ class ModeSolver(Solver):
     def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:
         coefficients = self.coefficients(p)
         if self.mean != "spde":
-            return np.tile(self.spectrum.to_nodes(coefficients), (len(times), 1))
+            return np.broadcast_to(
+                self.spectrum.to_nodes(coefficients), (len(times), len(self.kernel.graph))
+            )
         basis = self.mean_basis(p, times)
         return self.spectrum.to_nodes((basis * coefficients).sum(axis=1))
 

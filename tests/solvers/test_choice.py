@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from stgk_cli.errors import InputError
+from stgk_cli.solvers import choice
 from stgk_cli.solvers.choice import Problem, choose_solver
 
 CHICKENPOX = Problem(nodes=20, times=103, observed=2060, gaps=0, modal=True, states=1)
@@ -14,6 +15,7 @@ HUGE = Problem(nodes=1000, times=10_000, observed=10**7, gaps=0, modal=True, sta
     [
         (CHICKENPOX, "kalman"),
         (HUGE, "kalman"),
+        (replace(HUGE, times=10**5, observed=10**8, stationary=True), "kalman"),
         (replace(HUGE, gaps=10**6), "iterative"),
         (replace(CHICKENPOX, modal=False), "coupled"),
         (replace(CHICKENPOX, times=1000, gaps=5000, observed=15_000), "coupled"),
@@ -22,7 +24,8 @@ HUGE = Problem(nodes=1000, times=10_000, observed=10**7, gaps=0, modal=True, sta
         (replace(CHICKENPOX, modal=False, states=None), "dense"),
     ],
 )
-def test_auto(problem, expected):
+def test_auto(problem, expected, monkeypatch):
+    monkeypatch.setattr(choice, "machine_memory", lambda: 8e9)
     assert choose_solver("auto", problem)[0] == expected
 
 

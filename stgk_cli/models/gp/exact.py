@@ -194,7 +194,9 @@ class GaussianProcess(Model):
         times = cells.steps - self.clock_zero
         wanted, position = np.unique(times, return_inverse=True)
         prior, doubt = self.prior_mean(np.concatenate([wanted, self.times]))
-        residuals = self.centred + self.offset - prior[len(wanted) :]
+        residuals = self.centred + self.offset
+        residuals -= prior[len(wanted) :]
+        prior = prior[: len(wanted)].copy()  # frees the rest, which is as large as the data
         mean, variance = self.solver.condition(self.values, residuals[None], cells.nodes, times)
         # Rounding can take a variance that is nearly zero below it.
         variance = np.maximum(variance, 0.0) + (self.values["noise"] + doubt)[cells.nodes]
