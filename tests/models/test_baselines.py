@@ -100,3 +100,13 @@ def test_point_baselines_use_only_what_was_observed():
     data.iloc[-2, 0], data.iloc[-3:, 1] = np.nan, np.nan
     assert ahead("seasonal_naive", data).query("node == 'a'")["prediction"].iloc[5] == 5
     assert ahead("moving_average", data)["prediction"][1] == np.mean([84, 85, 86, 87])
+
+
+def test_ets_keeps_a_seasons_phase_across_gaps():
+    days, rng = pd.date_range("2021-01-04", periods=77), np.random.default_rng(0)
+    truth = 10.0 + np.array([0, 5, 1, 9, 3, -4, -8])[days.dayofweek]
+    values = np.where(np.arange(70) % 11 == 5, np.nan, truth[:70] + rng.normal(0, 0.3, 70))
+    made = stgk_cli.forecast(
+        pd.DataFrame({"a": values}, days[:70]), horizon=7, config={"model": "ets"}
+    )
+    np.testing.assert_allclose(made["prediction"], truth[70:], atol=1.0)

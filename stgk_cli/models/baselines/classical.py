@@ -133,27 +133,41 @@ class Smoothing(PerNode):
         if 1 < season <= self.LONGEST_SEASON and np.count_nonzero(~gaps) >= 2 * season + 10:
             forms.append({"seasonal": "add", "seasonal_periods": season})
         fits = [(_ets_with_gaps if gaps.any() else _ets)(series, form) for form in forms]
-        best = min(fits, key=lambda result: np.nan_to_num(result.aicc, nan=np.inf))
+        best = min(fits, key=lambda scored: np.nan_to_num(scored[0], nan=np.inf))[1]
         future = best.get_prediction(len(series), len(series) + ahead - 1)
         return future.predicted_mean, future.var_pred_mean, best.mle_retvals["converged"]
 
 
-def _ets(series: np.ndarray, form: dict[str, Any]) -> Any:
+def _ets(series: np.ndarray, form: dict[str, Any]) -> tuple[float, Any]:
     from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
-    return ETSModel(pd.Series(series), **form).fit(disp=False, maxiter=200)
+    result = ETSModel(pd.Series(series), **form).fit(disp=False, maxiter=200)
+    return result.aicc, result
 
 
-def _ets_with_gaps(series: np.ndarray, form: dict[str, Any]) -> Any:
-    """The same model as a state space. Only the search's start comes from a bridged series."""
+def _ets_with_gaps(series: np.ndarray, form: dict[str, Any]) -> tuple[float, Any]:
+    """The same model as a state space. The search's start comes from a bridged series.
+
+    So does a season's first state, for which a search here would take seconds a node.
+    """
+    from statsmodels.tools.eval_measures import aicc
     from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
 
-    trend, season = "trend" in form, form.get("seasonal_periods")
-    gapped, bridged = (
-        ExponentialSmoothing(x, trend, trend, season, concentrate_scale=True)
-        for x in (series, pd.Series(series).interpolate().to_numpy())
-    )
-    return gapped.fit(bridged.start_params, disp=False, maxiter=200, cov_type="none")
+    bridged, trend = pd.Series(series).interpolate().to_numpy(), "trend" in form
+    options = {"disp": False, "maxiter": 200, "cov_type": "none"}
+    if not (season := form.get("seasonal_periods")):
+        start = ExponentialSmoothing(bridged, trend, trend).start_params
+        result = ExponentialSmoothing(series, trend, trend).fit(start, **options)
+        return result.aicc, result
+    guide = _ets(bridged, form)[1]
+    result = ExponentialSmoothing(
+        series,
+        seasonal=season,
+        initialization_method="known",
+        initial_level=guide.initial_level,
+        initial_seasonal=guide.initial_seasonal[::-1],
+    ).fit(**options)
+    return aicc(result.llf, result.nobs_effective, result.df_model + season), result
 
 
 @dataclass
