@@ -63,5 +63,4 @@ def test_every_key_and_option_is_documented():
     assert {name for name in options if f"`{name}`" not in kernels + datasets} == {
         "auto",
         "gp",
-        "file",
     }

@@ -158,8 +158,8 @@ def parse_where(given: Any) -> dict[str, list[str]] | None:
             "dataset.where takes columns and values in quotes, such as "
             f"'dataset.where={{age: total, disease: [flu, rsv]}}', not {given}."
         )
-    pairs = (given or {}).items()
-    return {str(k): list(map(str, x if isinstance(x, list) else [x])) for k, x in pairs} or None
+    columns = (given or {}).items()
+    return {str(k): list(map(str, x if isinstance(x, list) else [x])) for k, x in columns} or None
 
 
 def _is_quoted(value: str) -> bool:

@@ -34,7 +34,8 @@ class Solver(ABC):
 
     def __init__(self, kernel: Any, times: np.ndarray, values: np.ndarray, mean: str) -> None:
         self.kernel, self.times, self.values, self.mean = kernel, times, values, mean
-        arrays, self.data = {**kernel.space, "times": times, **self.prepare()}, {}
+        arrays = {**kernel.space, "times": times, **self.prepare()}
+        self.data: dict[str, Tensor] = {}
         for name in list(arrays):  # one by one, since they may be most of the memory
             self.data |= as_tensors({name: arrays.pop(name)})
 
