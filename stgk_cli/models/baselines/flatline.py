@@ -1,7 +1,7 @@
 """The forecast hubs' baseline."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -11,20 +11,25 @@ from stgk_cli.models.baselines.naive import Naive
 from stgk_cli.models.predictives.base import Predictive
 
 DRAWS, MOST_STEPS = 2048, 512  # a longer sum is as good as normal, and grows as its root
+USUAL_LEVELS = (0.01, 0.025, *np.round(np.arange(1, 20) / 20, 2), 0.975, 0.99)
 
 
 @dataclass
 class _Symmetric(Predictive):
-    """`centre` [C], plus or minus one of `sizes` [C, DRAWS], which are in order."""
+    """`centre` [C], plus or minus a draw. `sizes` gives those of some ranks among them, [C, R]."""
 
     centre: np.ndarray
-    sizes: np.ndarray
+    sizes: Callable[[np.ndarray], np.ndarray]
     floor: float
+    known: dict[int, np.ndarray] = field(default_factory=dict)  # all ranks would take gigabytes
 
     def quantiles(self, levels: Sequence[float]) -> np.ndarray:
-        signed = 2 * np.asarray(levels) - 1
-        moves = np.sign(signed) * self.sizes[:, (np.abs(signed) * DRAWS).astype(int)]
-        return np.maximum(self.centre[:, None] + moves, self.floor)
+        signed = 2 * np.asarray([*levels, *USUAL_LEVELS]) - 1
+        ranks = (np.abs(signed) * DRAWS).astype(int)
+        if not set(ranks) <= set(self.known):
+            self.known |= dict(zip(ranks, self.sizes(ranks).T, strict=True))
+        moves = np.sign(signed) * np.column_stack([self.known[rank] for rank in ranks])
+        return np.maximum(self.centre[:, None] + moves[:, : len(levels)], self.floor)
 
 
 class Flatline(Naive):
@@ -45,11 +50,15 @@ class Flatline(Naive):
         steps = np.minimum(ahead, MOST_STEPS)
         # Evenly spread draws, the same for every node, so that one step ahead is exact.
         shares = rng.permuted(np.tile(np.arange(DRAWS) + 0.5, (steps.max(), 1)), axis=1) / DRAWS
-        signs, sizes = rng.choice([-1.0, 1.0], shares.shape), np.empty((len(cells), DRAWS))
-        for node, own in pd.Series(cells.nodes).groupby(cells.nodes).indices.items():
-            changes, most = self._changes(node), steps[own].max()
-            moves = signs[:most] * changes[(shares[:most] * len(changes)).astype(int)]
-            sizes[own] = np.sort(np.abs(moves.cumsum(axis=0)[steps[own] - 1]), axis=1)
-        sizes *= np.sqrt(ahead / steps)[:, None]
+        signs = rng.choice([-1.0, 1.0], shares.shape)
+
+        def sizes(ranks: np.ndarray) -> np.ndarray:
+            found = np.empty((len(cells), len(ranks)))
+            for node, own in pd.Series(cells.nodes).groupby(cells.nodes).indices.items():
+                changes, most = self._changes(node), steps[own].max()
+                moves = signs[:most] * changes[(shares[:most] * len(changes)).astype(int)]
+                found[own] = np.sort(np.abs(moves.cumsum(axis=0)[steps[own] - 1]), axis=1)[:, ranks]
+            return found * np.sqrt(ahead / steps)[:, None]
+
         centre = super().predict(cells).summary()["prediction"]
         return _Symmetric(centre, sizes, -np.inf if (panel.values < 0).any() else 0.0)
