@@ -10,7 +10,7 @@ from benchmarks.measure import fastest
 from stgk_cli.backend import load_tensorflow
 from stgk_cli.data.builders import nearest_neighbours
 from stgk_cli.data.graph import Graph
-from stgk_cli.lazy import resolve
+from stgk_cli.lazy import imported
 from stgk_cli.solvers.choice import SOLVERS
 
 NOISE = 0.1
@@ -25,14 +25,14 @@ def random_problem(nodes: int, times: int) -> tuple[Graph, np.ndarray]:
 def contender(method: str, graph: Graph, y: np.ndarray) -> Callable[[], Any]:
     """A call that gives the likelihood and, except for celerite2, its gradient."""
     load_tensorflow()
-    kernel, times = resolve("kernels.heat:SHEK")(graph), np.arange(1.0, len(y) + 1)
+    kernel, times = imported("kernels.heat:SHEK")(graph), np.arange(1.0, len(y) + 1)
     p = {name: value.numpy() for name, value in kernel.values().items()}
     p["noise"] = np.array(NOISE)
     if method == "celerite2":
         return _celerite(graph, times, y)
     if method == "GPflow":
         return _gpflow(kernel, times, y)
-    kind = resolve(SOLVERS[method].target)
+    kind = imported(SOLVERS[method].target)
     if method == "iterative":  # one EM round's fill, with a tenth missing, and one gradient
         y = np.where(np.random.default_rng(1).random(y.shape) < 0.1, np.nan, y)
         solver = kind(kernel, times, y, "node", "kalman", 0)

@@ -26,5 +26,5 @@ hydra:
     dir: ""
   sweep:
     dir: ""
-    # Each job names its own folder, after its settled config.
+    # Each job names its own folder, after its resolved config.
     subdir: .

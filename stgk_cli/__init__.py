@@ -5,7 +5,7 @@ The names in `__all__` are the public API. Every other module is internal and ma
 
 from typing import Any
 
-from stgk_cli.lazy import resolve
+from stgk_cli.lazy import imported
 
 __version__ = "0.1.0"
 
@@ -44,5 +44,5 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'stgk_cli' has no attribute '{name}'")
     if _HOMES[name].startswith("kernels"):
-        resolve("backend:find_cuda_solver")()
-    return resolve(f"{_HOMES[name]}:{name}")
+        imported("backend:find_cuda_solver")()
+    return imported(f"{_HOMES[name]}:{name}")

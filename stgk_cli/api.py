@@ -20,7 +20,7 @@ from stgk_cli.config.schema import GROUPS
 from stgk_cli.errors import notices
 from stgk_cli.evaluation.predictions import apart
 from stgk_cli.jobs.job import Job
-from stgk_cli.jobs.settle import require_used, settle
+from stgk_cli.jobs.resolving import require_used, resolve_job
 from stgk_cli.runs import predicting, warnings
 from stgk_cli.runs.backtest import assess, on_device, run_windows
 
@@ -55,7 +55,7 @@ def _job(command: str, data: pd.DataFrame, graph: pd.DataFrame | None, config: C
     catalog = Catalog(settings.pop("config_dir", None), *options)
     overrides = [f"{key}={x if key in GROUPS else render(x)}" for key, x in settings.items()]
     call = composing.as_call(composing.compose(prepare(overrides, catalog=catalog), catalog))
-    job = settle(replace(call, frames=frames), command)
+    job = resolve_job(replace(call, frames=frames), command)
     require_used(settings, [job.config])
     return job
 

@@ -7,7 +7,7 @@ from typing import Any
 from stgk_cli.errors import Unavailable
 
 
-def resolve(target: str) -> Any:
+def imported(target: str) -> Any:
     """The object named by 'package.module:attribute', relative to this project."""
     module, attribute = target.split(":")
     return getattr(import_module(f"stgk_cli.{module}"), attribute)

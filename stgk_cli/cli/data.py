@@ -58,13 +58,13 @@ def check(
     request = read_request(arguments, source, config_dir)
     from stgk_cli.config import composing
     from stgk_cli.jobs.loading import load_data
-    from stgk_cli.jobs.settle import require_used
+    from stgk_cli.jobs.resolving import require_used
     from stgk_cli.report.diagnostics import diagnose
     from stgk_cli.report.inspection import advice, as_record, describe, suspicions
 
     with noticed() as warnings:
         loaded = load_data(composing.as_call(composing.compose(request.overrides, request.catalog)))
-    require_used([key for key in request.typed if key.startswith("dataset.")], [loaded.settled])
+    require_used([key for key in request.typed if key.startswith("dataset.")], [loaded.resolved])
     if as_json:
         print(json.dumps(as_record(loaded.panel, loaded.graph, warnings), ensure_ascii=False))
         return

@@ -64,7 +64,7 @@ def _produce(
     extra = [f"model.parameters={reuse}"] if reuse else []
     request = read_request([*arguments, *extra], source or reuse, config_dir)
     from stgk_cli.config import composing
-    from stgk_cli.jobs.settle import require_used, settle
+    from stgk_cli.jobs.resolving import require_used, resolve_job
     from stgk_cli.report.summaries import show_product
     from stgk_cli.runs import warnings
     from stgk_cli.runs.products import produce
@@ -72,7 +72,7 @@ def _produce(
 
     config = composing.compose(request.overrides, request.catalog)
     chosen = composing.chosen_folder(config, "run")
-    job = settle(
+    job = resolve_job(
         resumed(composing.as_call(config, request.typed, request.derived), chosen), command
     )
     require_used(request.typed, [job.config])

@@ -71,13 +71,13 @@ def run(
 
 
 def _single(request: Request, call: Any, chosen: str) -> int:
-    from stgk_cli.jobs.settle import require_used, settle
+    from stgk_cli.jobs.resolving import require_used, resolve_job
     from stgk_cli.report.summaries import show_run
     from stgk_cli.runs import warnings
     from stgk_cli.runs.run import resumed, run_job
     from stgk_cli.store.tracking import Tracker
 
-    job, tracker = settle(resumed(call, chosen)), Tracker()
+    job, tracker = resolve_job(resumed(call, chosen)), Tracker()
     require_used(request.typed, [job.config])
     folder, results = run_job(job, Path(chosen) if chosen else None, request.name_keys, tracker)
     solver = f", {job.model.solver} solver" if job.model.solver else ""

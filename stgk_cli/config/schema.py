@@ -1,4 +1,4 @@
-"""The general keys, with their types and defaults. `None` is settled once the data is read."""
+"""The general keys, with their types and defaults. `None` is resolved once the data is read."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass

@@ -1,1 +1,1 @@
-"""Settling a config against the data, once, into a Job."""
+"""Resolving a config against the data, once, into a Job."""

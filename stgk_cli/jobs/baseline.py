@@ -1,4 +1,4 @@
-"""Settling any model but the Gaussian process, and whether it can do what is asked."""
+"""Resolving any model but the Gaussian process, and whether it can do what is asked."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -17,7 +17,7 @@ from stgk_cli.plugins.model import UsersModel
 from stgk_cli.reading.graphs.positions import NEEDS_COORDINATES
 
 
-def settle_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:
+def resolve_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:
     option, own = call.option("model"), call.arguments("model")
     code, traits, name = option.code, option.traits, f"model={option.name}"
     assert code, "every model names its class"

@@ -1,4 +1,4 @@
-"""Settling `model.blend`, whose members are a transform each, and `-LAYER` for a layer left out."""
+"""`model.blend`, whose members are a transform each, and `-LAYER` for a layer left out."""
 
 from collections.abc import Callable
 from copy import deepcopy

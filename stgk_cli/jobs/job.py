@@ -1,4 +1,4 @@
-"""The settled config: made once, frozen, and passed down."""
+"""The resolved config: made once, frozen, and passed down."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping
@@ -27,7 +27,7 @@ class Sampling:
 class ModelPlan:
     label: str  # the kernel's name, or the baseline's
     make: Callable[[], Model]
-    sections: Mapping[str, Any]  # of the config, as it settled them
+    sections: Mapping[str, Any]  # of the config, as it resolved them
     tensorflow: bool = False
     solver: str | None = None
     approximations: tuple[str, ...] = ()

@@ -19,7 +19,7 @@ MOST_DISPERSION = 3.0
 MOST_CLASSES = 100
 
 
-def settle_likelihood(given: dict[str, Any], data: Data) -> tuple[str, Data]:
+def resolve_likelihood(given: dict[str, Any], data: Data) -> tuple[str, Data]:
     name, panel = given["likelihood"]["name"], data.panel
     if name == "auto":
         name = "robust_max" if panel.classes else "gaussian"
@@ -41,7 +41,7 @@ def settle_likelihood(given: dict[str, Any], data: Data) -> tuple[str, Data]:
     if name in OF_CLASSES:
         panel = panel if panel.classes else _as_classes(panel)
         _check_classes(panel.classes, name)
-    if data.settled["dataset"]["transform"] not in ("none", "auto"):
+    if data.resolved["dataset"]["transform"] not in ("none", "auto"):
         notices.warning(
             f"likelihood={name} takes the values as they are, so dataset.transform=none."
         )

@@ -38,7 +38,7 @@ class Data:
     name: str
     panel: Panel
     graph: Graph
-    settled: dict[str, Section]  # the `dataset` and `graph` sections
+    resolved: dict[str, Section]  # the `dataset` and `graph` sections
     credit: str
     unit: str
     facts: dict[str, str]  # how the files were read
@@ -135,11 +135,11 @@ def _assemble(
         dataset = dataset | {
             "calendar": "weekdays" if getattr(reading.panel.timeline, "weekdays", 0) else "all"
         }
-    settled = {
+    resolved = {
         "dataset": dict(dataset),
         "graph": {"name": kind, **{key: graph_config[key] for key in keys}},
     }
-    for group, section in settled.items():  # so that the run can be repeated from any folder
+    for group, section in resolved.items():  # so that the run can be repeated from any folder
         for key in sides.PATHS if group == "dataset" and option.code else PATHS:
             if section.get(key) and key not in tables:
                 section[key] = str(Path(section[key]).expanduser().resolve())
@@ -152,7 +152,7 @@ def _assemble(
         name,
         panel,
         graph,
-        settled,
+        resolved,
         credit,
         reading.unit,
         reading.facts | facts,

@@ -7,7 +7,7 @@ from stgk_cli.jobs.loading import Data
 from stgk_cli.jobs.workload import Workload
 
 
-def settle_plot_times(asked: list[str] | None, data: Data, workload: Workload) -> dict[str, float]:
+def resolve_plot_times(asked: list[str] | None, data: Data, workload: Workload) -> dict[str, float]:
     """Each title and its step. By default the start, middle and end of the last window."""
     own_times = data.graph.places[:, 2]
     if own_times.any():

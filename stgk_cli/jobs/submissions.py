@@ -1,4 +1,4 @@
-"""Settling `model=file`: a hub's forecasts, placed on the data's nodes and steps."""
+"""Resolving `model=file`: a hub's forecasts, placed on the data's nodes and steps."""
 
 import hashlib
 from pathlib import Path

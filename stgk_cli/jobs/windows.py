@@ -1,4 +1,4 @@
-"""Settling a backtest's windows against the data."""
+"""Resolving a backtest's windows against the data."""
 
 from dataclasses import fields
 from typing import Any
@@ -13,26 +13,26 @@ from stgk_cli.reading.tables.dates import within
 Values = dict[str, Any]
 
 
-def settle_backtest(given: Values, panel: Panel) -> tuple[Backtest, Values]:
+def resolve_backtest(given: Values, panel: Panel) -> tuple[Backtest, Values]:
     name = given["name"]
     if name == "auto":
         name = "nodes" if panel.static else "extrapolation"
     if name == "rounds":
-        return _settle_rounds(given, panel)
+        return _resolve_rounds(given, panel)
     values = {field.name: given[field.name] for field in fields(BACKTESTS[name])}
     if name == "nodes":
-        _settle_nodes(values, int(np.count_nonzero(panel.observed.any(axis=0))))
+        _resolve_nodes(values, int(np.count_nonzero(panel.observed.any(axis=0))))
     elif panel.static:
         raise InputError(
             f"backtest={name} needs several times, and the data has one. Use backtest=nodes."
         )
     else:
-        _settle_sliding(values, panel.length, sliding=name == "extrapolation")
+        _resolve_sliding(values, panel.length, sliding=name == "extrapolation")
         _check_sliding(values, panel.length)
     return BACKTESTS[name](**values), {"name": name, **values}
 
 
-def _settle_rounds(given: Values, panel: Panel) -> tuple[Backtest, Values]:
+def _resolve_rounds(given: Values, panel: Panel) -> tuple[Backtest, Values]:
     if panel.versions is None:
         raise InputError("backtest=rounds needs data with versions. Set dataset.version_column.")
     values = {key: given[key] for key in ("horizon", "first", "last", "refit")}
@@ -59,7 +59,7 @@ def _default(values: Values, key: str, value: int) -> int:
     return values[key]
 
 
-def _settle_nodes(values: Values, nodes: int) -> None:
+def _resolve_nodes(values: Values, nodes: int) -> None:
     _default(values, "windows", 10)
     test = _default(
         values, "test_nodes", max(1, nodes - (values["train_nodes"] or round(0.8 * nodes)))
@@ -72,7 +72,7 @@ def _settle_nodes(values: Values, nodes: int) -> None:
         )
 
 
-def _settle_sliding(values: Values, length: int, sliding: bool) -> None:
+def _resolve_sliding(values: Values, length: int, sliding: bool) -> None:
     """What is open: up to 12 windows that train on at least half the data and end at its end."""
     room = length - (values["start"] or 0)
     horizon = _default(values, "horizon", min(4, max(1, room // 12)))

@@ -10,7 +10,7 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.errors import InputError
 from stgk_cli.evaluation.splits import Backtest, Extrapolation, Rounds
 from stgk_cli.jobs.loading import Data
-from stgk_cli.jobs.windows import settle_backtest
+from stgk_cli.jobs.windows import resolve_backtest
 
 MOST_OUTPUT_ROWS = 50_000_000
 
@@ -20,16 +20,16 @@ class Workload:
     """The sizes are those of the largest training panel."""
 
     command: str
-    config: dict[str, Any]  # the settled keys of this command
+    config: dict[str, Any]  # the resolved keys of this command
     backtest: Backtest | None
     horizon: int  # steps to forecast; 0 if the cells to predict lie among the training ones
     window_span: float  # steps from a window's origin to its last prediction
     data_span: float
     times: int
     observed: int
-    gaps: int
+    missing_cells: int
     unseen_nodes: int  # with no training value
-    blanks: int  # cells at empty times between others
+    cells_at_empty_times: int  # cells at empty times between others
     steps: int
 
     @property
@@ -43,10 +43,10 @@ class Workload:
         return max(1, sum(map(backtest.refits, range(backtest.windows)))) if backtest else 1
 
 
-def settle_workload(given: dict[str, Any], data: Data, command: str) -> Workload:
+def resolve_workload(given: dict[str, Any], data: Data, command: str) -> Workload:
     panel = data.panel
     if command == "run":
-        backtest, config = settle_backtest(given["backtest"], panel)
+        backtest, config = resolve_backtest(given["backtest"], panel)
         splits = (backtest.split(panel, w, given["seed"]) for w in range(backtest.windows))
         sizes = _largest(split.train for split in splits if not split.empty)
         ahead = backtest.horizon if isinstance(backtest, Extrapolation | Rounds) else 0

@@ -64,8 +64,8 @@ class LinearSystem(System):
         if not self.stationary:
             return self.transition(times)[1]
         step = tf.stop_gradient(1e-4 / tf.reduce_max(tf.reduce_sum(tf.abs(self.drift), axis=1)))
-        settled = self._doubled(step[None], STATIONARY_DOUBLINGS)[1]
-        return settled * tf.ones_like(times)[:, None, None]
+        steady = self._doubled(step[None], STATIONARY_DOUBLINGS)[1]
+        return steady * tf.ones_like(times)[:, None, None]
 
     def _doubled(self, steps: Tensor, doublings: int) -> tuple[Tensor, Tensor]:
         """Take tiny steps by Taylor series, then double them.

@@ -10,8 +10,8 @@ import tensorflow as tf
 from stgk_cli.kernels.base import GraphKernel, ModalKernel, as_tensors
 from stgk_cli.plugins.code import Code
 from stgk_cli.plugins.kernel import Foreign
-from stgk_cli.solvers.kalman import KalmanSolver
-from stgk_cli.solvers.modal import ModalSolver
+from stgk_cli.solvers.cholesky.modal import ModalSolver
+from stgk_cli.solvers.kalman.riccati import KalmanSolver
 
 TIMES, MOST_NODES, TOLERANCE = np.array([1.0, 2.0, 3.0, 4.0, 6.0, 9.0, 15.0, 40.0]), 16, 1e-7
 

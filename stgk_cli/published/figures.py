@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from stgk_cli.config import composing
 from stgk_cli.data.graph import Graph
-from stgk_cli.jobs.settle import settle
+from stgk_cli.jobs.resolving import resolve_job
 from stgk_cli.kernels.spatial import Spatial
 from stgk_cli.report.plots import maps, style
 from stgk_cli.runs.predicting import impute
@@ -33,5 +33,5 @@ def prior_variance() -> Figure:
 
 
 def traffic() -> Figure:
-    job = settle(composing.as_call(composing.compose(["dataset=pems"])), "impute")
+    job = resolve_job(composing.as_call(composing.compose(["dataset=pems"])), "impute")
     return maps.posterior(impute(job).table, job.data.panel, job.data.graph, job.data.unit)

@@ -13,7 +13,7 @@ from stgk_cli.evaluation.comparison import Comparison, Entry
 from stgk_cli.evaluation.metrics import by_window, half_width
 from stgk_cli.evaluation.significance import compare_tables
 from stgk_cli.evaluation.splits import Extrapolation
-from stgk_cli.lazy import resolve
+from stgk_cli.lazy import imported
 from stgk_cli.published.catalog import REPRODUCTIONS, Reproduction
 from stgk_cli.published.sweeping import Reproduced
 from stgk_cli.published.tables import write_table
@@ -46,14 +46,14 @@ def _swept(spec: Reproduction, folder: Path, done: Reproduced) -> pd.DataFrame:
 
 def reproduce(name: str, folder: Path, overrides: Sequence[str]) -> Reproduced:
     spec, done = REPRODUCTIONS[name], Reproduced(overrides)
-    table = resolve(spec.rebuild)(folder, done) if spec.rebuild else _swept(spec, folder, done)
+    table = imported(spec.rebuild)(folder, done) if spec.rebuild else _swept(spec, folder, done)
     if done.rows:
         write_table(folder / name, table, done.rows, spec.summary, done.notes(spec.note))
         if spec.curve:
             style.save(folder / f"{name}.png", partial(errors.curve, table, *spec.curve))
     if spec.figure:
         load_tensorflow()
-        style.save(folder / f"{name}.png", resolve(spec.figure))
+        style.save(folder / f"{name}.png", imported(spec.figure))
     return done
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from stgk_cli.config import composing
 from stgk_cli.config.overrides import key_of, quote
 from stgk_cli.errors import Unavailable
-from stgk_cli.jobs.settle import settle
+from stgk_cli.jobs.resolving import resolve_job
 from stgk_cli.report.wording import Rows
 from stgk_cli.runs.sweep import SweepOutcome, run_sweep
 
@@ -28,7 +28,7 @@ class Reproduced:
 
     def can_run(self, name: str, own: Sequence[str]) -> bool:
         try:
-            settle(composing.as_call(composing.first_job(own, composing.PACKAGED)))
+            resolve_job(composing.as_call(composing.first_job(own, composing.PACKAGED)))
         except Unavailable as error:
             self.left_out[name] = str(error).splitlines()[0]
         return name not in self.left_out

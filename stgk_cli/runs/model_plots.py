@@ -7,7 +7,7 @@ import numpy as np
 
 from stgk_cli.data.panel import Panel
 from stgk_cli.jobs.job import Job
-from stgk_cli.lazy import resolve
+from stgk_cli.lazy import imported
 from stgk_cli.models.base import Fit
 from stgk_cli.report.plots import fields, layers
 from stgk_cli.report.reports import Plot
@@ -26,8 +26,8 @@ def model_plots(job: Job, fit: Fit) -> list[Plot]:
 def _layers_plot(job: Job, panel: Panel, fit: Fit) -> Plot:
     model = job.model.build()
     model.condition(panel, fit)
-    learned = resolve("models.gp.layers:explain")(model.core, job.horizon)
-    transform = str(fit.choices.get("transform", job.data.settled["dataset"]["transform"]))
+    learned = imported("models.gp.layers:explain")(model.core, job.horizon)
+    transform = str(fit.choices.get("transform", job.data.resolved["dataset"]["transform"]))
     words = layers.in_words(learned, transform, panel.timeline.describe_step())
     return Plot(
         "layers", "What was learned", partial(layers.figure, learned, panel), "\n".join(words)
@@ -39,7 +39,7 @@ def _field_plots(job: Job, panel: Panel, fit: Fit) -> list[Plot]:
     whole = job.model.build()
     whole.assume(panel, fit)
     model: Any = whole.core
-    field, places = resolve("models.gp.field:Field")(model, whole.back), graph.places[:, :2]
+    field, places = imported("models.gp.field:Field")(model, whole.back), graph.places[:, :2]
     times = {title: step - model.clock_zero for title, step in job.surfaces.items()}
     origin = np.asarray(graph.coordinates)[:, :2].mean(axis=0)
     plots = [

@@ -29,7 +29,7 @@ def _safe(text: str) -> str:
 
 
 def job_folder(sweep: Path, job: Job, keys: Sequence[str]) -> Path:
-    """Equal settled configs share a folder, however they were spelled."""
+    """Equal resolved configs share a folder, however they were spelled."""
     code = digest(job.settings)
     readable = _safe(f"{run_name(job, keys)} {job.data.name}")
     return next(sweep.glob(f"*-{code}"), sweep / f"{readable}-{code}")

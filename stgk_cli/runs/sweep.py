@@ -15,7 +15,7 @@ from stgk_cli.config.schema import RULES
 from stgk_cli.errors import StgkError, describe_error
 from stgk_cli.evaluation.comparison import Comparison, compare, group_by_cells
 from stgk_cli.evaluation.metrics import main_loss
-from stgk_cli.jobs.settle import require_used, settle
+from stgk_cli.jobs.resolving import require_used, resolve_job
 from stgk_cli.report import terminal
 from stgk_cli.runs.naming import job_folder, new_folder
 from stgk_cli.runs.run import describe_job, run_job
@@ -43,7 +43,7 @@ def task(config: DictConfig) -> float:
     sweep = SweepFolder(Path(HydraConfig.get().sweep.dir))
     state, path = sweep.about(), None
     try:
-        job = settle(replace(composing.as_call(config), rules=state["rules"]))
+        job = resolve_job(replace(composing.as_call(config), rules=state["rules"]))
         path = Path(HydraConfig.get().runtime.output_dir)
         if path == sweep.path:  # no hydra.sweep.subdir
             path = job_folder(sweep.path, job, state["name_keys"])
@@ -72,7 +72,7 @@ def run_sweep(
     planned: dict[str, str] = {}  # each job's folder and data set
     for combination in composing.jobs_to_check(base, choices):
         call = composing.as_call(composing.compose(combination, catalog))
-        job = settle(replace(call, rules=rules))
+        job = resolve_job(replace(call, rules=rules))
         configs.append(job.config)
         path = job_folder(Path(chosen or "unmade"), job, name_keys)
         RunFolder(path).require_room_for(describe_job(job, name_keys, None))

@@ -28,7 +28,7 @@ class Problem:
     nodes: int
     times: int
     observed: int
-    gaps: int  # missing cells at times that have some value
+    missing_cells: int  # missing cells at times that have some value
     modal: bool
     states: int | None
     eigenpairs: int | None = None  # if only some are kept
@@ -38,7 +38,7 @@ class Problem:
     inducing: int = 500
     stationary: bool = False  # and on even steps
     centred: bool = False  # its mean is zero
-    blanks: int = 0  # cells at empty times between others
+    cells_at_empty_times: int = 0  # cells at empty times between others
     steps: int = 0  # the most that a window spans, if the windows' lengths differ
     fits: int = 1
     counts: str = ""  # their likelihood, if they are over time
@@ -46,7 +46,7 @@ class Problem:
 
     @property
     def holes(self) -> int:
-        return self.gaps + self.blanks
+        return self.missing_cells + self.cells_at_empty_times
 
     @property
     def by_vectors(self) -> bool:
@@ -79,7 +79,7 @@ def _dense(problem: Problem) -> Cost | str:
 def _modal(problem: Problem) -> Cost | str:
     if not problem.modal:
         return "the model does not split into independent modes"
-    modes, times, gaps = problem.modes, problem.times, problem.gaps
+    modes, times, gaps = problem.modes, problem.times, problem.missing_cells
     seconds = 1e-3 + modes * times**2 * (2e-8 + 1.5e-10 * times * (2 if gaps else 1))
     seconds += 1e-8 * modes * gaps**2 + 1e-10 * (gaps**3 + (modes**3 if gaps else 0))
     for_gaps = 4 * modes * gaps**2 + 5 * gaps**2 + 4 * modes**2 if gaps else 0
@@ -87,7 +87,7 @@ def _modal(problem: Problem) -> Cost | str:
 
 
 def _by_vectors(problem: Problem) -> Cost:
-    times, holes = problem.times + problem.blanks // problem.nodes, problem.holes
+    times, holes = problem.times + problem.cells_at_empty_times // problem.nodes, problem.holes
     cells, states = problem.nodes * times, problem.states or 1
     seconds = 1e-3 + 2e-6 * times + cells * (2e-7 + 6e-9 * states)
     if holes:
@@ -116,7 +116,7 @@ def _riccati(problem: Problem) -> Cost | str:
         return _modal(problem)
     if problem.states is None:
         return "the kernel has no state-space form"
-    if problem.gaps:
+    if problem.missing_cells:
         return "some cells are missing or hidden, and it takes no gaps but whole times"
     cells, states = problem.modes * problem.times, problem.states
     seconds = 8e-6 * problem.times * states + 3.4e-8 * cells * states**2
@@ -136,8 +136,8 @@ def _coupled(problem: Problem) -> Cost | str:
 
 def _gap_free(problem: Problem) -> tuple[str, Cost]:
     if problem.by_vectors:
-        return "stationary", _by_vectors(replace(problem, gaps=0, blanks=0))
-    complete = replace(problem, gaps=0, stationary=False)
+        return "stationary", _by_vectors(replace(problem, missing_cells=0, cells_at_empty_times=0))
+    complete = replace(problem, missing_cells=0, stationary=False)
     costs = {"kalman": _kalman(complete), "modal": _modal(complete)}
     usable = [(name, cost) for name, cost in costs.items() if isinstance(cost, Cost)]
     return min(usable, key=lambda option: option[1].seconds)
@@ -146,12 +146,12 @@ def _gap_free(problem: Problem) -> tuple[str, Cost]:
 def _iterative(problem: Problem) -> Cost | str:
     if not problem.modal:
         return _modal(problem)
-    if not (problem.holes if problem.by_vectors else problem.gaps):
+    if not (problem.holes if problem.by_vectors else problem.missing_cells):
         return "there are no gaps to fill"
     inner = _gap_free(problem)[1]
     if _few_holes(problem):
         return Cost(3 * inner.seconds, _by_vectors(problem).bytes)
-    return Cost(20 * inner.seconds, 2 * inner.bytes + 8 * 100 * problem.gaps)
+    return Cost(20 * inner.seconds, 2 * inner.bytes + 8 * 100 * problem.missing_cells)
 
 
 def _few_holes(problem: Problem) -> bool:
@@ -213,23 +213,25 @@ class SolverSpec:
 
 SOLVERS = {
     "kalman": SolverSpec(
-        "solvers.kalman:KalmanSolver",
+        "solvers.kalman.riccati:KalmanSolver",
         _kalman,
         options=lambda problem, seed: {"capacity": problem.steps},
-        variant=lambda problem: _takes_vectors(problem) and "solvers.stationary:StationarySolver",
+        variant=lambda problem: (
+            _takes_vectors(problem) and "solvers.stationary.solver:StationarySolver"
+        ),
     ),
-    "modal": SolverSpec("solvers.modal:ModalSolver", _modal),
-    "coupled": SolverSpec("solvers.coupled:CoupledSolver", _coupled),
-    "dense": SolverSpec("solvers.dense:DenseSolver", _dense),
+    "modal": SolverSpec("solvers.cholesky.modal:ModalSolver", _modal),
+    "coupled": SolverSpec("solvers.kalman.coupled:CoupledSolver", _coupled),
+    "dense": SolverSpec("solvers.cholesky.dense:DenseSolver", _dense),
     "iterative": SolverSpec(
-        "solvers.iterative:IterativeSolver",
+        "solvers.completion.iterative:IterativeSolver",
         _iterative,
         _by_draws,
         _iterative_options,
-        variant=lambda problem: _few_holes(problem) and "solvers.completed:CompletedSolver",
+        variant=lambda problem: _few_holes(problem) and "solvers.completion.direct:CompletedSolver",
     ),
     "sparse": SolverSpec(
-        "solvers.sparse:SparseSolver",
+        "solvers.cholesky.sparse:SparseSolver",
         _sparse,
         lambda problem: (
             "σ is scaled by probe vectors, and the intervals come from draws (solver=sparse)."

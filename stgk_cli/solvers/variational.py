@@ -175,14 +175,14 @@ class Trainer:
     def _step(self, rows: Tensor, y: Tensor, weight: Tensor, pace: Tensor) -> Tensor:
         """Natural gradients move q where the likelihood is log-concave; Adam moves the rest."""
         q, kernel = (self.model.q_mu, self.model.q_sqrt), self.kernel
-        of_q = [parameter.unconstrained_variable for parameter in q]
+        q_variables = [parameter.unconstrained_variable for parameter in q]
         others = [kernel.offsets, *self.levels.trainable_variables]
         with tf.GradientTape() as tape:
             loss = self._loss(rows, y, weight)
-        slopes_q, slopes = tape.gradient(loss, [of_q, others], unconnected_gradients="zero")
+        slopes_q, slopes = tape.gradient(loss, [q_variables, others], unconnected_gradients="zero")
         pairs = list(zip(slopes, others, strict=True))
         if self.many:
-            pairs += zip(slopes_q, of_q, strict=True)
+            pairs += zip(slopes_q, q_variables, strict=True)
         else:
             self.natural._natgrad_apply_gradients(pace * slopes_q[0], pace * slopes_q[1], *q)
         self.adam.apply_gradients(pairs)

@@ -58,7 +58,7 @@ class RunFolder(Folder):
 
     @contextmanager
     def claimed(self, about: dict[str, Any], config: dict[str, Any]) -> Iterator[None]:
-        # Two jobs of one sweep may settle to the same config; the second then finds it done.
+        # Two jobs of one sweep may resolve to the same config; the second then finds it done.
         with self.locked(wait=about["parent"] is not None):
             self.require_room_for(about)
             before = None if self.exists() else set(self.path.iterdir())

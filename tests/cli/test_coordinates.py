@@ -11,7 +11,7 @@ from stgk_cli.config import composing
 from stgk_cli.data.builders import nearest_neighbours
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.datasets import stations
-from stgk_cli.jobs.settle import settle
+from stgk_cli.jobs.resolving import resolve_job
 from stgk_cli.models.gp.field import Field
 from stgk_cli.report.diagnostics import diagnose
 from tests.files import EXAMPLES
@@ -89,7 +89,7 @@ def test_surfaces_are_drawn_and_pass_through_the_predictions(run):
     assert {"surface", "correlation"} < {path.stem for path in (result.path / "plots").iterdir()}
     assert "1 to 22" in run(*options, "plot_times=[23]", command="forecast", status=2).err
 
-    job = settle(composing.as_call(composing.compose(options)), "forecast")
+    job = resolve_job(composing.as_call(composing.compose(options)), "forecast")
     model = job.model.build()
     model.fit(job.data.panel)
     expected = model.predict(Cells(np.arange(15), np.full(15, 21.0))).mean

@@ -34,10 +34,10 @@ def test_a_tilde_does_not_set_a_key(stgk):
 
 
 def test_optuna_checks_a_few_jobs_and_then_searches(stgk, monkeypatch):
-    settled, settle = [], sweep.settle
-    monkeypatch.setattr(sweep, "settle", lambda call: settled.append(1) or settle(call))
+    resolved, resolve_job = [], sweep.resolve_job
+    monkeypatch.setattr(sweep, "resolve_job", lambda call: resolved.append(1) or resolve_job(call))
     search = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=4", "hydra.sweeper.n_jobs=1"]
     space = ["kernel.kappa=tag(log,interval(0.1,10))", "kernel.nu=range(1,9)"]
     stgk("run", "-m", *FEW, "kernel=shek", *search, *space, "hydra.sweep.dir=here")
     assert len(list(Path("here").glob("*/metrics.json"))) == 4
-    assert len(settled) == 3 + 4
+    assert len(resolved) == 3 + 4

@@ -11,8 +11,8 @@ from scipy.linalg import expm
 from stgk_cli.kernels.heat import SHEK
 from stgk_cli.kernels.processes import Decay, Oscillator
 from stgk_cli.kernels.wave import SWEK
-from stgk_cli.solvers.coupled import CoupledSolver
-from stgk_cli.solvers.dense import DenseSolver
+from stgk_cli.solvers.cholesky.dense import DenseSolver
+from stgk_cli.solvers.kalman.coupled import CoupledSolver
 from tests import oracle
 from tests.helpers import (
     KERNELS,

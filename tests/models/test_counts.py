@@ -77,7 +77,7 @@ def test_probabilities_and_smoothed_means_agree_with_importance_sampling():
         ours = np.exp(step.sweeps[0][0].log_mass + log_constant(y[step.t, step.seen], 4.0))
         sampled = np.average(masses[:, step.t, step.seen], 0, weights[:, step.t - 1])
         np.testing.assert_allclose(ours, sampled, rtol=0.02)
-    noise, values = smoothing.settled_sites(chain, y, 4.0)
+    noise, values = smoothing.converged_sites(chain, y, 4.0)
     mean, variance, *_ = smoothing.smooth(chain, noise, values[..., None])
     rates = np.average(np.exp(f), 0, weights[:, -1])
     np.testing.assert_allclose(np.exp(mean[..., 0] + variance / 2), rates, rtol=0.02)

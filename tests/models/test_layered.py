@@ -15,7 +15,7 @@ from scipy import stats
 import stgk_cli
 from stgk_cli.config import composing
 from stgk_cli.data.panel import Cells
-from stgk_cli.jobs.settle import settle
+from stgk_cli.jobs.resolving import resolve_job
 from stgk_cli.models.predictives.continuous import Student
 from stgk_cli.models.wrappers.calibrated import fit_student
 from tests.files import EXAMPLES
@@ -86,7 +86,9 @@ SHAPES = {
 def test_no_quantile_is_absurd(shape, seed, horizon):
     values = SHAPES[shape](np.random.default_rng(seed))
     Path("data.csv").write_text(pd.DataFrame(values, WEEKS[: len(values)], list("abc")).to_csv())
-    job = settle(composing.as_call(composing.compose([*FILE, f"horizon={horizon}"])), "forecast")
+    job = resolve_job(
+        composing.as_call(composing.compose([*FILE, f"horizon={horizon}"])), "forecast"
+    )
     model, panel = job.model.build(), job.data.panel
     model.fit(panel)
     ahead = Cells(np.arange(3), np.full(3, panel.steps[-1] + horizon))
@@ -128,7 +130,7 @@ def test_gaps_reuse_and_samples(run):
 )
 def test_released_calls_keep_their_kernel(typed, kernel):
     arguments = ["dataset=file", f"dataset.path={EXAMPLES}/cases.csv", typed]
-    assert settle(composing.as_call(composing.compose(arguments))).model.label == kernel
+    assert resolve_job(composing.as_call(composing.compose(arguments))).model.label == kernel
 
 
 def test_a_folder_of_the_first_release_resumes_with_its_kernel(stgk):

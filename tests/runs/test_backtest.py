@@ -7,7 +7,7 @@ import yaml
 
 import stgk_cli
 from stgk_cli.config import composing
-from stgk_cli.jobs.settle import settle
+from stgk_cli.jobs.resolving import resolve_job
 from stgk_cli.runs.backtest import run_windows
 from tests.helpers import FEW
 
@@ -15,7 +15,7 @@ from tests.helpers import FEW
 @pytest.mark.parametrize("backtest", ["extrapolation", "interpolation", "nodes"])
 @pytest.mark.parametrize("window", [0, 2])
 def test_a_windows_test_values_never_reach_its_predictions(backtest, window):
-    job = settle(composing.as_call(composing.compose([*FEW, f"backtest={backtest}"])))
+    job = resolve_job(composing.as_call(composing.compose([*FEW, f"backtest={backtest}"])))
     panel = job.data.panel
     cells = job.backtest.split(panel, window, 0).cells
     values = panel.values.copy()

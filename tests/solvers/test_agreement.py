@@ -5,10 +5,10 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from stgk_cli.solvers.coupled import CoupledSolver
-from stgk_cli.solvers.dense import DenseSolver
-from stgk_cli.solvers.kalman import KalmanSolver
-from stgk_cli.solvers.modal import ModalSolver
+from stgk_cli.solvers.cholesky.dense import DenseSolver
+from stgk_cli.solvers.cholesky.modal import ModalSolver
+from stgk_cli.solvers.kalman.coupled import CoupledSolver
+from stgk_cli.solvers.kalman.riccati import KalmanSolver
 from tests.helpers import (
     AWKWARD,
     NODES,

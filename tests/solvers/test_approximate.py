@@ -7,10 +7,10 @@ from scipy import sparse
 from stgk_cli.data import spectrum
 from stgk_cli.data.builders import nearest_neighbours
 from stgk_cli.data.panel import Panel
-from stgk_cli.solvers.dense import DenseSolver
-from stgk_cli.solvers.iterative import IterativeSolver
-from stgk_cli.solvers.kalman import KalmanSolver
-from stgk_cli.solvers.modal import ModalSolver
+from stgk_cli.solvers.cholesky.dense import DenseSolver
+from stgk_cli.solvers.cholesky.modal import ModalSolver
+from stgk_cli.solvers.completion.iterative import IterativeSolver
+from stgk_cli.solvers.kalman.riccati import KalmanSolver
 from stgk_cli.solvers.sampling import SAMPLERS
 from tests import oracle
 from tests.helpers import NODES, build, graph_of, grid_rows, make_solver, random_weights, solve

@@ -6,8 +6,8 @@ from stgk_cli.errors import InputError
 from stgk_cli.solvers import choice
 from stgk_cli.solvers.choice import Problem, choose_solver
 
-CHICKENPOX = Problem(nodes=20, times=103, observed=2060, gaps=0, modal=True, states=1)
-HUGE = Problem(nodes=1000, times=10_000, observed=10**7, gaps=0, modal=True, states=1)
+CHICKENPOX = Problem(nodes=20, times=103, observed=2060, missing_cells=0, modal=True, states=1)
+HUGE = Problem(nodes=1000, times=10_000, observed=10**7, missing_cells=0, modal=True, states=1)
 
 
 @pytest.mark.parametrize(
@@ -16,11 +16,11 @@ HUGE = Problem(nodes=1000, times=10_000, observed=10**7, gaps=0, modal=True, sta
         (CHICKENPOX, "kalman"),
         (HUGE, "kalman"),
         (replace(HUGE, times=10**5, observed=10**8, stationary=True), "kalman"),
-        (replace(HUGE, gaps=10**6), "iterative"),
+        (replace(HUGE, missing_cells=10**6), "iterative"),
         (replace(CHICKENPOX, modal=False), "coupled"),
-        (replace(CHICKENPOX, times=1000, gaps=5000, observed=15_000), "coupled"),
+        (replace(CHICKENPOX, times=1000, missing_cells=5000, observed=15_000), "coupled"),
         (replace(CHICKENPOX, states=None), "modal"),
-        (replace(CHICKENPOX, gaps=206, observed=1854), "modal"),
+        (replace(CHICKENPOX, missing_cells=206, observed=1854), "modal"),
         (replace(CHICKENPOX, modal=False, states=None), "dense"),
     ],
 )

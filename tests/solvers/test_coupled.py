@@ -9,8 +9,8 @@ from scipy.linalg import expm
 from stgk_cli.errors import InputError
 from stgk_cli.kernels.coupled import CoupledSHEK
 from stgk_cli.kernels.directed import MOST_GROWTH, fastest_wave
-from stgk_cli.solvers.coupled import CoupledSolver
-from stgk_cli.solvers.dense import DenseSolver
+from stgk_cli.solvers.cholesky.dense import DenseSolver
+from stgk_cli.solvers.kalman.coupled import CoupledSolver
 from tests import oracle
 from tests.helpers import FEW, NODES, build, graph_of, grid_rows, make_solver, random_weights, solve
 

@@ -9,13 +9,13 @@ PLACEMENT = """
 import numpy as np, tensorflow as tf
 cpu = tf.config.list_physical_devices("CPU")[0]
 tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfiguration()] * 2)
-from stgk_cli.lazy import resolve
+from stgk_cli.lazy import imported
 from stgk_cli.solvers.choice import SOLVERS
 from tests.helpers import build, graph_of, random_weights
 with tf.device("/CPU:1"):
     kernel, p = build({"name": "shek"}, graph_of(random_weights(0)))
     for name in ("kalman", "modal", "coupled", "dense"):
-        solver = resolve(SOLVERS[name].target)(kernel, np.arange(1.0, 5), np.ones((4, 6)), "node")
+        solver = imported(SOLVERS[name].target)(kernel, np.arange(1.0, 5), np.ones((4, 6)), "node")
         tensors = [*solver._run_loss(p | {"noise": np.array(0.1)}), *solver.data.values()]
         print(*{tensor.device[-5:] for tensor in tensors})
 """

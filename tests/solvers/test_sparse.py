@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stgk_cli.solvers import sparse
-from stgk_cli.solvers.dense import DenseSolver
+from stgk_cli.solvers.cholesky import sparse
+from stgk_cli.solvers.cholesky.dense import DenseSolver
 from tests.helpers import (
     NODES,
     build,

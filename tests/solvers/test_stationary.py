@@ -5,10 +5,10 @@ import pytest
 from hypothesis import example, given, settings
 
 from stgk_cli.models.gp.errors import past_errors
-from stgk_cli.solvers.completed import CompletedSolver
-from stgk_cli.solvers.dense import DenseSolver
-from stgk_cli.solvers.kalman import KalmanSolver
-from stgk_cli.solvers.stationary import StationarySolver
+from stgk_cli.solvers.cholesky.dense import DenseSolver
+from stgk_cli.solvers.completion.direct import CompletedSolver
+from stgk_cli.solvers.kalman.riccati import KalmanSolver
+from stgk_cli.solvers.stationary.solver import StationarySolver
 from tests import oracle
 from tests.helpers import (
     AWKWARD,

@@ -1,1 +1,1 @@
-"""Settling what only a Gaussian process has."""
+"""Resolving what only a Gaussian process has."""

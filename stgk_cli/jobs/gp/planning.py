@@ -13,7 +13,7 @@ from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError, require_choice
 from stgk_cli.jobs.gp import variants
 from stgk_cli.jobs.gp.declaring import describe
-from stgk_cli.lazy import resolve
+from stgk_cli.lazy import imported
 from stgk_cli.models.gp.parameters import Scales
 from stgk_cli.models.gp.plan import KernelPlan, KernelSpec
 from stgk_cli.plugins.code import Code
@@ -73,14 +73,14 @@ def _plan_one(config: dict[str, Any], setting: Setting) -> KernelPlan:
 
     # An option that the kernel's name fixes is not the user's to set.
     chosen = [key for key, value in spec.options.items() if config.get(key) == value]
-    settled = {key: config[key] for key in ("name", *chosen, "sigma") if key in config}
+    resolved = {key: config[key] for key in ("name", *chosen, "sigma") if key in config}
     if "sigma" not in option.parameters:
-        settled.pop("sigma", None)
-    settled |= {name: config.get(name) for name in spec.parameters} | {"learn": list(learn)}
-    settled |= option.provenance
+        resolved.pop("sigma", None)
+    resolved |= {name: config.get(name) for name in spec.parameters} | {"learn": list(learn)}
+    resolved |= option.provenance
     options = dict(spec.options)
     if origin:
-        settled["origin"] = origin
+        resolved["origin"] = origin
         if "stationary" in spec.origins:
             options["stationary"] = origin == "stationary"
 
@@ -92,7 +92,7 @@ def _plan_one(config: dict[str, Any], setting: Setting) -> KernelPlan:
         values = {name: given.get(name, 1.0) for name in spec.parameters}
         return code.loaded(graph, **options, **values)
 
-    return KernelPlan(spec, given, learn, origin, settled, build)
+    return KernelPlan(spec, given, learn, origin, resolved, build)
 
 
 def _layers(config: Mapping[str, Any], known: list[str], setting: Setting) -> list[str]:
@@ -117,7 +117,7 @@ def _plain_starts(spec: KernelSpec, given: Mapping[str, Any], graph: Graph) -> d
 
 def _build_users(option: Option, graph: Graph, options: Any, values: dict[str, Any]) -> Any:
     load_tensorflow()
-    return resolve("plugins.kernel:build_kernel")(option.code, graph, options, values)
+    return imported("plugins.kernel:build_kernel")(option.code, graph, options, values)
 
 
 def _inspect(
@@ -128,7 +128,7 @@ def _inspect(
     values = _plain_starts(spec, _given(config, spec), graph)
     load_tensorflow()
     build = partial(_build_users, option, graph, spec.options)
-    return resolve("plugins.checks:check_kernel")(option.code, build, values, setting.static)
+    return imported("plugins.checks:check_kernel")(option.code, build, values, setting.static)
 
 
 def _plan_sum(config: dict[str, Any], setting: Setting) -> KernelPlan:
@@ -164,11 +164,13 @@ def _plan_sum(config: dict[str, Any], setting: Setting) -> KernelPlan:
     own = [{k: x for k, x in plan.config.items() if k != "origin"} for plan in plans.values()]
 
     def build() -> Any:
-        return resolve("kernels.composite:ModalSum")({k: plan.build() for k, plan in plans.items()})
+        return imported("kernels.composite:ModalSum")(
+            {k: plan.build() for k, plan in plans.items()}
+        )
 
     learn = tuple(prefixed(lambda plan: dict.fromkeys(plan.learn)))
-    settled = {"name": "sum", "terms": own} | ({"origin": origin} if origin else {})
-    return KernelPlan(spec, prefixed(lambda plan: plan.given), learn, origin, settled, build)
+    resolved = {"name": "sum", "terms": own} | ({"origin": origin} if origin else {})
+    return KernelPlan(spec, prefixed(lambda plan: plan.given), learn, origin, resolved, build)
 
 
 def _truncated(plan: KernelPlan, config: Mapping[str, Any], setting: Setting) -> KernelPlan:
@@ -183,12 +185,12 @@ def _truncated(plan: KernelPlan, config: Mapping[str, Any], setting: Setting) ->
     given = plan.given | _given(config, replace(spec, parameters=rest))
     asked = rest if config.get("learn") is None else config["learn"]
     learn = (*plan.learn, *(name for name in rest if name in asked))
-    settled = plan.config | {name: given.get(name) for name in rest} | {"learn": list(learn)}
+    resolved = plan.config | {name: given.get(name) for name in rest} | {"learn": list(learn)}
 
     def build() -> Any:
-        return resolve("kernels.composite:Truncated")(plan.build(), **dict.fromkeys(rest, 1.0))
+        return imported("kernels.composite:Truncated")(plan.build(), **dict.fromkeys(rest, 1.0))
 
-    return KernelPlan(spec, given, learn, plan.origin, settled, build)
+    return KernelPlan(spec, given, learn, plan.origin, resolved, build)
 
 
 def check_needs(name: str, spec: KernelSpec, setting: Setting) -> None:

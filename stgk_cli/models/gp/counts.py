@@ -144,7 +144,7 @@ class CountGP(GaussianProcess):
     def _smoothed(self, steps: np.ndarray) -> np.ndarray:
         solver = self._on(steps)
         chain = solver.chain(self.values)
-        noise, values = smoothing.settled_sites(chain, solver.y, size_of(self.values))
+        noise, values = smoothing.converged_sites(chain, solver.y, size_of(self.values))
         mean, variance, *_ = smoothing.smooth(chain, noise, values[..., None])
         return np.array([chain.offsets + mean[..., 0], variance])
 

@@ -12,7 +12,7 @@ from scipy.linalg import solve_triangular
 
 from stgk_cli.kernels.base import ModalKernel, as_tensors
 from stgk_cli.solvers.base import Values
-from stgk_cli.solvers.stationary import StationarySolver
+from stgk_cli.solvers.stationary.solver import StationarySolver
 
 # Without Chandrasekhar's recursion only the latest steps are used, as if the data began there.
 MOST_STEPS, MOST_ENTRIES, MOST_CELLS = 300, 30_000_000, 2_000

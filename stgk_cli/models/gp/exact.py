@@ -8,7 +8,7 @@ import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import FitError, InputError, abridge
-from stgk_cli.lazy import resolve
+from stgk_cli.lazy import imported
 from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.gp.errors import past_errors
 from stgk_cli.models.gp.plan import KernelPlan
@@ -92,7 +92,7 @@ class GaussianProcess(Model):
         return search
 
     def _solver(self, values: np.ndarray | None = None) -> Any:
-        kind = resolve(self.solver_class or SOLVERS[self.solver_name].target)
+        kind = imported(self.solver_class or SOLVERS[self.solver_name].target)
         mean = "zero" if self.mean == "centred" else self.mean
         values = self.centred if values is None else values
         return kind(self.kernel, self.times, values, mean, **self.solver_options)
@@ -113,8 +113,10 @@ class GaussianProcess(Model):
         elif earlier:
             warm = {name: np.array(earlier.parameters[name], float) for name in search.bounds}
         if not search.bounds:
-            height = solver.likelihood(candidates[0])
-            outcome = Outcome(candidates[0], 0.0 if height is None else height, 0, converged=True)
+            log_likelihood = solver.likelihood(candidates[0])
+            outcome = Outcome(
+                candidates[0], 0.0 if log_likelihood is None else log_likelihood, 0, converged=True
+            )
         else:
             if solver.surrogate:
                 solver.refresh(candidates[0])
@@ -128,10 +130,10 @@ class GaussianProcess(Model):
             raise FitError(reason)
         self.values = outcome.values
         parameters = {name: value.tolist() for name, value in self.values.items()}
-        height = (
+        log_likelihood = (
             solver.likelihood(self.values) if prior or solver.surrogate else outcome.log_likelihood
         )
-        return Fit(parameters, height, outcome.iterations, flags)
+        return Fit(parameters, log_likelihood, outcome.iterations, flags)
 
     def condition(self, panel: Panel, fit: Fit) -> Fit:
         saved, self.reused = self.reused, fit.parameters
@@ -173,8 +175,8 @@ class GaussianProcess(Model):
             return []
         for jitter in JITTERS:
             values = outcome.values | {"noise": outcome.values["noise"] + jitter * variance}
-            if np.isfinite(height := self.solver.evaluate(values)[0]):
-                outcome.values, outcome.log_likelihood = values, height
+            if np.isfinite(log_likelihood := self.solver.evaluate(values)[0]):
+                outcome.values, outcome.log_likelihood = values, log_likelihood
                 return [f"jitter of {jitter * variance:.1e} added to the noise"]
         raise FitError(
             "The likelihood is not finite, even with jitter. "
@@ -184,22 +186,22 @@ class GaussianProcess(Model):
     def prior_mean(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The fitted mean [len(times), N], and the variance [N] of levels that no data fixes."""
         mean = self.solver.prior_mean(self.values, times) + self.offset
-        doubt = np.zeros(len(self.seen))
+        level_variance = np.zeros(len(self.seen))
         if self.mean in ("node", "centred") and not self.seen.all():
             levels = mean[0, self.seen]
-            mean[:, ~self.seen], doubt[~self.seen] = levels.mean(), levels.var()
-        return mean, doubt
+            mean[:, ~self.seen], level_variance[~self.seen] = levels.mean(), levels.var()
+        return mean, level_variance
 
     def predict(self, cells: Cells) -> Predictive:
         times = cells.steps - self.clock_zero
         wanted, position = np.unique(times, return_inverse=True)
-        prior, doubt = self.prior_mean(np.concatenate([wanted, self.times]))
+        prior, level_variance = self.prior_mean(np.concatenate([wanted, self.times]))
         residuals = self.centred + self.offset
         residuals -= prior[len(wanted) :]
         prior = prior[: len(wanted)].copy()  # frees the rest, which is as large as the data
         mean, variance = self.solver.condition(self.values, residuals[None], cells.nodes, times)
         # Rounding can take a variance that is nearly zero below it.
-        variance = np.maximum(variance, 0.0) + (self.values["noise"] + doubt)[cells.nodes]
+        variance = np.maximum(variance, 0.0) + (self.values["noise"] + level_variance)[cells.nodes]
         return Gaussian(prior[position, cells.nodes] + mean[0], variance)
 
     def draw(
@@ -219,7 +221,10 @@ class GaussianProcess(Model):
         self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator
     ) -> np.ndarray:
         times, size, known = steps - self.clock_zero, len(self.seen), len(self.times)
-        draws, (prior, doubt) = self.draw_prior(steps, method, count, rng), self.prior_mean(times)
+        draws, (prior, level_variance) = (
+            self.draw_prior(steps, method, count, rng),
+            self.prior_mean(times),
+        )
         noise = np.sqrt(self.values["noise"]) * rng.standard_normal((count, known, size))
         cells = np.tile(np.arange(size), len(times)), times.repeat(size)
         posterior = matheron(
@@ -228,5 +233,5 @@ class GaussianProcess(Model):
             self.centred + self.offset - prior[:known],
             lambda sets: self.solver.mean_at(self.values, sets, *cells).reshape(draws.shape),
         )
-        levels = np.sqrt(doubt) * rng.standard_normal((count, 1, size))
+        levels = np.sqrt(level_variance) * rng.standard_normal((count, 1, size))
         return prior + levels + posterior

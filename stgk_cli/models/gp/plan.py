@@ -36,5 +36,5 @@ class KernelPlan:
     given: dict[str, Any]
     learn: tuple[str, ...]
     origin: str | None
-    config: dict[str, Any]  # settled, with only the keys that this kernel has
+    config: dict[str, Any]  # resolved, with only the keys that this kernel has
     build: Callable[[], Any]  # imports TensorFlow

@@ -41,18 +41,20 @@ class Search:
         """A normal prior on the logarithm of each parameter that is learned."""
 
         def posterior(values: Values) -> tuple[float, Mapping[str, np.ndarray]]:
-            height, gradient = evaluate(values)
+            log_likelihood, gradient = evaluate(values)
             scores = {name: np.log(values[name] / centre[name]) / sd for name in self.bounds}
             slopes = {name: gradient[name] - z / (sd * values[name]) for name, z in scores.items()}
-            return height - sum(np.sum(z**2) for z in scores.values()) / 2, slopes
+            return log_likelihood - sum(np.sum(z**2) for z in scores.values()) / 2, slopes
 
         return posterior
 
     def best_of(self, evaluate: Evaluate, candidates: Sequence[Values], tries: int) -> Outcome:
         """Climb from the `tries` candidates that are likeliest as they stand."""
         if len(candidates) > tries:
-            heights = np.array([evaluate(candidate)[0] for candidate in candidates])
-            candidates = [candidates[i] for i in np.argsort(-heights, kind="stable")[:tries]]
+            log_likelihoods = np.array([evaluate(candidate)[0] for candidate in candidates])
+            candidates = [
+                candidates[i] for i in np.argsort(-log_likelihoods, kind="stable")[:tries]
+            ]
         return reduce(better, (self.climb(evaluate, candidate) for candidate in candidates))
 
     def alternate(
@@ -88,17 +90,17 @@ class Search:
             vector = np.where(positive, np.exp(origin + offset), unit * (origin + offset))
             parts = zip(names, np.split(vector, edges), strict=True)
             values = start | {name: part.reshape(start[name].shape) for name, part in parts}
-            height, gradient = evaluate(values)
+            log_likelihood, gradient = evaluate(values)
             slope = self._flat(gradient, start) * np.where(positive, vector, unit)
-            if not (np.isfinite(height) and np.isfinite(slope).all()):
+            if not (np.isfinite(log_likelihood) and np.isfinite(slope).all()):
                 # A finite wall makes the line search back off; NaN would end it.
                 wall = (
                     self._per_cell(best.log_likelihood) + 10 if best.log_likelihood > -np.inf else 0
                 )
                 return wall, np.zeros_like(offset)
-            if height > best.log_likelihood:
-                best.values, best.log_likelihood = values, height
-            return self._per_cell(height), -slope / self.cells
+            if log_likelihood > best.log_likelihood:
+                best.values, best.log_likelihood = values, log_likelihood
+            return self._per_cell(log_likelihood), -slope / self.cells
 
         result = minimize(
             loss,

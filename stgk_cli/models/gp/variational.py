@@ -147,8 +147,8 @@ class VariationalGP(GaussianProcess):
             shares = model.likelihood.predict_mean_and_var(rows, mean, variance)[0].numpy()
             return Classes(shares / shares.sum(axis=1, keepdims=True), self.classes)
 
-        mean, doubt = self._in_units(mean[:, 0], cells.nodes)
-        variance = self.scale**2 * variance[:, 0] + doubt
+        mean, level_variance = self._in_units(mean[:, 0], cells.nodes)
+        variance = self.scale**2 * variance[:, 0] + level_variance
         if self.likelihood == "poisson":
             return Counts(mean, np.sqrt(variance))
         if self.likelihood == "bernoulli":
@@ -175,9 +175,9 @@ class VariationalGP(GaussianProcess):
     def _in_units(self, latent: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The latent values unscaled, and the variance of levels that no data fixes."""
         offset = self.offset if self.noisy else np.zeros_like(self.offset)
-        doubt = np.zeros_like(offset)
+        level_variance = np.zeros_like(offset)
         if self.mean == "node":
             levels = self.scale * self.trainer.levels.levels.numpy() + offset
             offset = offset + ~self.seen * (levels[self.seen].mean() - levels)
-            doubt = ~self.seen * levels[self.seen].var()
-        return self.scale * latent + offset[nodes], doubt[nodes]
+            level_variance = ~self.seen * levels[self.seen].var()
+        return self.scale * latent + offset[nodes], level_variance[nodes]

@@ -180,10 +180,10 @@ class Rounded(Predictive):
         return self.inner.score(y, uniform) | {"pit": pit}
 
 
-def rescaled(inner: Predictive, centre: Any, scale: Any, doubt: Any = 0.0) -> Predictive:
-    """Of `centre` + `scale`·y, each [C]. `doubt` adds to a variance, where there is one."""
+def rescaled(inner: Predictive, centre: Any, scale: Any, added_variance: Any = 0.0) -> Predictive:
+    """Of `centre` + `scale`·y, each [C]. `added_variance` needs a variance to add to."""
     if isinstance(inner, Gaussian | Student):
-        variance = scale**2 * inner.variance + doubt
+        variance = scale**2 * inner.variance + added_variance
         return replace(inner, mean=centre + scale * inner.mean, variance=variance)
     from_zero = isinstance(inner, Warped) and inner.transform.floor is not None
     return inner.undo(

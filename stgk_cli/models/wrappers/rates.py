@@ -15,7 +15,7 @@ class Rates(Wrapper):
     """Per the nodes' mean exposure, so that the 1 in log(1 + y) still stands for about a case."""
 
     def forward(self, panel: Panel) -> Panel:
-        assert panel.exposure, "settling makes sure of it"
+        assert panel.exposure, "resolving makes sure of it"
         self.exposure, self.unit = panel.exposure, panel.exposure.values[0].mean()
         return replace(panel, values=panel.values / self._shares(panel.steps))
 

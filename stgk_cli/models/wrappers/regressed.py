@@ -28,7 +28,7 @@ class Regressed(Wrapper):
 
     def forward(self, panel: Panel) -> Panel:
         """It sets out from ordinary least squares."""
-        assert panel.covariates, "settling makes sure of them"
+        assert panel.covariates, "resolving makes sure of them"
         self.panel, self.side = once_known(panel), panel.covariates
         self.x, self.observed = self.side.at(panel.steps), self.panel.observed
         self.centre = self.x[self.observed].mean(axis=0)
@@ -91,10 +91,10 @@ class Regressed(Wrapper):
             self.kept + steady,
             np.append(Z_95 * np.sqrt(self.covariance.diagonal()), reach),
         )
-        height = self.inner.condition(self._rest(), fit).log_marginal_likelihood
+        log_likelihood = self.inner.condition(self._rest(), fit).log_marginal_likelihood
         return replace(
             fit,
-            log_marginal_likelihood=height,
+            log_marginal_likelihood=log_likelihood,
             coefficients=intervals([self.side.names[k] for k in kept], self.slopes[kept], reach),
             flags=fit.flags + left_out(self.side.names, kept),
         )
@@ -113,8 +113,8 @@ class Regressed(Wrapper):
         x = self.side.at_cells(cells.nodes, cells.steps) - self.centre
         new = [x[:, k] - self.inner.explain(self.x[..., k], cells) for k in self.kept]
         unlike = np.reshape(new, (len(self.kept), len(cells)))
-        doubt = np.sum(unlike * (self.covariance @ unlike), axis=0)
-        return rescaled(self.inner.predict(cells), x @ self.slopes, 1.0, doubt)
+        added_variance = np.sum(unlike * (self.covariance @ unlike), axis=0)
+        return rescaled(self.inner.predict(cells), x @ self.slopes, 1.0, added_variance)
 
     def draw(
         self, steps: np.ndarray, source: str, method: str, count: int, rng: np.random.Generator

@@ -17,7 +17,7 @@ class Revised(Wrapper):
     """Each is multiplied by what values of its age have lately grown by."""
 
     def forward(self, panel: Panel) -> Panel:
-        assert panel.versions, "settling makes sure of these"
+        assert panel.versions, "resolving makes sure of these"
         now, known = len(panel.versions.dates) - 1, panel.values[panel.observed]
         earlier = [panel.as_of(k) for k in range(max(0, now - VERSIONS), now)]
         whole, values = not (known % 1).any(), panel.values.copy()

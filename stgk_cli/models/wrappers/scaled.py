@@ -26,7 +26,7 @@ class NodeScaled(Wrapper):
         self.centre[seen] = np.nanmean(panel.values[:, seen], axis=0)
         variance[seen] = np.nanvar(panel.values[:, seen], axis=0)
         usual, levels = variance[seen].mean(), self.centre[seen]
-        self.centre[~seen], self.doubt = levels.mean(), ~seen * levels.var()
+        self.centre[~seen], self.level_variance = levels.mean(), ~seen * levels.var()
         variance += np.maximum(1 - counts / FEW, 0) * np.maximum(usual - variance, 0)
         self.scale = np.sqrt(variance + BORROWED * usual) if usual else np.ones(len(counts))
         values = (panel.values - self.centre) / self.scale
@@ -44,7 +44,7 @@ class NodeScaled(Wrapper):
         return replace(fit, log_marginal_likelihood=fit.log_marginal_likelihood + jacobian)
 
     def predict(self, cells: Cells) -> Predictive:
-        terms = (x[cells.nodes] for x in (self.centre, self.scale, self.doubt))
+        terms = (x[cells.nodes] for x in (self.centre, self.scale, self.level_variance))
         return rescaled(self.inner.predict(cells), *terms)
 
     def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:

@@ -69,15 +69,19 @@ class AutoTransformed(Transformed):
         if self._keeps(panel, earlier) and (self.saved or self.choices["age"] + 1 < CHOSEN_EVERY):
             self.choices["age"] += 1
             return super().fit(panel, earlier)
-        fits, heights, waiting = {}, {}, [_guess(panel)]
+        fits, log_likelihoods, waiting = {}, {}, [_guess(panel)]
         # The likelihood rises to one top along the ladder, so climb until both sides are lower.
         while waiting:
             self._use(name := waiting[0])
             fits[name] = super().fit(panel)
-            if (height := fits[name].log_marginal_likelihood) is None or not _has_choice(panel):
+            if (log_likelihood := fits[name].log_marginal_likelihood) is None or not _has_choice(
+                panel
+            ):
                 return fits[name]
-            heights[name] = height + log_jacobian(panel.values[panel.observed], self.transform)
-            top = LADDER.index(best := max(heights, key=heights.__getitem__))
+            log_likelihoods[name] = log_likelihood + log_jacobian(
+                panel.values[panel.observed], self.transform
+            )
+            top = LADDER.index(best := max(log_likelihoods, key=log_likelihoods.__getitem__))
             waiting = [x for x in LADDER[max(top - 1, 0) : top + 2] if x not in fits]
         if best != name:
             self.condition(panel, fits[best])
@@ -104,7 +108,7 @@ def _guess(panel: Panel) -> str:
     """By a random walk for each node. It decides for a model that has no likelihood."""
     if not _has_choice(panel):
         return "none"
-    heights = {}
+    log_likelihoods = {}
     for name in LADDER:
         values = TRANSFORMS[name].forward(panel.values)
         steps = np.diff(values, axis=0) if len(values) > 2 else values - np.nanmean(values)
@@ -112,5 +116,5 @@ def _guess(panel: Panel) -> str:
         counts, squares = seen.sum(axis=0), np.nansum(steps**2, axis=0)
         variances = (squares + 0.05 * squares.mean()) / np.maximum(counts, 1) + 1e-300
         jacobian = log_jacobian(panel.values[-len(steps) :][seen], TRANSFORMS[name])
-        heights[name] = jacobian - counts @ np.log(variances) / 2
-    return max(heights, key=heights.__getitem__)
+        log_likelihoods[name] = jacobian - counts @ np.log(variances) / 2
+    return max(log_likelihoods, key=log_likelihoods.__getitem__)

@@ -1,4 +1,7 @@
-"""The pass forward through the counts, and back for the slopes of their log probabilities."""
+"""The pass forward through the counts, and back for the gradient of their log probabilities.
+
+`d_x` is the gradient in x.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -48,52 +51,52 @@ def forward(
 
 
 def _through_sweeps(
-    step: Step, of_value: np.ndarray, of_prior: np.ndarray, weight: float
+    step: Step, d_value: np.ndarray, d_prior: np.ndarray, weight: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """From the last weighing's slopes to those in f's prior mean and covariance, and the size."""
-    of_mean, of_noise, of_size = -of_value, of_prior.diagonal().copy(), 0.0
+    d_mean, d_noise, d_size = -d_value, d_prior.diagonal().copy(), 0.0
     for (site, _), (_, weighing) in zip(step.sweeps[:0:-1], step.sweeps[-2::-1], strict=True):
-        by_mean, by_variance, by_size = site.pull_back(0.0, of_value, of_noise)
+        by_mean, by_variance, by_size = site.pull_back(0.0, d_value, d_noise)
         inverse, diagonal = weighing.whitener.T @ weighing.whitener, weighing.diagonal
-        of_misses = -inverse @ (by_mean / diagonal)
+        d_misses = -inverse @ (by_mean / diagonal)
         own = (inverse * ((by_variance - by_mean * weighing.solved) / diagonal**2)) @ inverse
-        own -= np.outer(of_misses, weighing.solved)
-        of_value, of_noise = by_mean + of_misses, own.diagonal() - by_variance
-        of_mean, of_prior, of_size = of_mean - of_misses, of_prior + own, of_size + by_size
-    by_mean, by_variance, by_size = step.sweeps[0][0].pull_back(weight, of_value, of_noise)
-    return of_mean + by_mean, (of_prior + of_prior.T) / 2 + np.diag(by_variance), of_size + by_size
+        own -= np.outer(d_misses, weighing.solved)
+        d_value, d_noise = by_mean + d_misses, own.diagonal() - by_variance
+        d_mean, d_prior, d_size = d_mean - d_misses, d_prior + own, d_size + by_size
+    by_mean, by_variance, by_size = step.sweeps[0][0].pull_back(weight, d_value, d_noise)
+    return d_mean + by_mean, (d_prior + d_prior.T) / 2 + np.diag(by_variance), d_size + by_size
 
 
 def backward(
     chain: Chain, steps: Sequence[Step], weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The slopes in `moves`, `shocks` and the size of the log masses, summed with `weights` [T]."""
-    of_moves, of_shocks, of_size = np.zeros_like(chain.moves), np.zeros_like(chain.shocks), 0.0
-    (of_mean, of_covariance), nodes = chain.rest(), len(chain.observation)
+    d_moves, d_shocks, d_size = np.zeros_like(chain.moves), np.zeros_like(chain.shocks), 0.0
+    (d_mean, d_covariance), nodes = chain.rest(), len(chain.observation)
     patterns = [np.nonzero(move) for move in chain.moves]
     for step in reversed(steps):
         t, entry = step.t, chain.step_index[step.t]
         if step.sweeps:
             weighing, seen = step.sweeps[-1][1], step.seen
             gain = weighing.whitener.T @ step.whitened_cross
-            of_misses, pulled = gain @ of_mean, gain @ of_covariance
-            of_prior = pulled @ gain.T - np.outer(of_misses, weighing.solved)
-            own_mean, own_prior, own_size = _through_sweeps(step, of_misses, of_prior, weights[t])
+            d_misses, pulled = gain @ d_mean, gain @ d_covariance
+            d_prior = pulled @ gain.T - np.outer(d_misses, weighing.solved)
+            own_mean, own_prior, own_size = _through_sweeps(step, d_misses, d_prior, weights[t])
             by_mean, by_prior = np.zeros(nodes), np.zeros((nodes, nodes))
             by_mean[seen], by_prior[np.ix_(seen, seen)] = own_mean, own_prior
             half_cross = np.ascontiguousarray(chain.see_back(t, by_prior / 2).T)
-            half_cross[seen] += np.outer(weighing.solved / 2, of_mean) - pulled
+            half_cross[seen] += np.outer(weighing.solved / 2, d_mean) - pulled
             lost = chain.see_back(t, half_cross)
-            of_covariance += lost
-            of_covariance += lost.T
-            of_mean, of_size = of_mean + chain.see_back(t, by_mean), of_size + own_size
-        of_shocks[entry] += of_covariance
+            d_covariance += lost
+            d_covariance += lost.T
+            d_mean, d_size = d_mean + chain.see_back(t, by_mean), d_size + own_size
+        d_shocks[entry] += d_covariance
         rows, columns = patterns[entry]
-        if len(rows) > 4 * len(of_mean):
-            spread = (of_covariance @ step.half.T)[rows, columns]
+        if len(rows) > 4 * len(d_mean):
+            spread = (d_covariance @ step.half.T)[rows, columns]
         else:
-            spread = np.einsum("ij,ij->i", of_covariance[rows], step.half[columns])
-        of_moves[entry, rows, columns] += 2 * spread + of_mean[rows] * step.earlier_mean[columns]
-        of_mean = chain.move_back(t, of_mean)
-        of_covariance = chain.move_back(t, chain.move_back(t, of_covariance).T)
-    return of_moves, of_shocks, of_size
+            spread = np.einsum("ij,ij->i", d_covariance[rows], step.half[columns])
+        d_moves[entry, rows, columns] += 2 * spread + d_mean[rows] * step.earlier_mean[columns]
+        d_mean = chain.move_back(t, d_mean)
+        d_covariance = chain.move_back(t, chain.move_back(t, d_covariance).T)
+    return d_moves, d_shocks, d_size

@@ -69,23 +69,23 @@ class Site:
         self.value = mean + (self.mean - mean) * (1 + self.noise / variance)
 
     def pull_back(
-        self, of_mass: float, of_value: np.ndarray, of_noise: np.ndarray
+        self, d_mass: float, d_value: np.ndarray, d_noise: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """From slopes in the log mass and the site, to those in the belief and the size."""
         mean, variance, noise = self.belief_mean, self.belief_variance, self.noise
         shift = (self.mean - mean) / variance
-        of_precision = -(of_noise + of_value * shift) * noise**2 * (noise < 1 / LEAST_PRECISION)
+        d_precision = -(d_noise + d_value * shift) * noise**2 * (noise < 1 / LEAST_PRECISION)
         centred = self.f - self.mean
-        effect = of_mass + of_value * (1 + noise / variance) * centred
+        effect = d_mass + d_value * (1 + noise / variance) * centred
         effect = self.weights * (
-            effect - of_precision * (centred**2 / self.variance - 1) / self.variance
+            effect - d_precision * (centred**2 / self.variance - 1) / self.variance
         )
         score = (self.f - mean) / variance
-        of_mean = (effect * score).sum(axis=0) - of_value * noise / variance
-        of_variance = (effect * (score**2 - 1 / variance)).sum(axis=0) / 2
-        of_variance += of_precision / variance**2 - of_value * shift * noise / variance
+        d_mean = (effect * score).sum(axis=0) - d_value * noise / variance
+        d_variance = (effect * (score**2 - 1 / variance)).sum(axis=0) / 2
+        d_variance += d_precision / variance**2 - d_value * shift * noise / variance
         if np.isinf(self.size):
-            return of_mean, of_variance, 0.0
+            return d_mean, d_variance, 0.0
         ratio = self.rate / self.size
         by_size = (1 + self.y / self.size) * ratio / (1 + ratio) - np.log1p(ratio)
-        return of_mean, of_variance, float((effect * by_size).sum())
+        return d_mean, d_variance, float((effect * by_size).sum())

@@ -50,7 +50,7 @@ def smooth(chain: Chain, noise: np.ndarray, values: np.ndarray) -> list[np.ndarr
     return [means, variances, solved, diagonals]
 
 
-def settled_sites(chain: Chain, y: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
+def converged_sites(chain: Chain, y: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
     """Their noise and their value about the offsets, [T, N], NaN where there is no count."""
     (noise, values), seen = np.full((2, *y.shape), np.nan), ~np.isnan(y)
     for step, _ in forward(chain, y, size):
@@ -69,7 +69,7 @@ def draw(
     chain: Chain, y: np.ndarray, size: float, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Of f [count, T, N], by Matheron's rule."""
-    noise, values = settled_sites(chain, y, size)
+    noise, values = converged_sites(chain, y, size)
     roots, state, prior = (
         [square_root(x) for x in chain.shocks],
         np.zeros((len(chain.moves[0]), count)),

@@ -14,16 +14,16 @@ from stgk_cli.solvers.base import Values, compiled, step_table
 from stgk_cli.solvers.counts.chain import Chain
 from stgk_cli.solvers.counts.filtering import backward, forward
 from stgk_cli.solvers.counts.sites import constant_slope, log_constant
-from stgk_cli.solvers.coupled import state_tables
+from stgk_cli.solvers.kalman.coupled import state_tables
 
 UNSCORED_STEPS = 4  # the first predictions are the prior's alone
 
 
-def _pulled_back(kernel: Any, p: Arrays, data: Arrays, of_moves: Tensor, of_shocks: Tensor) -> Any:
+def _pulled_back(kernel: Any, p: Arrays, data: Arrays, d_moves: Tensor, d_shocks: Tensor) -> Any:
     with tf.GradientTape() as tape:
         tape.watch(p)
         _, moves, shocks = state_tables(kernel, p, data)
-        total = tf.reduce_sum(moves * of_moves) + tf.reduce_sum(shocks * of_shocks)
+        total = tf.reduce_sum(moves * d_moves) + tf.reduce_sum(shocks * d_shocks)
     return tape.gradient(total, p, unconnected_gradients="zero")
 
 
@@ -69,15 +69,17 @@ class FilterSolver:
         try:
             with np.errstate(all="ignore"):  # the search backs off from what is not finite
                 steps = [step for step, _ in forward(chain, self.y, size)]
-                *slopes, of_size = backward(chain, steps, scored * 1.0)
+                *slopes, d_size = backward(chain, steps, scored * 1.0)
         except FitError:
             return np.nan, {name: np.nan * value for name, value in p.items()}
         counts = self.y[scored][~np.isnan(self.y[scored])]
-        height = sum(x.sweeps[0][0].log_mass.sum() for x in steps if x.sweeps and scored[x.t])
+        log_likelihood = sum(
+            x.sweeps[0][0].log_mass.sum() for x in steps if x.sweeps and scored[x.t]
+        )
         own = len(chain.moves[0]) - self.levels.shape[1] - chain.fixed
         pull = compiled(_pulled_back, self.kernel, (), xla=False)
         gradient = pull(as_tensors(p), self.data, *(x[:, :own, :own] for x in slopes))
         gradient = {name: x.numpy() for name, x in gradient.items()}
         if "size" in p:
-            gradient["size"] = np.array(of_size + constant_slope(counts, size).sum())
-        return float(height + log_constant(counts, size).sum()), gradient
+            gradient["size"] = np.array(d_size + constant_slope(counts, size).sum())
+        return float(log_likelihood + log_constant(counts, size).sum()), gradient

@@ -9,7 +9,6 @@ import tensorflow as tf
 
 from stgk_cli.kernels.base import Arrays, ModalKernel, as_tensors
 from stgk_cli.kernels.processes import Tensor
-from stgk_cli.solvers import settled
 from stgk_cli.solvers.base import (
     LOG_2PI,
     Values,
@@ -18,9 +17,10 @@ from stgk_cli.solvers.base import (
     step_table,
     with_slopes,
 )
+from stgk_cli.solvers.kalman import steady_state
+from stgk_cli.solvers.kalman.recursions import Filter, Update
 from stgk_cli.solvers.means import mode_basis, mode_coefficients
 from stgk_cli.solvers.modes import ModeSolver
-from stgk_cli.solvers.recursions import Filter, Update
 
 
 def _loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor]:
@@ -88,8 +88,8 @@ class KalmanSolver(ModeSolver):
         length = int(seen.sum())
         unbroken = length > 1 and seen[:length].all() and (np.diff(self.times[:length]) == 1).all()
         is_plain = unbroken and self.mean != "spde" and self._has_one_state()
-        if is_plain and (sums := settled.sums_of(data["y"], length)):
-            self.loss = settled.loss
+        if is_plain and (sums := steady_state.sums_of(data["y"], length)):
+            self.loss = steady_state.loss
             return data | sums
         return data
 
@@ -117,7 +117,7 @@ class KalmanSolver(ModeSolver):
         if length and wanted[0] >= (after := self.times[length - 1] + 1):
             tensors = as_tensors(p)
             process = self.kernel.process(tensors, self.data["eigenvalues"])
-            found = settled.forecast(
+            found = steady_state.forecast(
                 process, tensors["noise"], self.data, y[:length], wanted - after
             )
         else:

@@ -1,4 +1,4 @@
-"""Settling what only a Gaussian process has: its mean, kernel, eigenpairs and solver."""
+"""Resolving what only a Gaussian process has: its mean, kernel, eigenpairs and solver."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +15,7 @@ from stgk_cli.jobs.job import ModelPlan
 from stgk_cli.jobs.likelihoods import OF_COUNTS, wants_variational
 from stgk_cli.jobs.loading import Data
 from stgk_cli.jobs.workload import Workload
-from stgk_cli.lazy import resolve
+from stgk_cli.lazy import imported
 from stgk_cli.models.base import Fit
 from stgk_cli.models.gp.plan import KernelPlan, KernelSpec
 from stgk_cli.solvers.choice import (
@@ -35,7 +35,7 @@ SPARSE_NU = 2.0
 Section = dict[str, Any]
 
 
-def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:
+def resolve_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:
     panel, asked = data.panel, given["solver"]["name"]
     kernel = complete_kernel(given["kernel"], given.catalog)
     option = given.catalog.option("kernel", kernel["name"])
@@ -70,7 +70,7 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
         len(graph),
         workload.times,
         workload.observed,
-        workload.gaps,
+        workload.missing_cells,
         plan.spec.modal and not model["node_noise"],
         plan.spec.states,
         graph.eigenpairs if graph.truncated else None,
@@ -86,7 +86,7 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
         centred=pooled,
         counts=likelihood * (likelihood in OF_COUNTS and not panel.static),
         all_states=_all_states(plan.spec, panel, model["mean"]),
-        blanks=workload.blanks,
+        cells_at_empty_times=workload.cells_at_empty_times,
         steps=workload.steps if workload.uneven else 0,
         fits=workload.fits
         + 2 * (given["dataset"]["transform"] == "auto") * -(-workload.fits // 10),
@@ -108,7 +108,7 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
     if options.get("features") == "eigenvectors" and not plan.spec.modal:
         raise InputError(f"kernel={kernel['name']} has no modes here. Use solver.features=nodes.")
     sections = {
-        "graph": data.settled["graph"] | {"eigenpairs": graph.eigenpairs},
+        "graph": data.resolved["graph"] | {"eigenpairs": graph.eigenpairs},
         "kernel": plan.config,
         "likelihood": {"name": likelihood},
         "solver": {"name": solver, **options},
@@ -142,7 +142,7 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
     choices: Section = {}
     if path := given["model"]["parameters"]:
         sections["model"]["parameters"] = str(Path(path).resolve())
-        config: Section = data.settled | sections | {"step": panel.timeline.describe_step()}
+        config: Section = data.resolved | sections | {"step": panel.timeline.describe_step()}
         config["model"] = config["model"] | {"node_scale": given["model"]["node_scale"]}
         saved = _reused(path, config, graph, workload)
         arguments["reused"], choices = saved.parameters | _typed(given, plan), saved.choices
@@ -159,7 +159,7 @@ def settle_gp(given: Call, data: Data, workload: Workload, likelihood: str) -> M
     is_field &= not (given["model"]["node_scale"] or panel.exposure or panel.covariates)
     return ModelPlan(
         kernel["name"],
-        lambda: resolve(kind)(**arguments),
+        lambda: imported(kind)(**arguments),
         sections,
         tensorflow=True,
         solver=solver,

@@ -44,17 +44,17 @@ class ToeplitzInverse:
     def diagonal(self) -> np.ndarray:
         return np.cumsum(self.x**2 - self.z**2, axis=-1) / self.corner
 
-    def slope(self, solved: np.ndarray, of_column: np.ndarray | None = None) -> np.ndarray:
+    def slope(self, solved: np.ndarray, d_column: np.ndarray | None = None) -> np.ndarray:
         """The log likelihood's slope in each lag's covariance: (ααᵀ − K⁻¹)/2, summed by diagonals.
 
-        `solved` [R, K, T] is α for R data sets. `of_column` is a further slope, in x.
+        `solved` [R, K, T] is α for R data sets. `d_column` is a further slope, in x.
         """
         left, waves = self.length - np.arange(self.length), self._waves(solved)
         inverse = self._waves(left * self.x) * self.x_waves.conj()
         inverse -= self._waves(left * self.z) * self.z_waves.conj()
         spectrum = (waves.real**2 + waves.imag**2).mean(axis=0) - inverse / self.corner
-        if of_column is not None:
-            spectrum -= 2 * (self._waves(self.solve(of_column)) * self.x_waves.conj()).real
+        if d_column is not None:
+            spectrum -= 2 * (self._waves(self.solve(d_column)) * self.x_waves.conj()).real
         slope = self._series(spectrum)
         slope[:, 0] /= 2
         return slope
@@ -71,18 +71,18 @@ class ToeplitzInverse:
     def pull_back(self, count: int, slopes: Iterator[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
         """The slope in x [K, T], from those in `rows`, last row first, as columns and values."""
         x, z = (np.ascontiguousarray(c.T) for c in (self.x, self.z))
-        by_lag, of_x, of_z = np.zeros((3, *x.shape))
+        by_lag, d_x, d_z = np.zeros((3, *x.shape))
         for t, (columns, values) in zip(range(count - 1, -1, -1), slopes, strict=True):
             row = by_lag[-t - 1 :]
             row[columns] += values
-            for own, total in ((x, of_x), (z, of_z)):
+            for own, total in ((x, d_x), (z, d_z)):
                 total[: t + 1] += row * own[t]
                 total[t] += np.einsum("tk,tk->k", row, own[: t + 1])
         # The rows are quadratic in x and z, over x₀.
-        of_corner = ((of_x * x).sum(axis=0) - (of_z * z).sum(axis=0)) / (2 * x[0])
-        of_x[1:] -= of_z[:0:-1]
-        of_x[0] -= of_corner
-        return of_x.T / self.corner
+        d_corner = ((d_x * x).sum(axis=0) - (d_z * z).sum(axis=0)) / (2 * x[0])
+        d_x[1:] -= d_z[:0:-1]
+        d_x[0] -= d_corner
+        return d_x.T / self.corner
 
 
 class Gaps:

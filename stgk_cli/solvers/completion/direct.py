@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from stgk_cli.solvers.base import Values
-from stgk_cli.solvers.stationary import StationarySolver
+from stgk_cli.solvers.stationary.solver import StationarySolver
 
 
 class CompletedSolver(StationarySolver):

@@ -8,7 +8,7 @@ import tensorflow as tf
 from stgk_cli.kernels.base import Arrays, GraphKernel, as_tensors
 from stgk_cli.kernels.processes import Tensor
 from stgk_cli.solvers.base import LOG_2PI, Values, invert, on_joint_times, step_table
-from stgk_cli.solvers.dense import NodeSpaceSolver
+from stgk_cli.solvers.cholesky.dense import NodeSpaceSolver
 from stgk_cli.solvers.means import least_squares, node_design
 
 

@@ -13,16 +13,16 @@ from stgk_cli.backend import expect_device
 from stgk_cli.config.composing import Call
 from stgk_cli.config.schema import CONFIG_FORMAT, HubConfig, flatten
 from stgk_cli.errors import InputError, notices
-from stgk_cli.jobs.baseline import settle_baseline
+from stgk_cli.jobs.baseline import resolve_baseline
 from stgk_cli.jobs.blending import blend
 from stgk_cli.jobs.defaults import GENERAL, with_defaults
-from stgk_cli.jobs.gp.settle import settle_gp
+from stgk_cli.jobs.gp.process import resolve_gp
 from stgk_cli.jobs.job import Job, ModelPlan, Sampling
-from stgk_cli.jobs.likelihoods import settle_likelihood
+from stgk_cli.jobs.likelihoods import resolve_likelihood
 from stgk_cli.jobs.loading import load_data
-from stgk_cli.jobs.plot_times import settle_plot_times
+from stgk_cli.jobs.plot_times import resolve_plot_times
 from stgk_cli.jobs.sides import check_future
-from stgk_cli.jobs.workload import settle_workload
+from stgk_cli.jobs.workload import resolve_workload
 from stgk_cli.jobs.wrapping import wrap
 from stgk_cli.store.hub import Hub
 
@@ -44,24 +44,24 @@ DERIVABLE = (
 )
 
 
-def settle(call: Call, command: str = "run") -> Job:
+def resolve_job(call: Call, command: str = "run") -> Job:
     expect_device(call["device"])
-    likelihood, data = settle_likelihood(call.given, load_data(call))
+    likelihood, data = resolve_likelihood(call.given, load_data(call))
     for line in data.alarms:
         notices.warning(line)
     before, call = flatten(call.given), with_defaults(call, data, command, likelihood)
-    dataset = data.settled["dataset"] | {"transform": call["dataset"]["transform"]}
-    data = replace(data, settled=data.settled | {"dataset": dataset})
-    workload = settle_workload(call.given, data, command)
+    dataset = data.resolved["dataset"] | {"transform": call["dataset"]["transform"]}
+    data = replace(data, resolved=data.resolved | {"dataset": dataset})
+    workload = resolve_workload(call.given, data, command)
     check_future(data.panel, workload.horizon, command == "run")
-    settle_model = settle_gp if call["model"]["name"] == "gp" else settle_baseline
+    resolve_model = resolve_gp if call["model"]["name"] == "gp" else resolve_baseline
 
     def plan_of(own: Call) -> ModelPlan:
-        return wrap(settle_model(own, data, workload, likelihood), own, data, likelihood)
+        return wrap(resolve_model(own, data, workload, likelihood), own, data, likelihood)
 
     model = blend(plan_of, call, data, command)
 
-    config: dict[str, Any] = {"format": CONFIG_FORMAT, **data.settled, **workload.config}
+    config: dict[str, Any] = {"format": CONFIG_FORMAT, **data.resolved, **workload.config}
     config |= model.sections
     general = {key: call[key] for key in ("report", "device", "seed")}
     levels, hub = tuple(sorted(set(call["quantiles"]))), HubConfig(**call["hub"])
@@ -76,7 +76,7 @@ def settle(call: Call, command: str = "run") -> Job:
     surfaces = {}
     if model.is_field and command != "sample":
         config["plot_times"] = call["plot_times"]
-        surfaces = settle_plot_times(call["plot_times"], data, workload)
+        surfaces = resolve_plot_times(call["plot_times"], data, workload)
     after = flatten(config)
     derived = [
         key

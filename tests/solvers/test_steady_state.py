@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from stgk_cli.solvers import settled
-from stgk_cli.solvers.dense import DenseSolver
-from stgk_cli.solvers.kalman import KalmanSolver
-from stgk_cli.solvers.modal import ModalSolver
+from stgk_cli.solvers.cholesky.dense import DenseSolver
+from stgk_cli.solvers.cholesky.modal import ModalSolver
+from stgk_cli.solvers.kalman import steady_state
+from stgk_cli.solvers.kalman.riccati import KalmanSolver
 from tests.helpers import AWKWARD, NODES, build, graph_of, make_solver, solve
 
 TIMES = np.arange(3.0, 83.0)
-# From a filter that forgets at once to one that never settles.
+# From a filter that forgets at once to one that never reaches its steady state.
 REGIMES = [(1, 1, 0.3), (500, 1, 1), (1e-4, 1e-3, 1), (1e-3, 1, 1e-5), (0.1, 1e-7, 1)]
 
 
@@ -33,7 +33,7 @@ def test_it_agrees_with_dense(config, mean, capacity):
     y = np.random.default_rng(0).normal(size=(len(TIMES), NODES)).cumsum(axis=0) / 3 + 2
     fast = KalmanSolver(kernel, TIMES, y, mean, capacity)
     fast.given, dense = (TIMES, y), make_solver(DenseSolver, kernel, TIMES, y, mean)
-    assert fast.loss is settled.loss
+    assert fast.loss is steady_state.loss
     for regime in REGIMES:
         p |= dict(zip(("c", "sigma", "noise"), np.array(regime, float), strict=True))
         ours, theirs = (figures(x, p, np.array([83.0, 84.5, 99.0])) for x in (fast, dense))
@@ -53,4 +53,4 @@ def test_several_sets_share_a_mean():
 def test_data_on_which_the_sums_would_cancel_is_filtered_step_by_step():
     kernel, _ = build({"name": "shek"}, graph_of(AWKWARD[3]))
     y = np.random.default_rng(0).normal(1e6, 1, (len(TIMES), NODES))
-    assert KalmanSolver(kernel, TIMES, y, "zero").loss is not settled.loss
+    assert KalmanSolver(kernel, TIMES, y, "zero").loss is not steady_state.loss

@@ -85,7 +85,7 @@ class SparseSolver(Solver):
         reach = float(p["kappa"] ** 2 / (2 * nu))
         return nu, reach, float(p["noise"] * self.prior(nu, reach)[1] / p["sigma"] ** 2)
 
-    def _height(self, p: Values) -> float:
+    def _log_likelihood(self, p: Values) -> float:
         log_determinant, misfit, _ = self.terms(*self._arguments(p))
         constant = self.seen.sum() * (LOG_2PI + np.log(p["noise"]))
         return float(-(log_determinant + misfit / p["noise"] + constant) / 2)
@@ -94,24 +94,24 @@ class SparseSolver(Solver):
         """SuperLU uses one core, but lets other threads run."""
         with threadpool_limits(1), ThreadPoolExecutor(len(points)) as pool:
             list(pool.map(self._arguments, {float(p["kappa"]): p for p in points}.values()))
-            list(pool.map(self._height, points))
+            list(pool.map(self._log_likelihood, points))
 
     def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
         if not self.small:
             self._factorise_together([p, *(_nudged(p, name, STEP) for name in self.differenced)])
-        height = self._height(p)
+        log_likelihood = self._log_likelihood(p)
 
         def by_log(name: str) -> float:
             if name == "noise":  # scaling σ² and the noise together has a known slope
                 misfit = self.terms(*self._arguments(p))[1]
                 return (misfit / p["noise"] - self.seen.sum() - by_log("sigma")) / 2
             self.differenced.add(name)
-            up = self._height(_nudged(p, name, STEP))
+            up = self._log_likelihood(_nudged(p, name, STEP))
             if self.small:
-                return (up - self._height(_nudged(p, name, -STEP))) / (2 * STEP)
-            return (up - height) / STEP
+                return (up - self._log_likelihood(_nudged(p, name, -STEP))) / (2 * STEP)
+            return (up - log_likelihood) / STEP
 
-        return height, _Slopes(lambda name: by_log(name) / float(p[name]))
+        return log_likelihood, _Slopes(lambda name: by_log(name) / float(p[name]))
 
     def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:
         return np.full((len(times), len(self.graph)), self.terms(*self._arguments(p))[2])

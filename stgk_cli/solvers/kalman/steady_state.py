@@ -1,6 +1,6 @@
 """The Kalman filter of modes with one state each, on even steps, in closed form.
 
-Begun at its settled variance P, the filter is a fixed recursion: it predicts g·s, where
+Begun at its steady-state variance P, the filter is a fixed recursion: it predicts g·s, where
 s ← θs + y. The true start differs from that by rank one. So the likelihood needs only three power
 series in θ, whose coefficients are the data's first values, last values and sums of lagged
 products. Their terms fall below rounding after some dozens, however long the data is.
@@ -67,18 +67,18 @@ def _power_series(log_theta: Tensor, data: Arrays) -> list[Tensor]:
     return tf.split(series, [1, sets, sets])
 
 
-class _Settled(NamedTuple):
+class _SteadyState(NamedTuple):
     """Each is [K]."""
 
     variance: Tensor  # P, of the prediction
     total: Tensor  # P + noise
     gain: Tensor  # g
     log_theta: Tensor
-    doubt: Tensor  # the variance, given the data, of the start's part beyond P
+    start_variance: Tensor  # the variance, given the data, of the start's part beyond P
     log_determinant: Tensor
 
     @classmethod
-    def of(cls, process: Any, noise: Tensor, data: Arrays) -> "_Settled":
+    def of(cls, process: Any, noise: Tensor, data: Arrays) -> "_SteadyState":
         move, shock = (x[0, :, 0, 0] for x in process.transition(tf.ones(1, tf.float64)))
         # P is the positive root of P² + bP − shock·noise, in the form that does not cancel.
         b = noise * (1 - move**2) - shock
@@ -104,20 +104,22 @@ def _geometric(log_ratio: Tensor, count: Tensor) -> Tensor:
 
 
 def loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor]:
-    settled = _Settled.of(kernel.process(p, data["eigenvalues"]), p["noise"], data)
-    _, total, gain, log_theta, doubt, log_determinant = settled
+    steady = _SteadyState.of(kernel.process(p, data["eigenvalues"]), p["noise"], data)
+    _, total, gain, log_theta, start_variance, log_determinant = steady
     length, squares = data["length"], data["lagged"][0]
     lagged, first, last = _power_series(log_theta, data)
-    start = settled.with_start(first, last, length)
+    start = steady.with_start(first, last, length)
     sum_of_s_squared = (last**2 - squares - 2 * tf.exp(log_theta) * lagged) / tf.math.expm1(
         2 * log_theta
     )
-    misfit = (squares - 2 * gain * lagged + gain**2 * sum_of_s_squared) / total - doubt * start**2
+    misfit = (
+        squares - 2 * gain * lagged + gain**2 * sum_of_s_squared
+    ) / total - start_variance * start**2
 
     # The innovations of a constant 1 are (1 − share) + share·θᵗ.
     share, powers = -gain / tf.math.expm1(log_theta), _geometric(log_theta, length)
     start_of_ones = ((1 - share) * powers + share * _geometric(2 * log_theta, length)) / total
-    left = share - doubt * start_of_ones
+    left = share - start_variance * start_of_ones
     gram = (1 - share) * (length * (1 - share) + share * powers) / total + left * start_of_ones
     innovations = data["total"] - share * (data["total"] - last)
     projection = tf.reduce_mean((1 - share) * innovations / total + left * start, 0, True)
@@ -130,12 +132,16 @@ def loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tenso
 
 def forecast(process: Any, noise: Tensor, data: Arrays, y: np.ndarray, ahead: np.ndarray) -> Any:
     """The means [W, R, K] and variances [W, K] at `ahead` ≥ 0 steps from the one after `y`."""
-    settled = _Settled.of(process, noise, data)
-    log_theta, length = settled.log_theta.numpy(), float(len(y))
+    steady = _SteadyState.of(process, noise, data)
+    log_theta, length = steady.log_theta.numpy(), float(len(y))
     needed = int(min(length, 2 - NEGLIGIBLE / log_theta.max()))
     powers = np.exp(np.arange(needed)[:, None] * log_theta)
     first, last = (np.einsum("tk,trk->rk", powers, x[:needed]) for x in (y, y[::-1]))
     left = np.exp(length * log_theta)
-    mean = settled.gain * last + left * settled.doubt * settled.with_start(first, last, length)
+    mean = steady.gain * last + left * steady.start_variance * steady.with_start(
+        first, last, length
+    )
     moves, shocks = (x[..., 0, 0] for x in process.transition(tf.constant(ahead)))
-    return moves[:, None] * mean, moves**2 * (settled.variance + left**2 * settled.doubt) + shocks
+    return moves[:, None] * mean, moves**2 * (
+        steady.variance + left**2 * steady.start_variance
+    ) + shocks

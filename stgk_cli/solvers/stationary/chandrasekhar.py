@@ -10,7 +10,7 @@ import tensorflow as tf
 
 from stgk_cli.kernels.base import Arrays, ModalKernel
 from stgk_cli.kernels.processes import Tensor
-from stgk_cli.solvers.recursions import Filter
+from stgk_cli.solvers.kalman.recursions import Filter
 
 
 class Recursion(NamedTuple):

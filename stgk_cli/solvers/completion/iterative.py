@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from stgk_cli.solvers.base import Solver, Values
-from stgk_cli.solvers.filling import Filler
-from stgk_cli.solvers.kalman import KalmanSolver
-from stgk_cli.solvers.modal import ModalSolver
+from stgk_cli.solvers.cholesky.modal import ModalSolver
+from stgk_cli.solvers.completion.filling import Filler
+from stgk_cli.solvers.kalman.riccati import KalmanSolver
 from stgk_cli.solvers.modes import ModeSolver
 from stgk_cli.solvers.sampling import by_cholesky, by_steps, matheron
-from stgk_cli.solvers.stationary import StationarySolver
+from stgk_cli.solvers.stationary.solver import StationarySolver
 
 MEAN_TOLERANCE, DRAW_TOLERANCE = 1e-9, 1e-3
 

@@ -15,9 +15,9 @@ from stgk_cli.errors import FitError
 from stgk_cli.kernels.base import ModalKernel, as_tensors
 from stgk_cli.kernels.processes import Tensor
 from stgk_cli.solvers.base import LOG_2PI, Layout, Values, compiled, layout_of, unflatten
-from stgk_cli.solvers.chandrasekhar import Recursion, recurse
 from stgk_cli.solvers.modes import ModeSolver
-from stgk_cli.solvers.toeplitz import Gaps, ToeplitzInverse
+from stgk_cli.solvers.stationary.chandrasekhar import Recursion, recurse
+from stgk_cli.solvers.stationary.toeplitz import Gaps, ToeplitzInverse
 
 ENTRIES_AT_ONCE = 4_000_000
 
@@ -109,15 +109,15 @@ class StationarySolver(ModeSolver):
 
     def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
         try:
-            (height, solved), factored = self._solved(p), self.factored(p)
+            (log_likelihood, solved), factored = self._solved(p), self.factored(p)
         except FitError:
             return np.nan, {name: np.nan * value for name, value in p.items()}
         slope = np.zeros((len(self.ones), self.capacity))
-        of_gaps = factored.gaps.slope() if factored.gaps else None
-        slope[:, : len(self.times)] = factored.inverse.slope(solved, of_gaps)
+        d_gaps = factored.gaps.slope() if factored.gaps else None
+        slope[:, : len(self.times)] = factored.inverse.slope(solved, d_gaps)
         run = compiled(_gradient, self.kernel, (layout_of(p),), xla=True)
         gradient = run(np.frombuffer(factored.key), self.data["eigenvalues"], slope).numpy()
-        return float(height), unflatten(gradient, layout_of(p))
+        return float(log_likelihood), unflatten(gradient, layout_of(p))
 
     def precision(self, p: Values) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
         inverse = self.factored(p).inverse

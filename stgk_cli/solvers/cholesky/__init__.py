@@ -1,0 +1,1 @@
+"""Solvers that factorise a covariance or a precision matrix whole."""

@@ -1,0 +1,1 @@
+"""Kalman filters, for kernels with a state-space form."""

@@ -1,0 +1,1 @@
+"""Solvers for a stationary kernel on even steps, where each mode's covariance is Toeplitz."""
