@@ -1,11 +1,12 @@
 """Where the MLflow store is, and a quiet connection to it."""
 
+import glob
 import logging
 import os
 import re
 import sqlite3
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import cache
 from importlib import import_module, metadata
 from pathlib import Path
@@ -13,6 +14,8 @@ from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
 from filelock import FileLock
+
+from stgk_cli.files import replacing
 
 SQLITE, ARTIFACTS = "sqlite:///", "mlartifacts"
 ENVIRONMENT = {
@@ -36,11 +39,15 @@ def _decodes() -> bool:
     return tuple(map(int, metadata.version("sqlalchemy").split(".")[:2])) >= (2, 1)
 
 
-def tracking_uri() -> str:
-    path = Path("outputs/mlflow.db").resolve().as_posix()
+def _uri_of(database: Path) -> str:
+    path = database.as_posix()
     if _decodes():
         path = re.sub(r"%(?=[0-9A-Fa-f]{2})|\?", lambda found: quote(found[0]), path)
-    return os.environ.get("MLFLOW_TRACKING_URI") or SQLITE + path
+    return SQLITE + path
+
+
+def tracking_uri() -> str:
+    return os.environ.get("MLFLOW_TRACKING_URI") or _uri_of(Path("outputs/mlflow.db").resolve())
 
 
 def database_file(uri: str) -> Path | None:
@@ -82,9 +89,32 @@ def connect(uri: str) -> Any:
     database.parent.mkdir(parents=True, exist_ok=True)
     # Runs that start together would race to create the schema.
     with FileLock(database.with_name(f".{database.name}.lock")):
+        if not database.exists():
+            _create(uri, database)
         client = mlflow.MlflowClient(uri)
         _follow_move(database)
     return client
+
+
+def _create(uri: str, database: Path) -> None:
+    """Under another name, since a schema that was stopped halfway cannot be finished."""
+    for leftover in database.parent.glob(f".partial-*-{glob.escape(database.name)}*"):
+        leftover.unlink()
+    with replacing(database) as scratch:
+        import_mlflow().MlflowClient(_uri_of(scratch) + "".join(uri.partition("?")[1:]))
+
+
+def half_made(uri: str) -> Path | None:
+    """A store that its maker left before the first experiment, and which so holds no run."""
+    if not ((database := database_file(uri)) and database.is_file()):
+        return None
+    with suppress(sqlite3.Error), closing(sqlite3.connect(database, timeout=1)) as connection:
+        tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
+        used = (
+            "experiments" in tables and connection.execute("SELECT 1 FROM experiments").fetchone()
+        )
+        return database if tables and not used else None
+    return None
 
 
 def _follow_move(database: Path) -> None:

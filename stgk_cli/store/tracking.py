@@ -22,6 +22,7 @@ from stgk_cli.store.connection import (
     artifact_root,
     connect,
     every_page,
+    half_made,
     import_mlflow,
     tracking_uri,
 )
@@ -70,7 +71,11 @@ class Tracker:
 
     def _explain(self, error: Exception) -> str:
         cause = " ".join(str(error).partition("[SQL")[0].split()) or type(error).__name__
-        if "schema" in str(error) and "upgrade" in str(error):
+        if database := half_made(self.uri):
+            path = quote(str(database))
+            cause = "it was left half made, and holds no run. To make it anew, run "
+            cause += f"`mv {path} {path}.broken`, and then `stgk log outputs`"
+        elif "schema" in str(error) and "upgrade" in str(error):
             cause = "its schema is out of date; back it up and run: mlflow db upgrade "
             cause += quote(self.uri)
         elif "Max retries" in str(error):

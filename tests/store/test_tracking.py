@@ -2,8 +2,11 @@
 
 import json
 import shlex
+import sqlite3
 import subprocess
 import sys
+import time
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -11,7 +14,7 @@ import pytest
 from stgk_cli.store import connection
 from stgk_cli.store.tracking import Tracker
 from tests.files import EXAMPLES
-from tests.helpers import FEW, logged
+from tests.helpers import COMMAND, FEW, logged
 
 NAIVE = [*FEW, "model=naive"]
 
@@ -63,3 +66,34 @@ def test_a_long_error_keeps_its_cure():
 
     with pytest.raises(Exception, match="Set the variable X"):
         Tracker().require(fail)
+
+
+CONNECT = "import sys; from stgk_cli.store.connection import connect; connect(sys.argv[1])"
+
+
+@pytest.mark.slow
+def test_a_store_survives_a_kill_while_it_is_made_and_two_makers_at_once(tmp_path):
+    command = [sys.executable, "-c", CONNECT, uri := f"sqlite:///{tmp_path}/new/mlflow.db"]
+    first = subprocess.Popen(command)
+    while not any(x.stat().st_size > 30_000 for x in tmp_path.glob("new/*mlflow.db")):
+        assert first.poll() is None
+        time.sleep(0.01)
+    first.kill()
+    first.wait()
+    assert [x.wait() for x in [subprocess.Popen(command) for _ in range(2)]] == [0, 0]
+    assert [x.name for x in connection.connect(uri).search_experiments()] == ["Default"]
+    assert not list(tmp_path.glob("new/.partial*"))
+
+
+@pytest.mark.slow
+def test_the_cure_for_a_half_made_store_loses_no_run(stgk, monkeypatch):
+    monkeypatch.delenv("MLFLOW_TRACKING_URI")
+    monkeypatch.setattr(Tracker, "unreachable", set())
+    Path("outputs").mkdir()
+    with closing(sqlite3.connect("outputs/mlflow.db")) as database:
+        database.execute("CREATE TABLE datasets (name)")
+    _, move, _, log, _ = stgk("run", *NAIVE).err.split("`")
+    subprocess.run(shlex.split(move), check=True)
+    subprocess.run([*COMMAND, *log.split()[1:]], check=True)
+    with closing(sqlite3.connect("outputs/mlflow.db")) as database:
+        assert database.execute("SELECT status FROM runs").fetchall() == [("FINISHED",)]
