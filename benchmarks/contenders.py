@@ -11,9 +11,10 @@ from stgk_cli.backend import load_tensorflow
 from stgk_cli.data.builders import nearest_neighbours
 from stgk_cli.data.graph import Graph
 from stgk_cli.lazy import imported
-from stgk_cli.solvers.choice import SOLVERS
+from stgk_cli.solvers.table import SOLVERS
 
 NOISE = 0.1
+CLOSED_FORM = "solvers.kalman.steady_state:SteadyStateSolver"  # what kalman is for SHEK
 
 
 def random_problem(nodes: int, times: int) -> tuple[Graph, np.ndarray]:
@@ -32,10 +33,10 @@ def contender(method: str, graph: Graph, y: np.ndarray) -> Callable[[], Any]:
         return _celerite(graph, times, y)
     if method == "GPflow":
         return _gpflow(kernel, times, y)
-    kind = imported(SOLVERS[method].target)
+    kind = imported(CLOSED_FORM if method == "kalman" else SOLVERS[method].target)
     if method == "iterative":  # one EM round's fill, with a tenth missing, and one gradient
         y = np.where(np.random.default_rng(1).random(y.shape) < 0.1, np.nan, y)
-        solver = kind(kernel, times, y, "node", "kalman", 0)
+        solver = kind(kernel, times, y, "node", CLOSED_FORM, 0)
         return lambda: (solver.refresh(p), solver.evaluate(p))
     solver = kind(kernel, times, y, "node")
     return lambda: solver.evaluate(p)

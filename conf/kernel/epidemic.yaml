@@ -25,4 +25,7 @@ traits:
   timescales: [1.0]
   pooled: true
   defaults:
-    dataset.transform: auto
+    dataset.transform: {switch: likelihood, gaussian: auto}
+    model.intervals: {switch: likelihood, negative_binomial: calibrated}
+    model.revisions: true
+    backtest.expanding: true

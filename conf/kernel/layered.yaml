@@ -33,6 +33,8 @@ traits:
   timescales: [1.0]
   pooled: true
   defaults:
-    dataset.transform: auto
-    model.node_scale: true
-    model.intervals: calibrated
+    dataset.transform: {switch: likelihood, gaussian: auto}
+    model.node_scale: {switch: likelihood, gaussian: true}
+    model.intervals: {switch: likelihood, gaussian: calibrated, negative_binomial: calibrated}
+    model.revisions: true
+    backtest.expanding: true

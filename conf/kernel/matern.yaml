@@ -8,4 +8,5 @@ traits:
   options: {spatial: matern}
   needs: [static]
   unit_variance: true
+  sparse: true
   timescales: [1.0, 0.3, 4.0]

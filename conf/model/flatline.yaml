@@ -3,3 +3,4 @@ _target_: stgk_cli.models.baselines.flatline.Flatline
 traits:
   history: [1]
   transformed: false
+  rates: false

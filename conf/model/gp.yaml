@@ -2,4 +2,4 @@
 _target_: stgk_cli.models.gp.exact.GaussianProcess
 traits:
   keys: [mean, noise, learn_noise, node_noise, max_iterations, starts]
-  tensorflow: true
+  kernel: true

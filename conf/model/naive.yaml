@@ -2,4 +2,5 @@
 _target_: stgk_cli.models.baselines.naive.Naive
 traits:
   classes: true
+  fitted: false
   transformed: false

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from stgk_cli.config.overrides import (
     prepare,
 )
 from stgk_cli.config.saved import on_top_of
+from stgk_cli.config.schema import RULES
 from stgk_cli.errors import InputError
 
 # A run's name shows what sets its model apart, and little else.
@@ -53,6 +54,9 @@ config_dir_option = click.option(
 )
 
 
+explain_option = click.option(
+    "--explain", is_flag=True, help="Say what would be chosen and why, and fit nothing."
+)
 graph_option = click.option(
     "--graph", metavar="PATH", help="A file of edges, of places' coordinates, or of polygons."
 )
@@ -78,6 +82,7 @@ class Request:
     typed: list[str]  # the keys on the command line
     name_keys: list[str]  # those that a run's name shows
     derived: list[str]  # by the saved run
+    rules: int
 
 
 def _is_file(argument: str) -> bool:
@@ -101,7 +106,7 @@ def read_request(
     typed = [key_of(override) for override in overrides]
     name_keys = [key for key in typed if key in NAMED or not key.startswith(UNNAMED)]
     name_keys = [key for key in name_keys if key != "graph" or "graph=auto" not in overrides]
-    derived = []
+    derived, rules = [], RULES
     if source is not None:
         from stgk_cli.runs.saved import saved_runs
 
@@ -113,5 +118,21 @@ def read_request(
                 overrides.remove("dataset=file")
             overrides = on_top_of(runs[0].config(), inherited, overrides, catalog)
             derived = list(runs[0].config().get("derived", ()))
+            if not {"kernel", "model"} & set(typed):  # a config of edition 1 names all that it had
+                rules = max(runs[0].rules(2), 2)
         name_keys = list(dict.fromkeys([*inherited, *name_keys]))
-    return Request(catalog, overrides, typed, name_keys, derived)
+    return Request(catalog, overrides, typed, name_keys, derived, rules)
+
+
+def resolve_request(request: Request, config: Any, command: str) -> tuple[Any, Path | None]:
+    """The job of a composed `config`, and the folder that was chosen for it."""
+    from stgk_cli.config import composing
+    from stgk_cli.jobs.resolving import require_used, resolve_job
+    from stgk_cli.store.run_folder import RunFolder
+
+    call = composing.as_call(config, request.typed, request.derived)
+    path = Path(chosen) if (chosen := composing.chosen_folder(config, "run")) else None
+    rules = RunFolder(path).rules(request.rules) if path else request.rules
+    job = resolve_job(replace(call, rules=rules), command)
+    require_used(request.typed, [job.config])
+    return job, path

@@ -1,12 +1,11 @@
 """stgk forecast, stgk impute and stgk sample"""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
 
-from stgk_cli.cli.options import config_options, read_request
+from stgk_cli.cli.options import config_options, explain_option, read_request, resolve_request
 from stgk_cli.errors import InputError
 
 
@@ -14,7 +13,7 @@ def _options(command: Callable[..., Any]) -> Any:
     reuse = click.option(
         "--reuse", metavar="FOLDER", help="As --from, and keep its fitted parameters: no new fit."
     )
-    return click.command()(config_options(reuse(command)))
+    return click.command()(config_options(explain_option(reuse(command))))
 
 
 @_options
@@ -58,25 +57,23 @@ def _produce(
     source: str | None,
     reuse: str | None,
     config_dir: str | None,
+    explain: bool,
 ) -> None:
     if source and reuse:
         raise InputError("--reuse includes --from. Give one of them.")
     extra = [f"model.parameters={reuse}"] if reuse else []
     request = read_request([*arguments, *extra], source or reuse, config_dir)
     from stgk_cli.config import composing
-    from stgk_cli.jobs.resolving import require_used, resolve_job
-    from stgk_cli.report.summaries import show_product
+    from stgk_cli.report.summaries import show_explanation, show_product
     from stgk_cli.runs import warnings
     from stgk_cli.runs.products import produce
-    from stgk_cli.runs.run import resumed
 
-    config = composing.compose(request.overrides, request.catalog)
-    chosen = composing.chosen_folder(config, "run")
-    job = resolve_job(
-        resumed(composing.as_call(config, request.typed, request.derived), chosen), command
+    job, folder = resolve_request(
+        request, composing.compose(request.overrides, request.catalog), command
     )
-    require_used(request.typed, [job.config])
-    path, product = produce(job, Path(chosen) if chosen else None)
-    show_product(
-        path, product.table, product.remarks + warnings.of_product(job, product.table, product.fit)
-    )
+    if explain:
+        show_explanation(job.explanation)
+        return
+    path, product = produce(job, folder)
+    lines = product.remarks + warnings.of_product(job, product.table, product.fit)
+    show_product(path, product.table, lines)

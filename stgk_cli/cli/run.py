@@ -1,5 +1,6 @@
 """stgk run"""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,13 @@ from typing import Any
 import click
 
 from stgk_cli.aside import helping
-from stgk_cli.cli.options import Request, config_options, read_request
+from stgk_cli.cli.options import (
+    Request,
+    config_options,
+    explain_option,
+    read_request,
+    resolve_request,
+)
 from stgk_cli.errors import InputError
 from stgk_cli.lazy import load
 from stgk_cli.report import terminal
@@ -16,6 +23,7 @@ from stgk_cli.store.connection import import_store
 
 @click.command()
 @config_options
+@explain_option
 @click.option("-m", "--multirun", is_flag=True, help="Sweep over comma-separated values.")
 @click.option(
     "-c", "--cfg", type=click.Choice(["job", "hydra", "all"]), help="Show the config and stop."
@@ -27,6 +35,7 @@ def run(
     source: str | None,
     config_dir: str | None,
     cfg: str | None,
+    explain: bool,
 ) -> int:
     """Backtest a model, or sweep over many.
 
@@ -43,7 +52,7 @@ def run(
       stgk run dataset=wave --cfg job
     """
     request = read_request(arguments, source, config_dir, multirun)
-    if not cfg:
+    if not (cfg or explain):
         warm_ups = import_store, partial(load, "stgk_cli.store.tracking")
         click.get_current_context().with_resource(helping(*warm_ups))
     from stgk_cli.config import composing
@@ -61,25 +70,36 @@ def run(
         )
     if "hydra/launcher" in request.typed and not sweeping:
         raise InputError("A launcher runs the jobs of a sweep. Add -m.")
-    if sweeping:
-        return _sweep(request)
-    return _single(
-        request,
-        composing.as_call(config, request.typed, request.derived),
-        composing.chosen_folder(config, "run"),
+    if explain:
+        return _explain(request, config)
+    return (
+        _sweep(request) if sweeping else _single(request, *resolve_request(request, config, "run"))
     )
 
 
-def _single(request: Request, call: Any, chosen: str) -> int:
-    from stgk_cli.jobs.resolving import require_used, resolve_job
+def _explain(request: Request, config: Any) -> int:
+    from stgk_cli.config import composing
+    from stgk_cli.report.summaries import show_explanation
+
+    overrides = [*composing.preset_sweeps(config), *request.overrides]
+    jobs = list(composing.jobs_to_check(config, composing.choices(overrides, request.catalog)))
+    for own in jobs:
+        if len(jobs) > 1:  # a key of a sweep need only apply to some of its jobs
+            print("\n" + " ".join(x for x in own if not all(x in other for other in jobs)))
+            request = replace(request, typed=[])
+        job = resolve_request(request, composing.compose(own, request.catalog), "run")[0]
+        show_explanation(job.explanation)
+    return 0
+
+
+def _single(request: Request, job: Any, path: Path | None) -> int:
     from stgk_cli.report.summaries import show_run
     from stgk_cli.runs import warnings
-    from stgk_cli.runs.run import resumed, run_job
+    from stgk_cli.runs.run import run_job
     from stgk_cli.store.tracking import Tracker
 
-    job, tracker = resolve_job(resumed(call, chosen)), Tracker()
-    require_used(request.typed, [job.config])
-    folder, results = run_job(job, Path(chosen) if chosen else None, request.name_keys, tracker)
+    tracker = Tracker()
+    folder, results = run_job(job, path, request.name_keys, tracker)
     solver = f", {job.model.solver} solver" if job.model.solver else ""
     print(
         f"\n{job.data.name}, {job.config['backtest']['name']}, {len(results.windows)} windows"
@@ -98,7 +118,7 @@ def _sweep(request: Request) -> int:
     from stgk_cli.report.summaries import show_comparison
     from stgk_cli.runs.sweep import run_sweep
 
-    outcome = run_sweep(request.overrides, request.typed, request.catalog)
+    outcome = run_sweep(request.overrides, request.typed, request.catalog, request.rules)
     for dataset, comparison in outcome.comparisons:
         print(f"\n{dataset}, best first\n")
         show_comparison(comparison)

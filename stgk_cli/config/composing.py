@@ -31,12 +31,17 @@ class Call:
     catalog: Catalog = PACKAGED
     overridden: frozenset[str] = frozenset()  # by the user or by a saved run
     typed: frozenset[str] = frozenset()  # by the user
-    derived: frozenset[str] = frozenset()  # by the saved run, and kept as they were
+    derived: frozenset[str] = frozenset()  # by defaults, or by the saved run
     rules: int = RULES
     frames: Mapping[str, Any] = field(default_factory=dict)  # in place of the paths of these keys
 
     def __getitem__(self, key: str) -> Any:
         return self.given[key]
+
+    def value(self, key: str) -> Any:
+        """Of a key such as `model.noise`."""
+        group, name = key.split(".")
+        return self.given[group][name]
 
     def option(self, group: str) -> Option:
         return self.catalog.option(group, self.given[group]["name"])

@@ -33,7 +33,7 @@ def on_top_of(
         and "dataset.calendar" not in typed
     ):
         kept["dataset.calendar"] = "all"  # as the first release read every file
-    if kept.get("model") == "ensemble":
+    if "model.members" in kept:
         raise InputError("The saved run is an ensemble. Repeat its members, or choose a model=...")
     for group in WITH_CODE:
         _require_same_code(group, kept, catalog)

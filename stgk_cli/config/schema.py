@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 from stgk_cli.errors import InputError, require_choice
-from stgk_cli.store.identity import HUB_LEVELS
+from stgk_cli.models.predictives.levels import HUB_LEVELS
 
 CONFIG_FORMAT = 1
-# The edition of what `auto` chooses. A folder that is resumed keeps the one that it began with.
-RULES = 2
+# The edition of what `auto` chooses. A stored run keeps the one that it began with.
+RULES = 3
 
 
 @dataclass

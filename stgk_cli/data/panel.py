@@ -17,6 +17,11 @@ if TYPE_CHECKING:
     from stgk_cli.data.versions import Versions
 
 
+def are_whole(values: np.ndarray) -> bool:
+    """NaN aside."""
+    return not (values > np.floor(values)).any()
+
+
 @dataclass(frozen=True, eq=False)
 class Cells:
     """Places and times to predict: positions in the panel's nodes [C], and steps [C]."""
@@ -65,6 +70,14 @@ class Panel:
     @property
     def observed(self) -> np.ndarray:
         return ~np.isnan(self.values)
+
+    @property
+    def whole(self) -> bool:
+        return are_whole(self.values)
+
+    @property
+    def from_zero(self) -> bool:
+        return not (self.values < 0).any()
 
     def on_nodes(self, nodes: Sequence[str]) -> "Panel":
         """These nodes in this order; one that is new has no values."""

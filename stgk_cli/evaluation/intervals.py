@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from stgk_cli.data.panel import Panel
+from stgk_cli.data.panel import Panel, are_whole
 
 LOW_COVERAGE, TOO_WIDE, FEWEST_CELLS = 0.8, 5.0, 8
 
@@ -47,4 +47,4 @@ def check_intervals(table: pd.DataFrame, panel: Panel) -> IntervalFaults:
 
 def _unit(panel: Panel) -> float:
     """Counts cannot be told apart more finely than by one."""
-    return float(not (panel.values[-100:] % 1 > 0).any())
+    return float(are_whole(panel.values[-100:]))

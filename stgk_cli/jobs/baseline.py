@@ -1,13 +1,14 @@
 """Resolving any model but the Gaussian process, and whether it can do what is asked."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from stgk_cli.config.composing import Call
-from stgk_cli.errors import InputError
+from stgk_cli.errors import InputError, notices
 from stgk_cli.jobs.job import ModelPlan
 from stgk_cli.jobs.loading import Data
 from stgk_cli.jobs.workload import Workload
@@ -37,12 +38,22 @@ def resolve_baseline(call: Call, data: Data, workload: Workload, likelihood: str
     offered = {"graph": data.graph, "seed": call["seed"], "horizon": workload.horizon}
     offered["levels"] = call["quantiles"]
     arguments = arguments | {key: offered[key] for key in traits.get("takes", ())}
+    if call["backtest"]["refit"] != 1 and traits.get("fitted", True):
+        notices.warning(f"{name} cannot keep its parameters, and fits every window.")
+    offers = {"revisions"}
+    if traits.get("transformed", True) and not data.panel.classes:
+        offers |= {"transforms"} if data.panel.static else {"transforms", "scales"}
+    if traits.get("rates", True) and not data.panel.classes:
+        offers.add("exposure")
+    plan = ModelPlan(
+        option.name, lambda: code.loaded(**arguments), sections, bool(traits.get("tensorflow"))
+    )
     if option.plugged:
-        make = partial(UsersModel, code, arguments, data.graph)
-        make()  # so that a wrong class is refused before anything is written
-        return ModelPlan(option.name, make, sections, users_code=(code,))
-    tensorflow = bool(traits.get("tensorflow"))
-    return ModelPlan(option.name, lambda: code.loaded(**arguments), sections, tensorflow)
+        plan = replace(
+            plan, make=partial(UsersModel, code, arguments, data.graph), users_code=(code,)
+        )
+        plan.make()  # so that a wrong class is refused before anything is written
+    return replace(plan, offers=frozenset(offers if traits.get("wrapped", True) else ()))
 
 
 def _check_needs(

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 from stgk_cli.config.composing import Call
 from stgk_cli.errors import InputError, require_choice
-from stgk_cli.jobs.job import ModelPlan
+from stgk_cli.jobs.job import ModelPlan, Reason
 from stgk_cli.jobs.loading import Data, check_transform
 from stgk_cli.models.predictives.transforms import TRANSFORMS
 from stgk_cli.models.wrappers.blended import Blended
 
 
-def _member(call: Call, name: str, data: Data) -> Call:
+def _member(call: Call, name: str, data: Data, layers: list[str]) -> Call:
+    """`layers` are those that the data allows."""
     given, (transform, *without) = deepcopy(call.given), name.split("-")
     require_choice("model.blend", transform, [*TRANSFORMS, "auto"])
     check_transform(data.panel, transform, data.name)
@@ -23,7 +24,8 @@ def _member(call: Call, name: str, data: Data) -> Call:
                 f"In model.blend, {name} leaves out a layer, so it needs kernel=layered."
             )
         require_choice("model.blend", layer, call.option("kernel").values["layers"])
-        given["kernel"]["layers"] = [x for x in given["kernel"]["layers"] if x != layer]
+        layers = [x for x in layers if x != layer]
+        given["kernel"]["layers"] = layers
     return replace(call, given=given)
 
 
@@ -40,11 +42,13 @@ def blend(plan_of: Callable[[Call], ModelPlan], call: Call, data: Data, command:
         raise InputError("model.blend averages over transforms, so it needs likelihood=gaussian.")
     if command == "sample" or call["model"]["parameters"]:
         raise InputError("A blend cannot be sampled or reused. Use --from, or model.blend=null.")
-    members = {name: plan_of(_member(call, name, data)) for name in names}
+    layers = plan.sections["kernel"].get("layers", [])
+    members = {name: plan_of(_member(call, name, data, layers)) for name in names}
     return replace(
         plan,
         label="blend",
         make=lambda: Blended({name: x.make() for name, x in members.items()}, call["quantiles"]),
+        reasons=(*plan.reasons, Reason("blend", ", ".join(names), "as asked")),
         is_field=False,
         is_layered=False,
     )

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from stgk_cli.backend import load_tensorflow
 from stgk_cli.config.schema import RULES, flatten
@@ -23,6 +23,12 @@ class Sampling:
     steps: int | None
 
 
+class Reason(NamedTuple):
+    part: str
+    chosen: str
+    why: str
+
+
 @dataclass(frozen=True)
 class ModelPlan:
     label: str  # the kernel's name, or the baseline's
@@ -30,6 +36,10 @@ class ModelPlan:
     sections: Mapping[str, Any]  # of the config, as it resolved them
     tensorflow: bool = False
     solver: str | None = None
+    offers: frozenset[str] = frozenset()  # to wrappers and commands
+    includes: frozenset[str] = frozenset()  # what it does itself, with no wrapper
+    lack: str = ""  # what a wrapper that it cannot take would need
+    reasons: tuple[Reason, ...] = ()
     approximations: tuple[str, ...] = ()
     is_field: bool = False  # it can predict between the nodes
     interval_cure: str = ""  # the keys to try if its intervals are badly off at some nodes
@@ -37,7 +47,7 @@ class ModelPlan:
     saved_choices: Mapping[str, Any] = field(default_factory=dict)  # with saved parameters
     users_code: tuple[Code, ...] = ()
 
-    def build(self) -> Model:
+    def build(self) -> Any:
         if self.tensorflow:
             load_tensorflow()
         return self.make()
@@ -83,3 +93,18 @@ class Job:
     def settings(self) -> dict[str, Any]:
         """The same, by the keys of the command line."""
         return flatten(self.config)
+
+    @property
+    def explanation(self) -> list[Reason]:
+        """What was chosen, and why."""
+        panel, config, edges = self.data.panel, self.config, self.data.graph.edge_count
+        size = f"{len(panel.nodes):,} nodes, {edges:,} edges, {len(panel.steps):,} steps"
+        found = [Reason("data", self.data.name, size), Reason("model", config["model"]["name"], "")]
+        if "likelihood" in config:
+            found.append(Reason("likelihood", config["likelihood"]["name"], ""))
+        found += self.model.reasons
+        if self.windows:
+            found.append(
+                Reason("backtest", config["backtest"]["name"], f"{self.windows.windows} windows")
+            )
+        return found + [Reason("approximate", "", x) for x in self.model.approximations]

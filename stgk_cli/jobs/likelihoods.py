@@ -1,18 +1,14 @@
 """Matching the likelihood to the data, which may turn numbers into class labels."""
 
-from dataclasses import asdict, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.special import chdtri
 
-from stgk_cli.config.composing import Call
-from stgk_cli.config.schema import SolverConfig
 from stgk_cli.data.panel import Panel
 from stgk_cli.errors import InputError, abridge, notices
 from stgk_cli.jobs.loading import Data
-from stgk_cli.store.parameters import saved_model
 
 OF_CLASSES, OF_COUNTS = ("bernoulli", "robust_max"), ("poisson", "negative_binomial")
 MOST_DISPERSION = 3.0
@@ -48,22 +44,6 @@ def resolve_likelihood(given: dict[str, Any], data: Data) -> tuple[str, Data]:
     return name, replace(data, panel=panel)
 
 
-def wants_variational(call: Call) -> bool:
-    """Whether a Poisson call is one that an earlier release answered, with its own solver."""
-    keys = asdict(SolverConfig())
-    own = [
-        x
-        for x in keys
-        if x != "name" and (f"solver.{x}" in call.overridden or call["solver"][x] != keys[x])
-    ]
-    path = call["model"]["parameters"]
-    return (
-        call.rules == 1
-        or bool(own)
-        or bool(path and saved_model(Path(path)).get("solver") != "filter")
-    )
-
-
 def _dispersion(counts: np.ndarray) -> float:
     """The variance about a straight line through three steps, over the mean. A Poisson's is 1."""
     a, b, c = counts[:-2], counts[1:-1], counts[2:]
@@ -73,7 +53,7 @@ def _dispersion(counts: np.ndarray) -> float:
 
 def _require_whole(panel: Panel, name: str) -> None:
     counts = name in OF_COUNTS
-    if (wrong := (panel.values % 1 > 0) | ((panel.values < 0) & counts)).any():
+    if (wrong := (panel.values > np.floor(panel.values)) | ((panel.values < 0) & counts)).any():
         node, time = panel.name_cells(panel.cells(wrong)).iloc[0]
         needed = "counts: whole numbers from 0" if counts else "labels or whole numbers"
         raise InputError(

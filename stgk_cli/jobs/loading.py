@@ -17,7 +17,7 @@ from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
 from stgk_cli.datasets.epidemics import FLIGHT_CREDIT
 from stgk_cli.errors import InputError
-from stgk_cli.jobs import sides
+from stgk_cli.jobs import released, sides
 from stgk_cli.jobs.joining import GRAPH_KEYS, choose_graph
 from stgk_cli.plugins.code import Code
 from stgk_cli.reading.graphs.polygons import Areas
@@ -63,8 +63,7 @@ def load_data(call: Call) -> Data:
     dataset |= call.arguments("dataset") | option.provenance
     if option.code is None:
         dataset["where"] = parse_where(dataset["where"])
-        if call.rules == 1 and dataset["calendar"] == "auto":
-            dataset["calendar"] = "all"
+        dataset["calendar"] = released.calendar(call)
     offered = {"seed": call["seed"], "directed": graph["directed"]}
     taken = {key: offered[key] for key in option.traits.get("takes", ())}
     keys = {"dataset": "dataset.path", "graph": "graph.path"} | {

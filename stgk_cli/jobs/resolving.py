@@ -6,24 +6,18 @@ Only a user's kernel loads TensorFlow here, so refusals are quick, and come befo
 import json
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 from stgk_cli.backend import expect_device
 from stgk_cli.config.composing import Call
 from stgk_cli.config.schema import CONFIG_FORMAT, HubConfig, flatten
 from stgk_cli.errors import InputError, notices
-from stgk_cli.jobs.baseline import resolve_baseline
-from stgk_cli.jobs.blending import blend
-from stgk_cli.jobs.defaults import GENERAL, with_defaults
-from stgk_cli.jobs.gp.process import resolve_gp
-from stgk_cli.jobs.job import Job, ModelPlan, Sampling
+from stgk_cli.jobs.choosing import GENERAL, choose
+from stgk_cli.jobs.job import Job, Sampling
 from stgk_cli.jobs.likelihoods import resolve_likelihood
 from stgk_cli.jobs.loading import load_data
 from stgk_cli.jobs.plot_times import resolve_plot_times
 from stgk_cli.jobs.sides import check_future
-from stgk_cli.jobs.workload import resolve_workload
-from stgk_cli.jobs.wrapping import wrap
 from stgk_cli.store.hub import Hub
 
 DERIVABLE = (
@@ -49,18 +43,8 @@ def resolve_job(call: Call, command: str = "run") -> Job:
     likelihood, data = resolve_likelihood(call.given, load_data(call))
     for line in data.alarms:
         notices.warning(line)
-    before, call = flatten(call.given), with_defaults(call, data, command, likelihood)
-    dataset = data.resolved["dataset"] | {"transform": call["dataset"]["transform"]}
-    data = replace(data, resolved=data.resolved | {"dataset": dataset})
-    workload = resolve_workload(call.given, data, command)
+    before, (workload, model) = flatten(call.given), choose(call, data, command, likelihood)
     check_future(data.panel, workload.horizon, command == "run")
-    resolve_model = resolve_gp if call["model"]["name"] == "gp" else resolve_baseline
-
-    def plan_of(own: Call) -> ModelPlan:
-        return wrap(resolve_model(own, data, workload, likelihood), own, data, likelihood)
-
-    model = blend(plan_of, call, data, command)
-
     config: dict[str, Any] = {"format": CONFIG_FORMAT, **data.resolved, **workload.config}
     config |= model.sections
     general = {key: call[key] for key in ("report", "device", "seed")}

@@ -27,9 +27,9 @@ class Workload:
     data_span: float
     times: int
     observed: int
-    missing_cells: int
+    missing_cells: int  # at times that have some value
     unseen_nodes: int  # with no training value
-    cells_at_empty_times: int  # cells at empty times between others
+    missing_times: int  # between others
     steps: int
 
     @property
@@ -78,14 +78,11 @@ def resolve_workload(given: dict[str, Any], data: Data, command: str) -> Workloa
 def _largest(panels: Iterable[Panel]) -> list[int]:
     sizes: list[Any] = []
     for panel in panels:
-        observed, nodes = panel.observed, len(panel.nodes)
-        times, cells = np.count_nonzero(observed.any(axis=1)), np.count_nonzero(observed)
-        unseen, filled = (
-            np.count_nonzero(~observed.any(axis=0)),
-            np.flatnonzero(observed.any(axis=1)),
-        )
-        blanks = nodes * (np.ptp(filled) + 1 - times)
-        sizes.append([times, cells, nodes * times - cells, unseen, blanks, len(panel.steps)])
+        observed = panel.observed
+        filled, cells = np.flatnonzero(observed.any(axis=1)), np.count_nonzero(observed)
+        missing, empty = len(panel.nodes) * len(filled) - cells, np.ptp(filled) + 1 - len(filled)
+        unseen = np.count_nonzero(~observed.any(axis=0))
+        sizes.append([len(filled), cells, missing, unseen, empty, len(panel.steps)])
     if not sizes:
         raise InputError(
             "No window has both training and test values. Move the windows with backtest.start."

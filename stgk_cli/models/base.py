@@ -1,8 +1,8 @@
-"""What every model offers."""
+"""What every model offers, and a protocol for each further ability."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -44,37 +44,39 @@ class Model(ABC):
         """Keep the parameters of `fit`, and take new data. A model that cannot is fitted anew."""
         return self.fit(panel, fit)
 
+
+class Linear(Protocol):
+    """A fitted model whose predictions are linear in its training values: a Gaussian process."""
+
+    def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit: ...
+    def condition(self, panel: Panel, fit: Fit) -> Fit: ...
+    def predict(self, cells: Cells) -> Predictive: ...
+
+    def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
+        """The noise-free prediction [C] that it would make from other training `values` [T, N],
+        at `cells` or else at the training cells."""
+
+    def noise_variances(self) -> np.ndarray:
+        """[N]"""
+
+
+class HasPastErrors(Protocol):
+    def predict(self, cells: Cells) -> Predictive: ...
+
     def past_errors(self, horizon: int) -> np.ndarray:
         """[horizon, T, N]: its errors on its latest training steps, from 1 to `horizon` steps
         earlier, each over its predicted standard deviation; NaN where there is none. For a
         horizon of 0, [1, T, N] from leaving one cell out."""
-        raise NotImplementedError
 
-    def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
-        """The noise-free prediction [C] that it would make from other training `values` [T, N],
-        at `cells` or else at the training cells. It is linear in them."""
-        raise NotImplementedError
 
-    def noise_variances(self) -> np.ndarray:
-        """[N]"""
-        raise NotImplementedError
+class Drawable(Protocol):
+    def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit: ...
 
     def assume(self, panel: Panel, fit: Fit | None = None) -> Fit:
         """Take the parameters of `fit`, or the start values, and solve nothing."""
-        raise NotImplementedError
 
     def draw(
         self, steps: np.ndarray, source: str, method: str, count: int, rng: np.random.Generator
     ) -> np.ndarray:
         """[count, len(steps), N] without noise: from the `posterior` in the data's units, where
         `steps` must begin with the training steps, or from the zero-mean `prior` in the model's."""
-        raise NotImplementedError
-
-    @property
-    def core(self) -> "Model":
-        """The model inside all wrappers."""
-        return self
-
-    def back(self, values: np.ndarray) -> np.ndarray:
-        """From the units of `core` to the data's."""
-        return values

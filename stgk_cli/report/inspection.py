@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from stgk_cli.data.graph import Graph
-from stgk_cli.data.panel import Panel
+from stgk_cli.data.panel import Panel, are_whole
 from stgk_cli.data.timeline import NumberLine
 from stgk_cli.errors import abridge, pasted
 
@@ -100,7 +100,7 @@ def advice(panel: Panel) -> dict[str, str]:
         panel.static
         or panel.classes
         or known.min() < 0
-        or (known % 1).any()
+        or not are_whole(known)
         or np.median(known) > 5
     ):
         return {}

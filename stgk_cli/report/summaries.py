@@ -40,3 +40,8 @@ def show_product(path: Path, table: pd.DataFrame, warnings: Sequence[str]) -> No
     for line in warnings:
         print(line)
     print(f"{len(table):,} rows: {path}")
+
+
+def show_explanation(reasons: Sequence[tuple[str, str, str]]) -> None:
+    for part, chosen, why in reasons:
+        print(f"{part:<12}{': '.join(filter(None, [chosen, why]))}")

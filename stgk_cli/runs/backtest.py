@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,8 @@ def on_device(job: Job) -> Iterator[str]:
 
 def run_windows(job: Job, finished: Mapping[int, WindowResult]) -> Iterator[WindowResult]:
     """Every window's result in order; those in `finished` are not fitted again."""
-    model, earlier = None, None
+    model: Any = None
+    earlier = None
     for window in range(job.backtest.windows):
         result = finished.get(window)
         if result is None:

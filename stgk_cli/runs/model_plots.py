@@ -1,34 +1,42 @@
-"""The plots that need the fitted model itself, of the last window or of all the data."""
+"""The plots of the last window or of all the data: the map, and those that need the model."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stgk_cli.data.panel import Panel
 from stgk_cli.jobs.job import Job
 from stgk_cli.lazy import imported
 from stgk_cli.models.base import Fit
-from stgk_cli.report.plots import fields, layers
+from stgk_cli.models.predictives.transforms import TRANSFORMS
+from stgk_cli.models.wrappers.base import core_of
+from stgk_cli.report.plots import areas, fields, layers
 from stgk_cli.report.reports import Plot
 
 
-def model_plots(job: Job, fit: Fit) -> list[Plot]:
-    if not (job.surfaces or job.model.is_layered) or not fit.parameters:
+def model_plots(job: Job, panel: Panel, fit: Fit) -> list[Plot]:
+    if not (job.surfaces or job.model.is_layered) or job.sampling or not fit.parameters:
         return []
-    panel = job.data.panel
-    if job.windows:
-        splits = (job.backtest.split(panel, w, job.seed) for w in range(job.backtest.windows)[::-1])
-        panel = next(split for split in splits if not split.empty).train
     return _field_plots(job, panel, fit) if job.surfaces else [_layers_plot(job, panel, fit)]
+
+
+def forecast_map(job: Job, table: pd.DataFrame, known: Panel, title: str) -> list[Plot]:
+    data = job.data
+    if not (data.areas and job.horizon) or job.sampling or data.panel.classes:
+        return []
+    return [Plot("map", title, partial(areas.forecast, data.areas, table, known, data.unit))]
+
+
+def _transform(job: Job, fit: Fit) -> str:
+    return fit.choices.get("transform", job.config["dataset"]["transform"])
 
 
 def _layers_plot(job: Job, panel: Panel, fit: Fit) -> Plot:
     model = job.model.build()
     model.condition(panel, fit)
-    learned = imported("models.gp.layers:explain")(model.core, job.horizon)
-    transform = str(fit.choices.get("transform", job.data.resolved["dataset"]["transform"]))
-    words = layers.in_words(learned, transform, panel.timeline.describe_step())
+    learned = imported("models.gp.layers:explain")(core_of(model), job.horizon)
+    words = layers.in_words(learned, _transform(job, fit), panel.timeline.describe_step())
     return Plot(
         "layers", "What was learned", partial(layers.figure, learned, panel), "\n".join(words)
     )
@@ -38,8 +46,8 @@ def _field_plots(job: Job, panel: Panel, fit: Fit) -> list[Plot]:
     graph = job.data.graph
     whole = job.model.build()
     whole.assume(panel, fit)
-    model: Any = whole.core
-    field, places = imported("models.gp.field:Field")(model, whole.back), graph.places[:, :2]
+    model, back = core_of(whole), TRANSFORMS[_transform(job, fit)].back
+    field, places = imported("models.gp.field:Field")(model, back), graph.places[:, :2]
     times = {title: step - model.clock_zero for title, step in job.surfaces.items()}
     origin = np.asarray(graph.coordinates)[:, :2].mean(axis=0)
     plots = [

@@ -9,7 +9,7 @@ from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import InputError
 from stgk_cli.evaluation.predictions import quantile_columns
 from stgk_cli.jobs.job import Job
-from stgk_cli.models.base import Fit
+from stgk_cli.models.base import Drawable, Fit
 from stgk_cli.runs.backtest import on_device
 
 COLUMNS = ["node", "time", "prediction", "lower", "upper"]
@@ -64,7 +64,8 @@ def sample(job: Job) -> Product:
     if asked.source == "prior" and asked.steps:
         steps = np.arange(float(asked.steps + job.horizon))
     with on_device(job), job.model.blamed():
-        model, rng = job.model.build(), np.random.default_rng(job.seed)
+        model: Drawable = job.model.build()
+        rng = np.random.default_rng(job.seed)
         fit = model.fit(panel) if asked.source == "posterior" else model.assume(panel)
         draws = model.draw(steps, asked.source, asked.method, asked.draws, rng)
     cells = panel.name_cells(_all_nodes(panel, steps))

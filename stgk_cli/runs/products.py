@@ -1,6 +1,5 @@
 """Forecasts, filled gaps and samples, each into a folder of its own."""
 
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +10,9 @@ from stgk_cli.errors import harmless
 from stgk_cli.evaluation.results import coefficient_table
 from stgk_cli.jobs.job import Job
 from stgk_cli.report import terminal
-from stgk_cli.report.plots import areas, maps, series, style
+from stgk_cli.report.plots import maps, series, style
 from stgk_cli.runs import predicting
-from stgk_cli.runs.model_plots import model_plots
+from stgk_cli.runs.model_plots import forecast_map, model_plots
 from stgk_cli.runs.predicting import Product
 from stgk_cli.runs.run import describe_job, folder_for, save_submission
 from stgk_cli.store.parameters import write_parameters
@@ -37,14 +36,8 @@ def produce(job: Job, path: Path | None) -> tuple[Path, Product]:
         if len(product.table) and job.report:
             with harmless("The plots"):
                 style.save(folder.path / "plots" / f"{stem}.png", lambda: _plot(job, product))
-                if (
-                    (data := job.data).areas
-                    and job.command == "forecast"
-                    and not data.panel.classes
-                ):
-                    draw = partial(areas.forecast, data.areas, product.table, data.panel, data.unit)
-                    style.save(folder.path / "plots" / "map.png", draw)
-                for plot in model_plots(job, product.fit) if job.command != "sample" else ():
+                plots = forecast_map(job, product.table, job.data.panel, "The forecast")
+                for plot in plots + model_plots(job, job.data.panel, product.fit):
                     plot.save(folder.path)
                     product.remarks += plot.hint.splitlines()[:1] * (plot.name == "layers")
         folder.mark("finished")

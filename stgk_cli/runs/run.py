@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from threading import Thread
@@ -12,7 +11,6 @@ import pandas as pd
 
 from stgk_cli.aside import Task
 from stgk_cli.backend import choose_device
-from stgk_cli.config.composing import Call
 from stgk_cli.errors import harmless, notices
 from stgk_cli.evaluation.predictions import levels_of
 from stgk_cli.evaluation.results import Results
@@ -26,10 +24,6 @@ from stgk_cli.runs.naming import new_folder, run_name
 from stgk_cli.store.parameters import write_parameters
 from stgk_cli.store.run_folder import RunFolder
 from stgk_cli.store.tracking import Tracker
-
-
-def resumed(call: Call, folder: str) -> Call:
-    return replace(call, rules=RunFolder(Path(folder)).rules(call.rules)) if folder else call
 
 
 def describe_job(job: Job, name_keys: Sequence[str], parent: str | None) -> dict[str, Any]:
@@ -113,9 +107,8 @@ def _ready(job: Job) -> Iterator[str]:
 
 def _report(job: Job, folder: RunFolder, results: Results) -> None:
     # Matplotlib is slow to load.
-    from stgk_cli.report.plots import areas
-    from stgk_cli.report.reports import Plot, run_plots, write_run_report
-    from stgk_cli.runs.model_plots import model_plots
+    from stgk_cli.report.reports import run_plots, write_run_report
+    from stgk_cli.runs.model_plots import forecast_map, model_plots
 
     data, about, plots = job.data, folder.about(), []
     remarks = [verdicts.verdict(about["name"], results, job.backtest)] if results.fitted else []
@@ -123,11 +116,9 @@ def _report(job: Job, folder: RunFolder, results: Results) -> None:
     remarks += [f"Data: {data.credit}"] if data.credit else []
     if results.fitted:
         plots = run_plots(about["name"], results, data.panel, data.graph, data.unit, data.areas)
-        if data.areas and job.horizon and not data.panel.classes:
-            last = results.fitted[-1]
-            known = job.backtest.split(data.panel, last.window, job.seed).train
-            draw = partial(areas.forecast, data.areas, last.predictions, known, data.unit)
-            plots.insert(1, Plot("map", "The last window's forecast", draw))
+        last = results.fitted[-1]
+        known = job.backtest.split(data.panel, last.window, job.seed).train
+        plots[1:1] = forecast_map(job, last.predictions, known, "The last window's forecast")
         with harmless("The model"):
-            plots[1:1] = model_plots(job, results.fitted[-1].fit)
+            plots[1:1] = model_plots(job, known, last.fit)
     write_run_report(folder.path, about, results, remarks, plots)

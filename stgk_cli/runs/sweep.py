@@ -60,7 +60,7 @@ def task(config: DictConfig) -> float:
 
 
 def run_sweep(
-    overrides: Sequence[str], typed: Sequence[str], catalog: Catalog = PACKAGED
+    overrides: Sequence[str], typed: Sequence[str], catalog: Catalog = PACKAGED, rules: int = RULES
 ) -> SweepOutcome:
     """`typed` are the keys that the user gave, as against those of a saved run."""
     base = composing.first_job(overrides, catalog)
@@ -68,7 +68,7 @@ def run_sweep(
     name_keys = [key for key, values in choices.items() if len(values) > 1]
     chosen = composing.chosen_folder(base, "sweep")
 
-    configs, rules = [], SweepFolder(Path(chosen)).rules(RULES) if chosen else RULES
+    configs, rules = [], SweepFolder(Path(chosen)).rules(rules) if chosen else rules
     planned: dict[str, str] = {}  # each job's folder and data set
     for combination in composing.jobs_to_check(base, choices):
         call = composing.as_call(composing.compose(combination, catalog))

@@ -1,1 +1,1 @@
-"""The likelihood and posterior for each kind of structure. `choice` picks one."""
+"""The likelihood and posterior for each kind of structure. `table` lists them, and picks one."""

@@ -2,15 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-import tensorflow as tf
 
 from stgk_cli.data.spectrum import Spectrum
-from stgk_cli.kernels.base import as_tensors
 from stgk_cli.solvers.base import Solver, Values
-from stgk_cli.solvers.means import mode_basis
 
 
 class ModeSolver(Solver):
@@ -19,13 +16,25 @@ class ModeSolver(Solver):
     The likelihood is then their average, which is what an EM step maximises.
     """
 
+    sampler = "state_space"  # the quickest method for draws from the prior
+
     @property
     def spectrum(self) -> Spectrum:
         return self.kernel.graph.spectrum
 
     @property
+    def sets(self) -> np.ndarray:
+        """[R, T, N]"""
+        return self.values.reshape(-1, *self.values.shape[-2:])
+
+    @property
     def missing(self) -> np.ndarray:
-        return np.isnan(self.values if self.values.ndim == 2 else self.values[0])
+        return np.isnan(self.sets[0])
+
+    @cached_property
+    def ones(self) -> np.ndarray:
+        """The constant function, in modes."""
+        return self.spectrum.to_modes(np.ones(len(self.kernel.graph)))
 
     def in_modes(self, sets: np.ndarray) -> np.ndarray:
         """[R, T, N] → [T, R, K], with zeros for the missing cells."""
@@ -33,17 +42,19 @@ class ModeSolver(Solver):
         known = np.where(missing, 0.0, sets) if missing.any() else sets
         return self.spectrum.to_modes(known.transpose(1, 0, 2))
 
-    def prepare(self) -> dict[str, Any]:
-        return {
-            "y": self.in_modes(self.values.reshape(-1, *self.values.shape[-2:])),
-            "ones": self.spectrum.to_modes(np.ones(len(self.kernel.graph))),
-            "multiplicity": self.spectrum.multiplicity,
-            "count": float(np.count_nonzero(~self.missing)),
-        }
-
     def mean_basis(self, p: Values, times: np.ndarray) -> np.ndarray:
-        process = self.kernel.process(as_tensors(p), self.data["eigenvalues"])
-        return mode_basis(self.mean, process, tf.constant(times - self.times[0])).numpy()
+        """The functions of time that each mode's mean combines, [T, P, K] or [T, P, 1]."""
+        return np.ones((len(times), 1, 1))
+
+    def best_mean(self, gram: np.ndarray, projection: np.ndarray) -> np.ndarray:
+        """Its coefficients [P, K], from XᵀK⁻¹X [P, P, K] and XᵀK⁻¹y [P, K]."""
+        if self.mean == "constant":
+            return self.ones[None] * (self.ones @ projection[0]) / (self.ones**2 @ gram[0, 0])
+        return projection / gram[0] * (self.mean != "zero")
+
+    @abstractmethod
+    def coefficients(self, p: Values) -> np.ndarray:
+        """The mean's, [P, K]."""
 
     def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:
         coefficients = self.coefficients(p)

@@ -11,7 +11,8 @@ from gpflow.covariances import Kuf, Kuu
 from stgk_cli.errors import FitError
 from stgk_cli.kernels.base import as_tensors, split_rows
 from stgk_cli.kernels.processes import Tensor
-from stgk_cli.solvers.base import Values, layout_of, signed_unit, unflatten
+from stgk_cli.solvers.base import Values, signed_unit
+from stgk_cli.solvers.compiling import layout_of, unflatten
 
 LEARNING_RATE, NATURAL_STEP, ROUND = 0.05, 0.3, 20
 Bounds = dict[str, tuple[np.ndarray, np.ndarray]]

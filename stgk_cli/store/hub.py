@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stgk_cli.data.panel import Panel
+from stgk_cli.data.panel import Panel, are_whole
 from stgk_cli.errors import notices
 from stgk_cli.evaluation.predictions import levels_of
 
@@ -29,7 +29,7 @@ class Hub:
         if (repeated := table.duplicated(KEYS, keep="last")).any():
             notices.warning("Some versions end on the same step. hub.csv has the latest of each.")
         values = table[~repeated].set_index(KEYS).rename_axis(columns="output_type_id").stack()
-        if not (panel.values < 0).any():
+        if panel.from_zero:
             values = values.clip(lower=0)
-        whole = not (values % 1).any() and values.abs().max() < 2**53
+        whole = are_whole(values.to_numpy()) and values.abs().max() < 2**53
         return (values.astype(np.int64) if whole else values).reset_index(name="value")

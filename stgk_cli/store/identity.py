@@ -5,6 +5,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from stgk_cli.models.predictives.levels import HUB_LEVELS
+
 INCIDENTAL = (
     "device",
     "report",
@@ -13,7 +15,6 @@ INCIDENTAL = (
     "hub.target",
     "hub.first_horizon",
 )  # to its predictions
-HUB_LEVELS = (0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99)
 # Each key that format 1's first release lacked, with the value at which a run behaves as it did
 # then. A run that lacks the key and a run that has that value are the same run.
 LATER_KEYS: dict[str, Any] = {

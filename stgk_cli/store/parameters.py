@@ -10,6 +10,7 @@ from stgk_cli.errors import InputError, abridge
 from stgk_cli.files import write_json
 from stgk_cli.models.base import Fit
 from stgk_cli.models.predictives.transforms import TRANSFORMS
+from stgk_cli.solvers.table import SOLVERS
 from stgk_cli.store.folder import FORMAT, read_json
 from stgk_cli.store.identity import LATER_KEYS
 from stgk_cli.store.run_folder import RunFolder
@@ -20,7 +21,7 @@ PER_NODE = ("node_sigma", "noise")
 
 def _meaning(config: Mapping[str, Any]) -> dict[str, Any]:
     """The settings without which the numbers would mean something else."""
-    kernel = config["kernel"]
+    kernel, solver = config["kernel"], config["solver"]["name"]
     return {
         "kernel": kernel["name"],
         **{
@@ -43,7 +44,7 @@ def _meaning(config: Mapping[str, Any]) -> dict[str, Any]:
         "model.node_scale": config["model"].get("node_scale", False),
         "model.node_noise": config["model"]["node_noise"],
         "likelihood": config["likelihood"]["name"],
-        **({"solver": "filter"} if config["solver"]["name"] == "filter" else {}),
+        **({"solver": solver} if "levels" in SOLVERS[solver].includes else {}),
     }
 
 

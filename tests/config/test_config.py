@@ -8,7 +8,7 @@ from stgk_cli.config.catalog import PACKAGED
 from stgk_cli.config.overrides import quote
 from stgk_cli.config.schema import GROUPS
 from stgk_cli.evaluation.splits import BACKTESTS
-from stgk_cli.solvers.choice import SOLVERS
+from stgk_cli.solvers.table import SOLVERS
 
 
 @pytest.mark.parametrize("group", GROUPS)

@@ -4,13 +4,14 @@ import pytest
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.jobs.gp.planning import Setting, plan_kernel
 from stgk_cli.models.gp.exact import GaussianProcess
+from stgk_cli.solvers.table import SOLVERS
 from tests import oracle
 from tests.helpers import FEW, graph_of, random_weights
 
 
 def model_of(config, weights, solver="modal", **options):
     plan = plan_kernel(config, Setting(graph_of(weights)))
-    return GaussianProcess(plan, solver, **options)
+    return GaussianProcess(plan, SOLVERS[solver], **options)
 
 
 def test_shek_recovers_the_parameters_of_diffusion(run):

@@ -11,7 +11,7 @@ import scoringrules
 
 import stgk_cli
 from stgk_cli.evaluation.metrics import cell_losses
-from stgk_cli.store.identity import HUB_LEVELS
+from stgk_cli.models.predictives.levels import HUB_LEVELS
 
 WEEKS = pd.date_range("2023-01-07", periods=40, freq="7D")
 DATA = ["dataset=file", "dataset.path=versions.csv", "dataset.version_column=as_of", "report=false"]

@@ -12,6 +12,7 @@ from stgk_cli.solvers.cholesky.modal import ModalSolver
 from stgk_cli.solvers.completion.iterative import IterativeSolver
 from stgk_cli.solvers.kalman.riccati import KalmanSolver
 from stgk_cli.solvers.sampling import SAMPLERS
+from stgk_cli.solvers.table import SOLVERS
 from tests import oracle
 from tests.helpers import NODES, build, graph_of, grid_rows, make_solver, random_weights, solve
 from tests.models.test_gp import model_of
@@ -28,7 +29,8 @@ def test_iterative_matches_dense_for_given_parameters(name, inner, mean):
     p["noise"], rng, times = np.array(0.1), np.random.default_rng(0), np.arange(1.0, 41)
     y = np.where(rng.random((40, NODES)) < 0.15, np.nan, rng.normal(3, 1, (40, NODES)))
     y[5:17, 2], y[20] = np.nan, np.nan
-    iterative = make_solver(lambda *a: IterativeSolver(*a, inner, 0), kernel, times, y, mean)
+    target = SOLVERS[inner].target
+    iterative = make_solver(lambda *a: IterativeSolver(*a, target, 0), kernel, times, y, mean)
     mean_a, variance_a = solve(iterative, p, np.arange(1.0, 43))
     mean_b, variance_b = solve(
         make_solver(DenseSolver, kernel, times, y, mean), p, np.arange(1.0, 43)

@@ -3,8 +3,9 @@ from dataclasses import replace
 import pytest
 
 from stgk_cli.errors import InputError
-from stgk_cli.solvers import choice
-from stgk_cli.solvers.choice import Problem, choose_solver
+from stgk_cli.solvers import costs
+from stgk_cli.solvers.costs import Problem
+from stgk_cli.solvers.table import choose_solver
 
 CHICKENPOX = Problem(nodes=20, times=103, observed=2060, missing_cells=0, modal=True, states=1)
 HUGE = Problem(nodes=1000, times=10_000, observed=10**7, missing_cells=0, modal=True, states=1)
@@ -25,8 +26,8 @@ HUGE = Problem(nodes=1000, times=10_000, observed=10**7, missing_cells=0, modal=
     ],
 )
 def test_auto(problem, expected, monkeypatch):
-    monkeypatch.setattr(choice, "machine_memory", lambda: 8e9)
-    assert choose_solver("auto", problem)[0] == expected
+    monkeypatch.setattr(costs, "machine_memory", lambda: 8e9)
+    assert choose_solver("auto", problem)[0].name == expected
 
 
 def test_a_solver_that_does_not_apply_names_one_that_does():

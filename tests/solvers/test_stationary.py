@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 
-from stgk_cli.models.gp.errors import past_errors
 from stgk_cli.solvers.cholesky.dense import DenseSolver
-from stgk_cli.solvers.completion.direct import CompletedSolver
+from stgk_cli.solvers.completion.direct import DirectCompletion
 from stgk_cli.solvers.kalman.riccati import KalmanSolver
-from stgk_cli.solvers.stationary.solver import StationarySolver
+from stgk_cli.solvers.stationary.chandrasekhar import ChandrasekharSolver
+from stgk_cli.solvers.table import ALGORITHMS
 from tests import oracle
 from tests.helpers import (
     AWKWARD,
@@ -35,8 +35,8 @@ def problem(weights, seed, gaps, name="layered"):
 
 
 def results(solver, p):
-    height, gradient = solver.evaluate(p)
-    return np.concatenate([[height], list(gradient.values()), *solve(solver, p, WANTED)])
+    log_likelihood, gradient = solver.evaluate(p)
+    return np.concatenate([[log_likelihood], list(gradient.values()), *solve(solver, p, WANTED)])
 
 
 @pytest.mark.parametrize("gaps", [False, True])
@@ -46,36 +46,38 @@ def results(solver, p):
 def test_layered_agrees_with_dense_and_dense_with_the_formulas(gaps, weights, seed):
     kernel, p, y = problem(weights, seed, gaps)
     fast, dense = (
-        make_solver(x, kernel, TIMES, y, "zero") for x in (StationarySolver, DenseSolver)
+        make_solver(x, kernel, TIMES, y, "zero") for x in (ChandrasekharSolver, DenseSolver)
     )
     np.testing.assert_allclose(results(fast, p), results(dense, p), rtol=1e-6, atol=1e-6)
     prior = oracle.layered(weights, p, TIMES)
-    height, *moments = oracle.posterior(prior, 0.2, y.ravel(), np.zeros((y.size, 1)))
-    assert dense.evaluate(p)[0] == pytest.approx(height, rel=1e-9)
+    log_likelihood, *moments = oracle.posterior(prior, 0.2, y.ravel(), np.zeros((y.size, 1)))
+    assert dense.evaluate(p)[0] == pytest.approx(log_likelihood, rel=1e-9)
     np.testing.assert_allclose(solve(dense, p, TIMES), moments, atol=1e-8)
 
 
 def test_one_node_has_no_near_part():
     kernel, p, y = problem(np.zeros((1, 1)), 0, False)
     prior = oracle.layered(np.zeros((1, 1)), p | {k: 0 for k in p if k.endswith("near")}, TIMES)
-    height = oracle.posterior(prior, 0.2, y.ravel(), np.zeros((y.size, 1)))[0]
-    assert StationarySolver(kernel, TIMES, y, "zero").evaluate(p)[0] == pytest.approx(height)
+    log_likelihood = oracle.posterior(prior, 0.2, y.ravel(), np.zeros((y.size, 1)))[0]
+    assert ChandrasekharSolver(kernel, TIMES, y, "zero").evaluate(p)[0] == pytest.approx(
+        log_likelihood
+    )
 
 
 @pytest.mark.parametrize("mean", ["node", "constant"])
 def test_other_stationary_kernels_and_padding(mean):
     kernel, p, y = problem(random_weights(0), 0, False, "shek_seasonal")
     expected = results(make_solver(DenseSolver, kernel, TIMES, y, mean), p)
-    for kind in (StationarySolver, KalmanSolver)[: 1 + (mean == "node")]:
+    for kind in (ChandrasekharSolver, KalmanSolver)[: 1 + (mean == "node")]:
         padded = make_solver(lambda *x, kind=kind: kind(*x, capacity=20), kernel, TIMES, y, mean)
         np.testing.assert_allclose(results(padded, p), expected, rtol=1e-6, atol=1e-6)
 
 
 def test_a_completed_grid_has_the_exact_gradient_on_average():
     kernel, p, y = problem(random_weights(0), 0, True)
-    exact, slopes = StationarySolver(kernel, TIMES, y, "zero").evaluate(p)[1], []
+    exact, slopes = ChandrasekharSolver(kernel, TIMES, y, "zero").evaluate(p)[1], []
     for seed in range(150):
-        solver = CompletedSolver(kernel, TIMES, y, "zero", 0, seed)
+        solver = DirectCompletion(kernel, TIMES, y, "zero", ALGORITHMS[0].target, seed)
         solver.refresh(p)
         slopes.append(list(solver.evaluate(p)[1].values()))
     errors = np.abs(np.mean(slopes, axis=0) - list(exact.values()))
@@ -86,7 +88,9 @@ def test_a_completed_grid_has_the_exact_gradient_on_average():
 def test_past_errors_are_those_of_forecasts_from_the_past(route):
     weights = random_weights(0)
     kernel, p, y = problem(weights, 0, False)
-    solver = (StationarySolver if route == "recursion" else DenseSolver)(kernel, TIMES, y, "zero")
+    solver = (ChandrasekharSolver if route == "recursion" else DenseSolver)(
+        kernel, TIMES, y, "zero"
+    )
     prior = oracle.layered(weights, p, TIMES)
     p["noise"] = p["noise"] * (np.ones(NODES) if route == "jointly" else 1)
 
@@ -95,7 +99,7 @@ def test_past_errors_are_those_of_forecasts_from_the_past(route):
         _, mean, variance = oracle.posterior(prior, 0.2, known, np.zeros((y.size, 1)))
         return ((y.ravel() - mean) / np.sqrt(variance + 0.2)).reshape(y.shape)
 
-    ahead = past_errors(solver, p, TIMES, y, 3)[[0, 1, 2], [8, 9, 10]]
+    ahead = solver.past_errors(p, TIMES, y, 3)[[0, 1, 2], [8, 9, 10]]
     np.testing.assert_allclose(ahead, error(TIMES[:, None] > 8)[8:11], atol=1e-6)
     one_out = error(np.arange(y.size).reshape(y.shape) == 4 * NODES + 1)[4, 1]
-    assert past_errors(solver, p, TIMES, y, 0)[0, 4, 1] == pytest.approx(one_out, abs=1e-6)
+    assert solver.past_errors(p, TIMES, y, 0)[0, 4, 1] == pytest.approx(one_out, abs=1e-6)

@@ -6,7 +6,7 @@ import pytest
 from stgk_cli.solvers.cholesky.dense import DenseSolver
 from stgk_cli.solvers.cholesky.modal import ModalSolver
 from stgk_cli.solvers.kalman import steady_state
-from stgk_cli.solvers.kalman.riccati import KalmanSolver
+from stgk_cli.solvers.kalman.steady_state import SteadyStateSolver
 from tests.helpers import AWKWARD, NODES, build, graph_of, make_solver, solve
 
 TIMES = np.arange(3.0, 83.0)
@@ -31,7 +31,7 @@ def figures(solver, p, wanted):
 def test_it_agrees_with_dense(config, mean, capacity):
     kernel, p = build(config, graph_of(AWKWARD[1]))
     y = np.random.default_rng(0).normal(size=(len(TIMES), NODES)).cumsum(axis=0) / 3 + 2
-    fast = KalmanSolver(kernel, TIMES, y, mean, capacity)
+    fast = SteadyStateSolver(kernel, TIMES, y, mean, capacity)
     fast.given, dense = (TIMES, y), make_solver(DenseSolver, kernel, TIMES, y, mean)
     assert fast.loss is steady_state.loss
     for regime in REGIMES:
@@ -44,7 +44,7 @@ def test_several_sets_share_a_mean():
     kernel, p = build({"name": "shek"}, graph_of(AWKWARD[3]))
     y, p = np.random.default_rng(0).normal(1, 1, (3, 40, NODES)), p | {"noise": np.array(0.2)}
     ours, theirs = (
-        x(kernel, TIMES[:40], y, "node").evaluate(p) for x in (KalmanSolver, ModalSolver)
+        x(kernel, TIMES[:40], y, "node").evaluate(p) for x in (SteadyStateSolver, ModalSolver)
     )
     assert ours[0] == pytest.approx(theirs[0], rel=1e-10)
     np.testing.assert_allclose(*([x[1][name] for name in p] for x in (ours, theirs)), rtol=1e-8)
@@ -53,4 +53,4 @@ def test_several_sets_share_a_mean():
 def test_data_on_which_the_sums_would_cancel_is_filtered_step_by_step():
     kernel, _ = build({"name": "shek"}, graph_of(AWKWARD[3]))
     y = np.random.default_rng(0).normal(1e6, 1, (len(TIMES), NODES))
-    assert KalmanSolver(kernel, TIMES, y, "zero").loss is not steady_state.loss
+    assert SteadyStateSolver(kernel, TIMES, y, "zero").loss is not steady_state.loss

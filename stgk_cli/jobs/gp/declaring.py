@@ -17,7 +17,7 @@ from stgk_cli.models.gp.plan import KernelSpec
 TRAITS = [*(field.name for field in fields(KernelSpec)), "octaves"]
 
 
-def _pick(entries: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
+def pick(entries: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
     """An entry `{switch: OPTION, VALUE: ..., otherwise: ...}` depends on an option."""
     picked = {}
     for name, entry in entries.items():
@@ -33,7 +33,7 @@ def _pick(entries: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, A
 def describe(option: Option, config: Mapping[str, Any]) -> KernelSpec:
     options: dict[str, Any] = {}
     for name, entry in option.traits.get("options", {}).items():
-        choices = _pick({name: entry}, options).get(name)
+        choices = pick({name: entry}, options).get(name)
         if isinstance(choices, list):  # the first is the default
             options[name] = config.get(name, choices[0])
             if isinstance(choices[0], float) and options[name] not in choices:
@@ -45,7 +45,7 @@ def describe(option: Option, config: Mapping[str, Any]) -> KernelSpec:
     for name in option.values.keys() - option.parameters.keys() - options.keys():
         if f"kernel.{name}" not in KEY_TYPES:
             options[name] = config.get(name)
-    traits: dict[str, Any] = _pick(option.traits, options) | {"options": options}
+    traits: dict[str, Any] = pick(option.traits, options) | {"options": options}
     for trait in traits:
         require_choice("traits", trait, TRAITS)
     if octaves := traits.pop("octaves", None):
@@ -54,7 +54,7 @@ def describe(option: Option, config: Mapping[str, Any]) -> KernelSpec:
     traits["needs"] = frozenset(traits.get("needs", () if option.plugged else ["time"]))
     if option.plugged and (empty := [k for k, x in option.parameters.items() if x is None]):
         declared(empty[0], None)
-    parameters = {k: declared(k, x) for k, x in _pick(option.parameters, options).items()}
+    parameters = {k: declared(k, x) for k, x in pick(option.parameters, options).items()}
     return KernelSpec(parameters, **traits)
 
 
@@ -69,7 +69,7 @@ def complete_kernel(kernel: Mapping[str, Any], catalog: Catalog) -> dict[str, An
     kernel = {key: value for key, value in kernel.items() if value is not None}
     if isinstance(text := kernel.get("node_sigma"), str):
         kernel["node_sigma"] = parse_mapping("kernel.node_sigma", text)
-    if kernel["name"] == "sum":
+    if "terms" in catalog.option("kernel", kernel["name"]).values:
         if not isinstance(kernel.get("terms"), list) or not kernel["terms"]:
             raise InputError("kernel.terms takes a list of kernels, such as [shek,matern_rbf].")
         kernel["terms"] = [_term(term, catalog) for term in kernel["terms"]]

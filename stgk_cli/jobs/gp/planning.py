@@ -37,7 +37,8 @@ class Setting:
 
 def plan_kernel(config: Mapping[str, Any], setting: Setting) -> KernelPlan:
     config = {key: value for key, value in config.items() if value is not None}
-    plan = _plan_sum(config, setting) if config["name"] == "sum" else _plan_one(config, setting)
+    summed = "terms" in setting.catalog.option("kernel", config["name"]).values
+    plan = _plan_sum(config, setting) if summed else _plan_one(config, setting)
     return _truncated(plan, config, setting) if setting.graph.truncated else plan
 
 

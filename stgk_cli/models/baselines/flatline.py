@@ -9,9 +9,9 @@ import pandas as pd
 from stgk_cli.data.panel import Cells
 from stgk_cli.models.baselines.naive import Naive
 from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.models.predictives.levels import HUB_LEVELS
 
 DRAWS, MOST_STEPS = 2048, 512  # a longer sum is as good as normal, and grows as its root
-USUAL_LEVELS = (0.01, 0.025, *np.round(np.arange(1, 20) / 20, 2), 0.975, 0.99)
 
 
 @dataclass
@@ -24,7 +24,7 @@ class _Symmetric(Predictive):
     known: dict[int, np.ndarray] = field(default_factory=dict)  # all ranks would take gigabytes
 
     def quantiles(self, levels: Sequence[float]) -> np.ndarray:
-        signed = 2 * np.asarray([*levels, *USUAL_LEVELS]) - 1
+        signed = 2 * np.asarray([*levels, *HUB_LEVELS]) - 1
         ranks = (np.abs(signed) * DRAWS).astype(int)
         if not set(ranks) <= set(self.known):
             self.known |= dict(zip(ranks, self.sizes(ranks).T, strict=True))
@@ -61,4 +61,4 @@ class Flatline(Naive):
             return found * np.sqrt(ahead / steps)[:, None]
 
         centre = super().predict(cells).summary()["prediction"]
-        return _Symmetric(centre, sizes, -np.inf if (panel.values < 0).any() else 0.0)
+        return _Symmetric(centre, sizes, 0.0 if panel.from_zero else -np.inf)

@@ -23,6 +23,7 @@ from stgk_cli.models.predictives.counts import Counts
 from stgk_cli.solvers.counts import smoothing
 from stgk_cli.solvers.counts.filtering import forward
 from stgk_cli.solvers.counts.solver import FilterSolver, size_of
+from stgk_cli.solvers.kalman.chain import smooth
 
 SIZE, SIZE_BOUNDS = 5.0, (np.array(1e-2), np.array(1e6))
 THREADED_FROM = 400  # nodes; on smaller matrices, threads only wait for each other
@@ -78,6 +79,7 @@ class CountGP(GaussianProcess):
                 candidates[0] | {k: np.array(earlier.parameters[k], float) for k in bounds}
             )
         outcome = search.best_of(evaluate, candidates, 1)
+        outcome = search.scatter(evaluate, outcome, candidates[0], self.scattered)
         if not np.isfinite(outcome.log_likelihood):
             raise FitError("The counts' probabilities are not finite. Try other start values.")
         return outcome, search.flags(outcome)
@@ -145,7 +147,7 @@ class CountGP(GaussianProcess):
         solver = self._on(steps)
         chain = solver.chain(self.values)
         noise, values = smoothing.converged_sites(chain, solver.y, size_of(self.values))
-        mean, variance, *_ = smoothing.smooth(chain, noise, values[..., None])
+        mean, variance, *_ = smooth(chain, noise, values[..., None])
         return np.array([chain.offsets + mean[..., 0], variance])
 
     def predict(self, cells: Cells) -> Predictive:

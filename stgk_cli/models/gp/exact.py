@@ -10,14 +10,14 @@ from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import FitError, InputError, abridge
 from stgk_cli.lazy import imported
 from stgk_cli.models.base import Fit, Model
-from stgk_cli.models.gp.errors import past_errors
 from stgk_cli.models.gp.plan import KernelPlan
 from stgk_cli.models.gp.search import Outcome, Search, Values, better
 from stgk_cli.models.gp.starts import Starts
+from stgk_cli.models.levels import with_unseen
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Gaussian
-from stgk_cli.solvers.choice import SOLVERS
 from stgk_cli.solvers.sampling import SAMPLERS, matheron
+from stgk_cli.solvers.table import Algorithm
 
 JITTERS = (1e-10, 1e-8, 1e-6, 1e-4)  # times the data's variance
 
@@ -25,7 +25,7 @@ JITTERS = (1e-10, 1e-8, 1e-6, 1e-4)  # times the data's variance
 @dataclass
 class GaussianProcess(Model):
     plan: KernelPlan
-    solver_name: str
+    algorithm: Algorithm
     mean: str = "node"
     noise: float | None = None
     learn_noise: bool = True
@@ -35,7 +35,7 @@ class GaussianProcess(Model):
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     starts: int = 3  # start values to climb from, beside an earlier fit
     tolerance: float = 1e-10
-    solver_class: str = ""  # where that solver has a variant for this problem
+    scattered: int = 0  # further starts, about the centre of the kernel's prior
 
     def __post_init__(self) -> None:
         self.kernel = self.plan.build()
@@ -92,7 +92,7 @@ class GaussianProcess(Model):
         return search
 
     def _solver(self, values: np.ndarray | None = None) -> Any:
-        kind = imported(self.solver_class or SOLVERS[self.solver_name].target)
+        kind = imported(self.algorithm.target)
         mean = "zero" if self.mean == "centred" else self.mean
         values = self.centred if values is None else values
         return kind(self.kernel, self.times, values, mean, **self.solver_options)
@@ -121,6 +121,7 @@ class GaussianProcess(Model):
             if solver.surrogate:
                 solver.refresh(candidates[0])
             outcome = search.best_of(evaluate, candidates, self.starts)
+            outcome = search.scatter(evaluate, outcome, candidates[0], self.scattered)
             if warm:  # alone, it could stay on an optimum that the data has long left
                 outcome = better(search.climb(evaluate, candidates[0] | warm), outcome)
             if solver.surrogate:
@@ -159,7 +160,7 @@ class GaussianProcess(Model):
         solver = self.solver if self.mean in ("zero", "centred") else self._solver(values - offset)
         prior = solver.prior_mean(self.values, np.concatenate([wanted, self.times])) + offset
         if self.mean in ("node", "centred"):
-            prior[:, ~self.seen] = prior[0, self.seen].mean()
+            prior[:] = with_unseen(prior[0], self.seen)[0]
         rest = self.solver.mean_at(self.values, (values - prior[len(wanted) :])[None], nodes, times)
         return prior[position, nodes] + rest[0]
 
@@ -167,7 +168,7 @@ class GaussianProcess(Model):
         return self.values["noise"] * np.ones(len(self.seen))
 
     def past_errors(self, horizon: int) -> np.ndarray:
-        return past_errors(self.solver, self.values, self.times, self.residuals(), horizon)
+        return self.solver.past_errors(self.values, self.times, self.residuals(), horizon)
 
     def _steady(self, outcome: Outcome, variance: float) -> list[str]:
         """Add jitter to the noise if the covariance cannot be factorised without."""
@@ -188,8 +189,7 @@ class GaussianProcess(Model):
         mean = self.solver.prior_mean(self.values, times) + self.offset
         level_variance = np.zeros(len(self.seen))
         if self.mean in ("node", "centred") and not self.seen.all():
-            levels = mean[0, self.seen]
-            mean[:, ~self.seen], level_variance[~self.seen] = levels.mean(), levels.var()
+            mean[:], level_variance = with_unseen(mean[0], self.seen)
         return mean, level_variance
 
     def predict(self, cells: Cells) -> Predictive:
@@ -213,8 +213,8 @@ class GaussianProcess(Model):
     def draw_prior(
         self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator
     ) -> np.ndarray:
-        if self.solver_name == "sparse":  # the graph may be too large for eigenvectors
-            return self._solver().prior_draws(self.values, count, rng)[:, None]
+        if not self.algorithm.decomposes:
+            return self._solver().prior_draws(self.values, steps - self.clock_zero, count, rng)
         return SAMPLERS[method](self.kernel, self.values, steps - self.clock_zero, count, rng)
 
     def draw_posterior(

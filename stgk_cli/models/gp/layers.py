@@ -26,6 +26,8 @@ def explain(model: Any, horizon: int) -> Layers:
     shares = pd.DataFrame(kernel.variances(p)).T
     if "white" in shares.index:
         shares.loc["white", "own"] = values["noise"]
+    if not kernel.graph.edge_count:  # all that is not shared by every node is then a node's own
+        shares["own"] += shares.pop("near")
     residuals = model.residuals()
     steps, nodes = np.nonzero(~np.isnan(residuals))
     smoothed = model.solver.mean_at(values, residuals[None], nodes, model.times[steps])[0]

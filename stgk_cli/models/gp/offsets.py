@@ -6,6 +6,7 @@ import numpy as np
 
 from stgk_cli.data.panel import Panel
 from stgk_cli.models.covariates import independent
+from stgk_cli.models.levels import with_unseen
 
 FLOOR = 0.05
 COEFFICIENT_SD = 2.0  # a priori, in the log rate, per standard deviation of a covariate
@@ -28,15 +29,12 @@ class Offsets:
         seen = observed.any(axis=0)
         exposure = panel.exposure.at(panel.steps)[..., 0] if panel.exposure else np.ones(y.shape)
         rates = np.full(len(seen), (np.nansum(y) + 0.5) / exposure[observed].sum())
-        doubt = np.zeros(len(seen))
+        levels, doubt = np.log(rates), np.zeros(len(seen))
         if mean == "node" or (mean == "centred" and not panel.exposure):
             cases = np.nansum(y[:, seen], axis=0) + 0.5
             rates[seen] = cases / np.sum(exposure * observed, axis=0)[seen]
-            rates[~seen], doubt[~seen] = (
-                np.exp(np.log(rates[seen]).mean()),
-                np.log(rates[seen]).var(),
-            )
-        levels = np.log(rates) * (mean != "zero")
+            levels, doubt = with_unseen(np.log(rates), seen)
+        rates, levels = np.exp(levels), levels * (mean != "zero")
         if mean == "centred":
             levels += np.nanmean(np.log(y + FLOOR)) - np.log(np.mean(rates * exposure))
         x = panel.covariates.at(panel.steps)[observed] if panel.covariates else np.zeros((1, 0))

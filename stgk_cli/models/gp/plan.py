@@ -18,6 +18,7 @@ class KernelSpec:
     origins: tuple[str, ...] = ()  # where its time may start; the first is the default
     own_mean: bool = False
     unit_variance: bool = False  # its mean variance is σ², whatever the other parameters
+    sparse: bool = False  # its precision matrix is, where ν is whole
     coupled: str = ""  # the class for a directed graph or a σ per node, if there is one
     objection: Callable[[Mapping[str, Any]], str | None] | None = None  # to fitted values
     needs: frozenset[str] = frozenset({"time"})  # see `planning.check_needs`

@@ -57,6 +57,14 @@ class Search:
             ]
         return reduce(better, (self.climb(evaluate, candidate) for candidate in candidates))
 
+    def scatter(self, evaluate: Evaluate, outcome: Outcome, centre: Values, count: int) -> Outcome:
+        """The best of `outcome` and `count` climbs from random multiples of `centre`."""
+        rng = np.random.default_rng(0)
+        for _ in range(count):
+            start = {name: centre[name] * np.exp(rng.standard_normal()) for name in self.bounds}
+            outcome = better(outcome, self.climb(evaluate, centre | start))
+        return outcome
+
     def alternate(
         self, refresh: Callable[[Values], None], evaluate: Evaluate, outcome: Outcome
     ) -> Outcome:

@@ -11,10 +11,11 @@ from stgk_cli.models.base import Fit
 from stgk_cli.models.gp.exact import GaussianProcess
 from stgk_cli.models.gp.search import Outcome, Search, Values
 from stgk_cli.models.gp.starts import Starts
+from stgk_cli.models.levels import with_unseen
 from stgk_cli.models.predictives.base import Classes, Predictive
 from stgk_cli.models.predictives.continuous import Gaussian
 from stgk_cli.models.predictives.counts import Counts
-from stgk_cli.solvers.choice import MOST_INDUCING, USUAL_INDUCING
+from stgk_cli.solvers.costs import MOST_INDUCING, USUAL_INDUCING
 from stgk_cli.solvers.sampling import square_root
 from stgk_cli.solvers.variational import Eigenfeatures, Trainer
 
@@ -178,6 +179,6 @@ class VariationalGP(GaussianProcess):
         level_variance = np.zeros_like(offset)
         if self.mean == "node":
             levels = self.scale * self.trainer.levels.levels.numpy() + offset
-            offset = offset + ~self.seen * (levels[self.seen].mean() - levels)
-            level_variance = ~self.seen * levels[self.seen].var()
+            filled, level_variance = with_unseen(levels, self.seen)
+            offset = offset + filled - levels
         return self.scale * latent + offset[nodes], level_variance[nodes]

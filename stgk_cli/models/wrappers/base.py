@@ -1,6 +1,7 @@
 """A model around another, which passes on whatever it does not change."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,14 +12,14 @@ from stgk_cli.models.predictives.base import Predictive
 
 @dataclass
 class Wrapper(Model):
-    inner: Model
+    inner: Any  # a `Model`, with whatever further ability the table of wrappers asks of it
 
     def forward(self, panel: Panel) -> Panel:
         """The training panel as `inner` is to see it."""
         return panel
 
-    def restore(self, values: np.ndarray) -> np.ndarray:
-        """Values [..., N] from the units of `inner`."""
+    def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Values [..., len(steps), N] from the units of `inner`."""
         return values
 
     def report(self, fit: Fit, panel: Panel) -> Fit:
@@ -53,11 +54,9 @@ class Wrapper(Model):
         self, steps: np.ndarray, source: str, method: str, count: int, rng: np.random.Generator
     ) -> np.ndarray:
         draws = self.inner.draw(steps, source, method, count, rng)
-        return self.restore(draws) if source == "posterior" else draws
+        return self.restore(draws, steps) if source == "posterior" else draws
 
-    @property
-    def core(self) -> Model:
-        return self.inner.core
 
-    def back(self, values: np.ndarray) -> np.ndarray:
-        return self.restore(self.inner.back(values))
+def core_of(model: Any) -> Any:
+    """The model inside all wrappers."""
+    return core_of(model.inner) if isinstance(model, Wrapper) else model

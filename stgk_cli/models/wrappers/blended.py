@@ -26,7 +26,7 @@ class Blended(Model):
     levels: Sequence[float]
 
     def _each(self, panel: Panel, fitting: Callable[[str, Model], Fit]) -> Fit:
-        self.whole, joined = not (panel.values % 1 > 0).any(), Fit()
+        self.whole, joined = panel.whole, Fit()
         for name, member in self.members.items():
             fit = fitting(name, member)
             joined.parameters |= {f"{name}:{key}": x for key, x in fit.parameters.items()}

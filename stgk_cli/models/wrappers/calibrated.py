@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.models.base import HasPastErrors
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Continuous, Gaussian, Rounded, Student
 from stgk_cli.models.predictives.transforms import Transform
@@ -52,6 +53,8 @@ def fit_student(errors: np.ndarray) -> tuple[float, float]:
 
 @dataclass
 class Calibrated(Wrapper):
+    inner: HasPastErrors
+
     def forward(self, panel: Panel) -> Panel:
         self.end = panel.steps[panel.observed.any(axis=1)][-1]
         return panel
@@ -91,13 +94,13 @@ class Plausible(Wrapper):
 
     def forward(self, panel: Panel) -> Panel:
         known = panel.values[panel.observed]
-        self.from_zero, self.whole = known.min() >= 0, not (known % 1).any()
+        self.from_zero, self.whole = panel.from_zero, panel.whole
         highest = np.fmax.reduce(panel.values)
         self.knees = KNEE * np.where(np.isnan(highest), known.max(), highest)
         self.knees += known.mean() + 10 * self.whole
         return panel
 
-    def restore(self, values: np.ndarray) -> np.ndarray:
+    def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return np.maximum(values, 0.0) if self.from_zero else values
 
     def predict(self, cells: Cells) -> Predictive:

@@ -26,8 +26,5 @@ class Rates(Wrapper):
         shares = self.exposure.at_cells(cells.nodes, cells.steps)[:, 0] / self.unit
         return rescaled(self.inner.predict(cells), 0.0, shares)
 
-    def draw(
-        self, steps: np.ndarray, source: str, method: str, count: int, rng: np.random.Generator
-    ) -> np.ndarray:
-        draws = self.inner.draw(steps, source, method, count, rng)
-        return draws * self._shares(steps) if source == "posterior" else draws
+    def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return values * self._shares(steps)

@@ -20,7 +20,7 @@ class Revised(Wrapper):
         assert panel.versions, "resolving makes sure of these"
         now, known = len(panel.versions.dates) - 1, panel.values[panel.observed]
         earlier = [panel.as_of(k) for k in range(max(0, now - VERSIONS), now)]
-        whole, values = not (known % 1).any(), panel.values.copy()
+        whole, values = panel.whole, panel.values.copy()
         offset = (COUNT_OFFSET if whole else 0.05 * known.mean() or 1.0) - min(known.min(), 0.0)
         for age in range(min(AGES, len(values))):
             rows = [

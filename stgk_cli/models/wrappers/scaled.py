@@ -6,6 +6,7 @@ import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.base import Fit
+from stgk_cli.models.levels import with_unseen
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import rescaled
 from stgk_cli.models.wrappers.base import Wrapper
@@ -25,8 +26,8 @@ class NodeScaled(Wrapper):
         self.centre, variance = np.zeros((2, len(counts)))
         self.centre[seen] = np.nanmean(panel.values[:, seen], axis=0)
         variance[seen] = np.nanvar(panel.values[:, seen], axis=0)
-        usual, levels = variance[seen].mean(), self.centre[seen]
-        self.centre[~seen], self.level_variance = levels.mean(), ~seen * levels.var()
+        usual = variance[seen].mean()
+        self.centre, self.level_variance = with_unseen(self.centre, seen)
         variance += np.maximum(1 - counts / FEW, 0) * np.maximum(usual - variance, 0)
         self.scale = np.sqrt(variance + BORROWED * usual) if usual else np.ones(len(counts))
         values = (panel.values - self.centre) / self.scale
@@ -34,7 +35,7 @@ class NodeScaled(Wrapper):
         self.scale *= overall
         return replace(panel, values=values / overall)
 
-    def restore(self, values: np.ndarray) -> np.ndarray:
+    def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return self.centre + self.scale * values
 
     def report(self, fit: Fit, panel: Panel) -> Fit:
@@ -48,15 +49,11 @@ class NodeScaled(Wrapper):
         return rescaled(self.inner.predict(cells), *terms)
 
     def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
-        nodes, seen = (
-            cells.nodes if cells else np.nonzero(self.observed)[1],
-            self.observed.any(axis=0),
-        )
-        centre = np.sum(values * self.observed, axis=0) / np.maximum(self.observed.sum(axis=0), 1)
-        centre[~seen] = centre[seen].mean()
-        return centre[nodes] + self.scale[nodes] * self.inner.explain(
-            (values - centre) / self.scale, cells
-        )
+        nodes, counts = cells.nodes if cells else np.nonzero(self.observed)[1], self.observed.sum(0)
+        centre = np.sum(values * self.observed, axis=0) / np.maximum(counts, 1)
+        centre = with_unseen(centre, counts > 0)[0]
+        inner = self.inner.explain((values - centre) / self.scale, cells)
+        return centre[nodes] + self.scale[nodes] * inner
 
     def noise_variances(self) -> np.ndarray:
         return self.scale**2 * self.inner.noise_variances()

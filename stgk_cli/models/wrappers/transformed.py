@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.data.panel import Cells, Panel, are_whole
 from stgk_cli.errors import InputError
 from stgk_cli.models.base import Fit
+from stgk_cli.models.covariates import once_known
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.transforms import TRANSFORMS, Transform
 from stgk_cli.models.wrappers.base import Wrapper
@@ -20,7 +21,7 @@ class Transformed(Wrapper):
     def forward(self, panel: Panel) -> Panel:
         return replace(panel, values=self.transform.forward(panel.values))
 
-    def restore(self, values: np.ndarray) -> np.ndarray:
+    def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return self.transform.back(values)
 
     def predict(self, cells: Cells) -> Predictive:
@@ -44,7 +45,7 @@ class AutoTransformed(Transformed):
 
     def _keeps(self, panel: Panel, fit: Fit | None) -> bool:
         name = self.saved or (fit.choices.get("transform") if fit else None)
-        if name not in (None, "none") and (panel.values < 0).any():
+        if name not in (None, "none") and not panel.from_zero:
             if self.saved:
                 raise InputError(
                     f"The saved parameters are for {name}, and some values are negative."
@@ -70,6 +71,7 @@ class AutoTransformed(Transformed):
             self.choices["age"] += 1
             return super().fit(panel, earlier)
         fits, log_likelihoods, waiting = {}, {}, [_guess(panel)]
+        counted = panel.values[once_known(panel).observed]  # the cells that the likelihood has
         # The likelihood rises to one top along the ladder, so climb until both sides are lower.
         while waiting:
             self._use(name := waiting[0])
@@ -78,9 +80,7 @@ class AutoTransformed(Transformed):
                 panel
             ):
                 return fits[name]
-            log_likelihoods[name] = log_likelihood + log_jacobian(
-                panel.values[panel.observed], self.transform
-            )
+            log_likelihoods[name] = log_likelihood + log_jacobian(counted, self.transform)
             top = LADDER.index(best := max(log_likelihoods, key=log_likelihoods.__getitem__))
             waiting = [x for x in LADDER[max(top - 1, 0) : top + 2] if x not in fits]
         if best != name:
@@ -96,7 +96,7 @@ def _has_choice(panel: Panel) -> bool:
 def log_jacobian(y: np.ndarray, transform: Transform) -> float:
     """A count stands for the values within a half of it, and a zero for those below the least
     other value. By the slope at the point, zeros would decide the choice."""
-    whole = not (y % 1).any()
+    whole = are_whole(y)
     coarse, width = (y == 0) | whole & (y < 1e9), 1.0 if whole else y[y > 0].min(initial=1.0)
     lowest = 0.0 if transform is TRANSFORMS["sqrt"] else -0.5
     rise = transform.forward(y[coarse] + width / 2)

@@ -16,7 +16,7 @@ NAMES = {"white": "noise", "heat": "short swings", "trend": "trend", "season": "
 def in_words(layers: Any, transform: str, step: str) -> list[str]:
     by_layer, by_whom = layers.shares.sum(axis=1).sort_values()[::-1], layers.shares.sum()
     held = ", ".join(f"{NAMES[name]} {share:.0%}" for name, share in by_layer.items())
-    shared = ", ".join(f"{by_whom[who]:.0%} with {name}" for who, name in WHO.items())
+    shared = ", ".join(f"{share:.0%} with {WHO[who]}" for who, share in by_whom.items())
     scale = "" if transform == "none" else f" (after {transform})"
     lasting = [f"{NAMES[name]} {steps:.3g}" for name, steps in layers.lengths.items()]
     lines = [f"The variation{scale}: {held}. A node shares {shared}."]
@@ -29,11 +29,9 @@ def figure(layers: Any, panel: Panel) -> Figure:
     whole = Figure(figsize=(10, 3.8), layout="constrained")
     bars, lines = whole.subplots(1, 2, width_ratios=[1, 2])
     shares, left = layers.shares[::-1].rename(NAMES), 0.0
-    for (who, name), colour, hatch in zip(
-        WHO.items(), style.COLOURS, ["", "//", ".."], strict=False
-    ):
+    for who, colour, hatch in zip(shares, style.COLOURS, ["", "//", ".."], strict=False):
         look = {"color": colour, "hatch": hatch, "edgecolor": "white"}
-        bars.barh(shares.index, shares[who], left=left, label=f"with {name}", **look)
+        bars.barh(shares.index, shares[who], left=left, label=f"with {WHO[who]}", **look)
         left = left + shares[who]
     bars.xaxis.set_major_formatter(PercentFormatter(1, 0))
     bars.set(title="Where the variation lies, and who shares it", xlabel="share of the variance")

@@ -7,7 +7,8 @@ import tensorflow as tf
 
 from stgk_cli.kernels.base import Arrays, GraphKernel, as_tensors
 from stgk_cli.kernels.processes import Tensor
-from stgk_cli.solvers.base import LOG_2PI, Solver, Values, invert, with_slopes
+from stgk_cli.solvers.base import LOG_2PI, Values
+from stgk_cli.solvers.compiling import CompiledSolver, invert, with_slopes
 from stgk_cli.solvers.means import least_squares, node_design
 
 CELLS_AT_ONCE = 2_000
@@ -32,7 +33,7 @@ def _loss(kernel: GraphKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tens
     return with_slopes(value, (covariance, slope), (fitted, alpha)), coefficients
 
 
-class NodeSpaceSolver(Solver):
+class NodeSpaceSolver(CompiledSolver):
     """A solver whose mean has one design matrix over all nodes."""
 
     def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:

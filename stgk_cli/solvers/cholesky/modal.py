@@ -12,9 +12,10 @@ import tensorflow as tf
 
 from stgk_cli.kernels.base import Arrays, ModalKernel, as_tensors
 from stgk_cli.kernels.processes import Process, Tensor
-from stgk_cli.solvers.base import LOG_2PI, Values, invert, with_slopes
+from stgk_cli.solvers.base import LOG_2PI, Values
+from stgk_cli.solvers.compiled_modes import CompiledModeSolver
+from stgk_cli.solvers.compiling import invert, with_slopes
 from stgk_cli.solvers.means import least_squares, mode_basis, mode_coefficients
-from stgk_cli.solvers.modes import ModeSolver
 
 
 class Gaps:
@@ -100,8 +101,9 @@ def _loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tens
     return with_slopes(value, (covariance, slope), (fitted, alpha / sets)), coefficients
 
 
-class ModalSolver(ModeSolver):
+class ModalSolver(CompiledModeSolver):
     loss = staticmethod(_loss)
+    sampler = "cholesky"
 
     def prepare(self) -> dict[str, Any]:
         data = super().prepare()

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import matrix_power, splu
 from threadpoolctl import threadpool_limits
 
 from stgk_cli.solvers.base import LOG_2PI, Solver, Values
-from stgk_cli.solvers.choice import SPARSE_EXACT_NODES
+from stgk_cli.solvers.costs import SPARSE_EXACT_NODES
 
 PROBES, DRAWS, AT_ONCE = 16, 128, 32
 WORST_CONDITION, STEP = 1e13, 1e-4
@@ -116,14 +116,16 @@ class SparseSolver(Solver):
     def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:
         return np.full((len(times), len(self.graph)), self.terms(*self._arguments(p))[2])
 
-    def prior_draws(self, p: Values, count: int, rng: np.random.Generator) -> np.ndarray:
-        """[count, N]"""
+    def prior_draws(
+        self, p: Values, times: np.ndarray, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """[count, 1, N]. The graph may be too large for eigenvectors."""
         nu, reach, ratio = self._arguments(p)
         factor = _factorise(self._shifted(reach))[0]
         draws = self._root_draws(nu % 2, reach, count, rng)
         for _ in range((nu + 1) // 2):
             draws = factor.solve(draws)
-        return np.sqrt(p["noise"] / ratio) * draws.T
+        return np.sqrt(p["noise"] / ratio) * draws.T[:, None]
 
     def _root_draws(
         self, power: int, reach: float, count: int, rng: np.random.Generator

@@ -1,39 +1,48 @@
-"""`iterative` for a stationary kernel with up to some thousands of gaps.
+"""A stationary kernel with up to some thousands of gaps, whose covariance is factorised.
 
-The fit is Monte Carlo EM on a grid completed by posterior draws. For the parameters that it finds,
-the likelihood and the predictions are exact.
+For the parameters that the fit finds, the likelihood and the predictions are exact.
 """
 
 from typing import Any
 
 import numpy as np
 
+from stgk_cli.lazy import imported
 from stgk_cli.solvers.base import Values
-from stgk_cli.solvers.stationary.solver import StationarySolver
+from stgk_cli.solvers.completion.base import Completion
 
 
-class CompletedSolver(StationarySolver):
-    surrogate = True
-
+class DirectCompletion(Completion):
     def __init__(
         self,
         kernel: Any,
         times: np.ndarray,
         values: np.ndarray,
         mean: str,
-        capacity: int,
+        inner: str,
         seed: int,
+        capacity: int = 0,
     ) -> None:
-        super().__init__(kernel, times, values, mean, capacity)
-        self.shocks = np.random.default_rng(seed).standard_normal(len(self.gap_steps))
-        self.surrogate = bool(len(self.gap_steps))
+        self.exact = self.complete = exact = imported(inner)(kernel, times, values, mean, capacity)
+        super().__init__(kernel, exact.times, exact.values, mean)
+        self.shocks = np.random.default_rng(seed).standard_normal(len(exact.gap_steps))
+        self.surrogate = bool(len(self.shocks))
 
     def refresh(self, p: Values) -> None:
-        """The E step: a draw and its mirror image, from the same random numbers each time."""
-        gaps: Any = self.factored(p).gaps
-        sets = self.completed(p, self.values[None]).repeat(2, axis=0)
-        sets[:, self.gap_steps, self.gap_nodes] += [[1], [-1]] * gaps.whiten(self.shocks, True)
-        self.complete = StationarySolver(self.kernel, self.times, sets, self.mean, self.capacity)
+        """A draw and its mirror image."""
+        exact, gaps = self.exact, self.exact.factored(p).gaps
+        sets = exact.completed(p, self.values[None]).repeat(2, axis=0)
+        sets[:, exact.gap_steps, exact.gap_nodes] += [[1], [-1]] * gaps.whiten(self.shocks, True)
+        self.complete = type(exact)(self.kernel, self.times, sets, self.mean, exact.capacity)
 
-    def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
-        return self.complete.evaluate(p) if self.surrogate else super().evaluate(p)
+    def likelihood(self, p: Values) -> float | None:
+        return self.exact.likelihood(p)
+
+    def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:
+        return self.exact.prior_mean(p, times)
+
+    def mean_at(self, p: Values, *data: np.ndarray) -> np.ndarray:
+        return self.exact.mean_at(p, *data)
+
+    def condition(self, p: Values, *data: np.ndarray) -> Any:
+        return self.exact.condition(p, *data)

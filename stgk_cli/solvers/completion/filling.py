@@ -4,8 +4,7 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from stgk_cli.errors import FitError
-from stgk_cli.solvers.base import Values
-from stgk_cli.solvers.means import mode_coefficients
+from stgk_cli.solvers.base import SINGULAR, Values
 from stgk_cli.solvers.modes import ModeSolver
 
 MOST_ITERATIONS = 3000
@@ -21,7 +20,7 @@ class Filler:
         self.solve, diagonal = complete.precision(p)
         self.diagonal = self.spectrum.node_variance(diagonal)[self.steps, self.nodes]
         # Probes take the shape of the data, so that they need no compilation of their own.
-        probes = np.zeros(complete.data["y"].shape)
+        probes = np.zeros((len(missing), len(complete.sets), len(complete.ones)))
         self.basis = complete.mean_basis(p, complete.times) * np.ones(probes.shape[-1])
         probes[:, : self.basis.shape[1]] = self.basis
         self.solved_basis = self.solve(probes)[:, : self.basis.shape[1]]
@@ -44,7 +43,7 @@ class Filler:
             near = (nodes == self.nodes[:-offset]) & (lags < len(by_lag))
             bands[offset, :-offset] = by_lag[lags * near, nodes] * near
         if not np.isfinite(bands).all():
-            raise FitError("The covariance cannot be factorised. Try a larger model.noise.")
+            raise FitError(SINGULAR)
         for strength in (1.0, 0.99, 0.9, 0.5):
             try:
                 return cholesky_banded(
@@ -59,10 +58,9 @@ class Filler:
         by_mode = self.spectrum.to_modes(sets.transpose(1, 0, 2))
         solved = self.solve(by_mode)
         if free_mean:
-            mean, ones = self.complete.mean, self.complete.data["ones"]
             for r in range(len(sets)):
                 projection = np.einsum("tak,tk->ak", self.basis, solved[:, r])
-                coefficients = np.asarray(mode_coefficients(mean, self.gram, projection, ones))
+                coefficients = self.complete.best_mean(self.gram, projection)
                 solved[:, r] -= np.einsum("tak,ak->tk", self.solved_basis, coefficients)
         return self.spectrum.to_nodes(solved)[self.steps, :, self.nodes]
 
@@ -93,7 +91,7 @@ class Filler:
             previous = size
         raise FitError(
             f"Conjugate gradients did not converge in {MOST_ITERATIONS} iterations. "
-            "Try a larger model.noise, or an exact solver on a shorter window."
+            "Name the kernel, and try a larger model.noise, or an exact solver on a shorter window."
         )
 
 

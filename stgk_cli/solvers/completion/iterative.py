@@ -4,24 +4,23 @@ For given parameters the posterior mean is exact to the tolerance. The fit and t
 come from draws, and the likelihood of the observed cells is never computed.
 """
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from stgk_cli.solvers.base import Solver, Values
-from stgk_cli.solvers.cholesky.modal import ModalSolver
+from stgk_cli.lazy import imported
+from stgk_cli.solvers.base import Values
+from stgk_cli.solvers.completion.base import Completion
 from stgk_cli.solvers.completion.filling import Filler
-from stgk_cli.solvers.kalman.riccati import KalmanSolver
 from stgk_cli.solvers.modes import ModeSolver
-from stgk_cli.solvers.sampling import by_cholesky, by_steps, matheron
+from stgk_cli.solvers.sampling import SAMPLERS, matheron
 from stgk_cli.solvers.stationary.solver import StationarySolver
 
 MEAN_TOLERANCE, DRAW_TOLERANCE = 1e-9, 1e-3
 
 
-class IterativeSolver(Solver):
-    surrogate = True
+class IterativeSolver(Completion):
+    """`inner` names the class of the gap-free solver."""
 
     def __init__(
         self,
@@ -33,45 +32,37 @@ class IterativeSolver(Solver):
         seed: int,
         capacity: int = 0,
     ) -> None:
+        self.inner, self.seed = imported(inner), seed
         self.used = ~np.isnan(values).all(axis=1)
-        if inner == "stationary":  # it needs even steps, so an empty time is a row of gaps
+        if even := issubclass(self.inner, StationarySolver):  # an empty time is a row of gaps
             self.used = (
                 np.maximum.accumulate(self.used) & np.maximum.accumulate(self.used[::-1])[::-1]
             )
-        self.kernel, self.mean, self.seed = kernel, mean, seed
-        self.times, self.values = times[self.used], values[self.used]
-        self.missing = np.isnan(self.values)
-        stationary = partial(StationarySolver, capacity=capacity)
-        self.inner: Any = {"kalman": KalmanSolver, "modal": ModalSolver}.get(inner, stationary)
-        self.draw = by_cholesky if inner == "modal" else by_steps
+        super().__init__(kernel, times[self.used], values[self.used], mean)
+        self.missing, self.options = np.isnan(self.values), {"capacity": capacity} if even else {}
         # Small grids can afford more draws, and need them.
-        self.sets = int(np.clip(2e5 // self.values.size, 2, 2 if inner == "stationary" else 32))
+        self.sets = int(np.clip(2e5 // self.values.size, 2, 2 if even else 32))
         self.variance_draws = int(np.clip(2e6 // self.values.size, 48, 1024))
         self.complete = self._on(np.nan_to_num(self.values)[None])
 
     def _on(self, sets: np.ndarray) -> ModeSolver:
-        return self.inner(self.kernel, self.times, self._batch(sets), self.mean)
+        return self.inner(self.kernel, self.times, self._batch(sets), self.mean, **self.options)
 
     def _batch(self, sets: np.ndarray) -> np.ndarray:
         """Always as many sets, since each new shape is compiled anew."""
         return np.resize(sets, (self.sets, *sets.shape[1:]))
 
     def _noisy_draws(self, p: Values, rng: np.random.Generator) -> np.ndarray:
-        draws = self.draw(self.kernel, p, self.times, self.sets, rng)
+        draws = SAMPLERS[self.complete.sampler](self.kernel, p, self.times, self.sets, rng)
         return draws + np.sqrt(p["noise"]) * rng.standard_normal(draws.shape)
 
     def refresh(self, p: Values) -> None:
-        """The E step. Its random numbers are the same each time, so the rounds can converge."""
         filler = Filler(self.complete, p, self.missing)
         draws = self._noisy_draws(p, np.random.default_rng(self.seed))
         completed = matheron(
             draws, draws, self.values, lambda sets: filler.fill(sets, DRAW_TOLERANCE, True)
         )
         self.complete = self._on(completed)
-
-    def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
-        """The mean log likelihood of the completed grids: the M step's objective."""
-        return self.complete.evaluate(p)
 
     def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:
         if self.mean == "zero":
@@ -92,13 +83,9 @@ class IterativeSolver(Solver):
     def condition(
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        mean, filler = (
-            self.mean_at(p, residuals, nodes, times),
-            Filler(self.complete, p, self.missing),
-        )
-        variance = self.complete.condition(p, self._batch(0.0 * self.missing[None]), nodes, times)[
-            1
-        ]
+        mean, zeros = self.mean_at(p, residuals, nodes, times), 0.0 * self.missing[None]
+        filler = Filler(self.complete, p, self.missing)
+        variance = self.complete.condition(p, self._batch(zeros), nodes, times)[1]
 
         # Most of each variance is known exactly, so the draws estimate only what is left:
         # for a missing cell, what not knowing the other missing cells adds to 1/B_mm.

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from stgk_cli.solvers.counts.chain import Chain, State, Weighing, cavity
 from stgk_cli.solvers.counts.sites import Site
+from stgk_cli.solvers.kalman.chain import Chain, State, Weighing, cavity
 
 SWEEPS, FIRST_SWEEPS = 2, 6  # at first the nodes share a wide prior, and parallel sweeps overshoot
 

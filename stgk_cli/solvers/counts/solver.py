@@ -10,10 +10,11 @@ from scipy.linalg import block_diag
 from stgk_cli.errors import FitError
 from stgk_cli.kernels.base import Arrays, as_tensors
 from stgk_cli.kernels.processes import Tensor
-from stgk_cli.solvers.base import Values, compiled, step_table
-from stgk_cli.solvers.counts.chain import Chain
+from stgk_cli.solvers.base import Values, step_table
+from stgk_cli.solvers.compiling import compiled
 from stgk_cli.solvers.counts.filtering import backward, forward
 from stgk_cli.solvers.counts.sites import constant_slope, log_constant
+from stgk_cli.solvers.kalman.chain import Chain
 from stgk_cli.solvers.kalman.coupled import state_tables
 
 UNSCORED_STEPS = 4  # the first predictions are the prior's alone

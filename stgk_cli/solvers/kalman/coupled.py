@@ -7,8 +7,9 @@ import tensorflow as tf
 
 from stgk_cli.kernels.base import Arrays, GraphKernel, as_tensors
 from stgk_cli.kernels.processes import Tensor
-from stgk_cli.solvers.base import LOG_2PI, Values, invert, on_joint_times, step_table
+from stgk_cli.solvers.base import LOG_2PI, Values, on_joint_times, step_table
 from stgk_cli.solvers.cholesky.dense import NodeSpaceSolver
+from stgk_cli.solvers.kalman.chain import Chain, smooth
 from stgk_cli.solvers.means import least_squares, node_design
 
 
@@ -19,13 +20,6 @@ def state_tables(kernel: GraphKernel, p: Arrays, data: Arrays) -> tuple[Tensor, 
     start = system.state_covariance(data["times"][:1])
     observation = system.observe(tf.eye(start.shape[-1], dtype=tf.float64))
     return observation, tf.concat([tf.zeros_like(start), moves], 0), tf.concat([start, shocks], 0)
-
-
-def _innovation_covariance(
-    observation: Tensor, cross: Tensor, noise: Tensor, seen: Tensor
-) -> Tensor:
-    """A missing cell becomes an independent standard normal that is seen to be 0."""
-    return tf.matmul(cross, observation, transpose_b=True) + tf.linalg.diag(seen * noise + 1 - seen)
 
 
 def _loss(kernel: GraphKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor]:
@@ -41,7 +35,9 @@ def _loss(kernel: GraphKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tens
         covariance = tf.matmul(move @ covariance, move, transpose_b=True) + shocks[entry]
         covariance = (covariance + tf.transpose(covariance)) / 2
         cross = watched @ covariance
-        factor = tf.linalg.cholesky(_innovation_covariance(watched, cross, p["noise"], seen))
+        # A missing cell becomes an independent standard normal that is seen to be 0.
+        noise = tf.linalg.diag(seen * p["noise"] + 1 - seen)
+        factor = tf.linalg.cholesky(tf.matmul(cross, watched, transpose_b=True) + noise)
         whitened = tf.linalg.triangular_solve(
             factor, tf.concat([values - watched @ means, cross], 1)
         )
@@ -74,40 +70,12 @@ class CoupledSolver(NodeSpaceSolver):
     def condition(
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The smoother of Durbin and Koopman, which inverts no state covariance."""
         observed = ~np.isnan(self.values)
         known = np.where(observed, residuals, 0.0).transpose(1, 2, 0)
         joint, y, rows = on_joint_times(self.times, known, times)
         seen, table = on_joint_times(self.times, observed, times)[1], step_table(joint)
         data = as_tensors({**self.kernel.space, **table, "times": joint})
-        observation, moves, shocks = (
-            x.numpy() for x in state_tables(self.kernel, as_tensors(p), data)
-        )
-
-        size, history = observation.shape[1], []
-        state, covariance = np.zeros((size, y.shape[-1])), np.zeros((size, size))
-        for t, entry in enumerate(table["step_index"]):
-            state = moves[entry] @ state
-            covariance = moves[entry] @ covariance @ moves[entry].T + shocks[entry]
-            covariance = (covariance + covariance.T) / 2
-            watched = seen[t][:, None] * observation
-            cross = watched @ covariance
-            inverse = invert(_innovation_covariance(watched, cross, p["noise"], seen[t]))[0].numpy()
-            weighted = watched.T @ inverse
-            pull, information = weighted @ (y[t] - watched @ state), weighted @ watched
-            history.append((state, covariance, pull, information))
-            state = state + covariance @ pull
-            covariance = covariance - cross.T @ inverse @ cross
-
-        means, variances = np.empty_like(y), np.empty_like(seen)
-        r, n = np.zeros_like(state), np.zeros_like(covariance)
-        for t in range(len(joint) - 1, rows.min() - 1, -1):
-            state, covariance, pull, information = history[t]
-            kept = np.eye(size) - covariance @ information
-            r, n = pull + kept.T @ r, information + kept.T @ n @ kept
-            cross = observation @ covariance
-            means[t] = observation @ state + cross @ r
-            variances[t] = np.sum(cross * (observation - cross @ n), axis=1)
-            move = moves[table["step_index"][t]]
-            r, n = move.T @ r, move.T @ n @ move
+        h, moves, shocks = (x.numpy() for x in state_tables(self.kernel, as_tensors(p), data))
+        chain = Chain(h, moves, shocks, table["step_index"], 0 * seen, y[..., :0])
+        means, variances, *_ = smooth(chain, np.where(seen, p["noise"], np.nan), y)
         return means[rows, nodes].T, variances[rows, nodes]

@@ -9,18 +9,11 @@ import tensorflow as tf
 
 from stgk_cli.kernels.base import Arrays, ModalKernel, as_tensors
 from stgk_cli.kernels.processes import Tensor
-from stgk_cli.solvers.base import (
-    LOG_2PI,
-    Values,
-    compiled,
-    on_joint_times,
-    step_table,
-    with_slopes,
-)
-from stgk_cli.solvers.kalman import steady_state
+from stgk_cli.solvers.base import LOG_2PI, Values, on_joint_times, step_table
+from stgk_cli.solvers.compiled_modes import CompiledModeSolver
+from stgk_cli.solvers.compiling import compiled, with_slopes
 from stgk_cli.solvers.kalman.recursions import Filter, Update
 from stgk_cli.solvers.means import mode_basis, mode_coefficients
-from stgk_cli.solvers.modes import ModeSolver
 
 
 def _loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor]:
@@ -65,7 +58,7 @@ def _smooth(kernel: ModalKernel, solve: bool, p: Arrays, data: Arrays, y: Tensor
     return Filter.of(kernel.process(p, data["eigenvalues"]), p["noise"], data).smooth(y, solve)
 
 
-class KalmanSolver(ModeSolver):
+class KalmanSolver(CompiledModeSolver):
     loss = staticmethod(_loss)
     xla = True
 
@@ -84,23 +77,7 @@ class KalmanSolver(ModeSolver):
         seen = ~self.missing.all(axis=1)
         if self.missing[seen].any():
             raise ValueError("The Kalman solver takes no gaps but whole times.")
-        data = {**super().prepare(), **step_table(self.times), "seen": seen * 1.0}
-        length = int(seen.sum())
-        unbroken = length > 1 and seen[:length].all() and (np.diff(self.times[:length]) == 1).all()
-        is_plain = unbroken and self.mean != "spde" and self._has_one_state()
-        if is_plain and (sums := steady_state.sums_of(data["y"], length)):
-            self.loss = steady_state.loss
-            return data | sums
-        return data
-
-    def _has_one_state(self) -> bool:
-        ones = {
-            name: np.ones(getattr(self.kernel, name).shape) for name in self.kernel.parameter_names
-        }
-        process = self.kernel.process(
-            as_tensors(ones), tf.constant(self.kernel.space["eigenvalues"])
-        )
-        return process.observation.tolist() == [1.0]
+        return {**super().prepare(), **step_table(self.times), "seen": seen * 1.0}
 
     def precision(self, p: Values) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
         solve, tensors = compiled(_smooth, self.kernel, (True,), xla=True), as_tensors(p)
@@ -113,20 +90,12 @@ class KalmanSolver(ModeSolver):
         wanted, position = np.unique(times, return_inverse=True)
         if self.capacity:
             residuals = np.pad(residuals, [(0, 0), (0, self.padding), (0, 0)])
-        y, length = self.in_modes(residuals), int(self.data.get("length", 0))
-        if length and wanted[0] >= (after := self.times[length - 1] + 1):
-            tensors = as_tensors(p)
-            process = self.kernel.process(tensors, self.data["eigenvalues"])
-            found = steady_state.forecast(
-                process, tensors["noise"], self.data, y[:length], wanted - after
-            )
-        else:
-            found = self._smoothed(p, y, wanted)
-        means, variances = (x.numpy() for x in found)
+        means, variances = (x.numpy() for x in self._moments(p, self.in_modes(residuals), wanted))
         mean = self.spectrum.to_nodes(means)[position, :, nodes].T
         return mean, self.spectrum.node_variance(variances)[position, nodes]
 
-    def _smoothed(self, p: Values, y: np.ndarray, wanted: np.ndarray) -> list[Tensor]:
+    def _moments(self, p: Values, y: np.ndarray, wanted: np.ndarray) -> list[Tensor]:
+        """Each mode's means [W, R, K] and variances [W, K] at the times `wanted`."""
         # Padded windows then have one shape, and compile once.
         beyond = self.times[-1] + np.arange(1, len(wanted) * bool(self.capacity) + 1)
         both = np.concatenate([wanted, beyond])

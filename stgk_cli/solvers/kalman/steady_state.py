@@ -12,9 +12,11 @@ import numpy as np
 import tensorflow as tf
 from scipy import fft
 
-from stgk_cli.kernels.base import Arrays, ModalKernel
+from stgk_cli.kernels.base import Arrays, ModalKernel, as_tensors
 from stgk_cli.kernels.processes import Tensor
-from stgk_cli.solvers.base import LOG_2PI
+from stgk_cli.solvers.base import LOG_2PI, Values
+from stgk_cli.solvers.costs import require_memory, riccati_bytes
+from stgk_cli.solvers.kalman.riccati import KalmanSolver
 from stgk_cli.solvers.means import mode_coefficients
 
 TERMS_AT_ONCE, ENTRIES_AT_ONCE = 32, 1_000_000
@@ -145,3 +147,26 @@ def forecast(process: Any, noise: Tensor, data: Arrays, y: np.ndarray, ahead: np
     return moves[:, None] * mean, moves**2 * (
         steady.variance + left**2 * steady.start_variance
     ) + shocks
+
+
+class SteadyStateSolver(KalmanSolver):
+    """The table of solvers says where the model allows it. Data on which its sums would cancel,
+    or that begins with empty times, is filtered step by step if the memory is there."""
+
+    def prepare(self) -> dict[str, Any]:
+        data = super().prepare()
+        length = int(data["seen"].sum())
+        if length > 1 and data["seen"][:length].all() and (sums := sums_of(data["y"], length)):
+            self.loss = loss
+            return data | sums
+        cure = "Use a shorter window (backtest.train) or fewer nodes."
+        require_memory(riccati_bytes(data["y"].size, 1), "Filtering this data step by step", cure)
+        return data
+
+    def _moments(self, p: Values, y: np.ndarray, wanted: np.ndarray) -> list[Tensor]:
+        length = int(self.data.get("length", 0))
+        if not length or wanted[0] < (after := self.times[length - 1] + 1):
+            return super()._moments(p, y, wanted)
+        tensors = as_tensors(p)
+        process = self.kernel.process(tensors, self.data["eigenvalues"])
+        return forecast(process, tensors["noise"], self.data, y[:length], wanted - after)

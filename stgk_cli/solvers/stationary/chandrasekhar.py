@@ -4,13 +4,18 @@ Its covariance changes by rank one at each step, so only vectors [d, K] are carr
 costs d where Riccati's costs d². Nothing here depends on the data.
 """
 
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
+import numpy as np
 import tensorflow as tf
 
-from stgk_cli.kernels.base import Arrays, ModalKernel
+from stgk_cli.kernels.base import Arrays, ModalKernel, as_tensors
 from stgk_cli.kernels.processes import Tensor
+from stgk_cli.solvers.base import Values, flat
+from stgk_cli.solvers.compiling import Layout, compiled, layout_of, unflatten
 from stgk_cli.solvers.kalman.recursions import Filter
+from stgk_cli.solvers.stationary.solver import StationarySolver
 
 
 class Recursion(NamedTuple):
@@ -60,3 +65,62 @@ def recurse(
     gains, first = gains.stack(), store(f).write(0, tf.ones_like(f))
     predictor = tf.while_loop(unfinished, backward, (1, h * tf.ones_like(g), first))[2]
     return Recursion(variances.stack(), predictor.stack(), gains, bands, tf.constant(h[:, 0]))
+
+
+def _recurse(kernel: ModalKernel, layout: Layout, size: int, vector: Tensor, *rest: Tensor) -> Any:
+    return recurse(kernel, size, unflatten(vector, layout, tf.reshape), *rest)
+
+
+def _gradient(
+    kernel: ModalKernel, layout: Layout, vector: Tensor, eigenvalues: Tensor, slope: Tensor
+) -> Tensor:
+    """From the `slope` [K, T] in each mode's covariance at each lag."""
+    lags = tf.range(slope.shape[1], dtype=tf.float64)[None]
+    p = unflatten(vector, layout, tf.reshape)
+    with tf.GradientTape() as tape:
+        tape.watch(p)
+        by_lag = kernel.process(p, eigenvalues).covariance(lags, 0 * lags)[:, 0]
+        total = tf.reduce_sum(slope * by_lag) + p["noise"] * tf.reduce_sum(slope[:, 0])
+    gradient = tape.gradient(total, p, unconnected_gradients="zero")
+    return tf.concat([tf.reshape(gradient[name], [-1]) for name, _ in layout], 0)
+
+
+class ChandrasekharSolver(StationarySolver):
+    """No gradient is ever taken through its loop."""
+
+    @cached_property
+    def eigenvalues(self) -> Tensor:
+        return tf.constant(self.spectrum.values)
+
+    def predictor(self, p: Values) -> tuple[np.ndarray, np.ndarray]:
+        run = compiled(_recurse, self.kernel, (layout_of(p), self.capacity), xla=True)
+        length = len(self.times)
+        self.recursion = run(flat(p), self.eigenvalues, np.array(length, np.int32))
+        return self.recursion.variances.numpy()[:length], self.recursion.predictor.numpy()[:length]
+
+    def autocovariance(self, p: Values, lags: np.ndarray) -> np.ndarray:
+        process = self.kernel.process(as_tensors(p), self.eigenvalues)
+        return process.covariance(tf.constant(lags[None]), tf.zeros([1, 1], tf.float64)).numpy()[
+            :, 0
+        ]
+
+    def pull_back(self, p: Values, slope: np.ndarray) -> dict[str, np.ndarray]:
+        padded = np.pad(slope, [(0, 0), (0, self.capacity - len(self.times))])
+        run = compiled(_gradient, self.kernel, (layout_of(p),), xla=True)
+        return unflatten(run(flat(p), self.eigenvalues, padded).numpy(), layout_of(p))
+
+    def innovations(self, p: Values, series: np.ndarray, horizon: int) -> tuple[np.ndarray, ...]:
+        factored = self.factored(p)
+        gains, bands, h = (x.numpy() for x in self.recursion[2:])
+        size, width = len(h), len(bands) // 2
+        move = np.sum([np.eye(size, k=k - width) * x.T[..., None] for k, x in enumerate(bands)], 0)
+        state, innovations = np.zeros((len(move), size, 1)), np.empty_like(series)
+        for t, values in enumerate(series):
+            innovations[t] = values - state[..., 0] @ h
+            state = move @ state + (gains[t] * innovations[t]).T[..., None]
+        effects, row = [np.ones_like(series)], np.broadcast_to(h, (len(move), 1, size))
+        for _ in range(horizon - 1):
+            effects.append(np.einsum("tdk,kd->tk", gains[: len(series)], row[:, 0]))
+            row = row @ move
+        sd = np.sqrt(factored.variances)
+        return innovations / sd, np.array(effects) * sd

@@ -1,49 +1,28 @@
-"""`kalman` for a stationary kernel on even steps: linear in the states too, and exact with gaps.
+"""A stationary kernel on even steps: exact with gaps too, and at a cost that states hardly raise.
 
-Chandrasekhar's recursion gives each mode's determinant and the first column of its inverse. From
-those come the slopes in the autocovariance, so no gradient is ever taken through a loop.
+A recursion gives each mode's determinant and the first column of its inverse. All else follows
+from those, the slopes in the autocovariance included.
 """
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import tensorflow as tf
 
 from stgk_cli.errors import FitError
-from stgk_cli.kernels.base import ModalKernel, as_tensors
-from stgk_cli.kernels.processes import Tensor
-from stgk_cli.solvers.base import LOG_2PI, Layout, Values, compiled, layout_of, unflatten
+from stgk_cli.solvers.base import LOG_2PI, SINGULAR, Values, flat
 from stgk_cli.solvers.modes import ModeSolver
-from stgk_cli.solvers.stationary.chandrasekhar import Recursion, recurse
+from stgk_cli.solvers.past_errors import GridErrors, from_innovations
 from stgk_cli.solvers.stationary.toeplitz import Gaps, ToeplitzInverse
 
 ENTRIES_AT_ONCE = 4_000_000
 
 
-def _recurse(kernel: ModalKernel, layout: Layout, size: int, vector: Tensor, *rest: Tensor) -> Any:
-    return recurse(kernel, size, unflatten(vector, layout, tf.reshape), *rest)
-
-
-def _gradient(
-    kernel: ModalKernel, layout: Layout, vector: Tensor, eigenvalues: Tensor, slope: Tensor
-) -> Tensor:
-    """From the `slope` [K, T] in each mode's covariance at each lag."""
-    lags = tf.range(slope.shape[1], dtype=tf.float64)[None]
-    p = unflatten(vector, layout, tf.reshape)
-    with tf.GradientTape() as tape:
-        tape.watch(p)
-        by_lag = kernel.process(p, eigenvalues).covariance(lags, 0 * lags)[:, 0]
-        total = tf.reduce_sum(slope * by_lag) + p["noise"] * tf.reduce_sum(slope[:, 0])
-    gradient = tape.gradient(total, p, unconnected_gradients="zero")
-    return tf.concat([tf.reshape(gradient[name], [-1]) for name, _ in layout], 0)
-
-
 @dataclass
 class _Factored:
     key: bytes
-    recursion: Recursion
     variances: np.ndarray  # [T, K]
     inverse: ToeplitzInverse
     gaps: Gaps | None
@@ -60,26 +39,38 @@ class StationarySolver(ModeSolver):
         super().__init__(kernel, times[self.used], values[..., self.used, :], mean)
         self.capacity = max(capacity, len(self.times))
         self.last: _Factored | None = None
-        self.y = np.ascontiguousarray(self.data["y"].numpy().transpose(1, 2, 0))
+        self.y = np.ascontiguousarray(self.in_modes(self.sets).transpose(1, 2, 0))
         self.gap_steps, self.gap_nodes = np.nonzero(self.missing)
-        self.count, self.ones = float(self.data["count"]), self.data["ones"].numpy()
+        self.count = self.missing.size - len(self.gap_steps)
         if (np.diff(self.times) != 1).any() or (len(self.gap_steps) and mean != "zero"):
             raise ValueError("This solver needs even steps, and a mean of zero if there are gaps.")
 
+    @abstractmethod
+    def predictor(self, p: Values) -> tuple[np.ndarray, np.ndarray]:
+        """The innovations' variances, and the last one's weights, the latest first: each [T, K]."""
+
+    @abstractmethod
+    def autocovariance(self, p: Values, lags: np.ndarray) -> np.ndarray:
+        """[K, len(lags)], without the noise."""
+
+    @abstractmethod
+    def pull_back(self, p: Values, slope: np.ndarray) -> dict[str, np.ndarray]:
+        """The gradient, from the `slope` [K, T] in each mode's covariance at each lag."""
+
+    @abstractmethod
+    def innovations(self, p: Values, series: np.ndarray, horizon: int) -> tuple[np.ndarray, ...]:
+        """Of `series` [T, K], with their effects, as `from_innovations` takes them."""
+
     def factored(self, p: Values) -> _Factored:
-        vector = np.concatenate([np.ravel(x) for x in p.values()])
-        if self.last is None or self.last.key != vector.tobytes():
-            run = compiled(_recurse, self.kernel, (layout_of(p), self.capacity), xla=True)
-            length = len(self.times)
-            recursion = run(vector, self.data["eigenvalues"], np.array(length, np.int32))
-            variances = recursion.variances.numpy()[:length]
+        if (key := flat(p).tobytes()) != (self.last and self.last.key):
+            variances, weights = self.predictor(p)
             if not (variances > 0).all():
-                raise FitError("The covariance cannot be factorised. Try a larger model.noise.")
-            column = np.ascontiguousarray((recursion.predictor.numpy()[:length] / variances[-1]).T)
-            inverse, gaps = ToeplitzInverse(column), None
+                raise FitError(SINGULAR)
+            inverse, gaps = ToeplitzInverse(np.ascontiguousarray((weights / variances[-1]).T)), None
             if len(self.gap_steps):
                 gaps = Gaps(inverse, self.gap_steps, self.spectrum.loadings(self.gap_nodes))
-            self.last = _Factored(vector.tobytes(), recursion, variances, inverse, gaps)
+            self.last = _Factored(key, variances, inverse, gaps)
+        assert self.last
         return self.last
 
     def coefficients(self, p: Values) -> np.ndarray:
@@ -87,9 +78,7 @@ class StationarySolver(ModeSolver):
             return np.zeros((1, len(self.ones)))
         weights = self.factored(p).inverse.solve(np.ones(len(self.times)))
         gram, projection = weights.sum(axis=-1), (weights * self.y.mean(axis=0)).sum(axis=-1)
-        if self.mean == "constant":
-            return self.ones[None] * (self.ones @ projection) / (self.ones**2 @ gram)
-        return (projection / gram)[None]
+        return self.best_mean(gram[None, None], projection[None])
 
     def _solved(self, p: Values) -> tuple[float, np.ndarray]:
         factored, series = self.factored(p), self.y - self.coefficients(p).T
@@ -112,12 +101,8 @@ class StationarySolver(ModeSolver):
             (log_likelihood, solved), factored = self._solved(p), self.factored(p)
         except FitError:
             return np.nan, {name: np.nan * value for name, value in p.items()}
-        slope = np.zeros((len(self.ones), self.capacity))
-        d_gaps = factored.gaps.slope() if factored.gaps else None
-        slope[:, : len(self.times)] = factored.inverse.slope(solved, d_gaps)
-        run = compiled(_gradient, self.kernel, (layout_of(p),), xla=True)
-        gradient = run(np.frombuffer(factored.key), self.data["eigenvalues"], slope).numpy()
-        return float(log_likelihood), unflatten(gradient, layout_of(p))
+        slope = factored.inverse.slope(solved, factored.gaps.slope() if factored.gaps else None)
+        return float(log_likelihood), self.pull_back(p, slope)
 
     def precision(self, p: Values) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
         inverse = self.factored(p).inverse
@@ -151,11 +136,8 @@ class StationarySolver(ModeSolver):
     def condition(
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        factored, (inside, rows), variance = (
-            self.factored(p),
-            self._rows(times),
-            np.empty(len(nodes)),
-        )
+        factored, variance = self.factored(p), np.empty(len(nodes))
+        inside, rows = self._rows(times)
         gaps, noise = factored.gaps, p["noise"]
         known = inside & self.missing[rows, nodes] if gaps else inside
         if gaps and known.any():
@@ -185,33 +167,21 @@ class StationarySolver(ModeSolver):
         """In batches of W times: the cells, their places among those, the covariance with the
         data's times [W, K, T], and the prior variance [K]."""
         wanted = np.unique(times[chosen])
-        if not len(wanted):
-            return
-        process = self.kernel.process(as_tensors(p), self.data["eigenvalues"])
         at_once = max(1, ENTRIES_AT_ONCE // self.y[0].size)
         for batch in (wanted[k : k + at_once] for k in range(0, len(wanted), at_once)):
             lags, index = np.unique([0, *np.abs(batch[:, None] - self.times).ravel()], False, True)
-            table = process.covariance(
-                tf.constant(lags[None]), tf.zeros([1, 1], tf.float64)
-            ).numpy()
-            cross = table[:, 0, index[1:].reshape(len(batch), -1)].swapaxes(0, 1)
+            table = self.autocovariance(p, lags)
+            cross = table[:, index[1:].reshape(len(batch), -1)].swapaxes(0, 1)
             cells = np.flatnonzero(chosen & np.isin(times, batch))
-            yield cells, np.searchsorted(batch, times[cells]), cross, table[:, 0, 0]
+            yield cells, np.searchsorted(batch, times[cells]), cross, table[:, 0]
 
-    def innovations(self, p: Values, series: np.ndarray, horizon: int) -> tuple[np.ndarray, ...]:
-        """For `series` [T, K]: each time's whitened surprise [T, K], and how much a unit of it
-        moves the value j steps later, [horizon, T, K]."""
-        factored = self.factored(p)
-        gains, bands, h = (x.numpy() for x in factored.recursion[2:])
-        size, width = len(h), len(bands) // 2
-        move = np.sum([np.eye(size, k=k - width) * x.T[..., None] for k, x in enumerate(bands)], 0)
-        state, surprises = np.zeros((len(move), size, 1)), np.empty_like(series)
-        for t, values in enumerate(series):
-            surprises[t] = values - state[..., 0] @ h
-            state = move @ state + (gains[t] * surprises[t]).T[..., None]
-        effects, row = [np.ones_like(series)], np.broadcast_to(h, (len(move), 1, size))
-        for _ in range(horizon - 1):
-            effects.append(np.einsum("tdk,kd->tk", gains[: len(series)], row[:, 0]))
-            row = row @ move
-        sd = np.sqrt(factored.variances)
-        return surprises / sd, np.array(effects) * sd
+    def grid_errors(
+        self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int
+    ) -> GridErrors:
+        spectrum = self.spectrum
+        series = spectrum.to_modes(grid[np.searchsorted(times, self.times)])
+        if horizon:
+            return self.times, *from_innovations(spectrum, *self.innovations(p, series, horizon))
+        solve, diagonal = self.precision(p)
+        solved = spectrum.to_nodes(solve(series[:, None])[:, 0])
+        return self.times, solved[None], spectrum.node_variance(diagonal)[None]

@@ -12,6 +12,7 @@ from scipy import fft
 from scipy.linalg import cho_solve, lapack, solve_triangular
 
 from stgk_cli.errors import FitError
+from stgk_cli.solvers.base import SINGULAR
 
 
 def _workers(series: np.ndarray) -> int:
@@ -103,7 +104,7 @@ class Gaps:
                 block[start:stop, :stop] = loadings[start:stop] @ earlier.T
         self.factor, failed = lapack.dpotrf(block, lower=True)
         if failed or not np.isfinite(self.factor.diagonal()).all():
-            raise FitError("The covariance cannot be factorised. Try a larger model.noise.")
+            raise FitError(SINGULAR)
         self.log_determinant = 2 * np.log(self.factor.diagonal()).sum()
 
     def covariance(self) -> np.ndarray:

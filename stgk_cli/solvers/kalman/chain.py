@@ -1,4 +1,4 @@
-"""A state-space model in NumPy, and one Gaussian update of it."""
+"""A state-space model in NumPy, its Gaussian update and its smoother."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -97,3 +97,45 @@ def cavity(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each f's mean and variance given all sites but its own, from K⁻¹y and K⁻¹'s diagonal."""
     return value - solved / diagonal, np.maximum(1 / diagonal - noise, 1e-12)
+
+
+def smooth(chain: Chain, noise: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
+    """Durbin and Koopman's smoother, which inverts no state covariance.
+
+    For R sets of `values` [T, N, R] about the offsets, with `noise` [T, N] or NaN.
+
+    Returns f's mean [T, N, R] and variance [T, N], then K⁻¹y and K⁻¹'s diagonal.
+    """
+    means, solved = np.zeros((2, *values.shape))
+    variances, diagonals = np.ones((2, *noise.shape))
+    state, history = chain.rest(), []
+    state = State(state.mean[:, None] * np.zeros(values.shape[-1]), state.covariance)
+    for t, seen in enumerate(~np.isnan(noise)):
+        state = chain.advance(t, state)[0]
+        means[t], cross = chain.see(t, state.mean), chain.see(t, state.covariance)
+        prior, weighing = chain.see(t, cross.T), None
+        variances[t] = prior.diagonal()
+        if seen.any():
+            weighing = Weighing(
+                prior[np.ix_(seen, seen)], noise[t, seen], (values[t] - means[t])[seen]
+            )
+            z = weighing.whitener @ cross[seen]
+            state = State(state.mean + z.T @ weighing.whitened, state.covariance - z.T @ z)
+        history.append((t, seen, cross, weighing))
+    r, n = np.zeros_like(state.mean), np.zeros_like(state.covariance)
+    for t, seen, cross, weighing in reversed(history):
+        if weighing:
+            inverse = np.zeros((len(seen),) * 2)
+            inverse[np.ix_(seen, seen)] = weighing.whitener.T @ weighing.whitener
+            gain = inverse @ cross
+            pulled = gain @ n
+            solved[t, seen] = weighing.solved
+            solved[t] -= gain @ r
+            inverse += pulled @ gain.T
+            diagonals[t] = inverse.diagonal()
+            lost = chain.see_back(t, chain.see_back(t, inverse / 2).T - pulled)
+            r, n = r + chain.see_back(t, solved[t]), n + lost + lost.T
+        means[t] += cross @ r
+        variances[t] -= np.sum(cross @ n * cross, axis=1)
+        r, n = chain.move_back(t, r), chain.move_back(t, chain.move_back(t, n).T)
+    return [means, variances, solved, diagonals]

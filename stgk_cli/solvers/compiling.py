@@ -1,0 +1,145 @@
+"""Solvers whose loss is a pure TensorFlow function, and how it is compiled."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+from scipy.linalg import lapack
+
+from stgk_cli.kernels.base import Arrays, GraphKernel, ModalKernel, as_tensors
+from stgk_cli.kernels.processes import Tensor
+from stgk_cli.solvers import past_errors
+from stgk_cli.solvers.base import Solver, Values, flat
+from stgk_cli.solvers.past_errors import GridErrors
+
+Loss = Callable[[Any, str, Arrays, Arrays], tuple[Tensor, Tensor]]
+Layout = tuple[tuple[str, tuple[int, ...]], ...]
+MOST_COMPILED = 32
+LAPACK_FROM = 256  # rows
+# Past errors by Cholesky use only the latest steps, as if the data began there.
+MOST_STEPS, MOST_ENTRIES, MOST_CELLS = 300, 30_000_000, 2_000
+
+_compiled: OrderedDict[Hashable, Callable[..., Any]] = OrderedDict()
+
+
+class CompiledSolver(Solver):
+    loss: Loss  # (kernel, mean, p, data) → log marginal likelihood, the mean's coefficients
+    xla = False
+
+    def __init__(self, kernel: Any, times: np.ndarray, values: np.ndarray, mean: str) -> None:
+        super().__init__(kernel, times, values, mean)
+        arrays = {**kernel.space, "times": times, **self.prepare()}
+        self.data: dict[str, Tensor] = {}
+        for name in list(arrays):  # one by one, since they may be most of the memory
+            self.data |= as_tensors({name: arrays.pop(name)})
+
+    def prepare(self) -> dict[str, Any]:
+        """The arrays that `loss` needs, beside the kernel's `space` and the times."""
+        return {}
+
+    def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
+        output = self._run_loss(p)[0].numpy()
+        return float(output[0]), unflatten(output[1:], layout_of(p))
+
+    def coefficients(self, p: Values) -> np.ndarray:
+        """The mean's."""
+        return self._run_loss(p)[1].numpy()
+
+    def _run_loss(self, p: Values) -> tuple[Tensor, Tensor]:
+        options = (self.loss, self.mean, layout_of(p))
+        function = compiled(_with_gradient, self.kernel, options, self.xla)
+        return function(tf.constant(flat(p)), self.data)
+
+    def grid_errors(
+        self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int
+    ) -> GridErrors:
+        kernel, size, tensors = self.kernel, grid.shape[1], as_tensors(p)
+        if isinstance(kernel, ModalKernel) and not np.ndim(p["noise"]):
+            length = max(2, min(MOST_STEPS, int((MOST_ENTRIES / size) ** 0.5)))
+            spectrum, t = kernel.graph.spectrum, tf.constant(times[-length:])
+            process = kernel.process(tensors, tf.constant(spectrum.values))
+            noisy = process.covariance(t[:, None], t[None]).numpy() + p["noise"] * np.eye(len(t))
+            return t.numpy(), *past_errors.by_mode(spectrum, noisy, grid[-length:], horizon)
+        times = times[-max(2, MOST_CELLS // size) :]
+        rows = tf.constant(np.column_stack([np.tile(range(size), len(times)), times.repeat(size)]))
+        noisy = kernel.covariance(tensors, as_tensors(kernel.space), rows, rows).numpy()
+        noisy += np.diag(np.tile(p["noise"] * np.ones(size), len(times)))
+        return times, *past_errors.jointly(noisy, grid[-len(times) :], horizon)
+
+
+def layout_of(p: Values) -> Layout:
+    return tuple((name, np.shape(value)) for name, value in p.items())
+
+
+def unflatten(vector: Any, layout: Layout, reshape: Any = np.reshape) -> dict[str, Any]:
+    parts, start = {}, 0
+    for name, shape in layout:
+        stop = start + int(np.prod(shape))
+        parts[name], start = reshape(vector[start:stop], shape), stop
+    return parts
+
+
+def _with_gradient(
+    kernel: GraphKernel, loss: Loss, mean: str, layout: Layout, vector: Tensor, data: Arrays
+) -> tuple[Tensor, Tensor]:
+    p = unflatten(vector, layout, tf.reshape)
+    with tf.GradientTape() as tape:
+        tape.watch(p)
+        value, coefficients = loss(kernel, mean, p, data)
+    gradient = tape.gradient(value, p, unconnected_gradients="zero")
+    parts = [value, *(gradient[name] for name, _ in layout)]
+    return tf.concat([tf.reshape(part, [-1]) for part in parts], 0), coefficients
+
+
+def compiled(
+    function: Callable[..., Any], kernel: GraphKernel, options: tuple[Hashable, ...], xla: bool
+) -> Callable[..., Any]:
+    """`function(kernel, *options, ...)`, compiled once per process and structure.
+
+    Each compilation takes about a second and its memory is never returned.
+    """
+    key, bound = (function, kernel.signature, options), partial(function, kernel, *options)
+    if not kernel.traced:
+        return bound
+    if key not in _compiled:
+        _compiled[key] = tf.function(bound, jit_compile=xla, autograph=False)
+        if len(_compiled) > MOST_COMPILED:
+            _compiled.popitem(last=False)
+    _compiled.move_to_end(key)
+    return _compiled[key]
+
+
+def with_slopes(value: Tensor, *pairs: tuple[Tensor, Tensor]) -> Tensor:
+    """`value`, with its gradient given by pairs of an input and the slope in that input."""
+    linear = tf.add_n([tf.reduce_sum(x * tf.stop_gradient(slope)) for x, slope in pairs])
+    return tf.stop_gradient(value) + (linear - tf.stop_gradient(linear))
+
+
+def invert(matrices: Tensor) -> tuple[Tensor, Tensor]:
+    """Inverses and log-determinants of positive definite matrices; NaN where one is not."""
+    is_one_large = len(matrices.shape) == 2 and (matrices.shape[0] or 0) >= LAPACK_FROM
+    if is_one_large and not tf.config.list_logical_devices("GPU"):
+        inverse, log_determinant = tf.numpy_function(
+            _invert_by_lapack, [matrices], [tf.float64] * 2
+        )
+        return tf.ensure_shape(inverse, matrices.shape), tf.ensure_shape(log_determinant, [])
+    factor = tf.linalg.cholesky(matrices)
+    identity = tf.linalg.diag(tf.ones_like(tf.linalg.diag_part(factor)))
+    inverse_factor = tf.linalg.triangular_solve(factor, identity)
+    log_determinant = 2 * tf.reduce_sum(tf.math.log(tf.linalg.diag_part(factor)), axis=-1)
+    return tf.matmul(inverse_factor, inverse_factor, transpose_a=True), log_determinant
+
+
+def _invert_by_lapack(matrix: np.ndarray) -> tuple[np.ndarray, np.float64]:
+    """On a CPU this takes a third of the time that TensorFlow's general solve does."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=True)
+    if failed:
+        return np.full_like(matrix, np.nan), np.float64(np.nan)
+    log_determinant = 2 * np.log(factor.diagonal()).sum()
+    lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+    inverse = lower + lower.T
+    np.fill_diagonal(inverse, lower.diagonal())
+    return np.ascontiguousarray(inverse), log_determinant

@@ -1,0 +1,27 @@
+"""What the ways of completing a grid share."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from stgk_cli.solvers.base import Solver, Values
+from stgk_cli.solvers.modes import ModeSolver
+from stgk_cli.solvers.past_errors import GridErrors
+
+
+class Completion(Solver):
+    surrogate = True
+    complete: ModeSolver  # on the grids that the last E step completed
+
+    @abstractmethod
+    def refresh(self, p: Values) -> None:
+        """The E step. Its random numbers are the same each time, so the rounds can converge."""
+
+    def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
+        """The mean log likelihood of the completed grids: the M step's objective."""
+        return self.complete.evaluate(p)
+
+    def grid_errors(
+        self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int
+    ) -> GridErrors:
+        return self.complete.grid_errors(p, times, grid, horizon)

@@ -1,0 +1,52 @@
+"""The errors of forecasts from every earlier time, and their variances: each [horizon, T, N].
+
+For a horizon of 0 they are [1, T, N], from leaving one cell out.
+"""
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from stgk_cli.data.spectrum import Spectrum
+
+Errors = tuple[np.ndarray, np.ndarray]
+GridErrors = tuple[np.ndarray, np.ndarray, np.ndarray]  # after the times [T] that they are of
+
+
+def from_innovations(spectrum: Spectrum, innovations: np.ndarray, effects: np.ndarray) -> Errors:
+    """The error h steps ahead is the sum of what the last h whitened `innovations` [T, K] did.
+
+    `effects` [horizon, T, K] is how far a unit of each moves the value j steps later.
+    """
+    errors, variances = np.zeros((2, *effects.shape))
+    for lag, effect in enumerate(effects[: len(innovations)]):
+        reached = slice(0, len(innovations) - lag)
+        errors[lag:, lag:] += (effect * innovations)[reached]
+        variances[lag:, lag:] += effect[reached] ** 2
+    return spectrum.to_nodes(errors), np.array([spectrum.node_variance(x) for x in variances])
+
+
+def by_mode(spectrum: Spectrum, covariance: np.ndarray, grid: np.ndarray, horizon: int) -> Errors:
+    """From each mode's `covariance` [K, T, T], noise included."""
+    series = spectrum.to_modes(grid).T[..., None]
+    if not horizon:
+        inverse = np.linalg.inv(covariance)
+        diagonal = spectrum.node_variance(inverse.diagonal(0, 1, 2).T)
+        return spectrum.to_nodes((inverse @ series)[..., 0].T)[None], diagonal[None]
+    factor = np.linalg.cholesky(covariance)
+    bands = [factor.diagonal(-lag, 1, 2).T for lag in range(horizon)]
+    effects = np.array([np.pad(band, [(0, len(grid) - len(band)), (0, 0)]) for band in bands])
+    return from_innovations(spectrum, np.linalg.solve(factor, series)[..., 0].T, effects)
+
+
+def jointly(covariance: np.ndarray, grid: np.ndarray, horizon: int) -> Errors:
+    """From the `covariance` of all cells, time by time, noise included."""
+    shape = -1, *grid.shape
+    if not horizon:
+        inverse = np.linalg.inv(covariance)
+        return (inverse @ grid.ravel()).reshape(shape), inverse.diagonal().reshape(shape)
+    factor = np.linalg.cholesky(covariance)
+    innovations = solve_triangular(factor, grid.ravel(), lower=True)
+    step = np.arange(len(grid)).repeat(grid.shape[1])
+    recent = [factor * (step[:, None] - step <= lag) for lag in range(horizon)]
+    errors, variances = [x @ innovations for x in recent], [np.sum(x**2, axis=1) for x in recent]
+    return np.reshape(errors, shape), np.reshape(variances, shape)
