@@ -5,7 +5,7 @@ TORCH ?= torch==2.13.0
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install pretrained run test lint format check-install examples check-slurm bench results publish lock
+.PHONY: install pretrained run test test-slow lint format check-install examples check-slurm bench results publish lock
 
 install: $(INSTALLED)
 
@@ -26,7 +26,10 @@ run: install
 	$(BIN)/stgk run $(ARGS)
 
 test: install
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+
+test-slow: install
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m slow $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -24,8 +24,28 @@ os.environ.setdefault(
     "--xla_cpu_parallel_codegen_split_count=1",
 )
 hasten_imports()
-load_tensorflow()
-gc.freeze()
+WITHOUT_TENSORFLOW = {"reading", "config"}  # folders of tests
+
+
+@pytest.fixture(autouse=True)
+def tensorflow(request):
+    """Loaded quietly, and only for the tests that may need it."""
+    if (
+        request.path.parent.name not in WITHOUT_TENSORFLOW
+        and not load_tensorflow.cache_info().currsize
+    ):
+        load_tensorflow()
+        gc.freeze()
+
+
+@pytest.fixture
+def eagerly():
+    """For many tiny runs, which would spend all their time compiling."""
+    import tensorflow as tf
+
+    tf.config.run_functions_eagerly(True)
+    yield
+    tf.config.run_functions_eagerly(False)
 
 
 def pytest_sessionfinish(session):

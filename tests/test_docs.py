@@ -5,6 +5,7 @@ import shlex
 import subprocess
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from stgk_cli.config.catalog import PACKAGED
@@ -17,6 +18,33 @@ RUN_BY_OTHER_TESTS = ("stgk ui", 'eval "$(_STGK_COMPLETE=bash_source stgk)"')
 
 def blocks(page, language):
     return re.findall(f"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+SAYS = {
+    "run": r"(?s)MAE.*\d\.\d.*Results: (\S+)",
+    "forecast": r"(\S+/forecast\.csv)",
+    "impute": r"(\S+/imputed\.csv)",
+    "sample": r"(\S+/samples\.csv)",
+    "compare": r"(?s)(?:MAE|mae).*\d\.\d",
+    "data": r"nodes +\d+",
+    "list": r"example +\w+",
+    "log": r"[0-9a-f]{32}",
+    "reproduce": r"chickenpox +\w+",
+}
+
+
+def check_output(arguments, outcome):
+    """It says what its command is for, and the files that it names hold numbers."""
+    said = re.search(
+        "solver +\\w+" if "--explain" in arguments else SAYS[arguments[0]], outcome.out
+    )
+    assert said, outcome.out
+    assert not re.search(r"(?i)\bnan\b|could not|Traceback", outcome.out + outcome.err)
+    for path in map(Path, said.groups()):
+        tables = [path] if path.is_file() else list(path.rglob("predictions.csv"))
+        assert tables
+        for table in map(pd.read_csv, tables):
+            assert table.filter(["prediction", "value"]).iloc[:, 0].std(skipna=False) > 0
 
 
 @pytest.mark.parametrize(
@@ -35,7 +63,7 @@ def test_commands_and_code(page, stgk, request):
             assert program == "stgk"
             if "dataset=chickenpox" in arguments:
                 request.getfixturevalue("public_data")
-            assert stgk(*arguments).out
+            check_output(arguments, stgk(*arguments))
     for code in blocks(page, "python"):
         exec(code, {})
 

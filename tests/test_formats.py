@@ -14,10 +14,12 @@ from stgk_cli.store.identity import INCIDENTAL, LATER_KEYS, digest
 from stgk_cli.store.run_folder import RunFolder
 from tests.helpers import logged
 
+FORMATS = Path(__file__).with_name("formats")
 
-@pytest.fixture(params=sorted(Path(__file__).with_name("formats").iterdir()), ids=lambda x: x.name)
-def stored(request):
-    (run,) = Path(shutil.copytree(request.param, "sweep")).glob("shek*")
+
+@pytest.fixture
+def stored():
+    (run,) = Path(shutil.copytree(FORMATS / "1", "sweep")).glob("shek*")
     return run
 
 
@@ -66,3 +68,26 @@ def test_every_later_key_has_a_value_that_leaves_the_digest_alone(stored):
     assert stored.name.endswith(digest(settings | LATER_KEYS))
     for key in [*LATER_KEYS, "seed"]:
         assert not stored.name.endswith(digest(settings | {key: "another"}))
+
+
+@pytest.fixture(params=["layered", "epidemic", "revised"])
+def later(request):
+    """Format 1 as its second release wrote it, beside the files that it was made from."""
+    shutil.copytree(FORMATS / "1-later", ".", dirs_exist_ok=True)
+    return Path(request.param)
+
+
+def test_a_later_run_resumes_repeats_and_is_reused_with_its_numbers(later, stgk, run):
+    table, forecast = RunFolder(later).predictions(), RunFolder(Path(f"{later}-next")).forecast()
+    assert json.loads(stgk("compare", later, "--json").out)["runs"][0]["mae"] > 0
+    repeated = RunFolder(run("--from", later).path).predictions()
+    pd.testing.assert_frame_equal(repeated, table, rtol=1e-3, atol=1e-3)
+    reused = run("--reuse", f"{later}-next", command="forecast")
+    pd.testing.assert_frame_equal(RunFolder(reused.path).forecast(), forecast, rtol=1e-6)
+    # The sample names its data without the folder that it was in.
+    about = json.loads((later / "run.json").read_text())
+    about["settings"]["dataset.path"] = str(Path(about["settings"]["dataset.path"]).resolve())
+    (later / "run.json").write_text(json.dumps(about))
+    (later / "checkpoints/1.json").unlink()
+    stgk("run", *Path(f"{later}.txt").read_text().split(), f"hydra.run.dir={later}")
+    pd.testing.assert_frame_equal(RunFolder(later).predictions(), table, rtol=1e-3, atol=1e-3)

@@ -120,8 +120,9 @@ def test_raw_chickenpox_gives_the_built_in_numbers(public_data, run):
 )
 def test_other_raw_files_run(public_data, run, arguments):
     parts = [part.replace("@", str(public_data)) for part in arguments.split()]
-    metrics = run("dataset=file", *parts, "backtest.windows=2").metrics
-    assert metrics["mae"] < 2 * metrics["baseline_mae"]
+    metrics = run("dataset=file", *parts, "backtest.windows=6", "backtest.refit=0").metrics
+    assert metrics["mae"] < 1.05 * metrics["baseline_mae"]
+    assert metrics["coverage95"] > 0.85
 
 
 @pytest.mark.parametrize(

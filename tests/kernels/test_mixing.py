@@ -6,7 +6,7 @@ import tensorflow as tf
 from scipy import integrate, special, stats
 
 from stgk_cli.kernels.special import ein, half_integer_matern
-from stgk_cli.solvers.base import LAPACK_FROM, invert
+from stgk_cli.solvers.compiling import LAPACK_FROM, invert
 from tests.helpers import NODES, build, graph_of, grid_rows
 
 PLACES = np.random.default_rng(0).uniform(-1, 1, (NODES, 2))

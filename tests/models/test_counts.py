@@ -8,11 +8,12 @@ from scipy import stats
 import stgk_cli
 from stgk_cli.models.gp import counts
 from stgk_cli.models.predictives.counts import Counts
-from stgk_cli.solvers import choice
+from stgk_cli.solvers import costs
 from stgk_cli.solvers.counts import smoothing
 from stgk_cli.solvers.counts.filtering import forward
 from stgk_cli.solvers.counts.sites import log_constant
 from stgk_cli.solvers.counts.solver import FilterSolver
+from stgk_cli.solvers.kalman.chain import smooth
 from tests.helpers import build, graph_of, grid_rows, random_weights
 
 NB = {"likelihood": "negative_binomial"}
@@ -78,7 +79,7 @@ def test_probabilities_and_smoothed_means_agree_with_importance_sampling():
         sampled = np.average(masses[:, step.t, step.seen], 0, weights[:, step.t - 1])
         np.testing.assert_allclose(ours, sampled, rtol=0.02)
     noise, values = smoothing.converged_sites(chain, y, 4.0)
-    mean, variance, *_ = smoothing.smooth(chain, noise, values[..., None])
+    mean, variance, *_ = smooth(chain, noise, values[..., None])
     rates = np.average(np.exp(f), 0, weights[:, -1])
     np.testing.assert_allclose(np.exp(mean[..., 0] + variance / 2), rates, rtol=0.02)
     draws = smoothing.draw(chain, y, 4.0, 20_000, rng)
@@ -117,10 +118,9 @@ def from_the_model(nodes, weeks, effect=0.0, seed=0):
     """A long table with a covariate, populations, and edges. The size is 4."""
     rng, ring = np.random.default_rng(seed), np.roll(np.eye(nodes), 1, 0)
     kernel = stgk_cli.Epidemic(graph_of(ring + ring.T), 52.18)
-    p = {name: x.numpy() for name, x in kernel.values().items()}
-    f = smoothing.draw(
-        solver_for(kernel, y := np.full((weeks, nodes), np.nan)).chain(p), y, 4, 1, rng
-    )[0]
+    # From the covariance, which is checked against the formula, and not from the filter's states.
+    root = np.linalg.cholesky(kernel(grid_rows(nodes, range(weeks))).numpy())
+    f = (root @ rng.standard_normal(len(root))).reshape(weeks, nodes)
     people, x = rng.lognormal(10, 1, nodes), rng.normal(20, 5, f.shape)
     rates = np.exp(f - f.mean() + effect * (x - 20)) * people / 20_000
     cells = pd.MultiIndex.from_product(
@@ -184,7 +184,7 @@ def test_commands_resume_reuse_and_refuse(run, stgk, monkeypatch):
     assert (
         run(*file, "sample.source=posterior", command="sample").table("samples")["value"].min() > 0
     )
-    monkeypatch.setattr(choice, "FILTER_SECONDS", 0)
+    monkeypatch.setattr(costs, "FILTER_SECONDS", 0)
     assert "kernel=layered" in run(*file, status=2).err
     table.assign(cases=table["cases"].mask(table.index == 5, -1)).to_csv("data.csv", index=False)
     assert "node '1' has -1 at time 2020-01-13" in run(*file, status=2).err
