@@ -1,18 +1,23 @@
 """Contiguity against libpysal's, from each kind of file, and the maps."""
 
+import json
 import shutil
+import zipfile
 from pathlib import Path
 
 import geopandas
 import numpy as np
 import pandas as pd
+import pyogrio.raw
 import pytest
 import shapely
 from libpysal.graph import Graph
 from shapely import box
 
 from stgk_cli.errors import InputError
-from tests.files import load
+from stgk_cli.reading.graphs.touching import touching
+from stgk_cli.report.plots.areas import _outline
+from tests.files import load, write
 
 AREAS = {
     "ring": box(0, 0, 3, 3).difference(box(1, 1, 2, 2)),
@@ -66,3 +71,61 @@ def test_the_short_form_finds_the_graph_and_draws_maps(run, command, key):
     assert "name: contiguity" in (result.path / "config.yaml").read_text()
     assert (result.path / "plots/map.png").read_bytes().startswith(b"\x89PNG")
     assert "could not be drawn" not in result.err
+
+
+def squares(*wests):
+    return np.array([shapely.box(x, 10, x + 1, 11) for x in wests])
+
+
+@pytest.mark.parametrize(
+    ("shapes", "touch"),
+    [
+        (squares(0, 1 + 1e-9), True),
+        (squares(0, 1.001), False),
+        (squares(179, -180), True),
+        (squares(178.9, -180), False),
+        ([shapely.Polygon([(179, 10), (-179, 10), (-179, 11), (179, 11)]), *squares(-179)], True),
+        ([shapely.Polygon([(179, 10), (-179, 10), (-179, 11), (179, 11)]), *squares(20)], False),
+    ],
+)
+def test_rounding_and_the_date_line(shapes, touch):
+    assert bool(touching(np.array(shapes)).size) == touch
+
+
+def test_topojson_with_shared_arcs_and_several_layers():
+    arcs = [[[1, 0], [0, 1]], [[1, 1], [-1, 0], [0, -1], [1, 0]], [[1, 0], [1, 0], [0, 1], [-1, 0]]]
+    areas = [
+        {"type": "Polygon", "arcs": [x], "id": name} for name, x in [("a", [0, 1]), ("b", [2, -1])]
+    ]
+    topology = {
+        "type": "Topology",
+        "arcs": arcs,
+        "transform": {"scale": [2, 3], "translate": [5, 7]},
+    }
+    topology["objects"] = {
+        "land": areas[0],
+        "parts": {"type": "GeometryCollection", "geometries": areas},
+    }
+    path = write(json.dumps(topology), "areas.json")
+    data = load("t,a,b\n1,2,3\n2,3,4\n", {"name": "contiguity", "path": path, "sheet": "parts"})
+    assert data.graph.edge_count == 1
+    assert shapely.bounds(data.areas.shapes).tolist() == [[5, 7, 7, 10], [7, 7, 9, 10]]
+
+
+def test_a_zip_of_levels_in_a_code_page():
+    with zipfile.ZipFile("levels.zip", "w") as archive:
+        for level, names in enumerate([["x", "y"], ["Győr", "Pécs"]]):
+            fields = [np.array(names, dtype=object)], ["name"]
+            options = {"geometry_type": "Polygon", "encoding": "cp1250", "crs": "EPSG:4326"}
+            pyogrio.raw.write(
+                f"level{level}.shp", shapely.to_wkb(squares(0, 1)), *fields, **options
+            )
+            for suffix in ("shp", "shx", "dbf"):
+                archive.write(f"level{level}.{suffix}")
+    keys = {"name": "none", "shapes": "levels.zip", "sheet": "level1", "encoding": "cp1250"}
+    assert load("t,Győr,Pécs\n1,2,3\n2,3,4\n", keys).areas.names.tolist() == ["Győr", "Pécs"]
+
+
+def test_a_multipolygon_within_a_collection_is_drawn():
+    nested = shapely.GeometryCollection([shapely.MultiPolygon(squares(0, 2)), shapely.Point(0, 0)])
+    assert len(_outline(nested).vertices) == 10

@@ -1,4 +1,4 @@
-"""Areas from GeoJSON, a shapefile or a GeoPackage, and which of them touch."""
+"""Areas from GeoJSON, TopoJSON, a shapefile or a GeoPackage, and which of them touch."""
 
 import io
 import json
@@ -14,15 +14,17 @@ import pandas as pd
 
 from stgk_cli.data.builders import from_edges
 from stgk_cli.data.graph import Graph, name_order
-from stgk_cli.errors import InputError, abridge, notices
+from stgk_cli.errors import Doubt, InputError, abridge, notices, suggest
 from stgk_cli.lazy import require_extra
 from stgk_cli.reading.graphs.positions import columns_by_match
+from stgk_cli.reading.graphs.topojson import as_features
+from stgk_cli.reading.graphs.touching import touching
 from stgk_cli.reading.tables.decoding import decode
 from stgk_cli.reading.tables.names import respell
 from stgk_cli.reading.tables.table import Table, from_frame
 
 SHAPEFILE, GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
-GEOJSON = re.compile(rb'"(FeatureCollection|Feature|features)"')
+GEOJSON = re.compile(rb'"(FeatureCollection|Feature|features|Topology)"')
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +36,8 @@ class Areas:
     shapes: np.ndarray
 
     def graph(self) -> Graph:
-        """Areas are neighbours if they have any point in common."""
-        import shapely
-
-        first, second = shapely.STRtree(self.shapes).query(self.shapes, "intersects")
+        """Areas are neighbours if they have any point in common, but for rounding."""
+        first, second = touching(self.shapes)
         return from_edges(
             sorted(set(self.names), key=name_order), self.names[first], self.names[second]
         )
@@ -60,15 +60,29 @@ def holds_shapes(content: bytes) -> bool:
         )
     is_json = content[:200].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
     return content.startswith((SHAPEFILE, GEOPACKAGE)) or (
-        is_json and bool(GEOJSON.search(content) and b'"geometry"' in content)
+        is_json and bool(GEOJSON.search(content) and re.search(b'"(geometry|arcs)"', content))
     )
 
 
-def _from_geojson(text: str) -> tuple[pd.DataFrame, list[Any]]:
+def _one_layer(path: Path, layers: Sequence[str], asked: str | None) -> str:
+    """A layer may be named without its folder or its suffix."""
+    found = [x for x in layers if asked in (None, x, Path(x).name, Path(x).stem)]
+    if not found:
+        raise InputError(f"{path} has no layer '{asked}'. {suggest(str(asked), layers)}")
+    if len(found) > 1:
+        message = f"{path} has the layers {abridge(found, 8)}. Choose with graph.sheet."
+        raise Doubt(message, {"graph.sheet": found[-1]})
+    return found[0]
+
+
+def _from_geojson(path: Path, text: str, layer: str | None) -> tuple[pd.DataFrame, list[Any]]:
     from shapely.geometry import shape
 
     content = json.loads(text)
     features = content.get("features", [content])
+    if content.get("type") == "Topology":
+        layers = list(content["objects"])
+        features = as_features(content, _one_layer(path, layers, layer if layers[1:] else None))
     rows = [({"id": x["id"]} if "id" in x else {}) | (x.get("properties") or {}) for x in features]
     frame = pd.DataFrame(rows, dtype=object).map(
         lambda x: str(x) if isinstance(x, list | dict) else x
@@ -76,23 +90,20 @@ def _from_geojson(text: str) -> tuple[pd.DataFrame, list[Any]]:
     return frame, [x["geometry"] and shape(x["geometry"]) for x in features]
 
 
-def _by_gdal(path: Path, content: bytes, layer: str | None) -> tuple[pd.DataFrame, Any]:
+def _by_gdal(path: Path, content: bytes, options: Mapping[str, Any]) -> tuple[pd.DataFrame, Any]:
     require_extra("geo", "pyogrio")
     import pyogrio.raw
     import shapely
 
     source: Any = path.resolve()  # a shapefile has other files beside it
+    layer = options["sheet"]
     if content.startswith(b"PK"):
-        inner = next(
-            x
-            for x in zipfile.ZipFile(io.BytesIO(content)).namelist()
-            if x.lower().endswith(".shp") and "__MACOSX" not in x
-        )
-        source = f"/vsizip/{{{source}}}/{inner}"
-    layers = [name for name, kind in pyogrio.list_layers(source) if kind]
-    if layer is None and len(layers) > 1:
-        raise InputError(f"{path} has the layers {abridge(layers, 8)}. Choose with graph.sheet.")
-    about, _, shapes, fields = pyogrio.raw.read(source, layer=layer or layers[0])
+        names = zipfile.ZipFile(io.BytesIO(content)).namelist()
+        inner = [x for x in names if x.lower().endswith(".shp") and "__MACOSX" not in x]
+        source, layer = f"/vsizip/{{{source}}}/{_one_layer(path, inner, layer)}", None
+    layer = _one_layer(path, [name for name, kind in pyogrio.list_layers(source) if kind], layer)
+    encoding = None if content.startswith(GEOPACKAGE) else options["encoding"]  # that is all UTF-8
+    about, _, shapes, fields = pyogrio.raw.read(source, layer=layer, encoding=encoding)
     return pd.DataFrame(dict(zip(about["fields"], fields, strict=True))), shapely.from_wkb(shapes)
 
 
@@ -101,15 +112,14 @@ def read_areas(
 ) -> Areas:
     if not holds_shapes(content):
         raise InputError(
-            f"{path} holds no polygons. Give GeoJSON, a shapefile (.shp) or a GeoPackage."
+            f"{path} holds no polygons. Give GeoJSON, TopoJSON, a shapefile (.shp) or a GeoPackage."
         )
     try:
         if content.startswith((SHAPEFILE, GEOPACKAGE, b"PK")):
-            frame, shapes = _by_gdal(path, content, options["sheet"])
+            frame, shapes = _by_gdal(path, content, options)
         else:
-            frame, shapes = _from_geojson(
-                decode(content, str(path), options["encoding"], "graph")[0]
-            )
+            text = decode(content, str(path), options["encoding"], "graph")[0]
+            frame, shapes = _from_geojson(path, text, options["sheet"])
     except InputError:
         raise
     except Exception as error:  # these readers raise all sorts on a damaged file

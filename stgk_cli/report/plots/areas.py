@@ -37,11 +37,10 @@ def _flat(shapes: np.ndarray) -> np.ndarray:
 def _outline(shape: Any) -> Path:
     import shapely
 
-    parts = [
-        shapely.geometry.polygon.orient(x)
-        for x in shapely.get_parts(shape)
-        if x.geom_type == "Polygon"
-    ]
+    parts = shapely.get_parts(shape)
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts = shapely.get_parts(parts)
+    parts = [shapely.geometry.polygon.orient(x) for x in parts if x.geom_type == "Polygon"]
     return Path.make_compound_path(
         *(Path(shapely.get_coordinates(x), closed=True) for x in shapely.get_rings(parts))
     )

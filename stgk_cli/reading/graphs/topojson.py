@@ -1,0 +1,39 @@
+"""TopoJSON, whose outlines are lists of shared arcs, as GeoJSON's features."""
+
+from typing import Any
+
+import numpy as np
+
+DEPTHS = {"LineString": 0, "MultiLineString": 1, "Polygon": 1, "MultiPolygon": 2}
+
+
+def as_features(topology: dict[str, Any], layer: str) -> list[dict[str, Any]]:
+    transform = topology.get("transform")
+
+    def placed(points: Any, relative: bool) -> np.ndarray:
+        points = np.array(points, dtype=float)[..., :2]
+        if not transform:
+            return points
+        return (points.cumsum(axis=0) if relative else points) * transform["scale"] + transform[
+            "translate"
+        ]
+
+    arcs = [placed(arc, relative=True) for arc in topology["arcs"]]
+
+    def lines(indices: list[Any], depth: int) -> list[Any]:
+        if depth:
+            return [lines(inner, depth - 1) for inner in indices]
+        return np.vstack([arcs[k] if k >= 0 else arcs[~k][::-1] for k in indices]).tolist()
+
+    def geometry(item: dict[str, Any]) -> dict[str, Any] | None:
+        if (kind := item.get("type")) == "GeometryCollection":
+            return {
+                "type": kind,
+                "geometries": list(filter(None, map(geometry, item["geometries"]))),
+            }
+        if kind in DEPTHS:
+            return {"type": kind, "coordinates": lines(item["arcs"], DEPTHS[kind])}
+        return kind and {"type": kind, "coordinates": placed(item["coordinates"], False).tolist()}
+
+    chosen = topology["objects"][layer]
+    return [item | {"geometry": geometry(item)} for item in chosen.get("geometries", [chosen])]

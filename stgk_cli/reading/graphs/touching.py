@@ -1,0 +1,45 @@
+"""Which polygons touch, across a rounding error and across the date line."""
+
+import numpy as np
+
+GAP_IN_DEGREES, GAP_IN_METRES = 1.5e-5, 1.5  # what five decimals, or whole metres, can leave
+GAP_IN_SIZES = 1e-4  # of a typical area's, for any other unit
+
+
+def in_degrees(shapes: np.ndarray) -> bool:
+    import shapely
+
+    return bool((np.abs(shapely.total_bounds(shapes)) <= [360.1, 90.1] * 2).all())
+
+
+def _unwrapped(parts: np.ndarray) -> np.ndarray:
+    """An outline that jumps from 179° to −179° is not one that spans the globe."""
+    import shapely
+
+    parts, (west, _, east, _) = parts.copy(), shapely.bounds(parts).T
+    for k in np.flatnonzero(east - west > 180):
+        jumps = np.abs(np.diff(shapely.get_coordinates(parts[k])[:, 0]))
+        if ((jumps > 270) & (jumps < 359.99)).any():
+            parts[k] = shapely.transform(parts[k], lambda p: p + [360, 0] * (p[:, :1] < 0))
+    return parts
+
+
+def touching(shapes: np.ndarray) -> np.ndarray:
+    """[2, E]: pairs of positions."""
+    import shapely
+
+    parts, owner = shapely.get_parts(shapes, return_index=True)
+    (west, south, east, north), degrees = shapely.bounds(shapes).T, in_degrees(shapes)
+    gap = GAP_IN_SIZES * np.median(np.hypot(east - west, north - south))
+    gap = min(gap, GAP_IN_DEGREES if degrees else GAP_IN_METRES)
+    if degrees and east.max() - west.min() > 180:
+        parts = _unwrapped(parts)
+        parts = np.append(parts, shapely.transform(parts, lambda p: p + np.array([360, 0])))
+        owner = np.tile(owner, 2)
+    boxes = shapely.box(*(shapely.bounds(parts) + gap * np.array([-1, -1, 1, 1])).T)
+    pairs = shapely.STRtree(parts).query(boxes)
+    first, second = pairs[:, owner[pairs[0]] < owner[pairs[1]]]
+    shapely.prepare(parts)
+    near = shapely.intersects(parts[first], parts[second])
+    near[~near] = shapely.dwithin(parts[first[~near]], parts[second[~near]], gap)
+    return owner[np.array([first[near], second[near]])]
