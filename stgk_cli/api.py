@@ -17,7 +17,7 @@ from stgk_cli.config.catalog import Catalog
 from stgk_cli.config.objects import as_option
 from stgk_cli.config.overrides import prepare, render
 from stgk_cli.config.schema import GROUPS
-from stgk_cli.errors import notices
+from stgk_cli.errors import Doubt, InputError, notices
 from stgk_cli.evaluation.predictions import apart
 from stgk_cli.jobs.job import Job
 from stgk_cli.jobs.resolving import require_used, resolve_job
@@ -55,7 +55,12 @@ def _job(command: str, data: pd.DataFrame, graph: pd.DataFrame | None, config: C
     catalog = Catalog(settings.pop("config_dir", None), *options)
     overrides = [f"{key}={x if key in GROUPS else render(x)}" for key, x in settings.items()]
     call = composing.as_call(composing.compose(prepare(overrides, catalog=catalog), catalog))
-    job = resolve_job(replace(call, frames=frames), command)
+    try:
+        job = resolve_job(replace(call, frames=frames), command)
+    except Doubt as doubt:
+        raise InputError(
+            f"{doubt}\nIf that is what you mean, add to config: {doubt.cure}"
+        ) from None
     require_used(settings, [job.config])
     return job
 

@@ -6,7 +6,7 @@ import os
 import re
 import shlex
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 notices = logging.getLogger("stgk")
@@ -22,6 +22,17 @@ class InputError(StgkError, ValueError):
     """A wrong call or bad input."""
 
     exit_status = 2
+
+
+class Doubt(InputError):
+    """Input that can be read in several ways. The overrides in `cure` take the likeliest."""
+
+    def __init__(self, message: str, cure: Mapping[str, object]) -> None:
+        super().__init__(message)
+        self.cure = dict(cure)
+
+    def __reduce__(self) -> tuple[type, tuple[str, dict[str, object]]]:
+        return Doubt, (str(self), self.cure)
 
 
 class Unavailable(InputError):
@@ -97,16 +108,16 @@ def harmless(what: str) -> Iterator[None]:
 
 
 @contextmanager
-def noticed() -> Iterator[list[str]]:
-    """The warnings given in the block, which are still shown."""
+def noticed(shown: bool = True) -> Iterator[list[str]]:
+    """The warnings given in the block."""
     messages: list[str] = []
 
     def keep(record: logging.LogRecord) -> bool:
         if record.levelno >= logging.WARNING and record.getMessage() not in messages:
             messages.append(record.getMessage())
-        return True
+        return shown
 
-    notices.addFilter(keep)
+    notices.filters.insert(0, keep)
     try:
         yield messages
     finally:

@@ -105,7 +105,7 @@ def stgk(monkeypatch, capsys):
         with pytest.raises(SystemExit) as stop:
             main()
         outcome = Outcome(stop.value.code, *capsys.readouterr())
-        assert outcome.status == status, outcome.err
+        assert status in (None, outcome.status), outcome.err
         return outcome
 
     return call

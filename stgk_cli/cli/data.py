@@ -66,7 +66,7 @@ def check(
         loaded = load_data(composing.as_call(composing.compose(request.overrides, request.catalog)))
     require_used([key for key in request.typed if key.startswith("dataset.")], [loaded.resolved])
     if as_json:
-        print(json.dumps(as_record(loaded.panel, loaded.graph, warnings), ensure_ascii=False))
+        print(json.dumps(as_record(loaded.panel, loaded.graph, warnings)))
         return
     facts = {"data": f"{loaded.name}  {loaded.credit}".strip(), **loaded.facts}
     facts |= describe(loaded.panel, loaded.graph) | diagnose(loaded.panel, loaded.graph)

@@ -1,6 +1,8 @@
 """The entry point, where every error becomes a plain message and an exit status."""
 
+import io
 import os
+import shlex
 import signal
 import sys
 
@@ -9,7 +11,7 @@ import click
 from stgk_cli import __version__
 from stgk_cli.backend import hasten_imports
 from stgk_cli.cli import compare, data, listing, predict, reproduce, run, store
-from stgk_cli.errors import describe_error, suggest
+from stgk_cli.errors import Doubt, describe_error, pasted, suggest
 from stgk_cli.report import terminal
 
 
@@ -53,9 +55,24 @@ def _usage_message(error: click.UsageError) -> str:
     return f"{message}\nSee '{context.command_path} --help'."
 
 
+def _mended(doubt: Doubt) -> str:
+    kept = [x for x in sys.argv[1:] if x.partition("=")[0] not in doubt.cure]
+    return " ".join(["stgk", shlex.join(kept), *(pasted(*x) for x in doubt.cure.items())])
+
+
+def _speak_unicode() -> None:
+    """An ASCII locale can neither name nor show most of the world's places."""
+    if sys.getfilesystemencoding() == "ascii":
+        os.environ["PYTHONUTF8"] = "1"
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", "-m", "stgk_cli", *sys.argv[1:]])
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors != "replace":
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's Ctrl-C
     os.environ["MPLBACKEND"] = "agg"  # a notebook passes on its own, which may not be installed
+    _speak_unicode()
     hasten_imports()
     terminal.show_notices()
     try:
@@ -69,6 +86,9 @@ def main() -> None:
     except (click.Abort, KeyboardInterrupt):
         print("Interrupted.", file=sys.stderr)
         status = 130
+    except Doubt as doubt:
+        terminal.error(f"{describe_error(doubt)}\nIf that is what you mean, run:\n{_mended(doubt)}")
+        status = doubt.exit_status
     except Exception as error:
         terminal.error(describe_error(error))
         status = getattr(error, "exit_status", 1)

@@ -39,6 +39,7 @@ class DatasetConfig(FileConfig):
     weeks: str | None = None
     time_zone: str | None = None
     calendar: str = "auto"
+    dated: str = "auto"
     absent: str = "missing"
     date_order: str | None = None
     date_format: str | None = None
@@ -153,7 +154,7 @@ class SampleConfig:
 @dataclass
 class HubConfig:
     target: str | None = None
-    first_horizon: int = 0
+    first_horizon: int | None = None
 
 
 @dataclass
@@ -194,6 +195,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "dataset.absent": ("missing", "zero"),
     "dataset.date_order": ("day_first", "month_first"),
     "dataset.aggregate": ("sum", "mean", "count"),
+    "dataset.dated": ("auto", "start", "end"),
     "dataset.weeks": ("iso", "mmwr"),
     "dataset.calendar": ("auto", "all", "weekdays"),
     "graph.weights": ("weight", "distance"),

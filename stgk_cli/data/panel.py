@@ -122,3 +122,10 @@ class Panel:
         for side in filter(None, [self.exposure, self.covariates]):
             digest.update(side.fingerprint())
         return digest.hexdigest()
+
+    def latest_fingerprint(self) -> str:
+        """Of the last few values alone, which say what a forecast is of."""
+        latest = self.values[-4:, self.observed[-4:].any(axis=0)]
+        return hashlib.sha256(
+            np.where(np.isnan(latest), np.inf, latest + 0.0).tobytes()
+        ).hexdigest()

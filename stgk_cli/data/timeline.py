@@ -1,6 +1,6 @@
 """The link between steps, which models count in, and the data's own times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -51,6 +51,9 @@ class Calendar:
     day: int = 0  # of the month, where the month has that many
     weekdays: bool = False
     offsets: tuple[tuple[pd.Timestamp, pd.Timedelta], ...] = ()  # the local clock's, from when
+    lead: pd.Timedelta = 0 * DAY  # from a step's start to its label
+    lead_months: int = 0
+    guessed: bool = False  # nothing but the weekday says which days a label stands for
 
     @property
     def period(self) -> float | None:
@@ -61,6 +64,49 @@ class Calendar:
             return 12 / self.months if self.months < 12 else None
         season = DAY if self.spacing < DAY else 7 * DAY if self.spacing == DAY else YEAR
         return round(season / self.spacing, 2) if season > self.spacing else None
+
+    def dated(self, by: str, guessed: bool = False) -> "Calendar":
+        """With labels at each step's `start`, or at its `end`: its last day, or a shorter one's
+        close."""
+        if self.months:
+            return replace(self, lead_months=(self.months - 1) * (by == "end"))
+        lead = self.spacing - DAY if self.spacing >= DAY else self.spacing
+        return replace(self, lead=lead * int(by == "end"), guessed=guessed and self.spacing > DAY)
+
+    def _first_month(self) -> int:
+        return 12 * self.first.year + self.first.month - 1 - self.lead_months
+
+    def spans(self, steps: np.ndarray) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
+        """Each step's start, and the moment after its end."""
+        if self.months:
+            months = self._first_month() + steps.astype(int) * self.months - 12 * 1970
+            starts, stops = (x.astype("datetime64[M]") for x in (months, months + self.months))
+            return pd.DatetimeIndex(starts).as_unit("us"), pd.DatetimeIndex(stops).as_unit("us")
+        starts = self.times(steps) - self.lead
+        return starts, starts + self.spacing
+
+    def last_days(self, steps: np.ndarray) -> pd.DatetimeIndex:
+        """Steps shorter than a day keep their labels."""
+        return self.spans(steps)[1] - DAY if self.spacing >= DAY else self.times(steps)
+
+    def position(self, times: pd.DatetimeIndex) -> np.ndarray:
+        """On a scale where step k runs from k to k + 1."""
+        first = self.first
+        if times.tz is None or first.tz is None:
+            times, first = times.tz_localize(None), first.tz_localize(None)
+        if not self.months:
+            return np.asarray((times - first + self.lead) / self.spacing)
+        within = (times.day - 1 + (times - times.normalize()) / DAY) / times.days_in_month
+        return np.asarray(
+            (12 * times.year + times.month - 1 + within - self._first_month()) / self.months
+        )
+
+    def describe_days(self) -> str:
+        start, stop = (x[0] for x in self.spans(np.zeros(1)))
+        return (
+            f"{self.first:%Y-%m-%d} is taken for the days from {start:%Y-%m-%d} to "
+            f"{stop - DAY:%Y-%m-%d}"
+        )
 
     def describe_step(self) -> str:
         if self.weekdays:
@@ -100,16 +146,15 @@ class Calendar:
 
     def steps_of(self, times: pd.DatetimeIndex, known: np.ndarray) -> np.ndarray:
         """The step that each time falls in."""
-        first = self.first
-        if times.tz is None or first.tz is None:
-            times, first = times.tz_localize(None), first.tz_localize(None)
         if self.weekdays:
             days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
-            return np.busday_count(first.date(), np.busday_offset(days, 0, "backward")) * 1.0
+            return np.busday_count(self.first.date(), np.busday_offset(days, 0, "backward")) * 1.0
         if self.months:
-            months = 12 * (times.year - first.year) + times.month - first.month
-            return _floored(np.asarray(months / self.months), known)
-        return _floored(np.asarray((times - first) / self.spacing), known)
+            return _floored(
+                np.asarray(12 * times.year + times.month - 1 - self._first_month()) / self.months,
+                known,
+            )
+        return _floored(self.position(times), known)
 
     def labels(self, steps: np.ndarray) -> np.ndarray:
         """ISO 8601, with a time of day only where the data has one."""

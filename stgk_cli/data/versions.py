@@ -21,6 +21,7 @@ class Versions:
     cell: np.ndarray  # and in the flattened grid
     value: np.ndarray
     finish: Callable[[Panel, np.ndarray], Panel] = lambda panel, listed: panel  # such as resampling
+    lasting: Any = None  # from a date to the last day of the week or month that it stands for
 
     @classmethod
     def of(cls, dates: pd.Index, blank: Panel, *rows: np.ndarray, **finish: Any) -> "Versions":
@@ -43,6 +44,10 @@ class Versions:
         rows = np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=0) + 1
         cut = replace(self.blank, values=values[:rows], steps=self.blank.steps[:rows])
         return replace(self.finish(cut, known.cell[known.cell < cut.values.size]), versions=known)
+
+    def known_by(self) -> pd.Index:
+        """The last day on which each version may have come."""
+        return self.dates if self.lasting is None else self.dates + self.lasting
 
     def labels(self) -> list[str]:
         return [str(date).removesuffix(" 00:00:00").removesuffix(".0") for date in self.dates]

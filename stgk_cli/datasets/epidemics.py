@@ -36,7 +36,9 @@ def covid(series: str, edition: int) -> tuple[Panel, Graph]:
     totals = totals.ffill().fillna(0)  # a state has no rows before its first case
     totals = totals[totals.index.dayofweek == 6]
     weekly = (totals - totals.shift(fill_value=0)).clip(lower=0)
-    panel = Panel.regular(weekly.to_numpy(), list(names), Calendar(weekly.index[0], 7 * DAY))
+    panel = Panel.regular(
+        weekly.to_numpy(), list(names), Calendar(weekly.index[0], 7 * DAY).dated("end")
+    )
 
     return panel, state_borders(panel.nodes, names)
 

@@ -37,7 +37,7 @@ def flusight() -> tuple[Panel, Graph]:
     nodes, first = sorted(rows["location"].unique(), key=name_order), rows["date"].min()
     steps = ((rows["date"] - first) // (7 * DAY)).to_numpy()
     blank = Panel.regular(
-        np.full((steps.max() + 1, len(nodes)), np.nan), nodes, Calendar(first, 7 * DAY)
+        np.full((steps.max() + 1, len(nodes)), np.nan), nodes, Calendar(first, 7 * DAY).dated("end")
     )
     version, dates = pd.factorize(pd.to_datetime(rows["as_of"]), sort=True)
     cells = steps * len(nodes) + pd.Index(nodes).get_indexer(rows["location"])

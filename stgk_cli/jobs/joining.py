@@ -12,13 +12,15 @@ from scipy import sparse
 
 from stgk_cli.data.builders import without_edges
 from stgk_cli.data.graph import Graph, name_order
+from stgk_cli.data.panel import Panel
+from stgk_cli.data.totals import find_total
 from stgk_cli.datasets.epidemics import flights
-from stgk_cli.errors import InputError, abridge, notices, suggest
+from stgk_cli.errors import Doubt, InputError, abridge, notices, pasted, suggest
 from stgk_cli.reading.graphs.files import read_graph_file
 from stgk_cli.reading.graphs.polygons import Areas, read_areas
 from stgk_cli.reading.graphs.positions import Positions, read_positions
 from stgk_cli.reading.graphs.user_graph import SOURCES, read_graph
-from stgk_cli.reading.panels.selection import is_selected
+from stgk_cli.reading.panels.selection import SUMMARY, is_selected
 from stgk_cli.reading.panels.user_table import Reading
 from stgk_cli.reading.tables.numbers import NumberFormat
 from stgk_cli.reading.tables.table import Table
@@ -67,7 +69,7 @@ def choose_graph(
         graph = _nearest(
             config,
             dataset,
-            nodes,
+            reading.panel,
             held,
             places or (held is None and _own_positions(reading, native)),
         )
@@ -91,15 +93,13 @@ def choose_graph(
     return Joined(kind, _with_coordinates(graph, reading, native), facts, areas)
 
 
-def _nearest(
-    config: Section, dataset: Section, nodes: Sequence[str], held: Any, places: Any
-) -> Graph:
+def _nearest(config: Section, dataset: Section, panel: Panel, held: Any, places: Any) -> Graph:
     if not places:
         raise InputError(
             f"graph=knn found no coordinates in {held.source if held else 'the data'}. Give "
             "columns x and y, or lat and lon, in a table of nodes (graph.path) or a long data file."
         )
-    kept = _shared(list(places.table.index), nodes, places.source, dataset, False)
+    kept = _shared(list(places.table.index), panel, places.source, dataset, False)
     return places.on_nodes(kept).graph(config["k"], config["directed"])
 
 
@@ -128,7 +128,7 @@ def _from_file(
         )
         graph = graph.select([name for name in graph.nodes if name in reading.panel.nodes])
     graph = _on_nodes(
-        graph, _shared(graph.nodes, nodes, held.source, dataset, config["allow_isolated"])
+        graph, _shared(graph.nodes, reading.panel, held.source, dataset, config["allow_isolated"])
     )
     if (islands := np.bincount(graph.components)[graph.components] == 1).any():
         notices.warning(
@@ -153,9 +153,14 @@ def _built_in(kind: str, dataset: str, nodes: Sequence[str], native: Graph | Tab
 
 def _areas(config: Section, nodes: Sequence[str]) -> Areas:
     path = Path(config["shapes"]).expanduser()
-    areas = read_areas(
-        path, read_bytes(path, None, "graph"), {**config, "sheet": None, "encoding": None}, nodes
-    )
+    try:
+        areas = read_areas(path, read_bytes(path, config["sheet"], "graph"), config, nodes)
+    except InputError:
+        if not config["path"]:
+            raise
+        # The keys may be meant for the graph's own file.
+        plain = {**config, "sheet": None, "encoding": None}
+        areas = read_areas(path, read_bytes(path, None, "graph"), plain, nodes)
     if len(absent := sorted(set(nodes) - set(areas.names))) == len(nodes):
         raise InputError(
             f"No area in {path} is named like a node, such as '{nodes[0]}'. Set graph.name_column."
@@ -186,19 +191,35 @@ def _own_positions(reading: Reading, native: Graph | Table | None) -> Positions 
     return reading.positions()
 
 
+def _refuse_total(panel: Panel, absent: list[str], source: str) -> None:
+    """By its values; or by its name or size, where the values are rates or lack some parts."""
+    sizes, found = np.nansum(np.abs(panel.values), axis=0), find_total(panel.values)
+    if found is None and len(sizes) > 3 and sizes.max() > 0.9 * (sizes.sum() - sizes.max()):
+        found = int(sizes.argmax())
+    largest = "" if found is None else panel.nodes[found]
+    for name in (x for x in absent if x == largest or SUMMARY.fullmatch(x)):
+        raise Doubt(
+            f"The data's node '{name}' is not in {source}, and seems to be the total of the "
+            f"others. Leave it out with {pasted('dataset.exclude', [name])}",
+            {"dataset.exclude": [name]},
+        )
+
+
 def _shared(
     in_graph: Sequence[str],
-    in_data: Sequence[str],
+    panel: Panel,
     source: str,
     dataset: Section,
     allow_isolated: bool,
 ) -> list[str]:
     """The nodes to model: the data's, and the graph's others unless they are deselected."""
+    in_data = panel.nodes
     absent, spare = (
         sorted(set(a) - set(b), key=name_order)
         for a, b in [(in_data, in_graph), (in_graph, in_data)]
     )
     if absent and not allow_isolated:
+        _refuse_total(panel, absent, source)
         others = f", nor are {abridge(absent[1:], 3)}" if absent[1:] else ""
         raise InputError(
             f"The data's node '{absent[0]}' is not in {source}{others}. "

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from dataclasses import asdict, dataclass, fields, replace
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +12,17 @@ import pandas as pd
 from stgk_cli.config.catalog import Option
 from stgk_cli.config.composing import Call
 from stgk_cli.config.overrides import parse_where
-from stgk_cli.config.schema import DatasetConfig
+from stgk_cli.config.schema import DatasetConfig, FileConfig
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
 from stgk_cli.datasets.epidemics import FLIGHT_CREDIT
-from stgk_cli.errors import InputError
+from stgk_cli.errors import Doubt, InputError
 from stgk_cli.jobs import released, sides
+from stgk_cli.jobs.doubts import all_open
 from stgk_cli.jobs.joining import GRAPH_KEYS, choose_graph
 from stgk_cli.plugins.code import Code
 from stgk_cli.reading.graphs.polygons import Areas
+from stgk_cli.reading.panels.conventions import implied_options
 from stgk_cli.reading.panels.pyg_temporal import is_json, read_json_tables
 from stgk_cli.reading.panels.user_table import Reading, read_panel
 from stgk_cli.reading.tables.decoding import decode
@@ -57,6 +59,15 @@ _last: dict[str, Data] = {}  # the jobs of a sweep mostly share their data
 
 
 def load_data(call: Call) -> Data:
+    try:
+        return _load(call)
+    except Doubt as doubt:
+        raise all_open(doubt, call, _load) from None
+    finally:
+        _file.cache_clear()
+
+
+def _load(call: Call) -> Data:
     option, graph = call.option("dataset"), call["graph"] | {"eigenpairs": None}
     dataset = {"name": option.name, "transform": call["dataset"]["transform"] or "none"}
     dataset |= {key: call["dataset"][key] for key in sides.KEYS}
@@ -66,6 +77,8 @@ def load_data(call: Call) -> Data:
         dataset["calendar"] = released.calendar(call)
     offered = {"seed": call["seed"], "directed": graph["directed"]}
     taken = {key: offered[key] for key in option.traits.get("takes", ())}
+    # What reading needs to know of the call, but which the data set's config does not record.
+    hints = {"target": call["hub"]["target"], "by_periods": released.joins_by_periods(call)}
     keys = {"dataset": "dataset.path", "graph": "graph.path"} | {
         x: f"dataset.{x}" for x in sides.PATHS
     }
@@ -77,14 +90,14 @@ def load_data(call: Call) -> Data:
         dataset["covariates_path"] = (
             "a DataFrame" if "covariates_path" in tables else dataset["covariates_path"]
         )
-        return _assemble(option, dataset, graph, taken, tables)
+        return _assemble(option, dataset, graph, taken, hints, tables)
     paths = [
         Path(str(x[key])).expanduser() for x in (dataset, graph) for key in PATHS if x.get(key)
     ]
     versions = [(str(path.resolve()), path.stat().st_mtime_ns) for path in paths if path.exists()]
-    if (key := json.dumps([dataset, graph, taken, versions])) not in _last:
+    if (key := json.dumps([dataset, graph, taken, hints, versions])) not in _last:
         _last.clear()
-        _last[key] = _assemble(option, dataset, graph, taken, {})
+        _last[key] = _assemble(option, dataset, graph, taken, hints, {})
     return _last[key]
 
 
@@ -104,16 +117,20 @@ def _assemble(
     dataset: Section,
     graph_config: Section,
     taken: Section,
+    hints: Section,
     tables: dict[str, Table],
 ) -> Data:
     name, arguments = option.name, {key: dataset[key] for key in option.keys} | taken
-    options = asdict(DatasetConfig()) | {
-        key: dataset[key] for key in ("name", "transform", *sides.KEYS)
-    }
+    options = (
+        asdict(DatasetConfig())
+        | hints
+        | {key: dataset[key] for key in ("name", "transform", *sides.KEYS)}
+    )
     native: Graph | Table | None
     if option.code is None:
         table, native = (tables["dataset"], None) if "dataset" in tables else _read_file(dataset)
-        options = dataset
+        dataset = dataset | implied_options(table, dataset, hints["target"])
+        options = dataset | hints
         reading, name = read_panel(table, options), Path(table.source).name
     elif option.plugged:
         table, native = _call_users(option.code, arguments)
@@ -129,7 +146,14 @@ def _assemble(
         joined.facts,
     )
     graph = replace(joined.graph, normalized=graph_config["laplacian"] == "normalized")
-    keys = ("laplacian", "directed", "shapes", "name_column", *GRAPH_KEYS.get(kind, ()))
+    keys: tuple[str, ...] = (
+        "laplacian",
+        "directed",
+        "shapes",
+        "name_column",
+        *GRAPH_KEYS.get(kind, ()),
+    )
+    keys += tuple(x for x in ("sheet", "encoding") if graph_config["shapes"] and graph_config[x])
     if "calendar" in dataset and not option.plugged:
         dataset = dataset | {
             "calendar": "weekdays" if getattr(reading.panel.timeline, "weekdays", 0) else "all"
@@ -166,6 +190,12 @@ def _read_file(dataset: Section) -> tuple[Table, Table | None]:
     """The values, and the edges if the file has its own."""
     if not dataset["path"]:
         raise InputError("dataset=file needs the file: add dataset.path=cases.csv.")
+    return _file(json.dumps({key.name: dataset[key.name] for key in fields(FileConfig)}))
+
+
+@lru_cache(1)  # while the cures of its doubts are tried
+def _file(keys: str) -> tuple[Table, Table | None]:
+    dataset = json.loads(keys)
     path = Path(dataset["path"]).expanduser()
     content = read_bytes(path, dataset["sheet"])
     if is_json(content):

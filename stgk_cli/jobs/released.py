@@ -87,3 +87,8 @@ def users_defaults(own: Mapping[str, Any], likelihood: str) -> dict[str, Any]:
     if likelihood == "negative_binomial":
         implied["model.intervals"] = "calibrated"
     return (dict(own) if likelihood == "gaussian" else {}) | implied if own else {}
+
+
+def joins_by_periods(call: Call) -> bool:
+    """Before, a row of a side table counted for the step in which its date fell, and on."""
+    return call.rules > 2 or call["dataset"]["dated"] != "auto"

@@ -11,13 +11,14 @@ from typing import Any
 from stgk_cli.backend import expect_device
 from stgk_cli.config.composing import Call
 from stgk_cli.config.schema import CONFIG_FORMAT, HubConfig, flatten
-from stgk_cli.errors import InputError, notices
+from stgk_cli.errors import Doubt, InputError, notices
 from stgk_cli.jobs.choosing import GENERAL, choose
 from stgk_cli.jobs.job import Job, Sampling
 from stgk_cli.jobs.likelihoods import resolve_likelihood
-from stgk_cli.jobs.loading import load_data
+from stgk_cli.jobs.loading import Data, load_data
 from stgk_cli.jobs.plot_times import resolve_plot_times
 from stgk_cli.jobs.sides import check_future
+from stgk_cli.jobs.workload import NO_HORIZON
 from stgk_cli.store.hub import Hub
 
 DERIVABLE = (
@@ -40,7 +41,7 @@ DERIVABLE = (
 
 def resolve_job(call: Call, command: str = "run") -> Job:
     expect_device(call["device"])
-    likelihood, data = resolve_likelihood(call.given, load_data(call))
+    likelihood, data = resolve_likelihood(call.given, _load(call, command))
     for line in data.alarms:
         notices.warning(line)
     before, (workload, model) = flatten(call.given), choose(call, data, command, likelihood)
@@ -80,11 +81,20 @@ def resolve_job(call: Call, command: str = "run") -> Job:
         Sampling(**config["sample"]) if command == "sample" else None,
         call.rules,
         levels=tuple(config.get("quantiles", ())),
-        hub=Hub(hub.target, hub.first_horizon) if hub.target else None,
+        hub=Hub(hub.target, hub.first_horizon or 0) if hub.target else None,
         surfaces=surfaces,
         surfaces_chosen=bool(config.get("plot_times")),
         **general,
     )
+
+
+def _load(call: Call, command: str) -> Data:
+    try:
+        return load_data(call)
+    except Doubt as doubt:
+        if command == "forecast" and not call["horizon"]:
+            raise Doubt(f"{doubt}\n{NO_HORIZON}", doubt.cure | NO_HORIZON.cure) from None
+        raise
 
 
 def _has_period(terms: Any) -> bool:

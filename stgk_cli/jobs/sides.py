@@ -9,7 +9,8 @@ import numpy as np
 
 from stgk_cli.data.panel import Panel
 from stgk_cli.errors import InputError, notices
-from stgk_cli.reading.panels.side_tables import Keyed, read_covariates, read_exposure
+from stgk_cli.reading.panels.keyed import Keyed
+from stgk_cli.reading.panels.side_tables import read_covariates, read_exposure
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import Table
 
@@ -27,7 +28,7 @@ def with_sides(
         for key in PATHS
     )
     if exposure:
-        panel = replace(panel, exposure=read_exposure(exposure, panel, options))
+        panel = replace(panel, exposure=read_exposure(exposure, own, panel, options))
     if not (covariates or options["covariates"]):
         return panel
     # Rows after the last value are there for the covariates' future.
@@ -35,7 +36,7 @@ def with_sides(
         panel.between(0, panel.steps[panel.observed.any(axis=1)][-1] + 1), versions=panel.versions
     )
     if covariates:
-        return replace(panel, covariates=read_covariates(covariates, None, panel, options))
+        return replace(panel, covariates=read_covariates(covariates, own, panel, options))
     if own is None or panel.versions:
         raise InputError(
             "dataset.covariates names columns of a long data file without versions. Otherwise, "

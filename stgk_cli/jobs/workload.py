@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from stgk_cli.data.panel import Panel
-from stgk_cli.errors import InputError
+from stgk_cli.errors import Doubt, InputError
 from stgk_cli.evaluation.splits import Backtest, Extrapolation, Rounds
 from stgk_cli.jobs.loading import Data
 from stgk_cli.jobs.windows import resolve_backtest
 
 MOST_OUTPUT_ROWS = 50_000_000
+NO_HORIZON = Doubt("Say how many steps to forecast, such as horizon=4.", {"horizon": 4})
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def resolve_workload(given: dict[str, Any], data: Data, command: str) -> Workloa
     if command != "impute":
         config["horizon"] = horizon = given["horizon"] or 0
     if command == "forecast" and not horizon:
-        raise InputError("Say how many steps to forecast, such as horizon=4.")
+        raise Doubt(str(NO_HORIZON), NO_HORIZON.cure)
     if horizon and panel.static:
         raise InputError("The data has one time, so there is nothing to forecast. Try stgk impute.")
     span, rows = panel.length + horizon, horizon

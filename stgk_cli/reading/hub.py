@@ -39,7 +39,12 @@ def read_forecasts(source: str | pd.DataFrame, target: str | None, name: str) ->
     }:
         notices.warning(f"{name}: only quantiles are scored, and not {abridge(sorted(kinds))}.")
     rows = pd.concat([_rows(table, target) for table in tables], ignore_index=True)
-    return _by_level(rows, name)
+    if (ends := ~rows["output_type_id"].between(0, 1, "neither")).any():
+        notices.warning(
+            f"{name}: the level {abridge(rows['output_type_id'][ends].unique())} has no WIS, and "
+            "is left out."
+        )
+    return _by_level(rows[~ends], name)
 
 
 def _texts(table: Table, column: str) -> pd.Series:
@@ -74,7 +79,7 @@ def _rows(table: Table, target: str | None) -> pd.DataFrame:
         raise InputError(
             f"{table.source} needs a column reference_date or horizon, for its rounds."
         )
-    return pd.DataFrame(rows).round({"output_type_id": 10})
+    return pd.DataFrame(rows).round({"output_type_id": 6})  # they may be single precision
 
 
 def _by_level(rows: pd.DataFrame, name: str) -> pd.DataFrame:

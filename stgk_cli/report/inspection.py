@@ -10,6 +10,7 @@ from scipy import sparse
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel, are_whole
 from stgk_cli.data.timeline import NumberLine
+from stgk_cli.data.totals import find_total
 from stgk_cli.errors import abridge, pasted
 
 SENTINELS = (-9999, -999, -99, 999, 9999, 99999)
@@ -66,21 +67,6 @@ def as_record(panel: Panel, graph: Graph, warnings: list[str]) -> dict[str, Any]
         "missing": int(np.count_nonzero(~panel.observed)),
         "warnings": warnings + suspicions(panel) + [f"{x}." for x in advice(panel).values()],
     }
-
-
-def _total(values: np.ndarray) -> int | None:
-    """The node that is the sum of the others. Among many, it may hold a few unlisted ones."""
-    top = int(np.nansum(np.abs(values), axis=0).argmax())
-    own, rest = values[:, top], np.nansum(values, axis=1) - values[:, top]
-    rows = ~np.isnan(own) & (own != 0)
-    if (
-        values.shape[1] < 3
-        or rows.sum() < 3
-        or np.count_nonzero(np.nansum(np.abs(values), axis=0)) < 3
-    ):
-        return None
-    slack = 0.05 if values.shape[1] > 5 else 0.002
-    return top if np.isclose(rest[rows], own[rows], slack, 0).mean() > 0.8 else None
 
 
 def suspicions(panel: Panel) -> list[str]:
@@ -161,7 +147,7 @@ def alarms(panel: Panel) -> list[str]:
         )
     if panel.static:
         return found
-    if (total := _total(values)) is not None:
+    if (total := find_total(values)) is not None:
         cure = pasted("dataset.exclude", [panel.nodes[total]])
         found.append(f"{panel.nodes[total]} is the sum of the other nodes. To leave it out: {cure}")
     changes = np.diff(values, axis=0)

@@ -26,6 +26,7 @@ LATER_KEYS: dict[str, Any] = {
     "model.revisions": False,
     "model.blend": None,
     "dataset.calendar": "all",
+    "dataset.dated": "auto",
     **dict.fromkeys(["dataset.where", "dataset.weeks", "dataset.time_zone"]),
     **dict.fromkeys(["graph.weights", "graph.name_column"]),
     "dataset.covariate_lag": 0,

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from stgk_cli.errors import InputError, abridge, notices, pasted
+from stgk_cli.errors import Doubt, InputError, abridge, notices, pasted
 from stgk_cli.reading.graphs.positions import coordinate_columns
+from stgk_cli.reading.panels.candidates import as_nodes, as_values, is_code
 from stgk_cli.reading.panels.time_columns import (
     find_time_columns,
     named_columns,
@@ -103,10 +104,11 @@ def find_layout(table: Table, options: Options, numbers: NumberFormat) -> Layout
             raise InputError(
                 f"{table.source} has no column of times to count by. Set dataset.time_column."
             )
+        cases = len(table)  # an identifier has as many values, and a place far fewer
+        if options["version_column"] is not None:
+            cases = np.bincount(table.distinct(table.find(options["version_column"], ""))[0]).max()
         places = [
-            k
-            for k in named or texts
-            if len(table.distinct(k)[1]) <= 0.9 * len(table) or len(table) < 20
+            k for k in named or texts if len(table.distinct(k)[1]) <= 0.9 * cases or cases < 20
         ]
         return Layout(
             time, node or [_node_column(table, places, named)] if places or node else [], []
@@ -123,6 +125,8 @@ def find_layout(table: Table, options: Options, numbers: NumberFormat) -> Layout
         return _wide(table, time, index, free, options["time_column"], numbers)
     if not node and not time and len(texts) > 1:  # the other text is a class label
         labelled = named[:1] or texts[:1]
+    elif not node and time and (values or len(others) > 1):
+        labelled = as_nodes(table, labelled, named)
     node = node or [_node_column(table, labelled, named)]
     return Layout(time, node, values or [_value_column(table, time, node, free, numbers)])
 
@@ -146,7 +150,10 @@ def _repeating(table: Table, time: list[int], options: Options) -> bool:
 def _node_column(table: Table, found: list[int], named: list[int]) -> int:
     found = [k for k in found if k in named] or found
     varying = [k for k in found if len(found) > 1 and len(set(table.distinct(k)[1]) - {""}) > 1]
-    return one_column(table, varying or found, "the node names", "dataset.node_column")
+    found = varying or found
+    if len(found) > 1:  # the finest first, and names before codes
+        found.sort(key=lambda k: (-len(table.distinct(k)[1]), is_code(table, k)))
+    return one_column(table, found, "the node names", "dataset.node_column")
 
 
 def _value_column(
@@ -159,14 +166,17 @@ def _value_column(
         found, others = ([k for k in x if k not in position[1]] for x in (found, others))
     if len(found) > 1 and time:
         found = [k for k in found if k not in spare_time_columns(table, time, found)] or found
+    others = [k for k in others if k not in found]
+    found = as_values(table, found, node)
     if (
         time
         and not found
         and not any(numbers.share_of_numbers(table, k) for k in others if table.sample(k))
     ):
-        raise InputError(
+        raise Doubt(
             f"{table.source} has no column of numbers. If it has a row per case, count them with "
-            "dataset.aggregate=count, and perhaps dataset.resample=week."
+            "dataset.aggregate=count, and perhaps dataset.resample=week.",
+            {"dataset.aggregate": "count"},
         )
     return one_column(table, found or others, "the values", "dataset.value_column")
 
@@ -202,10 +212,11 @@ def _wide(
         if index:
             time = index
         elif free and _counts_up(table, free[0]):
-            raise InputError(
+            raise Doubt(
                 f"{table.source}: column '{table.header[free[0]]}' may be the time or a node. Set "
                 f"{pasted('dataset.time_column', table.header[free[0]])} or "
-                "dataset.time_column=none."
+                "dataset.time_column=none.",
+                {"dataset.time_column": table.header[free[0]]},
             )
         else:
             notices.warning(f"{table.source} has no time column, so its rows count as steps.")

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stgk_cli.errors import InputError, abridge, notices, pasted
+from stgk_cli.errors import Doubt, InputError, abridge, notices, pasted
 from stgk_cli.reading.panels.entries import Entries
 from stgk_cli.reading.panels.layout import NODE_NAMES, is_index
 from stgk_cli.reading.panels.local_time import may_be_a_repeated_hour
+from stgk_cli.reading.panels.time_columns import VERSION_NAMES
 from stgk_cli.reading.tables.dates import form_of
-from stgk_cli.reading.tables.names import fold
+from stgk_cli.reading.tables.names import fold, plain
 from stgk_cli.reading.tables.numbers import is_number
 from stgk_cli.reading.tables.table import as_text
 
@@ -77,7 +78,7 @@ class Repeats:
             flat[self.targets[self.known]] = self.values[self.known]
             return places, flat[places]
         if how is None:
-            raise InputError(self._explanation())
+            raise self._explanation()
         if how == "mean":
             return places, totals / np.where(self.counts[places], self.counts[places], np.nan)
         self._refuse_totals(self._examined())
@@ -110,7 +111,7 @@ class Repeats:
         """The stratum that holds the others, by its values or else by its name."""
         if not 1 < rows[column].nunique() <= MOST_STRATA:
             return None
-        sums = rows.pivot_table("value", "target", column, "sum")
+        sums = rows["value"].groupby([rows["target"], rows[column]]).sum().unstack()
         sums = sums[sums.sum(axis=1) > 0]
         for name in sums if len(sums) > 3 and sums.shape[1] > 2 else ():
             if np.isclose(2 * sums[name], sums.sum(axis=1), 0.005).mean() > 0.8:
@@ -121,13 +122,14 @@ class Repeats:
         for column in self._strata(rows):
             if (total := self._total_of(rows, column)) is not None:
                 name = self.entries.table.header[column]
-                raise InputError(
+                raise Doubt(
                     f"{self.entries.table.source}: '{total}' in '{name}' seems to be the total of "
                     "the others, so a sum would count twice. Take "
-                    f"{pasted('dataset.where', {name: total})}, or list the others there."
+                    f"{pasted('dataset.where', {name: total})}, or list the others there.",
+                    {"dataset.where": {name: total}},
                 )
 
-    def _explanation(self) -> str:
+    def _explanation(self) -> InputError:
         entries, rows = self.entries, self._examined()
         table, differing = entries.table, rows.groupby("target")["value"].nunique()
         first = rows[rows["target"] == differing.idxmax()]
@@ -147,9 +149,11 @@ class Repeats:
             f"{entries.values[a]:g} ({entries.place(a)}) and {entries.values[b]:g} (line "
             f"{table.lines[entries.row_of(b)]}). {np.sum(self.counts > 1):,} cells repeat."
         )
-        return f"{problem}\n{self._way_out(rows)}"
+        advice, cure = self._way_out(rows)
+        return Doubt(f"{problem}\n{advice}", cure) if cure else InputError(f"{problem}\n{advice}")
 
-    def _way_out(self, rows: pd.DataFrame) -> str:
+    def _way_out(self, rows: pd.DataFrame) -> tuple[str, dict[str, Any]]:
+        """In words, and as overrides if one way is the likeliest."""
         entries, table = self.entries, self.entries.table
         times: Any = entries.moments.times
         few = (
@@ -162,34 +166,44 @@ class Repeats:
             and times.hour.nunique() > 1
         ):
             return (
-                "If summer time ends there, name the zone, as in dataset.time_zone=Europe/Berlin."
+                "If summer time ends there, name the zone, as in dataset.time_zone=Europe/Berlin.",
+                {},
             )
         if (self.values[self.known] == 1).all():
-            return "With a row per case, add them up: dataset.aggregate=sum."
+            return "With a row per case, add them up: dataset.aggregate=sum.", {
+                "dataset.aggregate": "sum"
+            }
         if not (strata := self._strata(rows)):
             if rows.groupby("target")["value"].nunique().max() == 1:
-                return "If they are copies, set dataset.aggregate=mean; if parts of one count, sum."
+                advice = (
+                    "If they are copies, set dataset.aggregate=mean; if parts of one count, sum."
+                )
+                return advice, {"dataset.aggregate": "mean"}
             return (
                 "No column tells them apart. Remove one; or merge them with dataset.aggregate=sum, "
                 "mean, or count for a row per case; or check dataset.time_column and "
                 "dataset.node_column."
-            )
+            ), {}
         names, totals = [table.header[k] for k in strata], [self._total_of(rows, k) for k in strata]
         told = "; ".join(f"'{table.header[k]}' ({abridge(rows[k].unique(), 8)})" for k in strata)
         choice = {
             name: x or rows[k].iloc[0] for name, x, k in zip(names, totals, strata, strict=True)
         }
         advice = f"They differ in {told}. Pick one, as in {pasted('dataset.where', choice)}"
+        cure: dict[str, Any] = {"dataset.where": choice}
         if fold(names[0]) in NODE_NAMES and entries.layout.node:
             both = [names[0], *(table.header[k] for k in entries.layout.node)]
-            return f"{advice}\nOr name the nodes by both: {pasted('dataset.node_column', both)}"
-        if form_of(rows[strata[0]].iloc[0]):
+            advice += f"\nOr name the nodes by both: {pasted('dataset.node_column', both)}"
+            return advice, {"dataset.node_column": both}
+        if form_of(rows[strata[0]].iloc[0]) or plain(names[0]) in VERSION_NAMES:
             advice += f"\nIf those are versions, set {pasted('dataset.version_column', names[0])}"
+            cure = {"dataset.version_column": names[0]}
         if total := next(filter(None, totals), None):
             return (
-                f"{advice}\n'{total}' holds the others, so leave it out of any dataset.aggregate."
+                f"{advice}\n'{total}' holds the others, so leave it out of any dataset.aggregate.",
+                cure,
             )
         return (
             f"{advice}\nIf they are parts of one count, add them with dataset.aggregate=sum. "
             "For a row per case, use dataset.aggregate=count."
-        )
+        ), cure

@@ -104,6 +104,9 @@ def resample(panel: Panel, how: str, options: Mapping[str, Any]) -> Panel:
         )
     index = coarse.index
     steps, timeline = find_steps(index if isinstance(index, pd.DatetimeIndex) else index.to_numpy())
+    if options["resample"].isdigit() and isinstance(before := panel.timeline, Calendar):
+        own: Any = {key: getattr(before, key) for key in ("lead", "lead_months", "guessed")}
+        timeline = replace(timeline, **own)  # a period keeps its first step's label
     grid = np.union1d(steps, np.arange(steps[-1]))
     return replace(
         panel, values=coarse.set_axis(steps).reindex(grid).to_numpy(), steps=grid, timeline=timeline

@@ -8,7 +8,7 @@ import numpy as np
 
 from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import Calendar
-from stgk_cli.errors import InputError, notices
+from stgk_cli.errors import Doubt, InputError, notices
 from stgk_cli.reading.panels.resampling import resample
 
 
@@ -16,8 +16,9 @@ def reshape(panel: Panel, options: Mapping[str, Any]) -> Panel:
     if options["resample"] is not None:
         how = "last" if options["cumulative"] else options["aggregate"]
         if how is None:
-            raise InputError(
-                "dataset.resample needs dataset.aggregate=sum (counts) or mean (levels)."
+            raise Doubt(
+                "dataset.resample needs dataset.aggregate=sum (counts) or mean (levels).",
+                {"dataset.aggregate": "sum" if panel.whole and panel.from_zero else "mean"},
             )
         panel = resample(panel, "sum" if how == "count" else how, options)
     if options["cumulative"]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stgk_cli.errors import InputError, abridge, pasted
+from stgk_cli.errors import Doubt, InputError, abridge, pasted
 from stgk_cli.reading.tables.clocks import CLOCK
 from stgk_cli.reading.tables.dates import form_of, part_of
 from stgk_cli.reading.tables.names import plain
@@ -33,14 +33,17 @@ NUMBERED = re.compile(r"[XY]?((?:1[89]|20)\d\d(?:[0-5]\d|[01]\d[0-3]\d)?)(?:\.0|
 
 
 def one_column(table: Table, found: Sequence[int], what: str, option: str) -> int:
+    """`found` has the likeliest first."""
     if len(found) == 1:
         return found[0]
     names = abridge((f"'{table.header[k]}'" for k in found or range(len(table.header))), 8)
-    problem = (
-        f"{what} may be in any of {names}" if found else f"none of {names} clearly holds {what}"
-    )
-    example = f", as in {pasted(option, table.header[found[0]])}" if found else "."
-    raise InputError(f"{table.source}: {problem}. Choose with {option}{example}")
+    if not found:
+        raise InputError(
+            f"{table.source}: none of {names} clearly holds {what}. Choose with {option}."
+        )
+    first = table.header[found[0]]
+    problem = f"{table.source}: {what} may be in any of {names}."
+    raise Doubt(f"{problem} Choose with {option}, as in {pasted(option, first)}", {option: first})
 
 
 def named_columns(table: Table, given: Any, option: str) -> list[int]:
@@ -108,6 +111,10 @@ def _with_clock(table: Table, day: int, free: list[int]) -> list[int]:
     return [day]
 
 
+def dated_columns(table: Table, free: list[int]) -> list[int]:
+    return [k for k in free if table.columns[k].dtype != float and _mostly(table, k, form_of)]
+
+
 def find_time_columns(table: Table, given: Any, free: list[int]) -> list[int]:
     if given is not None:
         return (
@@ -115,14 +122,14 @@ def find_time_columns(table: Table, given: Any, free: list[int]) -> list[int]:
             if np.ravel(given).tolist() == ["none"]
             else named_columns(table, given, "dataset.time_column")
         )
-    written = [k for k in free if table.columns[k].dtype != float]
-    if dated := [k for k in written if _mostly(table, k, form_of)]:
+    if dated := dated_columns(table, free):
         versions = [table.header[k] for k in dated if plain(table.header[k]) in VERSION_NAMES]
         if len(dated) > 1 and versions:
-            raise InputError(
+            raise Doubt(
                 f"{table.source} seems to hold several versions of its data. If so, set "
                 f"{pasted('dataset.version_column', versions[0])}. Otherwise choose with "
-                "dataset.time_column."
+                "dataset.time_column.",
+                {"dataset.version_column": versions[0]},
             )
         return _with_clock(
             table, one_column(table, dated, "the times", "dataset.time_column"), free

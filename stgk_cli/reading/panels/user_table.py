@@ -2,28 +2,30 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stgk_cli.data.panel import Panel
-from stgk_cli.data.versions import Versions
 from stgk_cli.errors import InputError, notices
 from stgk_cli.reading.graphs.positions import Positions, positions_in_data
 from stgk_cli.reading.panels import selection
+from stgk_cli.reading.panels.dating import with_dating
 from stgk_cli.reading.panels.entries import Entries, by_the_day, read_entries, times_in_range
 from stgk_cli.reading.panels.grid import find_steps, full_grid, on_weekdays
+from stgk_cli.reading.panels.keyed import Keyed
 from stgk_cli.reading.panels.layout import Layout, find_layout, lacks_header
 from stgk_cli.reading.panels.local_time import with_offsets
 from stgk_cli.reading.panels.repeats import Repeats
 from stgk_cli.reading.panels.reshaping import reshape
-from stgk_cli.reading.panels.side_tables import Keyed
-from stgk_cli.reading.tables.dates import Times, read_times
+from stgk_cli.reading.panels.revisions import read_versions
+from stgk_cli.reading.tables.dates import Times
 from stgk_cli.reading.tables.numbers import NumberFormat
 from stgk_cli.reading.tables.table import Table
 
+MOST_ABSENT = 0.2
 Options = Mapping[str, Any]
 
 
@@ -58,7 +60,7 @@ def read_panel(whole: Table, options: Options) -> Reading:
     others = _other_times(whole, layout, options) if len(table) < len(whole) else None
     blank, targets = _place(entries, others, options)
     panel, facts = (
-        _fill(blank, entries, targets, options),
+        _fill(blank, entries, targets, whole, options),
         {**table.facts, "layout": layout.describe(table)},
     )
     if panel.versions:
@@ -68,7 +70,7 @@ def read_panel(whole: Table, options: Options) -> Reading:
         reading = Reading(panel, facts, column_order=names)
     else:
         unit = table.header[layout.values[0]] if layout.values else "cases"
-        keyed = Keyed(table, layout.time, selection.node_names(table, layout), options)
+        keyed = Keyed(table, layout.time, selection.node_names(table, layout), options, layout.node)
         reading = Reading(panel, facts, unit, row_order=_steady_order(entries, names), keyed=keyed)
     if layout.node:
         reading.positions = lambda: _positions(entries, numbers)
@@ -114,12 +116,15 @@ def _place(entries: Entries, others: Any, options: Options) -> tuple[Panel, np.n
     row_of[used] = np.searchsorted(grid, steps)
     values = np.full((len(grid), len(entries.nodes)), np.nan)
     timeline = with_offsets(timeline, entries.moments)
+    timeline = with_dating(timeline, entries.table, entries.layout.time, options["dated"])
     blank = Panel(values, tuple(entries.nodes), grid, timeline, entries.classes)
     targets = row_of[:own][entries.time_of] * len(entries.nodes) + entries.node_of
     return blank, np.where(used[entries.time_of], targets, -1)
 
 
-def _fill(blank: Panel, entries: Entries, targets: np.ndarray, options: Options) -> Panel:
+def _fill(
+    blank: Panel, entries: Entries, targets: np.ndarray, whole: Table, options: Options
+) -> Panel:
     def finish(panel: Panel, listed: np.ndarray) -> Panel:
         if options["absent"] == "zero":
             _zero_absent(panel, listed, options["cumulative"])
@@ -129,18 +134,29 @@ def _fill(blank: Panel, entries: Entries, targets: np.ndarray, options: Options)
     if options["version_column"] is None:
         places, values = Repeats(entries, cells, targets[cells]).merged(options)
         blank.values.reshape(-1)[places] = values
+        if options["absent"] != "zero" and not (options["cumulative"] or blank.static):
+            _suggest_zeros(blank, places, whole.source)
         return finish(blank, places)
-    column = entries.table.find(options["version_column"], "dataset.version_column")
-    codes, stamps = read_times(entries.table, [column], {"date_order": options["date_order"]})
-    positions, dates = pd.factorize(pd.Index(stamps), sort=True)
-    version, log = positions[codes][entries.row_of(cells)], []
-    for number, own in pd.Series(version).groupby(version).indices.items():
-        places, values = Repeats(entries, cells[own], targets[cells[own]]).merged(options)
-        log.append((np.full(len(places), number), places, values))
-    versions = Versions.of(
-        dates, blank, *map(np.concatenate, zip(*log, strict=True)), finish=finish
-    )
-    return versions.panel(len(dates) - 1)
+    versions = read_versions(entries, cells, targets[cells], blank, whole, options)
+    if options["absent"] != "zero" and not options["cumulative"]:
+        _suggest_zeros(
+            versions.panel(len(versions.dates) - 1), np.unique(versions.cell), whole.source
+        )
+    return replace(versions, finish=finish).panel(len(versions.dates) - 1)
+
+
+def _suggest_zeros(panel: Panel, listed: np.ndarray, source: str) -> None:
+    absent = 1 - len(listed) / panel.values.size
+    if (
+        absent > MOST_ABSENT
+        and 0 < np.nanmin(panel.values) <= 5
+        and panel.whole
+        and not panel.classes
+    ):
+        notices.warning(
+            f"{source} has no row for {absent:.0%} of its cells, and no count of 0. If an absent "
+            "row means 0, set dataset.absent=zero."
+        )
 
 
 def _zero_absent(panel: Panel, targets: np.ndarray, cumulative: bool) -> None:

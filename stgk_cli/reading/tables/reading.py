@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from stgk_cli.errors import InputError, notices, suggest
+from stgk_cli.errors import Doubt, InputError, notices, suggest
 from stgk_cli.reading.tables.decoding import decode
 from stgk_cli.reading.tables.footers import without_notes
 from stgk_cli.reading.tables.table import Table, as_text, from_frame
@@ -60,8 +60,9 @@ def _read_sheet(content: bytes, path: Path, sheet: str | None, group: str) -> Ta
         # A sheet of one column holds notes, not a table.
         tables = [name for name, frame in sheets.items() if frame.shape[1] > 1] or list(sheets)[:1]
         if len(tables) > 1:
-            raise InputError(
-                f"{path} has the sheets {', '.join(tables)}. Choose with {group}.sheet."
+            raise Doubt(
+                f"{path} has the sheets {', '.join(tables)}. Choose with {group}.sheet.",
+                {f"{group}.sheet": tables[0]},
             )
         sheet = tables[0]
     if sheet not in sheets:
