@@ -32,6 +32,8 @@ def resolve_baseline(call: Call, data: Data, workload: Workload, likelihood: str
     arguments, recorded = own, own
     if "prepare" in traits and not option.users:  # it has files to find
         arguments, recorded = Code(traits["prepare"]).loaded(own, call, data.panel)
+        if "versions" in arguments and not workload.backtest:  # a forecast is of the latest
+            del arguments["versions"]
     sections = {"model": {"name": option.name, **recorded, **option.provenance}}
     if data.panel.classes:
         sections["likelihood"] = {"name": likelihood}

@@ -10,6 +10,7 @@ import pandas as pd
 from stgk_cli.config.composing import Call
 from stgk_cli.data.panel import Panel
 from stgk_cli.errors import InputError, abridge, notices
+from stgk_cli.jobs.hub_dates import HubDates
 from stgk_cli.reading.hub import read_forecasts
 from stgk_cli.reading.tables.names import fold
 
@@ -32,16 +33,10 @@ def read_submissions(own: dict[str, Any], call: Call, panel: Panel) -> tuple[dic
         )
 
     keys = table.index.to_frame(index=False)
-    steps = np.arange(panel.length + 1000)
-    step_of = pd.Series(steps, panel.timeline.times(steps * 1.0))
     keys["node"] = _positions(keys["location"], panel.nodes, name)
-    keys["step"] = keys["target_end_date"].map(step_of)
-    if "horizon" in keys:
-        keys["ahead"] = keys["horizon"] - call["hub"]["first_horizon"] + 1
-    else:
-        keys["ahead"] = (
-            keys["step"] - keys["reference_date"].map(step_of) + 1 - call["hub"]["first_horizon"]
-        )
+    dates = HubDates(panel, keys)
+    keys["step"] = dates.steps
+    keys["ahead"] = dates.steps - dates.last_known(call["hub"]["first_horizon"], name)
     placed = keys[["node", "step", "ahead"]].dropna().astype(int)
     if placed.empty:
         times = panel.timeline.labels(panel.steps[-2:])
@@ -55,9 +50,27 @@ def read_submissions(own: dict[str, Any], call: Call, panel: Panel) -> tuple[dic
         raise InputError(
             f"{name} has several rounds with one horizon for a date. Keep one of them."
         )
+    _refuse_known_values(table[0.5], panel, name)
     digest = hashlib.sha256(table.to_numpy().tobytes() + placed.to_numpy().tobytes()).hexdigest()
     path = own["path"] and str(Path(own["path"]).expanduser().resolve())
-    return {"table": table}, {"path": path, "_source_": digest[:16]}
+    return {"table": table, "versions": dates.versions_of_rounds(keys["step"] - keys["ahead"])}, {
+        "path": path,
+        "_source_": digest[:16],
+    }
+
+
+def _refuse_known_values(medians: pd.Series, panel: Panel, name: str) -> None:
+    """No date may show that the first step was published already, but then its medians do."""
+    first = medians.reset_index(name="median").query("ahead == 1 and step > 0")
+    first = first[first["step"].isin(panel.steps)]
+    rows = np.searchsorted(panel.steps, first["step"])
+    y, before = (panel.values[x, first["node"]] for x in (rows, rows - 1))
+    telling = np.abs(y - before) > 5
+    if telling.sum() >= 20 and np.mean(first["median"].to_numpy()[telling] == y[telling]) > 0.8:
+        raise InputError(
+            f"The first forecasts in {name} are the data's own values, so that step was known. "
+            "Set hub.first_horizon to the horizon after it."
+        )
 
 
 def _positions(locations: pd.Series, nodes: tuple[str, ...], name: str) -> pd.Series:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.backend import choose_device
-from stgk_cli.errors import FitError
+from stgk_cli.errors import FitError, InputError
 from stgk_cli.evaluation.metrics import BY_CELL, cell_losses
 from stgk_cli.evaluation.predictions import apart, levels_of, score_window
 from stgk_cli.evaluation.results import Results, WindowResult
@@ -91,6 +91,11 @@ def _baseline(job: Job, result: WindowResult) -> pd.DataFrame:
 
 def assess(job: Job, windows: Sequence[WindowResult], device: str) -> Results:
     results, model = Results(list(windows)), job.model
+    if not (results.fitted or results.failed):
+        raise InputError(
+            f"Nothing was scored: in every window, {windows[-1].cause}. Move the windows with "
+            "backtest.start, or for a file of forecasts check hub.first_horizon."
+        )
     tables = [_baseline(job, window) for window in results.fitted]
     baseline = pd.concat(tables, ignore_index=True) if tables else results.predictions
     facts = {"solver": model.solver, "exact": not model.approximations, "device": device}

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.config.schema import flatten
+from stgk_cli.data.panel import are_whole
 from stgk_cli.errors import InputError, harmless, notices
 from stgk_cli.evaluation.comparison import require_same_cells, require_same_levels
 from stgk_cli.evaluation.predictions import CELL, in_order, levels_of
@@ -19,6 +20,7 @@ from stgk_cli.store.run_folder import RunFolder, entries_of
 from stgk_cli.store.tracking import Tracker
 
 OF_A_MODEL = ("kernel", "model", "likelihood", "solver", "derived", "plot_times")
+OF_THE_DATA = ("dataset", *(f"dataset.{x}" for x in ("path", "value_column", "where", "series")))
 
 
 def combine(members: Sequence[RunFolder], out: Path, how: str) -> Results | None:
@@ -33,11 +35,13 @@ def combine(members: Sequence[RunFolder], out: Path, how: str) -> Results | None
         "members": [x.about()["id"] for x in members],
     }
     about = {key: members[0].about()[key] for key in ("experiment", "data_hash")}
+    about["latest_hash"] = members[0].about().get("latest_hash")
     about |= {"name": "ensemble", "name_keys": [], "parent": None, "synthetic": False}
     about["settings"] = {"command": min(commands), **flatten(config)}
     folder = RunFolder(out)
     folder.require_room_for(about)
     if commands == {"forecast"}:
+        _require_same_data(members)
         table = _pooled({str(x.path): x.forecast() for x in members}, ["node", "time"], how)
         with folder.claimed(about, config), folder.running():
             folder.save_table("forecast", table)
@@ -72,6 +76,22 @@ def combine(members: Sequence[RunFolder], out: Path, how: str) -> Results | None
     return results
 
 
+def _require_same_data(members: Sequence[RunFolder]) -> None:
+    """Their graphs and the length of their history may differ."""
+    first, *others = (member.about() for member in members)
+    for member, about in zip(members[1:], others, strict=True):
+        if first.get("latest_hash") and about.get("latest_hash"):
+            same = first["latest_hash"] == about["latest_hash"]
+        else:  # an earlier release stored only a hash of the data together with its graph
+            same = all(first["settings"].get(x) == about["settings"].get(x) for x in OF_THE_DATA)
+        if not (same or first["data_hash"] == about["data_hash"]):
+            raise InputError(
+                f"{members[0].path} and {member.path} are forecasts of different data: their "
+                "latest "
+                "values are not the same. Repeat one with --from the other."
+            )
+
+
 def _pooled(tables: dict[str, pd.DataFrame], keys: list[str], how: str) -> pd.DataFrame:
     require_same_levels(tables, "Leave it out, or repeat it with --from.")
     columns = ["prediction", "lower", "upper", *levels_of(next(iter(tables.values())))]
@@ -97,6 +117,8 @@ def _combine_submissions(members: Sequence[RunFolder], folder: RunFolder, how: s
     if len(held) == len(members):
         tables = {str(x.path): x.table("hub.csv", texts, hub.KEYS) for x in held}
         table = _cell_by_cell(tables, [*hub.KEYS, "output_type_id"], ["value"], how)
+        if all(are_whole(x["value"].to_numpy()) for x in tables.values()):
+            table["value"] = hub.whole_numbers(table["value"])
         write_csv(folder.path / "hub.csv", table)
     elif held:
         notices.warning("No hub.csv is written, since not every member has a hub.target.")

@@ -34,6 +34,7 @@ def describe_job(job: Job, name_keys: Sequence[str], parent: str | None) -> dict
         "experiment": job.data.name,
         "parent": parent,
         "data_hash": job.data.fingerprint,
+        "latest_hash": job.data.panel.latest_fingerprint(),
         "rules": job.rules,
         "synthetic": job.data.synthetic,
         "settings": {"command": job.command, **job.settings},

@@ -140,3 +140,87 @@ def test_the_hubs_own_baseline_gets_its_known_score(run, public_data):
     season = ["dataset=flusight", "backtest.first=2024-09-01", "report=false"]
     metrics = run(*season, "model=file", f"model.path={path}").metrics
     assert (round(metrics["wis"], 2), round(metrics["wis_log"], 4)) == (142.07, 0.5454)
+
+
+def copies_of_naive(origin_after_data, horizons, shift=0):
+    """Rounds dated some days after their last known week, whose first horizon is that far on."""
+    final = snapshots().groupby(["date", "location"])["value"].last()
+    rows = [
+        (
+            week + pd.Timedelta(days=origin_after_data),
+            h,
+            week + pd.Timedelta(weeks=h + shift),
+            place,
+            "quantile",
+            0.5,
+            y,
+        )
+        for (week, place), y in final.items()
+        for h in horizons
+    ]
+    final.reset_index().to_csv("final.csv", index=False)
+    columns = [
+        "origin_date",
+        "horizon",
+        "target_end_date",
+        "location",
+        "output_type",
+        "output_type_id",
+        "value",
+    ]
+    pd.DataFrame(rows, columns=columns).to_csv("team.csv", index=False)
+    return (
+        "final.csv",
+        "model=file",
+        "model.path=team.csv",
+        "quantiles=[0.5]",
+        "backtest.horizon=2",
+        "report=false",
+    )
+
+
+@pytest.mark.parametrize(
+    "layout", [(7, [0, 1], 1), (7, [-1, 0, 1], 1), (0, [1, 2]), (2, [1, 2])], ids=str
+)
+def test_a_copy_of_naive_scores_as_naive_however_its_hub_counts(run, layout):
+    metrics = run(*copies_of_naive(*layout)).metrics
+    assert metrics["mae"] == metrics["baseline_mae"]
+
+
+@pytest.mark.parametrize("days", [0, 4])
+def test_a_horizon_that_was_published_is_never_scored(run, days):
+    keys = copies_of_naive(days, [0, 1, 2])
+    assert "hub.first_horizon" in run(*keys, status=2).err
+    metrics = run(*keys, "hub.first_horizon=1").metrics
+    assert metrics["mae"] == metrics["baseline_mae"]
+    assert "Nothing was scored" in run(*keys, "hub.first_horizon=5", status=2).err
+
+
+def test_a_round_counts_once_where_a_version_brings_no_new_week(run):
+    ours, table = run(*ROUNDS, "model=flatline"), snapshots()
+    again = table[table["as_of"] == table["as_of"].min()]
+    pd.concat([table, again.assign(as_of=again["as_of"] + pd.Timedelta(days=1))]).to_csv(
+        "versions.csv", index=False
+    )
+    theirs = run(*ROUNDS, "model=file", f"model.path={ours.path}/hub.csv")
+    assert len(theirs.table()) == len(ours.table())
+
+
+def test_a_submission_has_the_weeks_last_days_and_whole_counts(run, stgk):
+    table = pd.DataFrame({"epiweek": range(202401, 202421), "a": np.arange(20) ** 2 % 7, "b": 3})
+    table.to_csv("cases.csv", index=False)
+    (table + np.array([0, 1, 1])).to_csv("others.csv", index=False)
+    keys = "hub.target=inc", "horizon=1", "report=false"
+    runs = [
+        run(path, f"model={model}", *keys, command="forecast").path
+        for path, model in [
+            ("cases.csv", "ets"),
+            ("cases.csv", "flatline"),
+            ("others.csv", "flatline"),
+        ]
+    ]
+    stgk("combine", *runs[:2], "--how", "mean", "--out", "both")
+    for folder in (runs[0], Path("both")):
+        hub = pd.read_csv(folder / "hub.csv")
+        assert (set(hub["target_end_date"]), hub["value"].dtype) == ({"2024-05-25"}, int)
+    assert "different data" in stgk("combine", *runs[1:], "--out", "mixed", status=2).err

@@ -14,9 +14,13 @@ from stgk_cli.models.predictives.quantiles import Quantiles
 @dataclass
 class Submitted(Model):
     table: pd.DataFrame  # a column per level, by node, step and steps ahead
+    versions: frozenset[int] | None = None  # of the data, one for each round
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
         self.end = panel.steps[-1]
+        self.repeated = bool(
+            panel.versions and self.versions and len(panel.versions.dates) - 1 not in self.versions
+        )
         return Fit()
 
     def _rows(self, cells: Cells) -> np.ndarray:
@@ -24,7 +28,7 @@ class Submitted(Model):
         return self.table.index.get_indexer(pd.MultiIndex.from_arrays(keys))
 
     def covers(self, cells: Cells) -> np.ndarray:
-        return self._rows(cells) >= 0
+        return (self._rows(cells) >= 0) & (not self.repeated)
 
     def predict(self, cells: Cells) -> Predictive:
         rows = self.table.iloc[self._rows(cells)]
