@@ -47,6 +47,7 @@ def check_output(arguments, outcome):
             assert table.filter(["prediction", "value"]).iloc[:, 0].std(skipna=False) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [x for x in PAGES if blocks(x, "(?:sh|python)")], ids=lambda page: page.name
 )

@@ -23,6 +23,7 @@ def stored():
     return run
 
 
+@pytest.mark.slow
 def test_a_stored_sweep_is_compared_logged_and_reused(stored, stgk, run, store):
     mae = json.loads((stored / "metrics.json").read_text())["mae"]
     ranking = json.loads(stgk("compare", "sweep", "--json").out)["runs"]
@@ -47,6 +48,7 @@ STORED_CALL = """-m model=gp,naive kernel=shek dataset.nodes=3 dataset.times=40 
     backtest.horizon=2 backtest.windows=3 report=false hydra.sweep.dir=sweep"""
 
 
+@pytest.mark.slow
 def test_a_stored_sweep_resumes_without_a_fit(stored, stgk, monkeypatch):
     def refuse(*arguments):
         raise AssertionError("it was fitted again")
@@ -77,6 +79,7 @@ def later(request):
     return Path(request.param)
 
 
+@pytest.mark.slow
 def test_a_later_run_resumes_repeats_and_is_reused_with_its_numbers(later, stgk, run):
     table, forecast = RunFolder(later).predictions(), RunFolder(Path(f"{later}-next")).forecast()
     assert json.loads(stgk("compare", later, "--json").out)["runs"][0]["mae"] > 0

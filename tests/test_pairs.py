@@ -83,7 +83,11 @@ def call_of(case):
         "backtest.name": command,
         "backtest.windows": 1,
         "sample.source": "posterior",
-        "model.max_iterations": 1,
+        # With 0, a variational fit would still train its posterior at length.
+        "model.max_iterations": int(
+            case["solver"] == "variational"
+            or case["likelihood"] not in ("auto", "gaussian", "negative_binomial")
+        ),
     }
     tables = frames(case)
     if wrapper and not any(key.startswith(wrapper) for key in tables):

@@ -31,6 +31,7 @@ def readings(values):
     return pd.DataFrame({"time": T, "node": names, "x": X, "y": Y, "value": values + NOISE})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "config",
     [
@@ -56,6 +57,7 @@ def test_the_unit_of_length_changes_no_prediction():
     np.testing.assert_allclose(km["prediction"], metres["prediction"], atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [

@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+import pytest
+
 from stgk_cli.runs import sweep
 from tests.files import EXAMPLES
 from tests.helpers import FEW
@@ -10,6 +12,7 @@ from tests.helpers import FEW
 FILE = ["dataset=file", "model=moving_average", "report=false"]
 
 
+@pytest.mark.slow
 def test_chdir_and_subdir(stgk, monkeypatch):
     Path("cases.csv").symlink_to(EXAMPLES / "cases.csv")
     own = ["hydra.job.chdir=true", "hydra.sweep.dir=here", "hydra.sweep.subdir=lags/${model.lags}"]
@@ -33,6 +36,7 @@ def test_a_tilde_does_not_set_a_key(stgk):
     assert "kernel.nu=null" in stgk("run", "~kernel.nu=3", status=2).err
 
 
+@pytest.mark.slow
 def test_optuna_checks_a_few_jobs_and_then_searches(stgk, monkeypatch):
     resolved, resolve_job = [], sweep.resolve_job
     monkeypatch.setattr(sweep, "resolve_job", lambda call: resolved.append(1) or resolve_job(call))

@@ -12,6 +12,7 @@ from stgk_cli.runs import sweep
 from stgk_cli.store.connection import connect
 from tests.helpers import FEW, in_child, logged, serving
 
+pytestmark = pytest.mark.slow
 SIXTEEN = ["run", "-m", *FEW, "kernel=shek", "kernel.kappa=range(1,17)"]
 TWO_WORKERS = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]
 

@@ -97,6 +97,7 @@ def test_units_change_nothing(factor, shift):
         np.testing.assert_allclose((scaled[column] - shift) / factor, plain[column], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_raw_chickenpox_gives_the_built_in_numbers(public_data, run):
     own = run(
         "dataset=file", f"dataset.path={public_data}/chickenpox/hungary_chickenpox.csv",
@@ -107,6 +108,7 @@ def test_raw_chickenpox_gives_the_built_in_numbers(public_data, run):
     pd.testing.assert_frame_equal(own.table(), run("dataset=chickenpox", "kernel=shek").table())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -21,6 +21,7 @@ def write(values):
     pd.DataFrame({"source": NAMES[:-1], "target": NAMES[1:]}).to_csv("edges.csv", index=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [[], ["solver=sparse"], ["graph.eigenpairs=12"]])
 def test_numbers_are_backtested_imputed_and_sampled(run, options):
     write(WAVE + np.random.default_rng(0).normal(0, 0.05, 60))
@@ -33,6 +34,7 @@ def test_numbers_are_backtested_imputed_and_sampled(run, options):
     np.testing.assert_allclose(drawn.groupby("node")["value"].mean(), WAVE, atol=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("likelihood", "labels"),
     [("auto", np.repeat(["=x", "é 7", "north"], 20)), ("bernoulli", np.repeat([0, 1], 30))],
@@ -84,5 +86,6 @@ def test_the_pems_pickle_holds_the_same_as_the_tables(public_data, monkeypatch):
     assert (len(graph), graph.edge_count, panel.observed.sum()) == (1016, 1172, 325)
 
 
+@pytest.mark.slow
 def test_cora(public_data, run):
     assert run("dataset=cora", "backtest.windows=1", "report=false").metrics["accuracy"] > 0.72

@@ -58,6 +58,7 @@ def fail_at(monkeypatch, step, error):
     monkeypatch.setattr(MovingAverage, "fit", fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pattern", "left"),
     [("*config.yaml", 3), ("*/1.json", 2), ("*metrics.json", 0), ("*mlartifacts*/windows.csv", 0)],
@@ -79,12 +80,14 @@ def test_a_killed_run_resumes_to_the_same_results(stgk, run, store, monkeypatch,
     assert not list(Path("here").rglob(".partial*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_is_marked_killed(store, number):
     assert interrupted(number, "*/1.json", *AVERAGE, HERE) == 130
     assert logged(store, Path("here")).info.status == "KILLED"
 
 
+@pytest.mark.slow
 def test_a_full_disk_gives_a_clear_error_and_keeps_earlier_results(stgk, run, monkeypatch):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000))
@@ -150,6 +153,7 @@ def test_doubtful_fits_are_flagged(run):
     assert "noise at its lower bound" in smooth.table("windows")["note"][0]
 
 
+@pytest.mark.slow
 def test_a_failed_job_does_not_stop_a_sweep_which_then_does_only_the_rest(stgk, store, monkeypatch):
     call = ["run", "-m", *FEW, "model=moving_average,naive", "hydra.sweep.dir=here"]
     with monkeypatch.context() as patch:
@@ -173,6 +177,7 @@ def test_when_the_launcher_fails_what_finished_is_still_compared(stgk, monkeypat
     assert "moving_average vs naive" in outcome.out
 
 
+@pytest.mark.slow
 def test_with_mlflow_down_a_sweep_finishes_warns_once_and_is_logged_later(stgk, store, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setenv("MLFLOW_TRACKING_URI", f"http://me:s3cret@127.0.0.1:{free_port()}")

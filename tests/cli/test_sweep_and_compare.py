@@ -21,6 +21,7 @@ def test_a_run_is_mirrored_in_mlflow(run, store):
     assert {"config.yaml", "predictions.csv", "windows.csv", "metrics.json"} <= artifacts
 
 
+@pytest.mark.slow
 def test_a_sweep_nests_under_a_parent_that_gets_the_comparison(stgk, store, tmp_path):
     folder = tmp_path / "a sweep [é]"
     outcome = stgk(
@@ -63,6 +64,7 @@ def test_compare_refuses_other_cells(run, stgk, change, message):
     assert message in stgk("compare", first.path, second.path, status=2).err
 
 
+@pytest.mark.slow
 def test_a_whole_process_is_quiet_and_keeps_to_outputs(tmp_path, monkeypatch):
     folder = tmp_path / "my work 100% é"
     folder.mkdir()

@@ -12,6 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 from stgk_cli.store import views
 from tests.helpers import COMMAND, FEW, serving
 
+pytestmark = pytest.mark.slow
 CHROMIUM = shutil.which("chromium")
 
 

@@ -11,6 +11,7 @@ from stgk_cli.evaluation.splits import BACKTESTS
 from stgk_cli.solvers.table import SOLVERS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", GROUPS)
 def test_every_option_composes(group):
     for option in PACKAGED.options(group):
@@ -45,6 +46,7 @@ def test_the_command_line_beats_the_data_set_which_beats_the_general_default(stg
     assert (nu(), nu("dataset=wave"), nu("dataset=wave", "kernel.nu=1")) == (0.5, 2.5, 1)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.text("aé '\"\\${}[],=:#", min_size=1))
 def test_quoted_text_survives_hydra(text):

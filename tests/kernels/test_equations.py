@@ -170,6 +170,7 @@ def test_laplacian_kernel_is_the_pseudoinverse():
     np.testing.assert_allclose(kernel(grid_rows(NODES, [1.0])), expected, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KERNELS)
 @settings(max_examples=5)
 @given(seed=seeds)

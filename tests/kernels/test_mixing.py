@@ -46,6 +46,7 @@ def test_separable_kernels(name):
     np.testing.assert_allclose(kernel(ROWS), expected, rtol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("split_axes", [False, True])
 @pytest.mark.parametrize(
     ("name", "mixing"),

@@ -14,6 +14,7 @@ KINDS = [getattr(stgk_cli, name) for name in stgk_cli.__all__ if name != "ModalK
 KINDS = [x for x in KINDS if isinstance(x, type) and issubclass(x, gpflow.kernels.Kernel)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_it_trains_in_gpr_and_svgp_and_takes_batches(kind):
     exact = gpflow.models.GPR(DATA, kind(GRAPH))

@@ -43,6 +43,7 @@ def test_constant_nodes_are_flagged(model, caplog):
     assert "constant node" in caplog.text
 
 
+@pytest.mark.slow
 def test_dcrnn_learns_from_a_neighbour_and_repeats_itself():
     lead = np.random.default_rng(0).normal(size=301)
     data = pd.DataFrame({"lead": lead[1:], "lag": lead[:-1]})
@@ -68,6 +69,7 @@ def test_what_a_model_cannot_do_is_refused(run, arguments, message):
     assert message in run(*FEW, *arguments.split(), status=2).err
 
 
+@pytest.mark.slow
 def test_a_sum_from_the_config_stays_on_the_fast_solver(run):
     result = run(*FEW, "kernel=sum", "kernel.terms=[shek,{name:damped_wave,kappa:2}]")
     assert result.metrics["solver"] == "kalman"
@@ -77,6 +79,7 @@ def test_a_sum_from_the_config_stays_on_the_fast_solver(run):
     assert run("--from", result.path).metrics["mae"] == result.metrics["mae"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["ets", "arima"])
 @pytest.mark.parametrize("missing", [slice(0, 150), slice(40, 170)], ids=["late", "outage"])
 def test_a_short_history_is_not_made_up(model, missing):

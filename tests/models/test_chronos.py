@@ -16,6 +16,8 @@ from stgk_cli.models.baselines.chronos import fetch_weights
 from stgk_cli.published.sweeping import Reproduced
 from tests.helpers import FEW
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def weights():

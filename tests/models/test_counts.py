@@ -55,6 +55,7 @@ def test_the_epidemic_kernel_and_its_states_follow_the_formula():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "own"), [("epidemic", {"size": np.array(3.0)}), ("shek", {})])
 def test_the_gradient_matches_differences(name, own):
     kernel, p = build({"name": name}, graph_of(random_weights(0)))
@@ -134,6 +135,7 @@ def from_the_model(nodes, weeks, effect=0.0, seed=0):
     return table.rename_axis(["date", "node"]).reset_index(), populations, edges
 
 
+@pytest.mark.slow
 def test_on_its_own_data_it_is_calibrated_and_finds_what_was_planted(monkeypatch):
     table, people, edges = from_the_model(60, 104, effect=0.05)
     config = ONE_STEP | {
@@ -190,6 +192,7 @@ def test_commands_resume_reuse_and_refuse(run, stgk, monkeypatch):
     assert "node '1' has -1 at time 2020-01-13" in run(*file, status=2).err
 
 
+@pytest.mark.slow
 def test_poisson_takes_the_filter_unless_the_call_is_for_the_other(caplog):
     data = pd.DataFrame(
         np.random.default_rng(0).negative_binomial(2, 0.01, (30, 2)), columns=["a", "b"]
@@ -200,6 +203,7 @@ def test_poisson_takes_the_filter_unless_the_call_is_for_the_other(caplog):
     assert "Use likelihood=negative_binomial" in caplog.text
 
 
+@pytest.mark.slow
 def test_it_beats_hhh4_on_measles(run, public_data):
     metrics = run("dataset=measles", "report=false").metrics
     assert metrics["nlpd"] < 0.666

@@ -48,6 +48,7 @@ def test_coefficients_are_those_of_generalised_least_squares(mean):
     np.testing.assert_allclose(made["prediction"], design[-8:] @ slopes + rest, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["shek", "layered"])
 def test_the_interval_covers_a_planted_effect(kernel):
     config = SHEK | {"kernel": kernel}

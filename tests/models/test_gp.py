@@ -14,6 +14,7 @@ def model_of(config, weights, solver="modal", **options):
     return GaussianProcess(plan, SOLVERS[solver], **options)
 
 
+@pytest.mark.slow
 def test_shek_recovers_the_parameters_of_diffusion(run):
     result = run(
         *("kernel=shek", "kernel.nu=2", "kernel.learn=[c,sigma,kappa]", "dataset.times=4500"),
@@ -65,6 +66,7 @@ def test_jitter_is_reported():
     assert np.isfinite(fit.log_marginal_likelihood)
 
 
+@pytest.mark.slow
 def test_a_given_kappa_stays_and_other_given_values_are_starts(run):
     result = run(*FEW, "kernel=shek", "kernel.kappa=3", "kernel.c=7", "model.max_iterations=2")
     windows = result.table("windows")

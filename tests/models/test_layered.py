@@ -134,6 +134,7 @@ def test_released_calls_keep_their_kernel(typed, kernel):
     assert resolve_job(composing.as_call(composing.compose(arguments))).model.label == kernel
 
 
+@pytest.mark.slow
 def test_a_folder_of_the_first_release_resumes_with_its_kernel(stgk):
     counts().to_csv("data.csv")
     arguments = ["run", *FILE, "backtest.windows=1"]
@@ -149,6 +150,7 @@ def test_a_folder_of_the_first_release_resumes_with_its_kernel(stgk):
     assert len(list(Path("many").glob("*/run.json"))) == 1
 
 
+@pytest.mark.slow
 def test_expanding_windows_keep_their_cells_and_refit_keeps_parameters(run):
     sliding = run(*FEW, "kernel=shek")
     growing = run(*FEW, "kernel=shek", "backtest.expanding=true", "backtest.refit=2")
@@ -159,6 +161,7 @@ def test_expanding_windows_keep_their_cells_and_refit_keeps_parameters(run):
     np.testing.assert_allclose(growing.table()["upper"][-24:], alone["upper"], rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["shek", "ets"])
 def test_other_models_take_the_wrappers(model):
     config = {"dataset.transform": "auto", "model.node_scale": True, "backtest.windows": 3}

@@ -11,6 +11,7 @@ from stgk_cli.models.predictives.counts import Counts
 from tests.helpers import SMALL
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("features", ["nodes", "eigenvectors"])
 def test_with_enough_inducing_variables_it_is_the_exact_posterior(run, features):
     fixed = ["backtest.windows=1", "model.max_iterations=0", "model.mean=zero", *SMALL]
@@ -20,6 +21,7 @@ def test_with_enough_inducing_variables_it_is_the_exact_posterior(run, features)
     assert not ours.metrics["exact"]
 
 
+@pytest.mark.slow
 def test_minibatches_and_few_inducing_cells_still_fill_gaps(run):
     common = ["kernel=matern_rbf", "backtest=interpolation", "backtest.windows=1", "report=false"]
     ours = run(*common, "solver=variational", "solver.batch=500", "solver.inducing=300")
@@ -43,6 +45,7 @@ def test_counts_match_a_mixture_of_poissons(mean, sd, y):
     assert [*counts.summary().values()] == [*np.searchsorted(below, [0.5, 0.025, 0.975])]
 
 
+@pytest.mark.slow
 def test_poisson_beats_a_gaussian_on_sparse_counts():
     panel, graph = diffusion(8, 60, seed=0)
     counts = np.random.default_rng(0).poisson(np.exp(0.7 * panel.values - 1))

@@ -72,6 +72,7 @@ def plug(group, source, declared=None, target="mine.Mine"):
     return ["--config-dir", "own", f"{group}=mine"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "solver"), [(PLAIN, "dense"), (MODAL, "kalman")], ids=["plain", "modal"]
 )
@@ -85,6 +86,7 @@ def test_a_copy_of_shek_gives_its_numbers(run, source, solver):
     np.testing.assert_allclose(theirs.table("windows")[column], ours.table("windows")[column], 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_workers_load_the_folder(launcher):
     jobs = [*plug("model", LAST), *FEW, "model.shift=0,5", "hydra.sweep.dir=here"]
@@ -106,6 +108,7 @@ def test_a_model_is_never_handed_a_test_value(run, backtest):
         assert not np.isin(tested["y"].round(9), values.to_numpy().round(9)).any()
 
 
+@pytest.mark.slow
 def test_changed_code_is_another_run(stgk):
     source = LAST.replace("+ self.shift", "+ helper.STEP") + "import helper"
     arguments = [*plug("model", source), *FEW]
@@ -119,6 +122,7 @@ def test_changed_code_is_another_run(stgk):
     assert sorted(x["mae"] == x["baseline_mae"] for x in metrics) == [False, True]
 
 
+@pytest.mark.slow
 def test_a_saved_run_imports_nothing(run, stgk, monkeypatch):
     arguments = plug("kernel", MODAL)
     saved = run(*arguments, *FIXED).path
@@ -140,6 +144,7 @@ def test_a_saved_run_imports_nothing(run, stgk, monkeypatch):
     assert not Path("sprung").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("group", "source", "changes", "message"),
     [
@@ -195,6 +200,7 @@ def test_a_users_file_wins_and_is_listed(stgk, run):
     assert run("model=naive", *FEW).metrics["mae"] < 5
 
 
+@pytest.mark.slow
 def test_the_examples(run):
     arguments = ["--config-dir", EXAMPLES, "dataset=example", "report=false", "backtest.windows=4"]
     assert run(*arguments, "kernel=example").metrics["solver"] == "kalman"

@@ -32,6 +32,7 @@ def test_a_report_is_self_contained_and_names_stay_text(run, stgk, tmp_path):
     assert not list(tmp_path.parent.rglob("escape*"))
 
 
+@pytest.mark.slow
 def test_compare_takes_a_loss_and_labels_the_pointwise_test(run, stgk, tmp_path):
     runs = [run(*SMALL, x).path for x in ("kernel=shek", "model=naive", "model=moving_average")]
     outcome = stgk(
@@ -44,6 +45,7 @@ def test_compare_takes_a_loss_and_labels_the_pointwise_test(run, stgk, tmp_path)
     assert "undefined for" in stgk("compare", *runs, "--loss", "crps", status=2).err
 
 
+@pytest.mark.slow
 def test_reproduce_sets_ours_beside_theirs_in_three_formats(stgk, tmp_path):
     assert "chickenpox" in stgk("reproduce").out
     outcome = stgk("reproduce", "wave", "backtest.windows=3", "report=false", "--out", "w")
@@ -57,6 +59,7 @@ def test_reproduce_sets_ours_beside_theirs_in_three_formats(stgk, tmp_path):
     assert r"1.89 $\pm$ 0.28" in (tmp_path / "w/wave.tex").read_text()
 
 
+@pytest.mark.slow
 def test_a_notebooks_backend_and_a_users_style_do_not_fail_a_run(monkeypatch):
     Path("matplotlibrc").write_text("text.usetex: True\n")
     monkeypatch.setenv("MPLBACKEND", "module://matplotlib_inline.backend_inline")

@@ -12,6 +12,7 @@ from stgk_cli.runs.backtest import run_windows
 from tests.helpers import FEW
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backtest", ["extrapolation", "interpolation", "nodes"])
 @pytest.mark.parametrize("window", [0, 2])
 def test_a_windows_test_values_never_reach_its_predictions(backtest, window):
@@ -27,6 +28,7 @@ def test_a_windows_test_values_never_reach_its_predictions(backtest, window):
     pd.testing.assert_frame_equal(before[columns], after[columns], check_exact=True)
 
 
+@pytest.mark.slow
 def test_from_repeats_a_run_that_is_not_the_default(run):
     first = run(
         *FEW, "kernel=separable", "kernel.temporal=rbf", "kernel.nu=2.5", "seed=3",
@@ -66,6 +68,7 @@ def test_naive_has_no_distribution_and_no_test_against_itself(run):
     assert "the losses are identical" in result.out
 
 
+@pytest.mark.slow
 def test_every_window_is_as_likely_as_when_it_runs_alone():
     rng, weeks = np.random.default_rng(0), np.arange(130)[:, None]
     rate = 10 + 400 * np.exp(-(((weeks - 110 - np.arange(8)) / 9) ** 2))

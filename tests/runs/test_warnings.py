@@ -22,6 +22,7 @@ def saved(values):
     return ["dataset=file", "dataset.path=data.csv"]
 
 
+@pytest.mark.slow
 def test_bad_nodes_under_a_good_total_are_named(run):
     data = saved(RNG.poisson([2] * 11 + [20_000], (120, 12)))
     result = run(*data, *SHEK)
@@ -33,6 +34,7 @@ def test_bad_nodes_under_a_good_total_are_named(run):
     assert "Warning" not in run(*saved(RNG.poisson(300, (120, 12))), *SHEK).out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["run", "forecast", "impute"])
 def test_every_command_warns_of_a_slip_and_of_running_totals(run, command):
     values = RNG.poisson([30, 30, 50_000], (40, 3))
@@ -54,6 +56,7 @@ def test_a_window_of_one_cell_is_pointed_out(run):
     assert "By cell" in result.out
 
 
+@pytest.mark.slow
 def test_held_out_nodes_get_no_verdict(run, stgk):
     common = ["dataset.times=20", "backtest=nodes", "report=false"]
     ours, naive = run(*common), run(*common, "model=naive")
@@ -99,6 +102,7 @@ def test_a_node_with_no_edges_has_intervals_like_the_others():
     np.testing.assert_allclose(table["upper"] - table["prediction"], 1.96 * 1.04, rtol=0.2)
 
 
+@pytest.mark.slow
 def test_inducing_variables_follow_the_data_or_the_run_says_so(run):
     options = [*SHEK, "solver=variational", "horizon=1", "model.max_iterations=1"]
     many = run(*saved(RNG.normal(size=(400, 4))), *options, command="forecast")

@@ -63,6 +63,7 @@ def check_solvers(config, mean, weights, normalized, seed, cases):
         assert_agrees(kind, kernel, p, mean, seed, gaps)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("config", "mean"), STATE_SPACE)
 @settings(max_examples=4)
 @given(weights=weight_matrices, normalized=st.booleans(), seed=seeds)

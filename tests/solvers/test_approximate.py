@@ -20,6 +20,7 @@ from tests.solvers.test_agreement import assert_agrees
 from tests.solvers.test_coupled import CYCLE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "inner", "mean"),
     [("shek_correlated", "kalman", "node"), ("matern_rbf", "modal", "constant")],
@@ -39,6 +40,7 @@ def test_iterative_matches_dense_for_given_parameters(name, inner, mean):
     np.testing.assert_allclose(variance_a, variance_b, rtol=0.15)  # 1,024 draws: 4% a cell
 
 
+@pytest.mark.slow
 def test_monte_carlo_em_finds_the_exact_fit(run):
     common = ["kernel=shek", "backtest=interpolation", "backtest.windows=1", "dataset.nodes=12"]
     exact, iterative = run(*common), run(*common, "solver=iterative")
@@ -128,6 +130,7 @@ def test_posterior_draws_have_the_posteriors_covariance():
     assert_moments(draws.reshape(6000, -1), gain @ y.ravel()[seen], prior - gain @ prior[seen])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["prior", "posterior"])
 def test_sample_command(run, source):
     result = run(

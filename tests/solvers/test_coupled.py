@@ -21,6 +21,7 @@ SIGMAS = np.linspace(0.5, 2, NODES)
 PER_NODE = {"node_sigma": {str(node): sigma for node, sigma in enumerate(SIGMAS)}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("config", "weights", "normalized", "mean"),
     [
@@ -87,6 +88,7 @@ def test_growth_on_a_cycle_is_bounded_and_refused_beyond_the_limit():
         build({"name": "swek", "nu": 2, "kappa": 3, "c": 2 * c}, graph, window_span=100)
 
 
+@pytest.mark.slow
 def test_sigma_and_noise_per_node_from_the_command_line(run):
     given = run(*FEW, "kernel=shek", "kernel.sigma=1", "kernel.node_sigma={0: 2, 3:0.5}")
     sigmas = json.loads((given.path / "parameters.json").read_text())["parameters"]["node_sigma"]

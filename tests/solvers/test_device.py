@@ -21,6 +21,7 @@ with tf.device("/CPU:1"):
 """
 
 
+@pytest.mark.slow
 def test_the_data_and_the_loss_stay_on_the_chosen_device():
     root = Path(__file__).parents[2]
     child = subprocess.run(
@@ -48,6 +49,7 @@ print(found, os.environ.get("CUDA_VISIBLE_DEVICES"))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("device", "said"), [("auto", "True None"), ("cpu", "-1")])
 def test_cusolver_is_found_in_pips_folder_and_cpu_hides_the_gpus(device, said, monkeypatch):
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)

@@ -56,6 +56,6 @@ def test_probes_and_draws_come_near_the_exact_answer(monkeypatch, nu):
 @pytest.mark.parametrize("nu", [1, 2, 3])
 def test_prior_draws_have_the_kernels_covariance(nu, normalized):
     ours, dense, p = both(graph_of(random_weights(1), normalized=normalized), nu, "zero", 0)
-    draws = ours.prior_draws(p, 40_000, np.random.default_rng(0))
+    draws = ours.prior_draws(p, np.ones(1), 40_000, np.random.default_rng(0))[:, 0]
     expected = dense.kernel(np.arange(NODES)[:, None])
     np.testing.assert_allclose(np.cov(draws.T), expected, atol=0.03 * p["sigma"] ** 2)

@@ -20,6 +20,7 @@ def figures(solver, p, wanted):
     return np.concatenate([[height, *by_log], *solve(solver, p, wanted)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("config", "mean", "capacity"),
     [

@@ -19,6 +19,7 @@ from tests.helpers import COMMAND, FEW, logged
 NAIVE = [*FEW, "model=naive"]
 
 
+@pytest.mark.slow
 def test_a_project_with_a_space_in_its_path_can_be_moved(stgk, tmp_path, monkeypatch):
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
     (home := tmp_path / "my project").mkdir()
@@ -33,6 +34,7 @@ def test_a_project_with_a_space_in_its_path_can_be_moved(stgk, tmp_path, monkeyp
     assert [path.name for path in tmp_path.iterdir()] == ["moved on"]
 
 
+@pytest.mark.slow
 def test_a_sweep_is_found_across_pages(stgk, store, monkeypatch):
     stgk("run", "-m", *FEW, "model=moving_average", "model.lags=1,2,3", "hydra.sweep.dir=here")
     search = store.search_runs
@@ -41,6 +43,7 @@ def test_a_sweep_is_found_across_pages(stgk, store, monkeypatch):
     assert len(json.loads(stgk("compare", parent, "--json").out)["runs"]) == 3
 
 
+@pytest.mark.slow
 def test_a_named_experiment_is_used_and_the_advice_restores_it(run, store, monkeypatch):
     monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "named by hand")
     experiment = logged(store, run(*NAIVE).path).info.experiment_id
