@@ -78,10 +78,12 @@ def layered(weights, p, times):
         return p[f"{layer}_shared"] * together + p[f"{layer}_near"] * near + own
 
     trend = (1 + lags / p["trend_length"]) * np.exp(-lags / p["trend_length"])
-    season = -2 * np.sin(np.pi * lags / p["period"]) ** 2 / p["season_width"] ** 2
-    season = np.exp(season - lags / (p["season_memory"] * p["period"]))
     drift = (identity + lap / p["heat_reach"]) / p["heat_length"]
     heat = np.block([[expm(-lag * drift) @ in_space("heat") for lag in row] for row in lags])
-    layers = {"white": lags == 0, "trend": trend, "season": season}
+    layers = {"white": lags == 0, "trend": trend}
+    for name, period in [("season", p["period"]), ("season2", p.get("period2"))]:
+        if period:
+            season = -2 * np.sin(np.pi * lags / period) ** 2 / p[f"{name}_width"] ** 2
+            layers[name] = np.exp(season - lags / (p[f"{name}_memory"] * period))
     separable = sum(np.kron(in_time, in_space(layer)) for layer, in_time in layers.items())
     return heat + separable + np.kron(np.ones_like(lags), p["level"] * identity)

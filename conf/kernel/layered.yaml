@@ -32,6 +32,7 @@ traits:
   noise_shares: [0.0497870684]
   timescales: [1.0]
   pooled: true
+  formulas: stgk_cli.kernels.layers.Layers
   defaults:
     dataset.transform: {switch: likelihood, gaussian: auto}
     model.node_scale: {switch: likelihood, gaussian: true}

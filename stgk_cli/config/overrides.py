@@ -71,6 +71,8 @@ def _nearest_key(key: str, keys: Sequence[str]) -> str:
 
 def _value(key: str, value: str, multirun: bool, catalog: Catalog) -> str:
     kind = KEY_TYPES.get(key, catalog.key_types[key])
+    if key == "kernel.period":  # which Hydra reads as a number or a list of numbers
+        return value
     if kind == list[float] and not value.startswith("["):
         return f"[{value}]"
     holds_list = kind == list[str] | None

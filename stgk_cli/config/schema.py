@@ -82,6 +82,7 @@ class KernelConfig:
     origin: str | None = None
     node_sigma: Any = None  # a mapping from node to σ
     terms: Any = None  # of a sum: kernels' names, or mappings of a name and that kernel's keys
+    period: Any = None  # a number of steps, or a list of them
     rest_sigma: float | None = None
     rest_rate: float | None = None
 

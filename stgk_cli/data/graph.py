@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.linalg import eigh
 from scipy.sparse.csgraph import connected_components
 
-from stgk_cli.data.spectrum import Spectrum, decompose
+from stgk_cli.data.spectrum import Reflection, Spectrum, decompose
 from stgk_cli.errors import InputError
 
 
@@ -118,6 +118,15 @@ class Graph:
     def pooled(self) -> "PooledGraph":
         return PooledGraph(self.nodes, self.weights, self.directed, False, None, self.coordinates)
 
+    @cached_property
+    def pooled_cheaply(self) -> "PooledGraph":
+        """The same, but with no edges it takes other modes, which need no decomposition."""
+        return (
+            self.pooled
+            if self.edge_count
+            else EdgelessGraph(self.nodes, self.weights, False, False, None, self.coordinates)
+        )
+
     def select(self, nodes: Sequence[str]) -> "Graph":
         """The subgraph on `nodes`, in that order."""
         position = {name: index for index, name in enumerate(self.nodes)}
@@ -147,3 +156,9 @@ class PooledGraph(Graph):
         # This lowers the constant vector's eigenvalue to −1, and leaves the others.
         values, vectors = eigh(self.laplacian.toarray() - 1 / len(self), driver="evd")
         return Spectrum(np.maximum(values, 0.0), vectors)
+
+
+class EdgelessGraph(PooledGraph):
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return Reflection(len(self))

@@ -72,6 +72,37 @@ class Spectrum:
         return np.hstack([rows, rest])
 
 
+class Reflection(Spectrum):
+    """With no edges any basis serves that begins with the constant vector. This one is
+    U = I − wwᵀ, which takes N steps to apply where a matrix would take N²."""
+
+    w: np.ndarray
+
+    def __init__(self, size: int) -> None:
+        w = np.eye(1, size)[0] + size**-0.5
+        vars(self).update(values=np.zeros(size), w=w / np.sqrt(w[0]))
+
+    @property
+    def vectors(self) -> np.ndarray:
+        return self.loadings(np.arange(len(self.w)))
+
+    @property
+    def truncated(self) -> bool:
+        return False
+
+    def to_modes(self, by_node: np.ndarray) -> np.ndarray:
+        return by_node - (by_node @ self.w)[..., None] * self.w
+
+    def to_nodes(self, by_mode: np.ndarray) -> np.ndarray:
+        return self.to_modes(by_mode)
+
+    def node_variance(self, by_mode: np.ndarray) -> np.ndarray:
+        return by_mode * (1 - 2 * self.w**2) + (by_mode @ self.w**2)[..., None] * self.w**2
+
+    def loadings(self, nodes: np.ndarray) -> np.ndarray:
+        return (nodes[:, None] == np.arange(len(self.w))) - self.w[nodes, None] * self.w
+
+
 def decompose(
     laplacian: sparse.csr_array, components: np.ndarray, count: int | None, fingerprint: str
 ) -> Spectrum:

@@ -25,6 +25,10 @@ class NumberLine:
     def period(self) -> float | None:
         return None
 
+    @property
+    def longer_periods(self) -> tuple[float, ...]:
+        return ()
+
     def describe_step(self) -> str:
         return f"{self.spacing:g}"
 
@@ -64,6 +68,14 @@ class Calendar:
             return 12 / self.months if self.months < 12 else None
         season = DAY if self.spacing < DAY else 7 * DAY if self.spacing == DAY else YEAR
         return round(season / self.spacing, 2) if season > self.spacing else None
+
+    @property
+    def longer_periods(self) -> tuple[float, ...]:
+        """A week beside the day, and a year beside the week."""
+        if self.weekdays:
+            return (round(5 / 7 * YEAR / DAY, 2),)
+        seasons = (7 * DAY, YEAR) if self.spacing < DAY else (YEAR,) if self.spacing == DAY else ()
+        return () if self.months else tuple(round(x / self.spacing, 2) for x in seasons)
 
     def dated(self, by: str, guessed: bool = False) -> "Calendar":
         """With labels at each step's `start`, or at its `end`: its last day, or a shorter one's

@@ -37,6 +37,7 @@ class WindowResult:
     fit: Fit = field(default_factory=Fit)
     predictions: pd.DataFrame = field(default_factory=_no_predictions)
     cause: str = ""
+    model: Any = field(default=None, repr=False, compare=False)  # as the last window left it
 
 
 @dataclass

@@ -46,6 +46,8 @@ class ModelPlan:
     is_layered: bool = False  # its report can say what each layer holds
     saved_choices: Mapping[str, Any] = field(default_factory=dict)  # with saved parameters
     users_code: tuple[Code, ...] = ()
+    warm_starts: bool = False  # a fit is much quicker from a similar one
+    on_gpu: bool = True  # if there is one, and it uses TensorFlow
 
     def build(self) -> Any:
         if self.tensorflow:

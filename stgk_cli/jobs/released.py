@@ -14,6 +14,7 @@ from stgk_cli.solvers.costs import USUAL_INDUCING
 from stgk_cli.store.parameters import saved_model
 
 FIRST_KERNEL = "shek_correlated"  # the first release's default, which these keys were written for
+FIRST_SOLVERS = ("kalman", "modal", "coupled", "dense", "iterative", "sparse", "variational")
 ITS_ALONE = ("graph.laplacian", "graph.eigenpairs", "graph.directed", "model.mean")
 ITS_FIRST = (
     *("kernel.learn", "model.noise", "model.learn_noise", "model.node_noise"),
@@ -44,7 +45,7 @@ def keeps_first_kernel(call: Call, preferred: str, likelihood: str) -> tuple[str
     if learned - set(call.catalog.option("kernel", FIRST_KERNEL).keys) - {"node_sigma"}:
         return "", True  # only a later kernel has these
     given = _changed(call, ITS_FIRST)
-    if (solver := call["solver"]["name"]) not in ("auto", "filter"):
+    if (solver := call["solver"]["name"]) in FIRST_SOLVERS:
         given.append(f"solver={solver}")
     if likelihood == "poisson" and "kappa" in keys:
         given.append("kernel.kappa")
@@ -76,8 +77,8 @@ def knows_stationary(call: Call, pooled: bool) -> bool:
     return call.rules > 1 or pooled
 
 
-def scatters_starts(call: Call) -> bool:
-    """Before, a kernel with a prior recorded `model.starts`, and climbed once."""
+def is_third_edition(call: Call) -> bool:
+    """Before it, `layered` had one season and one climb by L-BFGS, in TensorFlow."""
     return call.rules > 2
 
 

@@ -37,7 +37,11 @@ def _regressed(call: Call, plan: ModelPlan) -> Wrap:
 
 def _transformed(call: Call, plan: ModelPlan) -> Wrap:
     if (name := call["dataset"]["transform"]) == "auto":
-        return partial(AutoTransformed, saved=plan.saved_choices.get("transform"))
+        return partial(
+            AutoTransformed,
+            saved=plan.saved_choices.get("transform"),
+            warm=plan.warm_starts and call["model"]["node_scale"],
+        )
     return partial(Transformed, transform=TRANSFORMS[name])
 
 

@@ -10,7 +10,8 @@ import tensorflow as tf
 from stgk_cli.data.graph import Graph
 from stgk_cli.errors import require_choice
 from stgk_cli.kernels.base import Arrays, ModalKernel
-from stgk_cli.kernels.layered import nearness
+from stgk_cli.kernels.layered import XP
+from stgk_cli.kernels.layers import nearness
 from stgk_cli.kernels.processes import Constant, Matern, Periodic, Process, Superposed, Tensor
 from stgk_cli.kernels.systems import JoinedSystem, ModalSystem, RelaxingSystem, System
 
@@ -58,7 +59,7 @@ class Epidemic(ModalKernel):
 
     def _local(self, p: Arrays, eigenvalues: Tensor) -> list[tuple[Tensor, Tensor]]:
         """Each state's rate, and its variance by mode."""
-        near = nearness(p["kappa"], eigenvalues)
+        near = nearness(p["kappa"], eigenvalues, XP)
         return [
             (1 / p[f"{x}_length"], p[f"{x}_near"] * near + p[f"{x}_own"]) for x in ("short", "long")
         ]

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import tensorflow as tf
 from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError, require_choice
 from stgk_cli.kernels.base import Arrays, ModalKernel
+from stgk_cli.kernels.layers import LAYERS, PERIODS, Layers, rate, shape, variance, with_seasons
 from stgk_cli.kernels.processes import (
     Constant,
     Matern,
@@ -20,7 +23,6 @@ from stgk_cli.kernels.processes import (
     White,
 )
 
-LAYERS = ("white", "heat", "trend", "season")
 SHARING = {
     "shared": math.exp(-2.5),
     "near": math.exp(-3),
@@ -33,24 +35,32 @@ SHAPES = {
     "trend": {"trend_length": 5.0},
     "season": {"season_width": 1.0, "season_memory": 10.0},
 }
-HARMONICS = 13
+SHAPES |= {x: {f"{x}_width": 0.3, f"{x}_memory": 10.0} for x in ("season2", "season3")}
+HARMONICS = {
+    "season": 13,
+    "season2": 36,
+    "season3": 36,
+}  # enough for the narrowest that each may be
 
 
-def nearness(kappa: Tensor, eigenvalues: Tensor) -> Tensor:
-    """nₖ/mean(n): how what neighbours share is spread over the modes."""
-    size = eigenvalues.shape[0]
-    near = (1 - np.eye(1, size)[0]) / (1 + eigenvalues / kappa) ** 2
-    return near / tf.reduce_mean(near) if size > 1 else near
+XP = SimpleNamespace(mean=tf.reduce_mean, exp=tf.exp, sin=tf.sin, where=tf.where)
 
 
-def sharing(p: Arrays, layer: str, eigenvalues: Tensor) -> dict[str, Tensor]:
-    """A layer's variance in each mode [K], by who shares it."""
-    size = eigenvalues.shape[0]
-    return {
-        "shared": p[f"{layer}_shared"] * size * np.eye(1, size)[0],
-        "near": p[f"{layer}_near"] * nearness(p[f"{layer}_kappa"], eigenvalues),
-        "own": p.get(f"{layer}_own", 0.0) * tf.ones_like(eigenvalues),
-    }
+@dataclass
+class _ByFormula(Superposed):
+    """The parts give the state-space form, and the layers' formulas the covariance."""
+
+    p: Arrays
+    eigenvalues: Tensor
+    layers: Sequence[str]
+
+    def covariance(self, t: Tensor, s: Tensor) -> Tensor:
+        p, lags, total = self.p, tf.abs(t - s), 0.0
+        for layer in self.layers:
+            size, decay = variance(p, layer, self.eigenvalues, XP), rate(p, layer, self.eigenvalues)
+            fading = tf.exp(-tf.reshape(decay, [-1, 1, 1]) * lags)
+            total += tf.reshape(size, [-1, 1, 1]) * (shape(p, layer, lags, XP) * fading)
+        return total
 
 
 class Layered(ModalKernel):
@@ -67,6 +77,7 @@ class Layered(ModalKernel):
     trend    (1 + τ/ℓ)·exp(−τ/ℓ), ℓ = `trend_length`
     season   exp(−2 sin²(πτ/period)/`season_width`² − τ/(`season_memory`·period)), given a `period`
 
+    A list of periods adds `season2` and `season3`, with `period2` and `period3`.
     Each mode also has a constant of variance `level`. The defaults suit data of unit variance.
     Source: ours.
     """
@@ -75,16 +86,24 @@ class Layered(ModalKernel):
         self,
         graph: Graph,
         layers: Sequence[str] = LAYERS,
-        period: float | None = None,
+        period: float | Sequence[float] | None = None,
         active_dims: Any = None,
         **values: Any,
     ) -> None:
         for layer in layers:
             require_choice("layers", layer, LAYERS)
-        self.layers = tuple(x for x in LAYERS if x in layers and (x != "season" or period))
+        periods = dict(
+            zip(PERIODS.values(), np.ravel([] if period is None else period), strict=False)
+        )
+        if period is not None and np.size(period) > len(PERIODS):
+            raise InputError(f"The kernel takes at most {len(PERIODS)} periods.")
+        kept = [x for x in LAYERS if x in layers and (x != "season" or periods)]
+        self.layers = with_seasons(kept, periods | values)
         if not self.layers:
             raise InputError("The kernel needs a layer, and a season needs a period.")
-        defaults = {"level": 1.0} | ({"period": period} if "season" in self.layers else {})
+        defaults = {"level": 1.0} | {
+            x: periods.get(x) for k, x in PERIODS.items() if k in self.layers
+        }
         for layer in self.layers:
             defaults |= {f"{layer}_{part}": x for part, x in SHARING.items()} | SHAPES[layer]
         defaults.pop("white_own", None)
@@ -93,29 +112,20 @@ class Layered(ModalKernel):
         pooled = graph.pooled if isinstance(graph, Graph) else graph
         super().__init__(pooled, active_dims, **defaults | values)
 
-    def parts(self, p: Arrays, eigenvalues: Tensor) -> dict[str, Process]:
-        parts: dict[str, Process] = {"level": Constant(p["level"] * tf.ones_like(eigenvalues))}
-        for layer in self.layers:
-            variance = sum(sharing(p, layer, eigenvalues).values())
-            if layer == "white":
-                parts[layer] = White(variance)
-            elif layer == "heat":
-                rate = (1 + eigenvalues / p["heat_reach"]) / p["heat_length"]
-                parts[layer] = Matern(1, rate, variance)
-            elif layer == "trend":
-                parts[layer] = Matern(2, 1 / p["trend_length"], variance)
-            else:
-                drift = 1 / (p["season_memory"] * p["period"])
-                parts[layer] = Periodic(p["period"], p["season_width"], variance, drift, HARMONICS)
-        return parts
-
-    def variances(self, p: Arrays) -> dict[str, dict[str, float]]:
-        """Each layer's mean variance at a node, by who shares it."""
-        eigenvalues = tf.constant(self.graph.spectrum.values)
-        return {
-            layer: {who: float(np.mean(x)) for who, x in sharing(p, layer, eigenvalues).items()}
-            for layer in self.layers
-        }
+    @property
+    def formulas(self) -> Layers:
+        return Layers(self.graph, self.layers)
 
     def process(self, p: Arrays, eigenvalues: Tensor) -> Process:
-        return Superposed(list(self.parts(p, eigenvalues).values()))
+        parts: list[Process] = []
+        for layer in ("level", *self.layers):
+            size, decay = variance(p, layer, eigenvalues, XP), rate(p, layer, eigenvalues)
+            if layer in PERIODS:
+                parts.append(
+                    Periodic(p[PERIODS[layer]], p[f"{layer}_width"], size, decay, HARMONICS[layer])
+                )
+            elif layer in ("heat", "trend"):
+                parts.append(Matern(1 if layer == "heat" else 2, decay, size))
+            else:
+                parts.append(White(size) if layer == "white" else Constant(size))
+        return _ByFormula(parts, p, eigenvalues, ("level", *self.layers))

@@ -24,7 +24,7 @@ def on_device(job: Job) -> Iterator[str]:
     if not job.model.tensorflow:
         yield "cpu"
         return
-    device = choose_device(job.device)
+    device = choose_device(job.device if job.model.on_gpu else "cpu")
     import tensorflow as tf
 
     with tf.device(f"/{device.upper()}:0"):
@@ -40,6 +40,7 @@ def run_windows(job: Job, finished: Mapping[int, WindowResult]) -> Iterator[Wind
         if result is None:
             model = model or job.model.build()
             result = _run_window(job, model, window, earlier)
+            result.model = model if window == job.backtest.windows - 1 else None
         if job.backtest.warm_starts and result.status == "ok":
             earlier = result.fit
         yield result

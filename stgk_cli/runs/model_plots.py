@@ -1,6 +1,7 @@
 """The plots of the last window or of all the data: the map, and those that need the model."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,16 +10,21 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.jobs.job import Job
 from stgk_cli.lazy import imported
 from stgk_cli.models.base import Fit
+from stgk_cli.models.gp.layers import explain
 from stgk_cli.models.predictives.transforms import TRANSFORMS
 from stgk_cli.models.wrappers.base import core_of
 from stgk_cli.report.plots import areas, fields, layers
 from stgk_cli.report.reports import Plot
 
 
-def model_plots(job: Job, panel: Panel, fit: Fit) -> list[Plot]:
+def model_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:
+    """`model` is None if an earlier attempt made the fit."""
     if not (job.surfaces or job.model.is_layered) or job.sampling or not fit.parameters:
         return []
-    return _field_plots(job, panel, fit) if job.surfaces else [_layers_plot(job, panel, fit)]
+    if model is None:
+        model = job.model.build()
+        (model.assume if job.surfaces else model.condition)(panel, fit)
+    return (_field_plots if job.surfaces else _layers_plots)(job, panel, fit, core_of(model))
 
 
 def forecast_map(job: Job, table: pd.DataFrame, known: Panel, title: str) -> list[Plot]:
@@ -32,21 +38,16 @@ def _transform(job: Job, fit: Fit) -> str:
     return fit.choices.get("transform", job.config["dataset"]["transform"])
 
 
-def _layers_plot(job: Job, panel: Panel, fit: Fit) -> Plot:
-    model = job.model.build()
-    model.condition(panel, fit)
-    learned = imported("models.gp.layers:explain")(core_of(model), job.horizon)
+def _layers_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:
+    learned = explain(model, job.horizon)
     words = layers.in_words(learned, _transform(job, fit), panel.timeline.describe_step())
-    return Plot(
-        "layers", "What was learned", partial(layers.figure, learned, panel), "\n".join(words)
-    )
+    return [
+        Plot("layers", "What was learned", partial(layers.figure, learned, panel), "\n".join(words))
+    ]
 
 
-def _field_plots(job: Job, panel: Panel, fit: Fit) -> list[Plot]:
-    graph = job.data.graph
-    whole = job.model.build()
-    whole.assume(panel, fit)
-    model, back = core_of(whole), TRANSFORMS[_transform(job, fit)].back
+def _field_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:
+    graph, back = job.data.graph, TRANSFORMS[_transform(job, fit)].back
     field, places = imported("models.gp.field:Field")(model, back), graph.places[:, :2]
     times = {title: step - model.clock_zero for title, step in job.surfaces.items()}
     origin = np.asarray(graph.coordinates)[:, :2].mean(axis=0)

@@ -1,6 +1,7 @@
 """Fitting on all the data, then forecasting, filling gaps or drawing samples."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ class Product:
     table: pd.DataFrame
     fit: Fit = field(default_factory=Fit)
     remarks: list[str] = field(default_factory=list)
+    model: Any = None  # as it was fitted
 
 
 def _all_nodes(panel: Panel, steps: np.ndarray) -> Cells:
@@ -46,7 +48,9 @@ def _predict(job: Job, cells: Cells) -> Product:
         if quantiles := quantile_columns(predictive, job.levels):
             summary |= {"horizon": np.ceil(cells.steps - panel.steps[-1]).astype(int), **quantiles}
     table = panel.name_cells(cells).assign(**summary)
-    return Product(table.reindex(columns=list(dict.fromkeys([*COLUMNS, *summary]))), fit)
+    return Product(
+        table.reindex(columns=list(dict.fromkeys([*COLUMNS, *summary]))), fit, model=model
+    )
 
 
 def forecast(job: Job) -> Product:

@@ -37,7 +37,7 @@ def produce(job: Job, path: Path | None) -> tuple[Path, Product]:
             with harmless("The plots"):
                 style.save(folder.path / "plots" / f"{stem}.png", lambda: _plot(job, product))
                 plots = forecast_map(job, product.table, job.data.panel, "The forecast")
-                for plot in plots + model_plots(job, job.data.panel, product.fit):
+                for plot in plots + model_plots(job, job.data.panel, product.fit, product.model):
                     plot.save(folder.path)
                     product.remarks += plot.hint.splitlines()[:1] * (plot.name == "layers")
         folder.mark("finished")

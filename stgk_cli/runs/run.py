@@ -121,5 +121,5 @@ def _report(job: Job, folder: RunFolder, results: Results) -> None:
         known = job.backtest.split(data.panel, last.window, job.seed).train
         plots[1:1] = forecast_map(job, last.predictions, known, "The last window's forecast")
         with harmless("The model"):
-            plots[1:1] = model_plots(job, known, last.fit)
+            plots[1:1] = model_plots(job, known, last.fit, last.model)
     write_run_report(folder.path, about, results, remarks, plots)

@@ -5,7 +5,7 @@ the same on every machine. Only the refusal of a job that cannot fit looks at th
 """
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from stgk_cli.errors import InputError
@@ -15,6 +15,7 @@ SPARSE_EXACT_NODES = 3_000
 MOST_DIRECT_GAPS = 5_000
 FILTER_SECONDS = 40.0
 USUAL_INDUCING, MOST_INDUCING = 500, 1_200  # where solver.inducing is not given
+COMPILING_SECONDS, STEPS_PER_FIT = 8.0, 12  # with the import of TensorFlow
 NO_MODES = "the model does not split into independent modes"
 NO_STATES = "the kernel has no state-space form"
 NOT_PLAIN = "it takes neither model.node_noise nor model.mean=spde"
@@ -39,6 +40,8 @@ class Problem:
     inducing: int = 500
     even: bool = True  # its steps
     stationary: bool = False
+    formulas: bool = False  # the kernel gives its autocovariance in NumPy
+    compiler_wanted: bool = False  # by the device, or by a stored run
     centred: bool = False  # its mean is zero
     missing_times: int = 0  # between others
     steps: int = 0  # the most that a window spans, if the windows' lengths differ
@@ -55,6 +58,19 @@ class Problem:
         """Whether a stationary solver applies. Up to two states, Riccati's filter is as quick."""
         many = (self.states or 0) > 2 and self.modal and not self.eigenpairs
         return self.stationary and self.even and many and (self.centred or not self.gaps)
+
+    @property
+    def in_numpy(self) -> bool:
+        """Whether Levinson's recursion is quicker than compiling and running Chandrasekhar's."""
+        whole = replace(
+            self, times=self.times + self.missing_times, missing_cells=0, missing_times=0
+        )
+        ours, theirs = levinson(whole), chandrasekhar(whole)
+        if self.compiler_wanted or isinstance(ours, str) or isinstance(theirs, str):
+            return False
+        return (
+            ours.seconds - theirs.seconds
+        ) * STEPS_PER_FIT * self.fits < COMPILING_SECONDS or ours.seconds < 2 * theirs.seconds
 
     @property
     def modes(self) -> int:
@@ -83,6 +99,11 @@ def modal(problem: Problem) -> Cost | str:
     return Cost(seconds, 8 * (10 * modes * times**2 + for_gaps))
 
 
+def _gap_seconds(nodes: int, times: int, gaps: int) -> float:
+    by_rows = times * (8e-5 + 6e-9 * nodes * times + 4e-9 * nodes * gaps)
+    return by_rows + gaps**2 * (2e-10 * nodes + 4e-11 * gaps)
+
+
 def chandrasekhar(problem: Problem) -> Cost | str:
     if not problem.toeplitz:
         return "it needs a stationary kernel of many states, on even steps"
@@ -90,12 +111,22 @@ def chandrasekhar(problem: Problem) -> Cost | str:
     cells, states = problem.nodes * times, problem.states or 1
     seconds = 1e-3 + 2e-6 * times + cells * (2e-7 + 6e-9 * states)
     if gaps:
-        seconds += 8e-5 * times + 6e-9 * cells * times + 2e-10 * problem.nodes * gaps**2
-        seconds += 8e-9 * cells * gaps / 2 + 4e-11 * gaps**3
+        seconds += _gap_seconds(problem.nodes, times, gaps)
         if isinstance(other := riccati(problem), Cost) and other.seconds <= seconds:
             return "Riccati's filter passes over empty times sooner"
     entries = cells * (2 * states + 30) + 3 * gaps**2 + 6 * problem.nodes * states**2
     return Cost(seconds, 8 * entries)
+
+
+def levinson(problem: Problem) -> Cost | str:
+    if not (problem.toeplitz and problem.formulas and problem.likelihood == "gaussian"):
+        return "it needs kernel=layered, even steps and one noise for all nodes"
+    times, gaps = problem.times + problem.missing_times, problem.gaps
+    cells = problem.nodes * times
+    seconds = 1e-3 + 1e-5 * times + cells * (3e-7 + 2e-9 * times)
+    if gaps:
+        seconds += _gap_seconds(problem.nodes, times, gaps)
+    return Cost(seconds, 8 * (30 * cells + 3 * gaps**2))
 
 
 def riccati_bytes(cells: int, states: int) -> float:

@@ -1,6 +1,5 @@
-"""Draws [R, T, N] from a kernel's prior, and Matheron's rule, which conditions them."""
+"""Draws [R, T, N] from the prior of a kernel in TensorFlow."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,32 +8,11 @@ import tensorflow as tf
 from stgk_cli.errors import InputError
 from stgk_cli.kernels.base import ModalKernel, as_tensors
 from stgk_cli.solvers.base import Values, step_table
+from stgk_cli.solvers.draws import square_root
 
 Generator = np.random.Generator
 EULER_STEP = 0.005  # the fastest rate times the step
 MOST_EULER_STEPS = 2_000_000
-
-
-def matheron(
-    prior_at_targets: np.ndarray,
-    prior_at_data: np.ndarray,
-    data: np.ndarray,
-    conditional_mean: Callable[[np.ndarray], np.ndarray],
-) -> np.ndarray:
-    """A prior draw, moved by the conditional mean of what it misses the data by.
-
-    `prior_at_data` must include the observation noise.
-    """
-    return prior_at_targets + conditional_mean(data - prior_at_data)
-
-
-def square_root(covariance: np.ndarray) -> np.ndarray:
-    """The Cholesky factor, or for a singular covariance its root by eigenvalues: no jitter."""
-    try:
-        return np.linalg.cholesky(covariance)
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(covariance)
-        return vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :]
 
 
 def by_cholesky(

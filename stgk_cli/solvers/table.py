@@ -27,6 +27,7 @@ class Algorithm:
     offers: frozenset[str] = GAUSSIAN  # to wrappers and commands
     includes: frozenset[str] = frozenset()  # what it does itself, with no wrapper
     tensorflow: bool = True
+    on_gpu: bool = True  # it does its work there, if there is one
     joint: bool = False  # it fits the levels, and draws from the posterior, at all nodes at once
     decomposes: bool = True  # the graph
     keys: tuple[str, ...] = ()  # under `solver`
@@ -60,7 +61,8 @@ def _gap_free(problem: Problem) -> tuple[Algorithm, Cost] | str:
         complete = replace(problem, times=times, missing_cells=0, missing_times=0)
     else:
         complete = replace(problem, missing_cells=0, stationary=False)
-    usable = [x for name in ("kalman", "modal") if isinstance(x := _row(name, complete), tuple)]
+    names = ("levinson",) if problem.in_numpy else ("kalman", "modal")
+    usable = [x for name in names if isinstance(x := _row(name, complete), tuple)]
     return usable[0] if problem.toeplitz else min(usable, key=lambda x: x[1].seconds)
 
 
@@ -73,7 +75,44 @@ def _around_gap_free(problem: Problem, seed: int) -> dict[str, Any]:
     return {"inner": inner.target, "seed": seed, "capacity": problem.steps}
 
 
+def _in_numpy(row: Algorithm) -> Algorithm:
+    def cost(problem: Problem) -> Cost | str:
+        return row.cost(problem) if problem.in_numpy else "it needs TensorFlow here"
+
+    return replace(row, cost=cost, tensorflow=False, on_gpu=False)
+
+
+_COMPLETIONS = (
+    Algorithm(
+        "iterative",
+        "gaps completed by exact draws",
+        "solvers.completion.direct:DirectCompletion",
+        partial(_completing, costs.direct_completion),
+        _around_gap_free,
+        lambda problem: (
+            "the parameters are fitted with the gaps filled by draws "
+            f"(kernel={problem.kernel} solver={'levinson' if problem.in_numpy else 'kalman'} is "
+            "exact)."
+        ),
+    ),
+    Algorithm(
+        "iterative",
+        "gaps completed by conjugate gradients",
+        "solvers.completion.iterative:IterativeSolver",
+        partial(_completing, costs.conjugate_gradients),
+        _around_gap_free,
+        lambda _: "the fit and the intervals come from Monte Carlo draws (solver=iterative).",
+    ),
+)
 ALGORITHMS = (
+    Algorithm(
+        "levinson",
+        "Levinson's recursion",
+        "solvers.stationary.levinson:LevinsonSolver",
+        costs.levinson,
+        tensorflow=False,
+        on_gpu=False,
+    ),
     Algorithm(
         "kalman",
         "Chandrasekhar's recursion",
@@ -97,25 +136,8 @@ ALGORITHMS = (
     ),
     Algorithm("coupled", "one filter", "solvers.kalman.coupled:CoupledSolver", costs.coupled),
     Algorithm("dense", "one factorisation", "solvers.cholesky.dense:DenseSolver", costs.dense),
-    Algorithm(
-        "iterative",
-        "gaps completed by exact draws",
-        "solvers.completion.direct:DirectCompletion",
-        partial(_completing, costs.direct_completion),
-        _around_gap_free,
-        lambda problem: (
-            "the parameters are fitted with the gaps filled by draws "
-            f"(kernel={problem.kernel} solver=kalman is exact)."
-        ),
-    ),
-    Algorithm(
-        "iterative",
-        "gaps completed by conjugate gradients",
-        "solvers.completion.iterative:IterativeSolver",
-        partial(_completing, costs.conjugate_gradients),
-        _around_gap_free,
-        lambda _: "the fit and the intervals come from Monte Carlo draws (solver=iterative).",
-    ),
+    *map(_in_numpy, _COMPLETIONS),
+    *_COMPLETIONS,
     Algorithm(
         "sparse",
         "a sparse precision matrix",
@@ -127,6 +149,7 @@ ALGORITHMS = (
             if problem.nodes > costs.SPARSE_EXACT_NODES
             else ""
         ),
+        on_gpu=False,
         decomposes=False,
     ),
     Algorithm(
@@ -138,6 +161,7 @@ ALGORITHMS = (
         likelihoods=("poisson", "negative_binomial"),
         model="models.gp.counts:CountGP",
         includes=frozenset({"covariates", "exposure", "levels", "past errors"}),
+        on_gpu=False,
     ),
     Algorithm(
         "variational",
@@ -177,11 +201,12 @@ def _best(usable: dict[str, tuple[Algorithm, Cost]], problem: Problem) -> str:
         within_limits = cost.seconds <= EXACT_SECONDS
         if problem.toeplitz and problem.gaps:
             within_limits = cost.seconds * problem.fits <= GAPPED_SECONDS
-            within_limits |= name == "kalman" and cost.seconds <= usable["iterative"][1].seconds
+            within_limits |= name == exact and cost.seconds <= usable["iterative"][1].seconds
         tier = 1 if row.approximation(problem) else 0 if within_limits else 2
         return cost.bytes > row.most_bytes, tier, cost.seconds
 
-    best = min(usable, key=rank)
+    exact = "levinson" if problem.in_numpy else "kalman"
+    best = min((x for x in usable if usable[x][0].tensorflow != problem.in_numpy), key=rank)
     if problem.toeplitz and best in ("dense", "modal") and rank("kalman")[1] == 0:
         return "kalman"  # on small data the others' cost is in tracing, anew for each length
     return best

@@ -8,6 +8,7 @@ import numpy as np
 
 from stgk_cli.errors import InputError, abridge
 from stgk_cli.files import write_json
+from stgk_cli.kernels.layers import PERIODS
 from stgk_cli.models.base import Fit
 from stgk_cli.models.predictives.transforms import TRANSFORMS
 from stgk_cli.solvers.table import SOLVERS
@@ -65,6 +66,11 @@ def write_parameters(
 def saved_model(path: Path) -> dict[str, Any]:
     model = read_json(path / FILE if path.is_dir() else path).get("model")
     return model if isinstance(model, dict) else {}
+
+
+def saved_seasons(path: Path) -> int:
+    parameters = read_json(path / FILE if path.is_dir() else path).get("parameters") or {}
+    return max(1, sum(period in parameters for period in PERIODS.values()))
 
 
 def _require_same_step(path: Path, fitted: str | None, config: Mapping[str, Any]) -> None:

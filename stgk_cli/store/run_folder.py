@@ -85,7 +85,7 @@ class RunFolder(Folder):
             self.path.rmdir()
 
     def save_window(self, result: WindowResult) -> None:
-        record = {field.name: getattr(result, field.name) for field in fields(result)}
+        record = {field.name: getattr(result, field.name) for field in fields(result) if field.repr}
         table = result.predictions.dropna(axis="columns", how="all")
         record |= {
             "fit": asdict(result.fit),

@@ -60,7 +60,7 @@ def test_a_call_that_keeps_the_first_kernel_is_told_why(typed, stgk):
 def test_the_advice_for_an_exact_fit_keeps_the_model():
     rng = np.random.default_rng(0)
     data = (
-        pd.DataFrame(rng.poisson(30, (200, 50))).add_prefix("n").mask(rng.random((200, 50)) < 0.1)
+        pd.DataFrame(rng.poisson(30, (200, 50))).add_prefix("n").mask(rng.random((200, 50)) < 0.4)
     )
     (advice,) = _job("forecast", data, None, {"horizon": 1}).model.approximations
     keys = dict(re.findall(r"(\w+)=(\w+)", advice))

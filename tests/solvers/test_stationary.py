@@ -64,6 +64,7 @@ def test_one_node_has_no_near_part():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mean", ["node", "constant"])
 def test_other_stationary_kernels_and_padding(mean):
     kernel, p, y = problem(random_weights(0), 0, False, "shek_seasonal")
@@ -77,7 +78,7 @@ def test_a_completed_grid_has_the_exact_gradient_on_average():
     kernel, p, y = problem(random_weights(0), 0, True)
     exact, slopes = ChandrasekharSolver(kernel, TIMES, y, "zero").evaluate(p)[1], []
     for seed in range(150):
-        solver = DirectCompletion(kernel, TIMES, y, "zero", ALGORITHMS[0].target, seed)
+        solver = DirectCompletion(kernel, TIMES, y, "zero", ALGORITHMS[1].target, seed)
         solver.refresh(p)
         slopes.append(list(solver.evaluate(p)[1].values()))
     errors = np.abs(np.mean(slopes, axis=0) - list(exact.values()))

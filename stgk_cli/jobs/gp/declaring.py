@@ -89,7 +89,7 @@ def _term(term: str | dict[str, Any], catalog: Catalog) -> dict[str, Any]:
         require_choice("kernel.terms", key, ["name", *types])
         try:
             value = yaml.safe_load(value) if isinstance(value, str) else value
-            is_number = types.get(key) == float | None and value is not None
+            is_number = (types.get(key) == float | None or key == "period") and value is not None
             typed[key] = float(value) if is_number else value
         except (ValueError, TypeError, yaml.YAMLError) as error:
             raise InputError(f"In kernel.terms, {key} cannot be '{value}'.") from error

@@ -29,10 +29,11 @@ class Setting:
     graph: Graph
     static: bool = False  # the data has one time
     own_mean: bool = False  # model.mean=spde
-    period: float | None = None  # the season that the dates suggest, in steps
+    period: float | None = None  # the shortest season that the dates suggest, in steps
     window_span: float = 1.0  # steps from a window's origin to its last prediction
     data_span: float = 1.0  # and from the data's origin
     catalog: Catalog = PACKAGED
+    longer_periods: tuple[float, ...] = ()  # for a kernel that takes several
 
 
 def plan_kernel(config: Mapping[str, Any], setting: Setting) -> KernelPlan:
@@ -54,12 +55,17 @@ def _plan_one(config: dict[str, Any], setting: Setting) -> KernelPlan:
         spec = replace(spec, parameters=kept)
     check_needs(config["name"], spec, setting)
     origin = _origin(config, spec, setting)
+    periods = variants.periods_of(config, spec)
     if "period" in spec.parameters and "period" not in config:
         if setting.period is None:
             raise InputError(
                 "The data's times suggest no season. Give its length in steps: kernel.period=..."
             )
-        config["period"] = setting.period
+        periods = [setting.period, *(setting.longer_periods if spec.formulas else ())]
+    typable = list(spec.parameters)
+    if periods and "period" in spec.parameters:
+        spec = variants.with_seasons(spec, config, periods)
+    further = spec.parameters.keys() - set(typable)
     _given(config, spec)  # checked before the variants compute with them
     if "node_sigma" in config or "node_sigma" in config.get("learn", ()):
         spec = variants.with_node_sigma(spec, config, graph)
@@ -77,7 +83,10 @@ def _plan_one(config: dict[str, Any], setting: Setting) -> KernelPlan:
     resolved = {key: config[key] for key in ("name", *chosen, "sigma") if key in config}
     if "sigma" not in option.parameters:
         resolved.pop("sigma", None)
-    resolved |= {name: config.get(name) for name in spec.parameters} | {"learn": list(learn)}
+    resolved |= {x: config.get(x) for x in spec.parameters if x not in further} | {
+        "learn": list(learn)
+    }
+    resolved |= {"period": periods} if further else {}
     resolved |= option.provenance
     options = dict(spec.options)
     if origin:
@@ -93,7 +102,12 @@ def _plan_one(config: dict[str, Any], setting: Setting) -> KernelPlan:
         values = {name: given.get(name, 1.0) for name in spec.parameters}
         return code.loaded(graph, **options, **values)
 
-    return KernelPlan(spec, given, learn, origin, resolved, build)
+    def formulas() -> Any:
+        return Code(spec.formulas).loaded(graph, **options, **given)
+
+    return KernelPlan(
+        spec, given, learn, origin, resolved, build, formulas if spec.formulas else None
+    )
 
 
 def _layers(config: Mapping[str, Any], known: list[str], setting: Setting) -> list[str]:

@@ -22,7 +22,7 @@ from stgk_cli.models.gp.plan import KernelPlan
 from stgk_cli.solvers import costs
 from stgk_cli.solvers.costs import Cost, Problem, require_memory
 from stgk_cli.solvers.table import DENSE, SOLVERS, SPARSE, Algorithm, choose_solver
-from stgk_cli.store.parameters import read_parameters
+from stgk_cli.store.parameters import read_parameters, saved_seasons
 
 MOST_DECOMPOSED = 8_000  # nodes; beyond them only the smallest eigenpairs are kept
 DEFAULT_EIGENPAIRS = 500
@@ -42,7 +42,15 @@ def resolve_gp(call: Call, data: Data, workload: Workload, likelihood: str) -> M
     if not by_position and (asked not in SOLVERS or SOLVERS[asked].decomposes):
         graph = _with_eigenpairs(graph, call["graph"]["eigenpairs"])
     spans, own_mean = (workload.window_span, workload.data_span), model["mean"] == "spde"
-    setting = Setting(graph, panel.static, own_mean, panel.timeline.period, *spans, call.catalog)
+    setting = Setting(
+        graph,
+        panel.static,
+        own_mean,
+        panel.timeline.period,
+        *spans,
+        call.catalog,
+        _longer_periods(call, panel, workload),
+    )
     plan = plan_kernel(kernel, setting)
 
     problem = _problem(call, plan, graph, panel, workload, model)
@@ -52,12 +60,17 @@ def resolve_gp(call: Call, data: Data, workload: Workload, likelihood: str) -> M
     if asked == "auto" and is_new and costs.dense(problem).bytes <= costs.EXACT_BYTES:
         asked = DENSE
     solver, cost = choose_solver(asked, problem)
+    if not solver.tensorflow and plan.build_formulas:
+        plan = replace(plan, build=plan.build_formulas)
+    if call["device"] == "gpu" and not solver.on_gpu:
+        notices.warning(f"solver={solver.name} does its work on the CPU, whatever the device.")
     options = {key: call["solver"][key] for key in solver.keys}
     options |= {"inducing": released.inducing(call)} if options else {}
     if options.get("features") == "eigenvectors" and not plan.spec.modal:
         raise InputError(f"kernel={kernel['name']} has no modes here. Use solver.features=nodes.")
 
-    arguments = _search(call, model, plan, cost) | {"plan": plan, "algorithm": solver}
+    arguments: Section = _search(call, model, plan, cost) | {"plan": plan, "algorithm": solver}
+    arguments["scoring"] &= "past errors" in solver.abilities(problem)[0]  # which exact ones have
     arguments["solver_options"] = options | solver.options(problem, call["seed"])
     arguments |= _as_pooled(plan, solver, model) if pooled else {}
     if len(solver.likelihoods) > 1:
@@ -106,7 +119,17 @@ def resolve_gp(call: Call, data: Data, workload: Workload, likelihood: str) -> M
         and not (option.plugged or model["node_noise"]),
         saved.choices,
         tuple(x.code for x in used if x.users and x.code),
+        arguments["scoring"],
+        solver.on_gpu,
     )
+
+
+def _longer_periods(call: Call, panel: Panel, workload: Workload) -> tuple[float, ...]:
+    """Those that the data holds twice, or that saved parameters were fitted with."""
+    periods = panel.timeline.longer_periods
+    if path := call["model"]["parameters"]:
+        return periods[: saved_seasons(Path(path)) - 1]
+    return tuple(x for x in periods if 2 * x <= workload.steps and released.is_third_edition(call))
 
 
 def _asked_solver(
@@ -147,6 +170,8 @@ def _problem(
         inducing=released.inducing(call) or costs.MOST_INDUCING,
         even=not (panel.steps % 1).any(),
         stationary=steady and released.knows_stationary(call, spec.pooled),
+        formulas=bool(plan.build_formulas) and call["sample"]["method"] in ("auto", "cholesky"),
+        compiler_wanted=call["device"] == "gpu" or not released.is_third_edition(call),
         centred=spec.pooled,
         missing_times=workload.missing_times,
         steps=workload.steps if workload.uneven else 0,
@@ -157,11 +182,15 @@ def _problem(
 
 def _search(call: Call, model: Section, plan: KernelPlan, cost: Cost) -> Section:
     """How hard to look, by what a step costs. It completes `model`."""
-    scatters = plan.spec.prior and released.scatters_starts(call)
+    scatters = plan.spec.prior and released.is_third_edition(call)
     usual = 1 if scatters or cost.seconds >= 0.15 else 2 if cost.seconds >= 0.015 else 3
     model["starts"] = model["starts"] or usual
     tolerance = 1e-10 if cost.seconds < 0.05 else 1e-7 if cost.seconds < 2 else 1e-5
-    return model | {"tolerance": tolerance, "scattered": model["starts"] - 1 if scatters else 0}
+    scattered, scoring = (
+        model["starts"] - 1 if scatters else 0,
+        bool(scatters and plan.spec.formulas),
+    )
+    return model | {"tolerance": tolerance, "scattered": scattered, "scoring": scoring}
 
 
 def _as_pooled(plan: KernelPlan, solver: Algorithm, model: Section) -> Section:
@@ -224,14 +253,16 @@ def _sampling(
     sample: Section, solver: Algorithm, plan: KernelPlan, graph: Graph, workload: Workload
 ) -> Section:
     if sample["method"] == "auto":
-        sample = sample | {"method": "state_space" if plan.spec.states else "cholesky"}
+        sample = sample | {
+            "method": "state_space" if plan.spec.states and solver.tensorflow else "cholesky"
+        }
     if sample["method"] != "cholesky" and not plan.spec.states:
         raise InputError(
             f"sample.method={sample['method']} needs a kernel with a state-space form. Use "
             "cholesky."
         )
     jointly = solver.joint and sample["source"] == "posterior"
-    if sample["method"] == "cholesky" or jointly:
+    if (sample["method"] == "cholesky" and solver.tensorflow) or jointly:
         entries = workload.window_span**2 * len(graph) ** (
             1 if plan.spec.modal and not jointly else 2
         )

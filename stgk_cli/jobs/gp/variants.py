@@ -9,10 +9,12 @@ import numpy as np
 from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError, abridge, suggest
 from stgk_cli.kernels.directed import MOST_GROWTH, fastest_wave
-from stgk_cli.models.gp.parameters import Parameter, Scales, constant, declared
+from stgk_cli.kernels.layers import PERIODS
+from stgk_cli.models.gp.parameters import FEWEST_SEASONS, Parameter, Scales, constant, declared
 from stgk_cli.models.gp.plan import KernelSpec
 
 AMPLITUDE = declared("sigma", {"start": "amplitude"})
+FURTHER_STATES = 73  # of a further season
 REST = {
     "rest_rate": declared("rest_rate", {"start": "rate", "lower": 1e-4, "upper": 1e3}),
     "rest_sigma": AMPLITUDE,
@@ -101,3 +103,41 @@ def within_term(kind: Parameter, label: str) -> Parameter:
         return kind.start(scales, own)
 
     return replace(kind, start=start)
+
+
+def periods_of(config: Mapping[str, Any], spec: KernelSpec) -> list[float]:
+    """Those that `kernel.period` gives, the shortest first."""
+    given = config.get("period", [])
+    try:
+        periods = sorted({float(x) for x in (given if isinstance(given, list) else [given])})
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"kernel.period takes a number of steps, or a list of them, not {given}."
+        ) from error
+    if len(periods) > (most := len(PERIODS) if spec.formulas else 1):
+        cure = "" if spec.formulas else " kernel=layered takes several."
+        raise InputError(f"kernel={config['name']} takes at most {most} in kernel.period.{cure}")
+    if "period" in config and not periods:
+        raise InputError("kernel.period is empty. For no season, leave that out of kernel.layers.")
+    return periods
+
+
+def with_seasons(spec: KernelSpec, config: dict[str, Any], periods: list[float]) -> KernelSpec:
+    """A further season is like the first, but narrower. It completes `config`."""
+    config |= dict(zip(PERIODS.values(), periods, strict=False))
+    parameters, states = dict(spec.parameters), spec.states
+    for layer, period in list(PERIODS.items())[1 : len(periods)]:
+        parameters[period] = replace(parameters["period"], start=constant(config[period]))
+        for name, kind in spec.parameters.items():
+            if name.startswith("season_"):
+                parameters[name.replace("season", layer)] = _once_repeated(kind, config[period])
+        parameters[f"{layer}_width"] = declared(layer, {"start": 0.3, "lower": 0.2, "upper": 100})
+        states = states and states + FURTHER_STATES
+    return replace(spec, parameters=parameters, states=states)
+
+
+def _once_repeated(kind: Parameter, period: float) -> Parameter:
+    """It is fitted from two whole periods on, where the first season is from one and a half."""
+    return replace(
+        kind, start=lambda scales, p: kind.start(scales, {"period": 2 * period / FEWEST_SEASONS})
+    )

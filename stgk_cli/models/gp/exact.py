@@ -16,9 +16,12 @@ from stgk_cli.models.gp.starts import Starts
 from stgk_cli.models.levels import with_unseen
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Gaussian
-from stgk_cli.solvers.sampling import SAMPLERS, matheron
+from stgk_cli.solvers.completion.direct import DirectCompletion
+from stgk_cli.solvers.draws import from_prior, matheron
+from stgk_cli.solvers.stationary.solver import StationarySolver
 from stgk_cli.solvers.table import Algorithm
 
+MANY_GAPS = 100
 JITTERS = (1e-10, 1e-8, 1e-6, 1e-4)  # times the data's variance
 
 
@@ -35,6 +38,7 @@ class GaussianProcess(Model):
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     starts: int = 3  # start values to climb from, beside an earlier fit
     tolerance: float = 1e-10
+    scoring: bool = False  # the kernel's information guides the climb
     scattered: int = 0  # further starts, about the centre of the kernel's prior
 
     def __post_init__(self) -> None:
@@ -88,8 +92,16 @@ class GaussianProcess(Model):
         if (
             self.plan.spec.prior
         ):  # its many parameters are each loosely fixed, so little is left to gain
-            return replace(search, tolerance=max(2e-3 / cells, 1e-8), memory=30, enough=1.0)
+            search = replace(search, tolerance=max(2e-3 / cells, 1e-8), memory=30, enough=1.0)
+        if self.scoring and not self.node_noise:
+            search = replace(search, information=self._information)
         return search
+
+    def _information(self, values: Values, names: list[str]) -> np.ndarray:
+        """Of the data and of the prior."""
+        of_data = self.kernel.formulas.information(values, names, len(self.times))
+        share = np.mean(~np.isnan(self.centred))
+        return share * of_data + np.eye(len(names)) / (self.plan.spec.prior or np.inf) ** 2
 
     def _solver(self, values: np.ndarray | None = None) -> Any:
         kind = imported(self.algorithm.target)
@@ -108,8 +120,14 @@ class GaussianProcess(Model):
         self.solver = solver = self._solver()
         search, candidates = self._search(starts), self._candidates(starts)
         evaluate, prior, warm = solver.evaluate, self.plan.spec.prior, {}
-        if prior:  # which keeps it from the edges, where a warm start would stick
-            evaluate = search.with_prior(evaluate, candidates[0], prior)
+        centre = candidates[0]
+        if prior:
+            evaluate = search.with_prior(evaluate, centre, prior)
+            # L-BFGS would be no quicker from the last fit, and could stick at an edge there.
+            if earlier and search.information and search.allows(earlier.parameters):
+                candidates = [
+                    candidates[0] | {k: np.array(earlier.parameters[k]) for k in search.bounds}
+                ]
         elif earlier:
             warm = {name: np.array(earlier.parameters[name], float) for name in search.bounds}
         if not search.bounds:
@@ -120,8 +138,10 @@ class GaussianProcess(Model):
         else:
             if solver.surrogate:
                 solver.refresh(candidates[0])
+            elif search.information and not (earlier and earlier.log_marginal_likelihood):
+                candidates = [self._roughly(search, centre, candidates[0])]
             outcome = search.best_of(evaluate, candidates, self.starts)
-            outcome = search.scatter(evaluate, outcome, candidates[0], self.scattered)
+            outcome = search.scatter(evaluate, outcome, centre, self.scattered)
             if warm:  # alone, it could stay on an optimum that the data has long left
                 outcome = better(search.climb(evaluate, candidates[0] | warm), outcome)
             if solver.surrogate:
@@ -135,6 +155,20 @@ class GaussianProcess(Model):
             solver.likelihood(self.values) if prior or solver.surrogate else outcome.log_likelihood
         )
         return Fit(parameters, log_likelihood, outcome.iterations, flags)
+
+    def _roughly(self, search: Search, centre: Values, start: Values) -> Values:
+        """Most of a long climb, on a grid whose gaps are completed, where a step is far cheaper."""
+        if not isinstance(self.solver, StationarySolver) or len(self.solver.gap_steps) < MANY_GAPS:
+            return start
+        rough = DirectCompletion(
+            self.kernel, self.times, self.centred, "zero", self.algorithm.target, 0
+        )
+        for _ in range(2):
+            rough.refresh(start)
+            start = search.climb(
+                search.with_prior(rough.evaluate, centre, self.plan.spec.prior or np.inf), start
+            ).values
+        return start
 
     def condition(self, panel: Panel, fit: Fit) -> Fit:
         saved, self.reused = self.reused, fit.parameters
@@ -215,7 +249,7 @@ class GaussianProcess(Model):
     ) -> np.ndarray:
         if not self.algorithm.decomposes:
             return self._solver().prior_draws(self.values, steps - self.clock_zero, count, rng)
-        return SAMPLERS[method](self.kernel, self.values, steps - self.clock_zero, count, rng)
+        return from_prior(self.kernel, method, self.values, steps - self.clock_zero, count, rng)
 
     def draw_posterior(
         self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import tensorflow as tf
 
-from stgk_cli.kernels.base import as_tensors
+from stgk_cli.kernels.layers import PERIODS
 
 MOST_SHOWN = 160  # training steps
 
@@ -22,8 +21,8 @@ class Layers:
 
 def explain(model: Any, horizon: int) -> Layers:
     """For a conditioned `GaussianProcess`, in the units that it was fitted in."""
-    kernel, values, p = model.kernel, model.values, as_tensors(model.values)
-    shares = pd.DataFrame(kernel.variances(p)).T
+    kernel, values = model.kernel.formulas, model.values
+    shares = pd.DataFrame(kernel.shares(values)).T
     if "white" in shares.index:
         shares.loc["white", "own"] = values["noise"]
     if not kernel.graph.edge_count:  # all that is not shared by every node is then a node's own
@@ -36,17 +35,15 @@ def explain(model: Any, horizon: int) -> Layers:
     times = np.append(model.times[-MOST_SHOWN:], model.times[-1] + np.arange(1, horizon + 1))
     lags, index = np.unique(np.abs(times[:, None] - model.times), return_inverse=True)
     parts = {}
-    for name, process in kernel.parts(p, tf.constant(kernel.space["eigenvalues"])).items():
-        # The mean over nodes is the constant mode's alone.
-        by_lag = process.covariance(tf.constant(lags[None]), tf.zeros([1, 1], tf.float64))[0, 0]
-        parts[name] = by_lag.numpy()[index].reshape(len(times), -1) @ weights.mean(axis=1)
+    for name, by_lag in kernel.parts(values, slice(1), lags):  # the mean over nodes is that mode's
+        parts[name] = by_lag[0, index].reshape(len(times), -1) @ weights.mean(axis=1)
     table = pd.DataFrame(parts, times + model.clock_zero)
-    own = [name for name in ("season", "trend") if name in table]
+    own = [name for name in (*PERIODS, "trend") if name in table]
     observed = pd.DataFrame(residuals, model.times + model.clock_zero).mean(axis=1)
     lengths = {name: float(values[f"{name}_length"]) for name in ("heat", "trend") if name in parts}
     return Layers(
         shares / shares.to_numpy().sum(),
         table[own].assign(rest=table.drop(columns=own).sum(axis=1)),
         observed[-MOST_SHOWN:],
-        lengths | ({"season": float(values["period"])} if "season" in parts else {}),
+        lengths | {name: float(values[x]) for name, x in PERIODS.items() if name in parts},
     )

@@ -19,6 +19,7 @@ class KernelSpec:
     own_mean: bool = False
     unit_variance: bool = False  # its mean variance is σ², whatever the other parameters
     sparse: bool = False  # its precision matrix is, where ν is whole
+    formulas: str = ""  # the class that gives its autocovariance in NumPy, if there is one
     coupled: str = ""  # the class for a directed graph or a σ per node, if there is one
     objection: Callable[[Mapping[str, Any]], str | None] | None = None  # to fitted values
     needs: frozenset[str] = frozenset({"time"})  # see `planning.check_needs`
@@ -39,3 +40,4 @@ class KernelPlan:
     origin: str | None
     config: dict[str, Any]  # resolved, with only the keys that this kernel has
     build: Callable[[], Any]  # imports TensorFlow
+    build_formulas: Callable[[], Any] | None = None

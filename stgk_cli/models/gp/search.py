@@ -1,12 +1,15 @@
-"""Maximising a likelihood with L-BFGS, over the logarithms of the positive parameters."""
+"""Maximising a likelihood with L-BFGS or by scoring, over the logarithms of the positive
+parameters."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
 
+from stgk_cli.models.gp.scoring import by_scoring
 from stgk_cli.solvers.base import signed_unit
 
 Values = dict[str, np.ndarray]
@@ -36,6 +39,12 @@ class Search:
     tolerance: float = 1e-10  # on the gain per cell; looser where each step is dear
     memory: int = 10  # of L-BFGS
     enough: float = 1e-2  # the gain from a round of EM below which it stops
+    information: Callable[[Values, list[str]], np.ndarray] | None = None  # in the logarithms
+
+    def allows(self, values: Mapping[str, Any]) -> bool:
+        return all(
+            low * 0.99 <= values[name] <= high * 1.01 for name, (low, high) in self.bounds.items()
+        )
 
     def with_prior(self, evaluate: Evaluate, centre: Values, sd: float) -> Evaluate:
         """A normal prior on the logarithm of each parameter that is learned."""
@@ -80,6 +89,12 @@ class Search:
         return replace(outcome, iterations=steps, converged=False)
 
     def climb(self, evaluate: Evaluate, start: Values) -> Outcome:
+        if self.information:
+            return Outcome(
+                *by_scoring(
+                    evaluate, self.information, start, self.bounds, self.max_iterations, self.cells
+                )
+            )
         names = list(self.bounds)
         edges = np.cumsum([start[name].size for name in names])[:-1]
         low, high = (self._flat({n: self.bounds[n][side] for n in names}, start) for side in (0, 1))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stgk_cli.kernels.base import as_tensors
+from stgk_cli.lazy import imported
 from stgk_cli.models.gp.parameters import Scales
 from stgk_cli.models.gp.plan import KernelPlan
 from stgk_cli.models.gp.search import Values
@@ -33,9 +33,6 @@ class Starts:
         self.scales = Scales(
             self._timescale(), graph.mean_eigenvalue, extent, span, extent / 2, self.variance
         )
-        nodes = np.linspace(0, self.values.shape[1] - 1, min(self.values.shape[1], 64)).round()
-        times = np.quantile(self.times, [0.2, 0.5, 0.8])
-        self.probes = as_tensors({"rows": [[node, t] for node in nodes for t in times]})["rows"]
 
     def _timescale(self) -> float:
         """The decay time that the correlation between consecutive times implies."""
@@ -93,8 +90,13 @@ class Starts:
     def _prior_variance(self, values: Values) -> float:
         if self.plan.spec.unit_variance:  # known without the eigenvectors, which may be too many
             return float(values["sigma"] ** 2)
-        return float(np.mean(self.kernel.variance(as_tensors(values), self.space, self.probes)))
+        as_tensors = imported("kernels.base:as_tensors")
+        return float(np.mean(self.kernel.variance(as_tensors(values), *self.probes)))
 
     @cached_property
-    def space(self) -> dict[str, Any]:
-        return as_tensors(self.kernel.space)
+    def probes(self) -> tuple[Any, Any]:
+        """The kernel's arrays, and some rows from all over the window."""
+        as_tensors = imported("kernels.base:as_tensors")
+        nodes = np.linspace(0, self.values.shape[1] - 1, min(self.values.shape[1], 64)).round()
+        rows = [[node, t] for node in nodes for t in np.quantile(self.times, [0.2, 0.5, 0.8])]
+        return as_tensors(self.kernel.space), as_tensors({"rows": rows})["rows"]

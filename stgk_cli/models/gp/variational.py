@@ -16,7 +16,7 @@ from stgk_cli.models.predictives.base import Classes, Predictive
 from stgk_cli.models.predictives.continuous import Gaussian
 from stgk_cli.models.predictives.counts import Counts
 from stgk_cli.solvers.costs import MOST_INDUCING, USUAL_INDUCING
-from stgk_cli.solvers.sampling import square_root
+from stgk_cli.solvers.draws import square_root
 from stgk_cli.solvers.variational import Eigenfeatures, Trainer
 
 CELLS_AT_ONCE, TIMES_PER_SCALE = 2_000, 4

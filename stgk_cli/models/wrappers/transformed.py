@@ -38,6 +38,7 @@ class AutoTransformed(Transformed):
 
     transform: Transform = TRANSFORMS["none"]
     saved: str | None = None  # the choice that came with saved parameters
+    warm: bool = False  # each fit sets out from the one before, as suits values on one scale
 
     def _use(self, name: str, age: int = 0) -> None:
         self.transform = TRANSFORMS[name]
@@ -70,12 +71,14 @@ class AutoTransformed(Transformed):
         if self._keeps(panel, earlier) and (self.saved or self.choices["age"] + 1 < CHOSEN_EVERY):
             self.choices["age"] += 1
             return super().fit(panel, earlier)
-        fits, log_likelihoods, waiting = {}, {}, [_guess(panel)]
+        fits: dict[str, Fit] = {}
+        log_likelihoods, waiting = {}, [_guess(panel)]
         counted = panel.values[once_known(panel).observed]  # the cells that the likelihood has
         # The likelihood rises to one top along the ladder, so climb until both sides are lower.
         while waiting:
             self._use(name := waiting[0])
-            fits[name] = super().fit(panel)
+            near = [Fit(x.parameters) for x in fits.values() if self.warm]
+            fits[name] = super().fit(panel, near[0] if near else None)
             if (log_likelihood := fits[name].log_marginal_likelihood) is None or not _has_choice(
                 panel
             ):

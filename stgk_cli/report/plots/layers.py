@@ -11,6 +11,7 @@ from stgk_cli.report.plots import style
 
 WHO = {"shared": "all nodes", "near": "neighbours", "own": "no other node"}
 NAMES = {"white": "noise", "heat": "short swings", "trend": "trend", "season": "season"}
+NAMES |= {"season2": "second season", "season3": "third season"}
 
 
 def in_words(layers: Any, transform: str, step: str) -> list[str]:
@@ -43,7 +44,13 @@ def figure(layers: Any, panel: Panel) -> Figure:
     lines.plot(known, layers.observed, ".", color=style.GREY, ms=3, label="observed")
     lines.plot(times, layers.parts.sum(axis=1), color=style.INK, lw=1.6, label="sum")
     for number, (name, part) in enumerate(layers.parts.items()):
-        lines.plot(times, part, lw=1.1, label=name, **style.series_style(number) | {"marker": ""})
+        lines.plot(
+            times,
+            part,
+            lw=1.1,
+            label=NAMES.get(name, name),
+            **style.series_style(number) | {"marker": ""},
+        )
     if len(times) > len(known):
         lines.axvspan(known[-1], times[-1], color=style.GREY, alpha=0.15, lw=0, label="forecast")
     lines.set(title="The mean over nodes, split into its parts", ylabel="from the level, scaled")

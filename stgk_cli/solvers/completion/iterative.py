@@ -12,8 +12,8 @@ from stgk_cli.lazy import imported
 from stgk_cli.solvers.base import Values
 from stgk_cli.solvers.completion.base import Completion
 from stgk_cli.solvers.completion.filling import Filler
+from stgk_cli.solvers.draws import from_prior, matheron
 from stgk_cli.solvers.modes import ModeSolver
-from stgk_cli.solvers.sampling import SAMPLERS, matheron
 from stgk_cli.solvers.stationary.solver import StationarySolver
 
 MEAN_TOLERANCE, DRAW_TOLERANCE = 1e-9, 1e-3
@@ -53,7 +53,7 @@ class IterativeSolver(Completion):
         return np.resize(sets, (self.sets, *sets.shape[1:]))
 
     def _noisy_draws(self, p: Values, rng: np.random.Generator) -> np.ndarray:
-        draws = SAMPLERS[self.complete.sampler](self.kernel, p, self.times, self.sets, rng)
+        draws = from_prior(self.kernel, self.complete.sampler, p, self.times, self.sets, rng)
         return draws + np.sqrt(p["noise"]) * rng.standard_normal(draws.shape)
 
     def refresh(self, p: Values) -> None:

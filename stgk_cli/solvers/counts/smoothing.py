@@ -4,8 +4,8 @@ import numpy as np
 
 from stgk_cli.solvers.counts.filtering import forward
 from stgk_cli.solvers.counts.sites import Site
+from stgk_cli.solvers.draws import square_root
 from stgk_cli.solvers.kalman.chain import Chain, cavity, smooth
-from stgk_cli.solvers.sampling import square_root
 
 PASSES = 2  # that set each site again, in the light of later counts
 

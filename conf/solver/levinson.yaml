@@ -1,0 +1,2 @@
+# Levinson's recursion per graph mode, for `layered` on even steps. It loads no TensorFlow.
+name: levinson

@@ -1,0 +1,65 @@
+"""Fisher's scoring within bounds, over the logarithms of positive parameters.
+
+The information is only approximate, so steps are damped as by Levenberg and Marquardt.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+LONGEST_STEP = 1.5
+ENOUGH, ENOUGH_PER_CELL = 0.04, 2e-6  # the gain in log likelihood that a step must promise
+Values = dict[str, np.ndarray]
+
+
+def _step(
+    curvature: np.ndarray, slope: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
+    """To the top of the quadratic, within a box."""
+    root = np.linalg.cholesky(curvature)
+    return lsq_linear(root.T, np.linalg.solve(root, slope), (low - 1e-12, high + 1e-12), "bvls").x
+
+
+def by_scoring(
+    evaluate: Callable[[Values], tuple[float, Mapping[str, Any]]],
+    information: Callable[[Values, list[str]], np.ndarray],
+    start: Values,
+    bounds: Mapping[str, Any],
+    most: int,
+    cells: int,
+) -> tuple[Values, float, int, bool]:
+    """The best values, their log likelihood, the steps taken, and whether little was left to
+    gain."""
+    names, (low, high) = list(bounds), np.log(np.array(list(bounds.values()), float)).T
+
+    def at(x: np.ndarray) -> tuple[Values, float, np.ndarray]:
+        values = start | dict(zip(names, map(np.array, np.exp(x)), strict=True))
+        log_likelihood, gradient = evaluate(values)
+        slope = np.exp(x) * [gradient[name] for name in names]
+        return (
+            values,
+            log_likelihood if np.isfinite([log_likelihood, *slope]).all() else -np.inf,
+            slope,
+        )
+
+    x = np.clip(np.log([start[name] for name in names]), low, high)
+    values, best, slope = at(x)
+    if not np.isfinite(best):
+        return values, best, 0, False
+    curvature, damping = information(values, names), 0.25
+    for taken in range(most):
+        box = np.maximum(low - x, -LONGEST_STEP), np.minimum(high - x, LONGEST_STEP)
+        step = _step(curvature + damping * np.eye(len(x)), slope, *box)
+        if (promised := slope @ step - step @ curvature @ step / 2) < max(
+            ENOUGH, ENOUGH_PER_CELL * cells
+        ):
+            return values, best, taken, True
+        trial = at(x + step)
+        kept = (trial[1] - best) / promised
+        damping = max(4 * damping, 0.5) if kept < 0.25 else damping / 3 if kept > 0.6 else damping
+        if kept > 0:
+            x, (values, best, slope) = x + step, trial
+            curvature = information(values, names)
+    return values, best, most, False
