@@ -36,6 +36,7 @@ class BacktestResult:
     windows: pd.DataFrame
     quantiles: pd.DataFrame | None = None  # if the model has a distribution
     coefficients: pd.DataFrame | None = None  # if there are covariates
+    weights: pd.DataFrame | None = None  # if there is a pool, or a signal
 
 
 def _job(command: str, data: pd.DataFrame, graph: pd.DataFrame | None, config: Config) -> Job:
@@ -75,7 +76,12 @@ def backtest(
         notices.warning(line)
     predictions, quantiles = apart(results.predictions)
     return BacktestResult(
-        results.metrics, predictions, results.window_table(), quantiles, results.coefficients
+        results.metrics,
+        predictions,
+        results.window_table(),
+        quantiles,
+        results.coefficients,
+        results.weights,
     )
 
 
@@ -86,6 +92,8 @@ def _table(job: Job, product: predicting.Product) -> pd.DataFrame:
     table.attrs["parameters"] = product.fit.parameters
     if product.fit.coefficients:
         table.attrs["coefficients"] = product.fit.coefficients
+    if product.fit.weights:
+        table.attrs["weights"] = product.fit.weights
     if quantiles is not None:  # as plain lists, since pandas compares attrs when it joins tables
         table.attrs["quantiles"] = quantiles.to_dict("list")
     return table

@@ -1,5 +1,5 @@
 # @package _global_
-# Our FluSight entry: three variants of `layered`, averaged. It uses no pretrained model.
+# Three variants of `layered`, averaged, on FluSight's rounds. The plain default does as well.
 defaults:
   - override /dataset: flusight
   - override /kernel: layered

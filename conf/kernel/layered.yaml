@@ -37,5 +37,6 @@ traits:
     dataset.transform: {switch: likelihood, gaussian: auto}
     model.node_scale: {switch: likelihood, gaussian: true}
     model.intervals: {switch: likelihood, gaussian: calibrated, negative_binomial: calibrated}
+    model.pool: {switch: likelihood, gaussian: true}
     model.revisions: true
     backtest.expanding: true

@@ -56,6 +56,7 @@ class DatasetConfig(FileConfig):
     covariates: list[str] | None = None
     covariates_path: str | None = None
     covariate_lag: int = 0
+    maximum: float | None = None
     presets: dict[str, Any] = field(default_factory=dict)  # its defaults for other groups
 
 
@@ -97,6 +98,7 @@ class ModelConfig:
     node_scale: bool | None = None
     intervals: str | None = None
     revisions: bool | None = None
+    pool: bool | None = None
     blend: list[str] | None = None
     max_iterations: int = 200
     parameters: str | None = None  # a parameters.json to use in place of a fit

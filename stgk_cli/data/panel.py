@@ -48,6 +48,7 @@ class Panel:
     versions: "Versions | None" = None  # of which these values are the latest
     exposure: SideData | None = None
     covariates: SideData | None = None
+    quiet: np.ndarray | None = None  # [T, N]: cells whose errors are not to count, while fitting
 
     @classmethod
     def regular(
@@ -72,12 +73,22 @@ class Panel:
         return ~np.isnan(self.values)
 
     @property
+    def end(self) -> float:
+        """The last step that has a value."""
+        return self.steps[self.observed.any(axis=1)][-1]
+
+    @property
     def whole(self) -> bool:
         return are_whole(self.values)
 
     @property
     def from_zero(self) -> bool:
         return not (self.values < 0).any()
+
+    def zero_runs(self) -> np.ndarray:
+        """[T, N]: each zero that follows two zeros."""
+        zero = np.pad(self.values == 0, [(2, 0), (0, 0)])
+        return zero[2:] & zero[1:-1] & zero[:-2]
 
     def on_nodes(self, nodes: Sequence[str]) -> "Panel":
         """These nodes in this order; one that is new has no values."""

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import bdtr
 
 from stgk_cli.data.panel import Panel, are_whole
+from stgk_cli.models.levels import whole_highest
 
 LOW_COVERAGE, TOO_WIDE, FEWEST_CELLS = 0.8, 5.0, 8
 
@@ -38,7 +39,7 @@ def check_intervals(table: pd.DataFrame, panel: Panel) -> IntervalFaults:
         needed = 4 * np.sqrt(errors.groupby(nodes).mean())
     else:
         count = pd.Series(panel.observed.sum(axis=0), panel.nodes)
-        needed = pd.Series(np.fmax.reduce(panel.values) - np.fmin.reduce(panel.values), panel.nodes)
+        needed = pd.Series(whole_highest(panel.values) - np.fmin.reduce(panel.values), panel.nodes)
     excess = (width / needed[(count >= FEWEST_CELLS) & (needed > 0)]).dropna()
     wide = excess[(excess > TOO_WIDE) & (width.reindex(excess.index) > 3 * _unit(panel))]
     negative = float((table["lower"] < 0).mean()) * (not (panel.values < 0).any())

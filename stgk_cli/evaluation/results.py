@@ -28,6 +28,16 @@ def coefficient_table(fits: Mapping[int, Fit]) -> pd.DataFrame | None:
     )
 
 
+def weight_table(fits: Mapping[int, Fit]) -> pd.DataFrame | None:
+    """By window, if the forecast has several members."""
+    parts = [pd.DataFrame({"window": k, **fit.weights}) for k, fit in fits.items() if fit.weights]
+    return (
+        pd.concat([x.astype({"lead": "Int64"}) for x in parts], ignore_index=True)
+        if parts
+        else None
+    )
+
+
 @dataclass
 class WindowResult:
     window: int
@@ -68,6 +78,10 @@ class Results:
     @property
     def coefficients(self) -> pd.DataFrame | None:
         return coefficient_table({window.window: window.fit for window in self.fitted})
+
+    @property
+    def weights(self) -> pd.DataFrame | None:
+        return weight_table({window.window: window.fit for window in self.fitted})
 
     def window_table(self) -> pd.DataFrame:
         rows = [

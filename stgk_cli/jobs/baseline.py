@@ -42,7 +42,7 @@ def resolve_baseline(call: Call, data: Data, workload: Workload, likelihood: str
     arguments = arguments | {key: offered[key] for key in traits.get("takes", ())}
     if call["backtest"]["refit"] != 1 and traits.get("fitted", True):
         notices.warning(f"{name} cannot keep its parameters, and fits every window.")
-    offers = {"revisions"}
+    offers = {"revisions", "maximum"}
     if traits.get("transformed", True) and not data.panel.classes:
         offers |= {"transforms"} if data.panel.static else {"transforms", "scales"}
     if traits.get("rates", True) and not data.panel.classes:

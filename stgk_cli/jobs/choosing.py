@@ -25,6 +25,7 @@ GENERAL: dict[str, Any] = {
     "model.node_scale": False,
     "model.intervals": "posterior",
     "model.revisions": False,
+    "model.pool": False,
     "backtest.expanding": False,
 }
 OF_STATIC, OF_DIRECTED, OF_SERIES, OF_RATES = "matern", "shek", "layered", "epidemic"
@@ -103,6 +104,10 @@ def _with_defaults(call: Call, data: Data, command: str, likelihood: str) -> Cal
         own = released.users_defaults(own, likelihood) if option.users else own
     defaults = GENERAL | pick(own, {"likelihood": likelihood})
     defaults["backtest.expanding"] &= data.own and given["backtest"]["train"] is None
+    calibrated = (given["model"]["intervals"] or defaults["model.intervals"]) == "calibrated"
+    defaults["model.pool"] &= (
+        calibrated and released.is_third_edition(call) and not given["model"]["blend"]
+    )
     # Only the newest values that were known have yet to be revised.
     newest = call["backtest"]["name"] == "rounds" if command == "run" else command != "impute"
     if not (data.panel.versions and newest):

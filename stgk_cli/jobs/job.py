@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from stgk_cli.backend import load_tensorflow
@@ -48,11 +48,22 @@ class ModelPlan:
     users_code: tuple[Code, ...] = ()
     warm_starts: bool = False  # a fit is much quicker from a similar one
     on_gpu: bool = True  # if there is one, and it uses TensorFlow
+    # From the inside out, by the key that asks for each; None where it does not.
+    wrappers: tuple[tuple[str, Callable[[Any], Model] | None], ...] = ()
 
     def build(self) -> Any:
         if self.tensorflow:
             load_tensorflow()
-        return self.make()
+        model = self.make()
+        for _, wrapper in self.wrappers:
+            model = wrapper(model) if wrapper else model
+        return model
+
+    def with_other(self, key: str, wrapper: Callable[[Any], Model]) -> Model:
+        """The same model, but for one wrapper."""
+        return replace(
+            self, wrappers=tuple((k, wrapper if k == key else x) for k, x in self.wrappers)
+        ).build()
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

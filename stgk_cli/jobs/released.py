@@ -78,7 +78,8 @@ def knows_stationary(call: Call, pooled: bool) -> bool:
 
 
 def is_third_edition(call: Call) -> bool:
-    """Before it, `layered` had one season and one climb by L-BFGS, in TensorFlow."""
+    """Before it, `layered` had one season and one climb by L-BFGS, in TensorFlow. There was no
+    pool, and the wrappers were as their `as_released` says."""
     return call.rules > 2
 
 

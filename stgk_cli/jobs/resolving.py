@@ -12,13 +12,15 @@ from stgk_cli.backend import expect_device
 from stgk_cli.config.composing import Call
 from stgk_cli.config.schema import CONFIG_FORMAT, HubConfig, flatten
 from stgk_cli.errors import Doubt, InputError, notices
+from stgk_cli.jobs import released
 from stgk_cli.jobs.choosing import GENERAL, choose
 from stgk_cli.jobs.job import Job, Sampling
 from stgk_cli.jobs.likelihoods import resolve_likelihood
 from stgk_cli.jobs.loading import Data, load_data
 from stgk_cli.jobs.plot_times import resolve_plot_times
-from stgk_cli.jobs.sides import check_future
+from stgk_cli.jobs.sides import check_future, check_maximum
 from stgk_cli.jobs.workload import NO_HORIZON
+from stgk_cli.report.cautions import partly_reported, short_history
 from stgk_cli.store.hub import Hub
 
 DERIVABLE = (
@@ -45,7 +47,14 @@ def resolve_job(call: Call, command: str = "run") -> Job:
     for line in data.alarms:
         notices.warning(line)
     before, (workload, model) = flatten(call.given), choose(call, data, command, likelihood)
-    check_future(data.panel, workload.horizon, command == "run")
+    check_maximum(data.panel, call["dataset"]["maximum"])
+    check_future(data.panel, workload.horizon, command == "run", released.is_third_edition(call))
+    corrected = model.sections["model"].get("revisions") or model.sections["model"].get("blend")
+    cautions = [] if corrected and data.panel.versions else partly_reported(data.panel) * data.own
+    if call.option("model").traits.get("fitted", True) and command != "sample":
+        cautions += short_history(data.panel, workload.shortest, workload.horizon)
+    for line in cautions:
+        notices.warning(line)
     config: dict[str, Any] = {"format": CONFIG_FORMAT, **data.resolved, **workload.config}
     config |= model.sections
     general = {key: call[key] for key in ("report", "device", "seed")}

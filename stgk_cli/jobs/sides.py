@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from stgk_cli.data.panel import Panel
+from stgk_cli.data.side import SideData
 from stgk_cli.errors import InputError, notices
 from stgk_cli.reading.panels.keyed import Keyed
 from stgk_cli.reading.panels.side_tables import read_covariates, read_exposure
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import Table
 
-KEYS = ("exposure", "exposure_column", "covariates", "covariates_path", "covariate_lag")
+KEYS = ("exposure", "exposure_column", "covariates", "covariates_path", "covariate_lag", "maximum")
 PATHS = ("exposure", "covariates_path")
+CREEPING = 0.02  # a population's change in a step, at the most
 
 
 def with_sides(
@@ -45,18 +47,50 @@ def with_sides(
     return replace(panel, covariates=read_covariates(own.table, own, panel, options))
 
 
-def check_future(panel: Panel, horizon: int, backtesting: bool) -> None:
+def check_future(panel: Panel, horizon: int, backtesting: bool, refusing: bool) -> None:
+    """An exposure that varies from step to step is a covariate in all but name."""
     side = panel.covariates
-    if not side or horizon <= side.lag or len(side.steps) == 1:
-        return
+    if side and horizon > side.lag and len(side.steps) > 1:
+        cure = f"dataset.covariate_lag={horizon} uses only earlier ones."
+        _check_known(panel, side, "covariates", cure, horizon, backtesting, True)
+    if (side := panel.exposure) and horizon and not panel.static:
+        changes = np.abs(np.diff(np.log(side.at(panel.steps)), axis=0))
+        if np.quantile(changes, 0.8, axis=0).max() > CREEPING:
+            cure = "Without dataset.exposure the counts are forecast as they are."
+            _check_known(panel, side, "exposure", cure, horizon, backtesting, refusing)
+
+
+def _check_known(
+    panel: Panel,
+    side: SideData,
+    name: str,
+    cure: str,
+    horizon: int,
+    backtesting: bool,
+    refusing: bool,
+) -> None:
     if backtesting:
         notices.warning(
-            "This backtest uses the covariates' values from the test times, which a real forecast "
-            f"may not have. dataset.covariate_lag={horizon} uses only earlier ones."
+            f"This backtest uses the values of the {name} from the test times, which a real "
+            "forecast "
+            f"may not have. {cure}"
         )
     elif side.known_until < panel.steps[-1] + horizon:
         lacking = panel.timeline.labels(np.array([side.known_until - side.lag + 1]))[0]
+        message = (
+            f"The forecast needs the future values of the {name}, and those of {lacking} are "
+            f"missing. Add them. {cure}"
+        )
+        if refusing:
+            raise InputError(message)
+        notices.warning(message)
+
+
+def check_maximum(panel: Panel, maximum: float | None) -> None:
+    if maximum is not None and (panel.classes or (above := panel.values > maximum).any()):
+        if panel.classes:
+            raise InputError("dataset.maximum needs numbers, and the data has class labels.")
+        node, time = panel.name_cells(panel.cells(above)).iloc[0]
         raise InputError(
-            f"The forecast needs the covariates' future values, and those of {lacking} are "
-            f"missing. Add them, or use earlier ones with dataset.covariate_lag={horizon}."
+            f"dataset.maximum={maximum:g}, but '{node}' has {panel.values[above][0]:g} at {time}."
         )

@@ -39,6 +39,15 @@ class Workload:
         return isinstance(self.backtest, Rounds) or getattr(self.backtest, "expanding", False)
 
     @property
+    def shortest(self) -> int:
+        """The fewest training steps of any window."""
+        return (
+            min(getattr(self.backtest, "train", self.times), self.times)
+            if self.horizon
+            else self.times
+        )
+
+    @property
     def fits(self) -> int:
         backtest = self.backtest
         return max(1, sum(map(backtest.refits, range(backtest.windows)))) if backtest else 1

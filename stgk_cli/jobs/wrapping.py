@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 from stgk_cli.config.composing import Call
 from stgk_cli.errors import InputError, notices
+from stgk_cli.jobs import released
 from stgk_cli.jobs.job import ModelPlan, Reason
 from stgk_cli.jobs.loading import Data
 from stgk_cli.models.base import Model
+from stgk_cli.models.pool.pooled import Pooled
 from stgk_cli.models.predictives.transforms import TRANSFORMS
-from stgk_cli.models.wrappers.calibrated import Calibrated, Plausible
+from stgk_cli.models.wrappers.calibrated import Calibrated
+from stgk_cli.models.wrappers.plausible import Limited, Plausible
 from stgk_cli.models.wrappers.rates import Rates
 from stgk_cli.models.wrappers.regressed import Regressed
 from stgk_cli.models.wrappers.revised import Revised
@@ -45,24 +48,52 @@ def _transformed(call: Call, plan: ModelPlan) -> Wrap:
     return partial(Transformed, transform=TRANSFORMS[name])
 
 
+def _pooled(call: Call, plan: ModelPlan) -> Wrap:
+    # The coefficients of covariates hold on one scale, so then there is no second.
+    alone = (
+        call["dataset"]["transform"] == "log1p"
+        or call["dataset"]["covariates"]
+        or call["dataset"]["covariates_path"]
+        or "dataset.covariates_path" in call.frames
+    )
+    logged = partial(Transformed, transform=TRANSFORMS["log1p"])
+    return lambda model: Pooled(
+        model,
+        None if alone else plan.with_other("dataset.transform", logged),
+        dict(plan.saved_choices) or None,
+    )
+
+
+def _by_edition(kind: Any) -> Callable[[Call, ModelPlan], Wrap]:
+    return lambda call, plan: partial(kind, as_released=not released.is_third_edition(call))
+
+
 _CALIBRATED = "model.intervals", ("posterior", "calibrated"), "past errors"
 WRAPPERS = (  # from the inside out
     Wrapping(*_CALIBRATED, "sizes the intervals by past errors", lambda *_: Calibrated),
     Wrapping(
-        "model.node_scale", (False, True), "scales", "scales each node", lambda *_: NodeScaled
+        "model.node_scale", (False, True), "scales", "scales each node", _by_edition(NodeScaled)
     ),
     Wrapping("dataset.covariates", (False, True), "covariates", "fits their effects", _regressed),
     Wrapping(
         "dataset.transform", ("none", "auto"), "transforms", "transforms the values", _transformed
     ),
     Wrapping("dataset.exposure", (False, True), "exposure", "fits rates", lambda *_: Rates),
-    Wrapping(*_CALIBRATED, "keeps to plausible values", lambda *_: Plausible),
+    Wrapping("model.pool", (False, True), "past forecasts", "mixes in two guards", _pooled),
+    Wrapping(*_CALIBRATED, "keeps to plausible values", _by_edition(Plausible)),
     Wrapping(
         "model.revisions",
         (False, True),
         "revisions",
         "corrects the latest values",
-        lambda *_: Revised,
+        _by_edition(Revised),
+    ),
+    Wrapping(
+        "dataset.maximum",
+        (None, 1000.0),
+        "maximum",
+        "keeps below it",
+        lambda call, _: partial(Limited, maximum=call["dataset"]["maximum"]),
     ),
 )
 
@@ -71,14 +102,15 @@ def wrap(plan: ModelPlan, call: Call, data: Data) -> ModelPlan:
     """A default gives way where the process cannot take it, and what was asked for is refused."""
     asked = {row.key: call.value(row.key) for row in WRAPPERS}
     asked |= {f"dataset.{x}": bool(getattr(data.panel, x)) for x in ("covariates", "exposure")}
-    wrappers, reasons, recorded, cures = [], [], {}, []
+    reasons, recorded, cures = [], {}, []
     for row in WRAPPERS:
         (group, name), (off, on), value = row.key.split("."), row.values, asked[row.key]
         if group == "model" and name in call.option("model").keys:  # a user's model has its own
             continue
         setting, offered = f"{row.key}={str(value).lower()}", row.need in plan.offers
-        if value != off and offered:
-            wrappers.append(row.make(call, plan))
+        wrapper = row.make(call, plan) if value != off and offered else None
+        plan = replace(plan, wrappers=(*plan.wrappers, (row.key, wrapper)))
+        if wrapper:
             origin = "by default" if row.key in call.derived else "as asked"
             reasons.append(Reason("wrapper", setting, f"{origin}; it {row.does}"))
         elif value != off and row.need not in plan.includes and _gives_way(row, plan, call):
@@ -90,7 +122,6 @@ def wrap(plan: ModelPlan, call: Call, data: Data) -> ModelPlan:
     cures = [x for x in dict.fromkeys(cures) if data.panel.from_zero or "transform" not in x]
     return replace(
         plan,
-        make=lambda: reduce(lambda model, wrapper: wrapper(model), wrappers, plan.make()),
         sections={**plan.sections, "model": plan.sections["model"] | recorded},
         interval_cure="" if data.panel.static else plan.interval_cure or " ".join(cures[::-1]),
         reasons=(*plan.reasons, *reasons),
@@ -102,6 +133,8 @@ def _gives_way(row: Wrapping, plan: ModelPlan, call: Call) -> bool:
         if row.need == "covariates":
             notices.warning(f"model={plan.label} does not use the covariates.")
         return False
+    if row.need == "past forecasts" and (row.key in call.derived or "past errors" in plan.offers):
+        return True  # gaps are not pooled
     setting = row.key if row.key.startswith("dataset") else f"{row.key}={row.values[1]}".lower()
     if row.key not in call.derived:
         raise InputError(f"{setting} {plan.lack}.")

@@ -20,10 +20,29 @@ class Fit:
     flags: list[str] = field(default_factory=list)  # what a user should know before trusting it
     choices: dict[str, Any] = field(default_factory=dict)  # that wrappers made, such as `transform`
     coefficients: dict[str, list[float]] = field(default_factory=dict)  # with their 95% intervals
+    weights: dict[str, list[Any]] = field(default_factory=dict)  # the columns of weights.csv
 
     @property
     def scalars(self) -> dict[str, float]:
         return {name: x for name, x in self.parameters.items() if isinstance(x, float | int)}
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """What a model would have forecast for its latest training `steps` [T], from 1 to H steps
+    earlier: [H, T, N], and NaN where there is none. For H = 0, [1, T, N] from leaving a cell
+    out."""
+
+    steps: np.ndarray
+    forecasts: np.ndarray
+    scores: np.ndarray  # their errors, over the predicted standard deviations
+
+    def on(self, steps: np.ndarray) -> np.ndarray:
+        """The forecasts of those steps."""
+        rows = np.minimum(np.searchsorted(self.steps, steps - 1e-9), len(self.steps) - 1)
+        return np.where(
+            np.isclose(self.steps[rows], steps, 0)[:, None], self.forecasts[:, rows], np.nan
+        )
 
 
 class Model(ABC):
@@ -44,6 +63,10 @@ class Model(ABC):
         """Keep the parameters of `fit`, and take new data. A model that cannot is fitted anew."""
         return self.fit(panel, fit)
 
+    def review(self, fit: Fit) -> Fit:
+        """`fit`, with what only the last prediction has shown."""
+        return fit
+
 
 class Linear(Protocol):
     """A fitted model whose predictions are linear in its training values: a Gaussian process."""
@@ -63,10 +86,7 @@ class Linear(Protocol):
 class HasPastErrors(Protocol):
     def predict(self, cells: Cells) -> Predictive: ...
 
-    def past_errors(self, horizon: int) -> np.ndarray:
-        """[horizon, T, N]: its errors on its latest training steps, from 1 to `horizon` steps
-        earlier, each over its predicted standard deviation; NaN where there is none. For a
-        horizon of 0, [1, T, N] from leaving one cell out."""
+    def past(self, horizon: int) -> Past: ...
 
 
 class Drawable(Protocol):

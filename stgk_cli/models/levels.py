@@ -1,8 +1,69 @@
-"""The level of a node that has no training value."""
+"""The level of a node that has no training value, and the spread of one that has only some."""
+
+from collections.abc import Iterator
 
 import numpy as np
+
+MOSTLY = 0.75  # of the steps, which a node spans if it was seen throughout
+LEAST_VARIANCE, VARIANCE_UNTOLD = 0.01, 0.25  # of a log spread; the second from too few nodes
 
 
 def with_unseen(levels: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`levels` [N] with the mean of the `seen` ones for the rest, and the variance that adds."""
     return np.where(seen, levels, levels[seen].mean()), ~seen * levels[seen].var()
+
+
+def _beside_others(values: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
+    """Each node that starts late or stops early, with its values; and those of some nodes that
+    were seen throughout, at the same steps and at all."""
+    seen = ~np.isnan(values)
+    first, stop = seen.argmax(axis=0), len(values) - seen[::-1].argmax(axis=0)
+    spanning = stop - first >= MOSTLY * seen.any(axis=1).sum()
+    if not len(partial := np.flatnonzero(seen.any(axis=0) & ~spanning)):
+        return
+    others = values[:, spanning & (np.fmax.reduce(values) > np.fmin.reduce(values))]
+    others = others[:, :: max(1, others.shape[1] // 200)]
+    for node in partial:
+        own, theirs = values[seen[:, node], node], others[seen[:, node]]
+        if (usable := np.sum(~np.isnan(theirs), axis=0) >= len(own) / 2).any():
+            yield node, own, theirs[:, usable], others[:, usable]
+
+
+def whole_highest(values: np.ndarray) -> np.ndarray:
+    """[N]: each node's highest value, or that which it would have had at the others' peak."""
+    highest = np.fmax.reduce(values)
+    for node, _, theirs, throughout in _beside_others(values) if np.nanmin(values) >= 0 else ():
+        peaks, slack = np.nanmax(throughout, axis=0), 0.01 * np.nanmax(throughout, axis=0)
+        highest[node] *= np.median((peaks + slack) / (np.nanmax(theirs, axis=0) + slack))
+    return highest
+
+
+def _by_level(levels: np.ndarray, spreads: np.ndarray, level: float) -> tuple[float, float]:
+    """A line through the others' spreads against their levels: the log at `level`, and its
+    variance."""
+    if len(levels) < 3 or not levels.var():
+        return np.log(spreads).mean(), VARIANCE_UNTOLD
+    line = np.polyfit(levels, spreads, 1)
+    misses = (spreads - np.polyval(line, levels)) / spreads
+    leverage = 1 + (1 + (level - levels.mean()) ** 2 / levels.var()) / len(levels)
+    found = np.clip(np.polyval(line, level), spreads.min() / 10, None)
+    return np.log(found), np.sum(misses**2) / (len(levels) - 2) * leverage
+
+
+def whole_spreads(values: np.ndarray) -> Iterator[tuple[int, float, float]]:
+    """For each node that starts late or stops early: the spread that it would have had over all
+    the steps, and the variance of its logarithm.
+
+    While it was seen, it had some level and some spread. The nodes that were seen throughout tell
+    what each of those implies, and how surely.
+    """
+    for node, own, theirs, throughout in _beside_others(values):
+        spreads = np.nanstd(throughout, axis=0)
+        estimates = [_by_level(np.nanmean(theirs, axis=0), spreads, own.mean())]
+        if own.std() and (moved := np.nanstd(theirs, axis=0) > 0).any():
+            ratios = np.log(spreads[moved] / np.nanstd(theirs[:, moved], axis=0))
+            scatter = ratios.var(ddof=1) if len(ratios) > 2 else VARIANCE_UNTOLD
+            estimates.append((np.log(own.std()) + ratios.mean(), scatter + 1 / len(own)))
+        logs, variances = np.array(estimates).T
+        weights = 1 / (variances + LEAST_VARIANCE)
+        yield node, np.exp(logs @ weights / weights.sum()), 1 / weights.sum()

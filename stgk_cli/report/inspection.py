@@ -12,6 +12,7 @@ from stgk_cli.data.panel import Panel, are_whole
 from stgk_cli.data.timeline import NumberLine
 from stgk_cli.data.totals import find_total
 from stgk_cli.errors import abridge, pasted
+from stgk_cli.report.cautions import partly_reported, short_history
 
 SENTINELS = (-9999, -999, -99, 999, 9999, 99999)
 
@@ -71,13 +72,13 @@ def as_record(panel: Panel, graph: Graph, warnings: list[str]) -> dict[str, Any]
 
 def suspicions(panel: Panel) -> list[str]:
     """The alarms, and what is odd but may well be meant."""
-    observed, values, found = panel.observed, panel.values, alarms(panel)
+    observed, values, found = panel.observed, panel.values, alarms(panel) + partly_reported(panel)
     if not (seen := observed.any(axis=0)).all():
         found.append(f"No values at all: {_names(panel, ~seen)}.")
     constant = (observed.sum(axis=0) > 1) & (np.fmax.reduce(values) == np.fmin.reduce(values))
     if constant.any() and not panel.classes:
         found.append(f"Constant over time: {_names(panel, constant)}.")
-    return found
+    return found + short_history(panel, len(panel.steps), 0)
 
 
 def advice(panel: Panel) -> dict[str, str]:

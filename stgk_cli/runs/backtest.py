@@ -62,6 +62,7 @@ def _run_window(job: Job, model: Model, window: int, earlier: Fit | None) -> Win
             if split.empty:
                 return WindowResult(window, "empty", cause="the file has no forecast of this round")
             predictions = score_window(window, split, model.predict(split.cells), seed, job.levels)
+            fit = model.review(fit)
     except FitError as error:
         return WindowResult(window, "failed", time.perf_counter() - began, cause=str(error))
     if len(split.cells) < asked:

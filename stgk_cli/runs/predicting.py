@@ -44,7 +44,7 @@ def _predict(job: Job, cells: Cells) -> Product:
             node, time = panel.name_cells(cells)[~covered].iloc[0]
             raise InputError(f"The file has no forecast for {node} at {time}, from this round.")
         predictive = model.predict(cells)
-        summary = predictive.summary()
+        summary, fit = predictive.summary(), model.review(fit)
         if quantiles := quantile_columns(predictive, job.levels):
             summary |= {"horizon": np.ceil(cells.steps - panel.steps[-1]).astype(int), **quantiles}
     table = panel.name_cells(cells).assign(**summary)

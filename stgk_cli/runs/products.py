@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from stgk_cli.errors import harmless
-from stgk_cli.evaluation.results import coefficient_table
+from stgk_cli.evaluation.results import coefficient_table, weight_table
 from stgk_cli.jobs.job import Job
 from stgk_cli.report import terminal
 from stgk_cli.report.plots import maps, series, style
@@ -30,7 +30,8 @@ def produce(job: Job, path: Path | None) -> tuple[Path, Product]:
             advance()
         folder.save_table(stem, product.table)
         save_submission(job, folder, product.table)
-        folder.save_coefficients(coefficient_table({0: product.fit}))
+        fits = {0: product.fit}
+        folder.save_those(coefficients=coefficient_table(fits), weights=weight_table(fits))
         if product.fit.parameters:
             write_parameters(folder.path, product.fit, job.config, job.data.panel.nodes)
         if len(product.table) and job.report:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stgk_cli.solvers.past_errors import GridErrors
+from stgk_cli.solvers.past_errors import GridErrors, PastErrors
 
 Values = Mapping[str, np.ndarray]  # the kernel's parameters and "noise"
 LOG_2PI = float(np.log(2 * np.pi))
@@ -59,9 +59,9 @@ class Solver(ABC):
 
     def past_errors(
         self, p: Values, times: np.ndarray, residuals: np.ndarray, horizon: int
-    ) -> np.ndarray:
-        """[horizon, T, N]: the errors at the latest times of forecasts from 1 to `horizon` steps
-        earlier, over their standard deviations. For a horizon of 0, those of leaving one cell out.
+    ) -> PastErrors:
+        """The errors at the latest times of forecasts from 1 to `horizon` steps earlier. For a
+        horizon of 0, those of leaving one cell out.
 
         Gaps stand at their conditional mean. A cell that is missing, or whose forecast would set
         out from one that is, has NaN.
@@ -71,12 +71,12 @@ class Solver(ABC):
             steps, nodes = np.nonzero(missing)
             grid[missing] = self.mean_at(p, residuals[None], nodes, times[steps])[0]
         used, errors, variances = self.grid_errors(p, times, grid, horizon)
-        errors, missing = errors / np.sqrt(variances), missing[np.searchsorted(times, used)]
+        missing = missing[np.searchsorted(times, used)]
         for ahead, own in enumerate(errors, start=1):
             own[missing] = np.nan
             if horizon:
                 own[:ahead], own[ahead:][missing[:-ahead]] = np.nan, np.nan
-        return errors
+        return PastErrors(used, errors, errors / np.sqrt(variances))
 
 
 def flat(p: Values) -> np.ndarray:

@@ -3,6 +3,8 @@
 For a horizon of 0 they are [1, T, N], from leaving one cell out.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
@@ -10,6 +12,12 @@ from stgk_cli.data.spectrum import Spectrum
 
 Errors = tuple[np.ndarray, np.ndarray]
 GridErrors = tuple[np.ndarray, np.ndarray, np.ndarray]  # after the times [T] that they are of
+
+
+class PastErrors(NamedTuple):
+    times: np.ndarray  # [T]
+    errors: np.ndarray
+    scores: np.ndarray  # the errors over their standard deviations
 
 
 def from_innovations(spectrum: Spectrum, innovations: np.ndarray, effects: np.ndarray) -> Errors:

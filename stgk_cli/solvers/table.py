@@ -11,7 +11,9 @@ from stgk_cli.solvers.costs import Cost, Problem
 
 EXACT_SECONDS = 2.0
 GAPPED_SECONDS = 0.6  # over all of a run's fits, where a grid completed by draws would be quicker
-GAUSSIAN = frozenset({"past errors", "covariates", "exposure", "scales", "transforms", "revisions"})
+GAUSSIAN = frozenset(
+    {"past errors", "covariates", "exposure", "scales", "transforms", "revisions", "maximum"}
+)
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Algorithm:
                 f" (solver=filter does not apply: {why})" if why and isinstance(why, str) else ""
             )
             return frozenset(
-                {"revisions"}
+                {"revisions", "maximum"}
             ), f"needs likelihood=gaussian under solver={self.name}{aside}"
         if problem.static:
             return self.offers - {"past errors", "scales"}, "needs data with several times"

@@ -25,6 +25,8 @@ LATER_KEYS: dict[str, Any] = {
     "dataset.version_column": None,
     "model.revisions": False,
     "model.blend": None,
+    "model.pool": False,
+    "dataset.maximum": None,
     "dataset.calendar": "all",
     "dataset.dated": "auto",
     **dict.fromkeys(["dataset.where", "dataset.weeks", "dataset.time_zone"]),

@@ -59,7 +59,8 @@ def write_parameters(
         for name, x in fit.parameters.items()
     }
     content = {"format": FORMAT, "model": _meaning(config), "parameters": named}
-    chosen = {key: x for key, x in fit.choices.items() if key == "transform"}
+    kept = ["log1p"] if config["model"].get("pool") else []  # the pool's second member
+    chosen = {key: x for key, x in fit.choices.items() if key == "transform" or key in kept}
     write_json(folder / FILE, content | ({"choices": chosen} if chosen else {}))
 
 

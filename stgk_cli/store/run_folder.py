@@ -112,12 +112,14 @@ class RunFolder(Folder):
         baseline = results.baseline_predictions
         write_csv(self.path / "baseline.csv", baseline.filter([*CELL, "prediction", *BY_CELL]))
         write_csv(self.path / "windows.csv", results.window_table())
-        self.save_coefficients(results.coefficients)
+        self.save_those(coefficients=results.coefficients, weights=results.weights)
         write_json(self.path / "metrics.json", results.metrics)
 
-    def save_coefficients(self, table: pd.DataFrame | None) -> None:
-        if table is not None:
-            write_csv(self.path / "coefficients.csv", table)
+    def save_those(self, **tables: pd.DataFrame | None) -> None:
+        """Those that there are."""
+        for name, table in tables.items():
+            if table is not None:
+                write_csv(self.path / f"{name}.csv", table)
 
     def save_table(self, name: str, table: pd.DataFrame) -> None:
         """Its quantiles go into a file of their own."""

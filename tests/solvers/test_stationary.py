@@ -100,7 +100,7 @@ def test_past_errors_are_those_of_forecasts_from_the_past(route):
         _, mean, variance = oracle.posterior(prior, 0.2, known, np.zeros((y.size, 1)))
         return ((y.ravel() - mean) / np.sqrt(variance + 0.2)).reshape(y.shape)
 
-    ahead = solver.past_errors(p, TIMES, y, 3)[[0, 1, 2], [8, 9, 10]]
+    ahead = solver.past_errors(p, TIMES, y, 3).scores[[0, 1, 2], [8, 9, 10]]
     np.testing.assert_allclose(ahead, error(TIMES[:, None] > 8)[8:11], atol=1e-6)
     one_out = error(np.arange(y.size).reshape(y.shape) == 4 * NODES + 1)[4, 1]
-    assert solver.past_errors(p, TIMES, y, 0)[0, 4, 1] == pytest.approx(one_out, abs=1e-6)
+    assert solver.past_errors(p, TIMES, y, 0).scores[0, 4, 1] == pytest.approx(one_out, abs=1e-6)

@@ -78,6 +78,8 @@ def resolve_gp(call: Call, data: Data, workload: Workload, likelihood: str) -> M
     includes = solver.includes - (set() if likelihood == "negative_binomial" else {"past errors"})
     if "past errors" in includes:
         arguments["calibrated"] = call["model"]["intervals"] == "calibrated"
+    if "levels" in includes:
+        arguments["guarded"] = released.is_third_edition(call)
     sections = {
         "graph": data.resolved["graph"] | {"eigenpairs": graph.eigenpairs},
         "kernel": plan.config,
@@ -96,6 +98,8 @@ def resolve_gp(call: Call, data: Data, workload: Workload, likelihood: str) -> M
     is_field = by_position and likelihood == "gaussian" and model["mean"] != "node"
     is_field &= not (call["model"]["node_scale"] or panel.exposure or panel.covariates)
     offers, lack = solver.abilities(problem)
+    if "past errors" in offers and workload.horizon and "sample" not in sections:
+        offers |= {"past forecasts"}
     if "sample" in sections and "scales" in offers:  # a sample has no intervals to calibrate
         offers |= {"past errors"}
     why = (

@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from stgk_cli.data.panel import Cells, Panel
-from stgk_cli.errors import FitError
+from stgk_cli.errors import FitError, abridge
 from stgk_cli.models.base import Fit
 from stgk_cli.models.covariates import intervals, left_out, once_known
 from stgk_cli.models.gp.dispersion import Dispersion
@@ -18,6 +18,7 @@ from stgk_cli.models.gp.offsets import Offsets
 from stgk_cli.models.gp.search import Outcome, Values
 from stgk_cli.models.gp.starts import Starts
 from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.models.predictives.bend import KNEE, knees_of
 from stgk_cli.models.predictives.continuous import Z_95
 from stgk_cli.models.predictives.counts import Counts
 from stgk_cli.solvers.counts import smoothing
@@ -33,6 +34,7 @@ THREADED_FROM = 400  # nodes; on smaller matrices, threads only wait for each ot
 class CountGP(GaussianProcess):
     likelihood: str = "negative_binomial"
     calibrated: bool = False
+    guarded: bool = False  # its tails are bent at the knee, and it tells where it lags behind
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -158,7 +160,33 @@ class CountGP(GaussianProcess):
         mean, variance = moments[:, np.searchsorted(steps, cells.steps), cells.nodes]
         variance = np.maximum(variance, 1e-12) + np.array(self.offsets.doubt)[cells.nodes]
         sizes = self.dispersion.sizes()[cells.nodes] if forecasting else size_of(self.values)
-        return Counts(mean, np.sqrt(variance), sizes)
+        self.lagging = self._lagging(cells, np.exp(mean)) if forecasting else []
+        knee = knees_of(self.panel)[cells.nodes] if self.guarded else None
+        if knee is not None and (self.panel.covariates or self.panel.exposure):
+            knee = np.maximum(knee, KNEE * np.exp(np.minimum(mean, 30)))
+        return Counts(mean, np.sqrt(variance), sizes, knee)
+
+    def _lagging(self, cells: Cells, rates: np.ndarray) -> list[str]:
+        """The nodes that have risen for some steps to a new height, and are forecast far below
+        it."""
+        values, first = np.nan_to_num(self.panel.values), cells.steps == cells.steps.min()
+        recent, before = values[-3:], values[:-6].max(axis=0, initial=0)
+        risen = (
+            (recent.min(axis=0) > before) & (recent.sum(axis=0) >= 10) & (recent[-1] > 2 * before)
+        )
+        nodes = cells.nodes[first]
+        low = rates[first] < np.maximum(recent[-1], recent.mean(axis=0))[nodes]
+        return [self.panel.nodes[k] for k in nodes[risen[nodes] & low]]
+
+    def review(self, fit: Fit) -> Fit:
+        if not (self.guarded and self.lagging):
+            return fit
+        flag = (
+            f"at {abridge(self.lagging)} the counts have risen beyond anything before, and this "
+            "model "
+            "expects them to fall back (the default, likelihood=gaussian, follows an outbreak)"
+        )
+        return replace(fit, flags=[*fit.flags, flag])
 
     def draw_posterior(
         self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator

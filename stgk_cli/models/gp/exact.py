@@ -9,7 +9,7 @@ import numpy as np
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import FitError, InputError, abridge
 from stgk_cli.lazy import imported
-from stgk_cli.models.base import Fit, Model
+from stgk_cli.models.base import Fit, Model, Past
 from stgk_cli.models.gp.plan import KernelPlan
 from stgk_cli.models.gp.search import Outcome, Search, Values, better
 from stgk_cli.models.gp.starts import Starts
@@ -51,6 +51,7 @@ class GaussianProcess(Model):
 
     def take(self, panel: Panel) -> Starts:
         """Centre the training values, and set the clock."""
+        self.known_past: Past | None = None
         self.clock_zero = -1.0 if self.plan.origin == "data" else panel.steps[0] - 1
         self.times = panel.steps - self.clock_zero
         self.seen = panel.observed.any(axis=0)
@@ -201,8 +202,18 @@ class GaussianProcess(Model):
     def noise_variances(self) -> np.ndarray:
         return self.values["noise"] * np.ones(len(self.seen))
 
-    def past_errors(self, horizon: int) -> np.ndarray:
-        return self.solver.past_errors(self.values, self.times, self.residuals(), horizon)
+    def past(self, horizon: int) -> Past:
+        """Several wrappers ask, so the longest is kept."""
+        if self.known_past is None or not 0 < horizon <= len(self.known_past.scores):
+            times, errors, scores = self.solver.past_errors(
+                self.values, self.times, self.residuals(), horizon
+            )
+            values = (self.centred + self.offset)[np.searchsorted(self.times, times)]
+            if not horizon:
+                return Past(times + self.clock_zero, values - errors, scores)
+            self.known_past = Past(times + self.clock_zero, values - errors, scores)
+        past = self.known_past
+        return Past(past.steps, past.forecasts[:horizon], past.scores[:horizon])
 
     def _steady(self, outcome: Outcome, variance: float) -> list[str]:
         """Add jitter to the noise if the covariance cannot be factorised without."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import betainc, betaincinv, gammaincinv, ndtr, ndtri, pdtr, polygamma
 
 from stgk_cli.models.predictives.base import Columns, Predictive, require_finite
+from stgk_cli.models.predictives.bend import bend
 from stgk_cli.solvers.counts.sites import Site, log_constant
 
 POINTS, WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
@@ -26,6 +27,7 @@ class Counts(Predictive):
     mean: np.ndarray  # of the log rate
     sd: np.ndarray
     size: Any = np.inf  # one, or one for each cell
+    knee: np.ndarray | None = None  # [C], beyond which it is bent
 
     def __post_init__(self) -> None:
         self.poisson, self.size = (
@@ -57,6 +59,8 @@ class Counts(Predictive):
         which = np.broadcast_to(np.arange(len(self.mean)) if cells is None else cells, k.shape)
         which, count, position = _distinct(which.ravel(), np.maximum(k, 0).ravel())
         which, result = which.astype(int), np.empty(len(count))
+        if self.knee is not None:  # the largest count that is bent to this one or less
+            count = np.minimum(np.ceil(bend(self.knee[which]).forward(count + 0.5) - 1), LARGEST)
         # The inverse beta function is slow, so the first way is kept as long as it is accurate.
         wide = self.sd[which] ** 2 > (1 + (not self.poisson)) * (
             1 / (count + 1) + self.scatter[which]
@@ -98,7 +102,13 @@ class Counts(Predictive):
 
     def _log_mass(self, y: np.ndarray) -> np.ndarray:
         size = np.inf if self.poisson else self.size
-        return Site(y, self.mean, self.sd**2, size).log_mass + log_constant(y, size)
+        stretch: Any = 0.0
+        if self.knee is not None:  # a count beyond the knee stands for several
+            stretch, y = (
+                bend(self.knee).log_slope(y),
+                np.minimum(bend(self.knee).forward(y), LARGEST).round(),
+            )
+        return Site(y, self.mean, self.sd**2, size).log_mass + log_constant(y, size) + stretch
 
     def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
         # Σₖ (F(k) − [y ≤ k])², term by term for small counts and by trapezoids for large ones.

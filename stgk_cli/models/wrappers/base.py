@@ -1,12 +1,12 @@
 """A model around another, which passes on whatever it does not change."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
-from stgk_cli.models.base import Fit, Model
+from stgk_cli.models.base import Fit, Model, Past
 from stgk_cli.models.predictives.base import Predictive
 
 
@@ -32,8 +32,16 @@ class Wrapper(Model):
     def condition(self, panel: Panel, fit: Fit) -> Fit:
         return self.report(self.inner.condition(self.forward(panel), fit), panel)
 
-    def past_errors(self, horizon: int) -> np.ndarray:
-        return self.inner.past_errors(horizon)
+    def past(self, horizon: int) -> Past:
+        past = self.inner.past(horizon)
+        return replace(past, forecasts=self.restore(past.forecasts, past.steps))
+
+    def driven(self, values: np.ndarray, cells: Cells, sign: int = 1) -> np.ndarray:
+        """Values [..., C] with what covariates and an exposure do at `cells`, or for −1 without."""
+        return self.inner.driven(values, cells, sign) if isinstance(self.inner, Wrapper) else values
+
+    def review(self, fit: Fit) -> Fit:
+        return self.inner.review(fit)
 
     def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
         return self.inner.explain(values, cells)
@@ -60,3 +68,11 @@ class Wrapper(Model):
 def core_of(model: Any) -> Any:
     """The model inside all wrappers."""
     return core_of(model.inner) if isinstance(model, Wrapper) else model
+
+
+def undriven(model: Wrapper, panel: Panel) -> Panel:
+    """The fitted `model`'s training values at the usual covariates and exposure."""
+    if not (panel.covariates or panel.exposure):
+        return panel
+    values = model.driven(panel.values.ravel(), panel.cells(np.ones(panel.values.shape, bool)), -1)
+    return replace(panel, values=values.reshape(panel.values.shape))

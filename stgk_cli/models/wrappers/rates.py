@@ -28,3 +28,11 @@ class Rates(Wrapper):
 
     def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return values * self._shares(steps)
+
+    def driven(self, values: np.ndarray, cells: Cells, sign: int = 1) -> np.ndarray:
+        shares = self.exposure.at_cells(cells.nodes, cells.steps)[:, 0] / self.unit
+        return (
+            super().driven(values, cells) * shares
+            if sign > 0
+            else super().driven(values / shares, cells, -1)
+        )

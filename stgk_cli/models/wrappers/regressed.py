@@ -119,3 +119,9 @@ class Regressed(Wrapper):
 
     def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return values + (self.side.at(steps) - self.centre) @ self.slopes
+
+    def driven(self, values: np.ndarray, cells: Cells, sign: int = 1) -> np.ndarray:
+        return (
+            values
+            + sign * (self.side.at_cells(cells.nodes, cells.steps) - self.centre) @ self.slopes
+        )

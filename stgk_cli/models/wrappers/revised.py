@@ -5,39 +5,69 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stgk_cli.data.panel import Panel
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.models.ages import by_age, by_count
+from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.models.predictives.counts import Counts
+from stgk_cli.models.predictives.tabulated import SCORES, reshaped
 from stgk_cli.models.wrappers.base import Wrapper
 
-AGES, VERSIONS, SHRINKAGE = 2, 8, 3
+SHRINKAGE = 3
 COUNT_OFFSET = 5.0  # so that one more case among two is no large ratio
+
+
+def growth_of(first: np.ndarray, later: np.ndarray, offset: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each node's median log ratio, drawn towards that of all, and the variance about it."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ratios = np.log((later + offset) / (first + offset))
+    ratios[~np.isfinite(ratios)] = np.nan
+    if not (seen := ~np.isnan(ratios)).any():
+        return np.zeros(ratios.shape[1]), np.zeros(ratios.shape[1])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a node with no ratio takes that of all
+        own = np.nan_to_num(np.nanmedian(ratios, axis=0))
+    counts = seen.sum(axis=0)
+    growth = (counts * own + SHRINKAGE * np.median(ratios[seen])) / (counts + SHRINKAGE)
+    misses = np.abs(ratios - growth)
+    usual = (np.nansum(misses, axis=0) + SHRINKAGE * np.nanmean(misses)) / (counts + SHRINKAGE)
+    return growth, np.pi / 2 * usual**2
 
 
 @dataclass
 class Revised(Wrapper):
     """Each is multiplied by what values of its age have lately grown by."""
 
+    as_released: bool = False  # then two steps are corrected, and taken as sure
+
     def forward(self, panel: Panel) -> Panel:
-        assert panel.versions, "resolving makes sure of these"
-        now, known = len(panel.versions.dates) - 1, panel.values[panel.observed]
-        earlier = [panel.as_of(k) for k in range(max(0, now - VERSIONS), now)]
-        whole, values = panel.whole, panel.values.copy()
-        offset = (COUNT_OFFSET if whole else 0.05 * known.mean() or 1.0) - min(known.min(), 0.0)
-        for age in range(min(AGES, len(values))):
-            rows = [
-                (x, len(x.steps) - 1 - age) for x in earlier if age < len(x.steps) <= len(values)
-            ]
-            with np.errstate(invalid="ignore", divide="ignore"):
-                ratios = np.log(
-                    [(panel.values[t] + offset) / (x.values[t] + offset) for x, t in rows]
-                )
-            if not (seen := np.isfinite(ratios)).any():
-                continue
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # a node with no ratio takes that of all
-                own = np.nan_to_num(np.nanmedian(np.where(seen, ratios, np.nan), axis=0))
-            counts = seen.sum(axis=0)
-            growth = (counts * own + SHRINKAGE * np.median(ratios[seen])) / (counts + SHRINKAGE)
-            corrected = (values[-1 - age] + offset) * np.exp(growth) - offset
-            corrected = np.maximum(corrected, min(known.min(), 0.0))
-            values[-1 - age] = corrected.round() if whole else corrected
-        return replace(panel, values=values)
+        known, whole, values = panel.values[panel.observed], panel.whole, panel.values.copy()
+        self.floor = min(known.min(), 0.0)
+        self.offset = (COUNT_OFFSET if whole else 0.05 * known.mean() or 1.0) - self.floor
+        self.unknown = np.zeros(len(panel.nodes))  # the variance of the latest log values
+        # An example that has yet to settle stands at its own corrected value.
+        later = panel.values if self.as_released else values
+        for back, rows, first in (by_count if self.as_released else by_age)(panel):
+            growth, variance = growth_of(first, later[rows], self.offset)
+            corrected = (values[-1 - back] + self.offset) * np.exp(growth) - self.offset
+            corrected = np.maximum(corrected, self.floor)
+            values[-1 - back] = corrected.round() if whole else corrected
+            if not (back or self.as_released):
+                self.unknown = variance
+        self.corrected = replace(panel, values=values)
+        return self.corrected
+
+    def predict(self, cells: Cells) -> Predictive:
+        predictive, unknown = self.inner.predict(cells), self.unknown[cells.nodes]
+        if not unknown.any() or self.floor:
+            return predictive
+        if isinstance(predictive, Counts):
+            return replace(predictive, sd=np.sqrt(predictive.sd**2 + unknown))
+
+        def widened(table: np.ndarray) -> np.ndarray:
+            logs = np.log(np.maximum(table, 0.0) + self.offset)
+            middle = logs[:, SCORES == 0]
+            away = np.sign(SCORES) * np.sqrt((logs - middle) ** 2 + unknown[:, None] * SCORES**2)
+            wider = np.maximum(np.exp(middle + away) - self.offset, 0.0)
+            return np.where(table < 0, table, wider)
+
+        return reshaped(predictive, widened)

@@ -6,9 +6,9 @@ import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.base import Fit
-from stgk_cli.models.levels import with_unseen
+from stgk_cli.models.levels import whole_spreads, with_unseen
 from stgk_cli.models.predictives.base import Predictive
-from stgk_cli.models.predictives.continuous import rescaled
+from stgk_cli.models.predictives.continuous import Gaussian, Student, rescaled
 from stgk_cli.models.wrappers.base import Wrapper
 
 BORROWED = 0.05  # of the nodes' mean variance, so that a node that hardly moves is not blown up
@@ -18,6 +18,8 @@ FEW = 5  # values, below which a node's own spread says little
 @dataclass
 class NodeScaled(Wrapper):
     """A node with no values gets the others' mean level and spread, and the doubt about both."""
+
+    as_released: bool = False  # then a node that was seen in part goes by its own spread alone
 
     def forward(self, panel: Panel) -> Panel:
         self.observed = panel.observed
@@ -29,6 +31,10 @@ class NodeScaled(Wrapper):
         usual = variance[seen].mean()
         self.centre, self.level_variance = with_unseen(self.centre, seen)
         variance += np.maximum(1 - counts / FEW, 0) * np.maximum(usual - variance, 0)
+        self.scale_variance = np.zeros(len(counts))  # of its logarithm
+        if not self.as_released:
+            for node, spread, unknown in whole_spreads(panel.values):
+                variance[node], self.scale_variance[node] = spread**2, unknown
         self.scale = np.sqrt(variance + BORROWED * usual) if usual else np.ones(len(counts))
         values = (panel.values - self.centre) / self.scale
         overall = np.nanstd(values) or 1.0
@@ -45,8 +51,14 @@ class NodeScaled(Wrapper):
         return replace(fit, log_marginal_likelihood=fit.log_marginal_likelihood + jacobian)
 
     def predict(self, cells: Cells) -> Predictive:
-        terms = (x[cells.nodes] for x in (self.centre, self.scale, self.level_variance))
-        return rescaled(self.inner.predict(cells), *terms)
+        inner, (centre, scale) = (
+            self.inner.predict(cells),
+            (x[cells.nodes] for x in (self.centre, self.scale)),
+        )
+        unknown = self.level_variance[cells.nodes]
+        if self.scale_variance.any() and isinstance(inner, Gaussian | Student):
+            unknown = unknown + self.scale_variance[cells.nodes] * (scale * inner.mean) ** 2
+        return rescaled(inner, centre, scale, unknown)
 
     def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
         nodes, counts = cells.nodes if cells else np.nonzero(self.observed)[1], self.observed.sum(0)

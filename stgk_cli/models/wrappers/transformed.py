@@ -24,6 +24,9 @@ class Transformed(Wrapper):
     def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return self.transform.back(values)
 
+    def driven(self, values: np.ndarray, cells: Cells, sign: int = 1) -> np.ndarray:
+        return self.transform.back(super().driven(self.transform.forward(values), cells, sign))
+
     def predict(self, cells: Cells) -> Predictive:
         return self.inner.predict(cells).undo(self.transform)
 
@@ -88,6 +91,10 @@ class AutoTransformed(Transformed):
             waiting = [x for x in LADDER[max(top - 1, 0) : top + 2] if x not in fits]
         if best != name:
             self.condition(panel, fits[best])
+        if self.warm and "log1p" in fits:  # a pool goes on from it
+            return replace(
+                fits[best], choices=fits[best].choices | {"log1p": fits["log1p"].parameters}
+            )
         return fits[best]
 
 

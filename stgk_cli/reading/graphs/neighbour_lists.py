@@ -14,7 +14,7 @@ from stgk_cli.reading.tables.names import bare
 from stgk_cli.reading.tables.numbers import is_number
 from stgk_cli.reading.tables.table import Table, from_frame
 
-COUNT = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:0[ \t]+(\d+)[ \t]+\S*[^\d\s.].*|(\d+)[ \t]*)[\r\n]")
+COUNT = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:[01][ \t]+(\d+)[ \t]+\S*[^\d\s.].*|(\d+)[ \t]*)[\r\n]")
 CENSUS = re.compile(
     rb'(?:\xef\xbb\xbf)?(?:"[^"\n]+"\t\d+\t"[^"\n]+"\t\d+\s|County Name\|County GEOID\|)'
 )

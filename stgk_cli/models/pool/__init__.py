@@ -1,0 +1,1 @@
+"""A forecast as a pool of members, each weighed by its record."""

@@ -1,0 +1,31 @@
+"""Heavy tails under a logarithm explode. So beyond a knee far above a node's highest value, a
+quantile y becomes knee·(1 + log(y/knee)), which continues the exponential by its tangent."""
+
+import numpy as np
+
+from stgk_cli.data.panel import Panel
+from stgk_cli.models.levels import whole_highest
+from stgk_cli.models.predictives.transforms import Transform
+
+KNEE = 4  # times a node's highest value so far
+
+
+def knees_of(panel: Panel, as_released: bool = False) -> np.ndarray:
+    """[N]"""
+    known, highest = (
+        panel.values[panel.observed],
+        (np.fmax.reduce if as_released else whole_highest)(panel.values),
+    )
+    return KNEE * np.where(np.isnan(highest), known.max(), highest) + (
+        known.mean() + 10 * panel.whole
+    )
+
+
+def bend(knee: np.ndarray) -> Transform:
+    def beyond(y: np.ndarray) -> np.ndarray:
+        return np.clip(y / knee - 1, 0, 200)
+
+    def inverse(z: np.ndarray) -> np.ndarray:
+        return np.minimum(z, knee) + knee * np.log(np.clip(z / knee, 1, 1e260))
+
+    return Transform(lambda y: np.minimum(y, knee) * np.exp(beyond(y)), inverse, beyond, floor=0.0)

@@ -1,0 +1,152 @@
+"""Distributions held as their quantiles at fixed normal scores, which is how any can be joined."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from stgk_cli.models.predictives.base import Columns, Predictive
+from stgk_cli.models.predictives.continuous import Continuous, Rounded
+from stgk_cli.models.predictives.transforms import Transform
+
+# Among them are the hubs' levels, which so need no interpolation.
+_LOWER = np.append(
+    [-5, -4.5, -4.1, -3.7, -3.4, -3.1, -2.8, -2.55],
+    ndtri([0.01, 0.016, 0.025, 0.036, *np.arange(2, 20) / 40]),
+)
+SCORES = np.concatenate([_LOWER, [0.0], -_LOWER[::-1]])
+CELLS_AT_ONCE = 5_000
+
+
+@dataclass
+class Tabulated(Continuous):
+    """`values` [C, len(SCORES)], joined by straight lines. Equal ones are a point mass."""
+
+    values: np.ndarray
+    floor: float = -np.inf
+
+    @classmethod
+    def of(cls, predictive: Predictive) -> "Tabulated":
+        if isinstance(predictive, Tabulated):
+            return predictive
+        return cls(
+            np.maximum.accumulate(predictive.quantiles(ndtr(SCORES)), axis=1).clip(max=1e150)
+        )
+
+    def _ends(self, piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        cells = np.arange(len(self.values))
+        return self.values[cells, piece], self.values[cells, piece + 1]
+
+    def at_score(self, z: np.ndarray | float) -> np.ndarray:
+        position = np.interp(z, SCORES, np.arange(len(SCORES))).round(10)
+        low, high = self._ends(piece := np.minimum(position, len(SCORES) - 2).astype(int))
+        return low + (position - piece) * (high - low)
+
+    def _placed(self, y: np.ndarray, at_most: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """The score of y and its slope. Beyond the table the score grows as a logarithm."""
+        passed = (self.values <= y[:, None] if at_most else self.values < y[:, None]).sum(axis=1)
+        low, high = self._ends(piece := np.clip(passed - 1, 0, len(SCORES) - 2))
+        least = 1e-3 * (self.values[:, -1] - self.values[:, 0]) * (passed % len(SCORES) == 0)
+        slope = np.diff(SCORES)[piece] / np.maximum(high - low, least + 1e-100)
+        beyond = slope * (y - np.clip(y, low, high))
+        z = np.where(
+            passed == len(SCORES), SCORES[-1], SCORES[piece] + slope * (np.clip(y, low, high) - low)
+        )
+        return z + np.sign(beyond) * np.minimum(np.log1p(np.abs(beyond)), 30), slope / (
+            1 + np.abs(beyond)
+        )
+
+    def score_of(self, y: np.ndarray | float) -> np.ndarray:
+        return self._placed(y + np.zeros(len(self.values)))[0]
+
+    def log_density(self, y: np.ndarray) -> np.ndarray:
+        z, slope = self._placed(y)
+        return np.log(slope) - (z**2 + np.log(2 * np.pi)) / 2
+
+    def reach(self) -> np.ndarray:
+        return np.full(len(self.values), SCORES[-1])
+
+    def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
+        below, up_to = (ndtr(self._placed(y, at_most)[0]) for at_most in (False, True))
+        on_mass = (self.values == y[:, None]).sum(axis=1) > 1
+        density = np.where(on_mass, np.log(np.maximum(up_to - below, 1e-300)), self.log_density(y))
+        return {
+            "crps": self.crps(y),
+            "log_density": np.where(y < self.floor, -np.inf, density),
+            "pit": below + uniform * (up_to - below),
+        }
+
+    def undo(self, transform: Transform) -> "Tabulated":
+        # A transform's own numbers are by cell, and so must lie along the last axis.
+        values = np.array([transform.back(column) for column in self.values.T]).T
+        return Tabulated(values, -np.inf if transform.floor is None else 0.0)
+
+
+def _mixture(tables: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For `tables` [M, C, J] and `weights` [M, C]: it is evaluated at all their quantiles."""
+    count, (cells, size) = len(tables), tables.shape[1:]
+    joined = np.concatenate(tables, axis=1)
+    order = np.argsort(joined, axis=1, kind="stable")
+    knots, share = np.take_along_axis(joined, order, 1), np.zeros((cells, count * size))
+    for member, table in enumerate(tables):
+        passed = np.cumsum(order // size == member, axis=1)
+        piece = np.clip(passed - 1, 0, size - 2)
+        low, high = (np.take_along_axis(table, piece + k, 1) for k in (0, 1))
+        within = np.divide(
+            knots - low, high - low, out=1.0 * (passed == size), where=high > low
+        ).clip(0, 1)
+        share += weights[member, :, None] * ndtr(SCORES[piece] + within * np.diff(SCORES)[piece])
+    scores = np.maximum.accumulate(ndtri(share), axis=1)
+    return np.array([np.interp(SCORES, *row) for row in zip(scores, knots, strict=True)])
+
+
+def mixed(members: Sequence[Tabulated], weights: np.ndarray) -> Tabulated:
+    """A linear pool: the distributions are mixed, by `weights` [M, C] that add up to 1."""
+    batches = [slice(k, k + CELLS_AT_ONCE) for k in range(0, weights.shape[1], CELLS_AT_ONCE)]
+    parts = [
+        _mixture(np.array([x.values[own] for x in members]), weights[:, own]) for own in batches
+    ]
+    return Tabulated(np.vstack(parts))
+
+
+def averaged(members: Sequence[Tabulated], weights: np.ndarray) -> Tabulated:
+    """Quantile by quantile."""
+    return Tabulated(np.einsum("mc,mcj->cj", weights, [x.values for x in members]))
+
+
+def reshaped(predictive: Predictive, change: Callable[[np.ndarray], np.ndarray]) -> Predictive:
+    """With its table changed, if it can have one."""
+    if isinstance(predictive, Rounded):
+        inner = Tabulated.of(predictive.inner)
+        return replace(predictive, inner=replace(inner, values=change(inner.values)))
+    if isinstance(predictive, Continuous):
+        table = Tabulated.of(predictive)
+        return replace(table, values=change(table.values))
+    return predictive
+
+
+@dataclass
+class Capped(Predictive):
+    """What lies above the `maximum` is a point mass there."""
+
+    inner: Predictive
+    maximum: float
+
+    def quantiles(self, levels: Sequence[float]) -> np.ndarray:
+        return np.minimum(self.inner.quantiles(levels), self.maximum)
+
+    def summary(self) -> Columns:
+        return {name: np.minimum(x, self.maximum) for name, x in self.inner.summary().items()}
+
+    def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
+        if not (scores := self.inner.score(y, uniform)):
+            return scores
+        below, on_mass = self.inner.score(y, 0 * uniform)["pit"], y >= self.maximum
+        return {
+            "crps": Tabulated.of(self).crps(y),
+            "log_density": np.where(
+                on_mass, np.log(np.maximum(1 - below, 1e-16)), scores["log_density"]
+            ),
+            "pit": np.where(on_mass, below + uniform * (1 - below), scores["pit"]),
+        }

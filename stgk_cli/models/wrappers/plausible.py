@@ -1,0 +1,54 @@
+"""Keeping a predictive to what the data allows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.models.predictives.bend import bend, knees_of
+from stgk_cli.models.predictives.continuous import Continuous, Rounded
+from stgk_cli.models.predictives.tabulated import Capped
+from stgk_cli.models.wrappers.base import Wrapper, undriven
+
+
+@dataclass
+class Plausible(Wrapper):
+    """Not negative and whole, if the training data is, and bent at the knee."""
+
+    as_released: bool = False  # then runs of zeros give errors, and covariates are bent too
+
+    def forward(self, panel: Panel) -> Panel:
+        self.from_zero, self.whole = panel.from_zero, panel.whole
+        self.panel = panel if self.as_released else replace(panel, quiet=panel.zero_runs())
+        return self.panel
+
+    def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return np.maximum(values, 0.0) if self.from_zero else values
+
+    def _knees(self, cells: Cells) -> np.ndarray:
+        knees = knees_of(self.panel, self.as_released)[cells.nodes]
+        if self.as_released or (plain := undriven(self, self.panel)) is self.panel:
+            return knees
+        return np.clip(self.driven(knees_of(plain)[cells.nodes], cells), knees, 1e30)
+
+    def predict(self, cells: Cells) -> Predictive:
+        predictive = self.inner.predict(cells)
+        if self.from_zero:
+            predictive = predictive.undo(bend(self._knees(cells)))
+        if self.whole and isinstance(predictive, Continuous):
+            return Rounded(predictive, self.from_zero)
+        return predictive
+
+
+@dataclass
+class Limited(Wrapper):
+    """`dataset.maximum`"""
+
+    maximum: float
+
+    def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return np.minimum(values, self.maximum)
+
+    def predict(self, cells: Cells) -> Predictive:
+        return Capped(self.inner.predict(cells), self.maximum)
