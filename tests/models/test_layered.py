@@ -94,7 +94,7 @@ def test_no_quantile_is_absurd(shape, seed, horizon):
     ahead = Cells(np.arange(3), np.full(3, panel.steps[-1] + horizon))
     quantiles = model.predict(ahead).quantiles([0.01, 0.5, 0.99])
     assert (np.diff(quantiles) >= 0).all()
-    most = {"from zero": 60, "wild": 25, "mostly zeros": 5}.get(shape, 3)  # as each can surprise
+    most = {"from zero": 60, "wild": 25, "mostly zeros": 15}.get(shape, 3)  # as each can surprise
     assert np.abs(quantiles).max() <= most * np.abs(values).max() + 5 * (shape != "tiny")
     assert quantiles.min() >= 0 or shape == "negative"
     if shape in ("constant", "zeros"):

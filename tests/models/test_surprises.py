@@ -70,10 +70,15 @@ def test_a_mixture_has_the_quantiles_density_and_crps_of_its_members():
     )
 
 
-def test_a_first_outbreak_is_covered_and_the_run_says_who_took_over(rng, caplog):
-    y = outbreak(rng)
-    assert covered(y, 4) > 0.8
-    assert "the latest values are unlike anything before" in caplog.text
+def test_a_first_outbreak_is_covered(rng):
+    assert covered(outbreak(rng), 4) > 0.8
+
+
+def test_a_guard_takes_over_from_a_model_that_keeps_failing_and_the_run_says_so(rng, caplog):
+    y = rng.poisson(SIZES * np.where(np.arange(150) > 138, 4, 1)[:, None])
+    keys = {"kernel__layers": ["white"], "dataset__transform": "log1p"}
+    np.testing.assert_allclose(forecast(wide(y), 1, **keys)[1][0], 4 * SIZES, rtol=0.3)
+    assert "at n0, n1, n2, n3, n4 the model has lately done worse" in caplog.text
 
 
 def test_a_new_level_and_steady_growth_are_covered(rng):

@@ -133,7 +133,9 @@ def with_seasons(spec: KernelSpec, config: dict[str, Any], periods: list[float])
                 parameters[name.replace("season", layer)] = _once_repeated(kind, config[period])
         parameters[f"{layer}_width"] = declared(layer, {"start": 0.3, "lower": 0.2, "upper": 100})
         states = states and states + FURTHER_STATES
-    return replace(spec, parameters=parameters, states=states)
+    # A narrow one can pass for a smooth trend, and then echoes the weather a period later.
+    floors = {f"{layer}_width": 1.0 for layer in list(PERIODS)[1 : len(periods)]}
+    return replace(spec, parameters=parameters, states=states, soft_floors=floors)
 
 
 def _once_repeated(kind: Parameter, period: float) -> Parameter:

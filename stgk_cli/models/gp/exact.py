@@ -143,6 +143,7 @@ class GaussianProcess(Model):
                 candidates = [self._roughly(search, centre, candidates[0])]
             outcome = search.best_of(evaluate, candidates, self.starts)
             outcome = search.scatter(evaluate, outcome, centre, self.scattered)
+            search, outcome = search.above(self.plan.spec.soft_floors, evaluate, outcome, centre)
             if warm:  # alone, it could stay on an optimum that the data has long left
                 outcome = better(search.climb(evaluate, candidates[0] | warm), outcome)
             if solver.surrogate:

@@ -26,6 +26,7 @@ class KernelSpec:
     stationary: bool = True  # but for an origin that the config gives it
     pooled: bool = False  # it has its own Laplacian, and its own doubt about the nodes' levels
     prior: float | None = None  # the sd of a normal prior on each log parameter, about its start
+    soft_floors: Mapping[str, float] = field(default_factory=dict)  # passed only for a large gain
     noise_shares: tuple[float, ...] = (0.2, 0.01)  # of the data's variance, to start from
     defaults: Mapping[str, Any] = field(default_factory=dict)  # for keys of other groups
     timescales: tuple[float, ...] = (1.0, 4.0, 0.25, 16.0)  # multiples of the data's, to try

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 LONGEST_STEP = 1.5
-ENOUGH, ENOUGH_PER_CELL = 0.04, 2e-6  # the gain in log likelihood that a step must promise
+ENOUGH, ENOUGH_PER_CELL = 0.004, 1e-6  # the gain in log likelihood that a step must promise
 Values = dict[str, np.ndarray]
 
 

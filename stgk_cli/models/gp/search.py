@@ -15,6 +15,7 @@ from stgk_cli.solvers.base import signed_unit
 Values = dict[str, np.ndarray]
 Evaluate = Callable[[Values], tuple[float, Mapping[str, np.ndarray]]]
 MOST_ROUNDS = 25
+LARGE_GAIN = 0.01  # in log likelihood, per cell
 
 
 @dataclass
@@ -73,6 +74,16 @@ class Search:
             start = {name: centre[name] * np.exp(rng.standard_normal()) for name in self.bounds}
             outcome = better(outcome, self.climb(evaluate, centre | start))
         return outcome
+
+    def above(self, floors: Mapping[str, float], evaluate: Evaluate, outcome: Outcome, centre: Values) -> tuple["Search", Outcome]:
+        """The search that keeps above the `floors` and its outcome, unless that is much less likely."""
+        passed = {k: np.array(x) for k, x in floors.items() if k in self.bounds and outcome.values[k] < x / 2}
+        if not passed:
+            return self, outcome
+        kept = replace(self, bounds=self.bounds | {k: (x, self.bounds[k][1]) for k, x in passed.items()})
+        other = kept.climb(evaluate, centre | passed)
+        small = outcome.log_likelihood - other.log_likelihood < LARGE_GAIN * self.cells
+        return (kept, other) if small else (self, outcome)
 
     def alternate(
         self, refresh: Callable[[Values], None], evaluate: Evaluate, outcome: Outcome

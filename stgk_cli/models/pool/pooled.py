@@ -88,25 +88,15 @@ class Pooled(Wrapper):
         if self.panel.covariates or self.panel.exposure:
             tables[-2:] = [Tabulated(self.driven(x.values.T, cells).T) for x in tables[-2:]]
         weights = self._weigh(members)
-        self.weights, pool = (
-            dict(zip(members, weights, strict=True)),
-            mixed(tables, weights[:, cells.nodes]),
-        )
-        low, high = tables[0].quantiles([0.01, 0.99]).T
-        median, margin = pool.at_score(0.0), 2.0 * self.panel.whole
-        moved = (median < low - margin) | (median > high + margin)
-        self.taken_over = sorted(
-            set(cells.nodes[moved & (weights[-2:].sum(axis=0) > 0.5)[cells.nodes]])
-        )
-        return pool
+        self.weights = dict(zip(members, weights, strict=True))
+        return mixed(tables, weights[:, cells.nodes])
 
     def review(self, fit: Fit) -> Fit:
         fit = replace(super().review(fit), weights=as_columns(self.panel.nodes, self.weights, {}))
-        if not self.taken_over:
+        if not (guarded := self.weights["flat"] + self.weights["trend"] > 0.5).any():
             return fit
         flag = (
-            f"at {abridge(self.panel.nodes[k] for k in self.taken_over)} the latest values are "
-            "unlike "
-            "anything before, so the forecast mostly carries their level or trend on (model.pool)"
+            f"at {abridge(np.array(self.panel.nodes)[guarded])} the model has lately done worse than "
+            "the last value or its trend, so a guard takes over and carries those on (model.pool)"
         )
         return replace(fit, flags=[*fit.flags, flag])
