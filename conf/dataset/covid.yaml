@@ -5,6 +5,7 @@ dataset:
   traits:
     unit: new per week
     credit: "The New York Times: non-commercial use only, with credit. Borders: ubikuity, MIT."
+    signals: {cases: {series: cases}, deaths: {series: deaths}}
     files:
       - covid_us/us-states-2021-04-14.csv
       - covid_us/us-states-2023-03-23.csv

@@ -14,6 +14,7 @@ from stgk_cli.data.timeline import NumberLine, Timeline
 from stgk_cli.errors import InputError
 
 if TYPE_CHECKING:
+    from stgk_cli.data.signals import Signal
     from stgk_cli.data.versions import Versions
 
 
@@ -48,6 +49,7 @@ class Panel:
     versions: "Versions | None" = None  # of which these values are the latest
     exposure: SideData | None = None
     covariates: SideData | None = None
+    signals: "tuple[Signal, ...]" = ()
     quiet: np.ndarray | None = None  # [T, N]: cells whose errors are not to count, while fitting
 
     @classmethod
@@ -108,16 +110,26 @@ class Panel:
     def as_of(self, position: int) -> "Panel":
         assert self.versions, "only data with versions has a past"
         then = self.versions.panel(position).on_nodes(self.nodes)
-        return replace(then, exposure=self.exposure, covariates=self.covariates)
+        date = self.versions.known_by()[position]
+        signals = tuple(x.on_date(date, then.steps[-1]) for x in self.signals)
+        return replace(then, exposure=self.exposure, covariates=self.covariates, signals=signals)
 
     def between(self, start: float, stop: float) -> "Panel":
         """The steps from `start` up to but not including `stop`."""
         rows = slice(*np.searchsorted(self.steps, [start, stop]))
-        return replace(self, values=self.values[rows], steps=self.steps[rows], versions=None)
+        signals = tuple(x.up_to(stop - 1) for x in self.signals)
+        return replace(
+            self, values=self.values[rows], steps=self.steps[rows], versions=None, signals=signals
+        )
 
     def cells(self, mask: np.ndarray) -> Cells:
         rows, nodes = np.nonzero(mask)
         return Cells(nodes, self.steps[rows])
+
+    def all_nodes(self, steps: np.ndarray) -> Cells:
+        return Cells(
+            np.tile(np.arange(len(self.nodes)), len(steps)), np.repeat(steps, len(self.nodes))
+        )
 
     def name_cells(self, cells: Cells) -> pd.DataFrame:
         names = np.array(self.nodes, dtype=object)[cells.nodes]
@@ -132,6 +144,8 @@ class Panel:
         digest.update(self.versions.fingerprint().encode() if self.versions else b"")
         for side in filter(None, [self.exposure, self.covariates]):
             digest.update(side.fingerprint())
+        for signal in self.signals:
+            digest.update(signal.panel.fingerprint().encode())
         return digest.hexdigest()
 
     def latest_fingerprint(self) -> str:

@@ -2,13 +2,15 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stgk_cli.data.panel import Panel
+
+MOST_KEPT = 10_000_000  # cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,7 @@ class Versions:
     value: np.ndarray
     finish: Callable[[Panel, np.ndarray], Panel] = lambda panel, listed: panel  # such as resampling
     lasting: Any = None  # from a date to the last day of the week or month that it stands for
+    rebuilt: dict[int, Panel] = field(default_factory=dict, init=False)  # if they are small
 
     @classmethod
     def of(cls, dates: pd.Index, blank: Panel, *rows: np.ndarray, **finish: Any) -> "Versions":
@@ -35,15 +38,22 @@ class Versions:
     def up_to(self, position: int) -> "Versions":
         end = np.searchsorted(self.version, position, side="right")
         log = {name: getattr(self, name)[:end] for name in ("version", "cell", "value")}
-        return replace(self, dates=self.dates[: position + 1], **log)
+        earlier = replace(self, dates=self.dates[: position + 1], **log)
+        object.__setattr__(earlier, "rebuilt", self.rebuilt)  # every round asks for them again
+        return earlier
 
     def panel(self, position: int) -> Panel:
         """Up to the last step that had a value then. It knows only the versions so far."""
+        if position in self.rebuilt:
+            return self.rebuilt[position]
         known, values = self.up_to(position), self.blank.values.copy()
         values.reshape(-1)[known.cell] = known.value  # the last write to a cell stands
         rows = np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=0) + 1
         cut = replace(self.blank, values=values[:rows], steps=self.blank.steps[:rows])
-        return replace(self.finish(cut, known.cell[known.cell < cut.values.size]), versions=known)
+        panel = replace(self.finish(cut, known.cell[known.cell < cut.values.size]), versions=known)
+        if values.size * len(self.rebuilt) < MOST_KEPT:
+            self.rebuilt[position] = panel
+        return panel
 
     def known_by(self) -> pd.Index:
         """The last day on which each version may have come."""

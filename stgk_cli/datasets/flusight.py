@@ -28,12 +28,8 @@ def snapshots() -> dict[str, Path]:
     }
 
 
-def flusight() -> tuple[Panel, Graph]:
-    def read(path: Path) -> pd.DataFrame:
-        return pd.read_csv(path, dtype={"location": str}, parse_dates=["date"])
-
-    parts = [read(path).assign(as_of=date) for date, path in snapshots().items()]
-    rows = (pd.concat(parts) if parts else read(locate(JOINED))).query("location != 'US'")
+def from_snapshots(rows: pd.DataFrame) -> Panel:
+    """From the columns as_of, date, location and value, for weeks dated by their last days."""
     nodes, first = sorted(rows["location"].unique(), key=name_order), rows["date"].min()
     steps = ((rows["date"] - first) // (7 * DAY)).to_numpy()
     blank = Panel.regular(
@@ -42,5 +38,15 @@ def flusight() -> tuple[Panel, Graph]:
     version, dates = pd.factorize(pd.to_datetime(rows["as_of"]), sort=True)
     cells = steps * len(nodes) + pd.Index(nodes).get_indexer(rows["location"])
     versions = Versions.of(dates, blank, version, cells, rows["value"].to_numpy(float))
+    return versions.panel(len(dates) - 1)
+
+
+def flusight() -> tuple[Panel, Graph]:
+    def read(path: Path) -> pd.DataFrame:
+        return pd.read_csv(path, dtype={"location": str}, parse_dates=["date"])
+
+    parts = [read(path).assign(as_of=date) for date, path in snapshots().items()]
+    rows = (pd.concat(parts) if parts else read(locate(JOINED))).query("location != 'US'")
+    panel = from_snapshots(rows)
     codes = pd.read_csv(locate("flusight/locations.csv"), dtype=str, index_col="abbreviation")
-    return versions.panel(len(dates) - 1), state_borders(nodes, codes["location"])
+    return panel, state_borders(panel.nodes, codes["location"])

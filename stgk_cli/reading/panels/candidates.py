@@ -24,7 +24,7 @@ def is_code(table: Table, column: int) -> bool:
     )
 
 
-def _follows(table: Table, column: int, keys: list[int]) -> bool:
+def follows(table: Table, column: int, keys: list[int]) -> bool:
     """Whether the `keys` fix it, although they repeat."""
     some = table.only(np.arange(len(table)) % max(1, len(table) // 20_000) == 0)
     count = len(some.joined(keys)[1])
@@ -32,16 +32,17 @@ def _follows(table: Table, column: int, keys: list[int]) -> bool:
 
 
 def as_values(table: Table, found: list[int], node: list[int]) -> list[int]:
-    """The likeliest first. Codes are never values, and the hubverse's `observation` always is."""
+    """The likeliest first. Codes are never values, and a hub's own column always is."""
     if len(found) < 2:
         return found
     found = [k for k in found if not is_code(table, k)]
-    standard = [k for k in found if table.header[k] == "observation"]
+    usual = ("observation", "value") if table.named(["location"]) else ("observation",)
+    standard = [k for name in usual for k in found if table.header[k] == name][:1]
 
     def rank(column: int) -> tuple[bool, ...]:
         name, cells = plain(table.header[column]), table.sample(column)
         whole = all(re.fullmatch(r"[^.,]*(\.0)?", cell) for cell in cells)
-        fixed = _follows(table, column, node)
+        fixed = follows(table, column, node)
         return fixed, bool(DERIVED.search(name)), not COUNTED.search(name), not whole
 
     return standard or sorted(found, key=rank)

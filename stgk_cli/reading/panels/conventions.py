@@ -1,17 +1,32 @@
-"""What a file in the hubverse's standard layout says about itself."""
+"""What a file says about itself: by the hubverse's standard layout, and by what else it holds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from stgk_cli.errors import Doubt, abridge, pasted
+from stgk_cli.reading.panels.candidates import follows, is_code
+from stgk_cli.reading.panels.layout import Layout
 from stgk_cli.reading.panels.time_columns import dated_columns
-from stgk_cli.reading.tables.names import plain
+from stgk_cli.reading.tables.names import fold, plain
+from stgk_cli.reading.tables.numbers import NumberFormat
 from stgk_cli.reading.tables.table import Table
 
 
-def implied_options(table: Table, options: Mapping[str, Any], target: str | None) -> dict[str, Any]:
-    """Its `as_of` dates versions, and the hub's `target` picks among its targets."""
+def implied_options(
+    table: Table,
+    options: Mapping[str, Any],
+    target: str | None = None,
+    locations: Sequence[str] = (),
+) -> dict[str, Any]:
+    """Its `as_of` dates versions. The hub's `target` picks among its targets, and the hub's
+    `locations` among its names for the places."""
     implied: dict[str, Any] = {}
+    if locations and not options["node_column"]:
+        held_by = [
+            len(set(locations) & set(table.distinct(k)[1])) for k in range(len(table.header))
+        ]
+        if max(held_by) > 1:
+            implied["node_column"] = table.header[held_by.index(max(held_by))]
     stamps = [k for k, name in enumerate(table.header) if plain(name) == "asof"]
     if stamps and options["version_column"] is None and options["time_column"] is None:
         ignored = {table.find(x, "dataset.ignore_columns") for x in options["ignore_columns"] or ()}
@@ -33,3 +48,34 @@ def implied_options(table: Table, options: Mapping[str, Any], target: str | None
                 {"dataset.where": {name: held[0]}},
             )
     return implied
+
+
+def other_series(
+    whole: Table, table: Table, layout: Layout, options: Mapping[str, Any], numbers: NumberFormat
+) -> list[Any]:
+    """As entries of `dataset.signals`: other columns of values, and other rows than `where`
+    keeps."""
+    found: list[Any] = []
+    if layout.node and layout.time and layout.values:
+        used = {
+            *layout.time,
+            *layout.node,
+            *layout.values,
+            *table.named([fold(options["version_column"] or "\0")]),
+        }
+        free = [
+            k for k, name in enumerate(table.header) if name and k not in used and table.sample(k)
+        ]
+        free = [
+            k for k in free if numbers.share_of_numbers(table, k) == 1 and not is_code(table, k)
+        ]
+        fixed = [layout.node, layout.time]
+        found += [
+            table.header[k] for k in free if not any(follows(table, k, keys) for keys in fixed)
+        ]
+    for name, kept in (options["where"] or {}).items():
+        held = whole.distinct(whole.find(name, "dataset.where"))[1]
+        found += [
+            {name: x} for x in held if x and fold(x) not in map(fold, kept) and len(held) < 30
+        ]
+    return found

@@ -12,6 +12,7 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.errors import InputError, notices
 from stgk_cli.reading.graphs.positions import Positions, positions_in_data
 from stgk_cli.reading.panels import selection
+from stgk_cli.reading.panels.conventions import other_series
 from stgk_cli.reading.panels.dating import with_dating
 from stgk_cli.reading.panels.entries import Entries, by_the_day, read_entries, times_in_range
 from stgk_cli.reading.panels.grid import find_steps, full_grid, on_weekdays
@@ -38,6 +39,7 @@ class Reading:
     row_order: list[str] | None = None  # of a long file's, if it keeps to one
     positions: Callable[[], Positions | None] = lambda: None
     keyed: Keyed | None = None  # a long table, whose other columns may be covariates
+    other_series: Callable[[], list[Any]] = list
 
 
 def read_panel(whole: Table, options: Options) -> Reading:
@@ -72,6 +74,7 @@ def read_panel(whole: Table, options: Options) -> Reading:
         unit = table.header[layout.values[0]] if layout.values else "cases"
         keyed = Keyed(table, layout.time, selection.node_names(table, layout), options, layout.node)
         reading = Reading(panel, facts, unit, row_order=_steady_order(entries, names), keyed=keyed)
+    reading.other_series = lambda: other_series(whole, table, layout, options, numbers)
     if layout.node:
         reading.positions = lambda: _positions(entries, numbers)
     return reading

@@ -1,0 +1,90 @@
+"""Other series for the same nodes, and how much of each a window may see."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stgk_cli.data.panel import Panel
+from stgk_cli.data.periods import means_by_step
+from stgk_cli.data.timeline import Calendar, Timeline
+from stgk_cli.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """`panel` is on the data's steps, which may run before and after the data's own."""
+
+    name: str
+    panel: Panel  # on those of the data's nodes that it has
+    date: Any = None  # the last on which a version counts
+    last: float = np.inf  # the last step that counts
+
+    def _dated_like(self, date: Any) -> bool:
+        versions = self.panel.versions
+        return bool(
+            versions
+            and isinstance(versions.dates, pd.DatetimeIndex) == isinstance(date, pd.Timestamp)
+        )
+
+    def on_date(self, date: Any, last: float) -> "Signal":
+        """For a version of the data whose `last` step that is."""
+        return replace(self, date=date) if self._dated_like(date) else replace(self, last=last)
+
+    def up_to(self, last: float) -> "Signal":
+        """For a window with no date of its own, which is made during the next step."""
+        timeline, date = self.panel.timeline, None
+        if isinstance(timeline, Calendar):
+            date = timeline.last_days(np.array([last + 1]))[0]
+        own = date if self.date is None and date and self._dated_like(date) else self.date
+        return replace(self, last=min(last, self.last), date=own)
+
+    def known(self) -> Panel | None:
+        panel = self.panel
+        if self.date is not None and panel.versions:
+            dates, date = panel.versions.known_by(), self.date
+            if isinstance(dates, pd.DatetimeIndex):
+                dates, date = dates.tz_localize(None), date.tz_localize(None)
+            if not (count := dates.searchsorted(date, "right")):
+                return None
+            panel = panel.as_of(count - 1)
+        if not (
+            filled := panel.steps[panel.observed.any(axis=1) & (panel.steps <= self.last)]
+        ).size:
+            return None
+        return replace(panel.between(filled[0], filled[-1] + 1), versions=panel.versions)
+
+
+def on_steps_of(timeline: Timeline, name: str, panel: Panel) -> Panel:
+    """Finer steps are averaged, and a last step that they have not finished is left out."""
+    own, values = panel.timeline, pd.DataFrame(panel.values)
+    if isinstance(own, Calendar) != isinstance(timeline, Calendar) or panel.static:
+        raise InputError(f"The signal {name} must have several times, given as the data's are.")
+    times: Any = own.times(panel.steps)
+    if isinstance(own, Calendar) and isinstance(timeline, Calendar) and not timeline.weekdays:
+        alike = (own.spacing, own.months) == (timeline.spacing, timeline.months)
+        if (
+            alike
+            and (own.guessed or timeline.guessed)
+            and not timeline.dated("start").position(times[:1])[0] % 1
+        ):
+            own = replace(own, lead=timeline.lead)  # the same dates stand for the same days
+        starts, stops = own.spans(panel.steps)
+        length, end = (
+            np.mean(timeline.position(stops) - timeline.position(starts)),
+            timeline.position(stops[-1:])[0],
+        )
+        table = means_by_step(values, starts, stops, timeline).loc[: end - 0.8]
+    else:
+        steps = timeline.steps_of(
+            times if isinstance(own, Calendar) else times.to_numpy(), np.zeros(1)
+        )
+        length, table = np.median(np.diff(steps)), values.groupby(steps).mean()
+    if length > 1.2:
+        raise InputError(
+            f"The signal {name} has longer steps than the data, so it would tell of the future. "
+            "Use dataset.resample to match it, or give it as a covariate with a lag."
+        )
+    steps = np.arange(table.index[0], table.index[-1] + 1) if len(table) else np.zeros(1)
+    return replace(panel, values=table.reindex(steps).to_numpy(), steps=steps, timeline=timeline)

@@ -1,0 +1,166 @@
+"""`dataset.signals`: reading each entry, and placing it on the data's nodes and steps."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stgk_cli.config.catalog import Option
+from stgk_cli.config.overrides import parse_where
+from stgk_cli.config.schema import DatasetConfig
+from stgk_cli.data.panel import Panel
+from stgk_cli.data.signals import Signal, on_steps_of
+from stgk_cli.errors import InputError, abridge, noticed, notices, suggest
+from stgk_cli.reading.panels.conventions import implied_options
+from stgk_cli.reading.panels.user_table import read_panel
+from stgk_cli.reading.tables.names import fold, respell
+from stgk_cli.reading.tables.reading import read_table
+from stgk_cli.reading.tables.table import Table
+
+Options = dict[str, Any]
+# Of the data's keys, those that hold for another file too.
+SHARED = (
+    "end",
+    "weeks",
+    "time_zone",
+    "date_order",
+    "missing_values",
+    "by_periods",
+    "clip_negative",
+)
+
+
+def parse_signals(given: Any) -> list[Any] | None:
+    """Each is a name, a path, or a mapping from columns to lists of texts."""
+    entries = given if isinstance(given, list) else [given] if given else []
+    return [
+        parse_where(x) if isinstance(x, Mapping) or str(x).startswith("{") else str(x)
+        for x in entries
+    ] or None
+
+
+def _from_table(table: Table, options: Options) -> Panel:
+    """Nodes are chosen afterwards, by the data's."""
+    options = options | {"select": None, "exclude": None, "transform": "none"}
+    with noticed(shown=False):  # the same file has been remarked on already
+        return read_panel(table, options).panel
+
+
+def _from_file(table: Table, options: Options) -> Panel:
+    own = asdict(DatasetConfig()) | {key: options[key] for key in SHARED} | {"transform": "none"}
+    where = (options["where"] or {}).items()
+    own["where"] = {
+        name: values
+        for name, values in where
+        for column in table.named([fold(name)])
+        if set(map(fold, values)) <= set(map(fold, table.distinct(column)[1]))
+    }
+    own["version_column"] = next(
+        (table.header[k] for k in table.named([fold(options["version_column"] or "\0")])), None
+    )
+    own["aggregate"] = options["aggregate"] if options["aggregate"] != "count" else "sum"
+    try:
+        return read_panel(table, own | implied_options(table, own)).panel
+    except InputError as error:
+        cure = "A signal's own file takes no keys, so give it one series."
+        raise InputError(f"In the signal {table.source}: {error}\n{cure}") from None
+
+
+def _read(
+    entry: Any, option: Option, options: Options, table: Table | None, arguments: Options
+) -> tuple[str, Panel]:
+    if isinstance(entry, Table):
+        return entry.source, _from_file(entry, options)
+    name = (
+        " ".join(x for values in entry.values() for x in values)
+        if isinstance(entry, dict)
+        else entry
+    )
+    if table is not None and isinstance(entry, dict):
+        return name, _from_table(table, options | {"where": (options["where"] or {}) | entry})
+    if table is not None and table.named([fold(entry)]):
+        ignored = [x for x in options["ignore_columns"] or () if fold(x) != fold(entry)]
+        aggregate = "sum" if options["aggregate"] == "count" else options["aggregate"]
+        return name, _from_table(
+            table,
+            options | {"value_column": entry, "ignore_columns": ignored, "aggregate": aggregate},
+        )
+    known = option.traits.get("signals", {})  # of a built-in data set: its arguments for each
+    if name in known and option.code:
+        return name, option.code.loaded(**arguments | known[name])[0]
+    if isinstance(entry, str) and (path := Path(entry).expanduser()).is_file():
+        return path.name, _from_file(read_table(path, {}, "dataset"), options)
+    choices = table.header if table is not None else list(known)
+    hint = suggest(name, choices) if choices else ""
+    raise InputError(
+        f"dataset.signals names '{name}', which is neither a series of the data nor a file. {hint}"
+    )
+
+
+def _placed(name: str, signal: Panel, panel: Panel) -> Panel:
+    spelled = tuple(respell(signal.nodes, panel.nodes, f"The signal {name}"))
+    filled = set(np.array(spelled)[signal.observed.any(axis=0)])
+    if not (nodes := [node for node in panel.nodes if node in filled]):
+        raise InputError(
+            f"The signal {name} has no value at any of the data's nodes, such as "
+            f"'{panel.nodes[0]}'."
+        )
+    if lacking := [
+        node
+        for node, seen in zip(panel.nodes, panel.observed.any(axis=0), strict=True)
+        if seen and node not in filled
+    ]:
+        notices.warning(f"The signal {name} lacks {abridge(lacking)}, which follow its mean.")
+
+    def place(own: Panel) -> Panel:
+        return on_steps_of(panel.timeline, name, replace(own, nodes=spelled).on_nodes(nodes))
+
+    if not (versions := signal.versions):
+        return place(signal)
+    finish = versions.finish
+    return replace(versions, finish=lambda *x: place(finish(*x))).panel(len(versions.dates) - 1)
+
+
+def _is_useful(name: str, signal: Panel, panel: Panel) -> bool:
+    if signal.classes or not signal.from_zero:
+        raise InputError(
+            f"The signal {name} must be numbers from 0, since it is used by its ratio to the data. "
+            "For a few corrections, set dataset.clip_negative=true."
+        )
+    if not (shared := np.intersect1d(signal.steps, panel.steps)).size:
+        raise InputError(f"The signal {name} has no time in common with the data.")
+    editions = [signal, signal.as_of(0)] if signal.versions else [signal]
+    if not any((np.fmax.reduce(x.values) > np.fmin.reduce(x.values)).any() for x in editions):
+        notices.warning(f"The signal {name} never changes, and is left out.")
+        return False
+    ours, theirs = (
+        x.values[np.isin(x.steps, shared)] for x in (panel.on_nodes(signal.nodes), signal)
+    )
+    if len(shared) == len(signal.steps) and np.array_equal(ours, theirs, equal_nan=True):
+        raise InputError(f"The signal {name} is the data itself. Name another series.")
+    return True
+
+
+def with_signals(
+    panel: Panel,
+    entries: list[Any],
+    option: Option,
+    options: Options,
+    table: Table | None,
+    arguments: Options,
+) -> Panel:
+    """`table` is the data's file, and `arguments` are those of a built-in data set."""
+    if panel.static or panel.classes or not panel.from_zero or (panel.steps % 1).any():
+        raise InputError(
+            "dataset.signals needs data from 0, on even steps: a signal is used by its ratio to "
+            "that."
+        )
+    signals: dict[str, Signal] = {}
+    for entry in entries:
+        name, own = _read(entry, option, options, table, arguments)
+        name += f" ({len(signals) + 1})" * (name in (*signals, "process", "log1p", "flat", "trend"))
+        if _is_useful(name, own := _placed(name, own, panel), replace(panel, exposure=None)):
+            signals[name] = Signal(name, own)
+    return replace(panel, signals=tuple(signals.values()))
