@@ -96,7 +96,8 @@ class Pooled(Wrapper):
         if not (guarded := self.weights["flat"] + self.weights["trend"] > 0.5).any():
             return fit
         flag = (
-            f"at {abridge(np.array(self.panel.nodes)[guarded])} the model has lately done worse than "
+            f"at {abridge(np.array(self.panel.nodes)[guarded])} the model has lately done worse "
+            "than "
             "the last value or its trend, so a guard takes over and carries those on (model.pool)"
         )
         return replace(fit, flags=[*fit.flags, flag])

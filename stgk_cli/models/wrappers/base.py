@@ -8,6 +8,7 @@ import numpy as np
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.base import Fit, Model, Past
 from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.solvers.joint import Joint
 
 
 @dataclass
@@ -42,6 +43,12 @@ class Wrapper(Model):
 
     def review(self, fit: Fit) -> Fit:
         return self.inner.review(fit)
+
+    def joint(self, steps: np.ndarray) -> Joint:
+        return self.inner.joint(steps)
+
+    def latest(self, panel: Panel) -> Panel:
+        return self.inner.latest(panel)
 
     def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
         return self.inner.explain(values, cells)

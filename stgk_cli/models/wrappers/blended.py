@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.base import Fit, Model
-from stgk_cli.models.predictives.base import SUMMARY, Predictive
-from stgk_cli.models.predictives.quantiles import Quantiles
+from stgk_cli.models.predictives.base import Predictive, Sampler
+from stgk_cli.solvers.joint import Joint
 
 
 def _part(fit: Fit, member: str) -> Fit:
@@ -19,11 +20,26 @@ def _part(fit: Fit, member: str) -> Fit:
 
 
 @dataclass
+class Average(Predictive):
+    members: Sequence[Predictive]
+    whole: bool
+
+    def _mean(self, values: list[np.ndarray]) -> np.ndarray:
+        return np.mean(values, axis=0).round() if self.whole else np.mean(values, axis=0)
+
+    def quantiles(self, levels: Sequence[float]) -> np.ndarray:
+        return self._mean([x.quantiles(levels) for x in self.members])
+
+    def sampler(self) -> Sampler:
+        samplers = [x.sampler() for x in self.members]
+        return lambda scores, rng: self._mean([draw(scores, rng) for draw in samplers])
+
+
+@dataclass
 class Blended(Model):
     """A member's parameters are named `MEMBER:NAME`."""
 
     members: Mapping[str, Model]
-    levels: Sequence[float]
 
     def _each(self, panel: Panel, fitting: Callable[[str, Model], Fit]) -> Fit:
         self.whole, joined = panel.whole, Fit()
@@ -41,8 +57,15 @@ class Blended(Model):
     def condition(self, panel: Panel, fit: Fit) -> Fit:
         return self._each(panel, lambda name, member: member.condition(panel, _part(fit, name)))
 
+    def joint(self, steps: np.ndarray) -> Joint:
+        return self.first.joint(steps)
+
+    def latest(self, panel: Panel) -> Panel:
+        return self.first.latest(panel)
+
+    @property
+    def first(self) -> Any:
+        return next(iter(self.members.values()))
+
     def predict(self, cells: Cells) -> Predictive:
-        levels = sorted({*self.levels, *SUMMARY.values()})
-        values = np.mean([x.predict(cells).quantiles(levels) for x in self.members.values()], 0)
-        values = values.round() if self.whole else values
-        return Quantiles(np.array(levels), values, values[:, levels.index(0.5)])
+        return Average([x.predict(cells) for x in self.members.values()], self.whole)

@@ -56,6 +56,9 @@ class Revised(Wrapper):
         self.corrected = replace(panel, values=values)
         return self.corrected
 
+    def latest(self, panel: Panel) -> Panel:
+        return self.corrected
+
     def predict(self, cells: Cells) -> Predictive:
         predictive, unknown = self.inner.predict(cells), self.unknown[cells.nodes]
         if not unknown.any() or self.floor:
