@@ -10,7 +10,13 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.errors import InputError, abridge, notices
-from stgk_cli.evaluation.metrics import BY_CELL, cell_losses, number_or_none, summarise
+from stgk_cli.evaluation.metrics import (
+    BY_CELL,
+    cell_losses,
+    number_or_none,
+    summarise,
+    summarise_totals,
+)
 from stgk_cli.evaluation.predictions import CELL, has_labels, levels_of
 from stgk_cli.evaluation.significance import compare_tables, holm
 from stgk_cli.evaluation.splits import Backtest
@@ -142,7 +148,8 @@ def compare(
     entries: Sequence[Entry], loss: str = "absolute", pointwise: bool = False
 ) -> Comparison:
     require_same_cells(entries, ", or use --common")
-    if loss in BY_CELL:
+    by_cell = loss in (*BY_CELL, "total_wis")
+    if by_cell:
         cure = "Use --loss absolute, or repeat it with --from."
         require_same_levels({entry.name: entry.predictions for entry in entries}, cure)
     if loss == "log" and mixes_counts(entries):
@@ -172,10 +179,11 @@ def compare(
             raise InputError(
                 f"The {loss} loss is undefined for '{entry.name}'. Use --loss absolute."
             )
-        means = losses if loss in BY_CELL else losses.groupby(entry.predictions["window"]).mean()
+        means = losses if by_cell else losses.groupby(entry.predictions["window"]).mean()
         mean, kept = number_or_none(means.mean()), entry.metrics
         kept = _without_baseline(kept) if failed else kept
-        runs.append({"name": entry.name, **kept, **summarise(entry.predictions), "loss": mean})
+        figures = (summarise_totals if loss == "total_wis" else summarise)(entry.predictions)
+        runs.append({"name": entry.name, **kept, **figures, "loss": mean})
     pairs = list(combinations(entries, 2))
     found = [
         compare_tables(a.predictions, b.predictions, a.backtest, loss, pointwise) for a, b in pairs

@@ -42,7 +42,7 @@ def cell_losses(table: pd.DataFrame, loss: str = "absolute") -> pd.Series:
             return cell_losses(table) / table["y"].where(table["y"] != 0).abs()
         case "crps":
             return table["crps"]
-        case "wis" | "wis_log":
+        case "wis" | "wis_log" | "total_wis":
             return _interval_scores(table, logged=loss == "wis_log")
         case "log":
             return -table["log_density"]
@@ -97,6 +97,19 @@ def summarise(table: pd.DataFrame) -> dict[str, Any]:
             figures["coverage50"] = float(table["y"].between(table["q0.25"], table["q0.75"]).mean())
         figures["mape_left_out"] = int((table["y"] == 0).sum())
     return figures
+
+
+def summarise_totals(table: pd.DataFrame | None) -> dict[str, Any]:
+    """A total with a missing part is not scored."""
+    if table is None:
+        return {}
+    table = table.dropna(subset="y")
+    return {
+        "total_wis": number_or_none(cell_losses(table, "wis").mean()),
+        "total_coverage95": number_or_none(
+            table["y"].between(table["lower"], table["upper"]).mean()
+        ),
+    }
 
 
 def main_loss(metrics: dict[str, Any]) -> float | None:

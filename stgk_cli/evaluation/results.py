@@ -7,7 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from stgk_cli.evaluation.metrics import BY_CELL, cell_losses, number_or_none, summarise
+from stgk_cli.evaluation.metrics import (
+    BY_CELL,
+    cell_losses,
+    number_or_none,
+    summarise,
+    summarise_totals,
+)
 from stgk_cli.evaluation.predictions import COLUMNS, has_labels
 from stgk_cli.evaluation.significance import Significance, compare_tables
 from stgk_cli.evaluation.splits import Backtest
@@ -47,6 +53,7 @@ class WindowResult:
     fit: Fit = field(default_factory=Fit)
     predictions: pd.DataFrame = field(default_factory=_no_predictions)
     cause: str = ""
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # `totals` and `changes`
     model: Any = field(default=None, repr=False, compare=False)  # as the last window left it
 
 
@@ -83,6 +90,11 @@ class Results:
     def weights(self) -> pd.DataFrame | None:
         return weight_table({window.window: window.fit for window in self.fitted})
 
+    def joined(self, name: str) -> pd.DataFrame | None:
+        """The windows' tables of that name."""
+        parts = [window.tables[name] for window in self.fitted if name in window.tables]
+        return pd.concat(parts, ignore_index=True) if parts else None
+
     def window_table(self) -> pd.DataFrame:
         rows = [
             {
@@ -111,6 +123,7 @@ class Results:
         self.metrics = {
             "format": 1,
             **summarise(self.predictions),
+            **summarise_totals(self.joined("totals")),
             **{f"baseline_{key}": x for key, x in self.baseline.items() if key in kept},
             "dm_statistic": self.test.statistic,
             "dm_p_value": self.test.p_value,

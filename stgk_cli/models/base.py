@@ -8,6 +8,7 @@ import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.solvers.joint import Joint
 
 
 @dataclass
@@ -67,6 +68,10 @@ class Model(ABC):
         """`fit`, with what only the last prediction has shown."""
         return fit
 
+    def latest(self, panel: Panel) -> Panel:
+        """Its training `panel`, as corrected for revisions."""
+        return panel
+
 
 class Linear(Protocol):
     """A fitted model whose predictions are linear in its training values: a Gaussian process."""
@@ -100,3 +105,9 @@ class Drawable(Protocol):
     ) -> np.ndarray:
         """[count, len(steps), N] without noise: from the `posterior` in the data's units, where
         `steps` must begin with the training steps, or from the zero-mean `prior` in the model's."""
+
+
+class HasPaths(Protocol):
+    def joint(self, steps: np.ndarray) -> Joint:
+        """What ties the cells of those future `steps` together, whatever their own
+        distributions."""

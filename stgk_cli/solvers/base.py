@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stgk_cli.solvers.joint import Joint
 from stgk_cli.solvers.past_errors import GridErrors, PastErrors
 
 Values = Mapping[str, np.ndarray]  # the kernel's parameters and "noise"
@@ -55,6 +56,10 @@ class Solver(ABC):
         self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int
     ) -> GridErrors:
         """As `past_errors`, for a `grid` [T, N] with no gaps. A static solver has none."""
+        raise NotImplementedError
+
+    def joint(self, p: Values, times: np.ndarray, future: np.ndarray) -> Joint:
+        """Of new observations at the `future` times, given the data at `times`."""
         raise NotImplementedError
 
     def past_errors(

@@ -13,6 +13,8 @@ from stgk_cli.kernels.base import Arrays, GraphKernel, ModalKernel, as_tensors
 from stgk_cli.kernels.processes import Tensor
 from stgk_cli.solvers import past_errors
 from stgk_cli.solvers.base import Solver, Values, flat
+from stgk_cli.solvers.draws import square_root
+from stgk_cli.solvers.joint import Joint
 from stgk_cli.solvers.past_errors import GridErrors
 
 Loss = Callable[[Any, str, Arrays, Arrays], tuple[Tensor, Tensor]]
@@ -68,6 +70,47 @@ class CompiledSolver(Solver):
         noisy = kernel.covariance(tensors, as_tensors(kernel.space), rows, rows).numpy()
         noisy += np.diag(np.tile(p["noise"] * np.ones(size), len(times)))
         return times, *past_errors.jointly(noisy, grid[-len(times) :], horizon)
+
+    def joint(self, p: Values, times: np.ndarray, future: np.ndarray) -> Joint:
+        """Mode by mode where there are no gaps, or too many cells to take each one's covariance."""
+        kernel, size, tensors = self.kernel, len(self.kernel.graph), as_tensors(p)
+        missing = np.isnan(self.values).reshape(-1, *self.values.shape[-2:])[0]
+        filled = ~missing.all(axis=1)
+        small = len(times) * len(future) * size**2 <= MOST_ENTRIES and self.values.ndim == 2
+        if (
+            isinstance(kernel, ModalKernel)
+            and not np.ndim(p["noise"])
+            and not (small and (missing[filled].any() or len(times) > MOST_STEPS))
+        ):
+            length = max(2, min(MOST_STEPS, int((MOST_ENTRIES / size) ** 0.5)))
+            spectrum, t = (
+                kernel.graph.spectrum,
+                tf.constant(np.append(self.times[filled][-length:], future)),
+            )
+            noisy = (
+                kernel.process(tensors, tf.constant(spectrum.values))
+                .covariance(t[:, None], t[None])
+                .numpy()
+            )
+            roots = np.linalg.cholesky(noisy + p["noise"] * np.eye(len(t)))[
+                :, -len(future) :, -len(future) :
+            ]
+            return Joint(np.zeros((len(future), size, 0)), (spectrum, roots))
+        known, wanted = (
+            np.column_stack([np.tile(range(size), len(x)), x.repeat(size)]) for x in (times, future)
+        )
+        space, rows = as_tensors(kernel.space), []
+        for own in np.array_split(wanted, -(-len(wanted) * len(known) // MOST_ENTRIES)):
+            cross, prior = (
+                kernel.covariance(tensors, space, tf.constant(own), tf.constant(x)).numpy()
+                for x in (known, wanted)
+            )
+            explained = self.mean_at(
+                p, cross.reshape(len(own), len(times), size), wanted[:, 0].astype(int), wanted[:, 1]
+            )
+            rows.append(prior - explained)
+        root = square_root(np.vstack(rows)).reshape(len(future), size, -1)
+        return Joint(root, passing=p["noise"])
 
 
 def layout_of(p: Values) -> Layout:

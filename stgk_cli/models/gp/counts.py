@@ -24,6 +24,8 @@ from stgk_cli.models.predictives.counts import Counts
 from stgk_cli.solvers.counts import smoothing
 from stgk_cli.solvers.counts.filtering import forward
 from stgk_cli.solvers.counts.solver import FilterSolver, size_of
+from stgk_cli.solvers.draws import square_root
+from stgk_cli.solvers.joint import Joint
 from stgk_cli.solvers.kalman.chain import smooth
 
 SIZE, SIZE_BOUNDS = 5.0, (np.array(1e-2), np.array(1e6))
@@ -144,6 +146,16 @@ class CountGP(GaussianProcess):
             mean, _, covariance = chain.marginals(t, state)
             moments.append([mean, covariance.diagonal()])
         return np.array(moments).swapaxes(0, 1)
+
+    def joint(self, steps: np.ndarray) -> Joint:
+        """Of the log rates, about which each count is then drawn apart."""
+        chain = self._on(np.append(self.panel.steps[-1], steps)).chain(self.values)
+        root, rows = square_root(self.state.covariance), []
+        for t in range(1, len(steps) + 1):
+            root = np.hstack([chain.move(t, root), square_root(chain.shocks[chain.step_index[t]])])
+            rows.append(chain.see(t, root))
+        dense = np.array([np.pad(x, [(0, 0), (0, root.shape[1] - x.shape[1])]) for x in rows])
+        return Joint(dense, lasting=np.array(self.offsets.doubt))
 
     def _smoothed(self, steps: np.ndarray) -> np.ndarray:
         solver = self._on(steps)

@@ -18,6 +18,7 @@ from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Gaussian
 from stgk_cli.solvers.completion.direct import DirectCompletion
 from stgk_cli.solvers.draws import from_prior, matheron
+from stgk_cli.solvers.joint import Joint
 from stgk_cli.solvers.stationary.solver import StationarySolver
 from stgk_cli.solvers.table import Algorithm
 
@@ -215,6 +216,10 @@ class GaussianProcess(Model):
             self.known_past = Past(times + self.clock_zero, values - errors, scores)
         past = self.known_past
         return Past(past.steps, past.forecasts[:horizon], past.scores[:horizon])
+
+    def joint(self, steps: np.ndarray) -> Joint:
+        found = self.solver.joint(self.values, self.times, steps - self.clock_zero)
+        return replace(found, lasting=self.prior_mean(self.times[:1])[1])
 
     def _steady(self, outcome: Outcome, variance: float) -> list[str]:
         """Add jitter to the noise if the covariance cannot be factorised without."""

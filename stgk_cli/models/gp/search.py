@@ -75,12 +75,21 @@ class Search:
             outcome = better(outcome, self.climb(evaluate, centre | start))
         return outcome
 
-    def above(self, floors: Mapping[str, float], evaluate: Evaluate, outcome: Outcome, centre: Values) -> tuple["Search", Outcome]:
-        """The search that keeps above the `floors` and its outcome, unless that is much less likely."""
-        passed = {k: np.array(x) for k, x in floors.items() if k in self.bounds and outcome.values[k] < x / 2}
+    def above(
+        self, floors: Mapping[str, float], evaluate: Evaluate, outcome: Outcome, centre: Values
+    ) -> tuple["Search", Outcome]:
+        """The search that keeps above the `floors` and its outcome, unless that is much less
+        likely."""
+        passed = {
+            k: np.array(x)
+            for k, x in floors.items()
+            if k in self.bounds and outcome.values[k] < x / 2
+        }
         if not passed:
             return self, outcome
-        kept = replace(self, bounds=self.bounds | {k: (x, self.bounds[k][1]) for k, x in passed.items()})
+        kept = replace(
+            self, bounds=self.bounds | {k: (x, self.bounds[k][1]) for k, x in passed.items()}
+        )
         other = kept.climb(evaluate, centre | passed)
         small = outcome.log_likelihood - other.log_likelihood < LARGE_GAIN * self.cells
         return (kept, other) if small else (self, outcome)

@@ -17,6 +17,7 @@ from stgk_cli.models.predictives.continuous import Gaussian
 from stgk_cli.models.predictives.counts import Counts
 from stgk_cli.solvers.costs import MOST_INDUCING, USUAL_INDUCING
 from stgk_cli.solvers.draws import square_root
+from stgk_cli.solvers.joint import Joint
 from stgk_cli.solvers.variational import Eigenfeatures, Trainer
 
 CELLS_AT_ONCE, TIMES_PER_SCALE = 2_000, 4
@@ -156,6 +157,17 @@ class VariationalGP(GaussianProcess):
             z = mean / np.sqrt(1 + variance)
             return Classes(np.column_stack([ndtr(-z), ndtr(z)]), self.classes)
         return Gaussian(mean, variance + self.values["noise"])
+
+    def joint(self, steps: np.ndarray) -> Joint:
+        size, times = len(self.seen), steps - self.clock_zero
+        rows = np.column_stack([np.tile(np.arange(size), len(times)), times.repeat(size)])
+        root = self.scale * square_root(
+            self.trainer.model.predict_f(rows, full_cov=True)[1].numpy()[0]
+        )
+        lasting = self._in_units(np.zeros(size), np.arange(size))[1]
+        return Joint(
+            root.reshape(len(times), size, -1), None, lasting, self.values.get("noise", 0.0)
+        )
 
     def draw_posterior(
         self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator

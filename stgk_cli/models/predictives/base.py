@@ -1,7 +1,7 @@
 """What every predictive distribution offers, and the two that have no quantiles."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from stgk_cli.errors import FitError
 from stgk_cli.models.predictives.transforms import Transform
 
 Columns = dict[str, np.ndarray]
+Sampler = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 SUMMARY = {"prediction": 0.5, "lower": 0.025, "upper": 0.975}
 
 
@@ -33,6 +34,11 @@ class Predictive(ABC):
     def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
         """`crps`, `log_density` and `pit`. `uniform` draws spread the PIT over a point mass."""
         return {}
+
+    def sampler(self) -> Sampler:
+        """From standard normal scores [R, C] to draws [R, C], each by its own cell's
+        distribution."""
+        raise NotImplementedError
 
     def undo(self, transform: Transform) -> "Predictive":
         """In the data's units, if this one is in those that `transform` leads to."""

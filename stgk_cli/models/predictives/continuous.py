@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.special import betaln, log_ndtr, ndtr, ndtri, stdtr, stdtrit
 
-from stgk_cli.models.predictives.base import Columns, Predictive
+from stgk_cli.lazy import imported
+from stgk_cli.models.predictives.base import Columns, Predictive, Sampler
 from stgk_cli.models.predictives.transforms import Transform
 
 Z_95 = float(ndtri(0.975))
@@ -58,6 +59,10 @@ class Continuous(Predictive):
                     weight * (stop - start) * slope * (self.at_score(z) - y) * _normal_density(z)
                 )
         return total
+
+    def sampler(self) -> Sampler:
+        table = imported("models.predictives.tabulated:Tabulated").of(self)
+        return lambda scores, rng: table.at_score(scores)
 
     def undo(self, transform: Transform) -> Predictive:
         return Warped(self, transform)
@@ -169,6 +174,10 @@ class Rounded(Predictive):
 
     def quantiles(self, levels: Sequence[float]) -> np.ndarray:
         return self.inner.quantiles(levels).round() + 0.0
+
+    def sampler(self) -> Sampler:
+        draw = self.inner.sampler()
+        return lambda scores, rng: draw(scores, rng).round() + 0.0
 
     def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
         floor = 0.0 if self.from_zero else -np.inf

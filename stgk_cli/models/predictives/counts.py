@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc, betaincinv, gammaincinv, ndtr, ndtri, pdtr, polygamma
 
-from stgk_cli.models.predictives.base import Columns, Predictive, require_finite
+from stgk_cli.models.predictives.base import Columns, Predictive, Sampler, require_finite
 from stgk_cli.models.predictives.bend import bend
 from stgk_cli.solvers.counts.sites import Site, log_constant
 
@@ -99,6 +99,17 @@ class Counts(Predictive):
             slope[own], before[own], score[own] = np.abs(secant), at, now
             guess[own] = at + np.clip((ndtri(level[own]) - now) * slope[own], -3, 3)
         return high.reshape(len(self.mean), len(levels))
+
+    def sampler(self) -> Sampler:
+        """The scores are those of the log rates."""
+
+        def draw(scores: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+            rates = np.exp(np.minimum(self.mean + self.sd * scores, 36))
+            rates = rates if self.poisson else rng.gamma(self.size, rates / self.size)
+            counts = rng.poisson(np.minimum(rates, LARGEST)) * 1.0
+            return counts if self.knee is None else np.floor(bend(self.knee).back(counts) + 0.5)
+
+        return draw
 
     def _log_mass(self, y: np.ndarray) -> np.ndarray:
         size = np.inf if self.poisson else self.size

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from stgk_cli.models.predictives.base import Columns, Predictive
+from stgk_cli.models.predictives.base import Columns, Predictive, Sampler
 from stgk_cli.models.predictives.continuous import Continuous, Rounded
 from stgk_cli.models.predictives.transforms import Transform
 
@@ -111,8 +111,10 @@ def mixed(members: Sequence[Tabulated], weights: np.ndarray) -> Tabulated:
 
 
 def averaged(members: Sequence[Tabulated], weights: np.ndarray) -> Tabulated:
-    """Quantile by quantile."""
-    return Tabulated(np.einsum("mc,mcj->cj", weights, [x.values for x in members]))
+    """Quantile by quantile, of log(1 + y), so that one member's overshoot does not carry it
+    away."""
+    logs = [np.log1p(np.maximum(x.values, 0.0)) for x in members]
+    return Tabulated(np.expm1(np.einsum("mc,mcj->cj", weights, logs)), 0.0)
 
 
 def reshaped(predictive: Predictive, change: Callable[[np.ndarray], np.ndarray]) -> Predictive:
@@ -138,6 +140,10 @@ class Capped(Predictive):
 
     def summary(self) -> Columns:
         return {name: np.minimum(x, self.maximum) for name, x in self.inner.summary().items()}
+
+    def sampler(self) -> Sampler:
+        draw = self.inner.sampler()
+        return lambda scores, rng: np.minimum(draw(scores, rng), self.maximum)
 
     def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
         if not (scores := self.inner.score(y, uniform)):

@@ -5,6 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from stgk_cli.solvers.base import Solver, Values
+from stgk_cli.solvers.joint import Joint
 from stgk_cli.solvers.modes import ModeSolver
 from stgk_cli.solvers.past_errors import GridErrors
 
@@ -25,3 +26,7 @@ class Completion(Solver):
         self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int
     ) -> GridErrors:
         return self.complete.grid_errors(p, times, grid, horizon)
+
+    def joint(self, p: Values, times: np.ndarray, future: np.ndarray) -> Joint:
+        """As if the gaps were known."""
+        return self.complete.joint(p, self.times, future)

@@ -10,6 +10,7 @@ import numpy as np
 from stgk_cli.lazy import imported
 from stgk_cli.solvers.base import Values
 from stgk_cli.solvers.completion.base import Completion
+from stgk_cli.solvers.joint import Joint
 
 
 class DirectCompletion(Completion):
@@ -37,6 +38,9 @@ class DirectCompletion(Completion):
 
     def likelihood(self, p: Values) -> float | None:
         return self.exact.likelihood(p)
+
+    def joint(self, p: Values, times: np.ndarray, future: np.ndarray) -> Joint:
+        return self.exact.joint(p, times, future)
 
     def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:
         return self.exact.prior_mean(p, times)

@@ -13,6 +13,8 @@ import numpy as np
 
 from stgk_cli.errors import FitError
 from stgk_cli.solvers.base import LOG_2PI, SINGULAR, Values, flat
+from stgk_cli.solvers.draws import square_root
+from stgk_cli.solvers.joint import Joint
 from stgk_cli.solvers.modes import ModeSolver
 from stgk_cli.solvers.past_errors import GridErrors, from_innovations
 from stgk_cli.solvers.stationary.toeplitz import Gaps, ToeplitzInverse
@@ -174,6 +176,25 @@ class StationarySolver(ModeSolver):
             cross = table[:, index[1:].reshape(len(batch), -1)].swapaxes(0, 1)
             cells = np.flatnonzero(chosen & np.isin(times, batch))
             yield cells, np.searchsorted(batch, times[cells]), cross, table[:, 0]
+
+    def joint(self, p: Values, times: np.ndarray, future: np.ndarray) -> Joint:
+        """That of a full grid, mode by mode, plus what not knowing the gaps adds."""
+        factored, size = self.factored(p), len(self.ones)
+        lags = np.abs(future[:, None] - np.append(self.times, future))
+        distinct, index = np.unique(lags, return_inverse=True)
+        table, index = self.autocovariance(p, distinct), index.reshape(lags.shape)
+        covariance, parts = (
+            table[:, index[:, -len(future) :]] + p["noise"] * np.eye(len(future)),
+            [],
+        )
+        cross = table[:, index[:, : -len(future)]]
+        for step in range(len(future)):
+            weights = factored.inverse.solve(cross[:, step])
+            covariance[:, step] -= (cross @ weights[..., None])[..., 0]
+            if gaps := factored.gaps:
+                parts.append(self.spectrum.to_nodes(gaps.whiten(gaps.pick(weights))).T)
+        dense = np.array(parts) if parts else np.zeros((len(future), size, 0))
+        return Joint(dense, (self.spectrum, square_root(covariance)))
 
     def grid_errors(
         self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int

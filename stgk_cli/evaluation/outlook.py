@@ -1,0 +1,188 @@
+"""What joint paths answer: totals, the chances of a rise or of passing a threshold, and changes.
+
+The process ties the cells together, and each keeps its own distribution.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import ndtri
+
+from stgk_cli.data.panel import Panel, are_whole
+from stgk_cli.evaluation.predictions import quantile_columns
+from stgk_cli.models.predictives.base import Predictive
+
+FEWEST_DRAWS, MOST_DRAWS, ENTRIES, ENTRIES_AT_ONCE = 4_000, 10_000, 3_000_000, 1_000_000
+FEWEST_STRATA = 400
+CATEGORIES = ("large_decrease", "decrease", "stable", "increase", "large_increase")
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """A change is stable below `stable` [H, M], and large from `large`, in the data's units."""
+
+    target: str
+    stable: np.ndarray
+    large: np.ndarray
+
+    def categories(self, change: np.ndarray) -> np.ndarray:
+        """Positions in CATEGORIES."""
+        moved = np.abs(change) >= self.stable
+        return 2 + np.sign(change).astype(int) * moved * (1 + (np.abs(change) >= self.large))
+
+
+@dataclass
+class _Draws(Predictive):
+    values: np.ndarray  # [R, C]
+
+    def quantiles(self, levels: Sequence[float]) -> np.ndarray:
+        return np.quantile(self.values, levels, axis=0, method="inverted_cdf").T
+
+
+@dataclass
+class Outlook:
+    """For a fitted `model` and its `predictive` of all nodes at the `steps`, step by step.
+
+    Arrays [..., H, M] hold the nodes, and then their `sums`.
+    """
+
+    model: Any
+    predictive: Predictive
+    known: Panel
+    steps: np.ndarray
+    sums: Mapping[str, np.ndarray] = field(default_factory=dict)
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self.names, self.sampler = (*self.known.nodes, *self.sums), self.predictive.sampler()
+        self.shape = len(self.steps), len(self.known.nodes)
+        self.adding = sparse.lil_array((len(self.sums), self.shape[1]))
+        for row, nodes in enumerate(self.sums.values()):
+            self.adding[row, nodes] = 1
+        self.adding = self.adding.tocsr()
+        self.count = int(np.clip(ENTRIES // np.prod(self.shape), FEWEST_DRAWS, MOST_DRAWS))
+
+    def with_sums(self, values: np.ndarray) -> np.ndarray:
+        """A sum with a missing part is missing."""
+        sums = (self.adding @ values.reshape(-1, self.shape[1]).T).T
+        return np.concatenate([values, sums.reshape(*values.shape[:-1], len(self.sums))], axis=-1)
+
+    @cached_property
+    def joint(self) -> Any:
+        return self.model.joint(self.steps)
+
+    @cached_property
+    def latest(self) -> np.ndarray:
+        """[M]: each node's last value, corrected for revisions."""
+        last = pd.DataFrame(self.model.latest(self.known).values).ffill().iloc[-1].to_numpy()
+        return self.with_sums(last)
+
+    def _batches(self, count: int) -> Iterator[slice]:
+        size = max(1, ENTRIES_AT_ONCE // int(np.prod(self.shape)))
+        return (slice(first, min(first + size, count)) for first in range(0, count, size))
+
+    def draws(self, count: int, stream: int) -> Iterator[np.ndarray]:
+        """Batches [R, H, M] of paths."""
+        rng = np.random.default_rng([self.seed, stream])
+        for batch in self._batches(count):
+            scores = self.joint.scores(batch.stop - batch.start, rng)
+            values = self.sampler(scores.reshape(len(scores), -1), rng)
+            yield self.with_sums(values.reshape(scores.shape))
+
+    def _strata(self) -> Iterator[np.ndarray]:
+        """Batches [R, H, N] at evenly spread levels, which tell of one cell at a time."""
+        count = int(np.clip(ENTRIES // np.prod(self.shape), FEWEST_STRATA, MOST_DRAWS))
+        scores, rng = ndtri((np.arange(count) + 0.5) / count), np.random.default_rng([self.seed, 2])
+        for batch in self._batches(count):
+            own = np.broadcast_to(
+                scores[batch, None], (len(scores[batch]), self.shape[0] * self.shape[1])
+            )
+            yield self.sampler(own, rng).reshape(-1, *self.shape)
+
+    @cached_property
+    def sum_draws(self) -> np.ndarray:
+        """[R, H, sums]"""
+        if not self.sums:
+            return np.zeros((1, self.shape[0], 0))
+        return np.concatenate([x[..., self.shape[1] :].copy() for x in self.draws(self.count, 0)])
+
+    def chances_of(self, *events: Any) -> np.ndarray:
+        """[E, H, M]. Each event tells, from values [R, H, M], where it holds."""
+        nodes, count, hits = self.shape[1], 0, 0
+        for values in self._strata():
+            padded = np.pad(values, [(0, 0), (0, 0), (0, len(self.sums))])
+            hits, count = (
+                hits + np.array([x(padded).sum(axis=0) for x in events]),
+                count + len(values),
+            )
+        chances = np.asarray(hits) / count
+        for batch in self._batches(len(self.sum_draws)) if self.sums else ():
+            padded = np.pad(self.sum_draws[batch], [(0, 0), (0, 0), (nodes, 0)])
+            chances[..., nodes:] *= batch.start > 0
+            chances[..., nodes:] += (
+                np.array([x(padded)[..., nodes:].sum(axis=0) for x in events]) / self.count
+            )
+        return chances
+
+    def _cells(self, names: Sequence[str]) -> pd.DataFrame:
+        steps = self.steps.repeat(len(names))
+        columns = {
+            "node": np.tile(np.array(names, dtype=object), len(self.steps)),
+            "time": self.known.timeline.labels(steps),
+        }
+        return pd.DataFrame(
+            columns | {"horizon": np.ceil(steps - self.known.steps[-1]).astype(int)}
+        )
+
+    def totals(self, levels: Sequence[float]) -> pd.DataFrame | None:
+        if not self.sums:
+            return None
+        draws = _Draws(self.sum_draws.reshape(self.count, -1))
+        return self._cells(list(self.sums)).assign(
+            **draws.summary(), **quantile_columns(draws, levels)
+        )
+
+    def chances(self, thresholds: np.ndarray | None) -> pd.DataFrame:
+        """`thresholds` [M] may have NaN."""
+        limits = {"rise": self.latest} | ({} if thresholds is None else {"above": thresholds})
+        found = dict(
+            zip(limits, self.chances_of(*(x.__lt__ for x in limits.values())), strict=True)
+        )
+        if thresholds is not None:
+            passed = sum(
+                np.logical_or.accumulate(x > thresholds, 1).sum(0)
+                for x in self.draws(self.count, 0)
+            )
+            # What is known of one step alone is more exact than the paths' count.
+            found["above_by_then"] = np.maximum(
+                passed / self.count, np.maximum.accumulate(found["above"])
+            )
+            found["above_by_then"][0], limits["above_by_then"] = found["above"][0], thresholds
+        columns = {
+            k: np.where(np.isnan(limits[k]), np.nan, x).round(4).ravel() for k, x in found.items()
+        }
+        return self._cells(self.names).drop(columns="horizon").assign(**columns)
+
+    def changes(self, changes: Changes) -> pd.DataFrame:
+        """The chance of each category, where there is a latest value to change from."""
+        latest = np.nan_to_num(self.latest)
+        events = [
+            lambda x, k=k: changes.categories(x - latest) == k for k in range(len(CATEGORIES))
+        ]
+        columns = dict(zip(CATEGORIES, (x.ravel() for x in self.chances_of(*events)), strict=True))
+        return self._cells(self.names).assign(**columns)[
+            np.tile(~np.isnan(self.latest), len(self.steps))
+        ]
+
+    def paths(self, count: int) -> pd.DataFrame:
+        values = np.concatenate([x.ravel() for x in self.draws(count, 1)])
+        cells = self._cells(self.names)[["node", "time"]].astype("category")
+        table = cells.iloc[np.tile(np.arange(len(cells)), count)].reset_index(drop=True)
+        table.insert(0, "sample", np.arange(count, dtype=np.int32).repeat(len(cells)))
+        whole = are_whole(values) and np.abs(values).max() < 2**53
+        return table.assign(value=values.astype(np.int64) if whole else values)
