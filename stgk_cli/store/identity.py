@@ -13,7 +13,7 @@ INCIDENTAL = (
     "plot_times",
     "graph.shapes",
     "hub.target",
-    "hub.first_horizon",
+    *("hub.first_horizon", "hub.tasks", "hub.model", "hub.round", "paths", "threshold"),
 )  # to its predictions
 # Each key that format 1's first release lacked, with the value at which a run behaves as it did
 # then. A run that lacks the key and a run that has that value are the same run.
@@ -26,7 +26,8 @@ LATER_KEYS: dict[str, Any] = {
     "model.revisions": False,
     "model.blend": None,
     "model.pool": False,
-    "dataset.maximum": None,
+    **dict.fromkeys(f"dataset.{x}" for x in ("maximum", "signals", "total", "groups")),
+    "hub.changes": None,
     "dataset.calendar": "all",
     "dataset.dated": "auto",
     **dict.fromkeys(["dataset.where", "dataset.weeks", "dataset.time_zone"]),

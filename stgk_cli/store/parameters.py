@@ -60,6 +60,7 @@ def write_parameters(
     }
     content = {"format": FORMAT, "model": _meaning(config), "parameters": named}
     kept = ["log1p"] if config["model"].get("pool") else []  # the pool's second member
+    kept += [key for key in fit.choices if key.startswith("signal:")]
     chosen = {key: x for key, x in fit.choices.items() if key == "transform" or key in kept}
     write_json(folder / FILE, content | ({"choices": chosen} if chosen else {}))
 

@@ -5,7 +5,7 @@ import uuid
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
@@ -91,6 +91,7 @@ class RunFolder(Folder):
             "fit": asdict(result.fit),
             "predictions": {k: x.tolist() for k, x in table.items()},
         }
+        record["tables"] = {name: x.to_dict("list") for name, x in result.tables.items()}
         path = self.path / "checkpoints" / f"{result.window}.json"
         text = orjson.dumps({"format": FORMAT, **record}, option=orjson.OPT_SERIALIZE_NUMPY)
         write_text(path, text.decode())
@@ -103,6 +104,11 @@ class RunFolder(Folder):
             del record["format"]
             record["fit"] = Fit(**record["fit"])
             record["predictions"] = in_order(pd.DataFrame(record["predictions"]))
+            record["tables"] = {
+                name: pd.DataFrame(x) for name, x in record.get("tables", {}).items()
+            }
+            if "totals" in record["tables"]:
+                record["tables"]["totals"] = record["tables"]["totals"].astype({"y": float})
             if record["status"] != "failed":
                 finished[record["window"]] = WindowResult(**record)
         return finished
@@ -112,13 +118,19 @@ class RunFolder(Folder):
         baseline = results.baseline_predictions
         write_csv(self.path / "baseline.csv", baseline.filter([*CELL, "prediction", *BY_CELL]))
         write_csv(self.path / "windows.csv", results.window_table())
-        self.save_those(coefficients=results.coefficients, weights=results.weights)
+        self.save_those(
+            coefficients=results.coefficients,
+            weights=results.weights,
+            totals=results.joined("totals"),
+        )
         write_json(self.path / "metrics.json", results.metrics)
 
     def save_those(self, **tables: pd.DataFrame | None) -> None:
-        """Those that there are."""
+        """Those that there are. One that an earlier call left would pass for this one's."""
         for name, table in tables.items():
-            if table is not None:
+            if table is None:
+                (self.path / f"{name}.csv").unlink(missing_ok=True)
+            else:
                 write_csv(self.path / f"{name}.csv", table)
 
     def save_table(self, name: str, table: pd.DataFrame) -> None:
@@ -182,6 +194,16 @@ class RunFolder(Folder):
         backtest = BACKTESTS[config["backtest"].pop("name")](**config["backtest"])
         failed = frozenset(windows.loc[windows["status"] == "failed", "window"].tolist())
         return Entry(name, self.predictions(), backtest, self.metrics(), settings, failed)
+
+    def of_totals(self, entry: Entry) -> Entry:
+        """With the totals that were scored in place of the cells."""
+        if not (self.path / "totals.csv").exists():
+            raise InputError(
+                f"'{entry.name}' has no totals. They need dataset.total or dataset.groups, and "
+                "model=gp."
+            )
+        table = self.table("totals.csv", ["node", "time"], [*CELL, "y"]).dropna(subset="y")
+        return replace(entry, predictions=in_order(table.reset_index(drop=True)))
 
 
 def entries_of(folders: Sequence[RunFolder]) -> list[Entry]:

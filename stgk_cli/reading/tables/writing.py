@@ -31,6 +31,8 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
         changes = {text: make_inert(text) for text in texts if make_inert(text) != text}
         if changes:
             table[column] = table[column].map(changes).fillna(table[column])
+    for column in table.select_dtypes("category"):
+        table[column] = table[column].cat.rename_categories(make_inert)
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         for first in range(0, max(len(table), 1), ROWS_AT_ONCE):
             file.write(_as_text(table.iloc[first : first + ROWS_AT_ONCE], header=not first))
