@@ -53,6 +53,21 @@ def describe(panel: Panel, graph: Graph) -> dict[str, str]:
     return facts
 
 
+def describe_signals(panel: Panel, others: list[Any]) -> dict[str, str]:
+    facts = {}
+    for signal in panel.signals:
+        first, last = panel.timeline.labels(signal.panel.steps[[0, -1]])
+        facts[f"signal {signal.name}"] = (
+            f"{len(signal.panel.nodes):,} nodes, from {first} to {last}"
+        )
+    if others and not panel.signals:
+        names = abridge(x if isinstance(x, str) else next(iter(x.values())) for x in others)
+        facts["other series"] = (
+            f"{names}. One may help the forecast, as in {pasted('dataset.signals', others[:1])}"
+        )
+    return facts
+
+
 def as_record(panel: Panel, graph: Graph, warnings: list[str]) -> dict[str, Any]:
     edges = sparse.coo_array(graph.weights.T if graph.directed else sparse.triu(graph.weights))
     first, last = panel.timeline.labels(panel.steps[[0, -1]])
@@ -149,8 +164,11 @@ def alarms(panel: Panel) -> list[str]:
     if panel.static:
         return found
     if (total := find_total(values)) is not None:
-        cure = pasted("dataset.exclude", [panel.nodes[total]])
-        found.append(f"{panel.nodes[total]} is the sum of the other nodes. To leave it out: {cure}")
+        name = panel.nodes[total]
+        found.append(
+            f"{name} is the sum of the other nodes. To forecast it as that: "
+            f"{pasted('dataset.total', name)}. To leave it out: {pasted('dataset.exclude', [name])}"
+        )
     changes = np.diff(values, axis=0)
     rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
     if rises > 10 and falls < 0.03 * rises:

@@ -46,7 +46,7 @@ class Plot:
         return Section(self.heading, (), self.hint.splitlines(), base64.b64encode(image).decode())
 
 
-def _save_all(folder: Path, plots: Sequence[Plot]) -> list[Section]:
+def save_all(folder: Path, plots: Sequence[Plot]) -> list[Section]:
     """This process draws from the first on, and the helper from the last."""
     offered = [k for k in range(1, len(plots))[::-1] if plots[k].portable]
     tasks = {k: Task(partial(style.render, plots[k].draw)) for k in offered}
@@ -56,9 +56,12 @@ def _save_all(folder: Path, plots: Sequence[Plot]) -> list[Section]:
     ]
 
 
+def templates() -> Environment:
+    return Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
+
+
 def _write(folder: Path, title: str, sections: Sequence[Section]) -> None:
-    templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
-    page = templates.get_template("report.html.jinja").render(title=title, sections=sections)
+    page = templates().get_template("report.html.jinja").render(title=title, sections=sections)
     write_text(folder / "report.html", page)
 
 
@@ -75,7 +78,7 @@ def write_run_report(
     sections = [
         Section("Errors", wording.run_rows(name, results), lines),
         *_coefficients(results),
-        *_save_all(folder, plots),
+        *save_all(folder, plots),
         Section("Windows", wording.frame_rows(results.window_table())),
         Section("Config", [["key", "value"], *config]),
     ]

@@ -16,7 +16,11 @@ def show_run(name: str, results: Results, backtest: Backtest, warnings: Sequence
     if results.fitted:
         terminal.table(wording.run_rows(name, results, brief=True))
         print(f"\n{verdicts.verdict(name, results, backtest)}")
-    for line in warnings:
+    for line in [
+        *verdicts.signal_lines(results.weights),
+        *verdicts.total_lines(results),
+        *warnings,
+    ]:
         print(line)
 
 
@@ -29,17 +33,23 @@ def show_comparison(comparison: Comparison) -> None:
         print(line)
 
 
-def show_product(path: Path, table: pd.DataFrame, warnings: Sequence[str]) -> None:
+def show_product(
+    path: Path, table: pd.DataFrame, totals: pd.DataFrame | None, warnings: Sequence[str]
+) -> None:
     if len(table):
-        terminal.table(
-            wording.frame_rows(apart(table)[0].head(5).dropna(axis="columns", how="all"))
-        )
+        shown = apart(table)[0].head(5)
+        shown = shown if totals is None else pd.concat([totals[list(shown)].head(1), shown])
+        terminal.table(wording.frame_rows(shown.dropna(axis="columns", how="all")))
         print()
     else:
         print("No cell is missing.")
     for line in warnings:
         print(line)
     print(f"{len(table):,} rows: {path}")
+    for other in sorted(
+        [*path.parent.glob("report.html"), *path.parent.glob("model-output/*/*.csv")]
+    ):
+        print(f"{'Report' if other.suffix == '.html' else 'Submission'}: {other}")
 
 
 def show_explanation(reasons: Sequence[tuple[str, str, str]]) -> None:

@@ -152,3 +152,24 @@ def comparison_warnings(comparison: Comparison) -> list[str]:
             f"Left out, because some run failed there: window {abridge(comparison.left_out)}."
         )
     return lines
+
+
+def signal_lines(weights: pd.DataFrame | None) -> list[str]:
+    """What each signal was worth."""
+    lines = []
+    for name, rows in weights.dropna().groupby("member", sort=False) if weights is not None else ():
+        lead, usually = rows["lead"].mode()[0], "mostly " * (rows["lead"].nunique() > 1)
+        lines.append(
+            f"The signal {name} has a mean weight of {rows['weight'].mean():.2f}, and "
+            f"{usually}a lead of {lead} step{'s' * int(lead != 1)}."
+        )
+    return lines
+
+
+def total_lines(results: Results) -> list[str]:
+    if (wis := results.metrics.get("total_wis")) is None:
+        return []
+    return [
+        f"Totals have a WIS of {number(wis)}, and their 95% intervals cover "
+        f"{results.metrics['total_coverage95']:.0%}."
+    ]

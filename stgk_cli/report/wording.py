@@ -21,6 +21,7 @@ HEADINGS = {
     "wis_log": "log WIS",
     "nlpd": "NLPD",
     "coverage95": "95% coverage",
+    "total_wis": "totals' WIS",
 }
 Rows = list[list[str]]  # the first is the header
 
@@ -68,6 +69,7 @@ def run_rows(name: str, results: Results, brief: bool = False) -> Rows:
         [
             "nlpd",
             "wis_log",
+            "total_wis",
             *["crps"] * bool(results.metrics["wis"]),
             *_misleading(results.predictions),
         ]

@@ -1,11 +1,13 @@
 """Values on polygons."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PatchCollection
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
@@ -18,6 +20,9 @@ from stgk_cli.reading.graphs.polygons import Areas
 from stgk_cli.report.plots import style
 
 MOST_LABELS, DETAIL = 25, 1500
+OFFSETS = sorted(
+    product(range(-24, 25, 8), range(-24, 25, 4)), key=lambda x: np.hypot(*x)
+)  # in points
 
 
 def _flat(shapes: np.ndarray) -> np.ndarray:
@@ -67,27 +72,41 @@ def choropleths(areas: Areas, by_label: Mapping[str, pd.Series]) -> Figure:
         )
         patches.set_array(values.reindex(names).to_numpy(float))
         axes.add_collection(patches)
-        for name, point in (
-            zip(names, shapely.point_on_surface(shapes), strict=True)
-            if len(names) <= MOST_LABELS
-            else ()
-        ):
-            halo = [withStroke(linewidth=2, foreground="white")]
-            axes.text(
-                point.x,
-                point.y,
-                style.short(name, 14),
-                ha="center",
-                va="center",
-                size=7,
-                path_effects=halo,
-            )
         axes.set(
             xlim=(west, east), ylim=(south, north), aspect="equal", title=style.short(label, 55)
         )
         axes.set_axis_off()
         figure.colorbar(patches, ax=axes, shrink=0.8)
+    if len(set(names)) <= MOST_LABELS:
+        FigureCanvasAgg(figure).draw()  # the labels need the axes' final size
+        figure.set_layout_engine("none")
+        for axes in all_axes:
+            _label(axes, names, shapes)
     return figure
+
+
+def _label(axes: Any, names: np.ndarray, shapes: np.ndarray) -> None:
+    """The smallest areas first. A label that would cover another moves to the nearest free
+    place."""
+    import shapely
+
+    largest = (
+        pd.Series(shapely.area(shapes)).sort_values().groupby(lambda k: names[k]).tail(1).index
+    )
+    halo = [withStroke(linewidth=2, foreground="white")]
+    taken: list[Any] = []
+    for name, point in zip(names[largest], shapely.point_on_surface(shapes[largest]), strict=True):
+        look = {"ha": "center", "va": "center", "size": 7, "path_effects": halo}
+        text = axes.annotate(
+            style.short(name, 14), (point.x, point.y), (0, 0), textcoords="offset points", **look
+        )
+        for offset in OFFSETS:
+            text.set_position(offset)
+            if not (box := text.get_window_extent().padded(1)).count_overlaps(taken):
+                taken.append(box)
+                break
+        else:
+            text.remove()
 
 
 def forecast(areas: Areas, table: pd.DataFrame, known: Panel, unit: str) -> Figure:
