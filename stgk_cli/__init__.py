@@ -14,6 +14,7 @@ _HOMES = {
     "backtest": "api",
     "forecast": "api",
     "impute": "api",
+    "paths": "api",
     "BacktestResult": "api",
     "InputError": "errors",
     "FitError": "errors",

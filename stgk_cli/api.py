@@ -37,13 +37,29 @@ class BacktestResult:
     quantiles: pd.DataFrame | None = None  # if the model has a distribution
     coefficients: pd.DataFrame | None = None  # if there are covariates
     weights: pd.DataFrame | None = None  # if there is a pool, or a signal
+    totals: pd.DataFrame | None = None
+
+
+def _without_frames(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """The DataFrames within a list of signals or `hub.changes`, and the settings without them."""
+    settings, frames = dict(settings), {}
+    if isinstance(settings.get("dataset.signals"), pd.DataFrame):
+        settings["dataset.signals"] = [settings["dataset.signals"]]
+    for key in ("dataset.signals", "hub.changes"):
+        if isinstance(given := settings.get(key), list | dict):
+            settings[key] = own = given.copy()
+            for name, value in given.items() if isinstance(given, dict) else enumerate(given):
+                if isinstance(value, pd.DataFrame):
+                    frames[f"{key}.{name}"], own[name] = value, "a DataFrame"
+    return settings, frames
 
 
 def _job(command: str, data: pd.DataFrame, graph: pd.DataFrame | None, config: Config) -> Job:
     frames = {"dataset": data} if graph is None else {"dataset": data, "graph": graph}
     settings = dict.fromkeys(frames, "file") | dict(config or {})
     frames = {f"{group}.path": frame for group, frame in frames.items()}
-    frames |= {key: x for key, x in settings.items() if isinstance(x, pd.DataFrame)}
+    settings, nested = _without_frames(settings)
+    frames |= nested | {key: x for key, x in settings.items() if isinstance(x, pd.DataFrame)}
     settings = {key: x for key, x in settings.items() if not isinstance(x, pd.DataFrame)}
     classes = {
         group: x for group in ("kernel", "model") if isinstance(x := settings.get(group), type)
@@ -82,6 +98,7 @@ def backtest(
         quantiles,
         results.coefficients,
         results.weights,
+        results.joined("totals"),
     )
 
 
@@ -94,6 +111,9 @@ def _table(job: Job, product: predicting.Product) -> pd.DataFrame:
         table.attrs["coefficients"] = product.fit.coefficients
     if product.fit.weights:
         table.attrs["weights"] = product.fit.weights
+    for name in ("totals", "chances"):
+        if (own := product.tables.get(name)) is not None:
+            table.attrs[name] = own.to_dict("list")
     if quantiles is not None:  # as plain lists, since pandas compares attrs when it joins tables
         table.attrs["quantiles"] = quantiles.to_dict("list")
     return table
@@ -103,9 +123,26 @@ def forecast(
     data: pd.DataFrame, graph: pd.DataFrame | None = None, *, horizon: int, config: Config = None
 ) -> pd.DataFrame:
     """The next `horizon` steps. The fitted parameters are in `.attrs["parameters"]`, and the
-    columns of quantiles.csv in `.attrs["quantiles"]`."""
+    columns of quantiles.csv, totals.csv, chances.csv and weights.csv under those names."""
     job = _job("forecast", data, graph, {**(config or {}), "horizon": horizon})
     return _table(job, predicting.forecast(job))
+
+
+def paths(
+    values: pd.DataFrame,
+    edges: pd.DataFrame | None = None,
+    *,
+    horizon: int,
+    draws: int = 100,
+    config: Config = None,
+) -> pd.DataFrame:
+    """Joint `draws` of the next `horizon` steps, totals and groups included, as in paths.csv."""
+    if draws < 1:
+        raise InputError("draws must be at least 1.")
+    job = _job("forecast", values, edges, {**(config or {}), "horizon": horizon, "paths": draws})
+    _table(job, product := predicting.forecast(job))
+    table: Any = product.tables["paths"]
+    return table.astype({"sample": int, "node": str, "time": str})
 
 
 def impute(

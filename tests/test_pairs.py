@@ -19,6 +19,7 @@ from stgk_cli.config.schema import Config
 from stgk_cli.errors import InputError
 from stgk_cli.jobs import loading, resolving
 from stgk_cli.jobs.gp.declaring import preset
+from stgk_cli.jobs.likelihoods import OF_CLASSES
 from stgk_cli.jobs.wrapping import WRAPPERS
 from stgk_cli.runs import predicting
 from stgk_cli.runs.backtest import assess, run_windows
@@ -49,7 +50,7 @@ def frames(case):
         "dataset.exposure": {
             "dataset.exposure": pd.DataFrame({"node": NODES, "population": [3, 4, 5, 9]})
         },
-        "dataset.signals": {"dataset.signals": [rows.assign(value=rng.poisson(20, len(rows)))]},
+        "dataset.signals": {"dataset.signals.0": rows.assign(value=rng.poisson(20, len(rows)))},
     }.get(case["wrapper"], {})
     absent = {
         "cells": rows.index % 7 == 3,
@@ -92,9 +93,11 @@ def call_of(case):
     tables = frames(case)
     if wrapper and not any(key.startswith(wrapper) for key in tables):
         settings[wrapper] = SETTINGS[wrapper]
+    settings["dataset.signals"] = ["a DataFrame"] if "dataset.signals.0" in tables else None
     for key, value in settings.items():
         given[key.split(".")[0]][key.split(".")[1]] = value
     given["horizon"] = 2 if command == "forecast" else None
+    given["paths"] = 2 * (case["likelihood"] not in OF_CLASSES)
     return Call(given, frames=tables)
 
 

@@ -14,7 +14,9 @@ from stgk_cli.errors import InputError
 @click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
 @click.option(
     "--loss",
-    type=click.Choice(["absolute", "squared", "percentage", "crps", "log", "wis", "wis_log"]),
+    type=click.Choice(
+        ["absolute", "squared", "percentage", "crps", "log", "wis", "wis_log", "total_wis"]
+    ),
     default="absolute",
     show_default=True,
     help="What to rank by and test.",
@@ -48,6 +50,8 @@ def compare(
 
     with saved_runs(runs) as folders:
         entries = entries_of(folders)
+        if loss == "total_wis":
+            entries = [folder.of_totals(x) for folder, x in zip(folders, entries, strict=True)]
     result = comparison.compare(
         comparison.in_common(entries) if common else entries, loss, pointwise
     )

@@ -60,17 +60,18 @@ def check(
     from stgk_cli.jobs.loading import load_data
     from stgk_cli.jobs.resolving import require_used
     from stgk_cli.report.diagnostics import diagnose
-    from stgk_cli.report.inspection import advice, as_record, describe, suspicions
+    from stgk_cli.report.inspection import advice, as_record, describe, describe_signals, suspicions
 
     with noticed() as warnings:
         loaded = load_data(composing.as_call(composing.compose(request.overrides, request.catalog)))
     require_used([key for key in request.typed if key.startswith("dataset.")], [loaded.resolved])
     if as_json:
-        print(json.dumps(as_record(loaded.panel, loaded.graph, warnings)))
+        record = as_record(loaded.panel, loaded.graph, warnings)
+        print(json.dumps(record | {"other_series": loaded.other_series()}))
         return
     facts = {"data": f"{loaded.name}  {loaded.credit}".strip(), **loaded.facts}
     facts |= describe(loaded.panel, loaded.graph) | diagnose(loaded.panel, loaded.graph)
-    facts |= advice(loaded.panel)
+    facts |= advice(loaded.panel) | describe_signals(loaded.panel, loaded.other_series())
     for name, fact in facts.items():
         print(f"{name:{max(map(len, facts))}}  {fact}")
     print()

@@ -29,7 +29,7 @@ UNNAMED = (
     "graph.shapes",
     "graph.name_column",
     "hub.",
-    "report",
+    *("report", "paths", "threshold"),
     "plot_times",
     "device",
 )

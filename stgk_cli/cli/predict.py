@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from stgk_cli.cli.options import config_options, explain_option, read_request, resolve_request
-from stgk_cli.errors import InputError
+from stgk_cli.errors import InputError, noticed
 
 
 def _options(command: Callable[..., Any]) -> Any:
@@ -65,15 +65,16 @@ def _produce(
     request = read_request([*arguments, *extra], source or reuse, config_dir)
     from stgk_cli.config import composing
     from stgk_cli.report.summaries import show_explanation, show_product
-    from stgk_cli.runs import warnings
-    from stgk_cli.runs.products import produce
 
-    job, folder = resolve_request(
-        request, composing.compose(request.overrides, request.catalog), command
+    with noticed() as noted:
+        config = composing.compose(request.overrides, request.catalog)
+        job, folder = resolve_request(request, config, command)
+        if explain:
+            show_explanation(job.explanation)
+            return
+        from stgk_cli.runs.products import produce
+
+        path, product = produce(job, folder, noted)
+    show_product(
+        path, product.table, product.tables.get("totals"), product.remarks + product.warnings
     )
-    if explain:
-        show_explanation(job.explanation)
-        return
-    path, product = produce(job, folder)
-    lines = product.remarks + warnings.of_product(job, product.table, product.fit)
-    show_product(path, product.table, lines)

@@ -50,7 +50,8 @@ class Option:
     def keys(self) -> list[str]:
         named = [*self.traits.get("keys", ()), *self._choices()]
         keys = dict.fromkeys([*named, *self.parameters, *self.values])
-        return [key for key in keys if key not in ("name", "presets", "transform")]
+        general = ("name", "presets", "transform", *(("signals", "total") * (not self.plugged)))
+        return [key for key in keys if key not in general]
 
     def _choices(self) -> list[str]:
         """A kernel's options, but for those that its file fixes."""

@@ -16,7 +16,7 @@ from stgk_cli.errors import InputError, require_choice, suggest
 from stgk_cli.lazy import require_extra
 
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
-PATH_KEYS = ("path", ".parameters", ".exposure", ".shapes")
+PATH_KEYS = ("path", ".parameters", ".exposure", ".shapes", ".groups", ".tasks")
 _RESOLVER = re.compile(r"\$\{(oc\.\w+|hydra|now):")
 _SWEEP_FUNCTION = re.compile(r"(choice|glob|range|interval|sort|shuffle|tag|int|float)\(.*\)")
 

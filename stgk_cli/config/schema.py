@@ -57,6 +57,9 @@ class DatasetConfig(FileConfig):
     covariates_path: str | None = None
     covariate_lag: int = 0
     maximum: float | None = None
+    signals: Any = None  # a list of columns, mappings like `where`, and paths
+    total: str | None = None
+    groups: str | None = None  # a path
     presets: dict[str, Any] = field(default_factory=dict)  # its defaults for other groups
 
 
@@ -158,6 +161,10 @@ class SampleConfig:
 class HubConfig:
     target: str | None = None
     first_horizon: int | None = None
+    tasks: str | None = None  # a path
+    model: str | None = None
+    round: str | None = None
+    changes: Any = None  # a mapping
 
 
 @dataclass
@@ -173,6 +180,8 @@ class Config:
     hub: HubConfig = field(default_factory=HubConfig)
     quantiles: list[float] = field(default_factory=lambda: list(HUB_LEVELS))
     horizon: int | None = None
+    paths: int = 0
+    threshold: Any = None  # a number, or a path
     report: bool = True  # plots and report.html
     plot_times: list[str] | None = None  # of the surfaces, for kernels on coordinates
     device: str = "auto"
@@ -238,6 +247,7 @@ AT_LEAST = {
     "sample.draws": 1,
     "sample.steps": 1,
     "horizon": 0,
+    "paths": 0,
     "seed": 0,
 }
 STRICTLY_BETWEEN = {

@@ -47,7 +47,7 @@ def blend(plan_of: Callable[[Call], ModelPlan], call: Call, data: Data, command:
     return replace(
         plan,
         label="blend",
-        make=lambda: Blended({name: x.build() for name, x in members.items()}, call["quantiles"]),
+        make=lambda: Blended({name: x.build() for name, x in members.items()}),
         reasons=(*plan.reasons, Reason("blend", ", ".join(names), "as asked")),
         wrappers=(),
         is_field=False,

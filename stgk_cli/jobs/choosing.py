@@ -4,10 +4,14 @@ Each is chosen from what the parts declare, and says why. Nothing is fitted.
 """
 
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
+from stgk_cli.config.catalog import PACKAGED
 from stgk_cli.config.composing import Call
+from stgk_cli.config.schema import Config
+from stgk_cli.data.builders import without_edges
 from stgk_cli.errors import InputError, notices
 from stgk_cli.jobs import released
 from stgk_cli.jobs.baseline import resolve_baseline
@@ -43,12 +47,34 @@ def choose(call: Call, data: Data, command: str, likelihood: str) -> tuple[Workl
     resolve = resolve_gp if has_kernel else resolve_baseline
 
     def plan_of(own: Call) -> ModelPlan:
-        return wrap(resolve(own, data, workload, likelihood), own, data)
+        inner = resolve(own, data, workload, likelihood)
+        return wrap(replace(inner, of_signals=partial(_of_signals, own, data, workload)), own, data)
 
     plan = blend(plan_of, call, data, command)
     dataset = data.resolved["dataset"] | {"transform": call["dataset"]["transform"]}
     sections = {**plan.sections, "dataset": dataset}
     return workload, replace(plan, sections=sections, reasons=(*reasons, *plan.reasons))
+
+
+def _of_signals(call: Call, data: Data, workload: Workload) -> dict[str, ModelPlan]:
+    """The default process on each signal's own history, of which only the median is used."""
+    given, plans = asdict(Config(seed=call["seed"])), {}
+    given["kernel"] = preset(PACKAGED, OF_SERIES)
+    given["dataset"]["transform"] = "auto"
+    given["model"] |= {
+        "node_scale": True,
+        "intervals": "posterior",
+        "revisions": False,
+        "pool": False,
+    }
+    own = Call(given | {"horizon": 1})
+    for signal in data.panel.signals:
+        nodes = signal.panel.nodes
+        graph = without_edges(nodes) if data.graph.directed else data.graph.select(nodes)
+        alone = replace(data, panel=signal.panel, graph=graph)
+        load = replace(resolve_workload(own.given, alone, "forecast"), backtest=workload.backtest)
+        plans[signal.name] = wrap(resolve_gp(own, alone, load, "gaussian"), own, alone)
+    return plans
 
 
 def _with_kernel(call: Call, data: Data, command: str, likelihood: str) -> tuple[Call, str]:

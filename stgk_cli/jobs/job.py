@@ -6,6 +6,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from stgk_cli.backend import load_tensorflow
 from stgk_cli.config.schema import RULES, flatten
 from stgk_cli.evaluation.splits import Backtest
@@ -48,6 +50,7 @@ class ModelPlan:
     users_code: tuple[Code, ...] = ()
     warm_starts: bool = False  # a fit is much quicker from a similar one
     on_gpu: bool = True  # if there is one, and it uses TensorFlow
+    of_signals: Callable[[], Mapping[str, "ModelPlan"]] = dict  # each one's own model
     # From the inside out, by the key that asks for each; None where it does not.
     wrappers: tuple[tuple[str, Callable[[Any], Model] | None], ...] = ()
 
@@ -86,6 +89,8 @@ class Job:
     rules: int = RULES
     levels: tuple[float, ...] = ()  # of the quantiles to write
     hub: Hub | None = None
+    paths: int = 0
+    thresholds: np.ndarray | None = None  # for each node, and then each sum
     seed: int = 0
     device: str = "auto"
     report: bool = True

@@ -200,8 +200,9 @@ def _refuse_total(panel: Panel, absent: list[str], source: str) -> None:
     for name in (x for x in absent if x == largest or SUMMARY.fullmatch(x)):
         raise Doubt(
             f"The data's node '{name}' is not in {source}, and seems to be the total of the "
-            f"others. Leave it out with {pasted('dataset.exclude', [name])}",
-            {"dataset.exclude": [name]},
+            f"others. Forecast it as that with {pasted('dataset.total', name)}, or leave it out "
+            f"with {pasted('dataset.exclude', [name])}",
+            {"dataset.total": name} if name == largest else {"dataset.exclude": [name]},
         )
 
 

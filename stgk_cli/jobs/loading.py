@@ -2,11 +2,13 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from stgk_cli.config.catalog import Option
@@ -15,17 +17,22 @@ from stgk_cli.config.overrides import parse_where
 from stgk_cli.config.schema import DatasetConfig, FileConfig
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
+from stgk_cli.data.totals import find_total
 from stgk_cli.datasets.epidemics import FLIGHT_CREDIT
 from stgk_cli.errors import Doubt, InputError
 from stgk_cli.jobs import released, sides
 from stgk_cli.jobs.doubts import all_open
+from stgk_cli.jobs.hubs import hub_locations
 from stgk_cli.jobs.joining import GRAPH_KEYS, choose_graph
+from stgk_cli.jobs.signals import parse_signals, with_signals
+from stgk_cli.jobs.sums import read_sums, without_total
 from stgk_cli.plugins.code import Code
 from stgk_cli.reading.graphs.polygons import Areas
 from stgk_cli.reading.panels.conventions import implied_options
 from stgk_cli.reading.panels.pyg_temporal import is_json, read_json_tables
 from stgk_cli.reading.panels.user_table import Reading, read_panel
 from stgk_cli.reading.tables.decoding import decode
+from stgk_cli.reading.tables.names import fold
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import Table, from_frame
 from stgk_cli.reading.tables.unpacking import read_bytes
@@ -48,6 +55,10 @@ class Data:
     alarms: tuple[str, ...] = ()  # what looks wrong in a user's own
     synthetic: bool = False  # its config fixes it, but for rounding that differs between machines
     areas: Areas | None = None
+    sums: dict[str, np.ndarray] = field(
+        default_factory=dict
+    )  # the total and the groups: their nodes
+    other_series: Callable[[], list[Any]] = list  # that the file holds, as entries of signals
 
     @cached_property
     def fingerprint(self) -> str:
@@ -72,6 +83,7 @@ def _load(call: Call) -> Data:
     dataset = {"name": option.name, "transform": call["dataset"]["transform"] or "none"}
     dataset |= {key: call["dataset"][key] for key in sides.KEYS}
     dataset |= call.arguments("dataset") | option.provenance
+    dataset["signals"] = parse_signals(dataset["signals"])
     if option.code is None:
         dataset["where"] = parse_where(dataset["where"])
         dataset["calendar"] = released.calendar(call)
@@ -79,8 +91,12 @@ def _load(call: Call) -> Data:
     taken = {key: offered[key] for key in option.traits.get("takes", ())}
     # What reading needs to know of the call, but which the data set's config does not record.
     hints = {"target": call["hub"]["target"], "by_periods": released.joins_by_periods(call)}
+    hints["locations"] = hub_locations(call)
     keys = {"dataset": "dataset.path", "graph": "graph.path"} | {
         x: f"dataset.{x}" for x in sides.PATHS
+    }
+    keys |= {
+        f"signal {k + 1}": f"dataset.signals.{k}" for k in range(len(dataset["signals"] or ()))
     }
     if tables := {
         x: from_frame(call.frames[key], f"the {x} table")
@@ -94,6 +110,7 @@ def _load(call: Call) -> Data:
     paths = [
         Path(str(x[key])).expanduser() for x in (dataset, graph) for key in PATHS if x.get(key)
     ]
+    paths += [Path(x).expanduser() for x in dataset["signals"] or () if isinstance(x, str)]
     versions = [(str(path.resolve()), path.stat().st_mtime_ns) for path in paths if path.exists()]
     if (key := json.dumps([dataset, graph, taken, hints, versions])) not in _last:
         _last.clear()
@@ -127,9 +144,10 @@ def _assemble(
         | {key: dataset[key] for key in ("name", "transform", *sides.KEYS)}
     )
     native: Graph | Table | None
+    table: Table | None = None
     if option.code is None:
         table, native = (tables["dataset"], None) if "dataset" in tables else _read_file(dataset)
-        dataset = dataset | implied_options(table, dataset, hints["target"])
+        dataset = dataset | implied_options(table, dataset, hints["target"], hints["locations"])
         options = dataset | hints
         reading, name = read_panel(table, options), Path(table.source).name
     elif option.plugged:
@@ -138,9 +156,15 @@ def _assemble(
     else:
         panel, native = option.code.loaded(**arguments)
         reading = Reading(panel, unit=option.traits.get("unit", "value"))
+    total = options["total"] or _implied_total(reading.panel, hints["locations"])
+    reading.panel = without_total(reading.panel, total)
+    if total:
+        dataset, options = dataset | {"total": total}, options | {"total": total}
+        native = native.select(reading.panel.nodes) if isinstance(native, Graph) else native
     check_transform(reading.panel, dataset["transform"], name)
 
-    joined = choose_graph(graph_config, options, reading, native, tables.get("graph"))
+    for_graph = options | {"exclude": [*(options["exclude"] or ()), *[total] * bool(total)]}
+    joined = choose_graph(graph_config, for_graph, reading, native, tables.get("graph"))
     kind, facts = (
         "none" if joined.kind == "native" and native is None else joined.kind,
         joined.facts,
@@ -168,9 +192,20 @@ def _assemble(
                 section[key] = str(Path(section[key]).expanduser().resolve())
     credit = option.traits.get("credit", "") + f" {FLIGHT_CREDIT}" * (kind == "flights")
     panel = sides.with_sides(reading.panel.on_nodes(graph.nodes), options, tables, reading.keyed)
+    if entries := options["signals"]:
+        entries = [tables.get(f"signal {k + 1}", x) for k, x in enumerate(entries)]
+        panel = with_signals(panel, entries, option, options, table, arguments)
+        resolved["dataset"]["signals"] = [_absolute(x, table) for x in options["signals"]]
     own = option.users or not option.code
     found = tuple(alarms(panel)) if own else ()
-    synthetic = not (own or "files" in option.traits or facts or panel.exposure or panel.covariates)
+    synthetic = not (
+        own
+        or "files" in option.traits
+        or facts
+        or panel.exposure
+        or panel.covariates
+        or panel.signals
+    )
     return Data(
         name,
         panel,
@@ -183,6 +218,21 @@ def _assemble(
         found,
         synthetic,
         joined.areas,
+        read_sums(panel, options, tables.get("groups")),
+        reading.other_series,
+    )
+
+
+def _implied_total(panel: Panel, locations: list[str]) -> str | None:
+    """A hub's location that is the sum of the other nodes."""
+    found = find_total(panel.values) if locations else None
+    return panel.nodes[found] if found is not None and panel.nodes[found] in locations else None
+
+
+def _absolute(signal: Any, table: Table | None) -> Any:
+    is_path = isinstance(signal, str) and not (table and table.named([fold(signal)]))
+    return (
+        str(path.resolve()) if is_path and (path := Path(signal).expanduser()).is_file() else signal
     )
 
 

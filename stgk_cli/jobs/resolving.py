@@ -10,18 +10,19 @@ from typing import Any
 
 from stgk_cli.backend import expect_device
 from stgk_cli.config.composing import Call
-from stgk_cli.config.schema import CONFIG_FORMAT, HubConfig, flatten
+from stgk_cli.config.schema import CONFIG_FORMAT, flatten
 from stgk_cli.errors import Doubt, InputError, notices
 from stgk_cli.jobs import released
 from stgk_cli.jobs.choosing import GENERAL, choose
+from stgk_cli.jobs.hubs import resolve_hub, with_target
 from stgk_cli.jobs.job import Job, Sampling
 from stgk_cli.jobs.likelihoods import resolve_likelihood
 from stgk_cli.jobs.loading import Data, load_data
 from stgk_cli.jobs.plot_times import resolve_plot_times
+from stgk_cli.jobs.questions import resolve_paths, resolve_thresholds
 from stgk_cli.jobs.sides import check_future, check_maximum
 from stgk_cli.jobs.workload import NO_HORIZON
 from stgk_cli.report.cautions import partly_reported, short_history
-from stgk_cli.store.hub import Hub
 
 DERIVABLE = (
     "solver",
@@ -43,7 +44,9 @@ DERIVABLE = (
 
 def resolve_job(call: Call, command: str = "run") -> Job:
     expect_device(call["device"])
+    call = with_target(call)
     likelihood, data = resolve_likelihood(call.given, _load(call, command))
+    call, hub = resolve_hub(call, data.panel, list(data.sums), command)
     for line in data.alarms:
         notices.warning(line)
     before, (workload, model) = flatten(call.given), choose(call, data, command, likelihood)
@@ -58,12 +61,17 @@ def resolve_job(call: Call, command: str = "run") -> Job:
     config: dict[str, Any] = {"format": CONFIG_FORMAT, **data.resolved, **workload.config}
     config |= model.sections
     general = {key: call[key] for key in ("report", "device", "seed")}
-    levels, hub = tuple(sorted(set(call["quantiles"]))), HubConfig(**call["hub"])
+    levels = tuple(sorted(set(call["quantiles"])))
+    paths, hub, changes = resolve_paths(call, data, model, hub, workload.horizon, command)
+    thresholds = None
+    if command == "forecast":
+        thresholds, config["threshold"] = resolve_thresholds(call, data)
+        config["paths"] = paths
     if command in ("run", "forecast") and not data.panel.classes:
         config["quantiles"] = list(levels)
     if workload.horizon and command != "sample":
-        config["hub"] = call["hub"]
-    elif hub.target:
+        config["hub"] = call["hub"] | {"changes": changes}
+    elif hub:
         raise InputError(
             "hub.csv holds forecasts. Use stgk forecast, or a backtest that forecasts."
         )
@@ -90,7 +98,9 @@ def resolve_job(call: Call, command: str = "run") -> Job:
         Sampling(**config["sample"]) if command == "sample" else None,
         call.rules,
         levels=tuple(config.get("quantiles", ())),
-        hub=Hub(hub.target, hub.first_horizon or 0) if hub.target else None,
+        hub=hub,
+        paths=paths,
+        thresholds=thresholds,
         surfaces=surfaces,
         surfaces_chosen=bool(config.get("plot_times")),
         **general,
@@ -101,7 +111,7 @@ def _load(call: Call, command: str) -> Data:
     try:
         return load_data(call)
     except Doubt as doubt:
-        if command == "forecast" and not call["horizon"]:
+        if command == "forecast" and not (call["horizon"] or call["hub"]["tasks"]):
             raise Doubt(f"{doubt}\n{NO_HORIZON}", doubt.cure | NO_HORIZON.cure) from None
         raise
 

@@ -15,8 +15,16 @@ from stgk_cli.reading.panels.side_tables import read_covariates, read_exposure
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import Table
 
-KEYS = ("exposure", "exposure_column", "covariates", "covariates_path", "covariate_lag", "maximum")
-PATHS = ("exposure", "covariates_path")
+KEYS: tuple[str, ...] = (
+    "exposure",
+    "exposure_column",
+    "covariates",
+    "covariates_path",
+    "covariate_lag",
+    "maximum",
+)
+KEYS += ("signals", "total", "groups")
+PATHS = ("exposure", "covariates_path", "groups")
 CREEPING = 0.02  # a population's change in a step, at the most
 
 
@@ -27,7 +35,7 @@ def with_sides(
     exposure, covariates = (
         tables.get(key)
         or (options[key] and read_table(Path(options[key]).expanduser(), {}, "dataset"))
-        for key in PATHS
+        for key in PATHS[:2]
     )
     if exposure:
         panel = replace(panel, exposure=read_exposure(exposure, own, panel, options))

@@ -12,6 +12,7 @@ from stgk_cli.jobs.job import ModelPlan, Reason
 from stgk_cli.jobs.loading import Data
 from stgk_cli.models.base import Model
 from stgk_cli.models.pool.pooled import Pooled
+from stgk_cli.models.pool.signalled import Signalled
 from stgk_cli.models.predictives.transforms import TRANSFORMS
 from stgk_cli.models.wrappers.calibrated import Calibrated
 from stgk_cli.models.wrappers.plausible import Limited, Plausible
@@ -64,6 +65,11 @@ def _pooled(call: Call, plan: ModelPlan) -> Wrap:
     )
 
 
+def _signalled(call: Call, plan: ModelPlan) -> Wrap:
+    makers = {name: own.build for name, own in plan.of_signals().items()}
+    return partial(Signalled, makers=makers, saved=plan.saved_choices)
+
+
 def _by_edition(kind: Any) -> Callable[[Call, ModelPlan], Wrap]:
     return lambda call, plan: partial(kind, as_released=not released.is_third_edition(call))
 
@@ -80,6 +86,13 @@ WRAPPERS = (  # from the inside out
     ),
     Wrapping("dataset.exposure", (False, True), "exposure", "fits rates", lambda *_: Rates),
     Wrapping("model.pool", (False, True), "past forecasts", "mixes in two guards", _pooled),
+    Wrapping(
+        "dataset.signals",
+        (False, True),
+        "past forecasts",
+        "averages in their forecasts",
+        _signalled,
+    ),
     Wrapping(*_CALIBRATED, "keeps to plausible values", _by_edition(Plausible)),
     Wrapping(
         "model.revisions",
@@ -101,7 +114,9 @@ WRAPPERS = (  # from the inside out
 def wrap(plan: ModelPlan, call: Call, data: Data) -> ModelPlan:
     """A default gives way where the process cannot take it, and what was asked for is refused."""
     asked = {row.key: call.value(row.key) for row in WRAPPERS}
-    asked |= {f"dataset.{x}": bool(getattr(data.panel, x)) for x in ("covariates", "exposure")}
+    asked |= {
+        f"dataset.{x}": bool(getattr(data.panel, x)) for x in ("covariates", "exposure", "signals")
+    }
     reasons, recorded, cures = [], {}, []
     for row in WRAPPERS:
         (group, name), (off, on), value = row.key.split("."), row.values, asked[row.key]
@@ -129,6 +144,19 @@ def wrap(plan: ModelPlan, call: Call, data: Data) -> ModelPlan:
 
 
 def _gives_way(row: Wrapping, plan: ModelPlan, call: Call) -> bool:
+    if row.key == "dataset.signals":
+        why = (
+            "they are for forecasts"
+            if "past errors" in plan.offers
+            else f"{plan.label} has no past errors to weigh them by"
+        )
+        if row.key in call.typed and "past errors" not in plan.offers:
+            raise InputError(
+                f"dataset.signals cannot be used: {why}. Use the default model, or "
+                "dataset.signals=[]."
+            )
+        notices.warning(f"The signals are not used: {why}.")
+        return False
     if plan.solver is None:  # a sweep gives its keys to the baselines too
         if row.need == "covariates":
             notices.warning(f"model={plan.label} does not use the covariates.")

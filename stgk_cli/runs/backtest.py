@@ -11,12 +11,15 @@ import pandas as pd
 from stgk_cli.backend import choose_device
 from stgk_cli.errors import FitError, InputError
 from stgk_cli.evaluation.metrics import BY_CELL, cell_losses
+from stgk_cli.evaluation.outlook import Outlook
 from stgk_cli.evaluation.predictions import apart, levels_of, score_window
 from stgk_cli.evaluation.results import Results, WindowResult
+from stgk_cli.evaluation.splits import Split
 from stgk_cli.jobs.job import Job
 from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.baselines.flatline import Flatline
 from stgk_cli.models.baselines.naive import Naive
+from stgk_cli.models.predictives.base import Predictive
 
 
 @contextmanager
@@ -61,8 +64,12 @@ def _run_window(job: Job, model: Model, window: int, earlier: Fit | None) -> Win
             asked, split = len(split.cells), split.only(model.covers(split.cells))
             if split.empty:
                 return WindowResult(window, "empty", cause="the file has no forecast of this round")
-            predictions = score_window(window, split, model.predict(split.cells), seed, job.levels)
-            fit = model.review(fit)
+            predictive = model.predict(split.cells)
+            predictions, fit = (
+                score_window(window, split, predictive, seed, job.levels),
+                model.review(fit),
+            )
+            tables = _from_paths(job, model, window, split, predictive)
     except FitError as error:
         return WindowResult(window, "failed", time.perf_counter() - began, cause=str(error))
     if len(split.cells) < asked:
@@ -71,7 +78,31 @@ def _run_window(job: Job, model: Model, window: int, earlier: Fit | None) -> Win
         fit.flags.append("NLPD leaves out test values below 0, which the model ruled out")
     if split.train.versions:
         fit.choices["version"] = split.train.versions.labels()[-1]
-    return WindowResult(window, "ok", time.perf_counter() - began, fit_seconds, fit, predictions)
+    return WindowResult(
+        window, "ok", time.perf_counter() - began, fit_seconds, fit, predictions, tables=tables
+    )
+
+
+def _from_paths(
+    job: Job, model: Any, window: int, split: Split, predictive: Predictive
+) -> dict[str, pd.DataFrame]:
+    changes, known = job.hub and job.hub.changes, split.train
+    if not (job.horizon and "paths" in job.model.offers and (job.data.sums or changes)):
+        return {}
+    steps = np.union1d(known.steps[-1] + np.arange(1, job.horizon + 1), split.cells.steps)
+    if len(cells := known.all_nodes(steps)) > len(split.cells):
+        predictive = model.predict(cells)
+    outlook, tables = Outlook(model, predictive, known, steps, job.data.sums, job.seed), {}
+    if (totals := outlook.totals(job.levels)) is not None:
+        truth = np.full((len(steps), len(known.nodes)), np.nan)
+        truth[np.searchsorted(steps, split.cells.steps), split.cells.nodes] = split.y
+        totals.insert(3, "y", outlook.with_sums(truth)[:, len(known.nodes) :].ravel())
+        tables["totals"] = totals
+    if changes:
+        tables["changes"] = outlook.changes(changes)
+    for table in tables.values():
+        table.insert(0, "window", window)
+    return tables
 
 
 def _baseline(job: Job, result: WindowResult) -> pd.DataFrame:

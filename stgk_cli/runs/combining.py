@@ -112,13 +112,21 @@ def _cell_by_cell(
 
 
 def _combine_submissions(members: Sequence[RunFolder], folder: RunFolder, how: str) -> None:
-    texts = [key for key in hub.KEYS if key != "horizon"]
+    """Their quantiles, at the locations that all have. A mean of samples would be no sample."""
     held = [x for x in members if (x.path / "hub.csv").exists()]
-    if len(held) == len(members):
-        tables = {str(x.path): x.table("hub.csv", texts, hub.KEYS) for x in held}
-        table = _cell_by_cell(tables, [*hub.KEYS, "output_type_id"], ["value"], how)
-        if all(are_whole(x["value"].to_numpy()) for x in tables.values()):
-            table["value"] = hub.whole_numbers(table["value"])
-        write_csv(folder.path / "hub.csv", table)
-    elif held:
-        notices.warning("No hub.csv is written, since not every member has a hub.target.")
+    if len(held) < len(members):
+        if held:
+            notices.warning("No hub.csv is written, since not every member has a hub.target.")
+        return
+    keys = [x for x in pd.read_csv(held[0].path / "hub.csv", nrows=0) if x != "value"]
+    tables = {str(x.path): x.table("hub.csv", keys, [*keys, "value"]) for x in held}
+    kept = {name: x[x["output_type"] == "quantile"] for name, x in tables.items()}
+    if "location" in keys:
+        shared = set.intersection(*(set(x["location"]) for x in kept.values()))
+        kept = {name: x[x["location"].isin(shared)] for name, x in kept.items()}
+    if any(len(kept[name]) < len(x) for name, x in tables.items()):
+        notices.warning("hub.csv has only the quantiles, at the locations that every member has.")
+    table = _cell_by_cell(kept, keys, ["value"], how)
+    if all(are_whole(x["value"].to_numpy()) for x in kept.values()):
+        table["value"] = hub.whole_numbers(table["value"])
+    write_csv(folder.path / "hub.csv", table)

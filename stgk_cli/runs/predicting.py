@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.data.panel import Cells
 from stgk_cli.errors import InputError
+from stgk_cli.evaluation.outlook import Outlook
 from stgk_cli.evaluation.predictions import quantile_columns
 from stgk_cli.jobs.job import Job
 from stgk_cli.models.base import Drawable, Fit
+from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.runs.backtest import on_device
 
 COLUMNS = ["node", "time", "prediction", "lower", "upper"]
@@ -22,11 +24,8 @@ class Product:
     fit: Fit = field(default_factory=Fit)
     remarks: list[str] = field(default_factory=list)
     model: Any = None  # as it was fitted
-
-
-def _all_nodes(panel: Panel, steps: np.ndarray) -> Cells:
-    size = len(panel.nodes)
-    return Cells(np.tile(np.arange(size), len(steps)), np.repeat(steps, size))
+    tables: dict[str, pd.DataFrame | None] = field(default_factory=dict)  # from joint paths
+    warnings: list[str] = field(default_factory=list)
 
 
 def _ahead(job: Job) -> np.ndarray:
@@ -47,14 +46,27 @@ def _predict(job: Job, cells: Cells) -> Product:
         summary, fit = predictive.summary(), model.review(fit)
         if quantiles := quantile_columns(predictive, job.levels):
             summary |= {"horizon": np.ceil(cells.steps - panel.steps[-1]).astype(int), **quantiles}
+        tables = _from_paths(job, model, predictive) if job.command == "forecast" else {}
     table = panel.name_cells(cells).assign(**summary)
     return Product(
-        table.reindex(columns=list(dict.fromkeys([*COLUMNS, *summary]))), fit, model=model
+        table.reindex(columns=list(dict.fromkeys([*COLUMNS, *summary]))), fit, [], model, tables
     )
 
 
+def _from_paths(job: Job, model: Any, predictive: Predictive) -> dict[str, pd.DataFrame | None]:
+    if "paths" not in job.model.offers:
+        return {}
+    outlook = Outlook(model, predictive, job.data.panel, _ahead(job), job.data.sums, job.seed)
+    return {
+        "totals": outlook.totals(job.levels),
+        "chances": outlook.chances(job.thresholds),
+        "paths": outlook.paths(job.paths) if job.paths else None,
+        "changes": outlook.changes(job.hub.changes) if job.hub and job.hub.changes else None,
+    }
+
+
 def forecast(job: Job) -> Product:
-    return _predict(job, _all_nodes(job.data.panel, _ahead(job)))
+    return _predict(job, job.data.panel.all_nodes(_ahead(job)))
 
 
 def impute(job: Job) -> Product:
@@ -72,6 +84,6 @@ def sample(job: Job) -> Product:
         rng = np.random.default_rng(job.seed)
         fit = model.fit(panel) if asked.source == "posterior" else model.assume(panel)
         draws = model.draw(steps, asked.source, asked.method, asked.draws, rng)
-    cells = panel.name_cells(_all_nodes(panel, steps))
+    cells = panel.name_cells(panel.all_nodes(steps))
     tables = [cells.assign(sample=number, value=draw.ravel()) for number, draw in enumerate(draws)]
     return Product(pd.concat(tables, ignore_index=True)[["sample", "node", "time", "value"]], fit)

@@ -21,6 +21,7 @@ from stgk_cli.report import terminal, verdicts
 from stgk_cli.runs import warnings
 from stgk_cli.runs.backtest import assess, on_device, run_windows
 from stgk_cli.runs.naming import new_folder, run_name
+from stgk_cli.store.hub import Tables
 from stgk_cli.store.parameters import write_parameters
 from stgk_cli.store.run_folder import RunFolder
 from stgk_cli.store.tracking import Tracker
@@ -52,11 +53,17 @@ def folder_for(job: Job, path: Path | None, about: dict[str, Any]) -> RunFolder:
     return RunFolder(path or new_folder(f"{prefix}{job.model.label}-{job.data.name}"))
 
 
-def save_submission(job: Job, folder: RunFolder, table: pd.DataFrame) -> None:
-    if job.hub and levels_of(table):
-        write_csv(folder.path / "hub.csv", job.hub.submission(table, job.data.panel))
-    elif job.hub:
+def save_submission(job: Job, folder: RunFolder, table: pd.DataFrame, others: Tables) -> None:
+    if not (hub := job.hub):
+        return
+    if not levels_of(table):
         notices.warning(f"No hub.csv is written, since {job.model.label} has no quantiles here.")
+        return
+    submission = hub.submission(table, others, job.data.panel)
+    write_csv(folder.path / "hub.csv", submission)
+    if hub.model:
+        name = f"{hub.round or submission['reference_date'][0]}-{hub.model}.csv"
+        write_csv(folder.path / "model-output" / hub.model / name, submission)
 
 
 def run_job(
@@ -86,7 +93,9 @@ def run_job(
             last = results.fitted[-1].fit
             write_parameters(folder.path, last, job.config, job.data.panel.nodes)
         folder.save_results(results)
-        save_submission(job, folder, results.predictions)
+        save_submission(
+            job, folder, results.predictions, {x: results.joined(x) for x in ("totals", "changes")}
+        )
         reported = folder.about()["status"] == "finished" and (folder.path / "report.html").exists()
         if job.report and (job.surfaces_chosen or not reported):
             with harmless("The report"):
@@ -113,6 +122,7 @@ def _report(job: Job, folder: RunFolder, results: Results) -> None:
 
     data, about, plots = job.data, folder.about(), []
     remarks = [verdicts.verdict(about["name"], results, job.backtest)] if results.fitted else []
+    remarks += verdicts.signal_lines(results.weights) + verdicts.total_lines(results)
     remarks += warnings.of_backtest(job, results) + verdicts.run_remarks(results, job.backtest)
     remarks += [f"Data: {data.credit}"] if data.credit else []
     if results.fitted:

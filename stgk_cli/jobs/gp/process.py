@@ -100,6 +100,7 @@ def resolve_gp(call: Call, data: Data, workload: Workload, likelihood: str) -> M
     offers, lack = solver.abilities(problem)
     if "past errors" in offers and workload.horizon and "sample" not in sections:
         offers |= {"past forecasts"}
+    offers |= set() if panel.classes else {"paths"}
     if "sample" in sections and "scales" in offers:  # a sample has no intervals to calibrate
         offers |= {"past errors"}
     why = (
