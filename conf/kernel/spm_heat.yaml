@@ -7,6 +7,7 @@ parameters:
   sigma: {start: amplitude}
   sigma_slope_x: {start: 0.0, lower: -2, upper: 2, per: extent}
   sigma_slope_y: {start: 0.0, lower: -2, upper: 2, per: extent}
+  sigma_slope_t: {start: 0.0, lower: -2, upper: 2, per: span, absent: 0.0}
   length_slope_x: {start: 0.0, lower: -2, upper: 2, per: extent}
   length_slope_y: {start: 0.0, lower: -2, upper: 2, per: extent}
   space_beta: &beta {start: 0.5, lower: 0.001, upper: 100}
@@ -14,6 +15,7 @@ parameters:
   y_beta: *beta
   c: {start: spreading}
   tau: {start: duration, lower: 0.001, upper: 100000}
+  age: {start: 20.0, lower: 0.001, upper: 10000, stays: true, absent: 0.0}
 traits:
   modal: false
   needs: [coordinates]

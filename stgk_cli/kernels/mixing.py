@@ -194,22 +194,25 @@ def _ein_over(space: Part, reach: Tensor, time: Part, age: Tensor, shift: Tensor
 
 
 class HeatMixing(RBF):
-    """K = C · 8πc ∫ N(s − s′; 2c(t + t′ − 2v + 2τ) I) dv over v from 0 to min(t,t′), which is
+    """K = C · 8πc ∫ N(s − s′; 2c(t + t′ − 2v + 2τ) I) dv over v from −age to min(t,t′), which is
 
-        C · (E₁(d²/4c(t + t′ + 2τ)) − E₁(d²/4c(|t − t′| + 2τ))),    d = ‖s − s′‖
+        C · (E₁(d²/4c(t + t′ + 2·age + 2τ)) − E₁(d²/4c(|t − t′| + 2τ))),    d = ‖s − s′‖
 
-    with diffusivity `c`. The latent C is A_s · R(Q_s)·R(Q_x)·R(Q_y) · exp(−Q_t), with gamma mixing.
+    with diffusivity `c`. The latent C is A_s A_t · R(Q_s)·R(Q_x)·R(Q_y) · exp(−Q_t), with gamma
+    mixing, where only σ drifts in time. The forcing began `age` steps before the origin.
     Source: Wang et al. 2020, Example 4, whose variance is infinite without the shift `tau`.
     """
 
     stationary = False
+    SIGNED = (*RBF.SIGNED, "age")  # which may be 0
     PARAMETERS = (
         *SCALES,
-        *(x for x in SLOPES if x[-1] != "t"),
+        *(x for x in SLOPES if x != "length_slope_t"),
         "space_beta",
         *AXIS_BETAS,
         "c",
         "tau",
+        "age",
     )
 
     def alone(self, p: Arrays, part: Part) -> Tensor:
@@ -219,10 +222,11 @@ class HeatMixing(RBF):
 
     def jointly(self, p: Arrays, space: Part, time: Part) -> Tensor:
         t, s = time.pairs.left, time.pairs.right[:, 0]
-        oldest, youngest, shift = t + s, tf.abs(t - s), 2 * p["tau"]
+        gap, near, far = tf.abs(t - s), 2 * p["tau"], 2 * (p["tau"] + p["age"])
         reach = tf.reduce_sum(space.pairs.squares, -1) / (4 * p["c"])
-        recent, old = (_ein_over(space, reach, time, age, shift) for age in (youngest, oldest))
-        return time.spread(tf.math.log((oldest + shift) / (youngest + shift))) - (recent - old)
+        recent, old = (_ein_over(space, reach, time, *x) for x in ((gap, near), (t + s, far)))
+        return time.spread(tf.math.log((t + s + far) / (gap + near))) - (recent - old)
 
     def variance(self, p: Arrays, space: Arrays, rows: Tensor) -> Tensor:
-        return super().variance(p, space, rows) * tf.math.log1p(locate(space, rows)[1] / p["tau"])
+        forced = locate(space, rows)[1] + p["age"]
+        return super().variance(p, space, rows) * tf.math.log1p(forced / p["tau"])

@@ -1,6 +1,8 @@
 """Models on coordinates, from a user's file to plots."""
 
+import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -149,3 +151,20 @@ def test_the_data_sets_load_and_are_diagnosed(public_data, stgk, name, nodes):
 def test_london_is_never_downloaded(stgk, monkeypatch):
     monkeypatch.delenv("STGK_DATA_DIR", raising=False)
     assert "STGK_DATA_DIR" in stgk("run", "dataset=london_no2", status=2).err
+
+
+@pytest.mark.slow
+def test_heat_parameters_saved_without_an_age_or_a_drift_take_zero(run):
+    keys = [
+        "dataset=heat_2d",
+        "kernel=spm_heat",
+        "horizon=1",
+        "report=false",
+        "model.max_iterations=0",
+    ]
+    made = run(*keys, "kernel.age=0", "dataset.transform=none", command="forecast")
+    saved = json.loads((made.path / "parameters.json").read_text())
+    del saved["parameters"]["age"], saved["parameters"]["sigma_slope_t"]
+    Path("older.json").write_text(json.dumps(saved))
+    again = run(*keys[:-1], "model.parameters=older.json", command="forecast")
+    pd.testing.assert_frame_equal(again.table("forecast"), made.table("forecast"))

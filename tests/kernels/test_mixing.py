@@ -106,7 +106,7 @@ def test_heat_mixing_is_its_integral_over_time(c, rows):
         latent, q = paciorek(p, a, b)
         for label in ("space", "x", "y"):
             latent *= (1 + q[BETAS[label]].sum()) ** -p[f"{label}_beta"]
-        spread = integrate.quad(density, 0, min(a[2], b[2]))[0]
+        spread = integrate.quad(density, -p["age"], min(a[2], b[2]))[0]
         return latent * np.exp(-q[2]) * 8 * np.pi * c * spread
 
     points = np.column_stack([PLACES[rows[:, 0].astype(int)], rows[:, 1]])
@@ -142,7 +142,7 @@ def test_mixing_that_hardly_varies_is_no_mixing(name, simpler):
 
 def test_heat_that_has_spread_everywhere_leaves_the_latent_kernel():
     settings = FLAT | {"c": LARGE, "tau": LARGE, "x_beta": 1e-12, "y_beta": 1e-12}
-    kernel, p = build({"name": "spm_heat", **settings}, GRAPH)
+    kernel, p = build({"name": "spm_heat", "age": 0.0, **settings}, GRAPH)
     latent, rows = (
         build({"name": "gamma_mixture", **p, "joint_beta": 1e-12}, GRAPH)[0],
         grid_rows(NODES, [1.0]),

@@ -52,6 +52,8 @@ def resolve_gp(call: Call, data: Data, workload: Workload, likelihood: str) -> M
         _longer_periods(call, panel, workload),
     )
     plan = plan_kernel(kernel, setting)
+    if plan.spec.absent and not released.is_third_edition(call):
+        plan = plan_kernel(plan.spec.absent | kernel, setting)
 
     problem = _problem(call, plan, graph, panel, workload, model)
     problem = replace(problem, likelihood=likelihood, sparse=sparse and not model["node_noise"])

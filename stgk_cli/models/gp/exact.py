@@ -79,9 +79,10 @@ class GaussianProcess(Model):
             ]
         if self.reused is None:
             return candidates
-        if absent := candidates[0].keys() - self.reused.keys():
+        known = self.plan.spec.absent | dict(self.reused)
+        if absent := candidates[0].keys() - known.keys():
             raise InputError(f"model.parameters lacks {abridge(sorted(absent))}. Fit again.")
-        return [{name: np.array(self.reused[name], dtype=float) for name in candidates[0]}]
+        return [{name: np.array(known[name], dtype=float) for name in candidates[0]}]
 
     def _search(self, starts: Starts) -> Search:
         bounds = starts.bounds() if self.max_iterations and self.reused is None else {}

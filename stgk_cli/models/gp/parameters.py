@@ -34,10 +34,11 @@ class Parameter:
     ceiling: float = math.inf  # caps the start and the upper bound
     valid: tuple[float, float] = (0.0, math.inf)  # above the first, up to the second
     unit: Callable[[Scales], float] | None = None  # if given, the bounds are multiples of this
+    absent: float | None = None  # its value in runs and parameters stored without it
 
     def require_valid(self, name: str, value: float) -> None:
         low, high = self.valid
-        if not (math.isfinite(value) and low < value <= high):
+        if not (math.isfinite(value) and low < value <= high) and value != self.absent:
             most = f" and at most {high:g}" if math.isfinite(high) else ""
             least = f" above {low:g}" if math.isfinite(low) else ""
             raise InputError(
@@ -79,7 +80,7 @@ RULES: dict[str, Callable[[Scales, Mapping[str, Any]], Any]] = {
     "wave_speed": lambda scales, p: 1 / (scales.timescale * _typical_fractional(scales, p) ** 0.5),
 }
 UNITS = {"span": lambda scales: 2 / scales.span, "extent": lambda scales: 1 / scales.extent}
-FIELDS = ("start", "lower", "upper", "stays", "valid", "per", "times", "nu")
+FIELDS = ("start", "lower", "upper", "stays", "valid", "per", "times", "nu", "absent")
 
 
 def declared(name: str, entry: Any) -> Parameter:
@@ -111,4 +112,5 @@ def declared(name: str, entry: Any) -> Parameter:
         stays=entry.get("stays") == "always",
         valid=tuple(entry.get("valid", (0.0 if low > 0 else -math.inf, math.inf))),
         unit=UNITS.get(entry.get("per", "")),
+        absent=entry.get("absent"),
     )

@@ -32,6 +32,10 @@ class KernelSpec:
     timescales: tuple[float, ...] = (1.0, 4.0, 0.25, 16.0)  # multiples of the data's, to try
     distances: tuple[float, ...] = (1.0,)  # and of its distance
 
+    @property
+    def absent(self) -> dict[str, float]:
+        return {name: x.absent for name, x in self.parameters.items() if x.absent is not None}
+
 
 @dataclass(frozen=True)
 class KernelPlan:
