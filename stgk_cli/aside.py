@@ -14,6 +14,8 @@ from contextlib import contextmanager, suppress
 from multiprocessing import get_context, parent_process
 from typing import Any
 
+MOST_BEHIND = 2  # calls: the report and the logging of a sweep's last job
+
 
 class _Helper:
     def __init__(self) -> None:
@@ -98,6 +100,28 @@ class Task:
         if self.answer is _UNDONE:
             self.answer = self.call()
         return self.answer
+
+
+_unfinished: list[Task] = []
+
+
+def finish_later(task: Task) -> None:
+    _unfinished.append(task)
+
+
+def finish_all() -> None:
+    while _unfinished:
+        _unfinished.pop(0).result()
+
+
+def meanwhile(call: Callable[[], Any]) -> None:
+    """Leave it to the helper until `finish_all`, unless that has fallen behind."""
+    behind = sum(not (task.future and task.future.done()) for task in _unfinished) > MOST_BEHIND
+    with suppress(pickle.PicklingError, AttributeError, TypeError):
+        if _helper and not behind and pickle.dumps(call):
+            finish_later(Task(call))
+            return
+    call()
 
 
 def if_idle(call: Callable[[], Any]) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from threading import Thread
@@ -9,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from stgk_cli.aside import Task
+from stgk_cli.aside import Task, meanwhile
 from stgk_cli.backend import choose_device
 from stgk_cli.errors import harmless, notices
 from stgk_cli.evaluation.predictions import levels_of
@@ -99,7 +100,7 @@ def run_job(
         reported = folder.about()["status"] == "finished" and (folder.path / "report.html").exists()
         if job.report and (job.surfaces_chosen or not reported):
             with harmless("The report"):
-                _report(job, folder, results)
+                _report(job, folder, results, in_sweep=parent is not None)
         folder.mark("failed" if results.failed else "finished")
     return folder, results
 
@@ -115,7 +116,7 @@ def _ready(job: Job) -> Iterator[str]:
         yield device
 
 
-def _report(job: Job, folder: RunFolder, results: Results) -> None:
+def _report(job: Job, folder: RunFolder, results: Results, in_sweep: bool) -> None:
     # Matplotlib is slow to load.
     from stgk_cli.report.reports import run_plots, write_run_report
     from stgk_cli.runs.model_plots import forecast_map, model_plots
@@ -132,4 +133,11 @@ def _report(job: Job, folder: RunFolder, results: Results) -> None:
         plots[1:1] = forecast_map(job, last.predictions, known, "The last window's forecast")
         with harmless("The model"):
             plots[1:1] = model_plots(job, known, last.fit, last.model)
-    write_run_report(folder.path, about, results, remarks, plots)
+    windows = [replace(x, model=None) for x in results.windows]  # a model cannot be sent
+    write = partial(
+        write_run_report, folder.path, about, replace(results, windows=windows), remarks, plots
+    )
+    if in_sweep and all(plot.portable for plot in plots):
+        meanwhile(write)
+    else:
+        write()

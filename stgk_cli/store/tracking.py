@@ -14,7 +14,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from stgk_cli.aside import Task
+from stgk_cli.aside import Task, finish_all, finish_later
 from stgk_cli.errors import InputError, PluginError, StgkError, notices, without_passwords
 from stgk_cli.evaluation.metrics import by_window
 from stgk_cli.store import views
@@ -59,7 +59,6 @@ class Tracker:
     """Runs are found by a tag that holds their folder's id, so none is ever made twice."""
 
     unreachable: ClassVar[set[str]] = set()  # so that a process warns, and waits, only once
-    unfinished: ClassVar[list[Task]] = []
 
     def __init__(self, enabled: bool = True) -> None:
         self.uri, self.enabled = tracking_uri(), enabled
@@ -122,7 +121,7 @@ class Tracker:
             opening.result()
             closing = self._begin(close, CLOSING_SECONDS, folder)
             if meanwhile and close == self.log_run:
-                self.unfinished.append(closing)
+                finish_later(closing)
             else:
                 self.run_id = closing.result()
 
@@ -135,8 +134,7 @@ class Tracker:
             with sweep.running():
                 yield
         finally:
-            while self.unfinished:
-                self.unfinished.pop(0).result()
+            finish_all()
             self._begin(self.log_sweep, CLOSING_SECONDS, sweep).result()
 
     def _show_running(self, folder: RunFolder) -> None:
