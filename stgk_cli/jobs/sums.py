@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.data.panel import Panel
-from stgk_cli.errors import InputError, suggest
+from stgk_cli.errors import InputError, abridge, notices, suggest
 from stgk_cli.reading.graphs.positions import columns_by_match
 from stgk_cli.reading.panels.time_columns import one_column
 from stgk_cli.reading.tables.names import fold, respell, unify
@@ -61,4 +61,10 @@ def read_sums(panel: Panel, options: dict[str, Any], table: Table | None) -> dic
         sums[name] = members
     if sums and (panel.classes or panel.static):
         raise InputError("dataset.total and dataset.groups need numbers over time.")
+    summed = np.unique(np.concatenate([np.zeros(0, int), *sums.values()]))
+    if unseen := [panel.nodes[k] for k in summed[~panel.observed.any(axis=0)[summed]]]:
+        notices.warning(
+            f"The totals include a guess for {abridge(unseen)}, with no data, so they have no past "
+            "values. To leave that out, set dataset.exclude."
+        )
     return sums
