@@ -65,6 +65,6 @@ def read_sums(panel: Panel, options: dict[str, Any], table: Table | None) -> dic
     if unseen := [panel.nodes[k] for k in summed[~panel.observed.any(axis=0)[summed]]]:
         notices.warning(
             f"The totals include a guess for {abridge(unseen)}, with no data, so they have no past "
-            "values. To leave that out, set dataset.exclude."
+            "values. To leave a node out, remove it from the data and the graph."
         )
     return sums

@@ -225,6 +225,13 @@ REPRODUCTIONS = {
         "surveillance package: negative binomial, with a seasonal endemic part, an autoregression "
         "and first-order neighbours. Its figures were measured once, on the same weeks.",
     ),
+    "hubs": Reproduction(
+        "Ours: the default forecast beside the baselines and ensembles of the CDC's hubs",
+        rebuild="published.hubs:rebuild",
+        note="Ours are a replay, designed after those seasons; the hubs' were made in real time. "
+        "Each WIS is relative to the baseline's, on the cells that all have. The categories of "
+        "change have their ranked probability score. Lower is better.",
+    ),
     "flusight": Reproduction(
         "Ours: two seasons of the CDC's FluSight, beside the hub's own models",
         rebuild="published.flusight:rebuild",

@@ -1,6 +1,6 @@
 """A reproduction's sweeps, which leave out what this installation cannot run, and say so."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from stgk_cli.errors import Unavailable
 from stgk_cli.jobs.resolving import resolve_job
 from stgk_cli.report.wording import Rows
 from stgk_cli.runs.sweep import SweepOutcome, run_sweep
+from stgk_cli.store.run_folder import RunFolder
 
 
 @dataclass
@@ -25,6 +26,15 @@ class Reproduced:
         outcome = run_sweep([*own, f"hydra.sweep.dir={quote(str(folder))}", *self.overrides], typed)
         self.failures += outcome.failures
         return outcome
+
+    def runs(self, folder: Path, jobs: Mapping[str, Sequence[str]]) -> dict[str, RunFolder]:
+        """Those that finish, by name."""
+        return {
+            name: run
+            for name, own in jobs.items()
+            for run in self.sweep(folder / name, own).folder.runs()
+            if run.has_results()
+        }
 
     def can_run(self, name: str, own: Sequence[str]) -> bool:
         try:

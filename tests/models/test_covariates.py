@@ -64,7 +64,7 @@ def test_future_values_are_needed_and_a_lag_leaks_nothing(caplog):
         stgk_cli.forecast(table, horizon=2, config=SHEK)
     config = SHEK | {"backtest.windows": 1, "backtest.horizon": 2}
     stgk_cli.backtest(table, config=config)
-    assert "values from the test times" in caplog.text
+    assert "covariates from the test times" in caplog.text
     changed = table.assign(x=table["x"].mask(table["date"] > WEEKS[-3], 1e6))
     first, second = (
         stgk_cli.backtest(x, config=config | {"dataset.covariate_lag": 2}) for x in (table, changed)

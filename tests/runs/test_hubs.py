@@ -65,7 +65,11 @@ def test_a_round_knows_nothing_later_and_a_change_log_is_the_same(keys):
 
 def test_a_blend_is_the_mean_of_its_members():
     def quantiles(**keys):
-        config = KEYS | {"backtest.windows": 1} | {k.replace("_", "."): x for k, x in keys.items()}
+        config = (
+            KEYS
+            | {"backtest.windows": 1, "model.pool": False}
+            | {k.replace("_", "."): x for k, x in keys.items()}
+        )
         return stgk_cli.backtest(snapshots(), config=config).quantiles.filter(like="q0")
 
     mean = (quantiles(dataset_transform="root4") + quantiles(dataset_transform="log1p")) / 2

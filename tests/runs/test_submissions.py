@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from stgk_cli.published import hubs
+
 WEEKS = pd.date_range("2023-01-07", periods=50, freq="7D").strftime("%Y-%m-%d").tolist()
 
 
@@ -176,3 +178,16 @@ def test_the_covid_hub_in_one_command(public_data, run):
     made = run(public_data / "covid_hub/time-series.parquet", *keys, command="forecast")
     parts = assert_accepted(*made.path.glob("model-output/*/*.csv"), config)
     assert [len(x) for x in parts.values()] == [53 * 4 * x for x in (23, 200)]
+
+
+@pytest.mark.slow
+def test_reproduce_sets_the_default_beside_the_hub(public_data, stgk, monkeypatch):
+    monkeypatch.setattr(hubs, "_covid", lambda *_: pd.DataFrame())
+    said = stgk("reproduce", "hubs", "backtest.first=2025-05-10", "report=false", "--out", "o").out
+    assert "replay" in said
+    table = pd.read_csv("o/hubs.csv", index_col="model")
+    assert table.loc["FluSight-baseline", "nation_relative_wis_log"] == 1
+    assert table.loc[["FluSight-ensemble", "default"]].notna().all(axis=None)
+    # The whole season's score of the ensemble was computed apart from this code.
+    rows = hubs._submitted(public_data / "flusight/FluSight-ensemble.others.csv.gz")
+    assert hubs._categories({"x": rows})["categories_rps"].item() == pytest.approx(0.445, abs=0.003)

@@ -1,0 +1,57 @@
+"""A hub's own models as runs, and scores by season relative to its baseline."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from stgk_cli.config.overrides import quote
+from stgk_cli.datasets.download import in_data_folder
+from stgk_cli.evaluation.metrics import BY_CELL, cell_losses
+from stgk_cli.evaluation.predictions import as_times
+from stgk_cli.published.sweeping import Reproduced
+
+CELL = ["node", "time", "horizon"]
+HEADINGS = ["relative WIS", "on the log scale", "95% coverage"]
+
+
+def hub_jobs(
+    hub: str, models: Sequence[str], data: Sequence[str], done: Reproduced
+) -> dict[str, list[str]]:
+    """The first is the baseline: the hub's own, or else our copy of it."""
+    jobs = {}
+    for name in models:
+        if path := in_data_folder(f"{hub}/{name}.csv.gz"):
+            jobs[name] = [*data, "model=file", f"model.path={quote(str(path))}"]
+        else:
+            done.left_out[name] = f"STGK_DATA_DIR has no {hub}/{name}.csv.gz; see docs/hubs.md."
+    return jobs if models[0] in jobs else {"flatline": [*data, "model=flatline"], **jobs}
+
+
+def season_of(times: pd.Series) -> pd.Series:
+    year = (as_times(times) - pd.DateOffset(months=8)).dt.year
+    return year.map(lambda x: f"{x}–{(x + 1) % 100}")
+
+
+def _scores(table: pd.DataFrame) -> pd.DataFrame:
+    return table[CELL].assign(
+        season=season_of(table["time"]),
+        coverage95=table["y"].between(table["lower"], table["upper"]),
+        **{loss: cell_losses(table, loss) for loss in BY_CELL},
+    )
+
+
+def by_season(predictions: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Each model against the first, on the cells that both have."""
+    scores = {name: _scores(table) for name, table in predictions.items()}
+    baseline, records = next(iter(scores.values()))[[*CELL, *BY_CELL]], []
+    for name, table in scores.items():
+        for season, own in table.merge(baseline, on=CELL, suffixes=("", "_0")).groupby("season"):
+            record: dict[str, Any] = {"season": season, "model": name, "cells": len(own)}
+            record |= {f"relative_{x}": own[x].mean() / own[f"{x}_0"].mean() for x in BY_CELL}
+            records.append(record | own[[*BY_CELL, "coverage95"]].mean().to_dict())
+    return pd.DataFrame(records).sort_values("season", kind="stable")
+
+
+def shown(row: Any) -> list[str]:
+    return [f"{row.relative_wis:.3f}", f"{row.relative_wis_log:.3f}", f"{row.coverage95:.1%}"]
