@@ -9,7 +9,6 @@ BENCHMARKS = (
     "layered",
     "rivals",
     "graphs",
-    "flusight",
     "counts",
     "gradient",
     "scaling",

@@ -14,6 +14,7 @@ JOBS = {
         for steps in (10_000, 100_000)
     },
     "METR-LA, a tenth hidden": "dataset=metr_la backtest=interpolation",
+    "the same with `quantiles=[]`": "dataset=metr_la backtest=interpolation quantiles=[]",
     "METR-LA, 3-hour outages": "dataset=metr_la backtest=interpolation backtest.block=36",
     "20,000 × 100": "dataset.nodes=20000 dataset.times=104 backtest.windows=1",
 }

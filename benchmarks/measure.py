@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
+RIVALS = str(ROOT / ".venv/rivals/bin/python")
 OUTPUT = Path("outputs/benchmarks").resolve()
 # A child starts with its parent's peak memory as its own, so a small process comes between.
 WATCHER = """
@@ -59,7 +60,7 @@ class Process:
     metrics: dict[str, Any]
 
 
-def python(*arguments: str, status: int = 0) -> Process:
+def python(*arguments: str, status: int = 0, interpreter: str = sys.executable) -> Process:
     """A new process in an empty folder, with an empty MLflow store."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
         environment = {**os.environ, "PYTHONPATH": str(ROOT), "MLFLOW_DISABLE_TELEMETRY": "true"}
@@ -67,7 +68,7 @@ def python(*arguments: str, status: int = 0) -> Process:
         if "STGK_DATA_DIR" in environment:
             environment["STGK_DATA_DIR"] = str(Path(environment["STGK_DATA_DIR"]).resolve())
         began = time.perf_counter()
-        command = [sys.executable, "-S", "-c", WATCHER, *arguments]
+        command = [interpreter, "-S", "-c", WATCHER, *arguments]
         code = subprocess.call(command, cwd=folder, env=environment, stdout=log, stderr=log)
         seconds = time.perf_counter() - began
         log.seek(0)

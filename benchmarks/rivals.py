@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import ROOT, Rows, stgk
+from benchmarks.measure import RIVALS, Rows, stgk
 from stgk_cli.datasets.epidemics import chickenpox
 
 ALL_YEARS = "run dataset=chickenpox backtest.windows=52 backtest.stride=8"
@@ -56,7 +56,7 @@ def run() -> Rows:
             command = [
                 "env",
                 "OMP_NUM_THREADS=1",
-                ROOT / ".venv/rivals/bin/python",
+                RIVALS,
                 script,
                 values,
                 name,
