@@ -59,10 +59,10 @@ examples: install
 	$(BIN)/stgk run dataset=pems kernel=matern
 	$(BIN)/stgk run -m dataset=irish_wind kernel=spm_nm,spm_nc,shek backtest.windows=1
 	$(BIN)/stgk reproduce chickenpox
-	$(BIN)/stgk run experiment=flusight backtest.first=2025-05-01 hydra.run.dir=outputs/entry
+	$(BIN)/stgk run dataset=flusight backtest.first=2025-05-01 hydra.run.dir=outputs/ours
 	$(BIN)/stgk run dataset=flusight model=flatline backtest.first=2025-05-01 hydra.run.dir=outputs/flat
-	$(BIN)/stgk compare outputs/entry outputs/flat --loss wis_log
-	$(BIN)/stgk combine outputs/entry outputs/flat --out outputs/both --how mean
+	$(BIN)/stgk compare outputs/ours outputs/flat --loss wis_log
+	$(BIN)/stgk combine outputs/ours outputs/flat --out outputs/both --how mean
 
 check-slurm: install
 	$(BIN)/stgk run -m kernel=shek,shek_correlated hydra/launcher=slurm hydra.launcher.timeout_min=30
