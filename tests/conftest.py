@@ -44,7 +44,7 @@ def eagerly():
     import tensorflow as tf
 
     tf.config.run_functions_eagerly(True)
-    yield
+    yield tf.config.run_functions_eagerly
     tf.config.run_functions_eagerly(False)
 
 

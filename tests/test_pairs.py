@@ -180,6 +180,7 @@ def test_what_is_not_refused_is_carried_out(group, eagerly):
     assert cases
     for case in cases:
         job = resolved(tuple(case.items()))
+        eagerly(job.model.solver != "iterative")  # whose loops are long even here
         try:
             if job.command == "run":
                 table = assess(job, list(run_windows(job, {})), "cpu").predictions

@@ -11,8 +11,7 @@ LEAST_COVERED = 0.5  # of a step, by periods that are no shorter than it
 def overlaps(
     starts: pd.DatetimeIndex, stops: pd.DatetimeIndex, calendar: Calendar
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each piece of a period within a step: that period, that step, and its share of the
-    step."""
+    """For each piece of a period within a step: the period, the step, and its share of that."""
     low, high = (calendar.position(x).round(10) for x in (starts, stops))
     counts = np.maximum(np.ceil(high) - np.floor(low), 1).astype(int)
     period = np.repeat(np.arange(len(low)), counts)

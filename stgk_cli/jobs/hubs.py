@@ -1,5 +1,4 @@
-"""Resolving the `hub` keys. With `hub.tasks`, all that the hub would reject is refused before the
-fit."""
+"""Resolving the `hub` keys. What `hub.tasks` would reject is refused before the fit."""
 
 import re
 from dataclasses import replace
@@ -99,8 +98,7 @@ def _horizon(call: Call, task: Task, first: int, panel: Panel) -> int:
     if absent or not covered & set(allowed):
         raise InputError(
             f"The hub needs the horizons {abridge(absent or allowed)}, and this forecast begins "
-            f"at {first} and "
-            f"has {max(steps, 0)}. Check horizon, hub.first_horizon and dataset.end."
+            f"at {first} and has {max(steps, 0)}. Check horizon, hub.first_horizon and dataset.end."
         )
     if extra := sorted(covered - set(allowed)):
         notices.warning(

@@ -139,8 +139,7 @@ def _samples(call: Call, hub: Hub | None) -> int:
 def resolve_paths(
     call: Call, data: Data, model: ModelPlan, hub: Hub | None, horizon: int, command: str
 ) -> tuple[int, Hub | None, Any]:
-    """How many paths to write, the hub with its categories, and those as the config records
-    them."""
+    """How many paths to write, the hub with its categories, and those as the config has them."""
     paths, recorded = _samples(call, hub) if command == "forecast" else 0, None
     if "paths" not in model.offers:
         lack = f"{model.label} has no joint distribution over nodes and steps"

@@ -80,8 +80,7 @@ def _check_known(
     if backtesting:
         notices.warning(
             f"This backtest uses the values of the {name} from the test times, which a real "
-            "forecast "
-            f"may not have. {cure}"
+            f"forecast may not have. {cure}"
         )
     elif side.known_until < panel.steps[-1] + horizon:
         lacking = panel.timeline.labels(np.array([side.known_until - side.lag + 1]))[0]

@@ -1,5 +1,4 @@
-"""What earlier values looked like at the age that the latest ones have now, and what they
-became."""
+"""What earlier values were at the age that the latest have now, and what they became."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

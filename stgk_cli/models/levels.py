@@ -39,8 +39,7 @@ def whole_highest(values: np.ndarray) -> np.ndarray:
 
 
 def _by_level(levels: np.ndarray, spreads: np.ndarray, level: float) -> tuple[float, float]:
-    """A line through the others' spreads against their levels: the log at `level`, and its
-    variance."""
+    """From a line through the others' spreads and levels: the log at `level`, and its variance."""
     if len(levels) < 3 or not levels.var():
         return np.log(spreads).mean(), VARIANCE_UNTOLD
     line = np.polyfit(levels, spreads, 1)

@@ -141,8 +141,7 @@ def write_page(
     about: Sequence[str],
     forecast: bool,
 ) -> None:
-    """`tables` may hold `totals` and `chances`. Of the `pictures`, the `map` comes before the
-    nodes."""
+    """`tables` may hold `totals` and `chances`. Of the `pictures`, the `map` comes first."""
     values = pd.DataFrame(panel.values, columns=panel.nodes)
     chances, nodes, totals = {}, [], []
     if (found := tables.get("chances")) is not None:

@@ -87,8 +87,7 @@ def _require_same_data(members: Sequence[RunFolder]) -> None:
         if not (same or first["data_hash"] == about["data_hash"]):
             raise InputError(
                 f"{members[0].path} and {member.path} are forecasts of different data: their "
-                "latest "
-                "values are not the same. Repeat one with --from the other."
+                "latest values are not the same. Repeat one with --from the other."
             )
 
 

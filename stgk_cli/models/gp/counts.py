@@ -179,8 +179,7 @@ class CountGP(GaussianProcess):
         return Counts(mean, np.sqrt(variance), sizes, knee)
 
     def _lagging(self, cells: Cells, rates: np.ndarray) -> list[str]:
-        """The nodes that have risen for some steps to a new height, and are forecast far below
-        it."""
+        """The nodes that have risen to a new height, and are forecast far below it."""
         values, first = np.nan_to_num(self.panel.values), cells.steps == cells.steps.min()
         recent, before = values[-3:], values[:-6].max(axis=0, initial=0)
         risen = (

@@ -30,8 +30,7 @@ def by_scoring(
     most: int,
     cells: int,
 ) -> tuple[Values, float, int, bool]:
-    """The best values, their log likelihood, the steps taken, and whether little was left to
-    gain."""
+    """The best values, their log likelihood, the steps taken, and whether it converged."""
     names, (low, high) = list(bounds), np.log(np.array(list(bounds.values()), float)).T
 
     def at(x: np.ndarray) -> tuple[Values, float, np.ndarray]:

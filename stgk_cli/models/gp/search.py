@@ -1,5 +1,4 @@
-"""Maximising a likelihood with L-BFGS or by scoring, over the logarithms of the positive
-parameters."""
+"""Maximising a likelihood by L-BFGS or by scoring, over the logs of the positive parameters."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -111,8 +111,7 @@ def mixed(members: Sequence[Tabulated], weights: np.ndarray) -> Tabulated:
 
 
 def averaged(members: Sequence[Tabulated], weights: np.ndarray) -> Tabulated:
-    """Quantile by quantile, of log(1 + y), so that one member's overshoot does not carry it
-    away."""
+    """By quantile of log(1 + y), so that one member's overshoot does not carry it away."""
     logs = [np.log1p(np.maximum(x.values, 0.0)) for x in members]
     return Tabulated(np.expm1(np.einsum("mc,mcj->cj", weights, logs)), 0.0)
 

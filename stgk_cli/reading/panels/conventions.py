@@ -53,8 +53,7 @@ def implied_options(
 def other_series(
     whole: Table, table: Table, layout: Layout, options: Mapping[str, Any], numbers: NumberFormat
 ) -> list[Any]:
-    """As entries of `dataset.signals`: other columns of values, and other rows than `where`
-    keeps."""
+    """As entries of `dataset.signals`: other columns of values, and rows that `where` drops."""
     found: list[Any] = []
     if layout.node and layout.time and layout.values:
         used = {

@@ -118,8 +118,7 @@ class _Rows:
         return np.split(order, np.flatnonzero(np.diff(self.version[order])) + 1)
 
     def _unchanged(self) -> np.ndarray:
-        """For each row, whether its key's last listing had the same value; NaN if there was
-        none."""
+        """By row, whether its key's last listing had the same value; NaN if there was none."""
         order, values = np.lexsort((self.version, self.key)), self.entries.values[self.cells]
         again = (np.diff(self.key[order]) == 0) & (np.diff(self.version[order]) > 0)
         same = (np.diff(values[order]) == 0) & (np.diff(self.targets[order]) == 0)

@@ -66,6 +66,5 @@ def _report(before: Sequence[str], after: Sequence[str], source: str) -> None:
     if pairs:
         notices.warning(
             f"{source}: matched names that differ by case, spaces, leading zeros or "
-            "Unicode form: "
-            f"{abridge(pairs, 3)}."
+            f"Unicode form: {abridge(pairs, 3)}."
         )

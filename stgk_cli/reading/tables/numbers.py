@@ -94,8 +94,7 @@ class NumberFormat:
             return "Correct it."
         return (
             f"Correct it; or set {pasted('dataset.missing_values', [text])} if it marks a missing "
-            "value, "
-            "or dataset.ignore_columns."
+            "value, or dataset.ignore_columns."
         )
 
     def _parse(self, table: Table, columns: list[int]) -> tuple[np.ndarray, str]:

@@ -86,8 +86,7 @@ def choropleths(areas: Areas, by_label: Mapping[str, pd.Series]) -> Figure:
 
 
 def _label(axes: Any, names: np.ndarray, shapes: np.ndarray) -> None:
-    """The smallest areas first. A label that would cover another moves to the nearest free
-    place."""
+    """The smallest areas first. A label that would cover another moves to a free place."""
     import shapely
 
     largest = (

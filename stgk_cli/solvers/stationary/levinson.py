@@ -1,5 +1,4 @@
-"""Levinson's recursion on each mode's autocovariance, in NumPy. It costs T², and needs no
-states."""
+"""Levinson's recursion on each mode's autocovariance, in NumPy. It costs T², with no states."""
 
 from collections.abc import Iterator
 from functools import cached_property
