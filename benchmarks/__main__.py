@@ -9,6 +9,7 @@ BENCHMARKS = (
     "layered",
     "rivals",
     "graphs",
+    "pool",
     "counts",
     "gradient",
     "scaling",
