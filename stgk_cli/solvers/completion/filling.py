@@ -64,27 +64,31 @@ class Filler:
                 solved[:, r] -= np.einsum("tak,ak->tk", self.solved_basis, coefficients)
         return self.spectrum.to_nodes(solved)[self.steps, :, self.nodes]
 
-    def _spread(self, by_gap: np.ndarray) -> np.ndarray:
+    def spread(self, by_gap: np.ndarray) -> np.ndarray:
         grid = np.zeros((self.missing.shape[0], by_gap.shape[1], self.missing.shape[1]))
         grid[self.steps, :, self.nodes] = by_gap
         return grid.transpose(1, 0, 2)
 
     def fill(self, sets: np.ndarray, tolerance: float, free_mean: bool = False) -> np.ndarray:
-        """The columns iterate together, which SciPy's `cg` cannot do, to share each pass."""
         known = np.where(self.missing, 0.0, sets)
         if not len(self.nodes):
             return known
-        residual = -self.at_gaps(known, free_mean)
+        return known - self.spread(
+            self.divide(self.at_gaps(known, free_mean), tolerance, free_mean)
+        )
+
+    def divide(self, residual: np.ndarray, tolerance: float, free_mean: bool = False) -> np.ndarray:
+        """B⁻¹ times [M, R]. The columns share each pass, which SciPy's `cg` cannot do."""
         solution, direction = np.zeros_like(residual), np.zeros_like(residual)
-        previous, goal = np.ones(len(sets)), None
+        previous, goal = np.ones(residual.shape[1]), None
         for _ in range(MOST_ITERATIONS):
             smoothed = cho_solve_banded((self.factor, True), residual, check_finite=False)
             size = np.sum(residual * smoothed, axis=0)
             goal = tolerance**2 * size if goal is None else goal
             if not (active := size > goal).any():
-                return known + self._spread(solution)
+                return solution
             direction = smoothed + _ratio(size, previous, active) * direction
-            pushed = self.at_gaps(self._spread(direction), free_mean)
+            pushed = self.at_gaps(self.spread(direction), free_mean)
             step = _ratio(size, np.sum(direction * pushed, axis=0), active)
             solution = solution + step * direction
             residual = residual - step * pushed

@@ -16,7 +16,7 @@ from stgk_cli.solvers.draws import from_prior, matheron
 from stgk_cli.solvers.modes import ModeSolver
 from stgk_cli.solvers.stationary.solver import StationarySolver
 
-MEAN_TOLERANCE, DRAW_TOLERANCE = 1e-9, 1e-3
+MEAN_TOLERANCE, DRAW_TOLERANCE, ERROR_TOLERANCE = 1e-9, 1e-3, 2e-2
 
 
 class IterativeSolver(Completion):
@@ -97,12 +97,12 @@ class IterativeSolver(Completion):
         variance[in_gap] = 1 / filler.diagonal[gaps] - p["noise"]
         rng, batches = np.random.default_rng([self.seed, 1]), -(-self.variance_draws // self.sets)
         for _ in range(batches):
-            draws = self._noisy_draws(p, rng)
-            errors = matheron(draws, draws, np.zeros(1), lambda x: filler.fill(x, DRAW_TOLERANCE))
+            # A draw's errors in the gaps are B⁻¹[K⁻¹y]_M, so the tolerance is relative to them.
+            pushed = filler.at_gaps(self._noisy_draws(p, rng))
+            errors = filler.divide(pushed, ERROR_TOLERANCE)
             effects = np.empty((self.sets, len(nodes)))
             if not in_gap.all():
-                effects = self.complete.mean_at(p, errors, nodes, times)
-            own = filler.at_gaps(errors) / filler.diagonal[:, None]
-            effects[:, in_gap] = (errors[:, filler.steps, filler.nodes] - own.T)[:, gaps]
+                effects = self.complete.mean_at(p, filler.spread(errors), nodes, times)
+            effects[:, in_gap] = (errors - pushed / filler.diagonal[:, None])[gaps].T
             variance += np.mean(effects**2, axis=0) / batches
         return mean, variance
