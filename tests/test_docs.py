@@ -1,5 +1,6 @@
 """The manual's commands and code run, its links lead somewhere, and it names every key."""
 
+import logging
 import re
 import shlex
 import subprocess
@@ -52,6 +53,7 @@ def check_output(arguments, outcome):
     "page", [x for x in PAGES if blocks(x, "(?:sh|python)")], ids=lambda page: page.name
 )
 def test_commands_and_code(page, stgk, request):
+    logging.getLogger("optuna").handlers.clear()  # an earlier test's, whose stderr is closed
     for folder in ("data", "docs"):
         Path(folder).symlink_to(ROOT / folder)
     for line in "".join(blocks(page, "sh")).splitlines():
