@@ -50,6 +50,7 @@ def test_on_its_own_draws_a_mixing_kernel_beats_rbf(config):
     assert own.metrics["nlpd"] < rbf.metrics["nlpd"] - 0.05
 
 
+@pytest.mark.slow
 def test_the_unit_of_length_changes_no_prediction():
     table, config = readings(np.sin(X**2 / 4 + T / 3) * X), GAPS | {"kernel": "paciorek"}
     km, metres = (
@@ -86,6 +87,7 @@ def test_a_tree_splits_only_where_that_pays(jump, splits):
     assert (windows["leaves"][0] > 1) == splits
 
 
+@pytest.mark.slow
 def test_surfaces_are_drawn_and_pass_through_the_predictions(run):
     readings(np.sin(X + T / 4) + Y).to_csv("readings.csv", index=False)
     options = [*FILE, "kernel=paciorek", "model.max_iterations=5", "horizon=2"]

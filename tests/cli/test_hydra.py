@@ -23,6 +23,7 @@ def test_chdir_and_subdir(stgk, monkeypatch):
     assert len(json.loads(stgk("compare", "here", "--json").out)["runs"]) == 2
 
 
+@pytest.mark.slow
 def test_resolvers_work_in_paths(stgk, monkeypatch):
     monkeypatch.setenv("MY_DATA", str(EXAMPLES))
     paths = ["dataset.path=${oc.env:MY_DATA}/cases.csv", "hydra.run.dir=${hydra:runtime.cwd}/here"]

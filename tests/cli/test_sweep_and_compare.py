@@ -41,6 +41,7 @@ def test_a_sweep_nests_under_a_parent_that_gets_the_comparison(stgk, store, tmp_
         assert len(result["tests"]) == 3
 
 
+@pytest.mark.slow
 def test_compare_agrees_with_the_runs_own_test(run, stgk, store):
     gp, naive = run(*SMALL, "kernel=shek"), run(*SMALL, "model=naive")
     by_id = logged(store, naive.path).info.run_id

@@ -30,6 +30,7 @@ def test_files_and_catalogues_name_the_same_things(group, catalog):
     assert set(PACKAGED.options(group)) - {"auto"} == set(catalog)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", ["dataset", "kernel", "model"])
 def test_every_target_exists_and_its_keys_are_known(group):
     for option in PACKAGED.options(group).values():

@@ -188,6 +188,7 @@ def test_every_kernel_is_a_covariance_with_finite_gradients(name, seed):
     assert np.linalg.eigvalsh(matrix).min() > -1e-10
 
 
+@pytest.mark.slow
 def test_kernels_train_in_a_plain_gpflow_model():
     graph, rows = graph_of(random_weights(0)), grid_rows(NODES, TIMES)
     kernel = SHEK(graph) + SWEK(graph) * gpflow.kernels.RBF(active_dims=[1])

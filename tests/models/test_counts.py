@@ -169,6 +169,7 @@ def test_a_node_with_no_data_follows_its_population():
     assert medians[1] / medians[0] == pytest.approx(10, rel=0.05)
 
 
+@pytest.mark.slow
 def test_commands_resume_reuse_and_refuse(run, stgk, monkeypatch):
     table = from_the_model(4, 40)[0].drop(columns="heat")
     table.to_csv("data.csv", index=False)

@@ -65,6 +65,7 @@ def test_held_out_nodes_get_no_verdict(run, stgk):
     assert "is better" not in ours.out + stgk("compare", ours.path, naive.path).out
 
 
+@pytest.mark.slow
 def test_counts_and_densities_are_not_ranked_together(run, stgk):
     common = [
         *saved(RNG.poisson(3, (14, 2))),

@@ -81,6 +81,7 @@ def test_rbf_kernels(name, weights):
     check_solvers({"name": name}, "node", weights, True, 0, [(ModalSolver, 0), (ModalSolver, 5)])
 
 
+@pytest.mark.slow
 def test_periodic_harmonics_suffice_at_the_shortest_lengthscale():
     config = separable("matern", "periodic") | {"lengthscale": 0.2}
     check_solvers(config, "node", AWKWARD[3], True, 0, [(KalmanSolver, 0)])
