@@ -129,3 +129,12 @@ def test_a_zip_of_levels_in_a_code_page():
 def test_a_multipolygon_within_a_collection_is_drawn():
     nested = shapely.GeometryCollection([shapely.MultiPolygon(squares(0, 2)), shapely.Point(0, 0)])
     assert len(_outline(nested).vertices) == 10
+
+
+def test_an_infinite_coordinate_is_refused(stgk):
+    ring = "[[[0, 0], [1e999, 0], [1, 1], [0, 0]]]"
+    shape = f'"geometry": {{"type": "Polygon", "coordinates": {ring}}}'
+    feature = f'{{"type": "Feature", "properties": {{"name": "a"}}, {shape}}}'
+    Path("a.geojson").write_text(f'{{"type": "FeatureCollection", "features": [{feature}]}}')
+    Path("a.csv").write_text("time,a\n1,1\n2,3\n3,2\n")
+    assert "infinite" in stgk("data", "check", "a.csv", "--graph", "a.geojson", status=2).err

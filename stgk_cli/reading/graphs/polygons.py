@@ -124,6 +124,8 @@ def read_areas(
         raise
     except Exception as error:  # these readers raise all sorts on a damaged file
         raise InputError(f"Could not read the polygons in {path}: {error}") from error
+    if not np.isfinite([x.bounds for x in shapes if x]).all():
+        raise InputError(f"{path} has a polygon with an infinite coordinate.")
     if frame.empty:
         raise InputError(f"{path} gives its areas no names. A shapefile needs its .dbf beside it.")
     table, given = from_frame(frame, str(path)), options["name_column"]
