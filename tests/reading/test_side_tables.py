@@ -17,7 +17,10 @@ ROWS = pd.DataFrame(
     ],
     columns=["date", "place", "age", "value"],
 )
-PEOPLE = "place,age,population\nAsh,old,50\nAsh,young,50\nAsh,all,100\nElm,old,10\nElm,young,70\nElm,all,80\nOak,old,?!\n"
+PEOPLE = (
+    "place,age,population\nAsh,old,50\nAsh,young,50\nAsh,all,100\n"
+    "Elm,old,10\nElm,young,70\nElm,all,80\nOak,old,?!\n"
+)
 
 
 @pytest.mark.parametrize(
