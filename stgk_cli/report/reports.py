@@ -136,7 +136,7 @@ def quantile_plots(results: Results) -> list[Plot]:
 def _against_truth(table: pd.DataFrame, panel: Panel, unit: str) -> Plot:
     plot = partial(Plot, "predictions", "Predictions against the truth")
     if panel.static:
-        return plot(lambda: errors.against_truth(table, unit), "The first 300 tested.")
+        return plot(partial(errors.against_truth, table, unit), "The first 300 tested.")
     forecasts, windows = table["horizon"].max() > 0, table.groupby("window")["time"].agg(set)
     # Overlapping bands would hide each other, so keep the last windows that share no time.
     shown: list[int] = []
@@ -147,7 +147,7 @@ def _against_truth(table: pd.DataFrame, panel: Panel, unit: str) -> Plot:
             covered |= times
     rows = table[table["window"].isin(shown)]
     note = f"Up to six nodes, in window {', '.join(map(str, sorted(shown)))}."
-    return plot(lambda: series.predictions(rows, panel, unit, forecasts), note)
+    return plot(partial(series.predictions, rows, panel, unit, forecasts), note)
 
 
 def write_comparison(folder: Path, comparison: Comparison) -> None:

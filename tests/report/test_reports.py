@@ -1,4 +1,5 @@
 import json
+import pickle
 import re
 from pathlib import Path
 
@@ -74,3 +75,15 @@ def test_a_plot_that_fails_loses_nothing(run, monkeypatch):
     assert "could not be drawn" in result.err
     assert "Where the errors fall" in (result.path / "report.html").read_text()
     assert len(run("model=naive", "horizon=1", command="forecast").table("forecast")) == 30
+
+
+@pytest.mark.parametrize("keys", [FEW, ["dataset=file", "dataset.path=static.csv"]])
+def test_the_reports_of_a_sweep_can_be_sent_to_the_helper(stgk, monkeypatch, tmp_path, keys):
+    """One that cannot is drawn between the fits, and nothing else would show it."""
+    pd.DataFrame({"node": list("abcdefghij"), "value": range(10)}).to_csv("static.csv", index=False)
+    sent = []
+    monkeypatch.setattr("stgk_cli.runs.run.meanwhile", lambda x: sent.append(pickle.dumps(x)))
+    stgk("run", "-m", *keys, "model=naive", "report=true", f"hydra.sweep.dir={tmp_path / 'sweep'}")
+    assert not list(tmp_path.glob("sweep/*/plots/predictions.png"))
+    pickle.loads(sent.pop())()
+    assert len(list(tmp_path.glob("sweep/*/plots/predictions.png"))) == 1
