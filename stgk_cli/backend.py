@@ -61,10 +61,13 @@ def expect_only_our_code() -> None:
         _only_ours.set()
 
 
-def hasten_imports() -> None:
-    """For a process that is all ours: the collector would scan the libraries again and again."""
-    gc.set_threshold(100_000)
+def tune_process() -> None:
+    """For a process that is all ours, before NumPy loads."""
+    gc.set_threshold(100_000)  # the collector would scan the libraries again and again
     atexit.register(gc.freeze)
+    # NumPy and SciPy each have an OpenBLAS, whose idle threads spin for 2**28 cycles after any
+    # call. That takes the cores from each other, from TensorFlow and from the helper.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
 
 
 def expect_device(setting: str) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 
-from stgk_cli.backend import hasten_imports, load_tensorflow
+from stgk_cli.backend import load_tensorflow, tune_process
 from stgk_cli.cli.main import main
 from stgk_cli.errors import notices
 from stgk_cli.jobs import loading
@@ -23,7 +23,7 @@ os.environ.setdefault(
     "--xla_backend_optimization_level=1 --xla_cpu_use_fusion_emitters=false "
     "--xla_cpu_parallel_codegen_split_count=1",
 )
-hasten_imports()
+tune_process()
 WITHOUT_TENSORFLOW = {"reading", "config"}  # folders of tests
 
 

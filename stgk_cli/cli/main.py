@@ -9,7 +9,7 @@ import sys
 import click
 
 from stgk_cli import __version__
-from stgk_cli.backend import hasten_imports
+from stgk_cli.backend import tune_process
 from stgk_cli.cli import compare, data, listing, predict, reproduce, run, store
 from stgk_cli.errors import Doubt, describe_error, pasted, suggest
 from stgk_cli.report import terminal
@@ -73,7 +73,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's Ctrl-C
     os.environ["MPLBACKEND"] = "agg"  # a notebook passes on its own, which may not be installed
     _speak_unicode()
-    hasten_imports()
+    tune_process()
     terminal.show_notices()
     try:
         status = stgk.main(prog_name="stgk", standalone_mode=False) or 0

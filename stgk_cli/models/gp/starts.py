@@ -98,5 +98,5 @@ class Starts:
         """The kernel's arrays, and some rows from all over the window."""
         as_tensors = imported("kernels.base:as_tensors")
         nodes = np.linspace(0, self.values.shape[1] - 1, min(self.values.shape[1], 64)).round()
-        rows = [[node, t] for node in nodes for t in np.quantile(self.times, [0.2, 0.5, 0.8])]
+        rows = list(product(nodes, np.quantile(self.times, [0.2, 0.5, 0.8])))
         return as_tensors(self.kernel.space), as_tensors({"rows": rows})["rows"]
