@@ -11,7 +11,7 @@ import pandas as pd
 from stgk_cli.data.panel import Panel
 from stgk_cli.files import write_text
 from stgk_cli.report.reports import Section, templates
-from stgk_cli.report.wording import number
+from stgk_cli.report.wording import number, percent
 
 WIDTH, HEIGHT = 300, 90  # of a chart, in its own units
 HISTORY, MOST_POINTS = 26, 104  # steps
@@ -109,8 +109,8 @@ def _cards(
         if forecast and (seen := known[~np.isnan(known)]).size:
             detail = f"Latest {number(seen[-1], 3)}. {detail}"
         chance, above = chances.get(name, (np.nan, np.nan))
-        detail += "" if np.isnan(above) else f". Over its threshold by then: {_percent(above)}"
-        figure = "" if np.isnan(chance) else f"{_percent(chance)} to rise"
+        detail += "" if np.isnan(above) else f". Over its threshold by then: {percent(above)}"
+        figure = "" if np.isnan(chance) else f"{percent(chance)} to rise"
         ends = labels[panel.steps[shown][0]], labels[max(panel.steps[shown][-1], steps[rows[-1]])]
         cards.append(
             Card(
@@ -123,10 +123,6 @@ def _cards(
             )
         )
     return cards
-
-
-def _percent(chance: float) -> str:
-    return "<1%" if chance < 0.005 else ">99%" if chance > 0.995 else f"{chance:.0%}"
 
 
 def write_page(

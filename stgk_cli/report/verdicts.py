@@ -14,7 +14,7 @@ from stgk_cli.evaluation.metrics import main_loss
 from stgk_cli.evaluation.results import Results
 from stgk_cli.evaluation.significance import FEWEST_DEGREES, robust_degrees
 from stgk_cli.evaluation.splits import Backtest, Extrapolation
-from stgk_cli.report.wording import LEVEL, number, uneven
+from stgk_cli.report.wording import LEVEL, number, percent, uneven
 
 NO_TEST = "Held-out nodes share their errors, so no test can tell whether a difference is chance."
 
@@ -72,7 +72,9 @@ def interval_warning(table: pd.DataFrame, panel: Panel, cure: str) -> list[str]:
     for node, times in faults.wide[:1].items():
         found.append(f"are {times:,.0f} times too wide at {node}{others(faults.wide)}")
     if faults.negative:
-        found.append(f"go below 0 in {faults.negative:.0%} of cells, which the data never does")
+        found.append(
+            f"go below 0 in {percent(faults.negative)} of cells, which the data never does"
+        )
     return [f"Warning: the 95% intervals {'; '.join(found)}." + f" Try {cure}." * bool(cure)]
 
 

@@ -32,6 +32,11 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
 
 
+def percent(share: float) -> str:
+    """Never rounded to none or all."""
+    return "<1%" if share <= 0.005 else ">99%" if share >= 0.995 else f"{share:.0%}"
+
+
 def figure(metrics: Mapping[str, Any], name: str) -> str:
     value, width = metrics.get(name), metrics.get(f"{name}_ci95")
     if name == "coverage95" and value is not None:

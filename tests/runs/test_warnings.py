@@ -9,6 +9,8 @@ import pytest
 import yaml
 
 import stgk_cli
+from stgk_cli.data.panel import Panel
+from stgk_cli.report.verdicts import interval_warning
 from tests.helpers import FEW
 
 RNG = np.random.default_rng(0)
@@ -32,6 +34,12 @@ def test_bad_nodes_under_a_good_total_are_named(run):
         assert part in line
     assert "below 0" in run(*data, *SHEK, "horizon=2", command="forecast").out
     assert "Warning" not in run(*saved(RNG.poisson(300, (120, 12))), *SHEK).out
+
+
+def test_a_few_bounds_below_zero_are_not_called_none():
+    panel = Panel.regular(np.arange(1000.0)[:, None], ["town"])
+    table = pd.DataFrame({"node": "town", "lower": np.arange(1000.0) - 1, "upper": 1000.0})
+    assert "below 0 in <1% of cells" in interval_warning(table, panel, "")[0]
 
 
 @pytest.mark.slow
