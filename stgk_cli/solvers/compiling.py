@@ -37,6 +37,7 @@ class CompiledSolver(Solver):
         self.data: dict[str, Tensor] = {}
         for name in list(arrays):  # one by one, since they may be most of the memory
             self.data |= as_tensors({name: arrays.pop(name)})
+        self._losses: dict[Layout, Callable[..., Any]] = {}
 
     def prepare(self) -> dict[str, Any]:
         """The arrays that `loss` needs, beside the kernel's `space` and the times."""
@@ -51,9 +52,13 @@ class CompiledSolver(Solver):
         return self._run_loss(p)[1].numpy()
 
     def _run_loss(self, p: Values) -> tuple[Tensor, Tensor]:
-        options = (self.loss, self.mean, layout_of(p))
-        function = compiled(_with_gradient, self.kernel, options, self.xla)
-        return function(tf.constant(flat(p)), self.data)
+        layout, vector = layout_of(p), tf.constant(flat(p))
+        if layout not in self._losses:
+            loss = compiled(_with_gradient, self.kernel, (self.loss, self.mean, layout), self.xla)
+            # Looking the trace up at each call would be a third of a small problem's time.
+            trace = getattr(loss, "get_concrete_function", None)
+            self._losses[layout] = trace(vector, self.data) if trace else loss
+        return self._losses[layout](vector, self.data)
 
     def grid_errors(
         self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int
