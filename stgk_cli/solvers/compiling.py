@@ -55,7 +55,7 @@ class CompiledSolver(Solver):
         layout, vector = layout_of(p), tf.constant(flat(p))
         if layout not in self._losses:
             loss = compiled(_with_gradient, self.kernel, (self.loss, self.mean, layout), self.xla)
-            # Looking the trace up at each call would be a third of a small problem's time.
+            # Looking the trace up at each call would slow a small problem's steps by a quarter.
             trace = getattr(loss, "get_concrete_function", None)
             self._losses[layout] = trace(vector, self.data) if trace else loss
         return self._losses[layout](vector, self.data)
