@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measure import fastest
-from stgk_cli.backend import load_tensorflow
 from stgk_cli.data.builders import nearest_neighbours
 from stgk_cli.data.graph import Graph
-from stgk_cli.lazy import imported
+from stgk_cli.runtime.backend import load_tensorflow
+from stgk_cli.runtime.lazy import imported
 from stgk_cli.solvers.table import SOLVERS
 
 NOISE = 0.1

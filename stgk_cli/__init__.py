@@ -5,7 +5,7 @@ The names in `__all__` are the public API. Every other module is internal and ma
 
 from typing import Any
 
-from stgk_cli.lazy import imported
+from stgk_cli.runtime.lazy import imported
 
 __version__ = "0.1.0"
 
@@ -45,5 +45,5 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'stgk_cli' has no attribute '{name}'")
     if _HOMES[name].startswith("kernels"):
-        imported("backend:find_cuda_solver")()
+        imported("runtime.backend:find_cuda_solver")()
     return imported(f"{_HOMES[name]}:{name}")

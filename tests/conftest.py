@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 
-from stgk_cli.backend import load_tensorflow, tune_process
 from stgk_cli.cli.main import main
 from stgk_cli.errors import notices
 from stgk_cli.jobs import loading
+from stgk_cli.runtime.backend import load_tensorflow, tune_process
 from stgk_cli.store.connection import connect
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -9,10 +9,10 @@ import sys
 import click
 
 from stgk_cli import __version__
-from stgk_cli.backend import tune_process
 from stgk_cli.cli import compare, data, listing, predict, reproduce, run, store
 from stgk_cli.errors import Doubt, describe_error, pasted, suggest
 from stgk_cli.report import terminal
+from stgk_cli.runtime.backend import tune_process
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})

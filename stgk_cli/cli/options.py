@@ -10,7 +10,6 @@ from typing import Any
 
 import click
 
-from stgk_cli.backend import expect_only_our_code
 from stgk_cli.cli.completion import complete
 from stgk_cli.config.catalog import Catalog
 from stgk_cli.config.overrides import (
@@ -20,6 +19,7 @@ from stgk_cli.config.overrides import (
 from stgk_cli.config.saved import on_top_of
 from stgk_cli.config.schema import RULES
 from stgk_cli.errors import InputError
+from stgk_cli.runtime.backend import expect_only_our_code
 
 # A run's name shows what sets its model apart, and little else.
 UNNAMED = (

@@ -7,7 +7,6 @@ from typing import Any
 
 import click
 
-from stgk_cli.aside import helping
 from stgk_cli.cli.options import (
     Request,
     config_options,
@@ -16,8 +15,9 @@ from stgk_cli.cli.options import (
     resolve_request,
 )
 from stgk_cli.errors import InputError
-from stgk_cli.lazy import load
 from stgk_cli.report import terminal
+from stgk_cli.runtime.background import helping
+from stgk_cli.runtime.lazy import load
 from stgk_cli.store.connection import import_store
 
 

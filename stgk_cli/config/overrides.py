@@ -13,7 +13,7 @@ from typing import Any
 from stgk_cli.config.catalog import PACKAGED, Catalog
 from stgk_cli.config.schema import GROUPS, KEY_TYPES
 from stgk_cli.errors import InputError, require_choice, suggest
-from stgk_cli.lazy import require_extra
+from stgk_cli.runtime.lazy import require_extra
 
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 PATH_KEYS = ("path", ".parameters", ".exposure", ".shapes", ".groups", ".tasks")

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
 from stgk_cli.errors import StgkError, notices
-from stgk_cli.files import cache_folder, replacing
+from stgk_cli.runtime.files import cache_folder, replacing
 
 CACHED_FROM_NODES = 2_000
 DENSE_UP_TO_NODES = 3_000

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from stgk_cli.errors import InputError, Unavailable, notices
-from stgk_cli.files import cache_folder
+from stgk_cli.runtime.files import cache_folder
 
 TIMEOUT_SECONDS = 30
 BUSY, PAUSES = (429, 500, 502, 503, 504), (0.5, 2.0, 5.0)

@@ -12,7 +12,7 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.data.side import SideData
 from stgk_cli.data.timeline import DAY, Calendar
 from stgk_cli.datasets.download import in_data_folder, locate
-from stgk_cli.lazy import require_extra
+from stgk_cli.runtime.lazy import require_extra
 
 TABLES = ("measles/counts.csv", "measles/districts.csv", "measles/edges.csv")
 FIRST_WEEK = pd.Timestamp("2001-01-01")

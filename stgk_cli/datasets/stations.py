@@ -9,8 +9,8 @@ from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import DAY, Calendar
 from stgk_cli.datasets.download import in_data_folder, locate
-from stgk_cli.lazy import require_extra
 from stgk_cli.reading.graphs.positions import Positions
+from stgk_cli.runtime.lazy import require_extra
 
 NEIGHBOURS = 4
 

@@ -12,7 +12,7 @@ from stgk_cli.data.builders import on_plane
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
 from stgk_cli.datasets.download import in_data_folder, locate
-from stgk_cli.lazy import require_extra
+from stgk_cli.runtime.lazy import require_extra
 
 
 def _pinned_pickle(name: str) -> Any:

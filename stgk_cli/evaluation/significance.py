@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from stgk_cli.aside import if_idle
 from stgk_cli.evaluation.metrics import cell_losses
 from stgk_cli.evaluation.predictions import as_times
 from stgk_cli.evaluation.splits import Backtest, Rounds
+from stgk_cli.runtime.background import if_idle
 
 FEWEST_DEGREES = 4  # below this the robust test can show only enormous differences
 

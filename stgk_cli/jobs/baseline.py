@@ -12,10 +12,10 @@ from stgk_cli.errors import InputError, notices
 from stgk_cli.jobs.job import ModelPlan
 from stgk_cli.jobs.loading import Data
 from stgk_cli.jobs.workload import Workload
-from stgk_cli.lazy import require_extra
 from stgk_cli.plugins.code import Code
 from stgk_cli.plugins.model import UsersModel
 from stgk_cli.reading.graphs.positions import NEEDS_COORDINATES
+from stgk_cli.runtime.lazy import require_extra
 
 
 def resolve_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stgk_cli.backend import load_tensorflow
 from stgk_cli.config.schema import RULES, flatten
 from stgk_cli.evaluation.splits import Backtest
 from stgk_cli.jobs.loading import Data
 from stgk_cli.models.base import Model
 from stgk_cli.plugins.code import Code
+from stgk_cli.runtime.backend import load_tensorflow
 from stgk_cli.store.hub import Hub
 
 

@@ -8,7 +8,6 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from stgk_cli.backend import expect_device
 from stgk_cli.config.composing import Call
 from stgk_cli.config.schema import CONFIG_FORMAT, flatten
 from stgk_cli.errors import Doubt, InputError, notices
@@ -23,6 +22,7 @@ from stgk_cli.jobs.questions import resolve_paths, resolve_thresholds
 from stgk_cli.jobs.sides import check_future, check_maximum
 from stgk_cli.jobs.workload import NO_HORIZON
 from stgk_cli.report.cautions import partly_reported, short_history
+from stgk_cli.runtime.backend import expect_device
 
 DERIVABLE = (
     "solver",

@@ -8,17 +8,17 @@ from typing import Any
 
 import pandas as pd
 
-from stgk_cli.backend import load_tensorflow
 from stgk_cli.evaluation.comparison import Comparison, Entry
 from stgk_cli.evaluation.metrics import by_window, half_width
 from stgk_cli.evaluation.significance import compare_tables
 from stgk_cli.evaluation.splits import Extrapolation
-from stgk_cli.lazy import imported
 from stgk_cli.published.catalog import REPRODUCTIONS, Reproduction
 from stgk_cli.published.sweeping import Reproduced
 from stgk_cli.published.tables import write_table
 from stgk_cli.report.plots import errors, style
 from stgk_cli.report.wording import HEADINGS, Rows, figure, number
+from stgk_cli.runtime.backend import load_tensorflow
+from stgk_cli.runtime.lazy import imported
 
 LOSS_OF = {
     "mae": "absolute",

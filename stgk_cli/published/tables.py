@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from stgk_cli.files import write_text
 from stgk_cli.reading.tables.writing import write_csv
 from stgk_cli.report.wording import Rows
+from stgk_cli.runtime.files import write_text
 
 _LATEX = str.maketrans(
     {**{c: "\\" + c for c in "_%&#$"}, "±": r"$\pm$", "×": r"$\times$", "–": "--", "‖": r"$\|$"}

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.data.panel import Panel
-from stgk_cli.files import write_text
 from stgk_cli.report.reports import Section, templates
 from stgk_cli.report.wording import number, percent
+from stgk_cli.runtime.files import write_text
 
 WIDTH, HEIGHT = 300, 90  # of a chart, in its own units
 HISTORY, MOST_POINTS = 26, 104  # steps

@@ -10,17 +10,17 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader
 
-from stgk_cli.aside import Task
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
 from stgk_cli.evaluation.comparison import Comparison
 from stgk_cli.evaluation.metrics import cell_losses
 from stgk_cli.evaluation.results import Results
-from stgk_cli.files import write_json, write_text
 from stgk_cli.reading.graphs.polygons import Areas
 from stgk_cli.reading.tables.writing import write_csv
 from stgk_cli.report import verdicts, wording
 from stgk_cli.report.plots import areas, errors, maps, quantiles, series, style
+from stgk_cli.runtime.background import Task
+from stgk_cli.runtime.files import write_json, write_text
 
 
 @dataclass

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stgk_cli.backend import choose_device
 from stgk_cli.errors import FitError, InputError
 from stgk_cli.evaluation.metrics import BY_CELL, cell_losses
 from stgk_cli.evaluation.outlook import Outlook
@@ -20,6 +19,7 @@ from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.baselines.flatline import Flatline
 from stgk_cli.models.baselines.naive import Naive
 from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.runtime.backend import choose_device
 
 
 @contextmanager

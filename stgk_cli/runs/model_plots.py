@@ -8,13 +8,13 @@ import pandas as pd
 
 from stgk_cli.data.panel import Panel
 from stgk_cli.jobs.job import Job
-from stgk_cli.lazy import imported
 from stgk_cli.models.base import Fit
 from stgk_cli.models.gp.layers import explain
 from stgk_cli.models.predictives.transforms import TRANSFORMS
 from stgk_cli.models.wrappers.base import core_of
 from stgk_cli.report.plots import areas, fields, layers
 from stgk_cli.report.reports import Plot
+from stgk_cli.runtime.lazy import imported
 
 
 def model_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:

@@ -10,18 +10,18 @@ from typing import Any
 
 import pandas as pd
 
-from stgk_cli.aside import Task, meanwhile
-from stgk_cli.backend import choose_device
 from stgk_cli.errors import harmless, notices
 from stgk_cli.evaluation.predictions import levels_of
 from stgk_cli.evaluation.results import Results
 from stgk_cli.jobs.job import Job
-from stgk_cli.lazy import load
 from stgk_cli.reading.tables.writing import write_csv
 from stgk_cli.report import terminal, verdicts
 from stgk_cli.runs import warnings
 from stgk_cli.runs.backtest import assess, on_device, run_windows
 from stgk_cli.runs.naming import new_folder, run_name
+from stgk_cli.runtime.backend import choose_device
+from stgk_cli.runtime.background import Task, meanwhile
+from stgk_cli.runtime.lazy import load
 from stgk_cli.store.hub import Tables
 from stgk_cli.store.parameters import write_parameters
 from stgk_cli.store.run_folder import RunFolder

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stgk_cli.kernels.layers import Layers
-from stgk_cli.lazy import imported
+from stgk_cli.runtime.lazy import imported
 from stgk_cli.solvers.base import Values
 
 ENTRIES_AT_ONCE = 4_000_000

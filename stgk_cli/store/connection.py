@@ -15,7 +15,7 @@ from urllib.parse import quote, unquote, urlsplit
 
 from filelock import FileLock
 
-from stgk_cli.files import replacing
+from stgk_cli.runtime.files import replacing
 
 SQLITE, ARTIFACTS = "sqlite:///", "mlartifacts"
 ENVIRONMENT = {

@@ -9,7 +9,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from stgk_cli.errors import InputError, StgkError
-from stgk_cli.files import write_json
+from stgk_cli.runtime.files import write_json
 
 FORMAT = 1
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from stgk_cli.errors import InputError, abridge
-from stgk_cli.files import write_json
 from stgk_cli.kernels.layers import PERIODS
 from stgk_cli.models.base import Fit
 from stgk_cli.models.predictives.transforms import TRANSFORMS
+from stgk_cli.runtime.files import write_json
 from stgk_cli.solvers.table import SOLVERS
 from stgk_cli.store.folder import FORMAT, read_json
 from stgk_cli.store.identity import LATER_KEYS

@@ -22,9 +22,9 @@ from stgk_cli.evaluation.metrics import BY_CELL
 from stgk_cli.evaluation.predictions import CELL, COLUMNS, apart, in_order
 from stgk_cli.evaluation.results import Results, WindowResult
 from stgk_cli.evaluation.splits import BACKTESTS
-from stgk_cli.files import write_json, write_text
 from stgk_cli.models.base import Fit
 from stgk_cli.reading.tables.writing import read_written_csv, write_csv
+from stgk_cli.runtime.files import write_json, write_text
 from stgk_cli.store.folder import FORMAT, Folder, read_json, require_known_format
 from stgk_cli.store.identity import changes
 

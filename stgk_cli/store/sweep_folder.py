@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from stgk_cli.errors import InputError, StgkError
-from stgk_cli.files import write_text
+from stgk_cli.runtime.files import write_text
 from stgk_cli.store.folder import Folder
 from stgk_cli.store.run_folder import RunFolder
 

@@ -14,9 +14,9 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from stgk_cli.aside import Task, finish_all, finish_later
 from stgk_cli.errors import InputError, PluginError, StgkError, notices, without_passwords
 from stgk_cli.evaluation.metrics import by_window
+from stgk_cli.runtime.background import Task, finish_all, finish_later
 from stgk_cli.store import views
 from stgk_cli.store.connection import (
     artifact_root,

@@ -10,10 +10,10 @@ import pytest
 import yaml
 
 import stgk_cli
-from stgk_cli import lazy
 from stgk_cli.errors import Unavailable
 from stgk_cli.models.baselines.chronos import fetch_weights
 from stgk_cli.published.sweeping import Reproduced
+from stgk_cli.runtime import lazy
 from tests.helpers import FEW
 
 pytestmark = pytest.mark.slow

@@ -9,7 +9,7 @@ PLACEMENT = """
 import numpy as np, tensorflow as tf
 cpu = tf.config.list_physical_devices("CPU")[0]
 tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfiguration()] * 2)
-from stgk_cli.lazy import imported
+from stgk_cli.runtime.lazy import imported
 from stgk_cli.solvers.table import SOLVERS
 from tests.helpers import build, graph_of, random_weights
 with tf.device("/CPU:1"):

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from stgk_cli.backend import load_tensorflow
 from stgk_cli.config.catalog import PACKAGED, Catalog, Option
 from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError, require_choice
 from stgk_cli.jobs.gp import variants
 from stgk_cli.jobs.gp.declaring import describe
-from stgk_cli.lazy import imported
 from stgk_cli.models.gp.parameters import Scales
 from stgk_cli.models.gp.plan import KernelPlan, KernelSpec
 from stgk_cli.plugins.code import Code
 from stgk_cli.reading.graphs.positions import NEEDS_COORDINATES
+from stgk_cli.runtime.backend import load_tensorflow
+from stgk_cli.runtime.lazy import imported
 
 ORIGINS = ("stationary", "window", "data")
 

@@ -16,9 +16,9 @@ from stgk_cli.jobs.gp.planning import Setting, plan_kernel
 from stgk_cli.jobs.job import ModelPlan, Reason
 from stgk_cli.jobs.loading import Data
 from stgk_cli.jobs.workload import Workload
-from stgk_cli.lazy import imported
 from stgk_cli.models.base import Fit
 from stgk_cli.models.gp.plan import KernelPlan
+from stgk_cli.runtime.lazy import imported
 from stgk_cli.solvers import costs
 from stgk_cli.solvers.costs import Cost, Problem, require_memory
 from stgk_cli.solvers.table import DENSE, SOLVERS, SPARSE, Algorithm, choose_solver

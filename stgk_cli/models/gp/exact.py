@@ -8,7 +8,6 @@ import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import FitError, InputError, abridge
-from stgk_cli.lazy import imported
 from stgk_cli.models.base import Fit, Model, Past
 from stgk_cli.models.gp.plan import KernelPlan
 from stgk_cli.models.gp.search import Outcome, Search, Values, better
@@ -16,6 +15,7 @@ from stgk_cli.models.gp.starts import Starts
 from stgk_cli.models.levels import with_unseen
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Gaussian
+from stgk_cli.runtime.lazy import imported
 from stgk_cli.solvers.completion.direct import DirectCompletion
 from stgk_cli.solvers.draws import from_prior, matheron
 from stgk_cli.solvers.joint import Joint

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from stgk_cli.lazy import imported
 from stgk_cli.models.gp.parameters import Scales
 from stgk_cli.models.gp.plan import KernelPlan
 from stgk_cli.models.gp.search import Values
+from stgk_cli.runtime.lazy import imported
 
 NOISE_BOUNDS = (1e-6, 1e2)
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.special import betaln, log_ndtr, ndtr, ndtri, stdtr, stdtrit
 
-from stgk_cli.lazy import imported
 from stgk_cli.models.predictives.base import Columns, Predictive, Sampler
 from stgk_cli.models.predictives.transforms import Transform
+from stgk_cli.runtime.lazy import imported
 
 Z_95 = float(ndtri(0.975))
 SCORES = np.linspace(-5, 5, 1001)

@@ -15,13 +15,13 @@ import pandas as pd
 from stgk_cli.data.builders import from_edges
 from stgk_cli.data.graph import Graph, name_order
 from stgk_cli.errors import Doubt, InputError, abridge, notices, suggest
-from stgk_cli.lazy import require_extra
 from stgk_cli.reading.graphs.positions import columns_by_match
 from stgk_cli.reading.graphs.topojson import as_features
 from stgk_cli.reading.graphs.touching import touching
 from stgk_cli.reading.tables.decoding import decode
 from stgk_cli.reading.tables.names import respell
 from stgk_cli.reading.tables.table import Table, from_frame
+from stgk_cli.runtime.lazy import require_extra
 
 SHAPEFILE, GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
 GEOJSON = re.compile(rb'"(FeatureCollection|Feature|features|Topology)"')

@@ -8,7 +8,7 @@ import numpy as np
 import orjson
 import pandas as pd
 
-from stgk_cli.files import replacing
+from stgk_cli.runtime.files import replacing
 
 ROWS_AT_ONCE = 100_000
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from stgk_cli.errors import harmless
-from stgk_cli.files import replacing
+from stgk_cli.runtime.files import replacing
 
 # Okabe and Ito's palette, which holds up without colour vision.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]

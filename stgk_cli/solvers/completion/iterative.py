@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stgk_cli.lazy import imported
+from stgk_cli.runtime.lazy import imported
 from stgk_cli.solvers.base import Values
 from stgk_cli.solvers.completion.base import Completion
 from stgk_cli.solvers.completion.filling import Filler

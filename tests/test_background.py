@@ -7,7 +7,7 @@ import sys
 START = """
 import os, signal, time
 from functools import partial
-from stgk_cli.aside import Task, helping
+from stgk_cli.runtime.background import Task, helping
 os.cpu_count = lambda: 2
 with helping():
     helper = Task(os.getpid).result()
