@@ -17,10 +17,10 @@ from stgk_cli.config.catalog import Catalog
 from stgk_cli.config.objects import as_option
 from stgk_cli.config.overrides import prepare, render
 from stgk_cli.config.schema import GROUPS
-from stgk_cli.errors import Doubt, InputError, notices
+from stgk_cli.errors import Ambiguity, InputError, notices
 from stgk_cli.evaluation.predictions import apart
-from stgk_cli.jobs.job import Job
-from stgk_cli.jobs.resolving import require_used, resolve_job
+from stgk_cli.planning.job import Job
+from stgk_cli.planning.resolving import require_used, resolve_job
 from stgk_cli.runs import predicting, warnings
 from stgk_cli.runs.backtest import assess, on_device, run_windows
 
@@ -74,9 +74,9 @@ def _job(command: str, data: pd.DataFrame, graph: pd.DataFrame | None, config: C
     call = composing.as_call(composing.compose(prepare(overrides, catalog=catalog), catalog))
     try:
         job = resolve_job(replace(call, frames=frames), command)
-    except Doubt as doubt:
+    except Ambiguity as ambiguity:
         raise InputError(
-            f"{doubt}\nIf that is what you mean, add to config: {doubt.cure}"
+            f"{ambiguity}\nIf that is what you mean, add to config: {ambiguity.cure}"
         ) from None
     require_used(settings, [job.config])
     return job

@@ -24,7 +24,7 @@ class InputError(StgkError, ValueError):
     exit_status = 2
 
 
-class Doubt(InputError):
+class Ambiguity(InputError):
     """Input that can be read in several ways. The overrides in `cure` take the likeliest."""
 
     def __init__(self, message: str, cure: Mapping[str, object]) -> None:
@@ -32,7 +32,7 @@ class Doubt(InputError):
         self.cure = dict(cure)
 
     def __reduce__(self) -> tuple[type, tuple[str, dict[str, object]]]:
-        return Doubt, (str(self), self.cure)
+        return Ambiguity, (str(self), self.cure)
 
 
 class Unavailable(InputError):

@@ -11,7 +11,7 @@ from hypothesis import settings
 
 from stgk_cli.cli.main import main
 from stgk_cli.errors import notices
-from stgk_cli.jobs import loading
+from stgk_cli.loading import data as loading
 from stgk_cli.runtime.backend import load_tensorflow, tune_process
 from stgk_cli.store.connection import connect
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stgk_cli.config.composing import Call
 from stgk_cli.config.schema import Config
-from stgk_cli.jobs.loading import load_data
+from stgk_cli.loading.data import load_data
 
 EXAMPLES = Path(__file__).parents[1] / "data"
 NAMES = ["007", "Köln", "NA", "São Tomé"]

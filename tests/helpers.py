@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from stgk_cli.config.catalog import PACKAGED
 from stgk_cli.data.graph import Graph
-from stgk_cli.jobs.gp.planning import Setting, plan_kernel
+from stgk_cli.planning.model.kernel import Setting, plan_kernel
 from stgk_cli.store.connection import ENVIRONMENT
 
 NODES = 6

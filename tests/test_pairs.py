@@ -17,10 +17,11 @@ from stgk_cli.config.catalog import PACKAGED
 from stgk_cli.config.composing import Call
 from stgk_cli.config.schema import Config
 from stgk_cli.errors import InputError
-from stgk_cli.jobs import loading, resolving
-from stgk_cli.jobs.gp.declaring import preset
-from stgk_cli.jobs.likelihoods import OF_CLASSES
-from stgk_cli.jobs.wrapping import WRAPPERS
+from stgk_cli.loading import data as loading
+from stgk_cli.planning import resolving
+from stgk_cli.planning.model.kernel_file import preset
+from stgk_cli.planning.model.likelihoods import OF_CLASSES
+from stgk_cli.planning.model.wrappers import WRAPPERS
 from stgk_cli.runs import predicting
 from stgk_cli.runs.backtest import assess, run_windows
 

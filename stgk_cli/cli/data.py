@@ -57,10 +57,16 @@ def check(
     """
     request = read_request(arguments, source, config_dir)
     from stgk_cli.config import composing
-    from stgk_cli.jobs.loading import load_data
-    from stgk_cli.jobs.resolving import require_used
-    from stgk_cli.report.diagnostics import diagnose
-    from stgk_cli.report.inspection import advice, as_record, describe, describe_signals, suspicions
+    from stgk_cli.loading.data import load_data
+    from stgk_cli.loading.diagnostics import diagnose
+    from stgk_cli.loading.inspection import (
+        advice,
+        as_record,
+        describe,
+        describe_signals,
+        suspicions,
+    )
+    from stgk_cli.planning.resolving import require_used
 
     with noticed() as warnings:
         loaded = load_data(composing.as_call(composing.compose(request.overrides, request.catalog)))

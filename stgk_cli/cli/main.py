@@ -10,7 +10,7 @@ import click
 
 from stgk_cli import __version__
 from stgk_cli.cli import compare, data, listing, predict, reproduce, run, store
-from stgk_cli.errors import Doubt, describe_error, pasted, suggest
+from stgk_cli.errors import Ambiguity, describe_error, pasted, suggest
 from stgk_cli.report import terminal
 from stgk_cli.runtime.backend import tune_process
 
@@ -55,9 +55,9 @@ def _usage_message(error: click.UsageError) -> str:
     return f"{message}\nSee '{context.command_path} --help'."
 
 
-def _mended(doubt: Doubt) -> str:
-    kept = [x for x in sys.argv[1:] if x.partition("=")[0] not in doubt.cure]
-    return " ".join(["stgk", shlex.join(kept), *(pasted(*x) for x in doubt.cure.items())])
+def _mended(ambiguity: Ambiguity) -> str:
+    kept = [x for x in sys.argv[1:] if x.partition("=")[0] not in ambiguity.cure]
+    return " ".join(["stgk", shlex.join(kept), *(pasted(*x) for x in ambiguity.cure.items())])
 
 
 def _speak_unicode() -> None:
@@ -86,9 +86,11 @@ def main() -> None:
     except (click.Abort, KeyboardInterrupt):
         print("Interrupted.", file=sys.stderr)
         status = 130
-    except Doubt as doubt:
-        terminal.error(f"{describe_error(doubt)}\nIf that is what you mean, run:\n{_mended(doubt)}")
-        status = doubt.exit_status
+    except Ambiguity as ambiguity:
+        terminal.error(
+            f"{describe_error(ambiguity)}\nIf that is what you mean, run:\n{_mended(ambiguity)}"
+        )
+        status = ambiguity.exit_status
     except Exception as error:
         terminal.error(describe_error(error))
         status = getattr(error, "exit_status", 1)

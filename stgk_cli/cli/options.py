@@ -127,7 +127,7 @@ def read_request(
 def resolve_request(request: Request, config: Any, command: str) -> tuple[Any, Path | None]:
     """The job of a composed `config`, and the folder that was chosen for it."""
     from stgk_cli.config import composing
-    from stgk_cli.jobs.resolving import require_used, resolve_job
+    from stgk_cli.planning.resolving import require_used, resolve_job
     from stgk_cli.store.run_folder import RunFolder
 
     call = composing.as_call(config, request.typed, request.derived)

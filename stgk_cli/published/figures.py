@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from stgk_cli.config import composing
 from stgk_cli.data.graph import Graph
-from stgk_cli.jobs.resolving import resolve_job
 from stgk_cli.kernels.spatial import Spatial
+from stgk_cli.planning.resolving import resolve_job
 from stgk_cli.report.plots import maps, style
 from stgk_cli.runs.predicting import impute
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from stgk_cli.config import composing
 from stgk_cli.config.overrides import key_of, quote
 from stgk_cli.errors import Unavailable
-from stgk_cli.jobs.resolving import resolve_job
+from stgk_cli.planning.resolving import resolve_job
 from stgk_cli.report.wording import Rows
 from stgk_cli.runs.sweep import SweepOutcome, run_sweep
 from stgk_cli.store.run_folder import RunFolder

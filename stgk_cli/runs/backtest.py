@@ -14,11 +14,11 @@ from stgk_cli.evaluation.outlook import Outlook
 from stgk_cli.evaluation.predictions import apart, levels_of, score_window
 from stgk_cli.evaluation.results import Results, WindowResult
 from stgk_cli.evaluation.splits import Split
-from stgk_cli.jobs.job import Job
 from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.baselines.flatline import Flatline
 from stgk_cli.models.baselines.naive import Naive
 from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.planning.job import Job
 from stgk_cli.runtime.backend import choose_device
 
 

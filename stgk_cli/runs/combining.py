@@ -13,9 +13,9 @@ from stgk_cli.errors import InputError, harmless, notices
 from stgk_cli.evaluation.comparison import require_same_cells, require_same_levels
 from stgk_cli.evaluation.predictions import CELL, in_order, levels_of
 from stgk_cli.evaluation.results import Results, WindowResult
+from stgk_cli.hubs.submission import whole_numbers
 from stgk_cli.reading.tables.writing import write_csv
 from stgk_cli.report import verdicts
-from stgk_cli.store import hub
 from stgk_cli.store.run_folder import RunFolder, entries_of
 from stgk_cli.store.tracking import Tracker
 
@@ -127,5 +127,5 @@ def _combine_submissions(members: Sequence[RunFolder], folder: RunFolder, how: s
         notices.warning("hub.csv has only the quantiles, at the locations that every member has.")
     table = _cell_by_cell(kept, keys, ["value"], how)
     if all(are_whole(x["value"].to_numpy()) for x in kept.values()):
-        table["value"] = hub.whole_numbers(table["value"])
+        table["value"] = whole_numbers(table["value"])
     write_csv(folder.path / "hub.csv", table)

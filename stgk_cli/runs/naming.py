@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from stgk_cli.errors import InputError
-from stgk_cli.jobs.job import Job
+from stgk_cli.planning.job import Job
 from stgk_cli.store.identity import digest
 
 OUTPUTS = Path("outputs")

@@ -10,9 +10,9 @@ from stgk_cli.data.panel import Cells
 from stgk_cli.errors import InputError
 from stgk_cli.evaluation.outlook import Outlook
 from stgk_cli.evaluation.predictions import quantile_columns
-from stgk_cli.jobs.job import Job
 from stgk_cli.models.base import Drawable, Fit
 from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.planning.job import Job
 from stgk_cli.runs.backtest import on_device
 
 COLUMNS = ["node", "time", "prediction", "lower", "upper"]

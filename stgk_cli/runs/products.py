@@ -12,13 +12,13 @@ from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
 from stgk_cli.errors import harmless
 from stgk_cli.evaluation.results import coefficient_table, weight_table
-from stgk_cli.jobs.job import Job, Sampling
+from stgk_cli.planning.job import Job, Sampling
 from stgk_cli.report import terminal, verdicts
+from stgk_cli.report.model_plots import forecast_map, model_plots
 from stgk_cli.report.page import write_page
 from stgk_cli.report.plots import maps, series
 from stgk_cli.report.reports import Plot, save_all
 from stgk_cli.runs import predicting, warnings
-from stgk_cli.runs.model_plots import forecast_map, model_plots
 from stgk_cli.runs.predicting import Product
 from stgk_cli.runs.run import describe_job, folder_for, save_submission
 from stgk_cli.store.parameters import write_parameters

@@ -13,7 +13,8 @@ import pandas as pd
 from stgk_cli.errors import harmless, notices
 from stgk_cli.evaluation.predictions import levels_of
 from stgk_cli.evaluation.results import Results
-from stgk_cli.jobs.job import Job
+from stgk_cli.hubs.submission import Tables
+from stgk_cli.planning.job import Job
 from stgk_cli.reading.tables.writing import write_csv
 from stgk_cli.report import terminal, verdicts
 from stgk_cli.runs import warnings
@@ -22,7 +23,6 @@ from stgk_cli.runs.naming import new_folder, run_name
 from stgk_cli.runtime.backend import choose_device
 from stgk_cli.runtime.background import Task, meanwhile
 from stgk_cli.runtime.lazy import load
-from stgk_cli.store.hub import Tables
 from stgk_cli.store.parameters import write_parameters
 from stgk_cli.store.run_folder import RunFolder
 from stgk_cli.store.tracking import Tracker
@@ -118,8 +118,8 @@ def _ready(job: Job) -> Iterator[str]:
 
 def _report(job: Job, folder: RunFolder, results: Results, in_sweep: bool) -> None:
     # Matplotlib is slow to load.
+    from stgk_cli.report.model_plots import forecast_map, model_plots
     from stgk_cli.report.reports import run_plots, write_run_report
-    from stgk_cli.runs.model_plots import forecast_map, model_plots
 
     data, about, plots = job.data, folder.about(), []
     remarks = [verdicts.verdict(about["name"], results, job.backtest)] if results.fitted else []

@@ -15,7 +15,7 @@ from stgk_cli.config.schema import RULES
 from stgk_cli.errors import StgkError, describe_error
 from stgk_cli.evaluation.comparison import Comparison, compare, group_by_cells
 from stgk_cli.evaluation.metrics import main_loss
-from stgk_cli.jobs.resolving import require_used, resolve_job
+from stgk_cli.planning.resolving import require_used, resolve_job
 from stgk_cli.report import terminal
 from stgk_cli.runs.naming import job_folder, new_folder
 from stgk_cli.runs.run import describe_job, run_job

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from stgk_cli.evaluation.results import Results
-from stgk_cli.jobs.job import Job
 from stgk_cli.models.base import Fit
+from stgk_cli.planning.job import Job
 from stgk_cli.report import verdicts
 
 

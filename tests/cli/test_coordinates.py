@@ -13,9 +13,9 @@ from stgk_cli.config import composing
 from stgk_cli.data.builders import nearest_neighbours
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.datasets import stations
-from stgk_cli.jobs.resolving import resolve_job
+from stgk_cli.loading.diagnostics import diagnose
 from stgk_cli.models.gp.field import Field
-from stgk_cli.report.diagnostics import diagnose
+from stgk_cli.planning.resolving import resolve_job
 from tests.files import EXAMPLES
 from tests.helpers import build, grid_rows
 

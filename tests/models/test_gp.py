@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from stgk_cli.data.panel import Cells, Panel
-from stgk_cli.jobs.gp.planning import Setting, plan_kernel
 from stgk_cli.models.gp.exact import GaussianProcess
+from stgk_cli.planning.model.kernel import Setting, plan_kernel
 from stgk_cli.solvers.table import SOLVERS
 from tests import oracle
 from tests.helpers import FEW, graph_of, random_weights

@@ -15,9 +15,9 @@ from scipy import stats
 import stgk_cli
 from stgk_cli.config import composing
 from stgk_cli.data.panel import Cells
-from stgk_cli.jobs.resolving import resolve_job
 from stgk_cli.models.calibration import fit_student
 from stgk_cli.models.predictives.continuous import Student
+from stgk_cli.planning.resolving import resolve_job
 from tests.files import EXAMPLES
 from tests.helpers import FEW, seeds
 

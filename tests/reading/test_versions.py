@@ -6,7 +6,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from stgk_cli.jobs import loading
+from stgk_cli.loading import data as loading
 from tests.files import load, write
 from tests.helpers import seeds
 

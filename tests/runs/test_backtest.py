@@ -7,7 +7,7 @@ import yaml
 
 import stgk_cli
 from stgk_cli.config import composing
-from stgk_cli.jobs.resolving import resolve_job
+from stgk_cli.planning.resolving import resolve_job
 from stgk_cli.runs.backtest import run_windows
 from tests.helpers import FEW
 

@@ -38,7 +38,7 @@ def test_gpu_is_refused_where_there_is_none(stgk, tmp_path, monkeypatch):
 
 LOADING = """
 import ctypes, os, sys
-from stgk_cli import backend
+from stgk_cli.runtime import backend
 backend.expect_device(sys.argv[1])
 backend.load_tensorflow()
 try:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from stgk_cli.data.builders import from_edges
 from stgk_cli.data.graph import Graph, name_order
-from stgk_cli.errors import Doubt, InputError, abridge, notices, suggest
+from stgk_cli.errors import Ambiguity, InputError, abridge, notices, suggest
 from stgk_cli.reading.graphs.positions import columns_by_match
 from stgk_cli.reading.graphs.topojson import as_features
 from stgk_cli.reading.graphs.touching import touching
@@ -71,7 +71,7 @@ def _one_layer(path: Path, layers: Sequence[str], asked: str | None) -> str:
         raise InputError(f"{path} has no layer '{asked}'. {suggest(str(asked), layers)}")
     if len(found) > 1:
         message = f"{path} has the layers {abridge(found, 8)}. Choose with graph.sheet."
-        raise Doubt(message, {"graph.sheet": found[-1]})
+        raise Ambiguity(message, {"graph.sheet": found[-1]})
     return found[0]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from stgk_cli.errors import Doubt, abridge, pasted
+from stgk_cli.errors import Ambiguity, abridge, pasted
 from stgk_cli.reading.panels.candidates import follows, is_code
 from stgk_cli.reading.panels.layout import Layout
 from stgk_cli.reading.panels.time_columns import dated_columns
@@ -42,7 +42,7 @@ def implied_options(
         if target in held:
             implied["where"] = where | {name: [target]}
         elif table.named(["observation"]) and table.named(["location"]):
-            raise Doubt(
+            raise Ambiguity(
                 f"{table.source} has the targets {abridge(map(repr, held))}. Choose "
                 f"one, as in {pasted('dataset.where', {name: held[0]})}",
                 {"dataset.where": {name: held[0]}},

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stgk_cli.errors import Doubt, InputError, abridge, notices, pasted
+from stgk_cli.errors import Ambiguity, InputError, abridge, notices, pasted
 from stgk_cli.reading.graphs.positions import coordinate_columns
 from stgk_cli.reading.panels.candidates import as_nodes, as_values, is_code
 from stgk_cli.reading.panels.time_columns import (
@@ -173,7 +173,7 @@ def _value_column(
         and not found
         and not any(numbers.share_of_numbers(table, k) for k in others if table.sample(k))
     ):
-        raise Doubt(
+        raise Ambiguity(
             f"{table.source} has no column of numbers. If it has a row per case, count them with "
             "dataset.aggregate=count, and perhaps dataset.resample=week.",
             {"dataset.aggregate": "count"},
@@ -212,7 +212,7 @@ def _wide(
         if index:
             time = index
         elif free and _counts_up(table, free[0]):
-            raise Doubt(
+            raise Ambiguity(
                 f"{table.source}: column '{table.header[free[0]]}' may be the time or a node. Set "
                 f"{pasted('dataset.time_column', table.header[free[0]])} or "
                 "dataset.time_column=none.",

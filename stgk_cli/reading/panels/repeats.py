@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stgk_cli.errors import Doubt, InputError, abridge, notices, pasted
+from stgk_cli.errors import Ambiguity, InputError, abridge, notices, pasted
 from stgk_cli.reading.panels.entries import Entries
 from stgk_cli.reading.panels.layout import NODE_NAMES, is_index
 from stgk_cli.reading.panels.local_time import may_be_a_repeated_hour
@@ -122,7 +122,7 @@ class Repeats:
         for column in self._strata(rows):
             if (total := self._total_of(rows, column)) is not None:
                 name = self.entries.table.header[column]
-                raise Doubt(
+                raise Ambiguity(
                     f"{self.entries.table.source}: '{total}' in '{name}' seems to be the total of "
                     "the others, so a sum would count twice. Take "
                     f"{pasted('dataset.where', {name: total})}, or list the others there.",
@@ -150,7 +150,9 @@ class Repeats:
             f"{table.lines[entries.row_of(b)]}). {np.sum(self.counts > 1):,} cells repeat."
         )
         advice, cure = self._way_out(rows)
-        return Doubt(f"{problem}\n{advice}", cure) if cure else InputError(f"{problem}\n{advice}")
+        return (
+            Ambiguity(f"{problem}\n{advice}", cure) if cure else InputError(f"{problem}\n{advice}")
+        )
 
     def _way_out(self, rows: pd.DataFrame) -> tuple[str, dict[str, Any]]:
         """In words, and as overrides if one way is the likeliest."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import Calendar
-from stgk_cli.errors import Doubt, InputError, notices
+from stgk_cli.errors import Ambiguity, InputError, notices
 from stgk_cli.reading.panels.resampling import resample
 
 
@@ -16,7 +16,7 @@ def reshape(panel: Panel, options: Mapping[str, Any]) -> Panel:
     if options["resample"] is not None:
         how = "last" if options["cumulative"] else options["aggregate"]
         if how is None:
-            raise Doubt(
+            raise Ambiguity(
                 "dataset.resample needs dataset.aggregate=sum (counts) or mean (levels).",
                 {"dataset.aggregate": "sum" if panel.whole and panel.from_zero else "mean"},
             )

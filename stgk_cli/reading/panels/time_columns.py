@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stgk_cli.errors import Doubt, InputError, abridge, pasted
+from stgk_cli.errors import Ambiguity, InputError, abridge, pasted
 from stgk_cli.reading.tables.clocks import CLOCK
 from stgk_cli.reading.tables.dates import form_of, part_of
 from stgk_cli.reading.tables.names import plain
@@ -43,7 +43,9 @@ def one_column(table: Table, found: Sequence[int], what: str, option: str) -> in
         )
     first = table.header[found[0]]
     problem = f"{table.source}: {what} may be in any of {names}."
-    raise Doubt(f"{problem} Choose with {option}, as in {pasted(option, first)}", {option: first})
+    raise Ambiguity(
+        f"{problem} Choose with {option}, as in {pasted(option, first)}", {option: first}
+    )
 
 
 def named_columns(table: Table, given: Any, option: str) -> list[int]:
@@ -125,7 +127,7 @@ def find_time_columns(table: Table, given: Any, free: list[int]) -> list[int]:
     if dated := dated_columns(table, free):
         versions = [table.header[k] for k in dated if plain(table.header[k]) in VERSION_NAMES]
         if len(dated) > 1 and versions:
-            raise Doubt(
+            raise Ambiguity(
                 f"{table.source} seems to hold several versions of its data. If so, set "
                 f"{pasted('dataset.version_column', versions[0])}. Otherwise choose with "
                 "dataset.time_column.",

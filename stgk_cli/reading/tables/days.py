@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stgk_cli.errors import Doubt, InputError
+from stgk_cli.errors import Ambiguity, InputError
 from stgk_cli.reading.tables import periods
 from stgk_cli.reading.tables.periods import MONTH, Where, days_of, require_all
 
@@ -100,7 +100,7 @@ def _year_last(numbers: np.ndarray, where: Where, order: str | None) -> pd.Datet
     if order is None:
         invalid = {name: days.isna().sum() for name, days in readings.items()}
         if (differing := first != second).any() and not any(invalid.values()):
-            raise Doubt(
+            raise Ambiguity(
                 f"{where(int(differing.argmax()))} and all other dates fit both day/month and "
                 "month/day. Set dataset.date_order=day_first or month_first.",
                 {"dataset.date_order": "day_first"},

@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from stgk_cli.errors import Doubt, InputError, notices, suggest
+from stgk_cli.errors import Ambiguity, InputError, notices, suggest
 from stgk_cli.reading.tables.decoding import decode
 from stgk_cli.reading.tables.footers import without_notes
 from stgk_cli.reading.tables.table import Table, as_text, from_frame
@@ -60,7 +60,7 @@ def _read_sheet(content: bytes, path: Path, sheet: str | None, group: str) -> Ta
         # A sheet of one column holds notes, not a table.
         tables = [name for name, frame in sheets.items() if frame.shape[1] > 1] or list(sheets)[:1]
         if len(tables) > 1:
-            raise Doubt(
+            raise Ambiguity(
                 f"{path} has the sheets {', '.join(tables)}. Choose with {group}.sheet.",
                 {f"{group}.sheet": tables[0]},
             )

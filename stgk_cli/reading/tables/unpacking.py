@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from stgk_cli.errors import Doubt, InputError, abridge, suggest
+from stgk_cli.errors import Ambiguity, InputError, abridge, suggest
 
 MOST_BYTES = 2_000_000_000
 KEPT_AT_FIRST = 200_000_000  # beyond this, the size is counted before anything is kept
@@ -55,7 +55,9 @@ def _from_zip(path: Path, member: str | None, group: str) -> bytes:
             raise InputError(f"{path} holds nothing.")
         if len(tables) > 1:
             cure = f"Choose with {group}.sheet, as in {group}.sheet={tables[0]}"
-            raise Doubt(f"{path} holds {abridge(tables, 8)}. {cure}", {f"{group}.sheet": tables[0]})
+            raise Ambiguity(
+                f"{path} holds {abridge(tables, 8)}. {cure}", {f"{group}.sheet": tables[0]}
+            )
         _require_size(archive.getinfo(tables[0]).file_size, path)
         return _unpack(partial(archive.open, tables[0]), path)
 

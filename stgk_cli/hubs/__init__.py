@@ -1,0 +1,1 @@
+"""Everything about forecast hubs: their tasks and dates, and reading and writing submissions."""

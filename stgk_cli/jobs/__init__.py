@@ -1,1 +1,0 @@
-"""Resolving a config against the data, once, into a Job."""

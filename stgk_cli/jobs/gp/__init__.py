@@ -1,1 +1,0 @@
-"""Resolving what only a Gaussian process has."""

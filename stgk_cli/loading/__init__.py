@@ -1,0 +1,1 @@
+"""From a config to checked data: the panel, its graph, side tables, signals and totals."""

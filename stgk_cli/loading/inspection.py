@@ -1,0 +1,188 @@
+"""A panel and its graph in words, with whatever looks suspect."""
+
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from stgk_cli.data.graph import Graph
+from stgk_cli.data.panel import Panel, are_whole
+from stgk_cli.data.timeline import NumberLine
+from stgk_cli.data.totals import find_total
+from stgk_cli.errors import abridge, pasted
+from stgk_cli.loading.cautions import partly_reported, short_history
+
+SENTINELS = (-9999, -999, -99, 999, 9999, 99999)
+
+
+def _names(panel: Panel, mask: np.ndarray) -> str:
+    return abridge(np.array(panel.nodes)[mask])
+
+
+def describe(panel: Panel, graph: Graph) -> dict[str, str]:
+    observed, labels = panel.observed, panel.timeline.labels(panel.steps[[0, -1]])
+    values, missing = panel.values[observed], np.count_nonzero(~observed)
+    facts = {"nodes": f"{len(panel.nodes):,}: {abridge(panel.nodes)}"}
+    if panel.static:
+        facts["times"] = "one: static data"
+    else:
+        facts["times"] = f"{len(panel.steps):,}, from {labels[0]} to {labels[1]}"
+        facts["step"] = panel.timeline.describe_step()
+    empty = np.count_nonzero(~observed.any(axis=1))
+    facts["gaps"] = (
+        f"{missing:,} of {observed.size:,} cells ({missing / observed.size:.1%}), {empty:,} "
+        "whole times"
+    )
+    if panel.classes:
+        facts["classes"] = abridge(panel.classes, 10)
+    else:
+        facts["range"] = f"{values.min():.6g} to {values.max():.6g}, mean {values.mean():.6g}"
+    sizes = np.bincount(graph.components)
+    isolated = sizes[graph.components] == 1
+    facts["edges"] = f"{graph.edge_count:,}, {'directed' if graph.directed else 'undirected'}"
+    if graph.edge_count:
+        facts["edges"] += (
+            f", weights {graph.weights.data.min():.4g} to {graph.weights.data.max():.4g}"
+        )
+    facts["components"] = f"{len(sizes):,}, the largest of {sizes.max():,} nodes"
+    facts["isolated nodes"] = (
+        f"{isolated.sum():,}: {_names(panel, isolated)}" if isolated.any() else "none"
+    )
+    return facts
+
+
+def describe_signals(panel: Panel, others: list[Any]) -> dict[str, str]:
+    facts = {}
+    for signal in panel.signals:
+        first, last = panel.timeline.labels(signal.panel.steps[[0, -1]])
+        facts[f"signal {signal.name}"] = (
+            f"{len(signal.panel.nodes):,} nodes, from {first} to {last}"
+        )
+    if others and not panel.signals:
+        names = abridge(x if isinstance(x, str) else next(iter(x.values())) for x in others)
+        facts["other series"] = (
+            f"{names}. One may help the forecast, as in {pasted('dataset.signals', others[:1])}"
+        )
+    return facts
+
+
+def as_record(panel: Panel, graph: Graph, warnings: list[str]) -> dict[str, Any]:
+    edges = sparse.coo_array(graph.weights.T if graph.directed else sparse.triu(graph.weights))
+    first, last = panel.timeline.labels(panel.steps[[0, -1]])
+    ends = np.array(graph.nodes, dtype=object)
+    return {
+        "nodes": list(panel.nodes),
+        "edges": sorted(
+            map(list, zip(ends[edges.row], ends[edges.col], edges.data.tolist(), strict=True))
+        ),
+        "times": len(panel.steps),
+        "first": first,
+        "last": last,
+        "missing": int(np.count_nonzero(~panel.observed)),
+        "warnings": warnings + suspicions(panel) + [f"{x}." for x in advice(panel).values()],
+    }
+
+
+def suspicions(panel: Panel) -> list[str]:
+    """The alarms, and what is odd but may well be meant."""
+    observed, values, found = panel.observed, panel.values, alarms(panel) + partly_reported(panel)
+    if not (seen := observed.any(axis=0)).all():
+        found.append(f"No values at all: {_names(panel, ~seen)}.")
+    constant = (observed.sum(axis=0) > 1) & (np.fmax.reduce(values) == np.fmin.reduce(values))
+    if constant.any() and not panel.classes:
+        found.append(f"Constant over time: {_names(panel, constant)}.")
+    return found + short_history(panel, len(panel.steps), 0)
+
+
+def advice(panel: Panel) -> dict[str, str]:
+    known = panel.values[panel.observed]
+    if (
+        panel.static
+        or panel.classes
+        or known.min() < 0
+        or not are_whole(known)
+        or np.median(known) > 5
+    ):
+        return {}
+    share = f"{np.mean(known <= 5):.0%} of the values are counts of 5 or less"
+    return {"small counts": f"{share}, which likelihood=negative_binomial suits"}
+
+
+def _wild(values: np.ndarray) -> np.ndarray:
+    """Lone values far outside their node's others. An outbreak has high values beside its peak."""
+    counts, ordered = np.count_nonzero(~np.isnan(values), axis=0), np.sort(values, axis=0)
+    trim = np.minimum(np.maximum(1, counts // 25), np.maximum(counts - 1, 0) // 2)
+    places = np.stack([trim, counts // 2, counts - 1 - trim])
+    low, middle, high = np.take_along_axis(ordered, np.clip(places, 0, len(values) - 1), axis=0)
+    # Among small counts, a few dozen at once is no slip.
+    usual = np.maximum(high - low, np.maximum(np.abs(middle) / 4, 4.0 * (middle % 1 == 0)))
+    away = np.abs(values - middle)
+    padded = np.pad(np.nan_to_num(away), [(1, 1), (0, 0)])
+    alone = away > 10 * np.maximum(padded[:-2], padded[2:])
+    return (away > 20 * usual) & alone & (counts >= 6) & (usual > 0)
+
+
+def alarms(panel: Panel) -> list[str]:
+    """What would spoil a result if it is a mistake. Every command says these."""
+    observed, values, found = panel.observed, panel.values, []
+    stems = [re.sub(r"\W|^0+(?=\d)", "", name) for name in panel.nodes]
+    uses = Counter(stems)
+    if alike := [name for name, stem in zip(panel.nodes, stems, strict=True) if uses[stem] > 1]:
+        found.append(
+            f"Names that differ only in punctuation or zeros: {abridge(map(repr, alike))}."
+        )
+    if isinstance(panel.timeline, NumberLine) and 25_000 < panel.timeline.first < 60_000:
+        found.append(
+            "The times may be a spreadsheet's serial dates. If so, set dataset.date_format=serial."
+        )
+    if panel.classes:
+        return found
+    known = values[observed]
+    for marker in SENTINELS:
+        others = known[known != marker]
+        if (
+            0 < len(others) < len(known)
+            and not others.min() - np.ptp(others) / 2 <= marker <= 2 * others.max()
+        ):
+            found.append(
+                f"{marker} may mark missing values. If so, set dataset.missing_values=[{marker}]."
+            )
+    if 0 < (negative := np.count_nonzero(known < 0)) < 0.05 * len(known):
+        found.append(
+            f"Only {negative:,} values are negative. If they are corrections, set "
+            "dataset.clip_negative=true."
+        )
+    low, middle, high = np.quantile(known, [0.01, 0.5, 0.99])
+    if (wild := _wild(values) | (np.abs(values - middle) > 20 * (high - low)) & (high > low)).any():
+        node, time = panel.name_cells(panel.cells(wild)).iloc[0]
+        found.append(
+            f"Far outside the rest: {values[wild][0]:g} for {node} at {time} "
+            f"({wild.sum():,} such). If it is a slip, correct it."
+        )
+    if panel.static:
+        return found
+    if (total := find_total(values)) is not None:
+        name = panel.nodes[total]
+        found.append(
+            f"{name} is the sum of the other nodes. To forecast it as that: "
+            f"{pasted('dataset.total', name)}. To leave it out: {pasted('dataset.exclude', [name])}"
+        )
+    changes = np.diff(values, axis=0)
+    rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
+    if rises > 10 and falls < 0.03 * rises:
+        found.append(
+            "The values almost never fall. If they are running totals, set dataset.cumulative=true."
+        )
+    filled = panel.steps[observed.any(axis=1)]
+    if filled[-1] < panel.steps[-1]:
+        last, end = panel.timeline.labels(np.array([filled[-1], panel.steps[-1]]))
+        found.append(
+            f"The last value is of {last}, but blank rows run to {end}, and a forecast begins "
+            f"after those. To begin after the last value, set dataset.end={last}."
+        )
+    if len(filled) > 1 and (gaps := np.diff(filled)).max() > max(5, panel.length / 10):
+        after = panel.timeline.labels(filled[[np.argmax(gaps)]])[0]
+        found.append(f"No data for {gaps.max() - 1:,.0f} steps after {after}. Is a date mistyped?")
+    return found

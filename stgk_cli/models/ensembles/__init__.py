@@ -1,0 +1,1 @@
+"""Forecasts that combine several members: the pool, signals and blends."""

@@ -1,0 +1,105 @@
+"""A signal as a forecast of the data: its own forecast, times the data's recent ratio to it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stgk_cli.data.panel import Panel
+from stgk_cli.models.calibration import MOST_HORIZONS
+from stgk_cli.models.ensembles.members import JUDGED_HORIZONS, Rule, errors_of
+from stgk_cli.models.wrappers.revised import Revised
+
+LEADS, JUDGED_STEPS = range(4), 300
+RATIO_MEMORY = 0.7
+SHARPNESS = 30  # a lead whose errors are a tenth larger counts e⁻³ times as much
+COMMON = 0.2  # of each node's signal is taken from the mean of all, which is steadier
+RECENT_STEPS = 8  # a node that is 0 or missing at most of these follows the others
+FEWEST_SHARED = 8  # steps
+LEAST_MEAN = 30.0  # so that the 1 in log(1 + x) is small
+
+
+def prepared(signal: Panel | None, panel: Panel) -> Panel | None:
+    """Corrected for revisions, and of the size of counts, which the transforms are made for."""
+    if signal is None or signal.steps[-1] < panel.steps[-1] - RECENT_STEPS:
+        return None
+    if signal.versions:
+        corrected = Revised(None).forward(signal).values
+        signal = replace(signal, values=np.where(signal.values == 0, 0.0, corrected))
+    shared = np.intersect1d(*(x.steps[x.observed.any(axis=1)] for x in (signal, panel)))
+    if len(shared) < FEWEST_SHARED or not (signal.values[-RECENT_STEPS:] > 0).any():
+        return None
+    ours, theirs = (np.nanmean(x.values[np.isin(x.steps, shared)]) for x in (panel, signal))
+    return (
+        replace(signal, values=signal.values * max(ours, LEAST_MEAN) / theirs) if theirs else None
+    )
+
+
+def as_known(model: Any, signal: Panel, panel: Panel, horizon: int) -> np.ndarray:
+    """[A, T, N]: the signal as it was known or forecast at each training step, from `LEADS[-1]`
+    steps before that one on. Earlier steps are taken to have known as far ahead as the last
+    does."""
+    beyond = int(signal.steps[-1] - panel.steps[-1])
+    most = max(1, horizon - beyond)
+    past, future = model.past(min(most, MOST_HORIZONS)), signal.steps[-1] + np.arange(1, most + 1)
+    medians = model.predict(signal.all_nodes(future)).quantiles([0.5]).reshape(most, -1)
+    known, paths = pd.DataFrame(signal.values, signal.steps).ffill(limit=RECENT_STEPS), []
+    for offset in range(-LEADS[-1], horizon + 1):
+        steps, ahead = panel.steps + offset, offset - beyond
+        if ahead <= 0:
+            paths.append(known.reindex(steps).to_numpy())
+        else:
+            paths.append(past.on(steps)[min(ahead, MOST_HORIZONS) - 1])
+            paths[-1][-1] = medians[ahead - 1]
+    recent = np.sum(signal.values[-RECENT_STEPS:] > 0, axis=0)
+    alive = recent >= min(RECENT_STEPS / 2, recent.max())
+    own = np.maximum(paths, 0.0)[..., alive] / np.nanmean(signal.values[:, alive], axis=0)
+    counts = np.sum(~np.isnan(own), axis=-1, keepdims=True)
+    common = np.nansum(own, axis=-1, keepdims=True) / np.where(counts, counts, np.nan)
+    whole = common.repeat(len(panel.nodes), -1)
+    whole[..., pd.Index(panel.nodes).get_indexer(signal.nodes)[alive]] = own + COMMON * (
+        common - own
+    )
+    return whole
+
+
+def _recent(values: np.ndarray) -> np.ndarray:
+    sums = values.copy()
+    for t in range(1, len(sums)):
+        sums[t] += RATIO_MEMORY * sums[t - 1]
+    return sums
+
+
+@dataclass
+class Following(Rule):
+    """It averages the leads by their records, which are often close. `paths` is from `as_known`."""
+
+    panel: Panel
+    paths: np.ndarray
+
+    def __post_init__(self) -> None:
+        self.ratios, errors = [self._ratio(lead) for lead in LEADS], []
+        for lead in LEADS:
+            self.shares = {lead: 1.0}
+            errors.append(np.abs(errors_of(self.panel, self.past(JUDGED_HORIZONS, JUDGED_STEPS))))
+        losses = np.array(errors)[:, ~np.isnan(errors).any(axis=0)].sum(axis=1) + 1e-300
+        odds = np.exp(-SHARPNESS * np.minimum(losses / losses.min() - 1, 10))
+        self.shares, self.lead = dict(enumerate(odds / odds.sum())), int(losses.argmin())
+
+    def _ratio(self, lead: int) -> np.ndarray:
+        """[T, N]"""
+        y, x = self.panel.values, self.paths[LEADS[-1] - lead]
+        both = ~np.isnan(y + x)
+        y, x = np.where(both, y, 0.0), np.where(both, x, 0.0)
+        half = 0.5 if self.panel.whole else 0.01 * y.mean() + 1e-100
+        usual = (x.sum(axis=0) + 1e-100) / (y.sum(axis=0) + half)
+        return np.where(
+            x.cumsum(axis=0) > 0, (_recent(y) + half) / (_recent(x) + half * usual), np.nan
+        )
+
+    def from_each(self, ahead: int) -> np.ndarray:
+        paths = self.paths[: LEADS[-1] + ahead + 1][::-1]
+        return np.sum(
+            [x * self.ratios[lead] * paths[lead] for lead, x in self.shares.items()], axis=0
+        )

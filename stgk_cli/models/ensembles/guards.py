@@ -1,0 +1,34 @@
+"""Two forecasts that assume nothing of the distant past, and so are right when it stops holding."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.models.ensembles.members import Rule, scale_of
+
+DAMPING = 0.9
+
+
+@dataclass
+class Guard(Rule):
+    """The last value, and with `trend` the damped slope of the last four, on the scale of g."""
+
+    panel: Panel
+    trend: bool
+
+    def __post_init__(self) -> None:
+        self.scale, observed = scale_of(self.panel), self.panel.observed
+        self.silence = observed[::-1].argmax(axis=0)  # the steps since each node's last value
+        z = pd.DataFrame(self.scale.forward(self.panel.values)).ffill()
+        pairs = z + z.shift()
+        self.level, self.slope = z.to_numpy(), (pairs.diff(2) / 4).fillna(0).to_numpy() * self.trend
+
+    def from_each(self, ahead: int) -> np.ndarray:
+        reach = DAMPING * (1 - DAMPING**ahead) / (1 - DAMPING)
+        return self.scale.back(self.level + reach * self.slope)
+
+    def latest(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        centre, ahead = super().latest(cells)
+        return centre, ahead + self.silence[cells.nodes]

@@ -1,0 +1,103 @@
+"""`model.pool`: a process mixed with itself under log(1 + y), and with two guards."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.errors import abridge
+from stgk_cli.models.base import Fit
+from stgk_cli.models.ensembles.guards import Guard
+from stgk_cli.models.ensembles.members import (
+    JUDGED_HORIZONS,
+    JUDGED_STEPS,
+    Fitted,
+    Member,
+    as_columns,
+    errors_of,
+    weigh,
+)
+from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.models.predictives.tabulated import Tabulated, mixed
+from stgk_cli.models.wrappers.base import Wrapper, undriven
+
+PRIORS = {"process": 0.6, "log1p": 0.2, "flat": 0.1, "trend": 0.1}
+MEMORY, OWN_SHARE = 0.8, 0.5
+KEPT = 0.3  # of its prior, so that no guard ever vanishes
+
+
+@dataclass
+class Pooled(Wrapper):
+    """`second` is `inner` under log1p, if that may differ. Its parameters are a fit's choice."""
+
+    second: Any = None
+    saved: dict[str, Any] | None = None  # the choices that came with saved parameters
+
+    def forward(self, panel: Panel) -> Panel:
+        self.panel = panel
+        return panel
+
+    def _with_second(self, fit: Fit, kept: dict[str, Any] | None, start: Fit | None = None) -> Fit:
+        """It takes the `kept` parameters, or with none is fitted from the `start`."""
+        self.has_second = bool(kept or start) and self.second is not None and self.panel.from_zero
+        self.has_second &= fit.choices.get("transform") != "log1p"
+        choices = {key: x for key, x in fit.choices.items() if key != "log1p"}
+        if self.has_second:
+            own = (
+                self.second.condition(self.panel, Fit(kept))
+                if kept
+                else self.second.fit(self.panel, start)
+            )
+            choices["log1p"] = own.parameters
+        return replace(fit, choices=choices)
+
+    def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
+        fit = super().fit(panel, earlier)
+        if self.saved:
+            return self._with_second(fit, self.saved.get("log1p"))
+        near = [x for x in (fit, earlier) if x and "log1p" in x.choices]
+        start = replace(fit, parameters=near[0].choices["log1p"]) if near else Fit(fit.parameters)
+        return self._with_second(fit, None, start)
+
+    def condition(self, panel: Panel, fit: Fit) -> Fit:
+        return self._with_second(super().condition(panel, fit), fit.choices.get("log1p"))
+
+    def _members(self) -> dict[str, Member]:
+        members: dict[str, Member] = {"process": Fitted(self.inner, self.panel)}
+        if self.has_second:
+            members["log1p"] = Fitted(self.second, self.panel)
+        plain = undriven(self, self.panel)
+        return members | {"flat": Guard(plain, trend=False), "trend": Guard(plain, trend=True)}
+
+    def _weigh(self, members: dict[str, Member]) -> np.ndarray:
+        priors = np.array([[PRIORS[name]] for name in members]) * np.ones(len(self.panel.nodes))
+        priors[0] += PRIORS["log1p"] * (not self.has_second)
+        # A node that has fallen silent is known better through the others than by its last value.
+        observed = self.panel.observed
+        priors[-2:] *= observed.any(axis=0) * 0.5 ** np.minimum(observed[::-1].argmax(axis=0), 50)
+        priors /= priors.sum(axis=0)
+        errors = [
+            errors_of(x.panel, x.past(JUDGED_HORIZONS, JUDGED_STEPS)) for x in members.values()
+        ]
+        return KEPT * priors + (1 - KEPT) * weigh(np.array(errors), priors, MEMORY, OWN_SHARE)
+
+    def predict(self, cells: Cells) -> Predictive:
+        members = self._members()
+        tables = [member.predict(cells) for member in members.values()]
+        if self.panel.covariates or self.panel.exposure:
+            tables[-2:] = [Tabulated(self.driven(x.values.T, cells).T) for x in tables[-2:]]
+        weights = self._weigh(members)
+        self.weights = dict(zip(members, weights, strict=True))
+        return mixed(tables, weights[:, cells.nodes])
+
+    def review(self, fit: Fit) -> Fit:
+        fit = replace(super().review(fit), weights=as_columns(self.panel.nodes, self.weights, {}))
+        if not (guarded := self.weights["flat"] + self.weights["trend"] > 0.5).any():
+            return fit
+        flag = (
+            f"at {abridge(np.array(self.panel.nodes)[guarded])} the model has lately done worse "
+            "than "
+            "the last value or its trend, so a guard takes over and carries those on (model.pool)"
+        )
+        return replace(fit, flags=[*fit.flags, flag])

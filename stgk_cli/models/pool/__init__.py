@@ -1,1 +1,0 @@
-"""A forecast as a pool of members, each weighed by its record."""

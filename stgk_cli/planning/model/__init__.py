@@ -1,0 +1,1 @@
+"""Planning the model: its kernel, its solver and the wrappers around it."""

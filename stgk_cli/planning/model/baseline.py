@@ -1,0 +1,100 @@
+"""Resolving any model but the Gaussian process, and whether it can do what is asked."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stgk_cli.config.composing import Call
+from stgk_cli.errors import InputError, notices
+from stgk_cli.loading.data import Data
+from stgk_cli.planning.job import ModelPlan
+from stgk_cli.planning.task.workload import Workload
+from stgk_cli.plugins.code import Code
+from stgk_cli.plugins.model import UsersModel
+from stgk_cli.reading.graphs.positions import NEEDS_COORDINATES
+from stgk_cli.runtime.lazy import require_extra
+
+
+def resolve_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:
+    option, own = call.option("model"), call.arguments("model")
+    code, traits, name = option.code, option.traits, f"model={option.name}"
+    assert code, "every model names its class"
+    if "period" in own and own["period"] is None and not option.plugged:
+        own["period"] = data.panel.timeline.period
+    if "order" in traits.get("keys", ()) and (len(own["order"]) != 3 or min(own["order"]) < 0):
+        raise InputError("model.order takes three whole numbers, [p,d,q], such as [1,0,1].")
+    _check_needs(name, traits, own, data, workload)
+    if "history" in traits:
+        _check_history(name, traits["history"], own, data, workload)
+    arguments, recorded = own, own
+    if "prepare" in traits and not option.users:  # it has files to find
+        arguments, recorded = Code(traits["prepare"]).loaded(own, call, data.panel)
+        if "versions" in arguments and not workload.backtest:  # a forecast is of the latest
+            del arguments["versions"]
+    sections = {"model": {"name": option.name, **recorded, **option.provenance}}
+    if data.panel.classes:
+        sections["likelihood"] = {"name": likelihood}
+    offered = {"graph": data.graph, "seed": call["seed"], "horizon": workload.horizon}
+    offered["levels"] = call["quantiles"]
+    arguments = arguments | {key: offered[key] for key in traits.get("takes", ())}
+    if call["backtest"]["refit"] != 1 and traits.get("fitted", True):
+        notices.warning(f"{name} cannot keep its parameters, and fits every window.")
+    offers = {"revisions", "maximum"}
+    if traits.get("transformed", True) and not data.panel.classes:
+        offers |= {"transforms"} if data.panel.static else {"transforms", "scales"}
+    if traits.get("rates", True) and not data.panel.classes:
+        offers.add("exposure")
+    plan = ModelPlan(
+        option.name, lambda: code.loaded(**arguments), sections, bool(traits.get("tensorflow"))
+    )
+    if option.plugged:
+        plan = replace(
+            plan, make=partial(UsersModel, code, arguments, data.graph), users_code=(code,)
+        )
+        plan.make()  # so that a wrong class is refused before anything is written
+    return replace(plan, offers=frozenset(offers if traits.get("wrapped", True) else ()))
+
+
+def _check_needs(
+    name: str, traits: Mapping[str, Any], own: Mapping[str, Any], data: Data, workload: Workload
+) -> None:
+    if workload.command == "sample":
+        raise InputError(f"{name} cannot be sampled. Use model=gp.")
+    if data.panel.classes and not traits.get("classes"):
+        raise InputError(f"{name} cannot predict classes. Use model=gp or model=naive.")
+    if "coordinates" in traits.get("needs", ()) and data.graph.coordinates is None:
+        raise InputError(f"{name} {NEEDS_COORDINATES}")
+    if "period" in traits.get("needs", ()) and own["period"] is None:
+        raise InputError(
+            "The data's times suggest no season. Give its length in steps: model.period=..."
+        )
+    if "extra" in traits:
+        require_extra(*traits["extra"])
+    if workload.observed > traits.get("most_cells", np.inf):
+        raise InputError(
+            f"{name} takes at most {traits['most_cells']:,} training cells, and has "
+            f"{workload.observed:,}. Lower backtest.train, or use model=gp."
+        )
+
+
+def _check_history(
+    name: str, terms: list[Any], own: Mapping[str, Any], data: Data, workload: Workload
+) -> None:
+    """A model that only forecasts needs as many steps as its `terms` add up to."""
+    if not workload.horizon:
+        raise InputError(
+            f"{name} can only forecast: it cannot interpolate or predict unseen nodes. "
+            "Use model=gp or model=naive."
+        )
+    if (data.panel.steps % 1).any():
+        raise InputError(f"{name} needs evenly spaced times. Use dataset.resample, or model=gp.")
+    values = {**own, "horizon": workload.horizon}
+    needed = round(sum(np.sum(values.get(term, term)) for term in terms))
+    if (steps := workload.window_span - workload.horizon) < needed:
+        raise InputError(
+            f"{name} needs at least {needed:g} training steps, and has {steps:g}. "
+            "Raise backtest.train, or choose another model."
+        )

@@ -1,0 +1,145 @@
+"""The one place where the config meets the data: checked, completed, and cut to what applies.
+
+Only a user's kernel loads TensorFlow here, so refusals are quick, and come before any writing.
+"""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from stgk_cli import compat
+from stgk_cli.config.composing import Call
+from stgk_cli.config.schema import CONFIG_FORMAT, flatten
+from stgk_cli.errors import Ambiguity, InputError, notices
+from stgk_cli.hubs.requirements import resolve_hub, with_target
+from stgk_cli.loading.cautions import partly_reported, short_history
+from stgk_cli.loading.data import Data, load_data
+from stgk_cli.loading.side_tables import check_future, check_maximum
+from stgk_cli.planning.job import Job, Sampling
+from stgk_cli.planning.model.choosing import GENERAL, choose
+from stgk_cli.planning.model.likelihoods import resolve_likelihood
+from stgk_cli.planning.task.outputs import resolve_paths, resolve_thresholds
+from stgk_cli.planning.task.plot_times import resolve_plot_times
+from stgk_cli.planning.task.workload import NO_HORIZON
+from stgk_cli.runtime.backend import expect_device
+
+DERIVABLE = (
+    "solver",
+    "model.mean",
+    "model.starts",
+    "graph.eigenpairs",
+    "kernel.learn",
+    "kernel.origin",
+    "kernel.period",
+    "kernel.layers",
+    *GENERAL,
+    "dataset.calendar",
+    "model.period",
+    *(f"backtest.{key}" for key in ("train", "horizon", "windows", "start", "stride")),
+    "backtest.train_nodes",
+    "backtest.test_nodes",
+)
+
+
+def resolve_job(call: Call, command: str = "run") -> Job:
+    expect_device(call["device"])
+    call = with_target(call)
+    likelihood, data = resolve_likelihood(call.given, _load(call, command))
+    call, hub = resolve_hub(call, data.panel, list(data.sums), command)
+    for line in data.alarms:
+        notices.warning(line)
+    before, (workload, model) = flatten(call.given), choose(call, data, command, likelihood)
+    check_maximum(data.panel, call["dataset"]["maximum"])
+    check_future(data.panel, workload.horizon, command == "run", compat.is_third_edition(call))
+    corrected = model.sections["model"].get("revisions") or model.sections["model"].get("blend")
+    cautions = [] if corrected and data.panel.versions else partly_reported(data.panel) * data.own
+    if call.option("model").traits.get("fitted", True) and command != "sample":
+        cautions += short_history(data.panel, workload.shortest, workload.horizon)
+    for line in cautions:
+        notices.warning(line)
+    config: dict[str, Any] = {"format": CONFIG_FORMAT, **data.resolved, **workload.config}
+    config |= model.sections
+    general = {key: call[key] for key in ("report", "device", "seed")}
+    levels = tuple(sorted(set(call["quantiles"])))
+    paths, hub, changes = resolve_paths(call, data, model, hub, workload.horizon, command)
+    thresholds = None
+    if command == "forecast":
+        thresholds, config["threshold"] = resolve_thresholds(call, data)
+        config["paths"] = paths
+    if command in ("run", "forecast") and not data.panel.classes:
+        config["quantiles"] = list(levels)
+    if workload.horizon and command != "sample":
+        config["hub"] = call["hub"] | {"changes": changes}
+    elif hub:
+        raise InputError(
+            "hub.csv holds forecasts. Use stgk forecast, or a backtest that forecasts."
+        )
+    surfaces = {}
+    if model.is_field and command != "sample":
+        config["plot_times"] = call["plot_times"]
+        surfaces = resolve_plot_times(call["plot_times"], data, workload)
+    after = flatten(config)
+    derived = [
+        key
+        for key in DERIVABLE
+        if key in after and (after[key] != before.get(key) or key in call.derived & call.overridden)
+    ]
+    if _has_period(after.get("kernel.terms")) and not _has_period(before.get("kernel.terms")):
+        derived.append("kernel.terms.period")
+    config["step"] = data.panel.timeline.describe_step()
+    return Job(
+        command,
+        data,
+        model,
+        json.dumps(config | general | {"derived": derived}),
+        workload.backtest,
+        workload.horizon,
+        Sampling(**config["sample"]) if command == "sample" else None,
+        call.rules,
+        levels=tuple(config.get("quantiles", ())),
+        hub=hub,
+        paths=paths,
+        thresholds=thresholds,
+        surfaces=surfaces,
+        surfaces_chosen=bool(config.get("plot_times")),
+        **general,
+    )
+
+
+def _load(call: Call, command: str) -> Data:
+    try:
+        return load_data(call)
+    except Ambiguity as ambiguity:
+        if command == "forecast" and not (call["horizon"] or call["hub"]["tasks"]):
+            raise Ambiguity(
+                f"{ambiguity}\n{NO_HORIZON}", ambiguity.cure | NO_HORIZON.cure
+            ) from None
+        raise
+
+
+def _has_period(terms: Any) -> bool:
+    return bool(re.search(r"""\bperiod['"]?\s*:""", str(terms)))
+
+
+def require_used(keys: Iterable[str], configs: Sequence[dict[str, Any]]) -> None:
+    """Refuse a key that the user typed and no job has: it would silently do nothing."""
+    used = {key for config in configs for key in flatten(config)}
+    for key in keys:
+        group = key.split(".")[0]
+        if key in used or key.startswith("hydra") or key == "experiment":
+            continue
+        twin = {"horizon": "backtest.horizon", "backtest.horizon": "horizon"}.get(key)
+        if twin in used:
+            raise InputError(f"This command has no key '{key}'. Did you mean '{twin}'?")
+        if group not in used:
+            notices.warning(f"{key} is not used here.")
+            continue
+        chosen = ",".join(dict.fromkeys(c[group].get("name", "") for c in configs if group in c))
+        siblings = sorted(
+            known for known in used if known.startswith(f"{group}.") and known[-1] != "_"
+        )
+        hint = f"Its keys are {', '.join(siblings)}." if siblings else "It has no keys."
+        if key == "dataset.path":
+            hint = "Add dataset=file."
+        raise InputError(f"{key} does not apply to {group}={chosen}. {hint}")

@@ -1,0 +1,1 @@
+"""Planning what is asked of the model: its windows, and the outputs to write."""

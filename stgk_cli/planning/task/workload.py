@@ -1,0 +1,100 @@
+"""What a command asks of a model: which panels it trains on, and how far it predicts."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stgk_cli.data.panel import Panel
+from stgk_cli.errors import Ambiguity, InputError
+from stgk_cli.evaluation.splits import Backtest, Extrapolation, Rounds
+from stgk_cli.loading.data import Data
+from stgk_cli.planning.task.windows import resolve_backtest
+
+MOST_OUTPUT_ROWS = 50_000_000
+NO_HORIZON = Ambiguity("Say how many steps to forecast, such as horizon=4.", {"horizon": 4})
+
+
+@dataclass(frozen=True)
+class Workload:
+    """The sizes are those of the largest training panel."""
+
+    command: str
+    config: dict[str, Any]  # the resolved keys of this command
+    backtest: Backtest | None
+    horizon: int  # steps to forecast; 0 if the cells to predict lie among the training ones
+    window_span: float  # steps from a window's origin to its last prediction
+    data_span: float
+    times: int
+    observed: int
+    missing_cells: int  # at times that have some value
+    unseen_nodes: int  # with no training value
+    missing_times: int  # between others
+    steps: int
+
+    @property
+    def uneven(self) -> bool:
+        """Whether its windows differ in length."""
+        return isinstance(self.backtest, Rounds) or getattr(self.backtest, "expanding", False)
+
+    @property
+    def shortest(self) -> int:
+        """The fewest training steps of any window."""
+        return (
+            min(getattr(self.backtest, "train", self.times), self.times)
+            if self.horizon
+            else self.times
+        )
+
+    @property
+    def fits(self) -> int:
+        backtest = self.backtest
+        return max(1, sum(map(backtest.refits, range(backtest.windows)))) if backtest else 1
+
+
+def resolve_workload(given: dict[str, Any], data: Data, command: str) -> Workload:
+    panel = data.panel
+    if command == "run":
+        backtest, config = resolve_backtest(given["backtest"], panel)
+        splits = (backtest.split(panel, w, given["seed"]) for w in range(backtest.windows))
+        sizes = _largest(split.train for split in splits if not split.empty)
+        ahead = backtest.horizon if isinstance(backtest, Extrapolation | Rounds) else 0
+        return Workload(
+            command, {"backtest": config}, backtest, ahead, *backtest.spans(panel), *sizes
+        )
+
+    config, horizon = {}, 0
+    if command != "impute":
+        config["horizon"] = horizon = given["horizon"] or 0
+    if command == "forecast" and not horizon:
+        raise Ambiguity(str(NO_HORIZON), NO_HORIZON.cure)
+    if horizon and panel.static:
+        raise InputError("The data has one time, so there is nothing to forecast. Try stgk impute.")
+    span, rows = panel.length + horizon, horizon
+    if command == "sample":
+        config["sample"] = dict(given["sample"])
+        if config["sample"]["source"] == "prior":
+            span = (config["sample"]["steps"] or panel.length) + horizon
+        rows = span * config["sample"]["draws"]
+    if rows * len(panel.nodes) > MOST_OUTPUT_ROWS:
+        raise InputError(
+            f"That would write {rows * len(panel.nodes):,} rows, and the limit is "
+            f"{MOST_OUTPUT_ROWS:,}. Ask for a shorter horizon or fewer draws."
+        )
+    return Workload(command, config, None, horizon, span, span, *_largest([panel]))
+
+
+def _largest(panels: Iterable[Panel]) -> list[int]:
+    sizes: list[Any] = []
+    for panel in panels:
+        observed = panel.observed
+        filled, cells = np.flatnonzero(observed.any(axis=1)), np.count_nonzero(observed)
+        missing, empty = len(panel.nodes) * len(filled) - cells, np.ptp(filled) + 1 - len(filled)
+        unseen = np.count_nonzero(~observed.any(axis=0))
+        sizes.append([len(filled), cells, missing, unseen, empty, len(panel.steps)])
+    if not sizes:
+        raise InputError(
+            "No window has both training and test values. Move the windows with backtest.start."
+        )
+    return np.max(sizes, axis=0).tolist()

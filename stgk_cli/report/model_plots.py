@@ -1,0 +1,70 @@
+"""The plots of the last window or of all the data: the map, and those that need the model."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stgk_cli.data.panel import Panel
+from stgk_cli.models.base import Fit
+from stgk_cli.models.gp.layers import explain
+from stgk_cli.models.predictives.transforms import TRANSFORMS
+from stgk_cli.models.wrappers.base import core_of
+from stgk_cli.planning.job import Job
+from stgk_cli.report.plots import areas, fields, layers
+from stgk_cli.report.reports import Plot
+from stgk_cli.runtime.lazy import imported
+
+
+def model_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:
+    """`model` is None if an earlier attempt made the fit."""
+    if not (job.surfaces or job.model.is_layered) or job.sampling or not fit.parameters:
+        return []
+    if model is None:
+        model = job.model.build()
+        (model.assume if job.surfaces else model.condition)(panel, fit)
+    return (_field_plots if job.surfaces else _layers_plots)(job, panel, fit, core_of(model))
+
+
+def forecast_map(job: Job, table: pd.DataFrame, known: Panel, title: str) -> list[Plot]:
+    data = job.data
+    if not (data.areas and job.horizon) or job.sampling or data.panel.classes:
+        return []
+    return [Plot("map", title, partial(areas.forecast, data.areas, table, known, data.unit))]
+
+
+def _transform(job: Job, fit: Fit) -> str:
+    return fit.choices.get("transform", job.config["dataset"]["transform"])
+
+
+def _layers_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:
+    learned = explain(model, job.horizon)
+    words = layers.in_words(learned, _transform(job, fit), panel.timeline.describe_step())
+    return [
+        Plot("layers", "What was learned", partial(layers.figure, learned, panel), "\n".join(words))
+    ]
+
+
+def _field_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:
+    graph, back = job.data.graph, TRANSFORMS[_transform(job, fit)].back
+    field, places = imported("models.gp.field:Field")(model, back), graph.places[:, :2]
+    times = {title: step - model.clock_zero for title, step in job.surfaces.items()}
+    origin = np.asarray(graph.coordinates)[:, :2].mean(axis=0)
+    plots = [
+        Plot(
+            "surface",
+            "The predicted surface",
+            partial(fields.surfaces, field.median, places, origin, times, job.data.unit),
+            "Each is from the 2,000 training cells nearest in time, or all. Choose the times with "
+            "plot_times. Latitude and longitude are shown as km east (x) and north (y).",
+            portable=False,
+        )
+    ]
+    span = np.array([*model.times, *times.values(), model.times[-1] + graph.places[:, 2].max()])
+    if np.ptp(span):
+        step = panel.timeline.describe_step()
+        draw = partial(fields.contours, field.correlation, places, span, step)
+        hint = "Where the solid and dashed lines part, space and time do not separate."
+        plots.append(Plot("correlation", "Local correlation", draw, hint, portable=False))
+    return plots
