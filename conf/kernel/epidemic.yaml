@@ -23,7 +23,7 @@ traits:
   prior: 2.0
   noise_shares: [0.05]
   timescales: [1.0]
-  pooled: true
+  common_mode: true
   defaults:
     dataset.transform: {switch: likelihood, gaussian: auto}
     model.intervals: {switch: likelihood, negative_binomial: calibrated}

@@ -31,7 +31,7 @@ traits:
   prior: 2.0
   noise_shares: [0.0497870684]
   timescales: [1.0]
-  pooled: true
+  common_mode: true
   formulas: stgk_cli.kernels.layers.Layers
   defaults:
     dataset.transform: {switch: likelihood, gaussian: auto}

@@ -16,10 +16,8 @@ import yaml
 from stgk_cli.config.schema import GROUPS, KEY_TYPES
 from stgk_cli.errors import InputError, require_choice
 from stgk_cli.plugins.code import Code
+from stgk_cli.runtime.files import CONF
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-# Inside the package in a wheel, and beside it in a checkout.
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 WITH_CODE = ("dataset", "kernel", "model")
 
 

@@ -16,11 +16,12 @@ from hydra.errors import HydraException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from stgk_cli.config.catalog import CONF, PACKAGED, WITH_CODE, Catalog, Option
+from stgk_cli.config.catalog import PACKAGED, WITH_CODE, Catalog, Option
 from stgk_cli.config.overrides import key_of
 from stgk_cli.config.schema import GROUPS, KEY_TYPES, RULES, check_values, flatten
 from stgk_cli.config.source import PROVIDER, catalog_at, serve
 from stgk_cli.errors import InputError
+from stgk_cli.runtime.files import CONF
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,9 @@ from hydra.plugins.config_source import ConfigResult, ConfigSource
 from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import OmegaConf
 
-from stgk_cli.config.catalog import CONF, PACKAGED, WITH_CODE, Catalog, Option
+from stgk_cli.config.catalog import PACKAGED, WITH_CODE, Catalog, Option
 from stgk_cli.config.schema import GROUPS, KEY_TYPES, SECTIONS, Config
+from stgk_cli.runtime.files import CONF
 
 PROVIDER = "stgk"
 # What these are depends on whether the data has times, or class labels.

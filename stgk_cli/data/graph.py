@@ -115,14 +115,16 @@ class Graph:
         return digest.hexdigest()
 
     @cached_property
-    def pooled(self) -> "PooledGraph":
-        return PooledGraph(self.nodes, self.weights, self.directed, False, None, self.coordinates)
+    def with_common_mode(self) -> "CommonModeGraph":
+        return CommonModeGraph(
+            self.nodes, self.weights, self.directed, False, None, self.coordinates
+        )
 
     @cached_property
-    def pooled_cheaply(self) -> "PooledGraph":
+    def with_common_mode_cheaply(self) -> "CommonModeGraph":
         """The same, but with no edges it takes other modes, which need no decomposition."""
         return (
-            self.pooled
+            self.with_common_mode
             if self.edge_count
             else EdgelessGraph(self.nodes, self.weights, False, False, None, self.coordinates)
         )
@@ -136,12 +138,12 @@ class Graph:
         return replace(self, nodes=tuple(nodes), weights=weights, coordinates=coordinates)
 
 
-class PooledGraph(Graph):
+class CommonModeGraph(Graph):
     """With the Laplacian (D − W)/mean degree, and the constant vector as the first mode even if
     the graph is in pieces, so that one mode holds what all nodes share."""
 
     @property
-    def pooled(self) -> "PooledGraph":
+    def with_common_mode(self) -> "CommonModeGraph":
         return self
 
     @cached_property
@@ -158,7 +160,7 @@ class PooledGraph(Graph):
         return Spectrum(np.maximum(values, 0.0), vectors)
 
 
-class EdgelessGraph(PooledGraph):
+class EdgelessGraph(CommonModeGraph):
     @cached_property
     def spectrum(self) -> Spectrum:
         return Reflection(len(self))

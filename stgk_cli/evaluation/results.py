@@ -111,7 +111,10 @@ class Results:
             }
             for window in self.windows
         ]
-        notes = [window.cause or "; ".join(window.fit.flags) for window in self.windows]
+        notes = [
+            x.cause or "; ".join([*x.fit.flags, *x.fit.at_bounds, *x.fit.warnings])
+            for x in self.windows
+        ]
         return pd.DataFrame(rows).astype({"iterations": "Int64"}).assign(note=notes)
 
     def score(self, baseline: pd.DataFrame, backtest: Backtest, **facts: Any) -> None:

@@ -10,17 +10,12 @@ import tensorflow as tf
 from stgk_cli.data.graph import Graph
 from stgk_cli.errors import require_choice
 from stgk_cli.kernels.base import Arrays, ModalKernel
+from stgk_cli.kernels.defaults import default_values
 from stgk_cli.kernels.layered import XP
 from stgk_cli.kernels.layers import nearness
 from stgk_cli.kernels.processes import Constant, Matern, Periodic, Process, Superposed, Tensor
 from stgk_cli.kernels.systems import JoinedSystem, ModalSystem, RelaxingSystem, System
 
-STARTS = {
-    **{"short_length": 6.0, "short_near": 0.3, "short_own": 0.1},
-    **{"long_length": 300.0, "long_near": 0.3, "long_own": 0.3},
-    **{"kappa": 0.3, "trend_shared": 0.5, "trend_length": 6.0, "jitter": 0.05},
-}
-SEASON = {"season_shared": 1.0, "season_ratio": 0.2, "season_length": 2000.0}
 LEVEL_VARIANCE, JITTER_CORRELATION, HARMONICS = 9.0, 0.3, 3
 
 
@@ -51,11 +46,14 @@ class Epidemic(ModalKernel):
     def __init__(
         self, graph: Graph, period: float | None = None, active_dims: Any = None, **values: Any
     ) -> None:
-        defaults = STARTS | ({"period": period} | SEASON if period else {})
+        defaults = {
+            k: x for k, x in default_values("epidemic").items() if period or "season" not in k
+        }
+        defaults |= {"period": period} if period else {}
         for name in values:
             require_choice("parameter", name, defaults)
-        pooled = graph.pooled if isinstance(graph, Graph) else graph
-        super().__init__(pooled, active_dims, **defaults | values)
+        modes_of = graph.with_common_mode if isinstance(graph, Graph) else graph
+        super().__init__(modes_of, active_dims, **defaults | values)
 
     def _local(self, p: Arrays, eigenvalues: Tensor) -> list[tuple[Tensor, Tensor]]:
         """Each state's rate, and its variance by mode."""

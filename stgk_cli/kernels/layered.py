@@ -1,6 +1,5 @@
 """Several time scales at once, each shared by all nodes, by neighbours, or by none."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -12,7 +11,17 @@ import tensorflow as tf
 from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError, require_choice
 from stgk_cli.kernels.base import Arrays, ModalKernel
-from stgk_cli.kernels.layers import LAYERS, PERIODS, Layers, rate, shape, variance, with_seasons
+from stgk_cli.kernels.defaults import default_values
+from stgk_cli.kernels.layers import (
+    FURTHER_WIDTH,
+    LAYERS,
+    PERIODS,
+    Layers,
+    rate,
+    shape,
+    variance,
+    with_seasons,
+)
 from stgk_cli.kernels.processes import (
     Constant,
     Matern,
@@ -23,19 +32,6 @@ from stgk_cli.kernels.processes import (
     White,
 )
 
-SHARING = {
-    "shared": math.exp(-2.5),
-    "near": math.exp(-3),
-    "own": math.exp(-3),
-    "kappa": math.exp(-1),
-}
-SHAPES = {
-    "white": {},
-    "heat": {"heat_length": 3.0, "heat_reach": 3.0},
-    "trend": {"trend_length": 5.0},
-    "season": {"season_width": 1.0, "season_memory": 10.0},
-}
-SHAPES |= {x: {f"{x}_width": 0.3, f"{x}_memory": 10.0} for x in ("season2", "season3")}
 HARMONICS = {
     "season": 13,
     "season2": 36,
@@ -105,12 +101,14 @@ class Layered(ModalKernel):
             x: periods.get(x) for k, x in PERIODS.items() if k in self.layers
         }
         for layer in self.layers:
-            defaults |= {f"{layer}_{part}": x for part, x in SHARING.items()} | SHAPES[layer]
-        defaults.pop("white_own", None)
+            for name, value in default_values("layered").items():
+                if name.split("_")[0] == layer.rstrip("23"):  # a further season is like the first
+                    defaults[name.replace("season", layer)] = value
+            defaults |= {f"{layer}_width": FURTHER_WIDTH} if layer[-1].isdigit() else {}
         for name in values:
             require_choice("parameter", name, defaults)
-        pooled = graph.pooled if isinstance(graph, Graph) else graph
-        super().__init__(pooled, active_dims, **defaults | values)
+        modes_of = graph.with_common_mode if isinstance(graph, Graph) else graph
+        super().__init__(modes_of, active_dims, **defaults | values)
 
     @property
     def formulas(self) -> Layers:

@@ -15,6 +15,7 @@ from stgk_cli.data.graph import Graph
 
 LAYERS = ("white", "heat", "trend", "season")
 PERIODS = {"season": "period", "season2": "period2", "season3": "period3"}  # of each season
+FURTHER_WIDTH = 0.3  # the initial width of every season but the first
 STEP = 1e-30  # imaginary, so nothing cancels
 SAMPLED_MODES = 12
 Values = Mapping[str, Any]
@@ -71,7 +72,7 @@ class Layers:
     """`layered` as each mode's autocovariance. `modes` picks some of the graph's."""
 
     def __init__(self, graph: Graph, layers: Sequence[str], **values: Any) -> None:
-        self.graph, self.layers = graph.pooled_cheaply, with_seasons(layers, values)
+        self.graph, self.layers = graph.with_common_mode_cheaply, with_seasons(layers, values)
         self.terms = ("level", *self.layers)
 
     @property
@@ -119,7 +120,9 @@ class Layers:
         return {name: np.asarray(gradient[name]) for name in p}
 
     def information(self, p: Values, names: Sequence[str], length: int) -> np.ndarray:
-        """About Fisher's, for the logarithms of `names`: by Whittle's sum, over a few modes."""
+        """Approximate the Fisher information of the named log parameters, by Whittle's sum over a
+        few modes.
+        """
         edges = np.unique(np.geomspace(1, len(self.graph) + 1, SAMPLED_MODES + 1).round() - 1)
         modes, lags = ((edges[:-1] + edges[1:]) // 2).astype(int), np.arange(length * 1.0)
         white = np.eye(1, length) * np.ones((len(modes), 1))

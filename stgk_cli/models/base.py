@@ -1,14 +1,16 @@
-"""What every model offers, and a protocol for each further ability."""
+"""What every model offers, and what a fit returns."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.solvers.joint import Joint
+
+NOT_CONVERGED = "not converged"
 
 
 @dataclass
@@ -18,10 +20,12 @@ class Fit:
     parameters: dict[str, Any] = field(default_factory=dict)
     log_marginal_likelihood: float | None = None
     iterations: int | None = None
-    flags: list[str] = field(default_factory=list)  # what a user should know before trusting it
+    flags: list[str] = field(default_factory=list)  # what went badly in the fit
+    warnings: list[str] = field(default_factory=list)  # why some predictions deserve less trust
+    at_bounds: list[str] = field(default_factory=list)  # such as "kappa at its upper bound"
     choices: dict[str, Any] = field(default_factory=dict)  # that wrappers made, such as `transform`
     coefficients: dict[str, list[float]] = field(default_factory=dict)  # with their 95% intervals
-    weights: dict[str, list[Any]] = field(default_factory=dict)  # the columns of weights.csv
+    weights: dict[str, list] = field(default_factory=dict)  # the columns of weights.csv
 
     @property
     def scalars(self) -> dict[str, float]:
@@ -72,42 +76,32 @@ class Model(ABC):
         """Its training `panel`, as corrected for revisions."""
         return panel
 
+    # Planning asks for the rest only of a model that has the capability.
 
-class Linear(Protocol):
-    """A fitted model whose predictions are linear in its training values: a Gaussian process."""
+    def past(self, horizon: int) -> Past:
+        """Give its forecasts of its own training steps, from up to `horizon` steps earlier."""
+        raise NotImplementedError
 
-    def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit: ...
-    def condition(self, panel: Panel, fit: Fit) -> Fit: ...
-    def predict(self, cells: Cells) -> Predictive: ...
+    def joint(self, steps: np.ndarray) -> Joint:
+        """Give the joint distribution that ties together the cells of those future `steps`."""
+        raise NotImplementedError
 
     def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
-        """The noise-free prediction [C] that it would make from other training `values` [T, N],
-        at `cells` or else at the training cells."""
+        """Give the noise-free prediction [C] that it would make from other training `values`
+        [T, N], at `cells` or else at the training cells."""
+        raise NotImplementedError
 
     def noise_variances(self) -> np.ndarray:
-        """[N]"""
-
-
-class HasPastErrors(Protocol):
-    def predict(self, cells: Cells) -> Predictive: ...
-
-    def past(self, horizon: int) -> Past: ...
-
-
-class Drawable(Protocol):
-    def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit: ...
+        """Give each node's variance of observation noise, [N]."""
+        raise NotImplementedError
 
     def assume(self, panel: Panel, fit: Fit | None = None) -> Fit:
-        """Take the parameters of `fit`, or the start values, and solve nothing."""
+        """Take the parameters of `fit`, or else the initial values, and solve nothing."""
+        raise NotImplementedError
 
     def draw(
         self, steps: np.ndarray, source: str, method: str, count: int, rng: np.random.Generator
     ) -> np.ndarray:
-        """[count, len(steps), N] without noise: from the `posterior` in the data's units, where
-        `steps` must begin with the training steps, or from the zero-mean `prior` in the model's."""
-
-
-class HasPaths(Protocol):
-    def joint(self, steps: np.ndarray) -> Joint:
-        """What ties the cells of those future `steps` together, whatever their own
-        distributions."""
+        """Draw [count, len(steps), N] without noise. The `posterior` is in the data's units, and
+        its `steps` must begin with the training steps. The `prior` is in the model's units."""
+        raise NotImplementedError

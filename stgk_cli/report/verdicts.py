@@ -14,6 +14,7 @@ from stgk_cli.evaluation.metrics import main_loss
 from stgk_cli.evaluation.results import Results
 from stgk_cli.evaluation.significance import FEWEST_DEGREES, robust_degrees
 from stgk_cli.evaluation.splits import Backtest, Extrapolation
+from stgk_cli.models.base import NOT_CONVERGED
 from stgk_cli.report.wording import LEVEL, number, percent, uneven
 
 NO_TEST = "Held-out nodes share their errors, so no test can tell whether a difference is chance."
@@ -78,10 +79,8 @@ def interval_warning(table: pd.DataFrame, panel: Panel, cure: str) -> list[str]:
     return [f"Warning: the 95% intervals {'; '.join(found)}." + f" Try {cure}." * bool(cure)]
 
 
-def fit_warnings(flags: Sequence[str]) -> list[str]:
-    """A parameter at its bound is a finding, and nothing that a user need act on."""
-    cures = {"not converged": "not converged (raise model.max_iterations)"}
-    return [cures.get(flag, flag) for flag in flags if not flag.endswith(" bound")]
+def with_cures(flags: Sequence[str]) -> list[str]:
+    return [f"{x} (raise model.max_iterations)" if x == NOT_CONVERGED else x for x in flags]
 
 
 def run_warnings(results: Results, backtest: Backtest, panel: Panel, cure: str) -> list[str]:
@@ -95,7 +94,9 @@ def run_warnings(results: Results, backtest: Backtest, panel: Panel, cure: str) 
     for cause in {window.cause for window in results.windows if window.status == "empty"}:
         empty = [window.window for window in results.windows if window.cause == cause]
         lines.append(f"Window {abridge(empty)} is left out: {cause}.")
-    flags = Counter(x for window in results.windows for x in fit_warnings(window.fit.flags))
+    flags = Counter(
+        x for own in results.windows for x in with_cures(own.fit.flags + own.fit.warnings)
+    )
     lines += [f"In {count} of {total} windows: {flag}." for flag, count in flags.most_common(4)]
     if not results.fitted:
         return lines

@@ -42,7 +42,7 @@ def combine(members: Sequence[RunFolder], out: Path, how: str) -> Results | None
     folder.require_room_for(about)
     if commands == {"forecast"}:
         _require_same_data(members)
-        table = _pooled({str(x.path): x.forecast() for x in members}, ["node", "time"], how)
+        table = _averaged({str(x.path): x.forecast() for x in members}, ["node", "time"], how)
         with folder.claimed(about, config), folder.running():
             folder.save_table("forecast", table)
             _combine_submissions(members, folder, how)
@@ -53,7 +53,7 @@ def combine(members: Sequence[RunFolder], out: Path, how: str) -> Results | None
     require_same_cells(entries)
     failed = frozenset().union(*(entry.failed for entry in entries))
     tables = {x.name: x.predictions[~x.predictions["window"].isin(failed)] for x in entries}
-    table = in_order(_pooled(tables, CELL, how).drop(columns=["crps", "log_density", "pit"]))
+    table = in_order(_averaged(tables, CELL, how).drop(columns=["crps", "log_density", "pit"]))
     blank = WindowResult(0, "failed", cause="it failed in one of the members")
     windows = [WindowResult(int(k), "ok", predictions=x) for k, x in table.groupby("window")]
     windows += [replace(blank, window=window) for window in failed]
@@ -91,7 +91,7 @@ def _require_same_data(members: Sequence[RunFolder]) -> None:
             )
 
 
-def _pooled(tables: dict[str, pd.DataFrame], keys: list[str], how: str) -> pd.DataFrame:
+def _averaged(tables: dict[str, pd.DataFrame], keys: list[str], how: str) -> pd.DataFrame:
     require_same_levels(tables, "Leave it out, or repeat it with --from.")
     columns = ["prediction", "lower", "upper", *levels_of(next(iter(tables.values())))]
     return _cell_by_cell(tables, keys, columns, how)
@@ -106,8 +106,8 @@ def _cell_by_cell(
         if not len(aligned) == len(first) == len(table):
             raise InputError(f"'{name}' and '{other}' are not of the same nodes and times.")
         stack.append(aligned[columns].to_numpy(float))
-    pooled = getattr(np, how)(stack, axis=0)
-    return first.assign(**dict(zip(columns, pooled.T, strict=True))).reset_index(drop=True)
+    averaged = getattr(np, how)(stack, axis=0)
+    return first.assign(**dict(zip(columns, averaged.T, strict=True))).reset_index(drop=True)
 
 
 def _combine_submissions(members: Sequence[RunFolder], folder: RunFolder, how: str) -> None:

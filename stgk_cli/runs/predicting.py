@@ -10,7 +10,7 @@ from stgk_cli.data.panel import Cells
 from stgk_cli.errors import InputError
 from stgk_cli.evaluation.outlook import Outlook
 from stgk_cli.evaluation.predictions import quantile_columns
-from stgk_cli.models.base import Drawable, Fit
+from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.planning.job import Job
 from stgk_cli.runs.backtest import on_device
@@ -80,7 +80,7 @@ def sample(job: Job) -> Product:
     if asked.source == "prior" and asked.steps:
         steps = np.arange(float(asked.steps + job.horizon))
     with on_device(job), job.model.blamed():
-        model: Drawable = job.model.build()
+        model: Model = job.model.build()
         rng = np.random.default_rng(job.seed)
         fit = model.fit(panel) if asked.source == "posterior" else model.assume(panel)
         draws = model.draw(steps, asked.source, asked.method, asked.draws, rng)

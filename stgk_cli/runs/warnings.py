@@ -18,9 +18,7 @@ def of_backtest(job: Job, results: Results) -> list[str]:
 
 
 def of_product(job: Job, table: pd.DataFrame, fit: Fit) -> list[str]:
-    flags = [
-        f"Warning: {flag}." if flag.startswith("at ") else f"Flagged fit: {flag}."
-        for flag in verdicts.fit_warnings(fit.flags)
-    ]
+    flags = [f"Flagged fit: {flag}." for flag in verdicts.with_cures(fit.flags)]
+    flags += [f"Warning: {warning}." for warning in fit.warnings]
     intervals = verdicts.interval_warning(table, job.data.panel, job.model.interval_cure)
     return _approximations(job) + flags + intervals

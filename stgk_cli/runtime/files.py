@@ -45,3 +45,8 @@ def cache_folder() -> Path:
     if chosen := os.environ.get("STGK_CACHE_DIR"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stgk"
+
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# The packaged configs lie inside the package in a wheel, and beside it in a checkout.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"

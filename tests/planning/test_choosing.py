@@ -85,8 +85,10 @@ def test_a_blend_leaves_out_a_layer_where_there_is_no_season():
 
 @pytest.mark.parametrize("starts", [None, 3])
 def test_layered_climbs_from_as_many_starts_as_asked(starts, monkeypatch):
-    climbs, climb = [], Search.climb
-    monkeypatch.setattr(Search, "climb", lambda *x: climbs.append(x[2]["heat_own"]) or climb(*x))
+    climbs, optimise = [], Search.optimise
+    monkeypatch.setattr(
+        Search, "optimise", lambda *x: climbs.append(x[2]["heat_own"]) or optimise(*x)
+    )
     job = _job(
         "forecast",
         COUNTS,

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
 from stgk_cli.errors import FitError
-from stgk_cli.models.base import Fit
+from stgk_cli.models.base import NOT_CONVERGED, Fit
 from stgk_cli.models.baselines.classical import Forecast, Forecaster
 from stgk_cli.models.baselines.naive import straight_lines
 
@@ -133,7 +133,7 @@ class DCRNN(Forecaster):
         network.set_weights(best)
         fit.iterations = epoch
         if epoch - best_epoch < PATIENCE:
-            fit.flags.append("not converged")
+            fit.flags.append(NOT_CONVERGED)
         return centre + scale * run(scaled[None, -self.lags :], supports).numpy()[0], None
 
 

@@ -1,13 +1,14 @@
 """`model.blend`: several variants of a model in one, averaged quantile by quantile."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.base import Fit, Model
+from stgk_cli.models.ensembles.members import Members
 from stgk_cli.models.predictives.base import Predictive, Sampler
 from stgk_cli.solvers.joint import Joint
 
@@ -37,35 +38,44 @@ class Average(Predictive):
 
 @dataclass
 class Blended(Model):
-    """A member's parameters are named `MEMBER:NAME`."""
+    """Averages its members' quantiles. A member's parameters are named `MEMBER:NAME`."""
 
-    members: Mapping[str, Model]
+    members: Members
 
-    def _each(self, panel: Panel, fitting: Callable[[str, Model], Fit]) -> Fit:
+    def _train(self, panel: Panel, earlier: Fit | None, refit: bool) -> Fit:
         self.whole, joined = panel.whole, Fit()
-        for name, member in self.members.items():
-            fit = fitting(name, member)
-            joined.parameters |= {f"{name}:{key}": x for key, x in fit.parameters.items()}
-            joined.choices |= {f"{name}:{key}": x for key, x in fit.choices.items()}
-            joined.coefficients |= {f"{name}:{key}": x for key, x in fit.coefficients.items()}
-            joined.flags += [flag for flag in fit.flags if flag not in joined.flags]
+        for name in self.members.models:
+            fit = self.members.train(name, panel, earlier and _part(earlier, name), refit)
+            for part in ("parameters", "choices", "coefficients"):
+                getattr(joined, part).update(
+                    {f"{name}:{k}": x for k, x in getattr(fit, part).items()}
+                )
+            joined.flags += [x for x in fit.flags if x not in joined.flags]
+            joined.at_bounds += [x for x in fit.at_bounds if x not in joined.at_bounds]
         return joined
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
-        return self._each(panel, lambda name, x: x.fit(panel, earlier and _part(earlier, name)))
+        return self._train(panel, earlier, refit=True)
 
     def condition(self, panel: Panel, fit: Fit) -> Fit:
-        return self._each(panel, lambda name, member: member.condition(panel, _part(fit, name)))
+        return self._train(panel, fit, refit=False)
 
     def joint(self, steps: np.ndarray) -> Joint:
-        return self.first.joint(steps)
+        return next(iter(self.members.models.values())).joint(steps)
 
     def latest(self, panel: Panel) -> Panel:
-        return self.first.latest(panel)
-
-    @property
-    def first(self) -> Any:
-        return next(iter(self.members.values()))
+        return next(iter(self.members.models.values())).latest(panel)
 
     def predict(self, cells: Cells) -> Predictive:
-        return Average([x.predict(cells) for x in self.members.values()], self.whole)
+        return Average([x.predict(cells) for x in self.members.models.values()], self.whole)
+
+    def review(self, fit: Fit) -> Fit:
+        """Gather the members' warnings, and average the weights within their pools."""
+        reviews = [x.review(Fit()) for x in self.members.models.values()]
+        fit = replace(fit, warnings=list(dict.fromkeys(x for own in reviews for x in own.warnings)))
+        if not reviews[0].weights:
+            return fit
+        rows = pd.concat(pd.DataFrame(own.weights, dtype=object) for own in reviews)
+        table = rows.groupby(["member", "node"], sort=False).agg({"weight": "sum", "lead": "first"})
+        table = table.assign(weight=table["weight"] / len(reviews)).reset_index()
+        return replace(fit, weights=table[list(rows)].to_dict("list"))

@@ -1,12 +1,13 @@
 """A signal as a forecast of the data: its own forecast, times the data's recent ratio to it."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stgk_cli.data.panel import Panel
+from stgk_cli.models.base import Model
+from stgk_cli.models.baselines.naive import Naive
 from stgk_cli.models.calibration import MOST_HORIZONS
 from stgk_cli.models.ensembles.members import JUDGED_HORIZONS, Rule, errors_of
 from stgk_cli.models.wrappers.revised import Revised
@@ -21,11 +22,13 @@ LEAST_MEAN = 30.0  # so that the 1 in log(1 + x) is small
 
 
 def prepared(signal: Panel | None, panel: Panel) -> Panel | None:
-    """Corrected for revisions, and of the size of counts, which the transforms are made for."""
+    """Correct a signal for revisions, and scale it like counts, for which the transforms are made.
+    Return None if it has too few recent values.
+    """
     if signal is None or signal.steps[-1] < panel.steps[-1] - RECENT_STEPS:
         return None
     if signal.versions:
-        corrected = Revised(None).forward(signal).values
+        corrected = Revised(Naive()).forward(signal).values
         signal = replace(signal, values=np.where(signal.values == 0, 0.0, corrected))
     shared = np.intersect1d(*(x.steps[x.observed.any(axis=1)] for x in (signal, panel)))
     if len(shared) < FEWEST_SHARED or not (signal.values[-RECENT_STEPS:] > 0).any():
@@ -36,7 +39,7 @@ def prepared(signal: Panel | None, panel: Panel) -> Panel | None:
     )
 
 
-def as_known(model: Any, signal: Panel, panel: Panel, horizon: int) -> np.ndarray:
+def as_known(model: Model, signal: Panel, panel: Panel, horizon: int) -> np.ndarray:
     """[A, T, N]: the signal as it was known or forecast at each training step, from `LEADS[-1]`
     steps before that one on. Earlier steps are taken to have known as far ahead as the last
     does."""
@@ -73,7 +76,9 @@ def _recent(values: np.ndarray) -> np.ndarray:
 
 @dataclass
 class Following(Rule):
-    """It averages the leads by their records, which are often close. `paths` is from `as_known`."""
+    """Forecasts the data from a signal's `paths`, as `as_known` gives them. It averages the
+    possible leads by their past errors, which are often close.
+    """
 
     panel: Panel
     paths: np.ndarray
@@ -88,7 +93,7 @@ class Following(Rule):
         self.shares, self.lead = dict(enumerate(odds / odds.sum())), int(losses.argmin())
 
     def _ratio(self, lead: int) -> np.ndarray:
-        """[T, N]"""
+        """Give the data's recent ratio to the signal `lead` steps earlier, [T, N]."""
         y, x = self.panel.values, self.paths[LEADS[-1] - lead]
         both = ~np.isnan(y + x)
         y, x = np.where(both, y, 0.0), np.where(both, x, 0.0)

@@ -1,16 +1,17 @@
-"""What a pool asks of a member, and how members are weighed.
+"""What an ensemble asks of a member, how it holds its members, and how it weighs them.
 
 A member gives a distribution per cell, and its point forecasts from every earlier time.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import softmax
 
 from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.calibration import MOST_HORIZONS, from_errors
 from stgk_cli.models.predictives.tabulated import Tabulated
 from stgk_cli.models.predictives.transforms import TRANSFORMS, Transform
@@ -20,12 +21,14 @@ MOST_ENTRIES = 10_000_000  # of past forecasts that give a spread
 
 
 def scale_of(panel: Panel) -> Transform:
-    """g, on which errors of large and small nodes can be compared."""
+    """Give g, the scale on which the errors of large and small nodes can be compared."""
     return TRANSFORMS["root4" if panel.from_zero else "none"]
 
 
 def errors_of(panel: Panel, forecasts: np.ndarray) -> np.ndarray:
-    """On the scale of g, for `forecasts` [H, T, N] of the last T steps. A run of zeros has none."""
+    """Give the errors of `forecasts` [H, T, N] of the last T steps, on the scale of g. A cell in a
+    run of zeros has none.
+    """
     scale, rows = scale_of(panel), slice(-forecasts.shape[1], None)
     forecasts = np.maximum(forecasts, 0.0) if panel.from_zero else forecasts
     errors = scale.forward(panel.values[rows]) - scale.forward(forecasts)
@@ -37,7 +40,9 @@ class Member(ABC):
 
     @abstractmethod
     def past(self, horizon: int, steps: int) -> np.ndarray:
-        """[horizon, steps, N]: its forecasts of the last `steps`, from 1 to `horizon` earlier."""
+        """Give its forecasts [horizon, steps, N] of the last `steps`, from 1 to `horizon` steps
+        earlier.
+        """
 
     @abstractmethod
     def predict(self, cells: Cells) -> Tabulated: ...
@@ -47,7 +52,7 @@ class Member(ABC):
 class Fitted(Member):
     """A model with past errors."""
 
-    model: Any
+    model: Model
     panel: Panel
 
     def past(self, horizon: int, steps: int) -> np.ndarray:
@@ -57,12 +62,28 @@ class Fitted(Member):
         return Tabulated.of(self.model.predict(cells))
 
 
+@dataclass
+class Members:
+    """The models that an ensemble holds, by name, and those of them that have been trained."""
+
+    models: Mapping[str, Model]
+    trained: dict[str, Fitted] = field(default_factory=dict)
+
+    def train(self, name: str, panel: Panel, earlier: Fit | None, refit: bool) -> Fit:
+        """Fit one, setting out from `earlier`. Without `refit`, keep those parameters."""
+        model = self.models[name]
+        self.trained[name] = Fitted(model, panel)
+        return (
+            model.condition(panel, earlier) if earlier and not refit else model.fit(panel, earlier)
+        )
+
+
 class Rule(Member):
     """A point forecast, whose spread comes from its own past errors."""
 
     @abstractmethod
     def from_each(self, ahead: int) -> np.ndarray:
-        """[T, N]: what it forecasts `ahead` steps after each training step."""
+        """Give what it forecasts `ahead` steps after each training step, [T, N]."""
 
     def past(self, horizon: int, steps: int) -> np.ndarray:
         found = np.full((horizon, min(steps, len(self.panel.steps)), len(self.panel.nodes)), np.nan)
@@ -72,7 +93,7 @@ class Rule(Member):
         return found
 
     def latest(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-        """Its forecasts [C], and from how many steps earlier."""
+        """Give its forecasts [C], and how many steps ahead each one is."""
         ahead, centre = (
             np.ceil(cells.steps - self.panel.steps[-1]).astype(int),
             np.empty(len(cells)),
@@ -93,10 +114,10 @@ class Rule(Member):
 
 
 def weigh(errors: np.ndarray, priors: np.ndarray, memory: float, own_share: float) -> np.ndarray:
-    """[M, N], from the members' `errors` [M, H, T, N] and their `priors` [M, N].
+    """Weigh the members, [M, N], by their `errors` [M, H, T, N] and `priors` [M, N].
 
-    The loss is a logarithm, so that one wild step decides little. A node's own counts for
-    `own_share`, and the mean of all nodes' for the rest.
+    The loss is a logarithm, so that one wild step decides little. A node's own loss counts for
+    `own_share`, and the mean of all nodes' losses for the rest.
     """
     shared = ~np.isnan(np.where(priors[:, None, None] > 0, errors, 0.0)).any(axis=0)
     sizes = np.where(shared, np.abs(np.nan_to_num(errors)), 0.0)
@@ -115,7 +136,8 @@ def weigh(errors: np.ndarray, priors: np.ndarray, memory: float, own_share: floa
 
 def as_columns(
     nodes: tuple[str, ...], weights: dict[str, np.ndarray], leads: dict[str, int]
-) -> dict[str, list[Any]]:
+) -> dict[str, list]:
+    """Lay out each member's weights by node as the columns of weights.csv."""
     return {
         "node": [node for _ in weights for node in nodes],
         "member": [name for name in weights for _ in nodes],

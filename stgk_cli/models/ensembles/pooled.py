@@ -7,13 +7,14 @@ import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import abridge
-from stgk_cli.models.base import Fit
+from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.ensembles.guards import Guard
 from stgk_cli.models.ensembles.members import (
     JUDGED_HORIZONS,
     JUDGED_STEPS,
     Fitted,
     Member,
+    Members,
     as_columns,
     errors_of,
     weigh,
@@ -21,6 +22,7 @@ from stgk_cli.models.ensembles.members import (
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.tabulated import Tabulated, mixed
 from stgk_cli.models.wrappers.base import Wrapper, undriven
+from stgk_cli.settings import Settings
 
 PRIORS = {"process": 0.6, "log1p": 0.2, "flat": 0.1, "trend": 0.1}
 MEMORY, OWN_SHARE = 0.8, 0.5
@@ -29,26 +31,24 @@ KEPT = 0.3  # of its prior, so that no guard ever vanishes
 
 @dataclass
 class Pooled(Wrapper):
-    """`second` is `inner` under log1p, if that may differ. Its parameters are a fit's choice."""
+    """Mixes the forecast of `inner` with that of `second`, which is the same model under log1p, and
+    with the guards. The second's parameters are kept among the fit's choices.
+    """
 
-    second: Any = None
-    saved: dict[str, Any] | None = None  # the choices that came with saved parameters
+    second: Model | None = None
+    saved: Settings | None = None  # the choices that came with saved parameters
 
     def forward(self, panel: Panel) -> Panel:
         self.panel = panel
         return panel
 
     def _with_second(self, fit: Fit, kept: dict[str, Any] | None, start: Fit | None = None) -> Fit:
-        """It takes the `kept` parameters, or with none is fitted from the `start`."""
-        self.has_second = bool(kept or start) and self.second is not None and self.panel.from_zero
-        self.has_second &= fit.choices.get("transform") != "log1p"
+        """Give the second member the `kept` parameters, or else fit it from `start`."""
+        self.members = Members({"log1p": self.second} if self.second else {})
         choices = {key: x for key, x in fit.choices.items() if key != "log1p"}
-        if self.has_second:
-            own = (
-                self.second.condition(self.panel, Fit(kept))
-                if kept
-                else self.second.fit(self.panel, start)
-            )
+        differs = self.second and self.panel.from_zero and fit.choices.get("transform") != "log1p"
+        if differs and (kept or start):
+            own = self.members.train("log1p", self.panel, Fit(kept) if kept else start, not kept)
             choices["log1p"] = own.parameters
         return replace(fit, choices=choices)
 
@@ -65,14 +65,13 @@ class Pooled(Wrapper):
 
     def _members(self) -> dict[str, Member]:
         members: dict[str, Member] = {"process": Fitted(self.inner, self.panel)}
-        if self.has_second:
-            members["log1p"] = Fitted(self.second, self.panel)
+        members |= self.members.trained
         plain = undriven(self, self.panel)
         return members | {"flat": Guard(plain, trend=False), "trend": Guard(plain, trend=True)}
 
     def _weigh(self, members: dict[str, Member]) -> np.ndarray:
         priors = np.array([[PRIORS[name]] for name in members]) * np.ones(len(self.panel.nodes))
-        priors[0] += PRIORS["log1p"] * (not self.has_second)
+        priors[0] += PRIORS["log1p"] * ("log1p" not in members)
         # A node that has fallen silent is known better through the others than by its last value.
         observed = self.panel.observed
         priors[-2:] *= observed.any(axis=0) * 0.5 ** np.minimum(observed[::-1].argmax(axis=0), 50)
@@ -97,7 +96,7 @@ class Pooled(Wrapper):
             return fit
         flag = (
             f"at {abridge(np.array(self.panel.nodes)[guarded])} the model has lately done worse "
-            "than "
-            "the last value or its trend, so a guard takes over and carries those on (model.pool)"
+            "than the last value or its trend, so a guard takes over and carries those on "
+            "(model.pool)"
         )
-        return replace(fit, flags=[*fit.flags, flag])
+        return replace(fit, warnings=[*fit.warnings, flag])

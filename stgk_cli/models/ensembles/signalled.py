@@ -1,7 +1,7 @@
 """`dataset.signals`: each is forecast on its own history, and turned into the data's units."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from stgk_cli.models.ensembles.members import (
     JUDGED_STEPS,
     Fitted,
     Member,
+    Members,
     as_columns,
     errors_of,
     weigh,
@@ -22,32 +23,29 @@ from stgk_cli.models.ensembles.members import (
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.tabulated import averaged
 from stgk_cli.models.wrappers.base import Wrapper
+from stgk_cli.settings import Settings
 
 MEMORY, OWN_SHARE = 0.95, 0.25
 
 
 @dataclass
 class Signalled(Wrapper):
-    """The model's forecast, averaged with each signal's by their records."""
+    """Averages the model's forecast with each signal's, weighted by their past errors."""
 
-    makers: Mapping[str, Callable[[], Any]]  # of each signal's own model
-    saved: Mapping[str, Any] = field(default_factory=dict)  # the choices of saved parameters
-
-    def __post_init__(self) -> None:
-        self.models = {name: make() for name, make in self.makers.items()}
+    members: Members  # each signal's own model
+    saved: Settings  # the choices that came with saved parameters
 
     def _with_signals(self, panel: Panel, fit: Fit, earlier: Mapping[str, Any], refit: bool) -> Fit:
-        """Each one's parameters and transform are a choice of the fit."""
-        self.panel, self.signals = panel, {}
+        """Train each signal's model, and keep its parameters among the fit's choices."""
+        self.panel, self.members.trained = panel, {}
         choices, flags = {k: x for k, x in fit.choices.items() if not k.startswith("signal:")}, []
         for signal in panel.signals:
             name, key = signal.name, f"signal:{signal.name}"
             if (own := prepared(signal.known(), panel)) is None:
                 flags.append(f"the signal {name} has too few recent values, and is not used")
                 continue
-            model, before = self.models[name], Fit(**earlier[key]) if key in earlier else None
-            made = model.fit(own, before) if refit or not before else model.condition(own, before)
-            self.signals[name] = own
+            before = Fit(**earlier[key]) if key in earlier else None
+            made = self.members.train(name, own, before, refit)
             choices[key] = {x: getattr(made, x) for x in ("parameters", "log_marginal_likelihood")}
             choices[key]["choices"] = {x: made.choices[x] for x in ("transform", "age")}
         return replace(fit, choices=choices, flags=fit.flags + flags)
@@ -60,13 +58,11 @@ class Signalled(Wrapper):
         return self._with_signals(panel, self.inner.condition(panel, fit), fit.choices, False)
 
     def predict(self, cells: Cells) -> Predictive:
-        panel, horizon = (
-            self.panel,
-            max(int(cells.steps.max() - self.panel.steps[-1]), JUDGED_HORIZONS),
-        )
+        panel = self.panel
+        horizon = max(int(cells.steps.max() - panel.steps[-1]), JUDGED_HORIZONS)
         rules = {
-            name: Following(panel, as_known(self.models[name], own, panel, horizon))
-            for name, own in self.signals.items()
+            name: Following(panel, as_known(own.model, own.panel, panel, horizon))
+            for name, own in self.members.trained.items()
         }
         members: list[Member] = [Fitted(self.inner, self.panel), *rules.values()]
         priors = np.array(

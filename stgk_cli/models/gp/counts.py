@@ -14,9 +14,9 @@ from stgk_cli.models.base import Fit
 from stgk_cli.models.covariates import intervals, left_out, once_known
 from stgk_cli.models.gp.dispersion import Dispersion
 from stgk_cli.models.gp.exact import GaussianProcess
+from stgk_cli.models.gp.initial_values import InitialValues
 from stgk_cli.models.gp.offsets import Offsets
 from stgk_cli.models.gp.search import Outcome, Values
-from stgk_cli.models.gp.starts import Starts
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.bend import KNEE, knees_of
 from stgk_cli.models.predictives.continuous import Z_95
@@ -36,7 +36,6 @@ THREADED_FROM = 400  # nodes; on smaller matrices, threads only wait for each ot
 class CountGP(GaussianProcess):
     likelihood: str = "negative_binomial"
     calibrated: bool = False
-    guarded: bool = False  # its tails are bent at the knee, and it tells where it lags behind
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -52,7 +51,7 @@ class CountGP(GaussianProcess):
         with self.threads.limit(limits=1 if len(self.seen) < THREADED_FROM else None):
             yield
 
-    def take(self, panel: Panel) -> Starts:
+    def take(self, panel: Panel) -> InitialValues:
         return super().take(replace(panel, values=np.log(panel.values + 0.5)))
 
     def _own_starts(self) -> Values:
@@ -65,13 +64,12 @@ class CountGP(GaussianProcess):
         terms = self.offsets.terms(panel, steps, self.mean)
         return FilterSolver(self.kernel, steps - self.clock_zero, y, *terms)
 
-    def _climb(self, starts: Starts, earlier: Fit | None) -> tuple[Outcome, list[str]]:
+    def _optimise(self, starts: InitialValues, earlier: Fit | None) -> Fit:
         search, candidates = self._search(starts), self._candidates(starts)
-        if not search.bounds and (self.reused is not None or not self.max_iterations):
-            return Outcome(candidates[0], 0.0, 0, converged=True), []
         bounds = search.bounds | dict.fromkeys(self._own_starts(), SIZE_BOUNDS)
-        if not bounds:
-            return Outcome(candidates[0], 0.0, 0, converged=True), []
+        frozen = not search.bounds and (self.reused is not None or not self.max_iterations)
+        if frozen or not bounds:
+            return search.describe(Outcome(candidates[0], 0.0, 0, converged=True))
         search = replace(
             search, bounds=bounds, log_scale=0.0, tolerance=0.02 / search.cells, memory=30
         )
@@ -86,16 +84,21 @@ class CountGP(GaussianProcess):
         outcome = search.scatter(evaluate, outcome, candidates[0], self.scattered)
         if not np.isfinite(outcome.log_likelihood):
             raise FitError("The counts' probabilities are not finite. Try other start values.")
-        return outcome, search.flags(outcome)
+        return search.describe(outcome)
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
         self.panel = once_known(panel)
         starts, self.offsets = self.take(self.panel), Offsets.of(self.panel, self.mean)
         with self._working():
-            outcome, flags = self._climb(starts, earlier)
-        parameters = {name: value.tolist() for name, value in outcome.values.items()}
-        fit = self.condition(panel, Fit(parameters, choices={"offsets": vars(self.offsets)}))
-        return replace(fit, iterations=outcome.iterations, flags=flags + fit.flags)
+            found = self._optimise(starts, earlier)
+
+        fit = self.condition(panel, Fit(found.parameters, choices={"offsets": vars(self.offsets)}))
+        return replace(
+            fit,
+            iterations=found.iterations,
+            flags=found.flags + fit.flags,
+            at_bounds=found.at_bounds,
+        )
 
     def condition(self, panel: Panel, fit: Fit) -> Fit:
         """The offsets stay with the parameters, so a window that only grows continues the pass."""
@@ -173,8 +176,8 @@ class CountGP(GaussianProcess):
         variance = np.maximum(variance, 1e-12) + np.array(self.offsets.doubt)[cells.nodes]
         sizes = self.dispersion.sizes()[cells.nodes] if forecasting else size_of(self.values)
         self.lagging = self._lagging(cells, np.exp(mean)) if forecasting else []
-        knee = knees_of(self.panel)[cells.nodes] if self.guarded else None
-        if knee is not None and (self.panel.covariates or self.panel.exposure):
+        knee = knees_of(self.panel)[cells.nodes]
+        if self.panel.covariates or self.panel.exposure:
             knee = np.maximum(knee, KNEE * np.exp(np.minimum(mean, 30)))
         return Counts(mean, np.sqrt(variance), sizes, knee)
 
@@ -190,14 +193,14 @@ class CountGP(GaussianProcess):
         return [self.panel.nodes[k] for k in nodes[risen[nodes] & low]]
 
     def review(self, fit: Fit) -> Fit:
-        if not (self.guarded and self.lagging):
+        if not self.lagging:
             return fit
         flag = (
             f"at {abridge(self.lagging)} the counts have risen beyond anything before, and this "
-            "model "
-            "expects them to fall back (the default, likelihood=gaussian, follows an outbreak)"
+            "model expects them to fall back (the default, likelihood=gaussian, follows an "
+            "outbreak)"
         )
-        return replace(fit, flags=[*fit.flags, flag])
+        return replace(fit, warnings=[*fit.warnings, flag])
 
     def draw_posterior(
         self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator

@@ -5,13 +5,13 @@ import numpy as np
 from stgk_cli.solvers.counts.sites import Site, log_constant
 
 SHIFTS = np.linspace(-2.5, 1.5, 9)  # of the log size
-MEMORY, POOLED_MEMORY = 0.98, 0.9
+MEMORY, OVERALL_MEMORY = 0.98, 0.9
 SPREAD = 0.6  # of the shifts a priori: that of all nodes, and a node's own about it
 
 
 class Dispersion:
     def __init__(self, size: float, nodes: int) -> None:
-        self.size, self.own, self.pooled = (
+        self.size, self.own, self.overall = (
             size,
             np.zeros((len(SHIFTS), nodes)),
             np.zeros(len(SHIFTS)),
@@ -27,12 +27,12 @@ class Dispersion:
         )
         self.own *= MEMORY
         self.own[:, nodes] += scores
-        self.pooled = POOLED_MEMORY * self.pooled + scores.sum(axis=1)
+        self.overall = OVERALL_MEMORY * self.overall + scores.sum(axis=1)
 
     def sizes(self) -> np.ndarray:
-        if not self.pooled.any():
+        if not self.overall.any():
             return np.full(self.own.shape[1], self.size)
-        shared = _expected(self.pooled[:, None], 0.0)
+        shared = _expected(self.overall[:, None], 0.0)
         return self.size * np.exp(_expected(self.own, shared))
 
 

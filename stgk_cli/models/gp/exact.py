@@ -9,13 +9,14 @@ import numpy as np
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import FitError, InputError, abridge
 from stgk_cli.models.base import Fit, Model, Past
+from stgk_cli.models.gp.initial_values import InitialValues
 from stgk_cli.models.gp.plan import KernelPlan
 from stgk_cli.models.gp.search import Outcome, Search, Values, better
-from stgk_cli.models.gp.starts import Starts
 from stgk_cli.models.levels import with_unseen
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Gaussian
 from stgk_cli.runtime.lazy import imported
+from stgk_cli.solvers.base import Solver
 from stgk_cli.solvers.completion.direct import DirectCompletion
 from stgk_cli.solvers.draws import from_prior, matheron
 from stgk_cli.solvers.joint import Joint
@@ -37,10 +38,10 @@ class GaussianProcess(Model):
     max_iterations: int = 200
     reused: Mapping[str, Any] | None = None  # parameters to take in place of a fit
     solver_options: Mapping[str, Any] = field(default_factory=dict)
-    starts: int = 3  # start values to climb from, beside an earlier fit
+    starts: int = 3  # initial values to optimise from, beside an earlier fit
     tolerance: float = 1e-10
-    scoring: bool = False  # the kernel's information guides the climb
-    scattered: int = 0  # further starts, about the centre of the kernel's prior
+    scoring: bool = False  # the kernel's information guides the optimiser
+    scattered: int = 0  # further initial values, about the centre of the kernel's prior
 
     def __post_init__(self) -> None:
         self.kernel = self.plan.build()
@@ -50,7 +51,7 @@ class GaussianProcess(Model):
     def noisy(self) -> bool:
         return True
 
-    def take(self, panel: Panel) -> Starts:
+    def take(self, panel: Panel) -> InitialValues:
         """Centre the training values, and set the clock."""
         self.known_past: Past | None = None
         self.clock_zero = -1.0 if self.plan.origin == "data" else panel.steps[0] - 1
@@ -65,13 +66,15 @@ class GaussianProcess(Model):
             self.offset[:] = np.nanmean(values)
         self.centred = values - self.offset
         noise_shape = (len(panel.nodes),) if self.node_noise else ()
-        return Starts(self.plan, self.kernel, self.times, self.centred, self.noise, noise_shape)
+        return InitialValues(
+            self.plan, self.kernel, self.times, self.centred, self.noise, noise_shape
+        )
 
     def _own_starts(self) -> Values:
         """Of the likelihood's parameters, but for the noise."""
         return {}
 
-    def _candidates(self, starts: Starts) -> list[Values]:
+    def _candidates(self, starts: InitialValues) -> list[Values]:
         candidates = [values | self._own_starts() for values in starts.candidates()]
         if not self.noisy:
             candidates = [
@@ -84,7 +87,7 @@ class GaussianProcess(Model):
             raise InputError(f"model.parameters lacks {abridge(sorted(absent))}. Fit again.")
         return [{name: np.array(known[name], dtype=float) for name in candidates[0]}]
 
-    def _search(self, starts: Starts) -> Search:
+    def _search(self, starts: InitialValues) -> Search:
         bounds = starts.bounds() if self.max_iterations and self.reused is None else {}
         if not (self.learn_noise and self.noisy):
             bounds.pop("noise", None)
@@ -106,7 +109,7 @@ class GaussianProcess(Model):
         share = np.mean(~np.isnan(self.centred))
         return share * of_data + np.eye(len(names)) / (self.plan.spec.prior or np.inf) ** 2
 
-    def _solver(self, values: np.ndarray | None = None) -> Any:
+    def _solver(self, values: np.ndarray | None = None) -> Solver:
         kind = imported(self.algorithm.target)
         mean = "zero" if self.mean == "centred" else self.mean
         values = self.centred if values is None else values
@@ -147,21 +150,21 @@ class GaussianProcess(Model):
             outcome = search.scatter(evaluate, outcome, centre, self.scattered)
             search, outcome = search.above(self.plan.spec.soft_floors, evaluate, outcome, centre)
             if warm:  # alone, it could stay on an optimum that the data has long left
-                outcome = better(search.climb(evaluate, candidates[0] | warm), outcome)
+                outcome = better(search.optimise(evaluate, candidates[0] | warm), outcome)
             if solver.surrogate:
                 outcome = search.alternate(solver.refresh, evaluate, outcome)
-        flags = search.flags(outcome) + self._steady(outcome, starts.variance)
+        outcome, jittered = self._with_jitter(outcome, starts.variance)
         if self.plan.spec.objection and (reason := self.plan.spec.objection(outcome.values)):
             raise FitError(reason)
         self.values = outcome.values
-        parameters = {name: value.tolist() for name, value in self.values.items()}
+        fit = search.describe(outcome)
         log_likelihood = (
             solver.likelihood(self.values) if prior or solver.surrogate else outcome.log_likelihood
         )
-        return Fit(parameters, log_likelihood, outcome.iterations, flags)
+        return replace(fit, log_marginal_likelihood=log_likelihood, flags=fit.flags + jittered)
 
     def _roughly(self, search: Search, centre: Values, start: Values) -> Values:
-        """Most of a long climb, on a grid whose gaps are completed, where a step is far cheaper."""
+        """Do most of a long optimisation on a completed grid, where a step is far cheaper."""
         if not isinstance(self.solver, StationarySolver) or len(self.solver.gap_steps) < MANY_GAPS:
             return start
         rough = DirectCompletion(
@@ -169,7 +172,7 @@ class GaussianProcess(Model):
         )
         for _ in range(2):
             rough.refresh(start)
-            start = search.climb(
+            start = search.optimise(
                 search.with_prior(rough.evaluate, centre, self.plan.spec.prior or np.inf), start
             ).values
         return start
@@ -222,15 +225,15 @@ class GaussianProcess(Model):
         found = self.solver.joint(self.values, self.times, steps - self.clock_zero)
         return replace(found, lasting=self.prior_mean(self.times[:1])[1])
 
-    def _steady(self, outcome: Outcome, variance: float) -> list[str]:
+    def _with_jitter(self, outcome: Outcome, variance: float) -> tuple[Outcome, list[str]]:
         """Add jitter to the noise if the covariance cannot be factorised without."""
         if np.isfinite(outcome.log_likelihood):
-            return []
+            return outcome, []
         for jitter in JITTERS:
             values = outcome.values | {"noise": outcome.values["noise"] + jitter * variance}
             if np.isfinite(log_likelihood := self.solver.evaluate(values)[0]):
-                outcome.values, outcome.log_likelihood = values, log_likelihood
-                return [f"jitter of {jitter * variance:.1e} added to the noise"]
+                outcome = replace(outcome, values=values, log_likelihood=log_likelihood)
+                return outcome, [f"jitter of {jitter * variance:.1e} added to the noise"]
         raise FitError(
             "The likelihood is not finite, even with jitter. "
             "Try other start values, or a larger model.noise."

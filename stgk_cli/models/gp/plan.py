@@ -24,7 +24,7 @@ class KernelSpec:
     objection: Callable[[Mapping[str, Any]], str | None] | None = None  # to fitted values
     needs: frozenset[str] = frozenset({"time"})  # see `planning.check_needs`
     stationary: bool = True  # but for an origin that the config gives it
-    pooled: bool = False  # it has its own Laplacian, and its own doubt about the nodes' levels
+    common_mode: bool = False  # it has its own Laplacian, and models the nodes' levels itself
     prior: float | None = None  # the sd of a normal prior on each log parameter, about its start
     soft_floors: Mapping[str, float] = field(default_factory=dict)  # passed only for a large gain
     noise_shares: tuple[float, ...] = (0.2, 0.01)  # of the data's variance, to start from

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from stgk_cli.models.base import NOT_CONVERGED, Fit
 from stgk_cli.models.gp.scoring import by_scoring
 from stgk_cli.solvers.base import signed_unit
 
@@ -26,7 +27,7 @@ class Outcome:
 
 
 def better(first: Outcome, second: Outcome) -> Outcome:
-    """With a margin, so that rounding does not choose between equally good optima."""
+    """Choose the likelier outcome, with a margin so that rounding never decides."""
     return second if second.log_likelihood > first.log_likelihood + 1e-3 else first
 
 
@@ -58,20 +59,20 @@ class Search:
         return posterior
 
     def best_of(self, evaluate: Evaluate, candidates: Sequence[Values], tries: int) -> Outcome:
-        """Climb from the `tries` candidates that are likeliest as they stand."""
+        """Optimise from the `tries` likeliest candidates, and keep the best outcome."""
         if len(candidates) > tries:
             log_likelihoods = np.array([evaluate(candidate)[0] for candidate in candidates])
             candidates = [
                 candidates[i] for i in np.argsort(-log_likelihoods, kind="stable")[:tries]
             ]
-        return reduce(better, (self.climb(evaluate, candidate) for candidate in candidates))
+        return reduce(better, (self.optimise(evaluate, candidate) for candidate in candidates))
 
     def scatter(self, evaluate: Evaluate, outcome: Outcome, centre: Values, count: int) -> Outcome:
-        """The best of `outcome` and `count` climbs from random multiples of `centre`."""
+        """Optimise from `count` random multiples of `centre`, and keep the best outcome."""
         rng = np.random.default_rng(0)
         for _ in range(count):
             start = {name: centre[name] * np.exp(rng.standard_normal()) for name in self.bounds}
-            outcome = better(outcome, self.climb(evaluate, centre | start))
+            outcome = better(outcome, self.optimise(evaluate, centre | start))
         return outcome
 
     def above(
@@ -89,25 +90,27 @@ class Search:
         kept = replace(
             self, bounds=self.bounds | {k: (x, self.bounds[k][1]) for k, x in passed.items()}
         )
-        other = kept.climb(evaluate, centre | passed)
+        other = kept.optimise(evaluate, centre | passed)
         small = outcome.log_likelihood - other.log_likelihood < LARGE_GAIN * self.cells
         return (kept, other) if small else (self, outcome)
 
     def alternate(
         self, refresh: Callable[[Values], None], evaluate: Evaluate, outcome: Outcome
     ) -> Outcome:
-        """Expectation–maximisation: rebuild the surrogate and climb it, until that gains little."""
+        """Expectation–maximisation: rebuild the surrogate and optimise it, until that gains
+        little.
+        """
         steps = outcome.iterations
         for _ in range(MOST_ROUNDS):
             refresh(outcome.values)
             before = evaluate(outcome.values)[0]
-            outcome = self.climb(evaluate, outcome.values)
+            outcome = self.optimise(evaluate, outcome.values)
             steps += outcome.iterations
             if outcome.log_likelihood - before < max(self.enough, 2e-6 * self.cells):
                 return replace(outcome, iterations=steps)
         return replace(outcome, iterations=steps, converged=False)
 
-    def climb(self, evaluate: Evaluate, start: Values) -> Outcome:
+    def optimise(self, evaluate: Evaluate, start: Values) -> Outcome:
         if self.information:
             return Outcome(
                 *by_scoring(
@@ -162,13 +165,19 @@ class Search:
         best.iterations, best.converged = int(result.nit), bool(result.success or stalled_at_top)
         return best
 
-    def flags(self, outcome: Outcome) -> list[str]:
-        flags = [] if outcome.converged else ["not converged"]
-        for name, limits in self.bounds.items():
-            for side, limit in zip(("lower", "upper"), limits, strict=True):
-                if np.isclose(outcome.values[name], limit, rtol=1e-3, atol=0).any():
-                    flags.append(f"{name} at its {side} bound")
-        return flags
+    def describe(self, outcome: Outcome) -> Fit:
+        """Make a `Fit` of an outcome, which says if it failed to converge or ended at a bound."""
+        return Fit(
+            {name: value.tolist() for name, value in outcome.values.items()},
+            iterations=outcome.iterations,
+            flags=[] if outcome.converged else [NOT_CONVERGED],
+            at_bounds=[
+                f"{name} at its {side} bound"
+                for name, limits in self.bounds.items()
+                for side, limit in zip(("lower", "upper"), limits, strict=True)
+                if np.isclose(outcome.values[name], limit, rtol=1e-3, atol=0).any()
+            ],
+        )
 
     def _per_cell(self, log_likelihood: float) -> float:
         return -log_likelihood / self.cells - self.log_scale

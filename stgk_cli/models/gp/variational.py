@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.base import Fit
 from stgk_cli.models.gp.exact import GaussianProcess
+from stgk_cli.models.gp.initial_values import InitialValues
 from stgk_cli.models.gp.search import Outcome, Search, Values
-from stgk_cli.models.gp.starts import Starts
 from stgk_cli.models.levels import with_unseen
 from stgk_cli.models.predictives.base import Classes, Predictive
 from stgk_cli.models.predictives.continuous import Gaussian
@@ -44,7 +44,7 @@ class VariationalGP(GaussianProcess):
             return 2 * y - 1
         return np.where(np.isnan(y), np.nan, np.where(y % 2, 1.0, -1.0))
 
-    def take(self, panel: Panel) -> Starts:
+    def take(self, panel: Panel) -> InitialValues:
         if self.likelihood == "gaussian":
             return super().take(panel)
         return super().take(replace(panel, values=self._latent_guess(panel.values)))
@@ -134,8 +134,7 @@ class VariationalGP(GaussianProcess):
         options = self.solver_options
         taken, converged = trainer.train(rows, y[seen], options["batch"], limit, options["seed"])
         self.values = {name: value.numpy() for name, value in trainer.kernel.values().items()}
-        flags = search.flags(Outcome(self.values, np.nan, taken, converged))
-        return Fit({name: x.tolist() for name, x in self.values.items()}, None, taken, flags)
+        return search.describe(Outcome(self.values, np.nan, taken, converged))
 
     def predict(self, cells: Cells) -> Predictive:
         rows = np.column_stack([cells.nodes, cells.steps - self.clock_zero])

@@ -1,7 +1,6 @@
 """A model around another, which passes on whatever it does not change."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from stgk_cli.solvers.joint import Joint
 
 @dataclass
 class Wrapper(Model):
-    inner: Any  # a `Model`, with whatever further ability the table of wrappers asks of it
+    inner: Model
 
     def forward(self, panel: Panel) -> Panel:
         """The training panel as `inner` is to see it."""
@@ -72,7 +71,7 @@ class Wrapper(Model):
         return self.restore(draws, steps) if source == "posterior" else draws
 
 
-def core_of(model: Any) -> Any:
+def core_of(model: Model) -> Model:
     """The model inside all wrappers."""
     return core_of(model.inner) if isinstance(model, Wrapper) else model
 

@@ -1,11 +1,8 @@
 """`model.intervals=calibrated`: intervals from a model's own errors within its training data."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
-from stgk_cli.models.base import HasPastErrors
 from stgk_cli.models.calibration import (
     MOST_HORIZONS,
     calm,
@@ -19,10 +16,7 @@ from stgk_cli.models.predictives.continuous import Gaussian, Student
 from stgk_cli.models.wrappers.base import Wrapper
 
 
-@dataclass
 class Calibrated(Wrapper):
-    inner: HasPastErrors
-
     def forward(self, panel: Panel) -> Panel:
         self.panel = panel
         return panel

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from stgk_cli.data.panel import Cells, Panel
-from stgk_cli.models.base import Fit, Linear
+from stgk_cli.models.base import Fit
 from stgk_cli.models.covariates import independent, intervals, left_out, once_known
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Z_95, rescaled
@@ -20,7 +20,6 @@ class Regressed(Wrapper):
     """Where each node has a level of its own, that would absorb a covariate that is
     constant in time, so such a one is fitted to the levels, by ordinary least squares."""
 
-    inner: Linear
     mean: str  # of the process
 
     @property

@@ -8,6 +8,7 @@ from stgk_cli.config.composing import Call
 from stgk_cli.errors import InputError, require_choice
 from stgk_cli.loading.data import Data, check_transform
 from stgk_cli.models.ensembles.blended import Blended
+from stgk_cli.models.ensembles.members import Members
 from stgk_cli.models.predictives.transforms import TRANSFORMS
 from stgk_cli.planning.job import ModelPlan, Reason
 
@@ -47,7 +48,7 @@ def blend(plan_of: Callable[[Call], ModelPlan], call: Call, data: Data, command:
     return replace(
         plan,
         label="blend",
-        make=lambda: Blended({name: x.build() for name, x in members.items()}),
+        make=lambda: Blended(Members({name: x.build() for name, x in members.items()})),
         reasons=(*plan.reasons, Reason("blend", ", ".join(names), "as asked")),
         wrappers=(),
         is_field=False,

@@ -156,7 +156,7 @@ def _plan_sum(config: dict[str, Any], setting: Setting) -> KernelPlan:
     plans: dict[str, KernelPlan] = {}
     for number, term in enumerate(terms, start=1):
         plan = _plan_one({**term, "origin": origin} if origin else dict(term), setting)
-        if not plan.spec.modal or plan.spec.pooled:
+        if not plan.spec.modal or plan.spec.common_mode:
             raise InputError(
                 f"{term['name']} does not share the graph's modes here, so it cannot be summed."
             )
@@ -189,7 +189,7 @@ def _plan_sum(config: dict[str, Any], setting: Setting) -> KernelPlan:
 
 
 def _truncated(plan: KernelPlan, config: Mapping[str, Any], setting: Setting) -> KernelPlan:
-    if not plan.spec.modal or plan.spec.pooled or setting.own_mean:
+    if not plan.spec.modal or plan.spec.common_mode or setting.own_mean:
         raise InputError(
             "graph.eigenpairs needs a kernel that splits into the modes of an undirected graph, "
             "and a mean other than spde. Use graph.eigenpairs=null."

@@ -34,7 +34,7 @@ def resolve_gp(call: Call, data: Data, workload: Workload, likelihood: str) -> M
     panel, kernel = data.panel, complete_kernel(call["kernel"], call.catalog)
     option, model = call.catalog.option("kernel", kernel["name"]), call.arguments("model")
     by_position = "coordinates" in option.traits.get("needs", ())
-    if pooled := bool(option.traits.get("pooled")):
+    if pooled := bool(option.traits.get("common_mode")):
         _check_pooled(call, kernel["name"], len(data.graph))
     model["mean"] = "auto" if pooled else _mean(model["mean"], panel.static, by_position, workload)
     asked, sparse = _asked_solver(call, option, kernel, len(data.graph), likelihood)
@@ -80,8 +80,7 @@ def resolve_gp(call: Call, data: Data, workload: Workload, likelihood: str) -> M
     includes = solver.includes - (set() if likelihood == "negative_binomial" else {"past errors"})
     if "past errors" in includes:
         arguments["calibrated"] = call["model"]["intervals"] == "calibrated"
-    if "levels" in includes:
-        arguments["guarded"] = compat.is_third_edition(call)
+
     sections = {
         "graph": data.resolved["graph"] | {"eigenpairs": graph.eigenpairs},
         "kernel": plan.config,
@@ -176,10 +175,10 @@ def _problem(
         plain=not (model["node_noise"] or own_mean),
         inducing=compat.inducing(call) or costs.MOST_INDUCING,
         even=not (panel.steps % 1).any(),
-        stationary=steady and compat.knows_stationary(call, spec.pooled),
+        stationary=steady and compat.knows_stationary(call, spec.common_mode),
         formulas=bool(plan.build_formulas) and call["sample"]["method"] in ("auto", "cholesky"),
         compiler_wanted=call["device"] == "gpu" or not compat.is_third_edition(call),
-        centred=spec.pooled,
+        centred=spec.common_mode,
         missing_times=workload.missing_times,
         steps=workload.steps if workload.uneven else 0,
         fits=workload.fits + trials,

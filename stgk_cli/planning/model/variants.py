@@ -9,7 +9,7 @@ import numpy as np
 from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError, abridge, suggest
 from stgk_cli.kernels.directed import MOST_GROWTH, fastest_wave
-from stgk_cli.kernels.layers import PERIODS
+from stgk_cli.kernels.layers import FURTHER_WIDTH, PERIODS
 from stgk_cli.models.gp.parameters import FEWEST_SEASONS, Parameter, Scales, constant, declared
 from stgk_cli.models.gp.plan import KernelSpec
 
@@ -131,7 +131,9 @@ def with_seasons(spec: KernelSpec, config: dict[str, Any], periods: list[float])
         for name, kind in spec.parameters.items():
             if name.startswith("season_"):
                 parameters[name.replace("season", layer)] = _once_repeated(kind, config[period])
-        parameters[f"{layer}_width"] = declared(layer, {"start": 0.3, "lower": 0.2, "upper": 100})
+        parameters[f"{layer}_width"] = declared(
+            layer, {"start": FURTHER_WIDTH, "lower": 0.2, "upper": 100}
+        )
         states = states and states + FURTHER_STATES
     # A narrow one can pass for a smooth trend, and then echoes the weather a period later.
     floors = {f"{layer}_width": 1.0 for layer in list(PERIODS)[1 : len(periods)]}

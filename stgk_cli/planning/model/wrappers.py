@@ -10,6 +10,7 @@ from stgk_cli.config.composing import Call
 from stgk_cli.errors import InputError, notices
 from stgk_cli.loading.data import Data
 from stgk_cli.models.base import Model
+from stgk_cli.models.ensembles.members import Members
 from stgk_cli.models.ensembles.pooled import Pooled
 from stgk_cli.models.ensembles.signalled import Signalled
 from stgk_cli.models.predictives.transforms import TRANSFORMS
@@ -66,8 +67,10 @@ def _pooled(call: Call, plan: ModelPlan) -> Wrap:
 
 
 def _signalled(call: Call, plan: ModelPlan) -> Wrap:
-    makers = {name: own.build for name, own in plan.of_signals().items()}
-    return partial(Signalled, makers=makers, saved=plan.saved_choices)
+    plans = plan.of_signals()
+    return lambda model: Signalled(
+        model, Members({k: x.build() for k, x in plans.items()}), plan.saved_choices
+    )
 
 
 def _by_edition(kind: Any) -> Callable[[Call, ModelPlan], Wrap]:

@@ -17,7 +17,7 @@ from stgk_cli.solvers.draws import square_root
 from stgk_cli.solvers.joint import Joint
 from stgk_cli.solvers.modes import ModeSolver
 from stgk_cli.solvers.past_errors import GridErrors, from_innovations
-from stgk_cli.solvers.stationary.toeplitz import Gaps, ToeplitzInverse
+from stgk_cli.solvers.stationary.toeplitz import MissingCells, ToeplitzInverse
 
 ENTRIES_AT_ONCE = 4_000_000
 
@@ -27,11 +27,13 @@ class _Factored:
     key: bytes
     variances: np.ndarray  # [T, K]
     inverse: ToeplitzInverse
-    gaps: Gaps | None
+    gaps: MissingCells | None
 
 
 class StationarySolver(ModeSolver):
-    """Gaps need a mean of zero. `capacity` is the most steps that any window of the run has."""
+    """MissingCells need a mean of zero. `capacity` is the most steps that any window of the run
+    has.
+    """
 
     def __init__(
         self, kernel: Any, times: np.ndarray, values: np.ndarray, mean: str, capacity: int = 0
@@ -70,7 +72,7 @@ class StationarySolver(ModeSolver):
                 raise FitError(SINGULAR)
             inverse, gaps = ToeplitzInverse(np.ascontiguousarray((weights / variances[-1]).T)), None
             if len(self.gap_steps):
-                gaps = Gaps(inverse, self.gap_steps, self.spectrum.loadings(self.gap_nodes))
+                gaps = MissingCells(inverse, self.gap_steps, self.spectrum.loadings(self.gap_nodes))
             self.last = _Factored(key, variances, inverse, gaps)
         assert self.last
         return self.last

@@ -86,7 +86,7 @@ class ToeplitzInverse:
         return d_x.T / self.corner
 
 
-class Gaps:
+class MissingCells:
     """B = [K⁻¹]_MM for missing cells at `steps` [M], in order, with their `loadings` [M, K].
 
     log|K_OO| = log|K| + log|B|, and the missing values have the covariance B⁻¹.

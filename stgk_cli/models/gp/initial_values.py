@@ -1,4 +1,4 @@
-"""Start values and bounds, from a window's training cells alone."""
+"""Initial values and bounds for a fit, from a window's training cells alone."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,8 +16,10 @@ NOISE_BOUNDS = (1e-6, 1e2)
 
 
 @dataclass
-class Starts:
-    """For centred `values` [T, N] at `times`. `noise` is the variance given, if any."""
+class InitialValues:
+    """Guesses where to begin a fit of centred `values` [T, N] at `times`. `noise` is the noise
+    variance, if the config gives one.
+    """
 
     plan: KernelPlan
     kernel: Any
@@ -43,7 +45,7 @@ class Starts:
         return float(-1 / np.log(correlation))
 
     def candidates(self) -> list[Values]:
-        """The first is the plain guess. The others try other scales and less noise."""
+        """List the initial values to try: the plain guess, then other scales and less noise."""
         distinct: dict[bytes, Values] = {}
         for in_time, in_space in product(self.plan.spec.timescales, self.plan.spec.distances):
             timescale, distance = self.scales.timescale * in_time, self.scales.distance * in_space
@@ -56,7 +58,9 @@ class Starts:
         return list(distinct.values())
 
     def bounds(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """Of the learned parameters and the noise. They stretch to take in a given value."""
+        """Give the bounds of the learned parameters and the noise, stretched to take in any value
+        that the config gives.
+        """
         guess, bounds = self._guess(self.scales, self.plan.given), {}
         for name in self.plan.learn:
             kind = self.plan.spec.parameters[name]

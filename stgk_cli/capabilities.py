@@ -1,0 +1,16 @@
+"""What a model can do beyond fitting and predicting, which wrappers and commands ask of it."""
+
+from enum import Enum, auto
+
+
+class Capability(Enum):
+    PAST_ERRORS = auto()  # It gives its errors on its own training cells.
+    PAST_FORECASTS = auto()  # It is asked to forecast, and has forecasts from every earlier step.
+    PATHS = auto()  # It has a joint distribution over nodes and steps.
+    LEVELS = auto()  # It estimates the nodes' levels in a way of its own.
+    COVARIATES = auto()
+    EXPOSURE = auto()
+    NODE_SCALES = auto()
+    TRANSFORMS = auto()
+    REVISIONS = auto()
+    MAXIMUM = auto()
