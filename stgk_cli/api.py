@@ -6,7 +6,6 @@ keys of the command line, such as `{"kernel": "shek", "dataset.transform": "log1
 `kernel` or `model` may also be a class of your own, and its `config_dir` is `--config-dir`.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,19 +18,22 @@ from stgk_cli.config.overrides import prepare, render
 from stgk_cli.config.schema import GROUPS
 from stgk_cli.errors import Ambiguity, InputError, notices
 from stgk_cli.evaluation.predictions import apart
+from stgk_cli.evaluation.product import Product
 from stgk_cli.planning.job import Job
 from stgk_cli.planning.resolving import require_used, resolve_job
-from stgk_cli.runs import predicting, warnings
-from stgk_cli.runs.backtest import assess, on_device, run_windows
+from stgk_cli.report import warnings
+from stgk_cli.runs import predicting
+from stgk_cli.runs.windows import assess, on_device, run_windows
+from stgk_cli.settings import Record, Settings
 
-Config = Mapping[str, Any] | None
+Config = Settings | None
 
 
 @dataclass(frozen=True)
 class BacktestResult:
     """What a run's metrics.json, predictions.csv, windows.csv and quantiles.csv would hold."""
 
-    metrics: dict[str, Any]
+    metrics: Record
     predictions: pd.DataFrame
     windows: pd.DataFrame
     quantiles: pd.DataFrame | None = None  # if the model has a distribution
@@ -40,7 +42,7 @@ class BacktestResult:
     totals: pd.DataFrame | None = None
 
 
-def _without_frames(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+def _without_frames(settings: Record) -> tuple[Record, dict[str, pd.DataFrame]]:
     """The DataFrames within a list of signals or `hub.changes`, and the settings without them."""
     settings, frames = dict(settings), {}
     if isinstance(settings.get("dataset.signals"), pd.DataFrame):
@@ -102,7 +104,7 @@ def backtest(
     )
 
 
-def _table(job: Job, product: predicting.Product) -> pd.DataFrame:
+def _table(job: Job, product: Product) -> pd.DataFrame:
     for line in warnings.of_product(job, product.table, product.fit):
         notices.warning(line)
     table, quantiles = apart(product.table)

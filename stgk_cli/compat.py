@@ -1,96 +1,231 @@
-"""What keeps the calls of earlier releases doing what they did.
+"""All that is known about earlier releases.
 
-`call.rules` is the edition of what `auto` chooses. A stored run keeps the one that it began with.
+An old run or call is turned into today's explicit keys here, so that no other module needs to know
+its history. A folder's `rules` is its edition: the first release wrote none, which counts as 1.
 """
 
-from collections.abc import Mapping
-from dataclasses import asdict
-from pathlib import Path
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import asdict, replace
 
-from stgk_cli.config.composing import Call
-from stgk_cli.config.schema import Config, SolverConfig, flatten
-from stgk_cli.solvers.costs import USUAL_INDUCING
-from stgk_cli.store.parameters import saved_model
+import numpy as np
+
+from stgk_cli.config.call import Call
+from stgk_cli.config.catalog import Catalog, Option
+from stgk_cli.config.schema import Config, flatten
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.errors import notices
+from stgk_cli.models.ages import EXAMPLES, Examples
+from stgk_cli.models.base import Fit
+from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.models.predictives.bend import knees_of
+from stgk_cli.models.predictives.levels import HUB_LEVELS
+from stgk_cli.models.wrappers.plausible import Plausible
+from stgk_cli.models.wrappers.revised import Revised
+from stgk_cli.models.wrappers.scaled import NodeScaled
+from stgk_cli.settings import Record, Settings
+
+EDITION = 3
+
+# Each key that the first release lacked, with the value at which a run behaves as it did then.
+# A run that lacks the key and a run that has that value are the same run.
+LATER_KEYS: Record = {
+    "model.node_scale": False,
+    "model.intervals": "posterior",
+    "backtest.expanding": False,
+    "backtest.refit": 1,
+    "dataset.version_column": None,
+    "model.revisions": False,
+    "model.blend": None,
+    "model.pool": False,
+    **dict.fromkeys(f"dataset.{x}" for x in ("maximum", "signals", "total", "groups")),
+    "hub.changes": None,
+    "dataset.calendar": "all",
+    "dataset.dated": "auto",
+    **dict.fromkeys(["dataset.where", "dataset.weeks", "dataset.time_zone"]),
+    **dict.fromkeys(["graph.weights", "graph.name_column"]),
+    "dataset.covariate_lag": 0,
+    **dict.fromkeys(
+        f"dataset.{x}" for x in ("exposure", "exposure_column", "covariates", "covariates_path")
+    ),
+    "quantiles": list(HUB_LEVELS),
+    **dict.fromkeys(
+        ["backtest.first", "backtest.last", "model.path", "model.weights", "model.revision"]
+    ),
+}
+PERIODS = ("kernel.period", "model.period")
+
+
+# Stored runs
+
+
+def stamp(stand_ins: Mapping[type, type] | None = None) -> Record:
+    """Give what a new folder records of its edition."""
+    return {"rules": 2 if stand_ins else EDITION}
+
+
+def is_older(about: Settings) -> bool:
+    """Tell whether a folder was begun when `auto` or the models were not as they are today."""
+    return about.get("rules", 1) < EDITION
+
+
+def stand_ins(about: Settings) -> Mapping[type, type]:
+    """Give the wrappers that a stored run needs, if its parameters are to give its numbers."""
+    older = {
+        NodeScaled: _ScaledByOwnValues,
+        Plausible: _PlausibleWithZeros,
+        Revised: _RevisedByCount,
+    }
+    return dict(older.items()) if about.get("rules", 1) == 2 else {}
+
+
+def _implied(config: Settings, catalog: Catalog) -> Record:
+    """Give the keys that a stored config lacks, and for which today's default would differ."""
+    implied: Record = {"model.pool": False} if "kernel" in config else {}
+    if config["dataset"]["name"] == "file":
+        implied["dataset.calendar"] = LATER_KEYS["dataset.calendar"]
+    if kernel := catalog.options("kernel").get(config.get("kernel", {}).get("name")):
+        declared = kernel.parameters.items()
+        implied |= {f"kernel.{k}": x["absent"] for k, x in declared if x and "absent" in x}
+    return {key: value for key, value in implied.items() if key not in flatten(config)}
+
+
+def repeated(config: Settings, about: Settings, typed: Collection[str], catalog: Catalog) -> Record:
+    """Give a stored config as `--from` is to read it, beside the keys that were `typed`."""
+    config, derived = deepcopy(dict(config)), set(config.get("derived", ()))
+    for key, value in _implied(config, catalog).items():
+        if not (key == "model.pool" and {"kernel", "model"} & set(typed)):
+            config[key.split(".")[0]][key.split(".")[1]] = value
+    other_data = any(key.startswith("dataset") and key != "dataset.transform" for key in typed)
+    if other_data and "step" not in config:  # the first release did not list these as derived
+        derived |= set(PERIODS) - set(about.get("name_keys", ()))
+    elif not other_data and about.get("rules", 1) < 3:  # today it might get a second season
+        derived.discard("kernel.period")
+    return config | {"derived": sorted(derived)}
+
+
+def resumed(call: Call, config: Settings, about: Settings) -> Call:
+    """Give `call` with what it leaves open filled in as it was for a stored run."""
+    stored = flatten(config)
+    if call.leaves_open("kernel") and "kernel" in stored:
+        call = call.with_kernel(stored["kernel"])
+    keys = [*config.get("derived", ()), *PERIODS, "solver.inducing"]
+    kept = {key: stored[key] for key in keys if key in stored} | _implied(config, call.catalog)
+    kept = {key: value for key, value in kept.items() if call.leaves_open(key)}
+    return replace(call.with_keys(kept, derived=kept), stand_ins=stand_ins(about))
+
+
+def warn_if_resumed(about: Settings) -> None:
+    """Say that the windows still to be fitted may not match those that a folder holds."""
+    if is_older(about):
+        notices.warning(
+            "An earlier release began this run. Its settings are kept, but the remaining windows "
+            "may differ from what that release would have given."
+        )
+
+
+def stored_fit(record: Settings) -> Fit:
+    """Read a checkpoint's fit. Its warnings and bounds were once listed among its flags."""
+    if "at_bounds" in record:
+        return Fit(**record)
+    kinds: dict[str, list[str]] = {"flags": [], "warnings": [], "at_bounds": []}
+    for flag in record["flags"]:
+        kind = "warnings" if flag.startswith("at ") else "flags"
+        kinds["at_bounds" if flag.endswith(" bound") else kind].append(flag)
+    return Fit(**{**record, **kinds})
+
+
+def resampling_change(stored: Settings, config: Settings) -> str:
+    """Say how the step has changed, for the first release's parameters, which do not state it."""
+    then, now = (x["dataset"].get("resample") for x in (stored, config))
+    return f"with dataset.resample={then}, and this run has {now}" * (then != now)
+
+
+class _ScaledByOwnValues(NodeScaled):
+    """In edition 2, a node that was seen only in part was scaled by its own spread alone."""
+
+    def partial_spreads(self, values: np.ndarray) -> Iterable[tuple[int, float, float]]:
+        return ()
+
+
+class _PlausibleWithZeros(Plausible):
+    """In edition 2, runs of zeros gave errors, and a knee went by the node's own highest value."""
+
+    def forward(self, panel: Panel) -> Panel:
+        return replace(super().forward(panel), quiet=None)
+
+    def knees(self, cells: Cells) -> np.ndarray:
+        return knees_of(self.panel, np.fmax.reduce)[cells.nodes]
+
+
+class _RevisedByCount(Revised):
+    """In edition 2, the last two steps were corrected from the last versions, and taken as sure."""
+
+    def examples(
+        self, panel: Panel, corrected: np.ndarray
+    ) -> Iterator[tuple[Examples, np.ndarray]]:
+        now = len(panel.versions.dates) - 1 if panel.versions else 0
+        earlier = [panel.as_of(k) for k in range(max(0, now - EXAMPLES), now)]
+        for back in range(min(2, len(panel.steps))):
+            usable = [x for x in earlier if back < len(x.steps) <= len(panel.steps)]
+            rows = np.array([len(x.steps) - 1 - back for x in usable], dtype=int)
+            first = np.reshape([x.values[-1 - back] for x in usable], (-1, len(panel.nodes)))
+            yield Examples(back, rows, first), panel.values[rows]
+
+    def predict(self, cells: Cells) -> Predictive:
+        return self.inner.predict(cells)
+
+
+# Released calls
 
 FIRST_KERNEL = "shek_correlated"  # the first release's default, which these keys were written for
 FIRST_SOLVERS = ("kalman", "modal", "coupled", "dense", "iterative", "sparse", "variational")
-ITS_ALONE = ("graph.laplacian", "graph.eigenpairs", "graph.directed", "model.mean")
-ITS_FIRST = (
-    *("kernel.learn", "model.noise", "model.learn_noise", "model.node_noise"),
-    *("solver.features", "solver.inducing", "solver.batch"),
+SOLVER_KEYS = ("solver.features", "solver.inducing", "solver.batch")
+ONLY_ITS_KEYS = ("graph.laplacian", "graph.eigenpairs", "graph.directed", "model.mean")
+FIRST_ITS_KEYS = (
+    "kernel.learn",
+    "model.noise",
+    "model.learn_noise",
+    "model.node_noise",
+    *SOLVER_KEYS,
 )
 
 
-def _changed(call: Call, keys: tuple[str, ...]) -> list[str]:
-    given, general = flatten(call.given), flatten(asdict(Config()))
-    changed = [key for key in keys if key in call.overridden or given[key] != general[key]]
-    return [key for key in changed if given[key] != "auto"]
-
-
-def own_keys(call: Call) -> set[str]:
-    """The kernel's keys that the call sets."""
-    return {key for key, value in call["kernel"].items() if value is not None and key != "name"}
+def _changed(call: Call, keys: Sequence[str]) -> list[str]:
+    usual = flatten(asdict(Config()))
+    return [k for k in keys if (k in call.overridden or call[k] != usual[k]) and call[k] != "auto"]
 
 
 def keeps_first_kernel(call: Call, preferred: str, likelihood: str) -> tuple[str, bool]:
-    """Why `kernel=auto` cannot be `preferred`, if so, and whether naming that would work."""
-    if path := call["model"]["parameters"]:
-        saved = saved_model(Path(path)).get("kernel")
-        return "" if saved == preferred else "the saved parameters are not for it", False
-    keys, known = own_keys(call), set(call.catalog.option("kernel", preferred).keys)
-    learned = set(call["kernel"]["learn"] or ()) - {"noise"}
-    if alien := _changed(call, ITS_ALONE) + [f"kernel.{x}" for x in keys - known - {"learn"}]:
+    """Say why `kernel=auto` cannot be `preferred`, if so, and whether naming that would work."""
+    keys, known = call.kernel_keys, set(call.catalog.option("kernel", preferred).keys)
+    learned = set(call.config.kernel.learn or ()) - {"noise"}
+    if alien := _changed(call, ONLY_ITS_KEYS) + [f"kernel.{x}" for x in keys - known - {"learn"}]:
         return f"it has no {min(alien)}", False
     if learned - set(call.catalog.option("kernel", FIRST_KERNEL).keys) - {"node_sigma"}:
         return "", True  # only a later kernel has these
-    given = _changed(call, ITS_FIRST)
-    if (solver := call["solver"]["name"]) in FIRST_SOLVERS:
+    given = _changed(call, FIRST_ITS_KEYS)
+    if (solver := call.config.solver.name) in FIRST_SOLVERS:
         given.append(f"solver={solver}")
     if likelihood == "poisson" and "kappa" in keys:
         given.append("kernel.kappa")
-    if given:
-        return f"calls with {given[0]} have always had this kernel", learned <= known
-    first = call.rules == 1 and likelihood != "negative_binomial" and not keys
-    return "the folder was begun with it" if first else "", False
+    return f"calls with {given[0]} have always had this kernel" if given else "", learned <= known
 
 
-def solver(call: Call, likelihood: str) -> str:
-    """The one asked for. A Poisson call that an earlier release answered keeps its solver."""
-    asked, path = call["solver"]["name"], call["model"]["parameters"]
-    keys = tuple(f"solver.{key}" for key in asdict(SolverConfig()) if key != "name")
-    saved_so = path and saved_model(Path(path)).get("solver") != "filter"
-    earlier = call.rules == 1 or _changed(call, keys) or saved_so
-    return "variational" if asked == "auto" and likelihood == "poisson" and earlier else asked
+def poisson_solver(call: Call, saved: Settings) -> str:
+    """Give `solver=auto` for a Poisson likelihood, which had no filter in the first release."""
+    earlier = _changed(call, SOLVER_KEYS) or (saved and saved.get("solver") != "filter")
+    return "variational" if earlier else "auto"
 
 
-def inducing(call: Call) -> int | None:
-    return call["solver"]["inducing"] or (USUAL_INDUCING if call.rules == 1 else None)
+def kernel_traits(option: Option) -> Record:
+    """Give the traits in a kernel's file by today's names."""
+    return {"common_mode" if key == "pooled" else key: x for key, x in option.traits.items()}
 
 
-def calendar(call: Call) -> str:
-    asked = call["dataset"]["calendar"]
-    return "all" if call.rules == 1 and asked == "auto" else asked
-
-
-def knows_stationary(call: Call, pooled: bool) -> bool:
-    return call.rules > 1 or pooled
-
-
-def is_third_edition(call: Call) -> bool:
-    """Before it, `layered` had one season and one climb by L-BFGS, in TensorFlow. There was no
-    pool, and the wrappers were as their `as_released` says."""
-    return call.rules > 2
-
-
-def users_defaults(own: Mapping[str, Any], likelihood: str) -> dict[str, Any]:
-    """A user's kernel that declares any defaults has had these with them."""
-    implied: dict[str, Any] = {"model.revisions": True, "backtest.expanding": True}
+def users_defaults(own: Settings, likelihood: str) -> Record:
+    """Give a user's kernel the defaults that have always come with declaring any."""
+    implied: Record = {"model.revisions": True, "backtest.expanding": True}
     if likelihood == "negative_binomial":
         implied["model.intervals"] = "calibrated"
     return (dict(own) if likelihood == "gaussian" else {}) | implied if own else {}
-
-
-def joins_by_periods(call: Call) -> bool:
-    """Before, a row of a side table counted for the step in which its date fell, and on."""
-    return call.rules > 2 or call["dataset"]["dated"] != "auto"

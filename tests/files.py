@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stgk_cli.config.composing import Call
+from stgk_cli.config.call import Call
 from stgk_cli.config.schema import Config
 from stgk_cli.loading.data import load_data
 
@@ -31,7 +31,7 @@ def load(content=CLEAN, graph=None, **options):
     path = str(content) if isinstance(content, Path) else write(content)
     config["dataset"] |= {"name": "file", "path": path, **options}
     config["graph"] |= graph or {}
-    return load_data(Call(config))
+    return load_data(Call(given=config))
 
 
 def graph_file(content, **options):

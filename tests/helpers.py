@@ -55,7 +55,9 @@ weight_matrices = st.sampled_from(AWKWARD) | st.builds(random_weights, seeds, st
 
 def build(config, graph, seed=0, **setting):
     """A kernel from its config, and random values for the parameters that it leaves open."""
-    plan = plan_kernel(config, Setting(graph, config["name"] in SPATIAL, period=5.3, **setting))
+    plan = plan_kernel(
+        config, Setting(graph=graph, static=config["name"] in SPATIAL, period=5.3, **setting)
+    )
     rng = np.random.default_rng(seed)
     kernel = plan.build()
     values = {}

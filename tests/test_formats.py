@@ -7,10 +7,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from stgk_cli.compat import LATER_KEYS
 from stgk_cli.config.catalog import PACKAGED
 from stgk_cli.config.schema import KEY_TYPES
 from stgk_cli.models.gp.exact import GaussianProcess
-from stgk_cli.store.identity import INCIDENTAL, LATER_KEYS, digest
+from stgk_cli.store.identity import INCIDENTAL, digest
 from stgk_cli.store.run_folder import RunFolder
 from tests.helpers import logged
 

@@ -13,20 +13,19 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from stgk_cli.config.call import Call, preset
 from stgk_cli.config.catalog import PACKAGED
-from stgk_cli.config.composing import Call
 from stgk_cli.config.schema import Config
 from stgk_cli.errors import InputError
 from stgk_cli.loading import data as loading
 from stgk_cli.planning import resolving
-from stgk_cli.planning.model.kernel_file import preset
 from stgk_cli.planning.model.likelihoods import OF_CLASSES
 from stgk_cli.planning.model.wrappers import WRAPPERS
 from stgk_cli.runs import predicting
-from stgk_cli.runs.backtest import assess, run_windows
+from stgk_cli.runs.windows import assess, run_windows
 
 NODES, WEEKS = list("abcd"), pd.date_range("2021-01-04", periods=16, freq="7D")
-SETTINGS = {row.key: row.values[1] for row in WRAPPERS} | {"model.blend": ["log1p", "sqrt"]}
+SETTINGS = {row.key: row.on for row in WRAPPERS} | {"model.blend": ["log1p", "sqrt"]}
 PARTS = {  # the first of each is the plainest
     "kernel": sorted(PACKAGED.options("kernel"), key=lambda name: name != "auto"),
     "solver": sorted(PACKAGED.options("solver"), key=lambda name: name != "auto"),
@@ -99,7 +98,7 @@ def call_of(case):
         given[key.split(".")[0]][key.split(".")[1]] = value
     given["horizon"] = 2 if command == "forecast" else None
     given["paths"] = 2 * (case["likelihood"] not in OF_CLASSES)
-    return Call(given, frames=tables)
+    return Call(given=given, frames=tables)
 
 
 @cache

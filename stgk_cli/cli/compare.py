@@ -6,8 +6,6 @@ from pathlib import Path
 
 import click
 
-from stgk_cli.errors import InputError
-
 
 @click.command()
 @click.argument("runs", nargs=-1, required=True, metavar="RUN...", type=click.Path(readable=False))
@@ -43,25 +41,10 @@ def compare(
       stgk compare outputs/shek outputs/matern
       stgk compare outputs/my-sweep --loss crps --json
     """
-    from stgk_cli.evaluation import comparison
     from stgk_cli.report.summaries import show_comparison
-    from stgk_cli.runs.saved import saved_runs
-    from stgk_cli.store.run_folder import entries_of
+    from stgk_cli.runs.compare import compare_runs
 
-    with saved_runs(runs) as folders:
-        entries = entries_of(folders)
-        if loss == "total_wis":
-            entries = [folder.of_totals(x) for folder, x in zip(folders, entries, strict=True)]
-    result = comparison.compare(
-        comparison.in_common(entries) if common else entries, loss, pointwise
-    )
-    from stgk_cli.report.reports import write_comparison
-    from stgk_cli.runs.naming import new_folder
-
-    if out and (out / "config.yaml").exists():
-        raise InputError(f"{out} holds a run, whose report would be lost. Choose another --out.")
-    folder = out or new_folder("compare")
-    write_comparison(folder, result)
+    result, folder = compare_runs(runs, out, loss=loss, pointwise=pointwise, common=common)
     if as_json:
         print(json.dumps(result.as_json(), indent=2, allow_nan=False))
     else:
@@ -81,7 +64,7 @@ def combine(runs: tuple[str, ...], out: Path, how: str) -> None:
       stgk combine outputs/layered outputs/chronos --how mean --out outputs/both
     """
     from stgk_cli.report import terminal, wording
-    from stgk_cli.runs import combining
+    from stgk_cli.runs import combine as combining
     from stgk_cli.runs.saved import saved_runs
 
     with saved_runs(runs) as folders:

@@ -1,12 +1,12 @@
 """What the commands that take `key=value` overrides share."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -17,9 +17,13 @@ from stgk_cli.config.overrides import (
     prepare,
 )
 from stgk_cli.config.saved import on_top_of
-from stgk_cli.config.schema import RULES
 from stgk_cli.errors import InputError
 from stgk_cli.runtime.backend import expect_only_our_code
+
+if TYPE_CHECKING:
+    from omegaconf import DictConfig
+
+    from stgk_cli.planning.job import Job
 
 # A run's name shows what sets its model apart, and little else.
 UNNAMED = (
@@ -62,11 +66,11 @@ graph_option = click.option(
 )
 
 
-def config_options(command: Callable[..., Any]) -> Any:
+def config_options(command: Callable) -> Callable:
     """The command gets `--graph` among its `arguments`."""
 
     @wraps(command)
-    def with_graph(arguments: tuple[str, ...], graph: str | None, **options: Any) -> Any:
+    def with_graph(arguments: tuple[str, ...], graph: str | None, **options: object) -> object:
         if graph is not None:
             chosen = any(key_of(argument) == "graph" for argument in arguments)
             arguments = (*arguments, *["graph=auto"] * (not chosen), f"graph.path={graph}")
@@ -75,14 +79,16 @@ def config_options(command: Callable[..., Any]) -> Any:
     return overrides_argument(graph_option(from_option(config_dir_option(with_graph))))
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
 class Request:
+    """A command line, read but not yet composed."""
+
     catalog: Catalog
     overrides: list[str]  # for Hydra
     typed: list[str]  # the keys on the command line
     name_keys: list[str]  # those that a run's name shows
     derived: list[str]  # by the saved run
-    rules: int
+    stand_ins: Mapping[type, type]  # for the saved run's wrappers
 
 
 def _is_file(argument: str) -> bool:
@@ -106,33 +112,45 @@ def read_request(
     typed = [key_of(override) for override in overrides]
     name_keys = [key for key in typed if key in NAMED or not key.startswith(UNNAMED)]
     name_keys = [key for key in name_keys if key != "graph" or "graph=auto" not in overrides]
-    derived, rules = [], RULES
+    derived: list[str] = []
+    stand_ins: Mapping[type, type] = {}
     if source is not None:
+        from stgk_cli import compat
         from stgk_cli.runs.saved import saved_runs
 
         with saved_runs([source]) as runs:
             if len(runs) > 1:
                 raise InputError(f"{source} is a sweep. --from takes one of its runs.")
-            inherited = runs[0].about()["name_keys"] if runs[0].exists() else []
-            if short and runs[0].config()["dataset"]["name"] == "file":  # it is read as before
-                overrides.remove("dataset=file")
-            overrides = on_top_of(runs[0].config(), inherited, overrides, catalog)
-            derived = list(runs[0].config().get("derived", ()))
-            if not {"kernel", "model"} & set(typed):  # a config of edition 1 names all that it had
-                rules = max(runs[0].rules(2), 2)
-        name_keys = list(dict.fromkeys([*inherited, *name_keys]))
-    return Request(catalog, overrides, typed, name_keys, derived, rules)
+            about, saved = runs[0].about() if runs[0].exists() else {}, runs[0].config()
+        if short and saved["dataset"]["name"] == "file":  # it is read as before
+            overrides.remove("dataset=file")
+        saved = compat.repeated(saved, about, list(map(key_of, overrides)), catalog)
+        overrides, derived = on_top_of(saved, overrides, catalog), saved["derived"]
+        stand_ins = {} if {"kernel", "model"} & set(typed) else compat.stand_ins(about)
+        name_keys = list(dict.fromkeys([*about.get("name_keys", ()), *name_keys]))
+    return Request(
+        catalog=catalog,
+        overrides=overrides,
+        typed=typed,
+        name_keys=name_keys,
+        derived=derived,
+        stand_ins=stand_ins,
+    )
 
 
-def resolve_request(request: Request, config: Any, command: str) -> tuple[Any, Path | None]:
+def resolve_request(
+    request: Request, config: "DictConfig", command: str
+) -> tuple["Job", Path | None]:
     """The job of a composed `config`, and the folder that was chosen for it."""
     from stgk_cli.config import composing
-    from stgk_cli.planning.resolving import require_used, resolve_job
+    from stgk_cli.planning.resolving import require_used
+    from stgk_cli.runs.folders import resolve_beside
     from stgk_cli.store.run_folder import RunFolder
 
     call = composing.as_call(config, request.typed, request.derived)
     path = Path(chosen) if (chosen := composing.chosen_folder(config, "run")) else None
-    rules = RunFolder(path).rules(request.rules) if path else request.rules
-    job = resolve_job(replace(call, rules=rules), command)
+    job = resolve_beside(
+        replace(call, stand_ins=request.stand_ins), command, [RunFolder(path)] if path else []
+    )
     require_used(request.typed, [job.config])
     return job, path

@@ -74,7 +74,5 @@ def _produce(
             return
         from stgk_cli.runs.products import produce
 
-        path, product = produce(job, folder, noted)
-    show_product(
-        path, product.table, product.tables.get("totals"), product.remarks + product.warnings
-    )
+        path, product, lines = produce(job, folder, noted)
+    show_product(path, product.table, product.tables.get("totals"), lines)

@@ -3,9 +3,10 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
+import yaml
 
 from stgk_cli.cli.options import (
     Request,
@@ -19,6 +20,11 @@ from stgk_cli.report import terminal
 from stgk_cli.runtime.background import helping
 from stgk_cli.runtime.lazy import load
 from stgk_cli.store.connection import import_store
+
+if TYPE_CHECKING:
+    from omegaconf import DictConfig
+
+    from stgk_cli.planning.job import Job
 
 
 @click.command()
@@ -60,8 +66,7 @@ def run(
     compose = composing.first_job if multirun else composing.compose
     config = compose(request.overrides, request.catalog)
     if cfg:
-        print(composing.as_yaml(config, cfg), end="")
-        return 0
+        return _show_config(config, cfg)
     sweeping = multirun or composing.preset_sweeps(config)
     unused, used = ("run", "sweep") if sweeping else ("sweep", "run")
     if f"hydra.{unused}.dir" in request.typed and f"hydra.{used}.dir" not in request.typed:
@@ -77,7 +82,21 @@ def run(
     )
 
 
-def _explain(request: Request, config: Any) -> int:
+def _show_config(config: "DictConfig", part: str) -> int:
+    from stgk_cli.config import composing
+    from stgk_cli.planning.applicable import applicable_config
+
+    if part != "hydra":
+        text = yaml.safe_dump(
+            applicable_config(composing.as_call(config)), sort_keys=False, allow_unicode=True
+        )
+        print(text, end="")
+    if part != "job":
+        print(composing.hydra_yaml(config), end="")
+    return 0
+
+
+def _explain(request: Request, config: "DictConfig") -> int:
     from stgk_cli.config import composing
     from stgk_cli.report.summaries import show_explanation
 
@@ -92,10 +111,10 @@ def _explain(request: Request, config: Any) -> int:
     return 0
 
 
-def _single(request: Request, job: Any, path: Path | None) -> int:
+def _single(request: Request, job: "Job", path: Path | None) -> int:
+    from stgk_cli.report import warnings
     from stgk_cli.report.summaries import show_run
-    from stgk_cli.runs import warnings
-    from stgk_cli.runs.run import run_job
+    from stgk_cli.runs.backtest import run_job
     from stgk_cli.store.tracking import Tracker
 
     tracker = Tracker()
@@ -118,7 +137,7 @@ def _sweep(request: Request) -> int:
     from stgk_cli.report.summaries import show_comparison
     from stgk_cli.runs.sweep import run_sweep
 
-    outcome = run_sweep(request.overrides, request.typed, request.catalog, request.rules)
+    outcome = run_sweep(request.overrides, request.typed, request.catalog)
     for dataset, comparison in outcome.comparisons:
         print(f"\n{dataset}, best first\n")
         show_comparison(comparison)

@@ -5,7 +5,6 @@ place that a `_target_` is ever read from: no stored run and no override can nam
 """
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
@@ -17,6 +16,7 @@ from stgk_cli.config.schema import GROUPS, KEY_TYPES
 from stgk_cli.errors import InputError, require_choice
 from stgk_cli.plugins.code import Code
 from stgk_cli.runtime.files import CONF
+from stgk_cli.settings import Record, Settings
 
 WITH_CODE = ("dataset", "kernel", "model")
 
@@ -36,12 +36,12 @@ class Option:
     group: str
     name: str
     summary: str = ""  # the file's first comment
-    values: Mapping[str, Any] = field(default_factory=dict)  # of the keys in its own group
-    others: Mapping[str, Any] = field(default_factory=dict)  # Hydra's `defaults`, other groups
+    values: Settings = field(default_factory=dict)  # of the keys in its own group
+    others: Settings = field(default_factory=dict)  # Hydra's `defaults`, other groups
     package: str | None = None  # from a `# @package` line
     code: Code | None = None
-    parameters: Mapping[str, Any] = field(default_factory=dict)  # a kernel's
-    traits: Mapping[str, Any] = field(default_factory=dict)  # see docs/architecture.md
+    parameters: Settings = field(default_factory=dict)  # a kernel's
+    traits: Settings = field(default_factory=dict)  # see docs/architecture.md
     users: bool = False
 
     @property
@@ -132,7 +132,7 @@ class Catalog:
         return options[name] if options[name].code else _packaged(group).get(name, options[name])
 
     @cached_property
-    def key_types(self) -> dict[str, Any]:
+    def key_types(self) -> Record:
         """Of every key. Those of a user's model or data set take any value."""
         types = dict(KEY_TYPES)
         for group in WITH_CODE:

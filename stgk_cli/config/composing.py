@@ -2,61 +2,26 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
 import hydra
-import yaml
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from stgk_cli.config.catalog import PACKAGED, WITH_CODE, Catalog, Option
+from stgk_cli.config.call import Call
+from stgk_cli.config.catalog import PACKAGED, WITH_CODE, Catalog
 from stgk_cli.config.overrides import key_of
-from stgk_cli.config.schema import GROUPS, KEY_TYPES, RULES, check_values, flatten
+from stgk_cli.config.schema import GROUPS, check_values, flatten
 from stgk_cli.config.source import PROVIDER, catalog_at, serve
 from stgk_cli.errors import InputError
 from stgk_cli.runtime.files import CONF
-
-
-@dataclass(frozen=True)
-class Call:
-    """A composed config that has not met the data yet."""
-
-    given: dict[str, Any]
-    catalog: Catalog = PACKAGED
-    overridden: frozenset[str] = frozenset()  # by the user or by a saved run
-    typed: frozenset[str] = frozenset()  # by the user
-    derived: frozenset[str] = frozenset()  # by defaults, or by the saved run
-    rules: int = RULES
-    frames: Mapping[str, Any] = field(default_factory=dict)  # in place of the paths of these keys
-
-    def __getitem__(self, key: str) -> Any:
-        return self.given[key]
-
-    def value(self, key: str) -> Any:
-        """Of a key such as `model.noise`."""
-        group, name = key.split(".")
-        return self.given[group][name]
-
-    def option(self, group: str) -> Option:
-        return self.catalog.option(group, self.given[group]["name"])
-
-    def arguments(self, group: str) -> dict[str, Any]:
-        """The values of the chosen option's own keys."""
-        option = self.option(group)
-        values = {key: self.given[group][key] for key in option.keys}
-        for key, value in values.items() if option.plugged else ():
-            # A key that a built-in option has too is quoted as text on the command line.
-            as_text = f"{group}.{key}" in KEY_TYPES or str(value).startswith("{")
-            if as_text and isinstance(value, str) and not isinstance(option.values.get(key), str):
-                values[key] = yaml.safe_load(value)
-        return values
+from stgk_cli.settings import Record
 
 
 @contextmanager
@@ -96,7 +61,7 @@ def compose(overrides: Sequence[str], catalog: Catalog = PACKAGED) -> DictConfig
         return hydra.compose("config", list(overrides), return_hydra_config=True)
 
 
-def as_dict(config: DictConfig) -> dict[str, Any]:
+def as_dict(config: DictConfig) -> Record:
     """Resolved, and without Hydra's settings."""
     with _resolving(config):
         own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
@@ -118,7 +83,13 @@ def as_call(
     unresolved: Any = OmegaConf.to_container(own.overrides.task)
     overridden = frozenset(map(key_of, unresolved))
     keys = overridden if typed is None else frozenset(typed)
-    call = Call(as_dict(config), catalog_at(path), overridden, keys, frozenset(derived) - keys)
+    call = Call(
+        given=as_dict(config),
+        catalog=catalog_at(path),
+        overridden=overridden,
+        typed=keys,
+        derived=frozenset(derived) - keys,
+    )
     plugged = [option for group in WITH_CODE if (option := call.option(group)).plugged]
     theirs = {f"{option.group}.{key}" for option in plugged for key in option.keys}
     check_values({key: x for key, x in flatten(call.given).items() if key not in theirs})
@@ -187,9 +158,6 @@ def preset_sweeps(config: DictConfig) -> list[str]:
     return [f"{key}={value}" for key, value in (config.hydra.sweeper.get("params") or {}).items()]
 
 
-def as_yaml(config: DictConfig, part: str) -> str:
-    """For `--cfg job`, `hydra` or `all`."""
-    own = OmegaConf.to_yaml(as_dict(config)) if part != "hydra" else ""
-    return own + (
-        OmegaConf.to_yaml(OmegaConf.masked_copy(config, "hydra")) if part != "job" else ""
-    )
+def hydra_yaml(config: DictConfig) -> str:
+    """Give Hydra's own settings, for `--cfg hydra`."""
+    return OmegaConf.to_yaml(OmegaConf.masked_copy(config, "hydra"))

@@ -1,16 +1,16 @@
 """Options made from the classes that a caller gives in Python, in place of a YAML file."""
 
 import inspect
-from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
 from stgk_cli.config.catalog import Option
 from stgk_cli.config.schema import KEY_TYPES
 from stgk_cli.plugins.code import Code
+from stgk_cli.settings import Settings
 
 
-def as_option(group: str, made: type, config: Mapping[str, Any]) -> Option:
+def as_option(group: str, made: type, config: Settings) -> Option:
     """A model takes the `model.` keys as they are. A kernel's parameters are those declared in
     `kernel.parameters`, or else its arguments and `kernel.` keys that are floats."""
     name, prefix = made.__name__, f"{group}."

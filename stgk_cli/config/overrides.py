@@ -14,6 +14,7 @@ from stgk_cli.config.catalog import PACKAGED, Catalog
 from stgk_cli.config.schema import GROUPS, KEY_TYPES
 from stgk_cli.errors import InputError, require_choice, suggest
 from stgk_cli.runtime.lazy import require_extra
+from stgk_cli.settings import Record
 
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 PATH_KEYS = ("path", ".parameters", ".exposure", ".shapes", ".groups", ".tasks")
@@ -119,7 +120,7 @@ def _split(text: str) -> list[str]:
     return parts
 
 
-def parse_mapping(key: str, text: str) -> dict[str, Any]:
+def parse_mapping(key: str, text: str) -> Record:
     """JSON, or `{name: value, ...}` with names as typed. Hydra's own grammar takes few names."""
     try:
         if isinstance(mapping := json.loads(text), dict):

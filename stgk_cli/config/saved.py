@@ -1,38 +1,29 @@
 """A saved run's config as overrides, for `--from` and `--reuse`."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from stgk_cli.config.catalog import WITH_CODE, Catalog
 from stgk_cli.config.overrides import PATH_KEYS, key_of, render
 from stgk_cli.config.schema import GROUPS, flatten
 from stgk_cli.errors import InputError, notices, require_choice
+from stgk_cli.settings import Settings
 
-PERIODS = ("kernel.period", "model.period")
 
-
-def on_top_of(
-    saved: Mapping[str, Any], named: Collection[str], overrides: Sequence[str], catalog: Catalog
-) -> list[str]:
+def on_top_of(saved: Settings, overrides: Sequence[str], catalog: Catalog) -> list[str]:
     """The overrides that repeat a saved config, followed by the user's.
 
     Choosing a group anew drops its saved keys. If anything changes, what was derived from the
-    rest, such as the solver, is derived again. `named` are the keys in the saved run's name.
+    rest, such as the solver, is derived again.
     """
     typed = {key_of(override) for override in overrides}
-    dropped = typed | _derived_again(saved, named, typed) | {"model.parameters"}
+    dropped = typed | _derived_again(saved, typed) | {"model.parameters"}
     kept = {
         key: value
         for key, value in flatten(saved).items()
         if key not in dropped and key.split(".")[0] not in typed
     }
-    if (
-        kept.get("dataset") == "file"
-        and "calendar" not in saved["dataset"]
-        and "dataset.calendar" not in typed
-    ):
-        kept["dataset.calendar"] = "all"  # as the first release read every file
+
     if "model.members" in kept:
         raise InputError("The saved run is an ensemble. Repeat its members, or choose a model=...")
     for group in WITH_CODE:
@@ -52,13 +43,12 @@ def on_top_of(
     return [*(f"{k}={v if k in GROUPS else render(v)}" for k, v in kept.items()), *overrides]
 
 
-def _derived_again(saved: Mapping[str, Any], named: Collection[str], typed: set[str]) -> set[str]:
+def _derived_again(saved: Settings, typed: set[str]) -> set[str]:
     derived = set(saved.get("derived", ()))
     other_data = any(key.startswith("dataset") and key != "dataset.transform" for key in typed)
-    if "step" not in saved and other_data:  # the first release did not list these
-        derived |= {key for key in PERIODS if key not in named}
+
     if saved.get("backtest", {}).get("name") == "rounds" and "backtest.windows" in derived:
-        return _derived_again({**saved, "backtest": {}}, named, typed) | {"backtest.windows"}
+        return _derived_again({**saved, "backtest": {}}, typed) | {"backtest.windows"}
     if not other_data:  # the same windows, so that the runs can be compared
         derived = {key for key in derived if not key.startswith(("backtest.", "dataset.calendar"))}
     if all(key.startswith("hydra") for key in typed):
@@ -76,7 +66,7 @@ def _found(path: str) -> str:
     return path
 
 
-def _require_same_code(group: str, saved: Mapping[str, Any], catalog: Catalog) -> None:
+def _require_same_code(group: str, saved: Settings, catalog: Catalog) -> None:
     """The saved `_target_` is only ever compared with the catalogue's, and never imported."""
     if (target := saved.get(f"{group}._target_")) is None:
         return

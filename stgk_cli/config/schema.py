@@ -1,15 +1,13 @@
 """The general keys, with their types and defaults. `None` is resolved once the data is read."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 from stgk_cli.errors import InputError, require_choice
 from stgk_cli.models.predictives.levels import HUB_LEVELS
+from stgk_cli.settings import Settings
 
 CONFIG_FORMAT = 1
-# The edition of what `auto` chooses. A stored run keeps the one that it began with.
-RULES = 3
 
 
 @dataclass
@@ -257,7 +255,7 @@ STRICTLY_BETWEEN = {
 }
 
 
-def flatten(config: Mapping[str, Any]) -> dict[str, Any]:
+def flatten(config: Settings) -> dict[str, Any]:
     """A config by the keys of the command line: `kernel`, `kernel.nu`, `seed`."""
     flat: dict[str, Any] = {}
     for key, value in config.items():
@@ -268,7 +266,7 @@ def flatten(config: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def check_values(settings: Mapping[str, Any]) -> None:
+def check_values(settings: Settings) -> None:
     for key, value in settings.items():
         if value is None:
             continue

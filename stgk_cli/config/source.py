@@ -14,6 +14,7 @@ from omegaconf import OmegaConf
 from stgk_cli.config.catalog import PACKAGED, WITH_CODE, Catalog, Option
 from stgk_cli.config.schema import GROUPS, KEY_TYPES, SECTIONS, Config
 from stgk_cli.runtime.files import CONF
+from stgk_cli.settings import Record
 
 PROVIDER = "stgk"
 # What these are depends on whether the data has times, or class labels.
@@ -37,7 +38,7 @@ def _schema(added: tuple[tuple[str, Any], ...]) -> type:
     return make_dataclass("Config", sections, bases=(Config,))
 
 
-def _content(option: Option) -> tuple[dict[str, Any], str | None]:
+def _content(option: Option) -> tuple[Record, str | None]:
     """What Hydra merges, and into which package."""
     values = {**option.values, **({"name": option.name} if option.code else {})}
     if option.package == "_global_":

@@ -7,10 +7,10 @@ import time
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from stgk_cli.errors import InputError, Unavailable, notices
 from stgk_cli.runtime.files import cache_folder
+from stgk_cli.settings import Record
 
 TIMEOUT_SECONDS = 30
 BUSY, PAUSES = (429, 500, 502, 503, 504), (0.5, 2.0, 5.0)
@@ -27,7 +27,7 @@ class Source:
             return hashlib.file_digest(file, "sha256").hexdigest() == self.sha256
 
 
-def pins() -> dict[str, Any]:
+def pins() -> Record:
     return tomllib.loads(Path(__file__).with_name("sources.toml").read_text(encoding="utf-8"))
 
 

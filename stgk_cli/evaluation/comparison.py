@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import reduce
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +19,7 @@ from stgk_cli.evaluation.metrics import (
 from stgk_cli.evaluation.predictions import CELL, has_labels, levels_of
 from stgk_cli.evaluation.significance import compare_tables, holm
 from stgk_cli.evaluation.splits import Backtest
+from stgk_cli.settings import Record
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,21 +27,21 @@ class Entry:
     name: str
     predictions: pd.DataFrame
     backtest: Backtest
-    metrics: dict[str, Any]
-    settings: dict[str, Any]  # the config, by `group.key`
+    metrics: Record
+    settings: Record  # the config, by `group.key`
     failed: frozenset[int] = frozenset()  # windows
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
     entries: list[Entry]  # in the order given, cut to the windows that they share
-    runs: list[dict[str, Any]]  # best first
-    tests: list[dict[str, Any]]
+    runs: list[Record]  # best first
+    tests: list[Record]
     loss: str
     pointwise: bool
     left_out: list[int]  # windows that some run lacks
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> Record:
         extras = {"loss": self.loss, "pointwise": self.pointwise, "windows_left_out": self.left_out}
         return {"format": 1, "runs": self.runs, "tests": self.tests, **extras}
 
@@ -114,7 +114,7 @@ def in_common(entries: Sequence[Entry]) -> list[Entry]:
     return cut
 
 
-def _without_baseline(metrics: dict[str, Any]) -> dict[str, Any]:
+def _without_baseline(metrics: Record) -> Record:
     """The figures against the baseline cover all of a run's cells, so they go if some are cut."""
     return {k: None if k.startswith(("dm_", "baseline")) else x for k, x in metrics.items()}
 

@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 
 from stgk_cli.errors import InputError
 from stgk_cli.evaluation.predictions import has_labels, levels_of
+from stgk_cli.settings import Record
 
 FIGURES = (
     "mae",
@@ -82,9 +83,9 @@ def half_width(values: pd.Series) -> float | None:
     return number_or_none(stdtrit(count - 1, 0.975) * values.sem()) if count > 1 else None
 
 
-def summarise(table: pd.DataFrame) -> dict[str, Any]:
+def summarise(table: pd.DataFrame) -> Record:
     windows = by_window(table)
-    figures: dict[str, Any] = dict.fromkeys(FIGURES)
+    figures: Record = dict.fromkeys(FIGURES)
     for name, values in windows.items():
         figures[name] = number_or_none(values.mean())
         if name in ("mae", "mape", "accuracy"):
@@ -99,7 +100,7 @@ def summarise(table: pd.DataFrame) -> dict[str, Any]:
     return figures
 
 
-def summarise_totals(table: pd.DataFrame | None) -> dict[str, Any]:
+def summarise_totals(table: pd.DataFrame | None) -> Record:
     """A total with a missing part is not scored."""
     if table is None:
         return {}
@@ -112,6 +113,6 @@ def summarise_totals(table: pd.DataFrame | None) -> dict[str, Any]:
     }
 
 
-def main_loss(metrics: dict[str, Any]) -> float | None:
+def main_loss(metrics: Record) -> float | None:
     """The MAE, or for classes the error rate."""
     return 1 - metrics["accuracy"] if "accuracy" in metrics else metrics["mae"]

@@ -18,6 +18,7 @@ from stgk_cli.evaluation.predictions import COLUMNS, has_labels
 from stgk_cli.evaluation.significance import Significance, compare_tables
 from stgk_cli.evaluation.splits import Backtest
 from stgk_cli.models.base import Fit
+from stgk_cli.settings import Record
 
 
 def _no_predictions() -> pd.DataFrame:
@@ -60,8 +61,8 @@ class WindowResult:
 @dataclass
 class Results:
     windows: list[WindowResult]
-    metrics: dict[str, Any] = field(default_factory=dict)
-    baseline: dict[str, Any] = field(default_factory=dict)  # naive's metrics
+    metrics: Record = field(default_factory=dict)
+    baseline: Record = field(default_factory=dict)  # naive's metrics
     # naive's, and for forecasts flatline's `wis` and `wis_log`
     baseline_predictions: pd.DataFrame = field(default_factory=_no_predictions)
     test: Significance = field(default_factory=lambda: Significance(0))  # against naive
@@ -79,7 +80,7 @@ class Results:
         tables = [window.predictions for window in self.fitted]
         if not tables:
             return _no_predictions()
-        # Windows that an earlier release finished have no quantiles, and then the run has none.
+        # If some stored window has no quantiles, the run has none.
         return pd.concat(tables, ignore_index=True, join="inner")
 
     @property

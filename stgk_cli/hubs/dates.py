@@ -12,7 +12,9 @@ MOST_AHEAD = 1000
 
 
 class HubDates:
-    """For `keys` with a target_end_date, and a reference_date or a horizon or both."""
+    """Places forecasts in time. `keys` has a target_end_date, and a reference_date, a horizon or
+    both.
+    """
 
     def __init__(self, panel: Panel, keys: pd.DataFrame) -> None:
         self.panel, self.keys, timeline = panel, keys, panel.timeline
@@ -36,7 +38,9 @@ class HubDates:
         )
 
     def last_known(self, first_horizon: int | None, name: str) -> pd.Series:
-        """By `hub.first_horizon` if that is given, and else by the dates."""
+        """Give the last step that each forecast's makers knew: by `first_horizon` if given, else
+        by the dates.
+        """
         keys, steps = self.keys, self.steps
         if steps.isna().all():
             return steps
@@ -65,7 +69,9 @@ class HubDates:
         return pd.Series(found, keys.index)
 
     def _by_dates(self) -> np.ndarray | None:
-        """None if the dates leave open whether a step that had ended was published."""
+        """Give the last known steps, or None if the dates leave open whether a step was
+        published.
+        """
         dates, targets = self.keys["reference_date"], self.keys["target_end_date"]
         before, by_then = self._ended(dates, "left"), self._ended(dates, "right")
         if (targets == dates).any() and (by_then > before).mean() > 0.9:
@@ -88,7 +94,9 @@ class HubDates:
         )
 
     def versions_of_rounds(self, last_known: pd.Series) -> frozenset[int] | None:
-        """Of the versions that end on one step, the one that its round is scored in."""
+        """Choose the version in which each round is scored, among those that end on its last
+        known step.
+        """
         if not (versions := self.panel.versions):
             return None
         chosen, due = set(), pd.Series(dtype=object)

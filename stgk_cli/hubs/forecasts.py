@@ -17,7 +17,9 @@ REQUIRED = ("location", "target_end_date", "output_type", "output_type_id", "val
 
 
 def read_forecasts(source: str | pd.DataFrame, target: str | None, name: str) -> pd.DataFrame:
-    """A column per level, by location, target_end_date, and reference_date or horizon or both."""
+    """Read quantiles into a column per level, by location, target_end_date, and reference_date
+    or horizon or both.
+    """
     if isinstance(source, pd.DataFrame):
         tables = [from_frame(source, name)]
     else:

@@ -1,28 +1,28 @@
-"""Resolving `model=file`: a hub's forecasts, placed on the data's nodes and steps."""
+"""Placing a hub's forecasts on the data's nodes and steps, for `model=file`."""
 
 import hashlib
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stgk_cli.config.composing import Call
+from stgk_cli.config.call import Call
 from stgk_cli.data.panel import Panel
 from stgk_cli.errors import InputError, abridge, notices
 from stgk_cli.hubs.dates import HubDates
 from stgk_cli.hubs.forecasts import read_forecasts
 from stgk_cli.reading.tables.names import fold
+from stgk_cli.settings import Record
 
 
-def read_submissions(own: dict[str, Any], call: Call, panel: Panel) -> tuple[dict, dict]:
-    """The model's arguments, and what its config records."""
+def read_submissions(own: Record, call: Call, panel: Panel) -> tuple[dict, dict]:
+    """Give the model's arguments, and what its config records."""
     source = call.frames.get("model.path", own["path"])
     if source is None:
         raise InputError("model=file needs the forecasts: add model.path=model-output/MODEL.")
     name = "the forecasts" if isinstance(source, pd.DataFrame) else source
-    table = read_forecasts(source, call["hub"]["target"], name)
-    levels = sorted({*call["quantiles"], 0.5})
+    table = read_forecasts(source, call.config.hub.target, name)
+    levels = sorted({*call.config.quantiles, 0.5})
     if absent := [level for level in levels if level not in table]:
         held = ",".join(f"{level:g}" for level in table.columns)
         cure = f"Set quantiles=[{held}]." if 0.5 in table else "A median is needed."
@@ -36,7 +36,7 @@ def read_submissions(own: dict[str, Any], call: Call, panel: Panel) -> tuple[dic
     keys["node"] = _positions(keys["location"], panel.nodes, name)
     dates = HubDates(panel, keys)
     keys["step"] = dates.steps
-    keys["ahead"] = dates.steps - dates.last_known(call["hub"]["first_horizon"], name)
+    keys["ahead"] = dates.steps - dates.last_known(call.config.hub.first_horizon, name)
     placed = keys[["node", "step", "ahead"]].dropna().astype(int)
     if placed.empty:
         times = panel.timeline.labels(panel.steps[-2:])
@@ -60,7 +60,7 @@ def read_submissions(own: dict[str, Any], call: Call, panel: Panel) -> tuple[dic
 
 
 def _refuse_known_values(medians: pd.Series, panel: Panel, name: str) -> None:
-    """No date may show that the first step was published already, but then its medians do."""
+    """Refuse forecasts whose first medians are the data itself, since that step was known."""
     first = medians.reset_index(name="median").query("ahead == 1 and step > 0")
     first = first[first["step"].isin(panel.steps)]
     rows = np.searchsorted(panel.steps, first["step"])
@@ -74,7 +74,7 @@ def _refuse_known_values(medians: pd.Series, panel: Panel, name: str) -> None:
 
 
 def _positions(locations: pd.Series, nodes: tuple[str, ...], name: str) -> pd.Series:
-    """A code that has lost its leading zeros is still that code."""
+    """Find each location among the nodes, even if its code has lost its leading zeros."""
     exact = {fold(node): k for k, node in enumerate(nodes)}
     bare = {key.lstrip("0"): k for key, k in exact.items() if key.isdigit()}
     found = {x: exact.get(fold(x), bare.get(x.lstrip("0"))) for x in locations.unique()}

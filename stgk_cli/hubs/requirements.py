@@ -1,13 +1,14 @@
-"""Resolving the `hub` keys. What `hub.tasks` would reject is refused before the fit."""
+"""Checking a forecast against what a hub requires. What it would reject is refused before the
+fit.
+"""
 
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from stgk_cli.config.composing import Call
+from stgk_cli.config.call import Call
 from stgk_cli.config.overrides import parse_where
 from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import Calendar
@@ -15,23 +16,22 @@ from stgk_cli.errors import Ambiguity, InputError, abridge, notices, pasted, sug
 from stgk_cli.hubs.submission import Hub, hub_labels
 from stgk_cli.hubs.tasks import Task, listed, read_tasks
 from stgk_cli.reading.tables.names import respell
+from stgk_cli.settings import Record
 
 
 def _tasks(call: Call) -> list[Task]:
-    return read_tasks(Path(call["hub"]["tasks"]).expanduser()) if call["hub"]["tasks"] else []
+    return read_tasks(Path(call.config.hub.tasks).expanduser()) if call.config.hub.tasks else []
 
 
 def hub_locations(call: Call) -> list[str]:
     return sorted({str(x) for task in _tasks(call) for x in task.allowed("location")})
 
 
-def _with(call: Call, hub: dict[str, Any], **keys: Any) -> Call:
-    return replace(call, given=call.given | keys | {"hub": call["hub"] | hub})
-
-
 def with_target(call: Call) -> Call:
-    """Before the data is read, since the target picks its rows."""
-    hub, path = call["hub"], call["hub"]["tasks"]
+    """Choose the hub's target. This comes before the data is read, since the target picks its
+    rows.
+    """
+    hub, path = call["hub"], call.config.hub.tasks
     if hub["model"] and not re.fullmatch(r"[\w+]+-[\w+]+", hub["model"], re.ASCII):
         raise InputError(
             f"hub.model={hub['model']} must be of the form team-model, in letters, digits and _."
@@ -53,27 +53,27 @@ def with_target(call: Call) -> Call:
         raise InputError(
             f"{path} has no target '{target}' with a value at each step. {suggest(target, targets)}"
         )
-    return _with(
-        call, {"target": target or targets[0], "tasks": str(Path(path).expanduser().resolve())}
+    return call.with_keys(
+        {"hub.target": target or targets[0], "hub.tasks": str(Path(path).expanduser().resolve())}
     )
 
 
 def _first_horizon(call: Call, task: Task, panel: Panel) -> int:
-    """The hub's name for the first step ahead."""
-    if (given := call["hub"]["first_horizon"]) is not None:
+    """Give the hub's number for the first step ahead."""
+    if (given := call.config.hub.first_horizon) is not None:
         return given
     offsets = np.arange(-60.0, 60)
     dates = hub_labels(panel, panel.steps[-1] + 1 - offsets).tolist()
-    if call["hub"]["round"] in dates:
-        return int(offsets[dates.index(call["hub"]["round"])])
+    if call.config.hub.round in dates:
+        return int(offsets[dates.index(call.config.hub.round)])
     return int(np.clip(min(task.allowed("horizon"), default=0), 0, 1))
 
 
 def _round(call: Call, tasks: list[Task], panel: Panel) -> tuple[Task, int, str]:
-    """The task whose rounds have this one, its first horizon, and its date."""
+    """Find the task that has this round, and give its first horizon and the round's date."""
     for task in tasks:
         first = _first_horizon(call, task, panel)
-        date = call["hub"]["round"] or hub_labels(panel, panel.steps[-1:] + 1 - first)[0]
+        date = call.config.hub.round or hub_labels(panel, panel.steps[-1:] + 1 - first)[0]
         if date in (rounds := task.allowed("round")) or not rounds:
             return task, first, date
     rounds = sorted(x for task in tasks for x in task.allowed("round"))
@@ -86,7 +86,7 @@ def _round(call: Call, tasks: list[Task], panel: Panel) -> tuple[Task, int, str]
 
 
 def _horizon(call: Call, task: Task, first: int, panel: Panel) -> int:
-    allowed, given = task.allowed("horizon"), call["horizon"]
+    allowed, given = task.allowed("horizon"), call.config.horizon
     if not allowed:
         dates = hub_labels(panel, panel.steps[-1] + np.arange(1.0, 1000))
         allowed = (
@@ -115,8 +115,8 @@ def _horizon(call: Call, task: Task, first: int, panel: Panel) -> int:
     return steps
 
 
-def _locations(task: Task, names: list[str]) -> dict[str, Any]:
-    """Each node's and each sum's, as the hub spells it."""
+def _locations(task: Task, names: list[str]) -> Record:
+    """Give the hub's spelling of each node and total."""
     if not (allowed := {str(x): x for x in task.allowed("location")}):
         if len(names) > 1:
             raise InputError(
@@ -141,20 +141,20 @@ def _levels(call: Call, task: Task) -> list[float]:
         not (required := listed(ids, "required") or listed(ids))
         or "quantiles" not in call.overridden
     ):
-        return required or call["quantiles"]
-    if absent := [x for x in listed(ids, "required") if x not in call["quantiles"]]:
+        return required or call.config.quantiles
+    if absent := [x for x in listed(ids, "required") if x not in call.config.quantiles]:
         raise InputError(
             f"The hub requires the level {abridge(absent)}, which `quantiles` lacks. Leave that "
             "key out."
         )
-    return call["quantiles"]
+    return call.config.quantiles
 
 
-def _other_columns(call: Call, task: Task) -> dict[str, Any]:
-    """Such as an age group: its one value, or that which `dataset.where` keeps."""
+def _other_columns(call: Call, task: Task) -> Record:
+    """Choose the value of each further column, such as an age group."""
     used, where = (
         {*task.fixed, *map(task.column, ("round", "horizon", "end", "location"))},
-        parse_where(call["dataset"]["where"]) or {},
+        parse_where(call.config.dataset.where) or {},
     )
     found = {}
     for name in (name for name in task.ids if name not in used):
@@ -173,8 +173,8 @@ def _other_columns(call: Call, task: Task) -> dict[str, Any]:
     return found
 
 
-def resolve_hub(call: Call, panel: Panel, sums: list[str], command: str) -> tuple[Call, Hub | None]:
-    """With `hub.tasks`, the call gains the hub's horizon and levels."""
+def plan_hub(call: Call, panel: Panel, totals: list[str], command: str) -> tuple[Call, Hub | None]:
+    """Check the call against `hub.tasks`, and give it the hub's horizon and levels."""
     keys = call["hub"]
     if not keys["target"]:
         return call, None
@@ -190,7 +190,7 @@ def resolve_hub(call: Call, panel: Panel, sums: list[str], command: str) -> tupl
         notices.warning(
             "A backtest takes only its levels from hub.tasks, and its hub.csv is not checked."
         )
-        return _with(call, {}, quantiles=_levels(call, own[-1])), hub
+        return call.with_keys({"quantiles": _levels(call, own[-1])}), hub
     if not isinstance(panel.timeline, Calendar):
         raise InputError("hub.tasks needs data with dates.")
     task, first, date = _round(call, own, panel)
@@ -201,19 +201,19 @@ def resolve_hub(call: Call, panel: Panel, sums: list[str], command: str) -> tupl
             f"The hub requires the output type {kind} for '{hub.target}', which stgk does not "
             "write."
         )
-    locations = _locations(task, [*panel.nodes, *sums])
+    locations = _locations(task, [*panel.nodes, *totals])
     if unknown := [x for x in panel.nodes if x not in locations]:
         examples = abridge(map(repr, task.allowed("location")), 3)
         raise InputError(
             f"The hub has no location {abridge(map(repr, unknown))}; it has such as {examples}. "
             "Choose another dataset.node_column, or leave those out with dataset.exclude."
         )
-    if unknown := [x for x in sums if x not in locations]:
+    if unknown := [x for x in totals if x not in locations]:
         notices.warning(
             f"The hub has no location {abridge(unknown)}, so the submission leaves that out."
         )
-    call = _with(
-        call, {}, horizon=_horizon(call, task, first, panel), quantiles=_levels(call, task)
+    call = call.with_keys(
+        {"horizon": _horizon(call, task, first, panel), "quantiles": _levels(call, task)}
     )
     alike = [x for x in tasks if date in x.allowed("round") or not x.allowed("round")]
     others = _other_columns(call, task)

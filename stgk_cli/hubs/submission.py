@@ -14,6 +14,7 @@ from stgk_cli.evaluation.outlook import CATEGORIES, Changes
 from stgk_cli.evaluation.predictions import levels_of
 from stgk_cli.hubs.tasks import Task, listed
 from stgk_cli.reading.panels.dating import as_hubs_date
+from stgk_cli.settings import Settings
 
 KEYS = ["reference_date", "target", "horizon", "target_end_date", "location", "output_type"]
 ROLES = {
@@ -27,6 +28,8 @@ Tables = Mapping[str, pd.DataFrame | None]
 
 @dataclass(frozen=True, eq=False)
 class Hub:
+    """How to write a forecast for one hub and target."""
+
     target: str
     first_horizon: int  # what the hub calls the first step ahead
     model: str | None = None
@@ -34,13 +37,11 @@ class Hub:
     changes: Changes | None = None
     task: Task | None = None
     tasks: tuple[Task, ...] = ()  # all of the round's
-    locations: Mapping[str, Any] = field(default_factory=dict)  # the hub's, by node
-    others: Mapping[str, Any] = field(default_factory=dict)  # the values of its further columns
+    locations: Settings = field(default_factory=dict)  # the hub's, by node
+    others: Settings = field(default_factory=dict)  # the values of its further columns
 
-    def _rows(
-        self, table: pd.DataFrame, ids: Mapping[str, Any], kind: str, panel: Panel
-    ) -> pd.Series:
-        """From a row per cell, with a column for each of the `ids`."""
+    def _rows(self, table: pd.DataFrame, ids: Settings, kind: str, panel: Panel) -> pd.Series:
+        """Turn a row per cell, with a column for each of the `ids`, into a row per value."""
         steps = np.arange(panel.length + table["horizon"].max() + 1.0)
         step = table["time"].map(pd.Series(steps, panel.timeline.labels(steps)))
         horizon = table["horizon"] - 1 + self.first_horizon
@@ -55,7 +56,7 @@ class Hub:
         return rows[~repeated].set_index(KEYS).rename_axis(columns="output_type_id").stack()
 
     def submission(self, quantiles: pd.DataFrame, tables: Tables, panel: Panel) -> pd.DataFrame:
-        """`tables` may hold `totals`, `paths` and `changes`."""
+        """Give the rows of hub.csv. `tables` may hold `totals`, `paths` and `changes`."""
         cells = pd.concat([quantiles, tables.get("totals")], ignore_index=True)
         parts = {"quantile": self._rows(cells, levels_of(cells), "quantile", panel)}
         if self.task and "median" in self.task.outputs:
@@ -98,7 +99,7 @@ class Hub:
         return _with_ids(table, kind, output)
 
 
-def _within(values: pd.Series, rules: Mapping[str, Any], target: str) -> pd.Series:
+def _within(values: pd.Series, rules: Settings, target: str) -> pd.Series:
     low, high, numbers = (
         rules.get("minimum", -np.inf),
         rules.get("maximum", np.inf),
@@ -119,7 +120,7 @@ def _within(values: pd.Series, rules: Mapping[str, Any], target: str) -> pd.Seri
     )
 
 
-def _with_ids(table: pd.DataFrame, kind: str, output: Mapping[str, Any]) -> pd.DataFrame:
+def _with_ids(table: pd.DataFrame, kind: str, output: Settings) -> pd.DataFrame:
     ids, allowed = table["output_type_id"], listed(output.get("output_type_id"))
     if kind == "quantile":
         return table[ids.isin(allowed)]
@@ -138,7 +139,7 @@ def _with_ids(table: pd.DataFrame, kind: str, output: Mapping[str, Any]) -> pd.D
 
 
 def hub_labels(panel: Panel, steps: np.ndarray) -> np.ndarray:
-    """A hub dates a week by its last day."""
+    """Give the dates of steps as a hub has them, where a week is dated by its last day."""
     timeline = panel.timeline
     if not isinstance(timeline, Calendar) or timeline.months or timeline.spacing <= DAY:
         return timeline.labels(steps)
@@ -146,7 +147,7 @@ def hub_labels(panel: Panel, steps: np.ndarray) -> np.ndarray:
 
 
 def as_values(values: pd.Series, panel: Panel) -> pd.Series:
-    """Counts are whole, and from 0 to the population. `values` has the level `location`."""
+    """Keep counts whole, and from 0 to the population. `values` has the level `location`."""
     values = values.clip(lower=0) if panel.from_zero else values
     if panel.whole and (side := panel.exposure) and side.names[0].lower().startswith("pop"):
         people = pd.Series(np.floor(side.values[-1, :, 0]), panel.nodes)

@@ -1,7 +1,6 @@
 """A hub's `tasks.json`: its rounds, and for each target the columns, values and kinds of output."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from stgk_cli.errors import InputError
 from stgk_cli.reading.tables.decoding import decode
 from stgk_cli.reading.tables.unpacking import read_bytes
+from stgk_cli.settings import Settings
 
 ROLES = {
     "round": ("reference_date", "origin_date", "forecast_date", "nowcast_date", "round_id"),
@@ -18,8 +18,8 @@ ROLES = {
 }
 
 
-def listed(choices: Mapping[str, Any] | None, *kinds: str) -> list[Any]:
-    """Its required and optional values, or those of the `kinds`."""
+def listed(choices: Settings | None, *kinds: str) -> list[Any]:
+    """List a column's required and optional values, or only those of the `kinds`."""
     return [
         x for kind in kinds or ("required", "optional") for x in (choices or {}).get(kind) or ()
     ]
@@ -30,9 +30,9 @@ class Task:
     """One target in one kind of round."""
 
     target: str
-    fixed: Mapping[str, Any]  # the values of the columns that name it
-    ids: Mapping[str, Any]  # each column's required and optional values
-    outputs: Mapping[str, Any]
+    fixed: Settings  # the values of the columns that name it
+    ids: Settings  # each column's required and optional values
+    outputs: Settings
     round_id: str  # a column, or else the round's own name
 
     def column(self, role: str) -> str | None:
@@ -43,7 +43,9 @@ class Task:
         return listed(self.ids.get(self.column(role) or ""), *kinds)
 
     def requires(self, kind: str) -> bool:
-        """Older schemas say so by requiring some of its ids."""
+        """Tell whether an output type is required. Older schemas say so by requiring some of its
+        ids.
+        """
         output = self.outputs[kind]
         older = listed(output.get("output_type_id"), "required") or output.get(
             "output_type_id_params", {}
@@ -52,12 +54,13 @@ class Task:
 
     @property
     def is_forecast(self) -> bool:
-        """Of the value at each step, as against its peak or its category."""
+        """Whether the target is the value at each step, and not its peak or its category."""
         stepwise = self.column("horizon") or self.column("end")
         return bool(stepwise and {"quantile", "sample", "median", "mean"} & set(self.outputs))
 
 
 def read_tasks(path: Path) -> list[Task]:
+    """Read a task for each target in each kind of round."""
     text = decode(read_bytes(path), str(path), None, "hub")[0]
     try:
         tasks = []

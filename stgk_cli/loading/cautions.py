@@ -1,4 +1,4 @@
-"""When the data's end, or its length, should make a user doubt any forecast."""
+"""Warnings that the data's last step, or its length, makes any forecast unsafe."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ def _falls(values: np.ndarray, lag: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def partly_reported(panel: Panel) -> list[str]:
-    """If the last total falls as none has before, against the step before and the season before."""
+    """Warn if the last total falls as none has before, against the step and the season before."""
     values = panel.values[: np.searchsorted(panel.steps, panel.end) + 1][-1000:]
     if len(values) < 7 or panel.classes or not panel.from_zero:
         return []
@@ -42,6 +42,7 @@ def partly_reported(panel: Panel) -> list[str]:
 
 
 def short_history(panel: Panel, steps: int, horizon: int) -> list[str]:
+    """Warn if there are too few steps to calibrate intervals."""
     if panel.static or steps >= max(FEWEST_STEPS, STEPS_PER_HORIZON * horizon):
         return []
     ahead = f" {horizon} steps ahead" if horizon > 1 else ""

@@ -6,14 +6,12 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stgk_cli import compat
+from stgk_cli.config.call import Call
 from stgk_cli.config.catalog import Option
-from stgk_cli.config.composing import Call
 from stgk_cli.config.overrides import parse_where
 from stgk_cli.config.schema import DatasetConfig, FileConfig
 from stgk_cli.data.graph import Graph
@@ -24,10 +22,10 @@ from stgk_cli.errors import Ambiguity, InputError
 from stgk_cli.hubs.requirements import hub_locations
 from stgk_cli.loading import side_tables
 from stgk_cli.loading.ambiguities import all_open
-from stgk_cli.loading.graph import GRAPH_KEYS, choose_graph
+from stgk_cli.loading.graph import GRAPH_KEYS, USUAL_GRAPH_KEYS, choose_graph
 from stgk_cli.loading.inspection import alarms
 from stgk_cli.loading.signals import parse_signals, with_signals
-from stgk_cli.loading.totals import read_sums, without_total
+from stgk_cli.loading.totals import read_totals, without_total
 from stgk_cli.plugins.code import Code
 from stgk_cli.reading.graphs.polygons import Areas
 from stgk_cli.reading.panels.conventions import implied_options
@@ -38,17 +36,19 @@ from stgk_cli.reading.tables.names import fold
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import Table, from_frame
 from stgk_cli.reading.tables.unpacking import read_bytes
+from stgk_cli.settings import Record
 
-Section = dict[str, Any]
 PATHS = ("path", "shapes", *side_tables.PATHS)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Data:
+    """The values and the graph on the same nodes, with what is known about them."""
+
     name: str
     panel: Panel
     graph: Graph
-    resolved: dict[str, Section]  # the `dataset` and `graph` sections
+    resolved: dict[str, Record]  # the `dataset` and `graph` sections
     credit: str
     unit: str
     facts: dict[str, str]  # how the files were read
@@ -56,10 +56,10 @@ class Data:
     alarms: tuple[str, ...] = ()  # what looks wrong in a user's own
     synthetic: bool = False  # its config fixes it, but for rounding that differs between machines
     areas: Areas | None = None
-    sums: dict[str, np.ndarray] = field(
-        default_factory=dict
-    )  # the total and the groups: their nodes
-    other_series: Callable[[], list[Any]] = list  # that the file holds, as entries of signals
+    totals: dict[str, np.ndarray] = field(default_factory=dict)  # the nodes of each, and of groups
+    other_series: Callable[[], list[str | dict]] = (
+        list  # that the file holds, as entries of signals
+    )
 
     @cached_property
     def fingerprint(self) -> str:
@@ -71,6 +71,7 @@ _last: dict[str, Data] = {}  # the jobs of a sweep mostly share their data
 
 
 def load_data(call: Call) -> Data:
+    """Read and check all the data that a call names. A refusal lists every open ambiguity."""
     try:
         return _load(call)
     except Ambiguity as ambiguity:
@@ -80,19 +81,19 @@ def load_data(call: Call) -> Data:
 
 
 def _load(call: Call) -> Data:
+    """Gather the options for reading, and read unless the last call read the same."""
     option, graph = call.option("dataset"), call["graph"] | {"eigenpairs": None}
-    dataset = {"name": option.name, "transform": call["dataset"]["transform"] or "none"}
+    dataset: Record = {"name": option.name, "transform": call.config.dataset.transform or "none"}
     dataset |= {key: call["dataset"][key] for key in side_tables.KEYS}
     dataset |= call.arguments("dataset") | option.provenance
     dataset["signals"] = parse_signals(dataset["signals"])
     if option.code is None:
         dataset["where"] = parse_where(dataset["where"])
-        dataset["calendar"] = compat.calendar(call)
-    offered = {"seed": call["seed"], "directed": graph["directed"]}
+
+    offered: Record = {"seed": call.config.seed, "directed": graph["directed"]}
     taken = {key: offered[key] for key in option.traits.get("takes", ())}
     # What reading needs to know of the call, but which the data set's config does not record.
-    hints = {"target": call["hub"]["target"], "by_periods": compat.joins_by_periods(call)}
-    hints["locations"] = hub_locations(call)
+    hints: Record = {"target": call.config.hub.target, "locations": hub_locations(call)}
     keys = {"dataset": "dataset.path", "graph": "graph.path"} | {
         x: f"dataset.{x}" for x in side_tables.PATHS
     }
@@ -119,7 +120,7 @@ def _load(call: Call) -> Data:
     return _last[key]
 
 
-def _call_users(code: Code, arguments: Section) -> tuple[Table, Table | None]:
+def _call_users(code: Code, arguments: Record) -> tuple[Table, Table | None]:
     function = code.loaded
     with code.blamed(always=True):
         made = function(**arguments)
@@ -132,12 +133,13 @@ def _call_users(code: Code, arguments: Section) -> tuple[Table, Table | None]:
 
 def _assemble(
     option: Option,
-    dataset: Section,
-    graph_config: Section,
-    taken: Section,
-    hints: Section,
+    dataset: Record,
+    graph_config: Record,
+    taken: Record,
+    hints: Record,
     tables: dict[str, Table],
 ) -> Data:
+    """Read the values, join the graph to them, and add side tables, signals and totals."""
     name, arguments = option.name, {key: dataset[key] for key in option.keys} | taken
     options = (
         asdict(DatasetConfig())
@@ -171,13 +173,7 @@ def _assemble(
         joined.facts,
     )
     graph = replace(joined.graph, normalized=graph_config["laplacian"] == "normalized")
-    keys: tuple[str, ...] = (
-        "laplacian",
-        "directed",
-        "shapes",
-        "name_column",
-        *GRAPH_KEYS.get(kind, ()),
-    )
+    keys: tuple[str, ...] = (*USUAL_GRAPH_KEYS, *GRAPH_KEYS.get(kind, ()))
     keys += tuple(x for x in ("sheet", "encoding") if graph_config["shapes"] and graph_config[x])
     if "calendar" in dataset and not option.plugged:
         dataset = dataset | {
@@ -192,7 +188,7 @@ def _assemble(
             if section.get(key) and key not in tables:
                 section[key] = str(Path(section[key]).expanduser().resolve())
     credit = option.traits.get("credit", "") + f" {FLIGHT_CREDIT}" * (kind == "flights")
-    panel = side_tables.with_sides(
+    panel = side_tables.with_side_tables(
         reading.panel.on_nodes(graph.nodes), options, tables, reading.keyed
     )
     if entries := options["signals"]:
@@ -200,7 +196,7 @@ def _assemble(
         panel = with_signals(panel, entries, option, options, table, arguments)
         resolved["dataset"]["signals"] = [_absolute(x, table) for x in options["signals"]]
     own = option.users or not option.code
-    found = tuple(alarms(panel)) if own else ()
+
     synthetic = not (
         own
         or "files" in option.traits
@@ -210,43 +206,42 @@ def _assemble(
         or panel.signals
     )
     return Data(
-        name,
-        panel,
-        graph,
-        resolved,
-        credit,
-        reading.unit,
-        reading.facts | facts,
-        own,
-        found,
-        synthetic,
-        joined.areas,
-        read_sums(panel, options, tables.get("groups")),
-        reading.other_series,
+        name=name,
+        panel=panel,
+        graph=graph,
+        resolved=resolved,
+        credit=credit,
+        unit=reading.unit,
+        facts=reading.facts | facts,
+        own=own,
+        alarms=tuple(alarms(panel)) if own else (),
+        synthetic=synthetic,
+        areas=joined.areas,
+        totals=read_totals(panel, options, tables.get("groups")),
+        other_series=reading.other_series,
     )
 
 
 def _implied_total(panel: Panel, locations: list[str]) -> str | None:
-    """A hub's location that is the sum of the other nodes."""
+    """Find a hub's location that is the sum of the other nodes."""
     found = find_total(panel.values) if locations else None
     return panel.nodes[found] if found is not None and panel.nodes[found] in locations else None
 
 
-def _absolute(signal: Any, table: Table | None) -> Any:
-    is_path = isinstance(signal, str) and not (table and table.named([fold(signal)]))
-    return (
-        str(path.resolve()) if is_path and (path := Path(signal).expanduser()).is_file() else signal
-    )
+def _absolute(signal: str | dict, table: Table | None) -> str | dict:
+    if not isinstance(signal, str) or (table and table.named([fold(signal)])):
+        return signal
+    return str(path.resolve()) if (path := Path(signal).expanduser()).is_file() else signal
 
 
-def _read_file(dataset: Section) -> tuple[Table, Table | None]:
-    """The values, and the edges if the file has its own."""
+def _read_file(dataset: Record) -> tuple[Table, Table | None]:
+    """Read the values, and the edges if the file has its own."""
     if not dataset["path"]:
         raise InputError("dataset=file needs the file: add dataset.path=cases.csv.")
     return _file(json.dumps({key.name: dataset[key.name] for key in fields(FileConfig)}))
 
 
-@lru_cache(1)  # while the cures of its doubts are tried
+@lru_cache(1)  # while the cures of its ambiguities are tried
 def _file(keys: str) -> tuple[Table, Table | None]:
     dataset = json.loads(keys)
     path = Path(dataset["path"]).expanduser()
@@ -259,6 +254,7 @@ def _file(keys: str) -> tuple[Table, Table | None]:
 
 
 def check_transform(panel: Panel, transform: str, name: str) -> None:
+    """Refuse a transform that cannot take the negative values in the data."""
     if transform not in ("none", "auto") and (negative := panel.values < 0).any():
         node, time = panel.name_cells(panel.cells(negative)).iloc[0]
         raise InputError(

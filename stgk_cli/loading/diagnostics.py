@@ -14,7 +14,7 @@ WEAKEST_CORRELATION = 0.05  # below it, a ratio of correlations is noise
 
 
 def diagnose(panel: Panel, graph: Graph) -> dict[str, str]:
-    """Looks at the latest steps of some of the nodes, so that any size is quick."""
+    """Run both checks on the latest steps of some of the nodes, so that any size is quick."""
     own_times, seen = graph.places[:, 2], panel.observed.any(axis=0)
     if panel.classes or (panel.static and not own_times.any()):
         return {}

@@ -1,10 +1,9 @@
 """Building the graph that the config asks for, and joining it to the data by name."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,18 +24,21 @@ from stgk_cli.reading.panels.user_table import Reading
 from stgk_cli.reading.tables.numbers import NumberFormat
 from stgk_cli.reading.tables.table import Table
 from stgk_cli.reading.tables.unpacking import read_bytes
+from stgk_cli.settings import Settings
 
 _READING = ("path", "encoding", "delimiter", "decimal", "sheet")
+USUAL_GRAPH_KEYS = ("laplacian", "directed", "shapes", "name_column")  # which every graph takes
 GRAPH_KEYS = {
     "file": (*_READING, "weight_column", "weights", "allow_isolated"),
     "knn": (*_READING, "k"),
     "contiguity": ("path", "encoding", "sheet", "allow_isolated"),
 }
-Section = Mapping[str, Any]
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
 class Joined:
+    """A graph on the data's nodes, with what came with it."""
+
     kind: str
     graph: Graph  # on the data's nodes, and any more that it has
     facts: dict[str, str]  # how its file was read
@@ -44,12 +46,13 @@ class Joined:
 
 
 def choose_graph(
-    config: Section,
-    dataset: Section,
+    config: Settings,
+    dataset: Settings,
     reading: Reading,
     native: Graph | Table | None,
     given: Table | None,
 ) -> Joined:
+    """Build the graph. `native` is the data set's own, and `given` a table from Python."""
     kind, nodes = config["name"], reading.panel.nodes
     if config["path"] and kind not in (*GRAPH_KEYS, "auto"):
         raise InputError("graph.path needs graph=file, knn or contiguity; or use --graph PATH.")
@@ -71,7 +74,7 @@ def choose_graph(
             dataset,
             reading.panel,
             held,
-            places or (held is None and _own_positions(reading, native)),
+            places or (_own_positions(reading, native) if held is None else None),
         )
     elif kind in GRAPH_KEYS:
         graph = _from_file(kind, config, dataset, reading, held)
@@ -90,10 +93,18 @@ def choose_graph(
         else None
     )
     kind = "native" if config["name"] == "native" else kind
-    return Joined(kind, _with_coordinates(graph, reading, native), facts, areas)
+    return Joined(
+        kind=kind, graph=_with_coordinates(graph, reading, native), facts=facts, areas=areas
+    )
 
 
-def _nearest(config: Section, dataset: Section, panel: Panel, held: Any, places: Any) -> Graph:
+def _nearest(
+    config: Settings,
+    dataset: Settings,
+    panel: Panel,
+    held: Table | Areas | None,
+    places: Positions | None,
+) -> Graph:
     if not places:
         raise InputError(
             f"graph=knn found no coordinates in {held.source if held else 'the data'}. Give "
@@ -104,7 +115,7 @@ def _nearest(config: Section, dataset: Section, panel: Panel, held: Any, places:
 
 
 def _from_file(
-    kind: str, config: Section, dataset: Section, reading: Reading, held: Table | Areas | None
+    kind: str, config: Settings, dataset: Settings, reading: Reading, held: Table | Areas | None
 ) -> Graph:
     nodes, of_areas = reading.panel.nodes, isinstance(held, Areas)
     if held is None:
@@ -151,7 +162,7 @@ def _built_in(kind: str, dataset: str, nodes: Sequence[str], native: Graph | Tab
     return without_edges(nodes)
 
 
-def _areas(config: Section, nodes: Sequence[str]) -> Areas:
+def _areas(config: Settings, nodes: Sequence[str]) -> Areas:
     path = Path(config["shapes"]).expanduser()
     try:
         areas = read_areas(path, read_bytes(path, config["sheet"], "graph"), config, nodes)
@@ -192,7 +203,9 @@ def _own_positions(reading: Reading, native: Graph | Table | None) -> Positions 
 
 
 def _refuse_total(panel: Panel, absent: list[str], source: str) -> None:
-    """By its values; or by its name or size, where the values are rates or lack some parts."""
+    """Refuse a node that the graph lacks and that looks like the others' total, by its values,
+    name or size.
+    """
     sizes, found = np.nansum(np.abs(panel.values), axis=0), find_total(panel.values)
     if found is None and len(sizes) > 3 and sizes.max() > 0.9 * (sizes.sum() - sizes.max()):
         found = int(sizes.argmax())
@@ -210,10 +223,10 @@ def _shared(
     in_graph: Sequence[str],
     panel: Panel,
     source: str,
-    dataset: Section,
+    dataset: Settings,
     allow_isolated: bool,
 ) -> list[str]:
-    """The nodes to model: the data's, and the graph's others unless they are deselected."""
+    """Give the nodes to model: the data's, and the graph's others unless they are deselected."""
     in_data = panel.nodes
     absent, spare = (
         sorted(set(a) - set(b), key=name_order)

@@ -13,6 +13,7 @@ from stgk_cli.data.timeline import NumberLine
 from stgk_cli.data.totals import find_total
 from stgk_cli.errors import abridge, pasted
 from stgk_cli.loading.cautions import partly_reported, short_history
+from stgk_cli.settings import Record
 
 SENTINELS = (-9999, -999, -99, 999, 9999, 99999)
 
@@ -22,6 +23,7 @@ def _names(panel: Panel, mask: np.ndarray) -> str:
 
 
 def describe(panel: Panel, graph: Graph) -> dict[str, str]:
+    """Give the facts that `stgk data check` prints."""
     observed, labels = panel.observed, panel.timeline.labels(panel.steps[[0, -1]])
     values, missing = panel.values[observed], np.count_nonzero(~observed)
     facts = {"nodes": f"{len(panel.nodes):,}: {abridge(panel.nodes)}"}
@@ -68,7 +70,7 @@ def describe_signals(panel: Panel, others: list[Any]) -> dict[str, str]:
     return facts
 
 
-def as_record(panel: Panel, graph: Graph, warnings: list[str]) -> dict[str, Any]:
+def as_record(panel: Panel, graph: Graph, warnings: list[str]) -> Record:
     edges = sparse.coo_array(graph.weights.T if graph.directed else sparse.triu(graph.weights))
     first, last = panel.timeline.labels(panel.steps[[0, -1]])
     ends = np.array(graph.nodes, dtype=object)
@@ -86,7 +88,7 @@ def as_record(panel: Panel, graph: Graph, warnings: list[str]) -> dict[str, Any]
 
 
 def suspicions(panel: Panel) -> list[str]:
-    """The alarms, and what is odd but may well be meant."""
+    """List the alarms, and what is odd but may well be meant."""
     observed, values, found = panel.observed, panel.values, alarms(panel) + partly_reported(panel)
     if not (seen := observed.any(axis=0)).all():
         found.append(f"No values at all: {_names(panel, ~seen)}.")
@@ -111,7 +113,7 @@ def advice(panel: Panel) -> dict[str, str]:
 
 
 def _wild(values: np.ndarray) -> np.ndarray:
-    """Lone values far outside their node's others. An outbreak has high values beside its peak."""
+    """Mark lone values far outside their node's others. An outbreak's peak is not alone."""
     counts, ordered = np.count_nonzero(~np.isnan(values), axis=0), np.sort(values, axis=0)
     trim = np.minimum(np.maximum(1, counts // 25), np.maximum(counts - 1, 0) // 2)
     places = np.stack([trim, counts // 2, counts - 1 - trim])
@@ -125,7 +127,7 @@ def _wild(values: np.ndarray) -> np.ndarray:
 
 
 def alarms(panel: Panel) -> list[str]:
-    """What would spoil a result if it is a mistake. Every command says these."""
+    """List what would spoil a result if it is a mistake. Every command says these."""
     observed, values, found = panel.observed, panel.values, []
     stems = [re.sub(r"\W|^0+(?=\d)", "", name) for name in panel.nodes]
     uses = Counter(stems)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,24 +13,22 @@ from stgk_cli.reading.panels.keyed import Keyed
 from stgk_cli.reading.panels.side_tables import read_covariates, read_exposure
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import Table
+from stgk_cli.settings import Settings
 
-KEYS: tuple[str, ...] = (
-    "exposure",
-    "exposure_column",
-    "covariates",
-    "covariates_path",
-    "covariate_lag",
-    "maximum",
+KEYS = (
+    *("exposure", "exposure_column", "covariates", "covariates_path", "covariate_lag"),
+    *("maximum", "signals", "total", "groups"),
 )
-KEYS += ("signals", "total", "groups")
 PATHS = ("exposure", "covariates_path", "groups")
 CREEPING = 0.02  # a population's change in a step, at the most
 
 
-def with_sides(
-    panel: Panel, options: Mapping[str, Any], tables: Mapping[str, Table], own: Keyed | None
+def with_side_tables(
+    panel: Panel, options: Settings, tables: Mapping[str, Table], own: Keyed | None
 ) -> Panel:
-    """`own` is the data's table, if that is long."""
+    """Add the exposure and the covariates to a panel. `own` is the data's table, if that is
+    long.
+    """
     exposure, covariates = (
         tables.get(key)
         or (options[key] and read_table(Path(options[key]).expanduser(), {}, "dataset"))
@@ -55,27 +52,21 @@ def with_sides(
     return replace(panel, covariates=read_covariates(own.table, own, panel, options))
 
 
-def check_future(panel: Panel, horizon: int, backtesting: bool, refusing: bool) -> None:
-    """An exposure that varies from step to step is a covariate in all but name."""
+def check_future(panel: Panel, horizon: int, backtesting: bool) -> None:
+    """Check that covariates are known over the horizon, and so is an exposure that varies."""
     side = panel.covariates
     if side and horizon > side.lag and len(side.steps) > 1:
         cure = f"dataset.covariate_lag={horizon} uses only earlier ones."
-        _check_known(panel, side, "covariates", cure, horizon, backtesting, True)
+        _check_known(panel, side, "covariates", cure, horizon, backtesting)
     if (side := panel.exposure) and horizon and not panel.static:
         changes = np.abs(np.diff(np.log(side.at(panel.steps)), axis=0))
         if np.quantile(changes, 0.8, axis=0).max() > CREEPING:
             cure = "Without dataset.exposure the counts are forecast as they are."
-            _check_known(panel, side, "exposure", cure, horizon, backtesting, refusing)
+            _check_known(panel, side, "exposure", cure, horizon, backtesting)
 
 
 def _check_known(
-    panel: Panel,
-    side: SideData,
-    name: str,
-    cure: str,
-    horizon: int,
-    backtesting: bool,
-    refusing: bool,
+    panel: Panel, side: SideData, name: str, cure: str, horizon: int, backtesting: bool
 ) -> None:
     if backtesting:
         notices.warning(
@@ -84,16 +75,14 @@ def _check_known(
         )
     elif side.known_until < panel.steps[-1] + horizon:
         lacking = panel.timeline.labels(np.array([side.known_until - side.lag + 1]))[0]
-        message = (
+        raise InputError(
             f"The forecast needs the future values of the {name}, and those of {lacking} are "
             f"missing. Add them. {cure}"
         )
-        if refusing:
-            raise InputError(message)
-        notices.warning(message)
 
 
 def check_maximum(panel: Panel, maximum: float | None) -> None:
+    """Refuse data above `dataset.maximum`."""
     if maximum is not None and (panel.classes or (above := panel.values > maximum).any()):
         if panel.classes:
             raise InputError("dataset.maximum needs numbers, and the data has class labels.")

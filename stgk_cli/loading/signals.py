@@ -18,22 +18,14 @@ from stgk_cli.reading.panels.user_table import read_panel
 from stgk_cli.reading.tables.names import fold, respell
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import Table
+from stgk_cli.settings import Record
 
-Options = dict[str, Any]
 # Of the data's keys, those that hold for another file too.
-SHARED = (
-    "end",
-    "weeks",
-    "time_zone",
-    "date_order",
-    "missing_values",
-    "by_periods",
-    "clip_negative",
-)
+SHARED = ("end", "weeks", "time_zone", "date_order", "missing_values", "clip_negative")
 
 
 def parse_signals(given: Any) -> list[Any] | None:
-    """Each is a name, a path, or a mapping from columns to lists of texts."""
+    """Give each signal as a name, a path, or a mapping from columns to lists of texts."""
     entries = given if isinstance(given, list) else [given] if given else []
     return [
         parse_where(x) if isinstance(x, Mapping) or str(x).startswith("{") else str(x)
@@ -41,14 +33,14 @@ def parse_signals(given: Any) -> list[Any] | None:
     ] or None
 
 
-def _from_table(table: Table, options: Options) -> Panel:
-    """Nodes are chosen afterwards, by the data's."""
+def _from_table(table: Table, options: Record) -> Panel:
+    """Read a signal from the data's own table, at all of its nodes."""
     options = options | {"select": None, "exclude": None, "transform": "none"}
     with noticed(shown=False):  # the same file has been remarked on already
         return read_panel(table, options).panel
 
 
-def _from_file(table: Table, options: Options) -> Panel:
+def _from_file(table: Table, options: Record) -> Panel:
     own = asdict(DatasetConfig()) | {key: options[key] for key in SHARED} | {"transform": "none"}
     where = (options["where"] or {}).items()
     own["where"] = {
@@ -69,7 +61,7 @@ def _from_file(table: Table, options: Options) -> Panel:
 
 
 def _read(
-    entry: Any, option: Option, options: Options, table: Table | None, arguments: Options
+    entry: Any, option: Option, options: Record, table: Table | None, arguments: Record
 ) -> tuple[str, Panel]:
     if isinstance(entry, Table):
         return entry.source, _from_file(entry, options)
@@ -100,6 +92,7 @@ def _read(
 
 
 def _placed(name: str, signal: Panel, panel: Panel) -> Panel:
+    """Put a signal on the data's nodes and steps."""
     spelled = tuple(respell(signal.nodes, panel.nodes, f"The signal {name}"))
     filled = set(np.array(spelled)[signal.observed.any(axis=0)])
     if not (nodes := [node for node in panel.nodes if node in filled]):
@@ -124,6 +117,7 @@ def _placed(name: str, signal: Panel, panel: Panel) -> Panel:
 
 
 def _is_useful(name: str, signal: Panel, panel: Panel) -> bool:
+    """Refuse a signal that cannot be used, and tell whether this one ever changes."""
     if signal.classes or not signal.from_zero:
         raise InputError(
             f"The signal {name} must be numbers from 0, since it is used by its ratio to the data. "
@@ -147,11 +141,13 @@ def with_signals(
     panel: Panel,
     entries: list[Any],
     option: Option,
-    options: Options,
+    options: Record,
     table: Table | None,
-    arguments: Options,
+    arguments: Record,
 ) -> Panel:
-    """`table` is the data's file, and `arguments` are those of a built-in data set."""
+    """Add the signals to a panel. `table` is the data's file, and `arguments` are those of a
+    built-in data set.
+    """
     if panel.static or panel.classes or not panel.from_zero or (panel.steps % 1).any():
         raise InputError(
             "dataset.signals needs data from 0, on even steps: a signal is used by its ratio to "

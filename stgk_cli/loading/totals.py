@@ -1,7 +1,6 @@
-"""`dataset.total` and `dataset.groups`: the sums of nodes that are forecast beside them."""
+"""`dataset.total` and `dataset.groups`: the totals of nodes that are forecast beside them."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,11 @@ from stgk_cli.reading.panels.time_columns import one_column
 from stgk_cli.reading.tables.names import fold, respell, unify
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import Table
+from stgk_cli.settings import Record
 
 
 def without_total(panel: Panel, total: str | None) -> Panel:
+    """Leave out the node that is the others' total, since it is forecast as their sum."""
     if total is None:
         return panel
     if not (parts := [node for node in panel.nodes if fold(node) != fold(total)]):
@@ -47,24 +48,24 @@ def _groups(table: Table, nodes: tuple[str, ...]) -> dict[str, np.ndarray]:
     return {name: np.unique(own) for name, own in members}
 
 
-def read_sums(panel: Panel, options: dict[str, Any], table: Table | None) -> dict[str, np.ndarray]:
-    """Each sum's name, and the positions of its nodes."""
-    sums = {} if options["total"] is None else {options["total"]: np.arange(len(panel.nodes))}
+def read_totals(panel: Panel, options: Record, table: Table | None) -> dict[str, np.ndarray]:
+    """Give the name of the total and of each group, with the positions of its nodes."""
+    totals = {} if options["total"] is None else {options["total"]: np.arange(len(panel.nodes))}
     if table is None and options["groups"]:
         table = read_table(Path(options["groups"]).expanduser(), {}, "dataset")
-    taken = {fold(name) for name in (*panel.nodes, *sums)}
+    taken = {fold(name) for name in (*panel.nodes, *totals)}
     for name, members in _groups(table, panel.nodes).items() if table is not None else ():
         if fold(name) in taken:
             raise InputError(
                 f"The group '{name}' has the name of a node or of the total. Rename it."
             )
-        sums[name] = members
-    if sums and (panel.classes or panel.static):
+        totals[name] = members
+    if totals and (panel.classes or panel.static):
         raise InputError("dataset.total and dataset.groups need numbers over time.")
-    summed = np.unique(np.concatenate([np.zeros(0, int), *sums.values()]))
+    summed = np.unique(np.concatenate([np.zeros(0, int), *totals.values()]))
     if unseen := [panel.nodes[k] for k in summed[~panel.observed.any(axis=0)[summed]]]:
         notices.warning(
             f"The totals include a guess for {abridge(unseen)}, with no data, so they have no past "
             "values. To leave a node out, remove it from the data and the graph."
         )
-    return sums
+    return totals

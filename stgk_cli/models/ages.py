@@ -23,17 +23,6 @@ class Examples(NamedTuple):
     first: np.ndarray  # [E, N]
 
 
-def by_count(panel: Panel) -> Iterator[Examples]:
-    """For the last two steps, from the last two of the versions before."""
-    assert panel.versions, "resolving makes sure of these"
-    now, shape = len(panel.versions.dates) - 1, (-1, len(panel.nodes))
-    earlier = [panel.as_of(k) for k in range(max(0, now - EXAMPLES), now)]
-    for back in range(min(2, len(panel.steps))):
-        usable = [x for x in earlier if back < len(x.steps) <= len(panel.steps)]
-        rows = np.array([len(x.steps) - 1 - back for x in usable], dtype=int)
-        yield Examples(back, rows, np.reshape([x.values[-1 - back] for x in usable], shape))
-
-
 def _history(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     """The last steps' values [V, S, N] in the last versions, and when those came [V], in steps."""
     assert panel.versions, "resolving makes sure of these"

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.settings import Record
 from stgk_cli.solvers.joint import Joint
 
 NOT_CONVERGED = "not converged"
@@ -17,13 +17,13 @@ NOT_CONVERGED = "not converged"
 class Fit:
     """Parameters are numbers or lists, in the units of the transformed data."""
 
-    parameters: dict[str, Any] = field(default_factory=dict)
+    parameters: Record = field(default_factory=dict)
     log_marginal_likelihood: float | None = None
     iterations: int | None = None
     flags: list[str] = field(default_factory=list)  # what went badly in the fit
     warnings: list[str] = field(default_factory=list)  # why some predictions deserve less trust
     at_bounds: list[str] = field(default_factory=list)  # such as "kappa at its upper bound"
-    choices: dict[str, Any] = field(default_factory=dict)  # that wrappers made, such as `transform`
+    choices: Record = field(default_factory=dict)  # that wrappers made, such as `transform`
     coefficients: dict[str, list[float]] = field(default_factory=dict)  # with their 95% intervals
     weights: dict[str, list] = field(default_factory=dict)  # the columns of weights.csv
 

@@ -1,30 +1,28 @@
-"""The one place where the config meets the data: checked, completed, and cut to what applies.
+"""The one place where the config meets the data, and is checked, completed and cut to what applies.
 
 Only a user's kernel loads TensorFlow here, so refusals are quick, and come before any writing.
 """
 
 import json
-import re
 from collections.abc import Iterable, Sequence
-from typing import Any
 
-from stgk_cli import compat
-from stgk_cli.config.composing import Call
+from stgk_cli.config.call import Call
 from stgk_cli.config.schema import CONFIG_FORMAT, flatten
 from stgk_cli.errors import Ambiguity, InputError, notices
-from stgk_cli.hubs.requirements import resolve_hub, with_target
+from stgk_cli.hubs.requirements import plan_hub, with_target
 from stgk_cli.loading.cautions import partly_reported, short_history
 from stgk_cli.loading.data import Data, load_data
 from stgk_cli.loading.side_tables import check_future, check_maximum
 from stgk_cli.planning.job import Job, Sampling
-from stgk_cli.planning.model.choosing import GENERAL, choose
-from stgk_cli.planning.model.likelihoods import resolve_likelihood
-from stgk_cli.planning.task.outputs import resolve_paths, resolve_thresholds
-from stgk_cli.planning.task.plot_times import resolve_plot_times
+from stgk_cli.planning.model.choosing import plan_model
+from stgk_cli.planning.model.likelihoods import plan_likelihood
+from stgk_cli.planning.task.outputs import plan_paths, plan_thresholds
+from stgk_cli.planning.task.plot_times import plan_plot_times
 from stgk_cli.planning.task.workload import NO_HORIZON
 from stgk_cli.runtime.backend import expect_device
+from stgk_cli.settings import Record
 
-DERIVABLE = (
+DERIVABLE = (  # from the data, where a call leaves them open
     "solver",
     "model.mean",
     "model.starts",
@@ -33,7 +31,6 @@ DERIVABLE = (
     "kernel.origin",
     "kernel.period",
     "kernel.layers",
-    *GENERAL,
     "dataset.calendar",
     "model.period",
     *(f"backtest.{key}" for key in ("train", "horizon", "windows", "start", "stride")),
@@ -43,29 +40,30 @@ DERIVABLE = (
 
 
 def resolve_job(call: Call, command: str = "run") -> Job:
-    expect_device(call["device"])
+    """Load the data, plan the model and the outputs, and freeze it all into a `Job`."""
+    expect_device(call.config.device)
     call = with_target(call)
-    likelihood, data = resolve_likelihood(call.given, _load(call, command))
-    call, hub = resolve_hub(call, data.panel, list(data.sums), command)
+    likelihood, data = plan_likelihood(call.config.likelihood.name, _load(call, command))
+    call, hub = plan_hub(call, data.panel, list(data.totals), command)
     for line in data.alarms:
         notices.warning(line)
-    before, (workload, model) = flatten(call.given), choose(call, data, command, likelihood)
-    check_maximum(data.panel, call["dataset"]["maximum"])
-    check_future(data.panel, workload.horizon, command == "run", compat.is_third_edition(call))
+    workload, model = plan_model(call, data, command, likelihood)
+    check_maximum(data.panel, call.config.dataset.maximum)
+    check_future(data.panel, workload.horizon, command == "run")
     corrected = model.sections["model"].get("revisions") or model.sections["model"].get("blend")
     cautions = [] if corrected and data.panel.versions else partly_reported(data.panel) * data.own
     if call.option("model").traits.get("fitted", True) and command != "sample":
         cautions += short_history(data.panel, workload.shortest, workload.horizon)
     for line in cautions:
         notices.warning(line)
-    config: dict[str, Any] = {"format": CONFIG_FORMAT, **data.resolved, **workload.config}
+    config: Record = {"format": CONFIG_FORMAT, **data.resolved, **workload.config}
     config |= model.sections
     general = {key: call[key] for key in ("report", "device", "seed")}
-    levels = tuple(sorted(set(call["quantiles"])))
-    paths, hub, changes = resolve_paths(call, data, model, hub, workload.horizon, command)
+    levels = tuple(sorted(set(call.config.quantiles)))
+    paths, hub, changes = plan_paths(call, data, model, hub, workload.horizon, command)
     thresholds = None
     if command == "forecast":
-        thresholds, config["threshold"] = resolve_thresholds(call, data)
+        thresholds, config["threshold"] = plan_thresholds(call, data)
         config["paths"] = paths
     if command in ("run", "forecast") and not data.panel.classes:
         config["quantiles"] = list(levels)
@@ -77,26 +75,25 @@ def resolve_job(call: Call, command: str = "run") -> Job:
         )
     surfaces = {}
     if model.is_field and command != "sample":
-        config["plot_times"] = call["plot_times"]
-        surfaces = resolve_plot_times(call["plot_times"], data, workload)
-    after = flatten(config)
-    derived = [
-        key
-        for key in DERIVABLE
-        if key in after and (after[key] != before.get(key) or key in call.derived & call.overridden)
-    ]
-    if _has_period(after.get("kernel.terms")) and not _has_period(before.get("kernel.terms")):
-        derived.append("kernel.terms.period")
+        config["plot_times"] = call.config.plot_times
+        surfaces = plan_plot_times(call.config.plot_times, data, workload)
+    values = flatten(config)
+    filled = {
+        key for key in DERIVABLE if values.get(key) not in (None, "auto") and call.leaves_open(key)
+    }
+    derived = sorted(
+        filled | {x for x in model.derived if x in values or x == "kernel.terms.period"}
+    )
     config["step"] = data.panel.timeline.describe_step()
     return Job(
-        command,
-        data,
-        model,
-        json.dumps(config | general | {"derived": derived}),
-        workload.backtest,
-        workload.horizon,
-        Sampling(**config["sample"]) if command == "sample" else None,
-        call.rules,
+        command=command,
+        data=data,
+        model=model,
+        record=json.dumps(config | general | {"derived": derived}),
+        windows=workload.backtest,
+        horizon=workload.horizon,
+        sampling=Sampling(**config["sample"]) if command == "sample" else None,
+        stand_ins=call.stand_ins,
         levels=tuple(config.get("quantiles", ())),
         hub=hub,
         paths=paths,
@@ -111,18 +108,14 @@ def _load(call: Call, command: str) -> Data:
     try:
         return load_data(call)
     except Ambiguity as ambiguity:
-        if command == "forecast" and not (call["horizon"] or call["hub"]["tasks"]):
+        if command == "forecast" and not (call.config.horizon or call.config.hub.tasks):
             raise Ambiguity(
                 f"{ambiguity}\n{NO_HORIZON}", ambiguity.cure | NO_HORIZON.cure
             ) from None
         raise
 
 
-def _has_period(terms: Any) -> bool:
-    return bool(re.search(r"""\bperiod['"]?\s*:""", str(terms)))
-
-
-def require_used(keys: Iterable[str], configs: Sequence[dict[str, Any]]) -> None:
+def require_used(keys: Iterable[str], configs: Sequence[Record]) -> None:
     """Refuse a key that the user typed and no job has: it would silently do nothing."""
     used = {key for config in configs for key in flatten(config)}
     for key in keys:

@@ -10,6 +10,7 @@ import tensorflow as tf
 from stgk_cli.kernels.base import GraphKernel, ModalKernel, as_tensors
 from stgk_cli.plugins.code import Code
 from stgk_cli.plugins.kernel import Foreign
+from stgk_cli.settings import Record
 from stgk_cli.solvers.cholesky.modal import ModalSolver
 from stgk_cli.solvers.kalman.riccati import KalmanSolver
 
@@ -17,8 +18,8 @@ TIMES, MOST_NODES, TOLERANCE = np.array([1.0, 2.0, 3.0, 4.0, 6.0, 9.0, 15.0, 40.
 
 
 def check_kernel(
-    code: Code, build: Callable[[dict[str, Any]], GraphKernel], values: dict[str, Any], static: bool
-) -> dict[str, Any]:
+    code: Code, build: Callable[[Record], GraphKernel], values: Record, static: bool
+) -> Record:
     """Returns the traits that the kernel turns out to have."""
     kernel, times = build(values), TIMES[:1] if static else TIMES
     size = len(kernel.graph)
@@ -45,7 +46,7 @@ def _differ(a: Any, b: Any, tolerance: float = TOLERANCE) -> bool:
     return not np.abs(np.subtract(a, b)).max() <= tolerance * np.abs(b).max()
 
 
-def _structure(code: Code, kernel: ModalKernel) -> dict[str, Any]:
+def _structure(code: Code, kernel: ModalKernel) -> Record:
     eigenvalues, one = tf.constant(kernel.space["eigenvalues"]), tf.ones([1, 1], tf.float64)
     process = kernel.process(kernel.values(), eigenvalues)
     if not hasattr(process, "covariance"):
@@ -93,8 +94,8 @@ def _check_matrix(code: Code, kernel: GraphKernel, rows: tf.Tensor) -> np.ndarra
 def _check_parameters(
     code: Code,
     kernel: GraphKernel,
-    build: Callable[[dict[str, Any]], GraphKernel],
-    values: dict[str, Any],
+    build: Callable[[Record], GraphKernel],
+    values: Record,
     rows: tf.Tensor,
 ) -> None:
     """A fit passes new values in, which must do what building it anew with them would."""

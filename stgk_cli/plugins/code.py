@@ -6,7 +6,7 @@ import importlib
 import inspect
 import sys
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from stgk_cli.errors import PluginError, suggest
+from stgk_cli.settings import Settings
 
 _imported: dict[Path, bytes] = {}  # each user's file as it was, since Python imports it only once
 
@@ -26,7 +27,7 @@ class Code:
     folder: Path | None = None  # a user's, which is searched before the installed packages
     declared_in: Path | None = None
     made: Any = None  # the class itself, if it came from Python
-    bound: Mapping[str, Any] = field(default_factory=dict)  # and arguments that came with it
+    bound: Settings = field(default_factory=dict)  # and arguments that came with it
 
     @cached_property
     def sources(self) -> dict[str, Path]:

@@ -10,6 +10,7 @@ from stgk_cli.data.graph import Graph
 from stgk_cli.kernels.base import Arrays, GraphKernel
 from stgk_cli.kernels.processes import Tensor
 from stgk_cli.plugins.code import Code
+from stgk_cli.settings import Record
 
 
 class Foreign(GraphKernel):
@@ -38,9 +39,7 @@ class Foreign(GraphKernel):
         return self._call(p, rows, full_cov=False)
 
 
-def build_kernel(
-    code: Code, graph: Graph, options: dict[str, Any], values: dict[str, Any]
-) -> GraphKernel:
+def build_kernel(code: Code, graph: Graph, options: Record, values: Record) -> GraphKernel:
     kind = code.loaded
     with code.blamed(always=True):
         kernel = kind(graph, **code.bound, **options, **values)

@@ -1,7 +1,6 @@
 """A user's model, which works on DataFrames, behind the interface that all models have."""
 
 import copy
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,12 +13,13 @@ from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.predictives.base import Point, Predictive
 from stgk_cli.models.predictives.quantiles import Quantiles, level_of
 from stgk_cli.plugins.code import Code
+from stgk_cli.settings import Settings
 
 
 @dataclass
 class UsersModel(Model):
     code: Code
-    arguments: Mapping[str, Any]
+    arguments: Settings
     graph: Graph
 
     def __post_init__(self) -> None:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from stgk_cli.published.seasons import HEADINGS, by_season, hub_jobs, shown
 from stgk_cli.published.sweeping import Reproduced
-from stgk_cli.runs.combining import combine
+from stgk_cli.runs.combine import combine
 from stgk_cli.store.run_folder import RunFolder
 
 HUB = ("FluSight-baseline", "FluSight-ensemble", "UMass-flusion")

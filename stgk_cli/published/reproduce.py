@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -19,6 +18,7 @@ from stgk_cli.report.plots import errors, style
 from stgk_cli.report.wording import HEADINGS, Rows, figure, number
 from stgk_cli.runtime.backend import load_tensorflow
 from stgk_cli.runtime.lazy import imported
+from stgk_cli.settings import Record
 
 LOSS_OF = {
     "mae": "absolute",
@@ -74,7 +74,7 @@ def _by_window(entry: Entry) -> pd.DataFrame:
     return windows.assign(mse=windows["rmse"] ** 2, norm=windows["rmse"] / cells**0.5)
 
 
-def _records(spec: Reproduction, comparison: Comparison, panel: str) -> list[dict[str, Any]]:
+def _records(spec: Reproduction, comparison: Comparison, panel: str) -> list[Record]:
     entries = {
         (panel or _setting(spec, entry), entry.name.split()[0]): entry
         for entry in comparison.entries

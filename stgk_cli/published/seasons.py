@@ -10,6 +10,7 @@ from stgk_cli.datasets.download import in_data_folder
 from stgk_cli.evaluation.metrics import BY_CELL, cell_losses
 from stgk_cli.evaluation.predictions import as_times
 from stgk_cli.published.sweeping import Reproduced
+from stgk_cli.settings import Record
 
 CELL = ["node", "time", "horizon"]
 HEADINGS = ["relative WIS", "on the log scale", "95% coverage"]
@@ -47,7 +48,7 @@ def by_season(predictions: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     baseline, records = next(iter(scores.values()))[[*CELL, *BY_CELL]], []
     for name, table in scores.items():
         for season, own in table.merge(baseline, on=CELL, suffixes=("", "_0")).groupby("season"):
-            record: dict[str, Any] = {"season": season, "model": name, "cells": len(own)}
+            record: Record = {"season": season, "model": name, "cells": len(own)}
             record |= {f"relative_{x}": own[x].mean() / own[f"{x}_0"].mean() for x in BY_CELL}
             records.append(record | own[[*BY_CELL, "coverage95"]].mean().to_dict())
     return pd.DataFrame(records).sort_values("season", kind="stable")

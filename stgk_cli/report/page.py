@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.report.reports import Section, templates
 from stgk_cli.report.wording import number, percent
 from stgk_cli.runtime.files import write_text
+from stgk_cli.settings import Settings
 
 WIDTH, HEIGHT = 300, 90  # of a chart, in its own units
 HISTORY, MOST_POINTS = 26, 104  # steps
@@ -80,7 +80,7 @@ def _cards(
     table: pd.DataFrame,
     values: pd.DataFrame,
     panel: Panel,
-    chances: Mapping[str, Any],
+    chances: Settings,
     forecast: bool,
 ) -> list[Card]:
     """`values` has a column for each of the nodes or sums in `table`."""

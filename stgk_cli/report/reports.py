@@ -1,7 +1,7 @@
 """One self-contained HTML page for a run, or for a comparison, and the plots in it."""
 
 import base64
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -21,6 +21,7 @@ from stgk_cli.report import verdicts, wording
 from stgk_cli.report.plots import areas, errors, maps, quantiles, series, style
 from stgk_cli.runtime.background import Task
 from stgk_cli.runtime.files import write_json, write_text
+from stgk_cli.settings import Settings
 
 
 @dataclass
@@ -67,7 +68,7 @@ def _write(folder: Path, title: str, sections: Sequence[Section]) -> None:
 
 def write_run_report(
     folder: Path,
-    about: Mapping[str, Any],
+    about: Settings,
     results: Results,
     remarks: Sequence[str],
     plots: Sequence[Plot],

@@ -1,13 +1,13 @@
 """Figures as text and as rows, for the terminal and the reports alike."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
 
 from stgk_cli.evaluation.comparison import Comparison, mixes_counts
 from stgk_cli.evaluation.predictions import has_labels
 from stgk_cli.evaluation.results import Results
+from stgk_cli.settings import Settings
 
 LEVEL = 0.05
 HEADINGS = {
@@ -37,20 +37,20 @@ def percent(share: float) -> str:
     return "<1%" if share <= 0.005 else ">99%" if share >= 0.995 else f"{share:.0%}"
 
 
-def figure(metrics: Mapping[str, Any], name: str) -> str:
+def figure(metrics: Settings, name: str) -> str:
     value, width = metrics.get(name), metrics.get(f"{name}_ci95")
     if name == "coverage95" and value is not None:
         return f"{value:.1%}"
     return number(value) + (f" ± {number(width, 2)}" if width is not None else "")
 
 
-def uneven(run: Mapping[str, Any]) -> bool:
+def uneven(run: Settings) -> bool:
     """Whether windows of unequal size set the two MAEs apart."""
     by_cell = run.get("mae_by_cell")
     return bool(by_cell and abs(run["mae"] / by_cell - 1) > 0.01)
 
 
-def metric_rows(runs: Sequence[Mapping[str, Any]], without: Sequence[str] = ()) -> Rows:
+def metric_rows(runs: Sequence[Settings], without: Sequence[str] = ()) -> Rows:
     without = [*without, *([] if any(map(uneven, runs)) else ["mae_by_cell"])]
     shown = [
         x for x in HEADINGS if x not in without and any(run.get(x) is not None for run in runs)
@@ -89,7 +89,7 @@ def ranking_rows(comparison: Comparison) -> Rows:
     return metric_rows(comparison.runs, without + ["nlpd"] * mixes_counts(comparison.entries))
 
 
-def _verdict(test: Mapping[str, Any]) -> str:
+def _verdict(test: Settings) -> str:
     if test["statistic"] is None:
         return f"undefined: {test['undefined']}"
     if test["p_holm"] is None:

@@ -1,31 +1,20 @@
 """Fitting on all the data, then forecasting, filling gaps or drawing samples."""
 
-from dataclasses import dataclass, field
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from stgk_cli.capabilities import Capability
 from stgk_cli.data.panel import Cells
 from stgk_cli.errors import InputError
 from stgk_cli.evaluation.outlook import Outlook
 from stgk_cli.evaluation.predictions import quantile_columns
-from stgk_cli.models.base import Fit, Model
+from stgk_cli.evaluation.product import Product
+from stgk_cli.models.base import Model
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.planning.job import Job
-from stgk_cli.runs.backtest import on_device
+from stgk_cli.runs.windows import on_device
 
 COLUMNS = ["node", "time", "prediction", "lower", "upper"]
-
-
-@dataclass
-class Product:
-    table: pd.DataFrame
-    fit: Fit = field(default_factory=Fit)
-    remarks: list[str] = field(default_factory=list)
-    model: Any = None  # as it was fitted
-    tables: dict[str, pd.DataFrame | None] = field(default_factory=dict)  # from joint paths
-    warnings: list[str] = field(default_factory=list)
 
 
 def _ahead(job: Job) -> np.ndarray:
@@ -35,7 +24,7 @@ def _ahead(job: Job) -> np.ndarray:
 def _predict(job: Job, cells: Cells) -> Product:
     panel = job.data.panel
     if not len(cells):
-        return Product(pd.DataFrame(columns=COLUMNS))
+        return Product(table=pd.DataFrame(columns=COLUMNS))
     with on_device(job), job.model.blamed():
         model = job.model.build()
         fit = model.fit(panel)
@@ -49,14 +38,17 @@ def _predict(job: Job, cells: Cells) -> Product:
         tables = _from_paths(job, model, predictive) if job.command == "forecast" else {}
     table = panel.name_cells(cells).assign(**summary)
     return Product(
-        table.reindex(columns=list(dict.fromkeys([*COLUMNS, *summary]))), fit, [], model, tables
+        table=table.reindex(columns=list(dict.fromkeys([*COLUMNS, *summary]))),
+        fit=fit,
+        model=model,
+        tables=tables,
     )
 
 
-def _from_paths(job: Job, model: Any, predictive: Predictive) -> dict[str, pd.DataFrame | None]:
-    if "paths" not in job.model.offers:
+def _from_paths(job: Job, model: Model, predictive: Predictive) -> dict[str, pd.DataFrame | None]:
+    if Capability.PATHS not in job.model.offers:
         return {}
-    outlook = Outlook(model, predictive, job.data.panel, _ahead(job), job.data.sums, job.seed)
+    outlook = Outlook(model, predictive, job.data.panel, _ahead(job), job.data.totals, job.seed)
     return {
         "totals": outlook.totals(job.levels),
         "chances": outlook.chances(job.thresholds),
@@ -80,10 +72,12 @@ def sample(job: Job) -> Product:
     if asked.source == "prior" and asked.steps:
         steps = np.arange(float(asked.steps + job.horizon))
     with on_device(job), job.model.blamed():
-        model: Model = job.model.build()
+        model = job.model.build()
         rng = np.random.default_rng(job.seed)
         fit = model.fit(panel) if asked.source == "posterior" else model.assume(panel)
         draws = model.draw(steps, asked.source, asked.method, asked.draws, rng)
     cells = panel.name_cells(panel.all_nodes(steps))
     tables = [cells.assign(sample=number, value=draw.ravel()) for number, draw in enumerate(draws)]
-    return Product(pd.concat(tables, ignore_index=True)[["sample", "node", "time", "value"]], fit)
+    return Product(
+        table=pd.concat(tables, ignore_index=True)[["sample", "node", "time", "value"]], fit=fit
+    )

@@ -1,33 +1,23 @@
-"""Forecasts, filled gaps and samples, each into a folder of its own."""
+"""`stgk forecast`, `impute` and `sample`: one product into a folder of its own."""
 
-from functools import partial
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-from matplotlib.figure import Figure
-
-from stgk_cli import __version__
-from stgk_cli.data.graph import Graph
-from stgk_cli.data.panel import Panel
 from stgk_cli.errors import harmless
+from stgk_cli.evaluation.product import FILES, Product
 from stgk_cli.evaluation.results import coefficient_table, weight_table
-from stgk_cli.planning.job import Job, Sampling
-from stgk_cli.report import terminal, verdicts
-from stgk_cli.report.model_plots import forecast_map, model_plots
-from stgk_cli.report.page import write_page
-from stgk_cli.report.plots import maps, series
-from stgk_cli.report.reports import Plot, save_all
-from stgk_cli.runs import predicting, warnings
-from stgk_cli.runs.predicting import Product
-from stgk_cli.runs.run import describe_job, folder_for, save_submission
+from stgk_cli.planning.job import Job
+from stgk_cli.report import terminal, verdicts, warnings
+from stgk_cli.report.product import report_product
+from stgk_cli.runs import predicting
+from stgk_cli.runs.folders import describe_job, folder_for, save_submission
 from stgk_cli.store.parameters import write_parameters
 
-FILES = {"forecast": "forecast", "impute": "imputed", "sample": "samples"}
 
+def produce(job: Job, path: Path | None, noted: list[str]) -> tuple[Path, Product, list[str]]:
+    """Carry out the job into its folder. `noted` holds the notices so far, for the report.
 
-def produce(job: Job, path: Path | None, noted: list[str]) -> tuple[Path, Product]:
-    """Returns the CSV file and what it holds. `noted` collects the notices, for the report."""
+    Returns the CSV file, what it holds, and the lines to print below it.
+    """
     about, stem = describe_job(job, [], None), FILES[job.command]
     folder = folder_for(job, path, about)
     with folder.claimed(about, job.config), folder.running():
@@ -35,99 +25,18 @@ def produce(job: Job, path: Path | None, noted: list[str]) -> tuple[Path, Produc
             product = getattr(predicting, job.command)(job)
             advance()
         folder.save_table(stem, product.table)
-        fits, tables = (
-            {0: product.fit},
-            {x: product.tables.get(x) for x in ("totals", "chances", "paths")},
-        )
+        fits = {0: product.fit}
+        tables = {x: product.tables.get(x) for x in ("totals", "chances", "paths")}
         folder.save_those(
             coefficients=coefficient_table(fits), weights=weight_table(fits), **tables
         )
         if product.fit.parameters:
             write_parameters(folder.path, product.fit, job.config, job.data.panel.nodes)
         save_submission(job, folder, product.table, product.tables)
-        product.remarks += verdicts.signal_lines(weight_table(fits))
-        product.warnings = warnings.of_product(job, product.table, product.fit)
+        remarks = verdicts.signal_lines(weight_table(fits))
+        cautions = warnings.of_product(job, product.table, product.fit)
         if len(product.table) and job.report:
             with harmless("The report"):
-                _report(job, folder.path, product, noted)
+                remarks += report_product(job, folder.path, product, remarks, [*cautions, *noted])
         folder.mark("finished")
-    return folder.path / f"{stem}.csv", product
-
-
-def _report(job: Job, folder: Path, product: Product, noted: list[str]) -> None:
-    data, stem, forecast = job.data, FILES[job.command], job.command == "forecast"
-    plots = [
-        Plot(
-            stem,
-            "Some of the nodes",
-            partial(
-                _plot, job.command, job.sampling, data.panel, data.graph, data.unit, product.table
-            ),
-        )
-    ]
-    plots += forecast_map(job, product.table, data.panel, "The map")
-    plots += model_plots(job, data.panel, product.fit, product.model)
-    pictures = {x.name: section for x, section in zip(plots, save_all(folder, plots), strict=True)}
-    about = list(product.remarks)
-    product.remarks += [x.hint.splitlines()[0] for x in plots if x.name == "layers"]
-    if job.sampling:
-        return
-    if not (data.panel.classes or data.panel.static):  # the page shows every node itself
-        del pictures[stem]
-    about.insert(
-        0,
-        f"By stgk {__version__} with {job.model.label}, from {data.name} up to "
-        f"{data.panel.timeline.labels(data.panel.steps[-1:])[0]}. {data.credit}",
-    )
-    if forecast and "paths" not in job.model.offers:
-        about.append(
-            f"{job.model.label} has no joint distribution, so there are no totals or chances."
-        )
-    times = product.table["time"]
-    title = (
-        f"Forecast of {data.unit} to {times.iloc[-1]}"
-        if forecast
-        else f"Filled gaps in {data.unit}"
-    )
-    title = title.replace(" of value", "").replace(" in value", "")
-    cautions = [x.removeprefix("Warning: ") for x in dict.fromkeys([*product.warnings, *noted])]
-    write_page(
-        folder,
-        title,
-        product.table,
-        product.tables,
-        data.panel,
-        data.sums,
-        cautions,
-        pictures,
-        about,
-        forecast,
-    )
-
-
-def _plot(
-    command: str,
-    sampling: Sampling | None,
-    panel: Panel,
-    graph: Graph,
-    unit: str,
-    table: pd.DataFrame,
-) -> Figure:
-    if panel.classes and not panel.static:  # drawn by their place in the alphabet
-        drawn = "value" if command == "sample" else "prediction"
-        table = table.assign(**{drawn: _positions(table[drawn], panel.classes)})
-    if panel.static and command == "sample":
-        draws = table[table["sample"] < 4].groupby("sample")["value"]
-        return maps.maps(graph, {f"draw {k}": _positions(x, panel.classes) for k, x in draws})
-    if panel.static:
-        return maps.posterior(table, panel, graph, unit)
-    if command != "sample":
-        return series.predictions(table, panel, unit, command == "forecast")
-    if sampling and sampling.source == "posterior":
-        return series.draws(table, panel, unit)
-    return series.draws(table, None, "prior draw")
-
-
-def _positions(values: pd.Series, classes: tuple[str, ...]) -> np.ndarray:
-    numeric = pd.api.types.is_numeric_dtype(values)
-    return values.to_numpy() if numeric else pd.Index(classes).get_indexer(values) * 1.0
+    return folder.path / f"{stem}.csv", product, remarks + cautions

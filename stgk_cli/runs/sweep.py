@@ -1,24 +1,28 @@
-"""Many jobs: all checked first, then launched by Hydra, then compared."""
+"""`stgk run -m`: many jobs, which are all checked first, then launched by Hydra, then compared."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
+from stgk_cli import compat
 from stgk_cli.config import composing
+from stgk_cli.config.call import Call
 from stgk_cli.config.catalog import PACKAGED, Catalog
 from stgk_cli.config.overrides import key_of, quote
-from stgk_cli.config.schema import RULES
+from stgk_cli.config.schema import flatten
 from stgk_cli.errors import StgkError, describe_error
 from stgk_cli.evaluation.comparison import Comparison, compare, group_by_cells
 from stgk_cli.evaluation.metrics import main_loss
-from stgk_cli.planning.resolving import require_used, resolve_job
+from stgk_cli.planning.job import Job
+from stgk_cli.planning.resolving import require_used
 from stgk_cli.report import terminal
+from stgk_cli.runs.backtest import run_job
+from stgk_cli.runs.folders import describe_job, resolve_beside
 from stgk_cli.runs.naming import job_folder, new_folder
-from stgk_cli.runs.run import describe_job, run_job
 from stgk_cli.store.run_folder import RunFolder, entries_of
 from stgk_cli.store.sweep_folder import SweepFolder
 from stgk_cli.store.tracking import Tracker
@@ -34,6 +38,20 @@ class SweepOutcome:
     failures: list[str] = field(default_factory=list)
 
 
+def _resolve(call: Call, sweep: SweepFolder, swept: Sequence[str]) -> Job:
+    """Resolve a job. If an earlier attempt has a run with the same swept values, resume that."""
+    runs = sweep.runs() if sweep.exists() and compat.is_older(sweep.about()) else []
+    values = {
+        key: x for key, x in flatten(call.given).items() if key in swept and x not in (None, "auto")
+    }
+    alike = [
+        run
+        for run in runs
+        if all(run.about()["settings"].get(k, x) == x for k, x in values.items())
+    ]
+    return resolve_beside(call, "run", alike)
+
+
 def task(config: DictConfig) -> float:
     """One job of a sweep. It returns the main metric, which optimising sweepers minimise.
 
@@ -43,7 +61,7 @@ def task(config: DictConfig) -> float:
     sweep = SweepFolder(Path(HydraConfig.get().sweep.dir))
     state, path = sweep.about(), None
     try:
-        job = resolve_job(replace(composing.as_call(config), rules=state["rules"]))
+        job = _resolve(composing.as_call(config), sweep, state["name_keys"])
         path = Path(HydraConfig.get().runtime.output_dir)
         if path == sweep.path:  # no hydra.sweep.subdir
             path = job_folder(sweep.path, job, state["name_keys"])
@@ -60,7 +78,7 @@ def task(config: DictConfig) -> float:
 
 
 def run_sweep(
-    overrides: Sequence[str], typed: Sequence[str], catalog: Catalog = PACKAGED, rules: int = RULES
+    overrides: Sequence[str], typed: Sequence[str], catalog: Catalog = PACKAGED
 ) -> SweepOutcome:
     """`typed` are the keys that the user gave, as against those of a saved run."""
     base = composing.first_job(overrides, catalog)
@@ -68,13 +86,13 @@ def run_sweep(
     name_keys = [key for key, values in choices.items() if len(values) > 1]
     chosen = composing.chosen_folder(base, "sweep")
 
-    configs, rules = [], SweepFolder(Path(chosen)).rules(rules) if chosen else rules
+    configs, earlier = [], SweepFolder(Path(chosen or "unmade"))
     planned: dict[str, str] = {}  # each job's folder and data set
     for combination in composing.jobs_to_check(base, choices):
         call = composing.as_call(composing.compose(combination, catalog))
-        job = resolve_job(replace(call, rules=rules))
+        job = _resolve(call, earlier, name_keys)
         configs.append(job.config)
-        path = job_folder(Path(chosen or "unmade"), job, name_keys)
+        path = job_folder(earlier.path, job, name_keys)
         RunFolder(path).require_room_for(describe_job(job, name_keys, None))
         planned.setdefault(path.name, job.data.name)
     require_used(typed, configs)
@@ -83,7 +101,7 @@ def run_sweep(
     sweep = SweepFolder(Path(chosen) if chosen else new_folder("-".join(["sweep", *datasets])))
     own = [override for override in overrides if key_of(override) not in OURS_TO_SET]
     outcome = SweepOutcome(sweep)
-    with sweep.claimed(datasets, name_keys, rules), Tracker().following_sweep(sweep):
+    with sweep.claimed(datasets, name_keys), Tracker().following_sweep(sweep):
         try:
             composing.launch(
                 task, [*own, f"hydra.sweep.dir={quote(str(sweep.path.resolve()))}"], catalog

@@ -33,6 +33,16 @@ class Solver(ABC):
         """The log marginal likelihood alone, if this solver has it."""
         return None if self.surrogate else self.evaluate(p)[0]
 
+    def refresh(self, p: Values) -> None:
+        """Rebuild the surrogate near these values. Only a solver that has one is asked."""
+        raise NotImplementedError
+
+    def prior_draws(
+        self, p: Values, times: np.ndarray, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Draw [count, T, N] from the prior. Only a solver that has no eigenvectors is asked."""
+        raise NotImplementedError
+
     @abstractmethod
     def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:
         """The fitted mean at all nodes, [len(times), N]."""

@@ -1,11 +1,10 @@
 """What the compiled solvers that work mode by mode share."""
 
-from typing import Any
-
 import numpy as np
 import tensorflow as tf
 
 from stgk_cli.kernels.base import as_tensors
+from stgk_cli.settings import Record
 from stgk_cli.solvers.base import Values
 from stgk_cli.solvers.compiling import CompiledSolver
 from stgk_cli.solvers.means import mode_basis, mode_coefficients
@@ -13,7 +12,7 @@ from stgk_cli.solvers.modes import ModeSolver
 
 
 class CompiledModeSolver(CompiledSolver, ModeSolver):
-    def prepare(self) -> dict[str, Any]:
+    def prepare(self) -> Record:
         return {
             "y": self.in_modes(self.sets),
             "ones": self.ones,

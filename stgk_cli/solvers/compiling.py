@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 
 from stgk_cli.kernels.base import Arrays, GraphKernel, ModalKernel, as_tensors
 from stgk_cli.kernels.processes import Tensor
+from stgk_cli.settings import Record
 from stgk_cli.solvers import past_errors
 from stgk_cli.solvers.base import Solver, Values, flat
 from stgk_cli.solvers.draws import square_root
@@ -39,7 +40,7 @@ class CompiledSolver(Solver):
             self.data |= as_tensors({name: arrays.pop(name)})
         self._losses: dict[Layout, Callable[..., Any]] = {}
 
-    def prepare(self) -> dict[str, Any]:
+    def prepare(self) -> Record:
         """The arrays that `loss` needs, beside the kernel's `space` and the times."""
         return {}
 
@@ -122,7 +123,7 @@ def layout_of(p: Values) -> Layout:
     return tuple((name, np.shape(value)) for name, value in p.items())
 
 
-def unflatten(vector: Any, layout: Layout, reshape: Any = np.reshape) -> dict[str, Any]:
+def unflatten(vector: Any, layout: Layout, reshape: Any = np.reshape) -> Record:
     parts, start = {}, 0
     for name, shape in layout:
         stop = start + int(np.prod(shape))

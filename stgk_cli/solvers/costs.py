@@ -21,7 +21,7 @@ NO_STATES = "the kernel has no state-space form"
 NOT_PLAIN = "it takes neither model.node_noise nor model.mean=spde"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Problem:
     """The largest of a run's windows."""
 
@@ -41,7 +41,7 @@ class Problem:
     even: bool = True  # its steps
     stationary: bool = False
     formulas: bool = False  # the kernel gives its autocovariance in NumPy
-    compiler_wanted: bool = False  # by the device, or by a stored run
+    compiler_wanted: bool = False  # by the device
     centred: bool = False  # its mean is zero
     missing_times: int = 0  # between others
     steps: int = 0  # the most that a window spans, if the windows' lengths differ

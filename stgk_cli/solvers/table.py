@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
+from stgk_cli.capabilities import Capability
 from stgk_cli.errors import InputError, require_choice
+from stgk_cli.settings import Record
 from stgk_cli.solvers import costs
 from stgk_cli.solvers.costs import Cost, Problem
 
 EXACT_SECONDS = 2.0
 GAPPED_SECONDS = 0.6  # over all of a run's fits, where a grid completed by draws would be quicker
-GAUSSIAN = frozenset(
-    {"past errors", "covariates", "exposure", "scales", "transforms", "revisions", "maximum"}
-)
+ALWAYS = frozenset({Capability.REVISIONS, Capability.MAXIMUM})
+GAUSSIAN = frozenset(Capability) - {Capability.PAST_FORECASTS, Capability.PATHS, Capability.LEVELS}
 
 
 @dataclass(frozen=True)
@@ -22,12 +22,12 @@ class Algorithm:
     method: str
     target: str
     cost: Callable[[Problem], Cost | str]  # or the reason why it does not apply
-    options: Callable[[Problem, int], dict[str, Any]] = lambda problem, seed: {}  # of its class
+    options: Callable[[Problem, int], Record] = lambda problem, seed: {}  # of its class
     approximation: Callable[[Problem], str] = lambda problem: ""  # in words, if it makes one
     likelihoods: tuple[str, ...] = ("gaussian",)
-    model: str = "models.gp.exact:GaussianProcess"
-    offers: frozenset[str] = GAUSSIAN  # to wrappers and commands
-    includes: frozenset[str] = frozenset()  # what it does itself, with no wrapper
+
+    offers: frozenset[Capability] = GAUSSIAN  # to wrappers and commands
+    includes: frozenset[Capability] = frozenset()  # what it does itself, with no wrapper
     tensorflow: bool = True
     on_gpu: bool = True  # it does its work there, if there is one
     joint: bool = False  # it fits the levels, and draws from the posterior, at all nodes at once
@@ -35,22 +35,23 @@ class Algorithm:
     keys: tuple[str, ...] = ()  # under `solver`
     most_bytes: float = costs.EXACT_BYTES  # beyond which `auto` prefers any other
 
-    def abilities(self, problem: Problem) -> tuple[frozenset[str], str]:
+    def abilities(self, problem: Problem) -> tuple[frozenset[Capability], str]:
         """What it offers for this problem, and what anything else would need."""
         if problem.likelihood != "gaussian":
             why = _row("filter", problem) if problem.likelihood == "poisson" else ""
-            aside = (
+            reason = (
                 f" (solver=filter does not apply: {why})" if why and isinstance(why, str) else ""
             )
-            return frozenset(
-                {"revisions", "maximum"}
-            ), f"needs likelihood=gaussian under solver={self.name}{aside}"
+            return ALWAYS, f"needs likelihood=gaussian under solver={self.name}{reason}"
         if problem.static:
-            return self.offers - {"past errors", "scales"}, "needs data with several times"
+            return self.offers - {
+                Capability.PAST_ERRORS,
+                Capability.NODE_SCALES,
+            }, "needs data with several times"
         return self.offers, f"needs another solver than {self.name}, such as solver=auto"
 
 
-def _padded(problem: Problem, seed: int) -> dict[str, Any]:
+def _padded(problem: Problem, seed: int) -> Record:
     return {"capacity": problem.steps}
 
 
@@ -72,9 +73,10 @@ def _completing(cost: Callable[[Problem, Cost], Cost | str], problem: Problem) -
     return inner if isinstance(inner := _gap_free(problem), str) else cost(problem, inner[1])
 
 
-def _around_gap_free(problem: Problem, seed: int) -> dict[str, Any]:
-    inner: Any = _gap_free(problem)[0]
-    return {"inner": inner.target, "seed": seed, "capacity": problem.steps}
+def _around_gap_free(problem: Problem, seed: int) -> Record:
+    inner = _gap_free(problem)
+    assert isinstance(inner, tuple), "only a row that applies is asked for its options"
+    return {"inner": inner[0].target, "seed": seed, "capacity": problem.steps}
 
 
 def _in_numpy(row: Algorithm) -> Algorithm:
@@ -161,8 +163,9 @@ ALGORITHMS = (
         costs.count_filter,
         approximation=lambda _: "the counts enter by expectation propagation (solver=filter).",
         likelihoods=("poisson", "negative_binomial"),
-        model="models.gp.counts:CountGP",
-        includes=frozenset({"covariates", "exposure", "levels", "past errors"}),
+        includes=frozenset(
+            {Capability.COVARIATES, Capability.EXPOSURE, Capability.LEVELS, Capability.PAST_ERRORS}
+        ),
         on_gpu=False,
     ),
     Algorithm(
@@ -176,8 +179,7 @@ ALGORITHMS = (
             "variables (solver=variational)."
         ),
         ("gaussian", "poisson", "bernoulli", "robust_max"),
-        "models.gp.variational:VariationalGP",
-        GAUSSIAN - {"past errors", "covariates"},
+        offers=GAUSSIAN - {Capability.PAST_ERRORS, Capability.COVARIATES},
         joint=True,
         keys=("features", "inducing", "batch"),
     ),

@@ -10,6 +10,7 @@ from filelock import FileLock, Timeout
 
 from stgk_cli.errors import InputError, StgkError
 from stgk_cli.runtime.files import write_json
+from stgk_cli.settings import Record
 
 FORMAT = 1
 
@@ -24,7 +25,7 @@ def require_known_format(content: Any, path: Path) -> None:
         )
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> Record:
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
@@ -42,12 +43,8 @@ class Folder:
     def exists(self) -> bool:
         return (self.path / self.ABOUT).is_file()
 
-    def about(self) -> dict[str, Any]:
+    def about(self) -> Record:
         return read_json(self.path / self.ABOUT)
-
-    def rules(self, otherwise: int) -> int:
-        """By which `auto` chose, if the folder was begun."""
-        return self.about().get("rules", 1) if self.exists() else otherwise
 
     def update(self, **changes: Any) -> None:
         about = self.about() if self.exists() else {"format": FORMAT}

@@ -1,11 +1,10 @@
-"""Which settings make a run what it is, alike in every release."""
+"""Which settings make a run what it is."""
 
 import hashlib
 import json
-from collections.abc import Mapping
-from typing import Any
 
-from stgk_cli.models.predictives.levels import HUB_LEVELS
+from stgk_cli.compat import LATER_KEYS
+from stgk_cli.settings import Record, Settings
 
 INCIDENTAL = (
     "device",
@@ -15,35 +14,9 @@ INCIDENTAL = (
     "hub.target",
     *("hub.first_horizon", "hub.tasks", "hub.model", "hub.round", "paths", "threshold"),
 )  # to its predictions
-# Each key that format 1's first release lacked, with the value at which a run behaves as it did
-# then. A run that lacks the key and a run that has that value are the same run.
-LATER_KEYS: dict[str, Any] = {
-    "model.node_scale": False,
-    "model.intervals": "posterior",
-    "backtest.expanding": False,
-    "backtest.refit": 1,
-    "dataset.version_column": None,
-    "model.revisions": False,
-    "model.blend": None,
-    "model.pool": False,
-    **dict.fromkeys(f"dataset.{x}" for x in ("maximum", "signals", "total", "groups")),
-    "hub.changes": None,
-    "dataset.calendar": "all",
-    "dataset.dated": "auto",
-    **dict.fromkeys(["dataset.where", "dataset.weeks", "dataset.time_zone"]),
-    **dict.fromkeys(["graph.weights", "graph.name_column"]),
-    "dataset.covariate_lag": 0,
-    **dict.fromkeys(
-        f"dataset.{x}" for x in ("exposure", "exposure_column", "covariates", "covariates_path")
-    ),
-    "quantiles": list(HUB_LEVELS),
-    **dict.fromkeys(
-        ["backtest.first", "backtest.last", "model.path", "model.weights", "model.revision"]
-    ),
-}
 
 
-def identity(settings: Mapping[str, Any]) -> dict[str, Any]:
+def identity(settings: Settings) -> Record:
     return {
         key: value
         for key, value in settings.items()
@@ -51,13 +24,13 @@ def identity(settings: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def digest(settings: Mapping[str, Any]) -> str:
+def digest(settings: Settings) -> str:
     """It ends the name of a sweep job's folder."""
     text = json.dumps(identity(settings), sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:8]
 
 
-def changes(stored: Mapping[str, Any], settings: Mapping[str, Any]) -> list[str]:
+def changes(stored: Settings, settings: Settings) -> list[str]:
     """How a run differs from a stored one, in words."""
     old, new = (LATER_KEYS | identity(x) for x in (stored, settings))
     # A key that only one side has belongs to a group that differs, which is named itself.

@@ -1,26 +1,28 @@
 """`parameters.json`: fitted parameters, with what they mean, to be used again without a fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from stgk_cli import compat
+from stgk_cli.capabilities import Capability
+from stgk_cli.compat import LATER_KEYS
 from stgk_cli.errors import InputError, abridge
 from stgk_cli.kernels.layers import PERIODS
 from stgk_cli.models.base import Fit
 from stgk_cli.models.predictives.transforms import TRANSFORMS
 from stgk_cli.runtime.files import write_json
+from stgk_cli.settings import Record, Settings
 from stgk_cli.solvers.table import SOLVERS
 from stgk_cli.store.folder import FORMAT, read_json
-from stgk_cli.store.identity import LATER_KEYS
 from stgk_cli.store.run_folder import RunFolder
 
 FILE = "parameters.json"
 PER_NODE = ("node_sigma", "noise")
 
 
-def _meaning(config: Mapping[str, Any]) -> dict[str, Any]:
+def _meaning(config: Settings) -> Record:
     """The settings without which the numbers would mean something else."""
     kernel, solver = config["kernel"], config["solver"]["name"]
     return {
@@ -45,13 +47,11 @@ def _meaning(config: Mapping[str, Any]) -> dict[str, Any]:
         "model.node_scale": config["model"].get("node_scale", False),
         "model.node_noise": config["model"]["node_noise"],
         "likelihood": config["likelihood"]["name"],
-        **({"solver": solver} if "levels" in SOLVERS[solver].includes else {}),
+        **({"solver": solver} if Capability.LEVELS in SOLVERS[solver].includes else {}),
     }
 
 
-def write_parameters(
-    folder: Path, fit: Fit, config: Mapping[str, Any], nodes: Sequence[str]
-) -> None:
+def write_parameters(folder: Path, fit: Fit, config: Settings, nodes: Sequence[str]) -> None:
     if "kernel" not in config:
         return
     named = {
@@ -65,31 +65,36 @@ def write_parameters(
     write_json(folder / FILE, content | ({"choices": chosen} if chosen else {}))
 
 
-def saved_model(path: Path) -> dict[str, Any]:
-    model = read_json(path / FILE if path.is_dir() else path).get("model")
+def saved_model(path: str | None) -> Record:
+    """Give the settings that `model.parameters` was fitted with, or none if there is no path."""
+    model = path and read_json(_file(Path(path))).get("model")
     return model if isinstance(model, dict) else {}
 
 
+def _file(path: Path) -> Path:
+    return path / FILE if path.is_dir() else path
+
+
 def saved_seasons(path: Path) -> int:
-    parameters = read_json(path / FILE if path.is_dir() else path).get("parameters") or {}
+    parameters = read_json(_file(path)).get("parameters") or {}
     return max(1, sum(period in parameters for period in PERIODS.values()))
 
 
-def _require_same_step(path: Path, fitted: str | None, config: Mapping[str, Any]) -> None:
-    change = f"on steps of {fitted}, and this data's are {config['step']}"
-    differs = fitted not in (None, config["step"])
-    if fitted is None and (folder := RunFolder(path.parent)).exists():  # from the first release
-        then, now = (x["dataset"].get("resample") for x in (folder.config(), config))
-        change, differs = f"with dataset.resample={then}, and this run has {now}", then != now
-    if differs:
+def _require_same_step(path: Path, fitted: str | None, config: Settings) -> None:
+    change = f"on steps of {fitted}, and this data's are {config['step']}" * (
+        fitted not in (None, config["step"])
+    )
+    if fitted is None and (folder := RunFolder(path.parent)).exists():
+        change = compat.resampling_change(folder.config(), config)
+    if change:
         raise InputError(
             f"{path} was fitted {change}, where its parameters mean something else. "
             f"Fit again, with --from {path.parent}."
         )
 
 
-def read_parameters(path: Path, config: Mapping[str, Any], nodes: Sequence[str]) -> Fit:
-    path = path / FILE if path.is_dir() else path
+def read_parameters(path: Path, config: Settings, nodes: Sequence[str]) -> Fit:
+    path = _file(path)
     content = read_json(path)
     if not all(isinstance(content.get(key), dict) for key in ("model", "parameters")):
         raise InputError(f"{path} holds no fitted parameters. Give a run's {FILE}.")

@@ -9,22 +9,21 @@ from dataclasses import asdict, fields, replace
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
-from typing import Any
 
 import orjson
 import pandas as pd
 import yaml
 
-from stgk_cli import __version__
+from stgk_cli import __version__, compat
 from stgk_cli.errors import InputError, PluginError, abridge
 from stgk_cli.evaluation.comparison import Entry
 from stgk_cli.evaluation.metrics import BY_CELL
 from stgk_cli.evaluation.predictions import CELL, COLUMNS, apart, in_order
 from stgk_cli.evaluation.results import Results, WindowResult
 from stgk_cli.evaluation.splits import BACKTESTS
-from stgk_cli.models.base import Fit
 from stgk_cli.reading.tables.writing import read_written_csv, write_csv
 from stgk_cli.runtime.files import write_json, write_text
+from stgk_cli.settings import Record
 from stgk_cli.store.folder import FORMAT, Folder, read_json, require_known_format
 from stgk_cli.store.identity import changes
 
@@ -32,14 +31,14 @@ RESULT_FILES = ("config.yaml", "predictions.csv", "windows.csv", "metrics.json",
 LIBRARIES = ("gpflow", "tensorflow", "numpy", "scipy", "pandas", "statsmodels")
 
 
-def write_config(folder: Path, config: dict[str, Any]) -> None:
+def write_config(folder: Path, config: Record) -> None:
     write_text(folder / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
 
 
 class RunFolder(Folder):
     ABOUT = "run.json"
 
-    def require_room_for(self, about: dict[str, Any]) -> None:
+    def require_room_for(self, about: Record) -> None:
         """Refuse a folder that holds anything but this same run."""
         cure = "Nothing was overwritten. Choose another folder."
         if not self.exists():
@@ -57,7 +56,7 @@ class RunFolder(Folder):
             raise InputError(f"{self.path} holds a run on data that has since changed. {cure}")
 
     @contextmanager
-    def claimed(self, about: dict[str, Any], config: dict[str, Any]) -> Iterator[None]:
+    def claimed(self, about: Record, config: Record) -> Iterator[None]:
         # Two jobs of one sweep may resolve to the same config; the second then finds it done.
         with self.locked(wait=about["parent"] is not None):
             self.require_room_for(about)
@@ -102,7 +101,7 @@ class RunFolder(Folder):
         for path in (self.path / "checkpoints").glob("[0-9]*.json"):
             record = read_json(path)
             del record["format"]
-            record["fit"] = Fit(**record["fit"])
+            record["fit"] = compat.stored_fit(record["fit"])
             record["predictions"] = in_order(pd.DataFrame(record["predictions"]))
             record["tables"] = {
                 name: pd.DataFrame(x) for name, x in record.get("tables", {}).items()
@@ -143,7 +142,7 @@ class RunFolder(Folder):
     def has_results(self) -> bool:
         return (self.path / "metrics.json").is_file()
 
-    def config(self) -> dict[str, Any]:
+    def config(self) -> Record:
         path = self.path / "config.yaml"
         try:
             config = yaml.safe_load(path.read_text(encoding="utf-8"))
@@ -152,7 +151,7 @@ class RunFolder(Folder):
         require_known_format(config, path)
         return config
 
-    def metrics(self) -> dict[str, Any]:
+    def metrics(self) -> Record:
         return read_json(self.path / "metrics.json")
 
     def table(self, name: str, texts: list[str], required: list[str]) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from stgk_cli import compat
 from stgk_cli.errors import InputError, StgkError
 from stgk_cli.runtime.files import write_text
 from stgk_cli.store.folder import Folder
@@ -17,9 +18,7 @@ class SweepFolder(Folder):
     ABOUT = "sweep.json"
 
     @contextmanager
-    def claimed(
-        self, datasets: Sequence[str], name_keys: Sequence[str], rules: int
-    ) -> Iterator[None]:
+    def claimed(self, datasets: Sequence[str], name_keys: Sequence[str]) -> Iterator[None]:
         if RunFolder(self.path).exists():
             raise InputError(f"{self.path} holds a single run. Choose another folder for a sweep.")
         with self.locked():
@@ -30,7 +29,7 @@ class SweepFolder(Folder):
                 parents=parents,
                 name_keys=list(name_keys),
                 tracked=True,
-                rules=rules,
+                **({} if self.exists() else compat.stamp()),
             )
             shutil.rmtree(self.path / "errors", ignore_errors=True)
             yield

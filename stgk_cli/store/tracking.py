@@ -17,6 +17,7 @@ import pandas as pd
 from stgk_cli.errors import InputError, PluginError, StgkError, notices, without_passwords
 from stgk_cli.evaluation.metrics import by_window
 from stgk_cli.runtime.background import Task, finish_all, finish_later
+from stgk_cli.settings import Record
 from stgk_cli.store import views
 from stgk_cli.store.connection import (
     artifact_root,
@@ -216,7 +217,7 @@ class Tracker:
         logged = {(x.path, x.file_size) for x in self.client.list_artifacts(run_id)}
         return (report.name, report.stat().st_size) not in logged
 
-    def _log_figures(self, run_id: str, figures: dict[str, Any], steps: pd.DataFrame) -> None:
+    def _log_figures(self, run_id: str, figures: Record, steps: pd.DataFrame) -> None:
         entities, now = import_mlflow().entities, int(time.time() * 1000)
         numbers = {k: x for k, x in figures.items() if type(x) in (int, float) and k != "format"}
         metrics = [entities.Metric(key, value, now, 0) for key, value in numbers.items()]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from stgk_cli.runs import sweep
+from stgk_cli.runs import folders
 from tests.files import EXAMPLES
 from tests.helpers import FEW
 
@@ -39,8 +39,10 @@ def test_a_tilde_does_not_set_a_key(stgk):
 
 @pytest.mark.slow
 def test_optuna_checks_a_few_jobs_and_then_searches(stgk, monkeypatch):
-    resolved, resolve_job = [], sweep.resolve_job
-    monkeypatch.setattr(sweep, "resolve_job", lambda call: resolved.append(1) or resolve_job(call))
+    resolved, resolve_job = [], folders.resolve_job
+    monkeypatch.setattr(
+        folders, "resolve_job", lambda *call: resolved.append(1) or resolve_job(*call)
+    )
     search = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=4", "hydra.sweeper.n_jobs=1"]
     space = ["kernel.kappa=tag(log,interval(0.1,10))", "kernel.nu=range(1,9)"]
     stgk("run", "-m", *FEW, "kernel=shek", *search, *space, "hydra.sweep.dir=here")

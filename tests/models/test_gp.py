@@ -10,7 +10,7 @@ from tests.helpers import FEW, graph_of, random_weights
 
 
 def model_of(config, weights, solver="modal", **options):
-    plan = plan_kernel(config, Setting(graph_of(weights)))
+    plan = plan_kernel(config, Setting(graph=graph_of(weights)))
     return GaussianProcess(plan, SOLVERS[solver], **options)
 
 

@@ -8,7 +8,7 @@ import yaml
 import stgk_cli
 from stgk_cli.config import composing
 from stgk_cli.planning.resolving import resolve_job
-from stgk_cli.runs.backtest import run_windows
+from stgk_cli.runs.windows import run_windows
 from tests.helpers import FEW
 
 

@@ -24,15 +24,16 @@ from stgk_cli.errors import InputError, StgkError, Unavailable, notices
 from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.predictives.base import SUMMARY, Predictive
 from stgk_cli.models.predictives.quantiles import Quantiles
+from stgk_cli.settings import Record
 
 PINNED = {"amazon/chronos-2": "915ec4364a8c2ad819c5cbfaf17fb092943969b0"}
 FILES = ["config.json", "*.safetensors"]  # and never code or pickles
 MOST_NODES = 128  # in one series; attention across them costs their square
 
 
-def fetch_weights(own: dict[str, Any], call: Any, panel: Panel) -> tuple[dict, dict]:
+def fetch_weights(own: Record, call: Any, panel: Panel) -> tuple[dict, dict]:
     """The model's arguments, and what its config records: which weights these are."""
-    levels, name = call["quantiles"], own["weights"]
+    levels, name = call.config.quantiles, own["weights"]
     if levels and not 0.01 <= min(levels) <= max(levels) <= 0.99:
         raise InputError("model=chronos knows the quantiles from 0.01 to 0.99 only.")
     if (folder := Path(name).expanduser()).is_dir():

@@ -12,6 +12,7 @@ from stgk_cli.errors import FitError
 from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.predictives.base import Point, Predictive
 from stgk_cli.models.predictives.continuous import Gaussian
+from stgk_cli.settings import Record
 
 Forecast = tuple[np.ndarray, np.ndarray | None]  # mean and variance, [horizon, N]
 
@@ -128,7 +129,7 @@ class Smoothing(PerNode):
     LONGEST_SEASON: ClassVar[int] = 24
 
     def one_node(self, series: np.ndarray, ahead: int, fit: Fit) -> tuple[Any, Any, bool]:
-        forms: list[dict[str, Any]] = [{}, {"trend": "add", "damped_trend": True}]
+        forms: list[Record] = [{}, {"trend": "add", "damped_trend": True}]
         season, gaps = round(self.period or 0), np.isnan(series)
         if 1 < season <= self.LONGEST_SEASON and np.count_nonzero(~gaps) >= 2 * season + 10:
             forms.append({"seasonal": "add", "seasonal_periods": season})
@@ -138,14 +139,14 @@ class Smoothing(PerNode):
         return future.predicted_mean, future.var_pred_mean, best.mle_retvals["converged"]
 
 
-def _ets(series: np.ndarray, form: dict[str, Any]) -> tuple[float, Any]:
+def _ets(series: np.ndarray, form: Record) -> tuple[float, Any]:
     from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
     result = ETSModel(pd.Series(series), **form).fit(disp=False, maxiter=200)
     return result.aicc, result
 
 
-def _ets_with_gaps(series: np.ndarray, form: dict[str, Any]) -> tuple[float, Any]:
+def _ets_with_gaps(series: np.ndarray, form: Record) -> tuple[float, Any]:
     """The same model as a state space. The search's start comes from a bridged series.
 
     So does a season's first state, for which a search here would take seconds a node.

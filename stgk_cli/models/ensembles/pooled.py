@@ -1,7 +1,6 @@
 """`model.pool`: a process mixed with itself under log(1 + y), and with two guards."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,7 @@ from stgk_cli.models.ensembles.members import (
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.tabulated import Tabulated, mixed
 from stgk_cli.models.wrappers.base import Wrapper, undriven
-from stgk_cli.settings import Settings
+from stgk_cli.settings import Record, Settings
 
 PRIORS = {"process": 0.6, "log1p": 0.2, "flat": 0.1, "trend": 0.1}
 MEMORY, OWN_SHARE = 0.8, 0.5
@@ -42,7 +41,7 @@ class Pooled(Wrapper):
         self.panel = panel
         return panel
 
-    def _with_second(self, fit: Fit, kept: dict[str, Any] | None, start: Fit | None = None) -> Fit:
+    def _with_second(self, fit: Fit, kept: Record | None, start: Fit | None = None) -> Fit:
         """Give the second member the `kept` parameters, or else fit it from `start`."""
         self.members = Members({"log1p": self.second} if self.second else {})
         choices = {key: x for key, x in fit.choices.items() if key != "log1p"}

@@ -1,8 +1,6 @@
 """`dataset.signals`: each is forecast on its own history, and turned into the data's units."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,7 +33,7 @@ class Signalled(Wrapper):
     members: Members  # each signal's own model
     saved: Settings  # the choices that came with saved parameters
 
-    def _with_signals(self, panel: Panel, fit: Fit, earlier: Mapping[str, Any], refit: bool) -> Fit:
+    def _with_signals(self, panel: Panel, fit: Fit, earlier: Settings, refit: bool) -> Fit:
         """Train each signal's model, and keep its parameters among the fit's choices."""
         self.panel, self.members.trained = panel, {}
         choices, flags = {k: x for k, x in fit.choices.items() if not k.startswith("signal:")}, []

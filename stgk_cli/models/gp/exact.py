@@ -1,8 +1,6 @@
 """Gaussian process regression, fitted by maximum marginal likelihood."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -11,11 +9,12 @@ from stgk_cli.errors import FitError, InputError, abridge
 from stgk_cli.models.base import Fit, Model, Past
 from stgk_cli.models.gp.initial_values import InitialValues
 from stgk_cli.models.gp.plan import KernelPlan
-from stgk_cli.models.gp.search import Outcome, Search, Values, better
+from stgk_cli.models.gp.search import Evaluate, Outcome, Search, Values, better
 from stgk_cli.models.levels import with_unseen
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Gaussian
 from stgk_cli.runtime.lazy import imported
+from stgk_cli.settings import Settings
 from stgk_cli.solvers.base import Solver
 from stgk_cli.solvers.completion.direct import DirectCompletion
 from stgk_cli.solvers.draws import from_prior, matheron
@@ -36,8 +35,8 @@ class GaussianProcess(Model):
     learn_noise: bool = True
     node_noise: bool = False
     max_iterations: int = 200
-    reused: Mapping[str, Any] | None = None  # parameters to take in place of a fit
-    solver_options: Mapping[str, Any] = field(default_factory=dict)
+    reused: Settings | None = None  # parameters to take in place of a fit
+    solver_options: Settings = field(default_factory=dict)
     starts: int = 3  # initial values to optimise from, beside an earlier fit
     tolerance: float = 1e-10
     scoring: bool = False  # the kernel's information guides the optimiser
@@ -125,8 +124,8 @@ class GaussianProcess(Model):
         starts = self.take(panel)
         self.solver = solver = self._solver()
         search, candidates = self._search(starts), self._candidates(starts)
-        evaluate, prior, warm = solver.evaluate, self.plan.spec.prior, {}
-        centre = candidates[0]
+        evaluate: Evaluate = solver.evaluate
+        prior, centre, warm = self.plan.spec.prior, candidates[0], {}
         if prior:
             evaluate = search.with_prior(evaluate, centre, prior)
             # L-BFGS would be no quicker from the last fit, and could stick at an edge there.

@@ -11,6 +11,7 @@ from stgk_cli.models.gp.parameters import Scales
 from stgk_cli.models.gp.plan import KernelPlan
 from stgk_cli.models.gp.search import Values
 from stgk_cli.runtime.lazy import imported
+from stgk_cli.settings import Record
 
 NOISE_BOUNDS = (1e-6, 1e2)
 
@@ -72,7 +73,7 @@ class InitialValues:
         noise = self.noise or self.variance
         return bounds | {"noise": (np.minimum(floor, noise), np.maximum(ceiling, noise))}
 
-    def _guess(self, scales: Scales, given: dict[str, Any]) -> Values:
+    def _guess(self, scales: Scales, given: Record) -> Values:
         parameters = self.plan.spec.parameters
         values: Values = {}
         for name, kind in parameters.items():

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from stgk_cli.errors import InputError, require_choice
+from stgk_cli.settings import Settings
 
 FEWEST_SEASONS = 1.5
 
@@ -24,7 +25,7 @@ class Scales:
 
 @dataclass(frozen=True)
 class Parameter:
-    start: Callable[[Scales, Mapping[str, Any]], Any]  # also sees the parameters listed before it
+    start: Callable[[Scales, Settings], Any]  # also sees the parameters listed before it
     bounds: tuple[float, float] = (1e-6, 1e6)
     relative: bool = True  # the bounds are multiples of the start from the data
     amplitude: bool = False  # the start is then scaled to match the data's variance
@@ -46,25 +47,25 @@ class Parameter:
             )
 
 
-def constant(value: Any) -> Callable[[Scales, Mapping[str, Any]], Any]:
+def constant(value: Any) -> Callable[[Scales, Settings], Any]:
     return lambda scales, p: value
 
 
-def _reach(scales: Scales, p: Mapping[str, Any]) -> float:
+def _reach(scales: Scales, p: Settings) -> float:
     """A κ starts where the shift 2ν/κ² is half the mean eigenvalue."""
     return math.sqrt(4 * p["nu"] / scales.eigenvalue)
 
 
-def _seasonal_variance(scales: Scales, p: Mapping[str, Any]) -> float:
+def _seasonal_variance(scales: Scales, p: Settings) -> float:
     """Until a season has begun to repeat, it would only fit the trend and then echo it."""
     return scales.variance * (1.0 if scales.span + 1 >= FEWEST_SEASONS * p["period"] else 1e-14)
 
 
-def _typical_fractional(scales: Scales, p: Mapping[str, Any]) -> float:
+def _typical_fractional(scales: Scales, p: Settings) -> float:
     return (2 * p["nu"] / p["kappa"] ** 2 + scales.eigenvalue) ** (p["nu"] / 2)
 
 
-RULES: dict[str, Callable[[Scales, Mapping[str, Any]], Any]] = {
+RULES: dict[str, Callable[[Scales, Settings], Any]] = {
     "amplitude": constant(1.0),
     "variance": lambda scales, p: scales.variance,
     "seasonal_variance": _seasonal_variance,

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stgk_cli.models.gp.parameters import Parameter
+from stgk_cli.settings import Record, Settings
 
 
 @dataclass(frozen=True)
 class KernelSpec:
     parameters: dict[str, Parameter]
-    options: dict[str, Any] = field(default_factory=dict)  # the class's other arguments
+    options: Record = field(default_factory=dict)  # the class's other arguments
     states: int | None = None  # per node, if there is a state-space form
     shared_states: int = 0  # of those, the ones that `system` keeps once for all nodes
     seasonal: tuple[str, ...] = ()  # parameters that it has only where there is a season
@@ -21,14 +22,14 @@ class KernelSpec:
     sparse: bool = False  # its precision matrix is, where ν is whole
     formulas: str = ""  # the class that gives its autocovariance in NumPy, if there is one
     coupled: str = ""  # the class for a directed graph or a σ per node, if there is one
-    objection: Callable[[Mapping[str, Any]], str | None] | None = None  # to fitted values
-    needs: frozenset[str] = frozenset({"time"})  # see `planning.check_needs`
+    objection: Callable[[Settings], str | None] | None = None  # to fitted values
+    needs: frozenset[str] = frozenset({"time"})  # see `check_needs` in planning/model/kernel.py
     stationary: bool = True  # but for an origin that the config gives it
     common_mode: bool = False  # it has its own Laplacian, and models the nodes' levels itself
     prior: float | None = None  # the sd of a normal prior on each log parameter, about its start
     soft_floors: Mapping[str, float] = field(default_factory=dict)  # passed only for a large gain
     noise_shares: tuple[float, ...] = (0.2, 0.01)  # of the data's variance, to start from
-    defaults: Mapping[str, Any] = field(default_factory=dict)  # for keys of other groups
+    defaults: Settings = field(default_factory=dict)  # for keys of other groups
     timescales: tuple[float, ...] = (1.0, 4.0, 0.25, 16.0)  # multiples of the data's, to try
     distances: tuple[float, ...] = (1.0,)  # and of its distance
 
@@ -37,12 +38,13 @@ class KernelSpec:
         return {name: x.absent for name, x in self.parameters.items() if x.absent is not None}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class KernelPlan:
     spec: KernelSpec
-    given: dict[str, Any]
+    given: Record
     learn: tuple[str, ...]
     origin: str | None
-    config: dict[str, Any]  # resolved, with only the keys that this kernel has
+    config: Record  # resolved, with only the keys that this kernel has
     build: Callable[[], Any]  # imports TensorFlow
     build_formulas: Callable[[], Any] | None = None
+    derived: frozenset[str] = frozenset()  # the config's keys that the data changed

@@ -3,11 +3,12 @@
 The information is only approximate, so steps are damped as by Levenberg and Marquardt.
 """
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import lsq_linear
+
+from stgk_cli.settings import Settings
 
 LONGEST_STEP = 1.5
 ENOUGH, ENOUGH_PER_CELL = 0.004, 1e-6  # the gain in log likelihood that a step must promise
@@ -23,10 +24,10 @@ def _step(
 
 
 def by_scoring(
-    evaluate: Callable[[Values], tuple[float, Mapping[str, Any]]],
+    evaluate: Callable[[Values], tuple[float, Settings]],
     information: Callable[[Values, list[str]], np.ndarray],
     start: Values,
-    bounds: Mapping[str, Any],
+    bounds: Settings,
     most: int,
     cells: int,
 ) -> tuple[Values, float, int, bool]:

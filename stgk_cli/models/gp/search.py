@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
 
 from stgk_cli.models.base import NOT_CONVERGED, Fit
 from stgk_cli.models.gp.scoring import by_scoring
+from stgk_cli.settings import Settings
 from stgk_cli.solvers.base import signed_unit
 
 Values = dict[str, np.ndarray]
@@ -42,7 +42,7 @@ class Search:
     enough: float = 1e-2  # the gain from a round of EM below which it stops
     information: Callable[[Values, list[str]], np.ndarray] | None = None  # in the logarithms
 
-    def allows(self, values: Mapping[str, Any]) -> bool:
+    def allows(self, values: Settings) -> bool:
         return all(
             low * 0.99 <= values[name] <= high * 1.01 for name, (low, high) in self.bounds.items()
         )

@@ -5,17 +5,14 @@ import numpy as np
 
 from stgk_cli.data.panel import Panel
 from stgk_cli.models.levels import whole_highest
-from stgk_cli.models.predictives.transforms import Transform
+from stgk_cli.models.predictives.transforms import Function, Transform
 
 KNEE = 4  # times a node's highest value so far
 
 
-def knees_of(panel: Panel, as_released: bool = False) -> np.ndarray:
-    """[N]"""
-    known, highest = (
-        panel.values[panel.observed],
-        (np.fmax.reduce if as_released else whole_highest)(panel.values),
-    )
+def knees_of(panel: Panel, highest_of: Function = whole_highest) -> np.ndarray:
+    """Give each node's knee, [N]."""
+    known, highest = panel.values[panel.observed], highest_of(panel.values)
     return KNEE * np.where(np.isnan(highest), known.max(), highest) + (
         known.mean() + 10 * panel.whole
     )

@@ -12,30 +12,27 @@ from stgk_cli.models.predictives.tabulated import Capped
 from stgk_cli.models.wrappers.base import Wrapper, undriven
 
 
-@dataclass
 class Plausible(Wrapper):
     """Not negative and whole, if the training data is, and bent at the knee."""
 
-    as_released: bool = False  # then runs of zeros give errors, and covariates are bent too
-
     def forward(self, panel: Panel) -> Panel:
         self.from_zero, self.whole = panel.from_zero, panel.whole
-        self.panel = panel if self.as_released else replace(panel, quiet=panel.zero_runs())
+        self.panel = replace(panel, quiet=panel.zero_runs())
         return self.panel
 
     def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return np.maximum(values, 0.0) if self.from_zero else values
 
-    def _knees(self, cells: Cells) -> np.ndarray:
-        knees = knees_of(self.panel, self.as_released)[cells.nodes]
-        if self.as_released or (plain := undriven(self, self.panel)) is self.panel:
+    def knees(self, cells: Cells) -> np.ndarray:
+        knees = knees_of(self.panel)[cells.nodes]
+        if (plain := undriven(self, self.panel)) is self.panel:
             return knees
         return np.clip(self.driven(knees_of(plain)[cells.nodes], cells), knees, 1e30)
 
     def predict(self, cells: Cells) -> Predictive:
         predictive = self.inner.predict(cells)
         if self.from_zero:
-            predictive = predictive.undo(bend(self._knees(cells)))
+            predictive = predictive.undo(bend(self.knees(cells)))
         if self.whole and isinstance(predictive, Continuous):
             return Rounded(predictive, self.from_zero)
         return predictive

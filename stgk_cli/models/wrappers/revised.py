@@ -1,12 +1,13 @@
 """`model.revisions`: the latest values, corrected for the revisions that they have yet to get."""
 
 import warnings
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
-from stgk_cli.models.ages import by_age, by_count
+from stgk_cli.models.ages import Examples, by_age
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.counts import Counts
 from stgk_cli.models.predictives.tabulated import SCORES, reshaped
@@ -33,25 +34,26 @@ def growth_of(first: np.ndarray, later: np.ndarray, offset: float) -> tuple[np.n
     return growth, np.pi / 2 * usual**2
 
 
-@dataclass
 class Revised(Wrapper):
     """Each is multiplied by what values of its age have lately grown by."""
 
-    as_released: bool = False  # then two steps are corrected, and taken as sure
+    def examples(
+        self, panel: Panel, corrected: np.ndarray
+    ) -> Iterator[tuple[Examples, np.ndarray]]:
+        """Pair each age's examples with what they became, or with their own corrected values."""
+        return ((own, corrected[own.rows]) for own in by_age(panel))
 
     def forward(self, panel: Panel) -> Panel:
         known, whole, values = panel.values[panel.observed], panel.whole, panel.values.copy()
         self.floor = min(known.min(), 0.0)
         self.offset = (COUNT_OFFSET if whole else 0.05 * known.mean() or 1.0) - self.floor
         self.unknown = np.zeros(len(panel.nodes))  # the variance of the latest log values
-        # An example that has yet to settle stands at its own corrected value.
-        later = panel.values if self.as_released else values
-        for back, rows, first in (by_count if self.as_released else by_age)(panel):
-            growth, variance = growth_of(first, later[rows], self.offset)
+        for (back, _, first), later in self.examples(panel, values):
+            growth, variance = growth_of(first, later, self.offset)
             corrected = (values[-1 - back] + self.offset) * np.exp(growth) - self.offset
             corrected = np.maximum(corrected, self.floor)
             values[-1 - back] = corrected.round() if whole else corrected
-            if not (back or self.as_released):
+            if not back:
                 self.unknown = variance
         self.corrected = replace(panel, values=values)
         return self.corrected

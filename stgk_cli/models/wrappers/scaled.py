@@ -1,6 +1,7 @@
 """`model.node_scale`: any model, fitted to each node's values over their own spread."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,11 +16,11 @@ BORROWED = 0.05  # of the nodes' mean variance, so that a node that hardly moves
 FEW = 5  # values, below which a node's own spread says little
 
 
-@dataclass
 class NodeScaled(Wrapper):
-    """A node with no values gets the others' mean level and spread, and the doubt about both."""
+    """A node with no values gets the others' mean level and spread, and is uncertain of both."""
 
-    as_released: bool = False  # then a node that was seen in part goes by its own spread alone
+    def partial_spreads(self, values: np.ndarray) -> Iterable[tuple[int, float, float]]:
+        return whole_spreads(values)
 
     def forward(self, panel: Panel) -> Panel:
         self.observed = panel.observed
@@ -32,9 +33,8 @@ class NodeScaled(Wrapper):
         self.centre, self.level_variance = with_unseen(self.centre, seen)
         variance += np.maximum(1 - counts / FEW, 0) * np.maximum(usual - variance, 0)
         self.scale_variance = np.zeros(len(counts))  # of its logarithm
-        if not self.as_released:
-            for node, spread, unknown in whole_spreads(panel.values):
-                variance[node], self.scale_variance[node] = spread**2, unknown
+        for node, spread, unknown in self.partial_spreads(panel.values):
+            variance[node], self.scale_variance[node] = spread**2, unknown
         self.scale = np.sqrt(variance + BORROWED * usual) if usual else np.ones(len(counts))
         values = (panel.values - self.centre) / self.scale
         overall = np.nanstd(values) or 1.0

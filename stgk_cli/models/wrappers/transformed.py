@@ -1,7 +1,6 @@
 """`dataset.transform`: any model, fitted to transformed values."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from stgk_cli.models.covariates import once_known
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.transforms import TRANSFORMS, Transform
 from stgk_cli.models.wrappers.base import Wrapper
+from stgk_cli.settings import Record
 
 
 @dataclass
@@ -45,7 +45,7 @@ class AutoTransformed(Transformed):
 
     def _use(self, name: str, age: int = 0) -> None:
         self.transform = TRANSFORMS[name]
-        self.choices: dict[str, Any] = {"transform": name, "age": age}
+        self.choices: Record = {"transform": name, "age": age}
 
     def _keeps(self, panel: Panel, fit: Fit | None) -> bool:
         name = self.saved or (fit.choices.get("transform") if fit else None)

@@ -1,24 +1,26 @@
-"""Resolving any model but the Gaussian process, and whether it can do what is asked."""
+"""Planning any model but the Gaussian process."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from stgk_cli.config.composing import Call
+from stgk_cli.capabilities import Capability
+from stgk_cli.config.call import Call
 from stgk_cli.errors import InputError, notices
 from stgk_cli.loading.data import Data
-from stgk_cli.planning.job import ModelPlan
+from stgk_cli.planning.model.plan import ModelPlan
 from stgk_cli.planning.task.workload import Workload
 from stgk_cli.plugins.code import Code
 from stgk_cli.plugins.model import UsersModel
 from stgk_cli.reading.graphs.positions import NEEDS_COORDINATES
 from stgk_cli.runtime.lazy import require_extra
+from stgk_cli.settings import Record, Settings
 
 
-def resolve_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:
+def plan_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:
+    """Check that the model can do what is asked, and gather its arguments from its file's
+    traits.
+    """
     option, own = call.option("model"), call.arguments("model")
     code, traits, name = option.code, option.traits, f"model={option.name}"
     assert code, "every model names its class"
@@ -37,29 +39,31 @@ def resolve_baseline(call: Call, data: Data, workload: Workload, likelihood: str
     sections = {"model": {"name": option.name, **recorded, **option.provenance}}
     if data.panel.classes:
         sections["likelihood"] = {"name": likelihood}
-    offered = {"graph": data.graph, "seed": call["seed"], "horizon": workload.horizon}
-    offered["levels"] = call["quantiles"]
+    offered: Record = {"graph": data.graph, "seed": call.config.seed, "horizon": workload.horizon}
+    offered["levels"] = call.config.quantiles
     arguments = arguments | {key: offered[key] for key in traits.get("takes", ())}
-    if call["backtest"]["refit"] != 1 and traits.get("fitted", True):
+    if call.config.backtest.refit != 1 and traits.get("fitted", True):
         notices.warning(f"{name} cannot keep its parameters, and fits every window.")
-    offers = {"revisions", "maximum"}
+    offers = {Capability.REVISIONS, Capability.MAXIMUM}
     if traits.get("transformed", True) and not data.panel.classes:
-        offers |= {"transforms"} if data.panel.static else {"transforms", "scales"}
+        offers |= {Capability.TRANSFORMS, *[Capability.NODE_SCALES] * (not data.panel.static)}
     if traits.get("rates", True) and not data.panel.classes:
-        offers.add("exposure")
-    plan = ModelPlan(
-        option.name, lambda: code.loaded(**arguments), sections, bool(traits.get("tensorflow"))
-    )
+        offers.add(Capability.EXPOSURE)
+    make = partial(UsersModel, code, arguments, data.graph)
     if option.plugged:
-        plan = replace(
-            plan, make=partial(UsersModel, code, arguments, data.graph), users_code=(code,)
-        )
-        plan.make()  # so that a wrong class is refused before anything is written
-    return replace(plan, offers=frozenset(offers if traits.get("wrapped", True) else ()))
+        make()  # so that a wrong class is refused before anything is written
+    return ModelPlan(
+        label=option.name,
+        make=make if option.plugged else lambda: code.loaded(**arguments),
+        sections=sections,
+        tensorflow=bool(traits.get("tensorflow")),
+        offers=frozenset(offers if traits.get("wrapped", True) else ()),
+        users_code=(code,) * option.plugged,
+    )
 
 
 def _check_needs(
-    name: str, traits: Mapping[str, Any], own: Mapping[str, Any], data: Data, workload: Workload
+    name: str, traits: Settings, own: Settings, data: Data, workload: Workload
 ) -> None:
     if workload.command == "sample":
         raise InputError(f"{name} cannot be sampled. Use model=gp.")
@@ -81,9 +85,9 @@ def _check_needs(
 
 
 def _check_history(
-    name: str, terms: list[Any], own: Mapping[str, Any], data: Data, workload: Workload
+    name: str, terms: list[str | int], own: Settings, data: Data, workload: Workload
 ) -> None:
-    """A model that only forecasts needs as many steps as its `terms` add up to."""
+    """Refuse a model that only forecasts, unless it has as many steps as its `terms` add up to."""
     if not workload.horizon:
         raise InputError(
             f"{name} can only forecast: it cannot interpolate or predict unseen nodes. "
@@ -92,7 +96,7 @@ def _check_history(
     if (data.panel.steps % 1).any():
         raise InputError(f"{name} needs evenly spaced times. Use dataset.resample, or model=gp.")
     values = {**own, "horizon": workload.horizon}
-    needed = round(sum(np.sum(values.get(term, term)) for term in terms))
+    needed = round(sum(np.sum(values.get(str(term), term)) for term in terms))
     if (steps := workload.window_span - workload.horizon) < needed:
         raise InputError(
             f"{name} needs at least {needed:g} training steps, and has {steps:g}. "

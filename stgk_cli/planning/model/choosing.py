@@ -3,28 +3,29 @@
 Each is chosen from what the parts declare, and says why. Nothing is fitted.
 """
 
-from copy import deepcopy
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
-from typing import Any
 
 from stgk_cli import compat
-from stgk_cli.config.catalog import PACKAGED
-from stgk_cli.config.composing import Call
+from stgk_cli.config.call import Call
 from stgk_cli.config.schema import Config
 from stgk_cli.data.builders import without_edges
-from stgk_cli.errors import InputError, notices
+from stgk_cli.errors import InputError, noticed, notices
 from stgk_cli.loading.data import Data
-from stgk_cli.planning.job import ModelPlan, Reason
-from stgk_cli.planning.model.baseline import resolve_baseline
+from stgk_cli.planning.model.baseline import plan_baseline
 from stgk_cli.planning.model.blend import blend
-from stgk_cli.planning.model.kernel_file import pick, preset
+from stgk_cli.planning.model.kernel_file import pick
 from stgk_cli.planning.model.likelihoods import OF_CLASSES, OF_COUNTS
-from stgk_cli.planning.model.process import resolve_gp
+from stgk_cli.planning.model.plan import ModelPlan, Reason
+from stgk_cli.planning.model.process import plan_process
 from stgk_cli.planning.model.wrappers import wrap
-from stgk_cli.planning.task.workload import Workload, resolve_workload
+from stgk_cli.planning.task.workload import Workload, plan_workload
+from stgk_cli.settings import Record
+from stgk_cli.store.parameters import saved_model
 
-GENERAL: dict[str, Any] = {
+GENERAL: Record = {
     "dataset.transform": "none",
     "model.node_scale": False,
     "model.intervals": "posterior",
@@ -37,56 +38,60 @@ MOST_NODES, MOST_CELLS = 8_000, 3_000_000  # for `layered`, whose fit is some te
 MOST_FOR_FILTER = 50_000_000  # nodes² × steps
 
 
-def choose(call: Call, data: Data, command: str, likelihood: str) -> tuple[Workload, ModelPlan]:
-    has_kernel, reasons = call.option("model").traits.get("kernel"), []
-    if has_kernel:
-        call, why = _with_kernel(call, data, command, likelihood)
-        reasons.append(Reason("kernel", call["kernel"]["name"], why))
+def plan_model(call: Call, data: Data, command: str, likelihood: str) -> tuple[Workload, ModelPlan]:
+    """Plan the windows and the model together, since a kernel's defaults bear on both."""
+    if not call.option("model").traits.get("kernel"):
+        return _plan(plan_baseline, call, data, command, likelihood)
+    why = "the config names it"
+    if call.leaves_open("kernel"):
+        name, why = _auto_kernel(call, data, command, likelihood)
+        call = call.with_kernel(name)
+    workload, plan = _plan(plan_process, call, data, command, likelihood)
+    return workload, replace(
+        plan, reasons=(Reason("kernel", call.config.kernel.name, why), *plan.reasons)
+    )
+
+
+def _plan(
+    plan_inner: Callable[[Call, Data, Workload, str], ModelPlan],
+    call: Call,
+    data: Data,
+    command: str,
+    likelihood: str,
+) -> tuple[Workload, ModelPlan]:
     call = _with_defaults(call, data, command, likelihood)
-    workload = resolve_workload(call.given, data, command)
-    resolve = resolve_gp if has_kernel else resolve_baseline
+    workload = plan_workload(call, data, command)
 
     def plan_of(own: Call) -> ModelPlan:
-        inner = resolve(own, data, workload, likelihood)
+        inner = plan_inner(own, data, workload, likelihood)
         return wrap(replace(inner, of_signals=partial(_of_signals, own, data, workload)), own, data)
 
     plan = blend(plan_of, call, data, command)
-    dataset = data.resolved["dataset"] | {"transform": call["dataset"]["transform"]}
-    sections = {**plan.sections, "dataset": dataset}
-    return workload, replace(plan, sections=sections, reasons=(*reasons, *plan.reasons))
+    dataset = data.resolved["dataset"] | {"transform": call.config.dataset.transform}
+    return workload, replace(
+        plan, sections={**plan.sections, "dataset": dataset}, derived=plan.derived | call.derived
+    )
 
 
 def _of_signals(call: Call, data: Data, workload: Workload) -> dict[str, ModelPlan]:
-    """The default process on each signal's own history, of which only the median is used."""
-    given, plans = asdict(Config(seed=call["seed"])), {}
-    given["kernel"] = preset(PACKAGED, OF_SERIES)
-    given["dataset"]["transform"] = "auto"
-    given["model"] |= {
-        "node_scale": True,
-        "intervals": "posterior",
-        "revisions": False,
-        "pool": False,
-    }
-    own = Call(given | {"horizon": 1})
+    """Plan the default process for each signal's own history. Only its median is used."""
+    keys = {"dataset.transform": "auto", "model.node_scale": True}
+    own = Call(given=asdict(Config(seed=call.config.seed, horizon=1))).with_kernel(OF_SERIES)
+    own, plans = (
+        own.with_keys({k: x for k, x in GENERAL.items() if k.startswith("model")} | keys),
+        {},
+    )
     for signal in data.panel.signals:
         nodes = signal.panel.nodes
         graph = without_edges(nodes) if data.graph.directed else data.graph.select(nodes)
         alone = replace(data, panel=signal.panel, graph=graph)
-        load = replace(resolve_workload(own.given, alone, "forecast"), backtest=workload.backtest)
-        plans[signal.name] = wrap(resolve_gp(own, alone, load, "gaussian"), own, alone)
+        load = replace(plan_workload(own, alone, "forecast"), backtest=workload.backtest)
+        plans[signal.name] = wrap(plan_process(own, alone, load, "gaussian"), own, alone)
     return plans
 
 
-def _with_kernel(call: Call, data: Data, command: str, likelihood: str) -> tuple[Call, str]:
-    if call["kernel"]["name"] != "auto":
-        return call, "the config names it"
-    name, why = _auto_kernel(call, data, command, likelihood)
-    typed = {key: call["kernel"][key] for key in compat.own_keys(call)}
-    kernel = preset(call.catalog, name) | typed
-    return replace(call, given=call.given | {"kernel": kernel}), why
-
-
 def _auto_kernel(call: Call, data: Data, command: str, likelihood: str) -> tuple[str, str]:
+    """Choose the kernel for `kernel=auto`, and give the reason."""
     if data.panel.static:
         return OF_STATIC, "the data has one time"
     name = OF_DIRECTED if data.graph.directed else compat.FIRST_KERNEL
@@ -94,13 +99,26 @@ def _auto_kernel(call: Call, data: Data, command: str, likelihood: str) -> tuple
         return name, "the default for classes over time"
     preferred = OF_RATES if likelihood in OF_COUNTS else OF_SERIES
     why, would_work = compat.keeps_first_kernel(call, preferred, likelihood)
+    if saved := saved_model(call.config.model.parameters):
+        why, would_work = (
+            "the saved parameters are not for it" * (saved.get("kernel") != preferred),
+            False,
+        )
+
+    def works(kernel: str) -> bool:
+        with noticed(shown=False), suppress(InputError):
+            return bool(_plan(plan_process, call.with_kernel(kernel), data, command, likelihood))
+        return False
+
+    if why and would_work and not works(name) and works(preferred):
+        why = ""
     if not (why := why or _unsuited(call, data, command, likelihood)):
         return preferred, f"the default for a {likelihood} likelihood over time"
     defaults = call.catalog.option("kernel", preferred).traits["defaults"]
     lost = [
         f"{key}={str(value).lower()}"
         for key, value in pick(defaults, {"likelihood": likelihood}).items()
-        if key in ("dataset.transform", "model.intervals") and call.value(key) is None
+        if key in ("dataset.transform", "model.intervals") and call[key] is None
     ]
     without = f", and without {' '.join(lost)}" if lost else ""
     cure = f" To have it, add kernel={preferred}." if would_work else ""
@@ -109,44 +127,40 @@ def _auto_kernel(call: Call, data: Data, command: str, likelihood: str) -> tuple
 
 
 def _unsuited(call: Call, data: Data, command: str, likelihood: str) -> str:
+    """Say why the preferred kernel does not suit this data, if it does not."""
     nodes, cells = len(data.graph), data.panel.values.size
     if likelihood == "poisson" and nodes * cells > MOST_FOR_FILTER:
         return "the data is too large for its filter"
-    if likelihood != "gaussian" or compat.own_keys(call):
+    if likelihood != "gaussian" or call.kernel_keys:
         return ""
     if nodes > MOST_NODES or cells > MOST_CELLS:
         return f"the data has over {MOST_NODES:,} nodes or {MOST_CELLS:,} cells"
-    if call["sample"]["method"] == "euler_maruyama":
+    if call.config.sample.method == "euler_maruyama":
         return "its white layer has no equation to step"
-    held_out = command == "run" and call["backtest"]["name"] == "nodes"
+    held_out = command == "run" and call.config.backtest.name == "nodes"
     return "it takes each node's level from that node's own values" if held_out else ""
 
 
 def _with_defaults(call: Call, data: Data, command: str, likelihood: str) -> Call:
-    """A kernel's own defaults hold where the data allows them."""
-    given, own = deepcopy(call.given), {}
+    """Fill in the kernel's own defaults where the data allows them, and else the general ones."""
+    config, own = call.config, {}
     if call.option("model").traits.get("kernel"):
         own = (option := call.option("kernel")).traits.get("defaults", {})
         own = compat.users_defaults(own, likelihood) if option.users else own
     defaults = GENERAL | pick(own, {"likelihood": likelihood})
-    defaults["backtest.expanding"] &= data.own and given["backtest"]["train"] is None
-    calibrated = (given["model"]["intervals"] or defaults["model.intervals"]) == "calibrated"
-    defaults["model.pool"] &= (
-        calibrated and compat.is_third_edition(call) and not given["model"]["blend"]
-    )
+    defaults["backtest.expanding"] &= data.own and config.backtest.train is None
+    calibrated = (config.model.intervals or defaults["model.intervals"]) == "calibrated"
+    defaults["model.pool"] &= calibrated and not config.model.blend
+    forced: Record = {} if likelihood == "gaussian" else {"dataset.transform": "none"}
     # Only the newest values that were known have yet to be revised.
-    newest = call["backtest"]["name"] == "rounds" if command == "run" else command != "impute"
+    newest = config.backtest.name == "rounds" if command == "run" else command != "impute"
     if not (data.panel.versions and newest):
-        if given["model"]["revisions"] and "model.revisions" not in call.derived:
+        if config.model.revisions and "model.revisions" not in call.derived:
             raise InputError(
                 "model.revisions=true needs dataset.version_column, and a forecast or "
                 "backtest=rounds."
             )
-        given["model"]["revisions"] = False
-    if likelihood != "gaussian":
-        given["dataset"]["transform"] = "none"
-    unset = {key for key in defaults if call.value(key) is None}
-    for group, name in (key.split(".") for key in defaults):
-        if given[group][name] is None:
-            given[group][name] = defaults[f"{group}.{name}"]
-    return replace(call, given=given, derived=call.derived | unset)
+        forced["model.revisions"] = False
+    values = {key: x for key, x in defaults.items() if call[key] is None}
+    values |= {key: x for key, x in forced.items() if call[key] != x}
+    return call.with_keys(values, derived=values)

@@ -1,15 +1,16 @@
-"""From a kernel's config and a graph to all that a fit needs to know, checked."""
+"""Planning a kernel: from its config and a graph to all that a fit needs to know."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stgk_cli.config.catalog import PACKAGED, Catalog, Option
 from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError, require_choice
+from stgk_cli.kernels.layers import PERIODS, Layers
 from stgk_cli.models.gp.parameters import Scales
 from stgk_cli.models.gp.plan import KernelPlan, KernelSpec
 from stgk_cli.planning.model import variants
@@ -18,13 +19,17 @@ from stgk_cli.plugins.code import Code
 from stgk_cli.reading.graphs.positions import NEEDS_COORDINATES
 from stgk_cli.runtime.backend import load_tensorflow
 from stgk_cli.runtime.lazy import imported
+from stgk_cli.settings import Record, Settings
+
+if TYPE_CHECKING:
+    from stgk_cli.kernels.base import GraphKernel
 
 ORIGINS = ("stationary", "window", "data")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Setting:
-    """What a kernel is asked to work with."""
+    """The data and the graph that a kernel is asked to work with."""
 
     graph: Graph
     static: bool = False  # the data has one time
@@ -36,19 +41,23 @@ class Setting:
     longer_periods: tuple[float, ...] = ()  # for a kernel that takes several
 
 
-def plan_kernel(config: Mapping[str, Any], setting: Setting) -> KernelPlan:
+def plan_kernel(config: Settings, setting: Setting) -> KernelPlan:
+    """Check a kernel's config, complete it, and say how to build the kernel."""
     config = {key: value for key, value in config.items() if value is not None}
     summed = "terms" in setting.catalog.option("kernel", config["name"]).values
     plan = _plan_sum(config, setting) if summed else _plan_one(config, setting)
     return _truncated(plan, config, setting) if setting.graph.truncated else plan
 
 
-def _plan_one(config: dict[str, Any], setting: Setting) -> KernelPlan:
+def _plan_one(config: Record, setting: Setting) -> KernelPlan:
     option, graph = setting.catalog.option("kernel", config["name"]), setting.graph
     if option.code is None:
         raise InputError(f"kernel={config['name']} cannot be a term of a sum.")
+    derived = set()
     if "layers" in option.values and not option.plugged:
-        config["layers"] = _layers(config, option.values["layers"], setting)
+        layers = _layers(config, option.values["layers"], setting)
+        derived |= {"kernel.layers"} if set(layers) != set(config.get("layers", ())) else set()
+        config = config | {"layers": layers}
     spec = describe(option, config)
     if spec.seasonal and setting.period is None and "period" not in config:
         kept = {name: x for name, x in spec.parameters.items() if name not in spec.seasonal}
@@ -64,11 +73,12 @@ def _plan_one(config: dict[str, Any], setting: Setting) -> KernelPlan:
         periods = [setting.period, *(setting.longer_periods if spec.formulas else ())]
     typable = list(spec.parameters)
     if periods and "period" in spec.parameters:
-        spec = variants.with_seasons(spec, config, periods)
+        config = config | dict(zip(PERIODS.values(), periods, strict=False))
+        spec = variants.with_seasons(spec, periods)
     further = spec.parameters.keys() - set(typable)
     _given(config, spec)  # checked before the variants compute with them
     if "node_sigma" in config or "node_sigma" in config.get("learn", ()):
-        spec = variants.with_node_sigma(spec, config, graph)
+        spec, config = variants.with_node_sigma(spec, config, graph)
     if option.plugged:
         spec = replace(spec, **_inspect(option, spec, config, setting))
     if graph.directed and (spec.modal or not option.plugged):
@@ -94,23 +104,32 @@ def _plan_one(config: dict[str, Any], setting: Setting) -> KernelPlan:
         if "stationary" in spec.origins:
             options["stationary"] = origin == "stationary"
 
-    def build() -> Any:
+    def build() -> "GraphKernel":
         if option.plugged:
             return _build_users(option, graph, options, _plain_starts(spec, given, graph))
-        code: Any = option.code if spec.modal or not spec.coupled else Code(spec.coupled)
+        code = (
+            option.code if option.code and (spec.modal or not spec.coupled) else Code(spec.coupled)
+        )
         # Solvers pass the values in, so only those that fix the structure matter here.
         values = {name: given.get(name, 1.0) for name in spec.parameters}
         return code.loaded(graph, **options, **values)
 
-    def formulas() -> Any:
+    def formulas() -> Layers:
         return Code(spec.formulas).loaded(graph, **options, **given)
 
     return KernelPlan(
-        spec, given, learn, origin, resolved, build, formulas if spec.formulas else None
+        spec=spec,
+        given=given,
+        learn=learn,
+        origin=origin,
+        config=resolved,
+        build=build,
+        build_formulas=formulas if spec.formulas else None,
+        derived=frozenset(derived),
     )
 
 
-def _layers(config: Mapping[str, Any], known: list[str], setting: Setting) -> list[str]:
+def _layers(config: Settings, known: list[str], setting: Setting) -> list[str]:
     asked = config.get("layers", known)
     for layer in asked:
         require_choice("kernel.layers", layer, known)
@@ -123,22 +142,22 @@ def _layers(config: Mapping[str, Any], known: list[str], setting: Setting) -> li
     return layers
 
 
-def _plain_starts(spec: KernelSpec, given: Mapping[str, Any], graph: Graph) -> dict[str, float]:
+def _plain_starts(spec: KernelSpec, given: Settings, graph: Graph) -> dict[str, float]:
     values = dict(given)
     for name, kind in spec.parameters.items():
         values.setdefault(name, kind.start(Scales(2.0, graph.mean_eigenvalue), values))
     return {name: float(values[name]) for name in spec.parameters}
 
 
-def _build_users(option: Option, graph: Graph, options: Any, values: dict[str, Any]) -> Any:
+def _build_users(
+    option: Option, graph: Graph, options: Settings, values: Settings
+) -> "GraphKernel":
     load_tensorflow()
     return imported("plugins.kernel:build_kernel")(option.code, graph, options, values)
 
 
-def _inspect(
-    option: Option, spec: KernelSpec, config: Mapping[str, Any], setting: Setting
-) -> dict[str, Any]:
-    """A user's kernel need not declare its structure: checking it shows that too."""
+def _inspect(option: Option, spec: KernelSpec, config: Settings, setting: Setting) -> Record:
+    """Find the structure of a user's kernel by checking it, since it need not be declared."""
     graph = setting.graph
     values = _plain_starts(spec, _given(config, spec), graph)
     load_tensorflow()
@@ -146,8 +165,8 @@ def _inspect(
     return imported("plugins.checks:check_kernel")(option.code, build, values, setting.static)
 
 
-def _plan_sum(config: dict[str, Any], setting: Setting) -> KernelPlan:
-    """The terms share one clock, so one origin."""
+def _plan_sum(config: Record, setting: Setting) -> KernelPlan:
+    """Plan a sum of kernels. Its terms share one clock, and so one origin."""
     terms = config["terms"]
     specs = [describe(setting.catalog.option("kernel", term["name"]), term) for term in terms]
     check_needs("sum", KernelSpec({}, needs=frozenset()), setting)
@@ -165,7 +184,7 @@ def _plan_sum(config: dict[str, Any], setting: Setting) -> KernelPlan:
         repeated = sum(other["name"] == term["name"] for other in terms) > 1
         plans[term["name"] + f"_{number}" * repeated] = plan
 
-    def prefixed(parts: Callable[[KernelPlan], Any]) -> dict[str, Any]:
+    def prefixed(parts: Callable[[KernelPlan], Settings]) -> Record:
         return {f"{label}.{k}": x for label, plan in plans.items() for k, x in parts(plan).items()}
 
     parameters = {
@@ -178,17 +197,27 @@ def _plan_sum(config: dict[str, Any], setting: Setting) -> KernelPlan:
     spec = KernelSpec(parameters, states=total, stationary=steady)
     own = [{k: x for k, x in plan.config.items() if k != "origin"} for plan in plans.values()]
 
-    def build() -> Any:
+    def build() -> "GraphKernel":
         return imported("kernels.composite:ModalSum")(
             {k: plan.build() for k, plan in plans.items()}
         )
 
     learn = tuple(prefixed(lambda plan: dict.fromkeys(plan.learn)))
     resolved = {"name": "sum", "terms": own} | ({"origin": origin} if origin else {})
-    return KernelPlan(spec, prefixed(lambda plan: plan.given), learn, origin, resolved, build)
+    from_dates = any("period" in x for x in own) and not any("period" in x for x in terms)
+    return KernelPlan(
+        spec=spec,
+        given=prefixed(lambda plan: plan.given),
+        learn=learn,
+        origin=origin,
+        config=resolved,
+        build=build,
+        derived=frozenset(["kernel.terms.period"] * from_dates),
+    )
 
 
-def _truncated(plan: KernelPlan, config: Mapping[str, Any], setting: Setting) -> KernelPlan:
+def _truncated(plan: KernelPlan, config: Settings, setting: Setting) -> KernelPlan:
+    """Add one process for all that `graph.eigenpairs` leaves out."""
     if not plan.spec.modal or plan.spec.common_mode or setting.own_mean:
         raise InputError(
             "graph.eigenpairs needs a kernel that splits into the modes of an undirected graph, "
@@ -202,13 +231,16 @@ def _truncated(plan: KernelPlan, config: Mapping[str, Any], setting: Setting) ->
     learn = (*plan.learn, *(name for name in rest if name in asked))
     resolved = plan.config | {name: given.get(name) for name in rest} | {"learn": list(learn)}
 
-    def build() -> Any:
+    def build() -> "GraphKernel":
         return imported("kernels.composite:Truncated")(plan.build(), **dict.fromkeys(rest, 1.0))
 
-    return KernelPlan(spec, given, learn, plan.origin, resolved, build)
+    return replace(
+        plan, spec=spec, given=given, learn=learn, config=resolved, build=build, build_formulas=None
+    )
 
 
 def check_needs(name: str, spec: KernelSpec, setting: Setting) -> None:
+    """Refuse data or a graph that lacks what the kernel needs."""
     graph = setting.graph
     unmet = {
         "time": (setting.static, "is a kernel over time, and the data has one time. Try matern."),
@@ -234,7 +266,7 @@ def check_needs(name: str, spec: KernelSpec, setting: Setting) -> None:
         )
 
 
-def _origin(config: Mapping[str, Any], spec: KernelSpec, setting: Setting) -> str | None:
+def _origin(config: Settings, spec: KernelSpec, setting: Setting) -> str | None:
     if not spec.origins:
         return None
     origin = config.get("origin", "window" if setting.own_mean else spec.origins[0])
@@ -247,8 +279,9 @@ def _origin(config: Mapping[str, Any], spec: KernelSpec, setting: Setting) -> st
     return origin
 
 
-def _given(config: Mapping[str, Any], spec: KernelSpec) -> dict[str, Any]:
-    given: dict[str, Any] = {}
+def _given(config: Settings, spec: KernelSpec) -> Record:
+    """Give the values that the config sets for parameters, checked."""
+    given: Record = {}
     for name, kind in spec.parameters.items():
         if (value := config.get(name)) is not None:
             given[name] = list(value.values()) if isinstance(value, Mapping) else value
@@ -260,8 +293,9 @@ def _given(config: Mapping[str, Any], spec: KernelSpec) -> dict[str, Any]:
 
 
 def _learned(
-    config: Mapping[str, Any], spec: KernelSpec, given: Mapping[str, Any], elsewhere: Any
+    config: Settings, spec: KernelSpec, given: Settings, elsewhere: Collection[str]
 ) -> tuple[str, ...]:
+    """Give the names of the parameters to fit."""
     learnable = {name: kind for name, kind in spec.parameters.items() if kind.learnable}
     if "learn" not in config:
         return tuple(

@@ -1,24 +1,25 @@
-"""Reading a kernel's file for one config, and filling in what Hydra leaves as text or a name."""
+"""Reading a kernel's YAML file for one config."""
 
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import Any
 
 import yaml
-from omegaconf import OmegaConf
 
+from stgk_cli import compat
+from stgk_cli.config.call import preset
 from stgk_cli.config.catalog import Catalog, Option
 from stgk_cli.config.overrides import parse_mapping
 from stgk_cli.config.schema import KEY_TYPES
 from stgk_cli.errors import InputError, abridge, require_choice
 from stgk_cli.models.gp.parameters import declared
 from stgk_cli.models.gp.plan import KernelSpec
+from stgk_cli.settings import Record, Settings
 
 TRAITS = [*(field.name for field in fields(KernelSpec)), "octaves"]
 
 
-def pick(entries: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
-    """An entry `{switch: OPTION, VALUE: ..., otherwise: ...}` depends on an option."""
+def pick(entries: Settings, options: Settings) -> Record:
+    """Choose among entries `{switch: OPTION, VALUE: ..., otherwise: ...}` by the options."""
     picked = {}
     for name, entry in entries.items():
         while isinstance(entry, Mapping) and "switch" in entry:
@@ -30,8 +31,9 @@ def pick(entries: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, An
     return picked
 
 
-def describe(option: Option, config: Mapping[str, Any]) -> KernelSpec:
-    options: dict[str, Any] = {}
+def describe(option: Option, config: Settings) -> KernelSpec:
+    """Give what the file declares for the options that `config` chooses."""
+    options: Record = {}
     for name, entry in option.traits.get("options", {}).items():
         choices = pick({name: entry}, options).get(name)
         if isinstance(choices, list):  # the first is the default
@@ -45,7 +47,7 @@ def describe(option: Option, config: Mapping[str, Any]) -> KernelSpec:
     for name in option.values.keys() - option.parameters.keys() - options.keys():
         if f"kernel.{name}" not in KEY_TYPES:
             options[name] = config.get(name)
-    traits: dict[str, Any] = pick(option.traits, options) | {"options": options}
+    traits: Record = pick(compat.kernel_traits(option), options) | {"options": options}
     for trait in traits:
         require_choice("traits", trait, TRAITS)
     if octaves := traits.pop("octaves", None):
@@ -58,14 +60,8 @@ def describe(option: Option, config: Mapping[str, Any]) -> KernelSpec:
     return KernelSpec(parameters, **traits)
 
 
-def preset(catalog: Catalog, name: str) -> dict[str, Any]:
-    """The values in a kernel's own file."""
-    require_choice("kernel", name, catalog.options("kernel"))
-    values = OmegaConf.create(dict(catalog.options("kernel")[name].values))
-    return {"name": name, **OmegaConf.to_container(values, resolve=True)}  # type: ignore[dict-item]
-
-
-def complete_kernel(kernel: Mapping[str, Any], catalog: Catalog) -> dict[str, Any]:
+def complete_kernel(kernel: Settings, catalog: Catalog) -> Record:
+    """Parse the keys that Hydra leaves as text, and give a sum's terms their presets."""
     kernel = {key: value for key, value in kernel.items() if value is not None}
     if isinstance(text := kernel.get("node_sigma"), str):
         kernel["node_sigma"] = parse_mapping("kernel.node_sigma", text)
@@ -76,7 +72,7 @@ def complete_kernel(kernel: Mapping[str, Any], catalog: Catalog) -> dict[str, An
     return kernel
 
 
-def _term(term: str | dict[str, Any], catalog: Catalog) -> dict[str, Any]:
+def _term(term: str | Record, catalog: Catalog) -> Record:
     if isinstance(term, str):
         term = parse_mapping("kernel.terms", term) if term.startswith("{") else {"name": term}
     if "name" not in term:

@@ -1,7 +1,6 @@
 """Matching the likelihood to the data, which may turn numbers into class labels."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.special import chdtri
@@ -15,8 +14,9 @@ MOST_DISPERSION = 3.0
 MOST_CLASSES = 100
 
 
-def resolve_likelihood(given: dict[str, Any], data: Data) -> tuple[str, Data]:
-    name, panel = given["likelihood"]["name"], data.panel
+def plan_likelihood(name: str, data: Data) -> tuple[str, Data]:
+    """Choose and check the likelihood. Give its name, and the data as it is to see them."""
+    panel = data.panel
     if name == "auto":
         name = "robust_max" if panel.classes else "gaussian"
     if panel.classes and name not in OF_CLASSES:
@@ -45,7 +45,7 @@ def resolve_likelihood(given: dict[str, Any], data: Data) -> tuple[str, Data]:
 
 
 def _dispersion(counts: np.ndarray) -> float:
-    """The variance about a straight line through three steps, over the mean. A Poisson's is 1."""
+    """Give the variance about a line through three steps, over the mean. A Poisson's is 1."""
     a, b, c = counts[:-2], counts[1:-1], counts[2:]
     ratios = ((a - 2 * b + c) ** 2 / np.maximum(a + 4 * b + c, 1))[a + b + c >= 6]
     return float(np.median(ratios) / chdtri(1, 0.5)) if len(ratios) >= 20 else 1.0

@@ -1,12 +1,12 @@
-"""Resolving what only a Gaussian process has: its mean, kernel, eigenpairs and solver."""
+"""Planning a Gaussian process: its mean, kernel, eigenpairs, solver and optimiser."""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from stgk_cli import compat
+from stgk_cli.capabilities import Capability
+from stgk_cli.config.call import Call
 from stgk_cli.config.catalog import Option
-from stgk_cli.config.composing import Call
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
 from stgk_cli.errors import InputError, notices
@@ -14,49 +14,53 @@ from stgk_cli.evaluation.splits import HeldOutNodes
 from stgk_cli.loading.data import Data
 from stgk_cli.models.base import Fit
 from stgk_cli.models.gp.plan import KernelPlan
-from stgk_cli.planning.job import ModelPlan, Reason
 from stgk_cli.planning.model.kernel import Setting, plan_kernel
 from stgk_cli.planning.model.kernel_file import complete_kernel
+from stgk_cli.planning.model.plan import ModelPlan, Reason
 from stgk_cli.planning.task.workload import Workload
 from stgk_cli.runtime.lazy import imported
+from stgk_cli.settings import Record
 from stgk_cli.solvers import costs
-from stgk_cli.solvers.costs import Cost, Problem, require_memory
+from stgk_cli.solvers.costs import Problem, require_memory
 from stgk_cli.solvers.table import DENSE, SOLVERS, SPARSE, Algorithm, choose_solver
-from stgk_cli.store.parameters import read_parameters, saved_seasons
+from stgk_cli.store.parameters import read_parameters, saved_model, saved_seasons
 
 MOST_DECOMPOSED = 8_000  # nodes; beyond them only the smallest eigenpairs are kept
 DEFAULT_EIGENPAIRS = 500
 SPARSE_NU = 2.0
-Section = dict[str, Any]
+MODELS = {  # by solver; all other solvers have the same model as the dense one
+    DENSE: "models.gp.exact:GaussianProcess",
+    "filter": "models.gp.counts:CountGP",
+    "variational": "models.gp.variational:VariationalGP",
+}
 
 
-def resolve_gp(call: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:
-    panel, kernel = data.panel, complete_kernel(call["kernel"], call.catalog)
-    option, model = call.catalog.option("kernel", kernel["name"]), call.arguments("model")
+def plan_process(call: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:
+    """Plan the mean, the kernel, the solver and the optimiser, in that order."""
+    panel, config, kernel = data.panel, call.config, complete_kernel(call["kernel"], call.catalog)
+    option = call.catalog.option("kernel", kernel["name"])
     by_position = "coordinates" in option.traits.get("needs", ())
-    if pooled := bool(option.traits.get("common_mode")):
-        _check_pooled(call, kernel["name"], len(data.graph))
-    model["mean"] = "auto" if pooled else _mean(model["mean"], panel.static, by_position, workload)
+    if common_mode := bool(compat.kernel_traits(option).get("common_mode")):
+        _check_common_mode(call, kernel["name"], len(data.graph))
+    mean = "auto" if common_mode else _mean(config.model.mean, panel.static, by_position, workload)
     asked, sparse = _asked_solver(call, option, kernel, len(data.graph), likelihood)
     graph = data.graph
     if not by_position and (asked not in SOLVERS or SOLVERS[asked].decomposes):
-        graph = _with_eigenpairs(graph, call["graph"]["eigenpairs"])
-    spans, own_mean = (workload.window_span, workload.data_span), model["mean"] == "spde"
+        graph = _with_eigenpairs(graph, config.graph.eigenpairs)
     setting = Setting(
-        graph,
-        panel.static,
-        own_mean,
-        panel.timeline.period,
-        *spans,
-        call.catalog,
-        _longer_periods(call, panel, workload),
+        graph=graph,
+        static=panel.static,
+        own_mean=mean == "spde",
+        period=panel.timeline.period,
+        longer_periods=_longer_periods(call, panel, workload),
+        window_span=workload.window_span,
+        data_span=workload.data_span,
+        catalog=call.catalog,
     )
-    plan = plan_kernel(kernel, setting)
-    if plan.spec.absent and not compat.is_third_edition(call):
-        plan = plan_kernel(plan.spec.absent | kernel, setting)
+    plan = plan_kernel(({"nu": SPARSE_NU} if sparse else {}) | kernel, setting)
 
-    problem = _problem(call, plan, graph, panel, workload, model)
-    problem = replace(problem, likelihood=likelihood, sparse=sparse and not model["node_noise"])
+    problem = _problem(call, plan, graph, panel, workload, mean)
+    problem = replace(problem, likelihood=likelihood, sparse=sparse and not config.model.node_noise)
     # A new kernel is judged by its exact fit, even a slow one.
     is_new = option.plugged and not plan.spec.modal and likelihood == "gaussian"
     if asked == "auto" and is_new and costs.dense(problem).bytes <= costs.EXACT_BYTES:
@@ -64,120 +68,141 @@ def resolve_gp(call: Call, data: Data, workload: Workload, likelihood: str) -> M
     solver, cost = choose_solver(asked, problem)
     if not solver.tensorflow and plan.build_formulas:
         plan = replace(plan, build=plan.build_formulas)
-    if call["device"] == "gpu" and not solver.on_gpu:
+    if config.device == "gpu" and not solver.on_gpu:
         notices.warning(f"solver={solver.name} does its work on the CPU, whatever the device.")
     options = {key: call["solver"][key] for key in solver.keys}
-    options |= {"inducing": compat.inducing(call)} if options else {}
     if options.get("features") == "eigenvectors" and not plan.spec.modal:
         raise InputError(f"kernel={kernel['name']} has no modes here. Use solver.features=nodes.")
+    offers, missing = solver.abilities(problem)
+    has_errors, sampled = Capability.PAST_ERRORS in offers, "sample" in workload.config
+    includes = solver.includes - (
+        set() if likelihood == "negative_binomial" else {Capability.PAST_ERRORS}
+    )
 
-    arguments: Section = _search(call, model, plan, cost) | {"plan": plan, "algorithm": solver}
-    arguments["scoring"] &= "past errors" in solver.abilities(problem)[0]  # which exact ones have
-    arguments["solver_options"] = options | solver.options(problem, call["seed"])
-    arguments |= _as_pooled(plan, solver, model) if pooled else {}
+    usual_starts = (
+        1 if plan.spec.prior or cost.seconds >= 0.15 else 2 if cost.seconds >= 0.015 else 3
+    )
+    model: Record = call.arguments("model")
+    model |= {"mean": mean, "starts": config.model.starts or usual_starts}
+    arguments: Record = model | {
+        "plan": plan,
+        "algorithm": solver,
+        "solver_options": options | solver.options(problem, config.seed),
+        "tolerance": 1e-10 if cost.seconds < 0.05 else 1e-7 if cost.seconds < 2 else 1e-5,
+        "scattered": model["starts"] - 1 if plan.spec.prior else 0,
+        "scoring": bool(plan.spec.prior and plan.spec.formulas and has_errors),
+    }
+    arguments |= _for_common_mode(plan, solver, model) if common_mode else {}
     if len(solver.likelihoods) > 1:
         arguments["likelihood"] = likelihood
-    includes = solver.includes - (set() if likelihood == "negative_binomial" else {"past errors"})
-    if "past errors" in includes:
-        arguments["calibrated"] = call["model"]["intervals"] == "calibrated"
+    if Capability.PAST_ERRORS in includes:
+        arguments["calibrated"] = config.model.intervals == "calibrated"
 
     sections = {
         "graph": data.resolved["graph"] | {"eigenpairs": graph.eigenpairs},
         "kernel": plan.config,
         "likelihood": {"name": likelihood},
         "solver": {"name": solver.name, **options},
-        "model": {"name": call["model"]["name"], **model},
+        "model": {"name": config.model.name, **model},
     }
-    if "sample" in workload.config:
+    if sampled:
         sections["sample"] = _sampling(workload.config["sample"], solver, plan, graph, workload)
     saved = Fit()
-    if call["model"]["parameters"]:
-        saved = _reused(call, data, sections, workload)
+    if path := config.model.parameters:
+        saved = _reused(Path(path), call, data, sections, workload)
+        sections["model"]["parameters"] = str(Path(path).resolve())
         arguments["reused"] = saved.parameters | _typed(call, plan)
-    used = [call.catalog.option("kernel", term["name"]) for term in kernel.get("terms", [kernel])]
+
+    further = {
+        Capability.PAST_FORECASTS: has_errors and workload.horizon and not sampled,
+        Capability.PATHS: not panel.classes,
+        # A sample has no intervals to calibrate, so the wrapper that would do so is harmless.
+        Capability.PAST_ERRORS: sampled and Capability.NODE_SCALES in offers,
+    }
+    offers |= {capability for capability, offered in further.items() if offered}
     # Between the nodes, a prediction needs a kernel and a mean that are defined there.
-    is_field = by_position and likelihood == "gaussian" and model["mean"] != "node"
-    is_field &= not (call["model"]["node_scale"] or panel.exposure or panel.covariates)
-    offers, lack = solver.abilities(problem)
-    if "past errors" in offers and workload.horizon and "sample" not in sections:
-        offers |= {"past forecasts"}
-    offers |= set() if panel.classes else {"paths"}
-    if "sample" in sections and "scales" in offers:  # a sample has no intervals to calibrate
-        offers |= {"past errors"}
+    is_field = by_position and likelihood == "gaussian" and mean != "node" and not option.plugged
+    is_field &= not (config.model.node_scale or panel.exposure or panel.covariates)
+    has_layers = "layers" in option.values and not (option.plugged or config.model.node_noise)
+    used = [call.catalog.option("kernel", term["name"]) for term in kernel.get("terms", [kernel])]
     why = (
         "the quickest that applies, an exact one first" if asked == "auto" else "the call needs it"
     )
     return ModelPlan(
-        kernel["name"],
-        lambda: imported(solver.model)(**arguments),
-        sections,
-        solver.tensorflow,
-        solver.name,
-        offers,
-        includes,
-        lack,
-        (Reason("solver", f"{solver.name} ({solver.method})", why),),
-        _approximations(solver, problem),
-        is_field and not option.plugged and bool(graph.places[:, :2].any(axis=0).all()),
-        "likelihood=negative_binomial" if likelihood == "poisson" else "",
-        "layers" in option.values
-        and "past errors" in offers
-        and not (option.plugged or model["node_noise"]),
-        saved.choices,
-        tuple(x.code for x in used if x.users and x.code),
-        arguments["scoring"],
-        solver.on_gpu,
+        label=kernel["name"],
+        make=lambda: imported(MODELS.get(solver.name, MODELS[DENSE]))(**arguments),
+        sections=sections,
+        derived=plan.derived,
+        tensorflow=solver.tensorflow,
+        on_gpu=solver.on_gpu,
+        solver=solver.name,
+        offers=offers,
+        includes=includes,
+        missing_capability=missing,
+        reasons=(Reason("solver", f"{solver.name} ({solver.method})", why),),
+        approximations=_approximations(solver, problem),
+        is_field=is_field and bool(graph.places[:, :2].any(axis=0).all()),
+        is_layered=has_layers and Capability.PAST_ERRORS in offers,
+        interval_cure="likelihood=negative_binomial" if likelihood == "poisson" else "",
+        saved_choices=saved.choices,
+        users_code=tuple(x.code for x in used if x.users and x.code),
+        warm_starts=arguments["scoring"],
     )
 
 
 def _longer_periods(call: Call, panel: Panel, workload: Workload) -> tuple[float, ...]:
-    """Those that the data holds twice, or that saved parameters were fitted with."""
+    """Give the further seasons that the data holds twice, or that saved parameters were fitted
+    with.
+    """
     periods = panel.timeline.longer_periods
-    if path := call["model"]["parameters"]:
+    if path := call.config.model.parameters:
         return periods[: saved_seasons(Path(path)) - 1]
-    return tuple(x for x in periods if 2 * x <= workload.steps and compat.is_third_edition(call))
+    return tuple(x for x in periods if 2 * x <= workload.steps)
 
 
 def _asked_solver(
-    call: Call, option: Option, kernel: Section, nodes: int, likelihood: str
+    call: Call, option: Option, kernel: Record, nodes: int, likelihood: str
 ) -> tuple[str, bool]:
-    """Its name, and whether it is to use a sparse precision. That fixes ν in `kernel`."""
-    asked, nu = compat.solver(call, likelihood), kernel.get("nu", SPARSE_NU)
+    """Give the solver that is asked for, and whether it uses a sparse precision, which fixes ν."""
+    asked, nu = call.config.solver.name, kernel.get("nu", SPARSE_NU)
+    if asked == "auto" and likelihood == "poisson":
+        asked = compat.poisson_solver(call, saved_model(call.config.model.parameters))
     if not option.traits.get("sparse") or nu % 1 or "nu" in kernel.get("learn", ()):
         return asked, False
-    large = nodes > MOST_DECOMPOSED and call["graph"]["eigenpairs"] is None
+    large = nodes > MOST_DECOMPOSED and call.config.graph.eigenpairs is None
     if asked == "auto" and large and likelihood == "gaussian":
         asked = SPARSE
     if (sparse := asked in SOLVERS and not SOLVERS[asked].decomposes) and "nu" not in kernel:
-        kernel["nu"] = nu
         notices.warning(f"solver={asked} needs a whole ν, so kernel.nu={nu:g} is not learned.")
     return asked, sparse
 
 
 def _problem(
-    call: Call, plan: KernelPlan, graph: Graph, panel: Panel, workload: Workload, model: Section
+    call: Call, plan: KernelPlan, graph: Graph, panel: Panel, workload: Workload, mean: str
 ) -> Problem:
-    spec, own_mean = plan.spec, model["mean"] == "spde"
+    """Describe the largest window as the table of solvers needs it."""
+    spec, own_mean = plan.spec, mean == "spde"
+    node_noise = call.config.model.node_noise
     steady = spec.stationary and plan.origin in (None, "stationary") and not own_mean
-    per_node = (spec.states or 0) - spec.shared_states + (model["mean"] == "node")
+    per_node = (spec.states or 0) - spec.shared_states + (mean == "node")
     covariates = len(panel.covariates.names) if panel.covariates else 0
-    trials = 2 * -(-workload.fits // 10) if call["dataset"]["transform"] == "auto" else 0
+    trials = 2 * -(-workload.fits // 10) if call.config.dataset.transform == "auto" else 0
     return Problem(
-        len(graph),
-        workload.times,
-        workload.observed,
-        workload.missing_cells,
-        spec.modal and not model["node_noise"],
-        spec.states,
-        graph.eigenpairs if graph.truncated else None,
+        nodes=len(graph),
+        times=workload.times,
+        observed=workload.observed,
+        missing_cells=workload.missing_cells,
+        modal=spec.modal and not node_noise,
+        states=spec.states,
+        eigenpairs=graph.eigenpairs if graph.truncated else None,
         kernel=plan.config["name"],
         static=panel.static,
-        plain=not (model["node_noise"] or own_mean),
-        inducing=compat.inducing(call) or costs.MOST_INDUCING,
+        plain=not (node_noise or own_mean),
+        inducing=call.config.solver.inducing or costs.MOST_INDUCING,
         even=not (panel.steps % 1).any(),
-        stationary=steady and compat.knows_stationary(call, spec.common_mode),
-        formulas=bool(plan.build_formulas) and call["sample"]["method"] in ("auto", "cholesky"),
-        compiler_wanted=call["device"] == "gpu" or not compat.is_third_edition(call),
+        stationary=steady,
+        formulas=bool(plan.build_formulas) and call.config.sample.method in ("auto", "cholesky"),
+        compiler_wanted=call.config.device == "gpu",
         centred=spec.common_mode,
         missing_times=workload.missing_times,
         steps=workload.steps if workload.uneven else 0,
@@ -186,21 +211,9 @@ def _problem(
     )
 
 
-def _search(call: Call, model: Section, plan: KernelPlan, cost: Cost) -> Section:
-    """How hard to look, by what a step costs. It completes `model`."""
-    scatters = plan.spec.prior and compat.is_third_edition(call)
-    usual = 1 if scatters or cost.seconds >= 0.15 else 2 if cost.seconds >= 0.015 else 3
-    model["starts"] = model["starts"] or usual
-    tolerance = 1e-10 if cost.seconds < 0.05 else 1e-7 if cost.seconds < 2 else 1e-5
-    scattered, scoring = (
-        model["starts"] - 1 if scatters else 0,
-        bool(scatters and plan.spec.formulas),
-    )
-    return model | {"tolerance": tolerance, "scattered": scattered, "scoring": scoring}
-
-
-def _as_pooled(plan: KernelPlan, solver: Algorithm, model: Section) -> Section:
-    arguments: Section = {"mean": "node" if solver.joint else "centred"}
+def _for_common_mode(plan: KernelPlan, solver: Algorithm, model: Record) -> Record:
+    """Give the model's arguments for a kernel that models the nodes' levels itself."""
+    arguments: Record = {"mean": "node" if solver.joint else "centred"}
     if "white" not in plan.config.get("layers", ["white"]) and model["noise"] is None:
         plan = replace(plan, spec=replace(plan.spec, noise_shares=(1e-6,)))
         arguments |= {"learn_noise": False, "plan": plan}  # it has no other noise
@@ -218,8 +231,8 @@ def _approximations(solver: Algorithm, problem: Problem) -> tuple[str, ...]:
     return tuple(filter(None, found))
 
 
-def _check_pooled(call: Call, name: str, nodes: int) -> None:
-    if call["model"]["mean"] != "auto":
+def _check_common_mode(call: Call, name: str, nodes: int) -> None:
+    if call.config.model.mean != "auto":
         raise InputError(f"kernel={name} has a level for each node, and takes no model.mean.")
     if "graph.laplacian" in call.typed:
         notices.warning(f"graph.laplacian is not used here: kernel={name} has its own.")
@@ -256,8 +269,9 @@ def _with_eigenpairs(graph: Graph, count: int | None) -> Graph:
 
 
 def _sampling(
-    sample: Section, solver: Algorithm, plan: KernelPlan, graph: Graph, workload: Workload
-) -> Section:
+    sample: Record, solver: Algorithm, plan: KernelPlan, graph: Graph, workload: Workload
+) -> Record:
+    """Complete the `sample` keys, and check that the method applies."""
     if sample["method"] == "auto":
         sample = sample | {
             "method": "state_space" if plan.spec.states and solver.tensorflow else "cholesky"
@@ -276,25 +290,24 @@ def _sampling(
     return sample
 
 
-def _reused(call: Call, data: Data, sections: Section, workload: Workload) -> Fit:
-    """It adds their path to `sections`."""
+def _reused(path: Path, call: Call, data: Data, sections: Record, workload: Workload) -> Fit:
+    """Read saved parameters, and check that they were fitted with the same settings."""
     if workload.command == "run":
         raise InputError(
             "A backtest cannot take model.parameters, which may have been fitted on its test "
             "values. It is for forecast, impute and sample."
         )
-    path = Path(call["model"]["parameters"])
-    sections["model"]["parameters"] = str(path.resolve())
-    config: Section = sections | {
+
+    config: Record = sections | {
         "dataset": call["dataset"],
         "step": data.panel.timeline.describe_step(),
     }
-    config["model"] = config["model"] | {"node_scale": call["model"]["node_scale"]}
+    config["model"] = config["model"] | {"node_scale": call.config.model.node_scale}
     return read_parameters(path, config, data.graph.nodes)
 
 
-def _typed(call: Call, plan: KernelPlan) -> Section:
-    """The values that were typed beside saved parameters, and take their place."""
+def _typed(call: Call, plan: KernelPlan) -> Record:
+    """Give the values that were typed beside saved parameters, and which take their place."""
     for key in sorted(call.typed & {"kernel.learn", "model.max_iterations", "model.starts"}):
         notices.warning(f"{key} is not used here: saved parameters are not fitted again.")
     keys = {"node_sigma": {"kernel.node_sigma", "kernel.sigma"}}
@@ -303,5 +316,5 @@ def _typed(call: Call, plan: KernelPlan) -> Section:
         for name, value in plan.given.items()
         if call.typed & keys.get(name, {"kernel.terms" if "." in name else f"kernel.{name}"})
     }
-    noise = call["model"]["noise"]
+    noise = call.config.model.noise
     return values | ({"noise": noise} if noise and "model.noise" in call.typed else {})

@@ -1,6 +1,5 @@
 """How a kernel's spec changes with a σ per node, a directed graph, too few eigenpairs, or a sum."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +11,7 @@ from stgk_cli.kernels.directed import MOST_GROWTH, fastest_wave
 from stgk_cli.kernels.layers import FURTHER_WIDTH, PERIODS
 from stgk_cli.models.gp.parameters import FEWEST_SEASONS, Parameter, Scales, constant, declared
 from stgk_cli.models.gp.plan import KernelSpec
+from stgk_cli.settings import Record, Settings
 
 AMPLITUDE = declared("sigma", {"start": "amplitude"})
 FURTHER_STATES = 73  # of a further season
@@ -21,21 +21,21 @@ REST = {
 }
 
 
-def with_node_sigma(spec: KernelSpec, config: dict[str, Any], graph: Graph) -> KernelSpec:
-    """Also completes `config`: a σ for every node, in order. `sigma` fills in the rest."""
+def with_node_sigma(spec: KernelSpec, config: Record, graph: Graph) -> tuple[KernelSpec, Record]:
+    """Give the spec and the config with a σ for every node. `sigma` fills in those not named."""
     if not (spec.coupled and "stationary" in spec.origins):
         raise InputError(f"kernel.node_sigma needs kernel=shek, not {config['name']}.")
-    shared = config.get("sigma")
+    shared, config = config.get("sigma"), dict(config)
     if "node_sigma" in config or shared is not None:
         config["node_sigma"] = _per_node(config.get("node_sigma", {}), shared, graph)
     if "learn" in config:
         config["learn"] = [name for name in config["learn"] if name != "sigma"]
     per_node = replace(AMPLITUDE, start=constant(np.ones(len(graph))), stays_if_given=True)
     parameters = {name: kind for name, kind in spec.parameters.items() if name != "sigma"}
-    return _coupled(spec, parameters | {"node_sigma": per_node})
+    return _coupled(spec, parameters | {"node_sigma": per_node}), config
 
 
-def _per_node(given: Mapping[str, Any], default: float | None, graph: Graph) -> dict[str, float]:
+def _per_node(given: Settings, default: float | None, graph: Graph) -> dict[str, float]:
     for name in given.keys() - set(graph.nodes):
         hint = suggest(name, graph.nodes)
         raise InputError(f"kernel.node_sigma names '{name}', which is not a node. {hint}")
@@ -54,9 +54,8 @@ def _coupled(spec: KernelSpec, parameters: dict[str, Parameter]) -> KernelSpec:
     return replace(spec, parameters=parameters, modal=False)
 
 
-def on_directed_graph(
-    spec: KernelSpec, config: Mapping[str, Any], graph: Graph, span: float
-) -> KernelSpec:
+def on_directed_graph(spec: KernelSpec, config: Settings, graph: Graph, span: float) -> KernelSpec:
+    """Give the spec for a directed graph, which fixes ν and bounds the speed of waves."""
     if "coordinates" in spec.needs:  # it does not look at the edges
         return spec
     if not spec.coupled:
@@ -75,7 +74,7 @@ def on_directed_graph(
     if "stationary" in spec.origins:
         return _coupled(spec, parameters)
 
-    def excess(p: Mapping[str, Any]) -> str | None:
+    def excess(p: Settings) -> str | None:
         limit = fastest_wave(graph, float(p["nu"]), float(p["kappa"]), span)
         if p["c"] <= 1.01 * limit:
             return None
@@ -96,17 +95,17 @@ def on_directed_graph(
 
 
 def within_term(kind: Parameter, label: str) -> Parameter:
-    """For a sum, where a parameter's start sees only its own term's, by their short names."""
+    """Adapt a parameter to a sum, where its initial value sees only its own term's parameters."""
 
-    def start(scales: Scales, p: Mapping[str, Any]) -> Any:
+    def start(scales: Scales, p: Settings) -> Any:
         own = {k.partition(".")[2]: x for k, x in p.items() if k.startswith(f"{label}.")}
         return kind.start(scales, own)
 
     return replace(kind, start=start)
 
 
-def periods_of(config: Mapping[str, Any], spec: KernelSpec) -> list[float]:
-    """Those that `kernel.period` gives, the shortest first."""
+def periods_of(config: Settings, spec: KernelSpec) -> list[float]:
+    """Give the periods that `kernel.period` names, the shortest first."""
     given = config.get("period", [])
     try:
         periods = sorted({float(x) for x in (given if isinstance(given, list) else [given])})
@@ -122,15 +121,15 @@ def periods_of(config: Mapping[str, Any], spec: KernelSpec) -> list[float]:
     return periods
 
 
-def with_seasons(spec: KernelSpec, config: dict[str, Any], periods: list[float]) -> KernelSpec:
-    """A further season is like the first, but narrower. It completes `config`."""
-    config |= dict(zip(PERIODS.values(), periods, strict=False))
+def with_seasons(spec: KernelSpec, periods: list[float]) -> KernelSpec:
+    """Add a season for each further period. It is like the first, but narrower."""
+
     parameters, states = dict(spec.parameters), spec.states
-    for layer, period in list(PERIODS.items())[1 : len(periods)]:
-        parameters[period] = replace(parameters["period"], start=constant(config[period]))
+    for (layer, period), steps in zip(list(PERIODS.items())[1:], periods[1:], strict=False):
+        parameters[period] = replace(parameters["period"], start=constant(steps))
         for name, kind in spec.parameters.items():
             if name.startswith("season_"):
-                parameters[name.replace("season", layer)] = _once_repeated(kind, config[period])
+                parameters[name.replace("season", layer)] = _once_repeated(kind, steps)
         parameters[f"{layer}_width"] = declared(
             layer, {"start": FURTHER_WIDTH, "lower": 0.2, "upper": 100}
         )
@@ -141,7 +140,9 @@ def with_seasons(spec: KernelSpec, config: dict[str, Any], periods: list[float])
 
 
 def _once_repeated(kind: Parameter, period: float) -> Parameter:
-    """It is fitted from two whole periods on, where the first season is from one and a half."""
+    """Make a parameter wait for two whole periods, where the first season waits for one and a
+    half.
+    """
     return replace(
         kind, start=lambda scales, p: kind.start(scales, {"period": 2 * period / FEWEST_SEASONS})
     )

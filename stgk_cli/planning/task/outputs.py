@@ -1,20 +1,20 @@
-"""Resolving what is asked of joint paths: how many, the thresholds, and a hub's categories."""
+"""Planning the outputs that need joint paths: the paths, thresholds, and a hub's categories."""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stgk_cli.config.composing import Call
+from stgk_cli.capabilities import Capability
+from stgk_cli.config.call import Call
 from stgk_cli.config.overrides import parse_where
 from stgk_cli.errors import InputError, abridge, notices, require_choice, suggest
 from stgk_cli.evaluation.outlook import CATEGORIES, Changes
 from stgk_cli.hubs.submission import Hub
 from stgk_cli.hubs.tasks import listed
 from stgk_cli.loading.data import Data
-from stgk_cli.planning.job import ModelPlan
+from stgk_cli.planning.model.plan import ModelPlan
 from stgk_cli.planning.task.workload import MOST_OUTPUT_ROWS
 from stgk_cli.reading.graphs.positions import columns_by_match
 from stgk_cli.reading.panels.side_tables import EXPOSURE_NAMES
@@ -22,12 +22,15 @@ from stgk_cli.reading.tables.names import respell
 from stgk_cli.reading.tables.numbers import NumberFormat, is_number
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import from_frame
+from stgk_cli.settings import Record
 
 CHANGE_KEYS = ("target", "stable", "large", "least", "per", "populations")
 
 
-def _by_node(source: Any, names: list[str], what: str, usual: tuple[str, ...]) -> pd.Series:
-    """The numbers in a table of nodes."""
+def _by_node(
+    source: str | pd.DataFrame, names: list[str], what: str, usual: tuple[str, ...]
+) -> pd.Series:
+    """Read the numbers in a table of nodes."""
     table = (
         from_frame(source, what)
         if isinstance(source, pd.DataFrame)
@@ -53,9 +56,14 @@ def _by_node(source: Any, names: list[str], what: str, usual: tuple[str, ...]) -
     return values
 
 
-def resolve_thresholds(call: Call, data: Data) -> tuple[np.ndarray | None, Any]:
-    """One for each node and sum, and what the config records. One number is for the nodes."""
-    given, names = call.frames.get("threshold", call["threshold"]), [*data.panel.nodes, *data.sums]
+def plan_thresholds(call: Call, data: Data) -> tuple[np.ndarray | None, float | str | None]:
+    """Give a threshold for each node and total, and what the config records. A single number
+    applies to the nodes only.
+    """
+    given, names = (
+        call.frames.get("threshold", call.config.threshold),
+        [*data.panel.nodes, *data.totals],
+    )
     if given is None:
         return None, None
     if not isinstance(given, pd.DataFrame) and is_number(str(given)):
@@ -75,9 +83,9 @@ def resolve_thresholds(call: Call, data: Data) -> tuple[np.ndarray | None, Any]:
     )
 
 
-def _changes(call: Call, data: Data, horizon: int) -> tuple[Changes, dict[str, Any]]:
+def _changes(call: Call, data: Data, horizon: int) -> tuple[Changes, Record]:
     try:
-        given = parse_where(call["hub"]["changes"]) or {}
+        given = parse_where(call.config.hub.changes) or {}
         stable, large = (np.array(given[key], float) for key in ("stable", "large"))
         (target,), (least,), (per,) = (
             given["target"],
@@ -103,12 +111,12 @@ def _changes(call: Call, data: Data, horizon: int) -> tuple[Changes, dict[str, A
         "least": least,
         "per": per,
     }
-    names = [*data.panel.nodes, *data.sums]
+    names = [*data.panel.nodes, *data.totals]
     units = np.ones(len(names))
     if "populations" in given:
         source = call.frames.get("hub.changes.populations", given["populations"][0])
         people = _by_node(source, names, "the table of populations", EXPOSURE_NAMES).reindex(names)
-        people = people.fillna({name: people.iloc[own].sum() for name, own in data.sums.items()})
+        people = people.fillna({name: people.iloc[own].sum() for name, own in data.totals.items()})
         if absent := list(people.index[~(people > 0)]):
             raise InputError(f"hub.changes has no population for {abridge(absent)}.")
         units, recorded["populations"] = (
@@ -124,10 +132,10 @@ def _changes(call: Call, data: Data, horizon: int) -> tuple[Changes, dict[str, A
 
 
 def _samples(call: Call, hub: Hub | None) -> int:
-    """As many as were asked for, or else as few as the hub takes."""
+    """Give the number of paths that was asked for, or else the fewest that the hub takes."""
     if not (hub and hub.task and "sample" in hub.task.outputs):
-        return call["paths"]
-    rules, asked = hub.task.outputs["sample"]["output_type_id_params"], call["paths"]
+        return call.config.paths
+    rules, asked = hub.task.outputs["sample"]["output_type_id_params"], call.config.paths
     fewest = rules.get("min_samples_per_task", 1)
     if "paths" not in call.overridden:
         return fewest
@@ -136,31 +144,35 @@ def _samples(call: Call, hub: Hub | None) -> int:
     return asked
 
 
-def resolve_paths(
+def plan_paths(
     call: Call, data: Data, model: ModelPlan, hub: Hub | None, horizon: int, command: str
-) -> tuple[int, Hub | None, Any]:
-    """How many paths to write, the hub with its categories, and those as the config has them."""
+) -> tuple[int, Hub | None, Record | None]:
+    """Give the number of paths to write, the hub with its categories of change, and those
+    categories as the config records them.
+    """
     paths, recorded = _samples(call, hub) if command == "forecast" else 0, None
-    if "paths" not in model.offers:
-        lack = f"{model.label} has no joint distribution over nodes and steps"
+    if Capability.PATHS not in model.offers:
+        missing = f"{model.label} has no joint distribution over nodes and steps"
         asked = {
-            "paths": call["paths"],
-            "threshold": call["threshold"] is not None or "threshold" in call.frames,
+            "paths": call.config.paths,
+            "threshold": call.config.threshold is not None or "threshold" in call.frames,
         }
-        asked = (asked if command == "forecast" else {}) | {"hub.changes": call["hub"]["changes"]}
+        asked = (asked if command == "forecast" else {}) | {"hub.changes": call.config.hub.changes}
         for key in (key for key, value in asked.items() if value):
-            raise InputError(f"{key} needs joint paths, and {lack}. Use model=gp.")
+            raise InputError(f"{key} needs joint paths, and {missing}. Use model=gp.")
         if hub and hub.task and paths and hub.task.requires("sample"):
-            raise InputError(f"The hub requires samples, and {lack}. Use model=gp.")
-        if horizon and (data.sums or paths):
-            notices.warning(f"There are no {'totals' if data.sums else 'samples'}, since {lack}.")
+            raise InputError(f"The hub requires samples, and {missing}. Use model=gp.")
+        if horizon and (data.totals or paths):
+            notices.warning(
+                f"There are no {'totals' if data.totals else 'samples'}, since {missing}."
+            )
         return 0, hub, None
-    if (rows := paths * horizon * (len(data.panel.nodes) + len(data.sums))) > MOST_OUTPUT_ROWS:
+    if (rows := paths * horizon * (len(data.panel.nodes) + len(data.totals))) > MOST_OUTPUT_ROWS:
         raise InputError(
             f"paths={paths} would write {rows:,} rows, and the limit is {MOST_OUTPUT_ROWS:,}. Ask "
             "for fewer."
         )
-    if hub and call["hub"]["changes"] and horizon:
+    if hub and call.config.hub.changes and horizon:
         changes, recorded = _changes(call, data, horizon)
         hub = replace(hub, changes=changes)
         if hub.task:

@@ -7,8 +7,8 @@ from stgk_cli.loading.data import Data
 from stgk_cli.planning.task.workload import Workload
 
 
-def resolve_plot_times(asked: list[str] | None, data: Data, workload: Workload) -> dict[str, float]:
-    """Each title and its step. By default the start, middle and end of the last window."""
+def plan_plot_times(asked: list[str] | None, data: Data, workload: Workload) -> dict[str, float]:
+    """Give each title and its step: by default the start, middle and end of the last window."""
     own_times = data.graph.places[:, 2]
     if own_times.any():
         earliest = np.asarray(data.graph.coordinates)[:, 2].min()

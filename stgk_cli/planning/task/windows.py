@@ -1,7 +1,6 @@
-"""Resolving a backtest's windows against the data."""
+"""Planning a backtest's windows for the data."""
 
 from dataclasses import fields
-from typing import Any
 
 import numpy as np
 
@@ -9,34 +8,34 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.errors import InputError
 from stgk_cli.evaluation.splits import BACKTESTS, Backtest, Rounds
 from stgk_cli.reading.tables.dates import within
+from stgk_cli.settings import Record, Settings
 
-Values = dict[str, Any]
 
-
-def resolve_backtest(given: Values, panel: Panel) -> tuple[Backtest, Values]:
+def plan_backtest(given: Record, panel: Panel) -> tuple[Backtest, Record]:
+    """Complete and check the `backtest` keys. Give the backtest, and its section of the config."""
     name = given["name"]
     if name == "auto":
         name = "nodes" if panel.static else "extrapolation"
     if name == "rounds":
-        return _resolve_rounds(given, panel)
+        return _plan_rounds(given, panel)
     values = {field.name: given[field.name] for field in fields(BACKTESTS[name])}
     if name == "nodes":
-        _resolve_nodes(values, int(np.count_nonzero(panel.observed.any(axis=0))))
+        values |= _node_counts(values, int(np.count_nonzero(panel.observed.any(axis=0))))
     elif panel.static:
         raise InputError(
             f"backtest={name} needs several times, and the data has one. Use backtest=nodes."
         )
     else:
-        _resolve_sliding(values, panel.length, sliding=name == "extrapolation")
+        values |= _sliding_windows(values, panel.length, sliding=name == "extrapolation")
         _check_sliding(values, panel.length)
     return BACKTESTS[name](**values), {"name": name, **values}
 
 
-def _resolve_rounds(given: Values, panel: Panel) -> tuple[Backtest, Values]:
+def _plan_rounds(given: Record, panel: Panel) -> tuple[Backtest, Record]:
     if panel.versions is None:
         raise InputError("backtest=rounds needs data with versions. Set dataset.version_column.")
     values = {key: given[key] for key in ("horizon", "first", "last", "refit")}
-    _default(values, "horizon", 4)
+    values["horizon"] = values["horizon"] or 4
     dates, inside = panel.versions.dates, np.ones(len(panel.versions.dates), dtype=bool)
     for key in (key for key in ("first", "last") if values[key] is not None):
         inside &= within(dates, values[key], f"backtest.{key}", key == "first")
@@ -53,40 +52,41 @@ def _resolve_rounds(given: Values, panel: Panel) -> tuple[Backtest, Values]:
     return Rounds(**values, versions=tuple(versions)), {"name": "rounds", **values}
 
 
-def _default(values: Values, key: str, value: int) -> int:
-    if values[key] is None:
-        values[key] = value
-    return values[key]
-
-
-def _resolve_nodes(values: Values, nodes: int) -> None:
-    _default(values, "windows", 10)
-    test = _default(
-        values, "test_nodes", max(1, nodes - (values["train_nodes"] or round(0.8 * nodes)))
-    )
-    train = _default(values, "train_nodes", max(1, nodes - test))
+def _node_counts(given: Settings, nodes: int) -> Record:
+    """Fill in what is open: ten splits, each of which trains on four fifths of the nodes."""
+    test = given["test_nodes"] or max(1, nodes - (given["train_nodes"] or round(0.8 * nodes)))
+    train = given["train_nodes"] or max(1, nodes - test)
     if train + test > nodes:
         raise InputError(
             f"backtest.train_nodes={train} and backtest.test_nodes={test} need "
             f"{train + test} nodes with data, and there are {nodes}. Lower one of them."
         )
+    return {"windows": given["windows"] or 10, "train_nodes": train, "test_nodes": test}
 
 
-def _resolve_sliding(values: Values, length: int, sliding: bool) -> None:
-    """What is open: up to 12 windows that train on at least half the data and end at its end."""
-    room = length - (values["start"] or 0)
-    horizon = _default(values, "horizon", min(4, max(1, room // 12)))
-    stride = _default(values, "stride", horizon)
-    fitting = (room - (values["train"] or room // 2) - horizon) // stride + 1
-    windows = _default(
-        values, "windows", min(12, max(1, fitting)) if sliding or values["train"] else 1
-    )
+def _sliding_windows(given: Settings, length: int, sliding: bool) -> Record:
+    """Fill in what is open: up to 12 windows that train on half the data or more, and end with
+    it.
+    """
+    room = length - (given["start"] or 0)
+    horizon = given["horizon"] or min(4, max(1, room // 12))
+    stride = given["stride"] or horizon
+    fitting = (room - (given["train"] or room // 2) - horizon) // stride + 1
+    windows = given["windows"] or (min(12, max(1, fitting)) if sliding or given["train"] else 1)
     after_training = (windows - 1) * stride + horizon
-    train = _default(values, "train", max(2, room - after_training))
-    _default(values, "start", max(0, length - train - after_training))
+    train = given["train"] or max(2, room - after_training)
+    start = max(0, length - train - after_training) if given["start"] is None else given["start"]
+    return {
+        "windows": windows,
+        "train": train,
+        "horizon": horizon,
+        "start": start,
+        "stride": stride,
+    }
 
 
-def _check_sliding(values: Values, length: int) -> None:
+def _check_sliding(values: Record, length: int) -> None:
+    """Refuse windows that run past the data, and name the nearest that fit."""
     train, horizon, start = values["train"], values["horizon"], values["start"]
     needed = start + (values["windows"] - 1) * values["stride"] + train + horizon
     if needed > length:

@@ -2,27 +2,28 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from stgk_cli.config.call import Call
 from stgk_cli.data.panel import Panel
 from stgk_cli.errors import Ambiguity, InputError
 from stgk_cli.evaluation.splits import Backtest, Extrapolation, Rounds
 from stgk_cli.loading.data import Data
-from stgk_cli.planning.task.windows import resolve_backtest
+from stgk_cli.planning.task.windows import plan_backtest
+from stgk_cli.settings import Record
 
 MOST_OUTPUT_ROWS = 50_000_000
 NO_HORIZON = Ambiguity("Say how many steps to forecast, such as horizon=4.", {"horizon": 4})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Workload:
-    """The sizes are those of the largest training panel."""
+    """What a model must do for a command. The sizes are those of the largest training panel."""
 
     command: str
-    config: dict[str, Any]  # the resolved keys of this command
-    backtest: Backtest | None
+    config: Record  # the resolved keys of this command
+    backtest: Backtest | None = None
     horizon: int  # steps to forecast; 0 if the cells to predict lie among the training ones
     window_span: float  # steps from a window's origin to its last prediction
     data_span: float
@@ -53,27 +54,35 @@ class Workload:
         return max(1, sum(map(backtest.refits, range(backtest.windows)))) if backtest else 1
 
 
-def resolve_workload(given: dict[str, Any], data: Data, command: str) -> Workload:
+def plan_workload(call: Call, data: Data, command: str) -> Workload:
+    """Plan the windows or the horizon, and measure the panels that the model will train on."""
     panel = data.panel
     if command == "run":
-        backtest, config = resolve_backtest(given["backtest"], panel)
-        splits = (backtest.split(panel, w, given["seed"]) for w in range(backtest.windows))
+        backtest, config = plan_backtest(call["backtest"], panel)
+        splits = (backtest.split(panel, w, call.config.seed) for w in range(backtest.windows))
         sizes = _largest(split.train for split in splits if not split.empty)
         ahead = backtest.horizon if isinstance(backtest, Extrapolation | Rounds) else 0
+        span, whole = backtest.spans(panel)
         return Workload(
-            command, {"backtest": config}, backtest, ahead, *backtest.spans(panel), *sizes
+            command=command,
+            config={"backtest": config},
+            backtest=backtest,
+            horizon=ahead,
+            window_span=span,
+            data_span=whole,
+            **sizes,
         )
 
     config, horizon = {}, 0
     if command != "impute":
-        config["horizon"] = horizon = given["horizon"] or 0
+        config["horizon"] = horizon = call.config.horizon or 0
     if command == "forecast" and not horizon:
         raise Ambiguity(str(NO_HORIZON), NO_HORIZON.cure)
     if horizon and panel.static:
         raise InputError("The data has one time, so there is nothing to forecast. Try stgk impute.")
     span, rows = panel.length + horizon, horizon
     if command == "sample":
-        config["sample"] = dict(given["sample"])
+        config["sample"] = dict(call["sample"])
         if config["sample"]["source"] == "prior":
             span = (config["sample"]["steps"] or panel.length) + horizon
         rows = span * config["sample"]["draws"]
@@ -82,19 +91,27 @@ def resolve_workload(given: dict[str, Any], data: Data, command: str) -> Workloa
             f"That would write {rows * len(panel.nodes):,} rows, and the limit is "
             f"{MOST_OUTPUT_ROWS:,}. Ask for a shorter horizon or fewer draws."
         )
-    return Workload(command, config, None, horizon, span, span, *_largest([panel]))
+    return Workload(
+        command=command,
+        config=config,
+        horizon=horizon,
+        window_span=span,
+        data_span=span,
+        **_largest([panel]),
+    )
 
 
-def _largest(panels: Iterable[Panel]) -> list[int]:
-    sizes: list[Any] = []
+def _largest(panels: Iterable[Panel]) -> Record:
+    sizes: list[list[float]] = []
     for panel in panels:
         observed = panel.observed
         filled, cells = np.flatnonzero(observed.any(axis=1)), np.count_nonzero(observed)
         missing, empty = len(panel.nodes) * len(filled) - cells, np.ptp(filled) + 1 - len(filled)
         unseen = np.count_nonzero(~observed.any(axis=0))
-        sizes.append([len(filled), cells, missing, unseen, empty, len(panel.steps)])
+        sizes.append([len(filled), cells, missing, unseen, int(empty), len(panel.steps)])
     if not sizes:
         raise InputError(
             "No window has both training and test values. Move the windows with backtest.start."
         )
-    return np.max(sizes, axis=0).tolist()
+    names = ("times", "observed", "missing_cells", "unseen_nodes", "missing_times", "steps")
+    return dict(zip(names, np.max(sizes, axis=0).tolist(), strict=True))

@@ -1,8 +1,7 @@
 """A graph's file, by what it holds: a table of edges or places, or areas."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from stgk_cli.reading.graphs.neighbour_lists import is_neighbour_list, neighbour_table
 from stgk_cli.reading.graphs.polygons import Areas, holds_shapes, read_areas
@@ -12,10 +11,11 @@ from stgk_cli.reading.tables.decoding import decode
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import Table
 from stgk_cli.reading.tables.unpacking import read_bytes
+from stgk_cli.settings import Settings
 
 
 def read_graph_file(
-    path: Path, options: Mapping[str, Any], known: Sequence[str], order: Sequence[str] | None
+    path: Path, options: Settings, known: Sequence[str], order: Sequence[str] | None
 ) -> Table | Areas:
     content = read_bytes(path, options["sheet"], "graph")
     if holds_shapes(content):

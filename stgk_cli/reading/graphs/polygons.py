@@ -4,7 +4,7 @@ import io
 import json
 import re
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from stgk_cli.reading.tables.decoding import decode
 from stgk_cli.reading.tables.names import respell
 from stgk_cli.reading.tables.table import Table, from_frame
 from stgk_cli.runtime.lazy import require_extra
+from stgk_cli.settings import Settings
 
 SHAPEFILE, GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
 GEOJSON = re.compile(rb'"(FeatureCollection|Feature|features|Topology)"')
@@ -90,7 +91,7 @@ def _from_geojson(path: Path, text: str, layer: str | None) -> tuple[pd.DataFram
     return frame, [x["geometry"] and shape(x["geometry"]) for x in features]
 
 
-def _by_gdal(path: Path, content: bytes, options: Mapping[str, Any]) -> tuple[pd.DataFrame, Any]:
+def _by_gdal(path: Path, content: bytes, options: Settings) -> tuple[pd.DataFrame, Any]:
     require_extra("geo", "pyogrio")
     import pyogrio.raw
     import shapely
@@ -107,9 +108,7 @@ def _by_gdal(path: Path, content: bytes, options: Mapping[str, Any]) -> tuple[pd
     return pd.DataFrame(dict(zip(about["fields"], fields, strict=True))), shapely.from_wkb(shapes)
 
 
-def read_areas(
-    path: Path, content: bytes, options: Mapping[str, Any], known: Sequence[str]
-) -> Areas:
+def read_areas(path: Path, content: bytes, options: Settings, known: Sequence[str]) -> Areas:
     if not holds_shapes(content):
         raise InputError(
             f"{path} holds no polygons. Give GeoJSON, TopoJSON, a shapefile (.shp) or a GeoPackage."

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from stgk_cli.settings import Record
+
 DEPTHS = {"LineString": 0, "MultiLineString": 1, "Polygon": 1, "MultiPolygon": 2}
 
 
-def as_features(topology: dict[str, Any], layer: str) -> list[dict[str, Any]]:
+def as_features(topology: Record, layer: str) -> list[Record]:
     transform = topology.get("transform")
 
     def placed(points: Any, relative: bool) -> np.ndarray:
@@ -25,7 +27,7 @@ def as_features(topology: dict[str, Any], layer: str) -> list[dict[str, Any]]:
             return [lines(inner, depth - 1) for inner in indices]
         return np.vstack([arcs[k] if k >= 0 else arcs[~k][::-1] for k in indices]).tolist()
 
-    def geometry(item: dict[str, Any]) -> dict[str, Any] | None:
+    def geometry(item: Record) -> Record | None:
         if (kind := item.get("type")) == "GeometryCollection":
             return {
                 "type": kind,

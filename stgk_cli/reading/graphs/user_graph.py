@@ -2,9 +2,8 @@
 
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +15,14 @@ from stgk_cli.reading.graphs.positions import columns_by_match
 from stgk_cli.reading.tables.names import bare, fold, respell
 from stgk_cli.reading.tables.numbers import NumberFormat, is_number
 from stgk_cli.reading.tables.table import Table, from_frame
+from stgk_cli.settings import Settings
 
 SOURCES, TARGETS = {"source", "from", "src", "origin"}, {"target", "to", "dst", "destination"}
 WEIGHTS = {"weight", "weights", "w"}
 DISTANCES = re.compile(
     r"(^|[\W_])(dist|distance|cost|km|kilomet|length|miles|met(er|re)s)", re.IGNORECASE
 )
-Options = Mapping[str, Any]
+Options = Settings
 
 
 def is_graphml(content: bytes) -> bool:

@@ -1,6 +1,6 @@
 """What a file says about itself: by the hubverse's standard layout, and by what else it holds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from stgk_cli.errors import Ambiguity, abridge, pasted
@@ -10,17 +10,18 @@ from stgk_cli.reading.panels.time_columns import dated_columns
 from stgk_cli.reading.tables.names import fold, plain
 from stgk_cli.reading.tables.numbers import NumberFormat
 from stgk_cli.reading.tables.table import Table
+from stgk_cli.settings import Record, Settings
 
 
 def implied_options(
     table: Table,
-    options: Mapping[str, Any],
+    options: Settings,
     target: str | None = None,
     locations: Sequence[str] = (),
-) -> dict[str, Any]:
+) -> Record:
     """Its `as_of` dates versions. The hub's `target` picks among its targets, and the hub's
     `locations` among its names for the places."""
-    implied: dict[str, Any] = {}
+    implied: Record = {}
     if locations and not options["node_column"]:
         held_by = [
             len(set(locations) & set(table.distinct(k)[1])) for k in range(len(table.header))
@@ -51,7 +52,7 @@ def implied_options(
 
 
 def other_series(
-    whole: Table, table: Table, layout: Layout, options: Mapping[str, Any], numbers: NumberFormat
+    whole: Table, table: Table, layout: Layout, options: Settings, numbers: NumberFormat
 ) -> list[Any]:
     """As entries of `dataset.signals`: other columns of values, and rows that `where` drops."""
     found: list[Any] = []

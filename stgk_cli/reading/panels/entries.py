@@ -1,6 +1,5 @@
 """The selected cells of a user's table, each with its time, node and value."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,9 +16,10 @@ from stgk_cli.reading.tables.dates import parse_moments, read_moments, within
 from stgk_cli.reading.tables.names import fold, unify
 from stgk_cli.reading.tables.numbers import MISSING, NumberFormat, is_number
 from stgk_cli.reading.tables.table import Table
+from stgk_cli.settings import Settings
 
 LARGEST_VALUE = 1e100  # squares and their sums must stay finite
-Options = Mapping[str, Any]
+Options = Settings
 
 
 @dataclass

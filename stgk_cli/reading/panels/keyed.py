@@ -3,7 +3,7 @@
 It goes through the data's own selection and merging, and then joins by the days that it covers.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,8 +25,9 @@ from stgk_cli.reading.tables.dates import read_times
 from stgk_cli.reading.tables.names import fold, respell
 from stgk_cli.reading.tables.numbers import NumberFormat
 from stgk_cli.reading.tables.table import Table
+from stgk_cli.settings import Settings
 
-Options = Mapping[str, Any]
+Options = Settings
 
 
 def _key(text: str) -> str:
@@ -134,9 +135,7 @@ class Keyed:
     def _on_steps(self, wide: pd.DataFrame, times: Any, panel: Panel) -> pd.DataFrame:
         """From a row per time to a row per step. An irregular time counts where it falls."""
         timeline, own = panel.timeline, times[wide.index]
-        if isinstance(timeline, Calendar) and not self.options["by_periods"]:
-            timeline = timeline.dated("start")
-        elif (
+        if (
             isinstance(timeline, Calendar)
             and len(times) > 1
             and not (timeline.weekdays or (panel.steps % 1).any())

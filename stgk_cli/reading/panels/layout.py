@@ -1,7 +1,6 @@
 """Which columns of a user's table are times, nodes and values."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +20,7 @@ from stgk_cli.reading.tables.dates import form_of
 from stgk_cli.reading.tables.names import fold, plain
 from stgk_cli.reading.tables.numbers import NumberFormat, is_number
 from stgk_cli.reading.tables.table import Table
+from stgk_cli.settings import Settings
 
 NODE_NAMES = {
     *("node", "node_id", "id", "name", "code", "fips", "zip", "place", "area", "location"),
@@ -28,7 +28,7 @@ NODE_NAMES = {
     *("station", "station_id", "site", "sensor", "sensor_id", "geo", "province", "municipality"),
 }
 REMARKS = re.compile(r"(remark|note|comment)s?|bemerkung(en)?")
-Options = Mapping[str, Any]
+Options = Settings
 
 
 @dataclass

@@ -1,13 +1,13 @@
 """PyTorch Geometric Temporal's JSON files, in the forms that have one fixed graph."""
 
 import json
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stgk_cli.errors import InputError
 from stgk_cli.reading.tables.table import Table, from_frame
+from stgk_cli.settings import Record
 
 
 def is_json(content: bytes) -> bool:
@@ -38,7 +38,7 @@ def read_json_tables(text: str, source: str) -> tuple[Table, Table]:
     return table, from_frame(edges, source)
 
 
-def _arrays(content: dict[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _arrays(content: Record) -> tuple[pd.DataFrame, pd.DataFrame]:
     key = next(key for key in ("FX", "X", "y", "block") if key in content)
     values = pd.DataFrame(np.array(content[key], dtype=float))
     named = {int(position): name for name, position in content.get("node_ids", {}).items()}
@@ -50,7 +50,7 @@ def _arrays(content: dict[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
     return values.rename(columns=names), edges
 
 
-def _node_link(content: dict[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _node_link(content: Record) -> tuple[pd.DataFrame, pd.DataFrame]:
     nodes = content["nodes"]
     names = [str(node.get("bus_stop", node.get("id"))) for node in nodes]
     values = pd.DataFrame(np.array([node["y"] for node in nodes], dtype=float).T, columns=names)

@@ -1,7 +1,6 @@
 """Rows that share a time and a node: merged if that is asked for, and else explained."""
 
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,10 +15,11 @@ from stgk_cli.reading.tables.dates import form_of
 from stgk_cli.reading.tables.names import fold, plain
 from stgk_cli.reading.tables.numbers import is_number
 from stgk_cli.reading.tables.table import as_text
+from stgk_cli.settings import Record, Settings
 
 TOTAL = re.compile(r"(all|total|overall|both|gesamt|insgesamt)\b|(_t|00\+|0\+)$", re.IGNORECASE)
 MOST_STRATA, MOST_EXAMINED = 100, 20_000
-Options = Mapping[str, Any]
+Options = Settings
 
 
 class Repeats:
@@ -154,7 +154,7 @@ class Repeats:
             Ambiguity(f"{problem}\n{advice}", cure) if cure else InputError(f"{problem}\n{advice}")
         )
 
-    def _way_out(self, rows: pd.DataFrame) -> tuple[str, dict[str, Any]]:
+    def _way_out(self, rows: pd.DataFrame) -> tuple[str, Record]:
         """In words, and as overrides if one way is the likeliest."""
         entries, table = self.entries, self.entries.table
         times: Any = entries.moments.times
@@ -192,7 +192,7 @@ class Repeats:
             name: x or rows[k].iloc[0] for name, x, k in zip(names, totals, strata, strict=True)
         }
         advice = f"They differ in {told}. Pick one, as in {pasted('dataset.where', choice)}"
-        cure: dict[str, Any] = {"dataset.where": choice}
+        cure: Record = {"dataset.where": choice}
         if fold(names[0]) in NODE_NAMES and entries.layout.node:
             both = [names[0], *(table.header[k] for k in entries.layout.node)]
             advice += f"\nOr name the nodes by both: {pasted('dataset.node_column', both)}"

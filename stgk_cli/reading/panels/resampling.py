@@ -1,6 +1,5 @@
 """`dataset.resample`: coarser steps, by the data's own calendar."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +10,13 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import Calendar, NumberLine
 from stgk_cli.errors import InputError, abridge, notices, require_choice
 from stgk_cli.reading.panels.grid import find_steps
+from stgk_cli.settings import Settings
 
 PERIODS = {"hour": "h", "day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 STEADY = 0.6  # the share of periods in which a node with its own rhythm keeps to it
 
 
-def _labels(panel: Panel, steps: np.ndarray, options: Mapping[str, Any]) -> pd.Index:
+def _labels(panel: Panel, steps: np.ndarray, options: Settings) -> pd.Index:
     """The start of each step's period."""
     step, timeline = options["resample"], panel.timeline
     if step.isdigit() and int(step) > 0:
@@ -80,7 +80,7 @@ def _totals(groups: Any, edges: pd.Index, panel: Panel, how: str) -> pd.DataFram
     return (groups.last() if how == "last" else groups.sum()).where(whole | own)[~partial]
 
 
-def resample(panel: Panel, how: str, options: Mapping[str, Any]) -> Panel:
+def resample(panel: Panel, how: str, options: Settings) -> Panel:
     """A period is labelled by its start. Weeks begin on Mondays, or under MMWR on Sundays."""
     # One step more at each end shows whether the first and last periods are whole.
     labels = _labels(panel, np.concatenate([[-1.0], panel.steps, [panel.steps[-1] + 1]]), options)

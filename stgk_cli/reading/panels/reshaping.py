@@ -1,8 +1,6 @@
 """The options that change a user's values: differences, coarser steps and clipping."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +8,10 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import Calendar
 from stgk_cli.errors import Ambiguity, InputError, notices
 from stgk_cli.reading.panels.resampling import resample
+from stgk_cli.settings import Settings
 
 
-def reshape(panel: Panel, options: Mapping[str, Any]) -> Panel:
+def reshape(panel: Panel, options: Settings) -> Panel:
     if options["resample"] is not None:
         how = "last" if options["cumulative"] else options["aggregate"]
         if how is None:

@@ -5,7 +5,7 @@ the same key, and a whole snapshot also withdraws the rows that it lacks.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -24,10 +24,11 @@ from stgk_cli.reading.panels.repeats import Repeats
 from stgk_cli.reading.tables.dates import form_of, read_times
 from stgk_cli.reading.tables.numbers import is_number
 from stgk_cli.reading.tables.table import Table
+from stgk_cli.settings import Settings
 
 WHOLE = 0.75  # of the rows known before, which a snapshot lists again
 UNCHANGED = 0.2  # of the rows listed again; a log of changes has none
-Options = Mapping[str, Any]
+Options = Settings
 
 
 def _paired(*codes: np.ndarray) -> np.ndarray:
@@ -165,7 +166,7 @@ def _stamps(table: Table, column: int, blank: Panel, options: Options) -> tuple[
     """Each row's version, and for how long a numbered week or month lasts."""
     own, timeline = {"date_order": options["date_order"]}, blank.timeline
     numbered = not WHOLE_DATE.search(table.sample(column)[0])
-    if numbered and options["by_periods"] and isinstance(timeline, Calendar):
+    if numbered and isinstance(timeline, Calendar):
         first_day = timeline.spans(np.zeros(1))[0][0].dayofweek
         weekly = timeline.spacing == 7 * DAY and not timeline.months
         own["weeks"] = options["weeks"] or (

@@ -14,13 +14,14 @@ from stgk_cli.reading.tables.dates import form_of
 from stgk_cli.reading.tables.names import fold, unify
 from stgk_cli.reading.tables.numbers import MISSING, is_number
 from stgk_cli.reading.tables.table import Table, as_text
+from stgk_cli.settings import Settings
 
 SUMMARY = re.compile(
     r"(grand )?(total|sum|gesamt|insgesamt|all\b|average|mean|overall)", re.IGNORECASE
 )
 MOST_UNNAMED = 0.2  # of the rows; more are likelier to be merged cells
 ONE_NODE = "cases"
-Options = Mapping[str, Any]
+Options = Settings
 
 
 def rows_asked_for(table: Table, where: Mapping[str, Sequence[str]] | None) -> np.ndarray:

@@ -1,8 +1,6 @@
 """Exposures and covariates, from a table that goes by time, by node or by both."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,14 +12,13 @@ from stgk_cli.reading.panels.keyed import Keyed
 from stgk_cli.reading.panels.time_columns import one_column
 from stgk_cli.reading.tables.numbers import MISSING
 from stgk_cli.reading.tables.table import Table
+from stgk_cli.settings import Settings
 
 EXPOSURE_NAMES = ("population", "pop", "exposure")
 MOST_CATEGORIES = 30
 
 
-def read_exposure(
-    table: Table, own: Keyed | None, panel: Panel, options: Mapping[str, Any]
-) -> SideData:
+def read_exposure(table: Table, own: Keyed | None, panel: Panel, options: Settings) -> SideData:
     given = options["exposure_column"]
     found = (
         [table.find(given, "dataset.exposure_column")] if given else table.named(EXPOSURE_NAMES)[:1]
@@ -59,9 +56,7 @@ def _columns(keyed: Keyed, column: int) -> dict[str, np.ndarray]:
     return {f"{name}={x}": np.where(kind < 0, np.nan, kind == k) for k, x in others}
 
 
-def read_covariates(
-    table: Table, own: Keyed | None, panel: Panel, options: Mapping[str, Any]
-) -> SideData:
+def read_covariates(table: Table, own: Keyed | None, panel: Panel, options: Settings) -> SideData:
     """`own` is the data's table, if that is long. It may be `table` itself."""
     columns = [table.find(name, "dataset.covariates") for name in options["covariates"] or ()]
     keyed = (

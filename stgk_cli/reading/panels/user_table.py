@@ -1,6 +1,6 @@
 """From a user's table to a Panel: select, read the cells, place them on a grid, and reshape."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -25,9 +25,10 @@ from stgk_cli.reading.panels.revisions import read_versions
 from stgk_cli.reading.tables.dates import Times
 from stgk_cli.reading.tables.numbers import NumberFormat
 from stgk_cli.reading.tables.table import Table
+from stgk_cli.settings import Settings
 
 MOST_ABSENT = 0.2
-Options = Mapping[str, Any]
+Options = Settings
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """A column's times. Its distinct days and its distinct times of day are parsed apart."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,9 +17,10 @@ from stgk_cli.reading.tables.names import plain
 from stgk_cli.reading.tables.numbers import is_number
 from stgk_cli.reading.tables.periods import Where, require_all
 from stgk_cli.reading.tables.table import Table
+from stgk_cli.settings import Settings
 
 Times: TypeAlias = np.ndarray | pd.DatetimeIndex  # numbers or dates
-Options = Mapping[str, Any]
+Options = Settings
 
 SPLIT = r"(?s)^(?P<day>.*?)(?:[T ,]\s*(?P<clock>\d{1,2}:\d\d.*?)(?P<year> \d{4})?)?$"
 PARTS = {

@@ -2,8 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +9,7 @@ import pandas as pd
 from stgk_cli.errors import Ambiguity, InputError
 from stgk_cli.reading.tables import periods
 from stgk_cli.reading.tables.periods import MONTH, Where, days_of, require_all
+from stgk_cli.settings import Settings
 
 WEEK = r"(?:[KCE]?W|wk|week|woche|SE?)[-_. ]*"
 WEEKDAY = r"(?:[^\W\d_]+\.?,? )?"
@@ -36,9 +35,7 @@ def _year_first(numbers: list[str]) -> list[str]:
     return sorted(numbers, key=lambda number: len(number) != 4)
 
 
-def parse_days(
-    texts: list[str], where: Where, options: Mapping[str, Any], name: str
-) -> pd.DatetimeIndex:
+def parse_days(texts: list[str], where: Where, options: Settings, name: str) -> pd.DatetimeIndex:
     forms = list(map(form_of_day, texts))
     usual = Counter(filter(None, forms)).most_common(1)
     for position, form in enumerate(forms):

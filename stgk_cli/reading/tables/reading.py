@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from stgk_cli.reading.tables.decoding import decode
 from stgk_cli.reading.tables.footers import without_notes
 from stgk_cli.reading.tables.table import Table, as_text, from_frame
 from stgk_cli.reading.tables.unpacking import read_bytes
+from stgk_cli.settings import Settings
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 HEAD_ROWS = 200
@@ -26,9 +27,7 @@ MOST_COLUMNS = 200_000
 Row = tuple[int, list[str]]  # with its line
 
 
-def read_table(
-    path: Path, options: Mapping[str, Any], group: str, content: bytes | None = None
-) -> Table:
+def read_table(path: Path, options: Settings, group: str, content: bytes | None = None) -> Table:
     """`options` may hold `encoding`, `delimiter` and `sheet`; `group` names them in messages."""
     content = read_bytes(path, options.get("sheet"), group) if content is None else content
     if content.startswith(b"PAR1"):

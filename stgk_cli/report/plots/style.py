@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 
 from stgk_cli.errors import harmless
 from stgk_cli.runtime.files import replacing
+from stgk_cli.settings import Record
 
 # Okabe and Ito's palette, which holds up without colour vision.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
@@ -34,7 +35,7 @@ STYLE = {
 }
 
 
-def series_style(index: int) -> dict[str, Any]:
+def series_style(index: int) -> Record:
     return {
         "color": COLOURS[index % len(COLOURS)],
         "marker": MARKERS[index % len(MARKERS)],

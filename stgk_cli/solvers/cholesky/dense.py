@@ -1,12 +1,11 @@
 """One Cholesky factorisation over all observed cells: slow, general, and the others' oracle."""
 
-from typing import Any
-
 import numpy as np
 import tensorflow as tf
 
 from stgk_cli.kernels.base import Arrays, GraphKernel, as_tensors
 from stgk_cli.kernels.processes import Tensor
+from stgk_cli.settings import Record
 from stgk_cli.solvers.base import LOG_2PI, Values
 from stgk_cli.solvers.compiling import CompiledSolver, invert, with_slopes
 from stgk_cli.solvers.means import least_squares, node_design
@@ -44,7 +43,7 @@ class NodeSpaceSolver(CompiledSolver):
 class DenseSolver(NodeSpaceSolver):
     loss = staticmethod(_loss)
 
-    def prepare(self) -> dict[str, Any]:
+    def prepare(self) -> Record:
         cells = np.argwhere(~np.isnan(self.values))
         rows = np.column_stack([cells[:, 1], self.times[cells[:, 0]]])
         return {"cells": cells, "rows": rows, "y": self.values[~np.isnan(self.values)]}

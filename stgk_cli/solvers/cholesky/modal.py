@@ -5,13 +5,13 @@ log|K_OO| = log|K| + log|B|, and the missing values' mean is −B⁻¹[K⁻¹y]_
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
 from stgk_cli.kernels.base import Arrays, ModalKernel, as_tensors
 from stgk_cli.kernels.processes import Process, Tensor
+from stgk_cli.settings import Record
 from stgk_cli.solvers.base import LOG_2PI, Values
 from stgk_cli.solvers.compiled_modes import CompiledModeSolver
 from stgk_cli.solvers.compiling import invert, with_slopes
@@ -105,7 +105,7 @@ class ModalSolver(CompiledModeSolver):
     loss = staticmethod(_loss)
     sampler = "cholesky"
 
-    def prepare(self) -> dict[str, Any]:
+    def prepare(self) -> Record:
         data = super().prepare()
         # A time with no value needs no correction: it is left out.
         self.used = ~self.missing.all(axis=1)

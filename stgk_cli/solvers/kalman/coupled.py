@@ -1,12 +1,11 @@
 """One Kalman filter over all nodes at once: any linear equation, any gaps, linear in time."""
 
-from typing import Any
-
 import numpy as np
 import tensorflow as tf
 
 from stgk_cli.kernels.base import Arrays, GraphKernel, as_tensors
 from stgk_cli.kernels.processes import Tensor
+from stgk_cli.settings import Record
 from stgk_cli.solvers.base import LOG_2PI, Values, on_joint_times, step_table
 from stgk_cli.solvers.cholesky.dense import NodeSpaceSolver
 from stgk_cli.solvers.kalman.chain import Chain, smooth
@@ -63,7 +62,7 @@ def _loss(kernel: GraphKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tens
 class CoupledSolver(NodeSpaceSolver):
     loss = staticmethod(_loss)
 
-    def prepare(self) -> dict[str, Any]:
+    def prepare(self) -> Record:
         seen = ~np.isnan(self.values)
         return {"y": np.nan_to_num(self.values), "seen": seen * 1.0, **step_table(self.times)}
 

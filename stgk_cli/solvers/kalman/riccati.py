@@ -9,6 +9,7 @@ import tensorflow as tf
 
 from stgk_cli.kernels.base import Arrays, ModalKernel, as_tensors
 from stgk_cli.kernels.processes import Tensor
+from stgk_cli.settings import Record
 from stgk_cli.solvers.base import LOG_2PI, Values, on_joint_times, step_table
 from stgk_cli.solvers.compiled_modes import CompiledModeSolver
 from stgk_cli.solvers.compiling import compiled, with_slopes
@@ -73,7 +74,7 @@ class KalmanSolver(CompiledModeSolver):
         self.capacity = capacity
         super().__init__(kernel, times, values, mean)
 
-    def prepare(self) -> dict[str, Any]:
+    def prepare(self) -> Record:
         seen = ~self.missing.all(axis=1)
         if self.missing[seen].any():
             raise ValueError("The Kalman solver takes no gaps but whole times.")

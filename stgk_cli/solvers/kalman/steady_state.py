@@ -14,6 +14,7 @@ from scipy import fft
 
 from stgk_cli.kernels.base import Arrays, ModalKernel, as_tensors
 from stgk_cli.kernels.processes import Tensor
+from stgk_cli.settings import Record
 from stgk_cli.solvers.base import LOG_2PI, Values
 from stgk_cli.solvers.costs import require_memory, riccati_bytes
 from stgk_cli.solvers.kalman.riccati import KalmanSolver
@@ -24,7 +25,7 @@ NEGLIGIBLE = 50.0  # −log θ^lag, past which a term and its slope are lost in 
 SMOOTHEST = 1e4  # of a series' squares over those of its steps: the sums cancel by this factor
 
 
-def sums_of(y: np.ndarray, length: int) -> dict[str, Any] | None:
+def sums_of(y: np.ndarray, length: int) -> Record | None:
     """Of the first `length` rows of y [T, R, K]; None if they would lose too many digits."""
     lagged, size = np.zeros((len(y), y.shape[2])), fft.next_fast_len(2 * length, real=True)
     width = max(1, ENTRIES_AT_ONCE // (length * y.shape[1]))
@@ -153,7 +154,7 @@ class SteadyStateSolver(KalmanSolver):
     """The table of solvers says where the model allows it. Data on which its sums would cancel,
     or that begins with empty times, is filtered step by step if the memory is there."""
 
-    def prepare(self) -> dict[str, Any]:
+    def prepare(self) -> Record:
         data = super().prepare()
         length = int(data["seen"].sum())
         if length > 1 and data["seen"][:length].all() and (sums := sums_of(data["y"], length)):

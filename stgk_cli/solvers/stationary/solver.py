@@ -31,7 +31,7 @@ class _Factored:
 
 
 class StationarySolver(ModeSolver):
-    """MissingCells need a mean of zero. `capacity` is the most steps that any window of the run
+    """Gaps need a mean of zero. `capacity` is the most steps that any window of the run
     has.
     """
 

@@ -1,4 +1,4 @@
-"""An ensemble of saved runs, as a run of its own."""
+"""`stgk combine`: an ensemble of saved runs, as a run of its own."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -82,7 +82,7 @@ def _require_same_data(members: Sequence[RunFolder]) -> None:
     for member, about in zip(members[1:], others, strict=True):
         if first.get("latest_hash") and about.get("latest_hash"):
             same = first["latest_hash"] == about["latest_hash"]
-        else:  # an earlier release stored only a hash of the data together with its graph
+        else:  # the other hash covers the graph too
             same = all(first["settings"].get(x) == about["settings"].get(x) for x in OF_THE_DATA)
         if not (same or first["data_hash"] == about["data_hash"]):
             raise InputError(

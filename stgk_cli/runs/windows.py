@@ -1,0 +1,137 @@
+"""Fitting and scoring a job window by window."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stgk_cli.capabilities import Capability
+from stgk_cli.errors import FitError, InputError
+from stgk_cli.evaluation.metrics import BY_CELL, cell_losses
+from stgk_cli.evaluation.outlook import Outlook
+from stgk_cli.evaluation.predictions import apart, levels_of, score_window
+from stgk_cli.evaluation.results import Results, WindowResult
+from stgk_cli.evaluation.splits import Split
+from stgk_cli.models.base import Fit, Model
+from stgk_cli.models.baselines.flatline import Flatline
+from stgk_cli.models.baselines.naive import Naive
+from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.planning.job import Job
+from stgk_cli.runtime.backend import choose_device
+
+
+@contextmanager
+def on_device(job: Job) -> Iterator[str]:
+    if not job.model.tensorflow:
+        yield "cpu"
+        return
+    device = choose_device(job.device if job.model.on_gpu else "cpu")
+    import tensorflow as tf
+
+    with tf.device(f"/{device.upper()}:0"):
+        yield device
+
+
+def run_windows(job: Job, finished: Mapping[int, WindowResult]) -> Iterator[WindowResult]:
+    """Every window's result in order; those in `finished` are not fitted again."""
+    model: Any = None
+    earlier = None
+    for window in range(job.backtest.windows):
+        result = finished.get(window)
+        if result is None:
+            model = model or job.model.build()
+            result = _run_window(job, model, window, earlier)
+            result.model = model if window == job.backtest.windows - 1 else None
+        if job.backtest.warm_starts and result.status == "ok":
+            earlier = result.fit
+        yield result
+
+
+def _run_window(job: Job, model: Model, window: int, earlier: Fit | None) -> WindowResult:
+    seed, began = job.seed, time.perf_counter()
+    split = job.backtest.split(job.data.panel, window, seed)
+    if split.empty:
+        return WindowResult(window, "empty", cause="no training values or no test values")
+    try:
+        with job.model.blamed():
+            if earlier is None or job.backtest.refits(window):
+                fit = model.fit(split.train, earlier)
+            else:
+                fit = model.condition(split.train, earlier)
+            fit_seconds = time.perf_counter() - began
+            asked, split = len(split.cells), split.only(model.covers(split.cells))
+            if split.empty:
+                return WindowResult(window, "empty", cause="the file has no forecast of this round")
+            predictive = model.predict(split.cells)
+            predictions, fit = (
+                score_window(window, split, predictive, seed, job.levels),
+                model.review(fit),
+            )
+            tables = _from_paths(job, model, window, split, predictive)
+    except FitError as error:
+        return WindowResult(window, "failed", time.perf_counter() - began, cause=str(error))
+    if len(split.cells) < asked:
+        fit.flags.append("the file lacks some cells, which are left out")
+    if predictions["log_density"].isna().any() and predictions["log_density"].notna().any():
+        fit.flags.append("NLPD leaves out test values below 0, which the model ruled out")
+    if split.train.versions:
+        fit.choices["version"] = split.train.versions.labels()[-1]
+    return WindowResult(
+        window, "ok", time.perf_counter() - began, fit_seconds, fit, predictions, tables=tables
+    )
+
+
+def _from_paths(
+    job: Job, model: Any, window: int, split: Split, predictive: Predictive
+) -> dict[str, pd.DataFrame]:
+    changes, known = job.hub and job.hub.changes, split.train
+    if not (job.horizon and Capability.PATHS in job.model.offers and (job.data.totals or changes)):
+        return {}
+    steps = np.union1d(known.steps[-1] + np.arange(1, job.horizon + 1), split.cells.steps)
+    if len(cells := known.all_nodes(steps)) > len(split.cells):
+        predictive = model.predict(cells)
+    outlook, tables = Outlook(model, predictive, known, steps, job.data.totals, job.seed), {}
+    if (totals := outlook.totals(job.levels)) is not None:
+        truth = np.full((len(steps), len(known.nodes)), np.nan)
+        truth[np.searchsorted(steps, split.cells.steps), split.cells.nodes] = split.y
+        totals.insert(3, "y", outlook.with_sums(truth)[:, len(known.nodes) :].ravel())
+        tables["totals"] = totals
+    if changes:
+        tables["changes"] = outlook.changes(changes)
+    for table in tables.values():
+        table.insert(0, "window", window)
+    return tables
+
+
+def _baseline(job: Job, result: WindowResult) -> pd.DataFrame:
+    """On the cells that the window's model predicted."""
+    split = job.backtest.split(job.data.panel, result.window, job.seed)
+    if len(split.cells) > len(result.predictions):
+        tables = split.train.name_cells(split.cells), result.predictions[["node", "time"]]
+        split = split.only(
+            pd.MultiIndex.from_frame(tables[0]).isin(pd.MultiIndex.from_frame(tables[1]))
+        )
+    # Flatline's median is naive's prediction.
+    levels = list(levels_of(result.predictions).values()) or job.levels
+    model = Flatline() if job.horizon and levels and not job.data.panel.classes else Naive()
+    model.fit(split.train)
+    table = score_window(result.window, split, model.predict(split.cells), job.seed, levels)
+    scores = {name: cell_losses(table, name) for name in BY_CELL if levels_of(table)}
+    return apart(table)[0].assign(lower=np.nan, upper=np.nan, **scores)
+
+
+def assess(job: Job, windows: Sequence[WindowResult], device: str) -> Results:
+    results, model = Results(list(windows)), job.model
+    if not (results.fitted or results.failed):
+        raise InputError(
+            f"Nothing was scored: in every window, {windows[-1].cause}. Move the windows with "
+            "backtest.start, or for a file of forecasts check hub.first_horizon."
+        )
+    tables = [_baseline(job, window) for window in results.fitted]
+    baseline = pd.concat(tables, ignore_index=True) if tables else results.predictions
+    facts = {"solver": model.solver, "exact": not model.approximations, "device": device}
+    results.score(baseline, job.backtest, **facts)
+    return results
