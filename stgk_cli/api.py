@@ -1,16 +1,11 @@
-"""The same steps as the commands, on DataFrames. Nothing is written or logged.
-
-`data` is a wide or long table, read as a file would be. `graph` is an edge list or a labelled
-adjacency matrix, or a table of coordinates with `config={"graph": "knn"}`. `config` holds the
-keys of the command line, such as `{"kernel": "shek", "dataset.transform": "log1p"}`. Its
-`kernel` or `model` may also be a class of your own, and its `config_dir` is `--config-dir`.
-"""
+"""The commands as Python functions, on DataFrames. Nothing is written or logged."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
+from stgk_cli import compat
 from stgk_cli.config import composing
 from stgk_cli.config.catalog import Catalog
 from stgk_cli.config.objects import as_option
@@ -31,14 +26,28 @@ Config = Settings | None
 
 @dataclass(frozen=True)
 class BacktestResult:
-    """What a run's metrics.json, predictions.csv, windows.csv and quantiles.csv would hold."""
+    """What `backtest` returns: the contents of a run's files.
+
+    Attributes:
+        metrics: The figures of metrics.json, such as `mae` and `baseline_mae`.
+        predictions: A row for each tested cell.
+        windows: A row for each window, with its fitted parameters.
+        quantiles: A column for each level, if the model has a distribution.
+        coefficients: The covariates' effects, if there are any.
+        weights: The members' weights, if there is a pool or a signal.
+        totals: The forecasts of `dataset.total` and `dataset.groups`, if there are any.
+
+    Example:
+        >>> backtest(cases, config={"model": "naive"}).windows.shape[0]
+        12
+    """
 
     metrics: Record
     predictions: pd.DataFrame
     windows: pd.DataFrame
-    quantiles: pd.DataFrame | None = None  # if the model has a distribution
-    coefficients: pd.DataFrame | None = None  # if there are covariates
-    weights: pd.DataFrame | None = None  # if there is a pool, or a signal
+    quantiles: pd.DataFrame | None = None
+    coefficients: pd.DataFrame | None = None
+    weights: pd.DataFrame | None = None
     totals: pd.DataFrame | None = None
 
 
@@ -87,6 +96,23 @@ def _job(command: str, data: pd.DataFrame, graph: pd.DataFrame | None, config: C
 def backtest(
     data: pd.DataFrame, graph: pd.DataFrame | None = None, *, config: Config = None
 ) -> BacktestResult:
+    """Test a model on windows of the data, as `stgk run` does.
+
+    Args:
+        data: A wide or long table of values, read as a file would be.
+        graph: An edge list, a labelled matrix, or with `config={"graph": "knn"}` a table of
+            positions.
+        config: Keys of the command line, such as `{"kernel": "shek"}`. A DataFrame may stand for
+            any path, and a class of your own for `kernel` or `model`.
+
+    Returns:
+        A `BacktestResult`, with the metrics and every prediction.
+
+    Example:
+        >>> result = backtest(cases, borders, config={"backtest.windows": 2})
+        >>> result.metrics["mae"] < result.metrics["baseline_mae"]
+        True
+    """
     job = _job("run", data, graph, config)
     with on_device(job) as device:
         results = assess(job, list(run_windows(job, {})), device)
@@ -124,24 +150,59 @@ def _table(job: Job, product: Product) -> pd.DataFrame:
 def forecast(
     data: pd.DataFrame, graph: pd.DataFrame | None = None, *, horizon: int, config: Config = None
 ) -> pd.DataFrame:
-    """The next `horizon` steps. The fitted parameters are in `.attrs["parameters"]`, and the
-    columns of quantiles.csv, totals.csv, chances.csv and weights.csv under those names."""
+    """Fit on all the data, and forecast every node.
+
+    Args:
+        data: A wide or long table of values, read as a file would be.
+        graph: An edge list, a labelled matrix, or with `config={"graph": "knn"}` a table of
+            positions.
+        horizon: The number of steps to forecast.
+        config: Keys of the command line, such as `{"kernel": "shek"}`. A DataFrame may stand for
+            any path, and a class of your own for `kernel` or `model`.
+
+    Returns:
+        A table of `node`, `time`, `prediction`, and the 95% interval's `lower` and `upper`. Its
+        `.attrs` hold the fitted `parameters`, and the columns of quantiles.csv, totals.csv,
+        chances.csv and weights.csv under those names.
+
+    Example:
+        >>> forecast(cases, borders, horizon=4).shape
+        (40, 5)
+    """
     job = _job("forecast", data, graph, {**(config or {}), "horizon": horizon})
     return _table(job, predicting.forecast(job))
 
 
+@compat.also_named(values="data", edges="graph")
 def paths(
-    values: pd.DataFrame,
-    edges: pd.DataFrame | None = None,
+    data: pd.DataFrame,
+    graph: pd.DataFrame | None = None,
     *,
     horizon: int,
     draws: int = 100,
     config: Config = None,
 ) -> pd.DataFrame:
-    """Joint `draws` of the next `horizon` steps, totals and groups included, as in paths.csv."""
+    """Draw whole futures, in which nodes and steps move together.
+
+    Args:
+        data: A wide or long table of values, read as a file would be.
+        graph: An edge list, a labelled matrix, or with `config={"graph": "knn"}` a table of
+            positions.
+        horizon: The number of steps to forecast.
+        draws: The number of paths.
+        config: Keys of the command line, such as `{"kernel": "shek"}`. A DataFrame may stand for
+            any path, and a class of your own for `kernel` or `model`.
+
+    Returns:
+        A table of `sample`, `node`, `time` and `value`, totals and groups included.
+
+    Example:
+        >>> paths(cases, borders, horizon=2, draws=10).shape
+        (200, 4)
+    """
     if draws < 1:
         raise InputError("draws must be at least 1.")
-    job = _job("forecast", values, edges, {**(config or {}), "horizon": horizon, "paths": draws})
+    job = _job("forecast", data, graph, {**(config or {}), "horizon": horizon, "paths": draws})
     _table(job, product := predicting.forecast(job))
     table: Any = product.tables["paths"]
     return table.astype({"sample": int, "node": str, "time": str})
@@ -150,6 +211,21 @@ def paths(
 def impute(
     data: pd.DataFrame, graph: pd.DataFrame | None = None, *, config: Config = None
 ) -> pd.DataFrame:
-    """Every missing cell. The fitted parameters are in `.attrs["parameters"]`."""
+    """Fit on all the data, and fill every missing cell.
+
+    Args:
+        data: A wide or long table of values, read as a file would be.
+        graph: An edge list, a labelled matrix, or with `config={"graph": "knn"}` a table of
+            positions.
+        config: Keys of the command line, such as `{"kernel": "shek"}`. A DataFrame may stand for
+            any path, and a class of your own for `kernel` or `model`.
+
+    Returns:
+        A row for each missing cell, with the columns and `.attrs` of `forecast`.
+
+    Example:
+        >>> list(impute(cases, borders))
+        ['node', 'time', 'prediction', 'lower', 'upper']
+    """
     job = _job("impute", data, graph, config)
     return _table(job, predicting.impute(job))

@@ -4,9 +4,11 @@ An old run or call is turned into today's explicit keys here, so that no other m
 its history. A folder's `rules` is its edition: the first release wrote none, which counts as 1.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import asdict, replace
+from functools import wraps
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -229,3 +231,23 @@ def users_defaults(own: Settings, likelihood: str) -> Record:
     if likelihood == "negative_binomial":
         implied["model.intervals"] = "calibrated"
     return (dict(own) if likelihood == "gaussian" else {}) | implied if own else {}
+
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+def also_named(**released: str) -> Callable[[Function], Function]:
+    """Let a function take each released name of an argument in place of today's."""
+
+    def decorate(function: Function) -> Function:
+        @wraps(function)
+        def renaming(*arguments: object, **named: object) -> object:
+            for old in released.keys() & named.keys():
+                if released[old] in named:
+                    raise TypeError(f"Give {released[old]} or {old}, and not both.")
+                named[released[old]] = named.pop(old)
+            return function(*arguments, **named)
+
+        return cast(Function, renaming)
+
+    return decorate

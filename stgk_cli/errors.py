@@ -19,7 +19,15 @@ class StgkError(Exception):
 
 
 class InputError(StgkError, ValueError):
-    """A wrong call or bad input."""
+    """A wrong call or bad input. It is a `ValueError`, and its message names the cause.
+
+    Example:
+        >>> try:
+        ...     forecast(cases, horizon=-1)
+        ... except InputError as error:
+        ...     print(error)
+        horizon=-1 is impossible: it must be at least 0.
+    """
 
     exit_status = 2
 
@@ -44,7 +52,16 @@ class PluginError(InputError):
 
 
 class FitError(StgkError):
-    """A model could not be fitted, or could not predict."""
+    """A model could not be fitted, or could not predict.
+
+    A backtest records it against the window and goes on. The other functions raise it.
+
+    Example:
+        >>> try:
+        ...     table = forecast(cases, horizon=1)
+        ... except FitError:
+        ...     table = forecast(cases, horizon=1, config={"model": "flatline"})
+    """
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:

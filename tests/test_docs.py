@@ -80,18 +80,26 @@ def test_links(page):
             assert f"# {heading.replace('-', ' ')}\n" in text
 
 
+def documented_keys(reference):
+    """Each name in a table's first column, after the prefix in its header or its row."""
+    keys, prefix = set(), ""
+    for line in reference.splitlines():
+        names = re.findall("`([^`]+)`", line.split("|")[1]) if line.startswith("|") else None
+        if names is None:
+            prefix = ""
+        elif len(names) == 1 and names[0].endswith("."):
+            prefix = names[0]
+        elif names:
+            keys |= {(names[0] if names[0].endswith(".") else prefix) + name for name in names}
+    return keys
+
+
 def test_every_key_and_option_is_documented():
     reference, kernels, datasets = (
         (ROOT / f"docs/{name}.md").read_text(encoding="utf-8")
         for name in ("config", "kernels", "data-sets")
     )
-    assert [key for key in PACKAGED.key_types if f"`{key.split('.')[-1]}`" not in reference] == []
-    options = {
-        name
-        for group in ("kernel", "model", "solver", "dataset")
-        for name in PACKAGED.options(group)
-    }
-    assert {name for name in options if f"`{name}`" not in kernels + datasets} == {
-        "auto",
-        "gp",
-    }
+    assert set(PACKAGED.key_types) - documented_keys(reference) == set()
+    groups = ("kernel", "model", "solver", "dataset")
+    options = {name for group in groups for name in PACKAGED.options(group)}
+    assert {name for name in options if f"`{name}`" not in kernels + datasets} == {"auto", "gp"}

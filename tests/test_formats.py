@@ -73,11 +73,28 @@ def test_every_later_key_has_a_value_that_leaves_the_digest_alone(stored):
         assert not stored.name.endswith(digest(settings | {key: "another"}))
 
 
-@pytest.fixture(params=["layered", "epidemic", "revised"])
+def assert_refitted(table, stored, folder):
+    """The second release had another optimiser, which may move a rounded count by one."""
+    older = RunFolder(folder).about()["rules"] == 2
+    columns = ["node", "time", "y", "prediction", "lower", "upper"] if older else list(stored)
+    slack = {"rtol": 0.02, "atol": 1} if older else {"rtol": 1e-3, "atol": 1e-3}
+    pd.testing.assert_frame_equal(table[columns], stored[columns], **slack)
+
+
+def moved_here(folder):
+    """The samples name their data without the folder that it was in."""
+    about = json.loads((folder / "run.json").read_text())
+    settings = about["settings"]
+    settings["dataset.path"] = str(Path(settings["dataset.path"]).resolve())
+    (folder / "run.json").write_text(json.dumps(about))
+    return {key: x for key, x in settings.items() if key != "command"}
+
+
+@pytest.fixture(params=["1-later/layered", "1-later/epidemic", "1-later/revised", "1-third/pooled"])
 def later(request):
-    """Format 1 as its second release wrote it, beside the files that it was made from."""
-    shutil.copytree(FORMATS / "1-later", ".", dirs_exist_ok=True)
-    return Path(request.param)
+    """Format 1 as a later release wrote it, beside the files that it was made from."""
+    shutil.copytree((FORMATS / request.param).parent, ".", dirs_exist_ok=True)
+    return Path(Path(request.param).name)
 
 
 @pytest.mark.slow
@@ -85,13 +102,24 @@ def test_a_later_run_resumes_repeats_and_is_reused_with_its_numbers(later, stgk,
     table, forecast = RunFolder(later).predictions(), RunFolder(Path(f"{later}-next")).forecast()
     assert json.loads(stgk("compare", later, "--json").out)["runs"][0]["mae"] > 0
     repeated = RunFolder(run("--from", later).path).predictions()
-    pd.testing.assert_frame_equal(repeated, table, rtol=1e-3, atol=1e-3)
+    assert_refitted(repeated, table, later)
     reused = run("--reuse", f"{later}-next", command="forecast")
     pd.testing.assert_frame_equal(RunFolder(reused.path).forecast(), forecast, rtol=1e-6)
-    # The sample names its data without the folder that it was in.
-    about = json.loads((later / "run.json").read_text())
-    about["settings"]["dataset.path"] = str(Path(about["settings"]["dataset.path"]).resolve())
-    (later / "run.json").write_text(json.dumps(about))
+    moved_here(later)
     (later / "checkpoints/1.json").unlink()
     stgk("run", *Path(f"{later}.txt").read_text().split(), f"hydra.run.dir={later}")
-    pd.testing.assert_frame_equal(RunFolder(later).predictions(), table, rtol=1e-3, atol=1e-3)
+    assert_refitted(RunFolder(later).predictions(), table, later)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("release", ["1-later", "1-third"])
+def test_a_later_sweep_resumes_in_its_own_folders(release, stgk):
+    shutil.copytree(FORMATS / release, ".", dirs_exist_ok=True)
+    for path in sorted(Path("sweep").glob("*/run.json")):
+        path.parent.rename(str(path.parent)[:-8] + digest(moved_here(path.parent)))
+    before, (stored,) = sorted(Path("sweep").glob("*/run.json")), Path("sweep").glob("layered*")
+    table = RunFolder(stored).predictions()
+    (stored / "checkpoints/1.json").unlink()
+    stgk("run", *Path("sweep.txt").read_text().split(), "hydra.sweep.dir=sweep")
+    assert sorted(Path("sweep").glob("*/run.json")) == before
+    assert_refitted(RunFolder(stored).predictions(), table, stored)

@@ -1,13 +1,14 @@
 """Every pair of parts is refused plainly before any fit, or is carried out by a tiny run.
 
 The parts come from the catalogue and from the tables of solvers and wrappers, so one that is
-declared there is tried here.
+declared there is tried here. refused_pairs.txt pins the refusals, and all other pairs must run.
 """
 
 import random
 from dataclasses import asdict
 from functools import cache
 from itertools import combinations, product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -173,9 +174,17 @@ def test_auto_takes_whatever_some_kernel_takes():
             assert accepted({"kernel": "auto", part: value}), f"{part}={value}"
 
 
+def refusals(group):
+    """A line for each pair of the group that is refused."""
+    pairs = [pair for pair in GROUPS[group] if not accepted(dict(pair))]
+    return [f"{group}: " + " ".join(f"{part}={value}" for part, value in x) for x in pairs]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("group", GROUPS)
 def test_what_is_not_refused_is_carried_out(group, eagerly):
+    pinned = Path(__file__).with_name("refused_pairs.txt").read_text().splitlines()
+    assert refusals(group) == [line for line in pinned if line.startswith(f"{group}: ")]
     cases = list(covering(GROUPS[group]))
     assert cases
     for case in cases:

@@ -21,10 +21,20 @@ def name_order(name: str) -> tuple[int, int, str]:
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """`weights[i, j]` is how strongly node j drives node i. Self-loops are dropped.
+    """A weighted graph on named nodes.
 
-    `coordinates` is [N, D] or None: x, y and, for static data, the node's own time.
-    `eigenpairs` keeps only that many of the smallest.
+    Args:
+        nodes: The nodes' names.
+        weights: A matrix [N, N], dense or sparse. Entry (i, j) is how strongly node j drives node
+            i. Self-loops are dropped.
+        directed: Whether the weights may differ by direction.
+        normalized: Whether kernels use the normalised Laplacian.
+        eigenpairs: How many of the Laplacian's smallest eigenpairs to keep; by default all.
+        coordinates: Positions [N, D]: x, y and, for static data, the node's own time.
+
+    Example:
+        >>> Graph(("a", "b", "c"), [[0, 1, 0], [1, 0, 2], [0, 2, 0]]).edge_count
+        2
     """
 
     nodes: tuple[str, ...]

@@ -15,7 +15,9 @@ from scipy.special import ndtri
 
 from stgk_cli.data.panel import Panel, are_whole
 from stgk_cli.evaluation.predictions import quantile_columns
+from stgk_cli.models.base import Model
 from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.solvers.joint import Joint
 
 FEWEST_DRAWS, MOST_DRAWS, ENTRIES, ENTRIES_AT_ONCE = 4_000, 10_000, 3_000_000, 1_000_000
 FEWEST_STRATA = 400
@@ -51,7 +53,7 @@ class Outlook:
     Arrays [..., H, M] hold the nodes, and then their `sums`.
     """
 
-    model: Any
+    model: Model
     predictive: Predictive
     known: Panel
     steps: np.ndarray
@@ -73,7 +75,7 @@ class Outlook:
         return np.concatenate([values, sums.reshape(*values.shape[:-1], len(self.sums))], axis=-1)
 
     @cached_property
-    def joint(self) -> Any:
+    def joint(self) -> Joint:
         return self.model.joint(self.steps)
 
     @cached_property

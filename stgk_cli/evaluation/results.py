@@ -17,7 +17,7 @@ from stgk_cli.evaluation.metrics import (
 from stgk_cli.evaluation.predictions import COLUMNS, has_labels
 from stgk_cli.evaluation.significance import Significance, compare_tables
 from stgk_cli.evaluation.splits import Backtest
-from stgk_cli.models.base import Fit
+from stgk_cli.models.base import Fit, Model
 from stgk_cli.settings import Record
 
 
@@ -55,7 +55,9 @@ class WindowResult:
     predictions: pd.DataFrame = field(default_factory=_no_predictions)
     cause: str = ""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # `totals` and `changes`
-    model: Any = field(default=None, repr=False, compare=False)  # as the last window left it
+    model: Model | None = field(
+        default=None, repr=False, compare=False
+    )  # as the last window left it
 
 
 @dataclass

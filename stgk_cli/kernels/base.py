@@ -5,9 +5,9 @@ arrays. They read no `gpflow.Parameter` and no graph, so a solver compiles them 
 kernels of the same `signature`.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import gpflow
 import numpy as np
@@ -20,6 +20,8 @@ from stgk_cli.kernels.special import distinct
 from stgk_cli.kernels.systems import ModalSystem, System
 
 Arrays = Mapping[str, Tensor]
+ActiveDims = slice | Sequence[int] | None  # the columns that a kernel reads, as in GPflow
+Value: TypeAlias = float | np.ndarray | gpflow.Parameter  # of a parameter
 
 
 def split_rows(rows: Tensor) -> tuple[Tensor, Tensor]:
@@ -36,7 +38,7 @@ class GraphKernel(gpflow.kernels.Kernel):
     stationary = True  # or else it starts at t = 0, and has no earlier times
     traced = True  # its methods can be compiled
 
-    def __init__(self, graph: Graph, active_dims: Any = None, **values: Any) -> None:
+    def __init__(self, graph: Graph, active_dims: ActiveDims = None, **values: Value) -> None:
         super().__init__(active_dims=active_dims)
         if not isinstance(graph, Graph):
             raise InputError(
@@ -125,13 +127,27 @@ def as_tensors(arrays: Mapping[str, Any]) -> dict[str, Tensor]:
 
 
 class ModalKernel(GraphKernel):
-    """K((i,t),(j,s)) = Σₖ Uᵢₖ Uⱼₖ kₖ(t,s): each eigenvector carries an independent process.
+    """The base of kernels in which each eigenvector of the graph carries an independent process.
 
-    Subclass it, and write `process`. `Mine(graph, rate=0.5)` then keeps `rate` as a positive
-    `gpflow.Parameter`, or as it is if it is one already. Rows are [node, t].
+    On rows [node, t], K((i,t),(j,s)) = Σₖ Uᵢₖ Uⱼₖ kₖ(t,s). Subclass it and write `process`, and the
+    linear-time solvers apply to your kernel.
+
+    Args:
+        graph: The `Graph` whose nodes the rows refer to, by position.
+        active_dims: The columns of the input to read, as for any GPflow kernel.
+        **values: Parameters by name. A number becomes a positive `gpflow.Parameter`.
+
+    Example:
+        >>> class Mine(ModalKernel):
+        ...     def process(self, p, eigenvalues):
+        ...         return Decay(p["rate"] * (1 + eigenvalues), tf.ones_like(eigenvalues))
+        >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
+        >>> kernel = Mine(graph, rate=0.5)
+        >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
+        TensorShape([2, 2])
     """
 
-    def __init__(self, graph: Graph, active_dims: Any = None, **values: Any) -> None:
+    def __init__(self, graph: Graph, active_dims: ActiveDims = None, **values: Value) -> None:
         super().__init__(graph, active_dims, **values)
         if graph.directed:
             raise InputError(f"{type(self).__name__} needs an undirected graph.")

@@ -17,7 +17,7 @@ class Truncated(ModalKernel):
 
     def __init__(self, inner: ModalKernel, **rest: float) -> None:
         values = {name: getattr(inner, name) for name in inner.parameter_names}
-        super().__init__(inner.graph, **values, **rest)
+        super().__init__(inner.graph, None, **values, **rest)
         self.inner, self.structure = inner, (inner.signature,)
 
     def rest(self, p: Arrays, count: int = 1) -> Process:

@@ -8,7 +8,7 @@ import tensorflow as tf
 
 from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError, require_choice
-from stgk_cli.kernels.base import Arrays, GraphKernel, split_rows
+from stgk_cli.kernels.base import ActiveDims, Arrays, GraphKernel, Value, split_rows
 from stgk_cli.kernels.processes import Tensor
 from stgk_cli.kernels.special import distinct
 from stgk_cli.kernels.systems import LinearSystem, System
@@ -47,11 +47,16 @@ class CoordinateKernel(GraphKernel):
     SIGNED = tuple(f"{of}_slope_{axis}" for of in ("sigma", "length", "beta") for axis in "xyt")
     PARAMETERS: ClassVar[tuple[str, ...]] = ("space_lengthscale", "lengthscale", "sigma")
 
-    def __init__(self, graph: Graph, active_dims: Any = None, **values: Any) -> None:
+    def __init__(self, graph: Graph, active_dims: ActiveDims = None, **values: Value) -> None:
         self._start(graph, self.PARAMETERS, values, (), active_dims)
 
     def _start(
-        self, graph: Graph, names: Any, values: dict[str, Any], options: Any, active_dims: Any
+        self,
+        graph: Graph,
+        names: Any,
+        values: dict[str, Any],
+        options: Any,
+        active_dims: ActiveDims,
     ) -> None:
         """A parameter that is not given is 1, or 0 for a slope."""
         if isinstance(graph, Graph) and graph.coordinates is None:

@@ -8,7 +8,7 @@ import numpy as np
 import tensorflow as tf
 
 from stgk_cli.data.graph import Graph
-from stgk_cli.kernels.base import Arrays, GraphKernel, split_rows
+from stgk_cli.kernels.base import ActiveDims, Arrays, GraphKernel, Value, split_rows
 from stgk_cli.kernels.directed import fractional_laplacian
 from stgk_cli.kernels.processes import Tensor
 from stgk_cli.kernels.spatial import fractional
@@ -22,7 +22,7 @@ class SystemKernel(GraphKernel):
     SIGNED = ("forcing",)
 
     def __init__(
-        self, graph: Graph, values: dict[str, Any], stationary: bool, active_dims: Any
+        self, graph: Graph, values: dict[str, Any], stationary: bool, active_dims: ActiveDims
     ) -> None:
         # TensorFlow cannot differentiate a fractional matrix power, only a product.
         self.fixed = (float(values["nu"]), float(values["kappa"]))
@@ -84,6 +84,23 @@ class CoupledSHEK(SystemKernel):
 
     A `stationary` start drops the second term. On a directed graph ν is fixed, and so is κ unless
     ν is even. Source: Nikitin et al. 2022, Proposition 2; their (13) holds only for a normal L̃.
+
+    Args:
+        graph: The `Graph` whose nodes the rows refer to, by position.
+        c: The speed at which the process spreads and decays, per step.
+        sigma: The standard deviation of the noise that drives it.
+        nu: The smoothness ν on the graph.
+        kappa: The reach κ on the graph: larger makes neighbours more alike.
+        node_sigma: A standard deviation for each node, [N].
+        forcing: The matrix Σ, [N, M].
+        stationary: Whether the process began infinitely long ago, or else from 0 at t = 0.
+        active_dims: The columns of the input to read, as for any GPflow kernel.
+
+    Example:
+        >>> graph = Graph(("a", "b"), [[0, 0], [1, 0]], directed=True)
+        >>> kernel = CoupledSHEK(graph, node_sigma=np.array([1.0, 2.0]))
+        >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
+        TensorShape([2, 2])
     """
 
     def __init__(
@@ -93,10 +110,10 @@ class CoupledSHEK(SystemKernel):
         sigma: float = 1.0,
         nu: float = 0.5,
         kappa: float = 1.0,
-        node_sigma: Any = None,
-        forcing: Any = None,
+        node_sigma: Value | None = None,
+        forcing: Value | None = None,
         stationary: bool = True,
-        active_dims: Any = None,
+        active_dims: ActiveDims = None,
     ) -> None:
         values: dict[str, Any] = {"c": c, "nu": nu, "kappa": kappa}
         if forcing is not None:
@@ -117,6 +134,20 @@ class DirectedSWEK(SystemKernel):
 
     The state x = (u, u′) obeys dx = [[0, I], [−c²L̃, 0]] x dt + (0, σ dW). Directed cycles make it
     grow exponentially: see `directed.fastest_wave`. Source: Nikitin et al. 2022, section 4.6.
+
+    Args:
+        graph: The `Graph` whose nodes the rows refer to, by position.
+        c: The speed of the waves, per step.
+        sigma: The standard deviation of the noise that drives it.
+        nu: The smoothness ν on the graph.
+        kappa: The reach κ on the graph: larger makes neighbours more alike.
+        active_dims: The columns of the input to read, as for any GPflow kernel.
+
+    Example:
+        >>> graph = Graph(("a", "b"), [[0, 0], [1, 0]], directed=True)
+        >>> kernel = DirectedSWEK(graph, c=0.5)
+        >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
+        TensorShape([2, 2])
     """
 
     def __init__(
@@ -126,7 +157,7 @@ class DirectedSWEK(SystemKernel):
         sigma: float = 1.0,
         nu: float = 2.5,
         kappa: float = 10.0,
-        active_dims: Any = None,
+        active_dims: ActiveDims = None,
     ) -> None:
         values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa}
         super().__init__(graph, values, False, active_dims)

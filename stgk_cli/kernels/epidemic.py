@@ -9,7 +9,7 @@ import tensorflow as tf
 
 from stgk_cli.data.graph import Graph
 from stgk_cli.errors import require_choice
-from stgk_cli.kernels.base import Arrays, ModalKernel
+from stgk_cli.kernels.base import ActiveDims, Arrays, ModalKernel, Value
 from stgk_cli.kernels.defaults import default_values
 from stgk_cli.kernels.layered import XP
 from stgk_cli.kernels.layers import nearness
@@ -41,10 +41,27 @@ class Epidemic(ModalKernel):
         Σⱼ `season_ratio`ʲ·cos(2π(j + 1)τ/period),     j = 0, 1, 2
 
     Source: ours.
+
+    Args:
+        graph: The `Graph` whose nodes the rows refer to, by position.
+        period: The length of the season, in steps.
+        active_dims: The columns of the input to read, as for any GPflow kernel.
+        **values: Parameters by name, as in the config reference. Each is a number or a
+            `gpflow.Parameter`.
+
+    Example:
+        >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
+        >>> kernel = Epidemic(graph, period=52.18)
+        >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
+        TensorShape([2, 2])
     """
 
     def __init__(
-        self, graph: Graph, period: float | None = None, active_dims: Any = None, **values: Any
+        self,
+        graph: Graph,
+        period: float | None = None,
+        active_dims: ActiveDims = None,
+        **values: Value,
     ) -> None:
         defaults = {
             k: x for k, x in default_values("epidemic").items() if period or "season" not in k

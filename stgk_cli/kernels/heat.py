@@ -1,12 +1,10 @@
 """Kernels from the stochastic heat equation on an undirected graph."""
 
-from typing import Any
-
 import numpy as np
 import tensorflow as tf
 
 from stgk_cli.data.graph import Graph
-from stgk_cli.kernels.base import Arrays, ModalKernel
+from stgk_cli.kernels.base import ActiveDims, Arrays, ModalKernel
 from stgk_cli.kernels.processes import Decay, Periodic, Process, Tensor
 from stgk_cli.kernels.spatial import fractional, matern_variances
 
@@ -20,6 +18,21 @@ class SHEK(ModalKernel):
 
     from u(0) = 0. A `stationary` start drops the second exponential.
     Source: Nikitin et al. 2022, (14).
+
+    Args:
+        graph: The `Graph` whose nodes the rows refer to, by position.
+        c: The speed at which the process spreads and decays, per step.
+        sigma: The standard deviation of the noise that drives it.
+        nu: The smoothness ν on the graph.
+        kappa: The reach κ on the graph: larger makes neighbours more alike.
+        stationary: Whether the process began infinitely long ago, or else from 0 at t = 0.
+        active_dims: The columns of the input to read, as for any GPflow kernel.
+
+    Example:
+        >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
+        >>> kernel = SHEK(graph, c=0.5)
+        >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
+        TensorShape([2, 2])
     """
 
     def __init__(
@@ -30,7 +43,7 @@ class SHEK(ModalKernel):
         nu: float = 0.5,
         kappa: float = 1.0,
         stationary: bool = True,
-        active_dims: Any = None,
+        active_dims: ActiveDims = None,
     ) -> None:
         values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa}
         super().__init__(graph, active_dims, **values)
@@ -51,6 +64,23 @@ class CorrelatedSHEK(ModalKernel):
     A node with no edges has λ = 0, and so the variance of a whole component. `typical_islands`
     gives it the mean variance and memory of the other nodes instead.
     Source: a case of Proposition 2 in Nikitin et al. 2022.
+
+    Args:
+        graph: The `Graph` whose nodes the rows refer to, by position.
+        c: The speed at which the process spreads and decays, per step.
+        sigma: The standard deviation of the noise that drives it.
+        nu: The smoothness ν on the graph.
+        kappa: The reach κ on the graph: larger makes neighbours more alike.
+        forcing_kappa: The reach of the shocks that neighbours share.
+        stationary: Whether the process began infinitely long ago, or else from 0 at t = 0.
+        active_dims: The columns of the input to read, as for any GPflow kernel.
+        typical_islands: Whether a node with no edges takes the variance and memory of the others.
+
+    Example:
+        >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
+        >>> kernel = CorrelatedSHEK(graph, forcing_kappa=2.0)
+        >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
+        TensorShape([2, 2])
     """
 
     def __init__(
@@ -62,7 +92,7 @@ class CorrelatedSHEK(ModalKernel):
         kappa: float = 1.0,
         forcing_kappa: float = 1.0,
         stationary: bool = True,
-        active_dims: Any = None,
+        active_dims: ActiveDims = None,
         typical_islands: bool = False,
     ) -> None:
         values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa, "forcing_kappa": forcing_kappa}
@@ -99,6 +129,24 @@ class SeasonalSHEK(ModalKernel):
         k(t,s) = σ²/(2γ) · exp(−γ|t − s|) + w · exp(−2 sin²(π(t − s)/period)/ℓ²),   γ = cλ̃
 
     Source: the first term is (14) of Nikitin et al. 2022; the sum is ours.
+
+    Args:
+        graph: The `Graph` whose nodes the rows refer to, by position.
+        period: The length of the season, in steps.
+        c: The speed at which the process spreads and decays, per step.
+        sigma: The standard deviation of the noise that drives it.
+        nu: The smoothness ν on the graph.
+        kappa: The reach κ on the graph: larger makes neighbours more alike.
+        season_sigma: The season's standard deviation.
+        season_kappa: The season's reach on the graph.
+        lengthscale: The width ℓ of the season: smaller allows a sharper peak.
+        active_dims: The columns of the input to read, as for any GPflow kernel.
+
+    Example:
+        >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
+        >>> kernel = SeasonalSHEK(graph, period=52.18)
+        >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
+        TensorShape([2, 2])
     """
 
     def __init__(
@@ -112,7 +160,7 @@ class SeasonalSHEK(ModalKernel):
         season_sigma: float = 1.0,
         season_kappa: float = 1.0,
         lengthscale: float = 1.0,
-        active_dims: Any = None,
+        active_dims: ActiveDims = None,
     ) -> None:
         values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa, "period": period}
         values |= {"season_sigma": season_sigma, "season_kappa": season_kappa}

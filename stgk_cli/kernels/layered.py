@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
 from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError, require_choice
-from stgk_cli.kernels.base import Arrays, ModalKernel
+from stgk_cli.kernels.base import ActiveDims, Arrays, ModalKernel, Value
 from stgk_cli.kernels.defaults import default_values
 from stgk_cli.kernels.layers import (
     FURTHER_WIDTH,
@@ -76,6 +75,20 @@ class Layered(ModalKernel):
     A list of periods adds `season2` and `season3`, with `period2` and `period3`.
     Each mode also has a constant of variance `level`. The defaults suit data of unit variance.
     Source: ours.
+
+    Args:
+        graph: The `Graph` whose nodes the rows refer to, by position.
+        layers: Which of white, heat, trend and season to include.
+        period: The length of the season in steps, or a list of up to three.
+        active_dims: The columns of the input to read, as for any GPflow kernel.
+        **values: Parameters by name, as in the config reference. Each is a number or a
+            `gpflow.Parameter`.
+
+    Example:
+        >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
+        >>> kernel = Layered(graph, period=52.18, heat_length=2.0)
+        >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
+        TensorShape([2, 2])
     """
 
     def __init__(
@@ -83,8 +96,8 @@ class Layered(ModalKernel):
         graph: Graph,
         layers: Sequence[str] = LAYERS,
         period: float | Sequence[float] | None = None,
-        active_dims: Any = None,
-        **values: Any,
+        active_dims: ActiveDims = None,
+        **values: Value,
     ) -> None:
         for layer in layers:
             require_choice("layers", layer, LAYERS)

@@ -5,14 +5,14 @@ All are on rows [node, t]. In space and in time, Q = Σ δ²/(ℓ(r)² + ℓ(r�
 """
 
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import gpflow
 import tensorflow as tf
 
 from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError, require_choice
-from stgk_cli.kernels.base import Arrays
+from stgk_cli.kernels.base import ActiveDims, Arrays, Value
 from stgk_cli.kernels.coordinates import CoordinateKernel, Pairs, locate
 from stgk_cli.kernels.processes import Tensor
 from stgk_cli.kernels.special import distinct, ein, half_integer_matern
@@ -107,8 +107,8 @@ class GammaMixture(RBF):
         graph: Graph,
         split_axes: bool = False,
         mixing: str = "gamma",
-        active_dims: Any = None,
-        **values: Any,
+        active_dims: ActiveDims = None,
+        **values: Value,
     ) -> None:
         require_choice("mixing", mixing, ("gamma", "inverse_gamma"))
         betas = BETAS + AXIS_BETAS * split_axes
@@ -142,6 +142,20 @@ class NonstationaryConvolution(GammaMixture):
              inverse_gamma:  R_β(Q) = 2^(1−β)/Γ(β) · √Q^β K_β(√Q), at fixed half-integer β
 
     Source: Wang et al. 2020, Examples 1 and 2; the second prints √(2βQ) for √Q.
+
+    Args:
+        graph: A `Graph` with coordinates. Its edges are not used.
+        split_axes: Whether each spatial axis is also mixed on its own.
+        mixing: The distribution of the mixing variable: `gamma` or `inverse_gamma`.
+        active_dims: The columns of the input to read, as for any GPflow kernel.
+        **values: Parameters by name, as in the config reference. Each is a number or a
+            `gpflow.Parameter`.
+
+    Example:
+        >>> graph = Graph(("a", "b"), np.zeros((2, 2)), coordinates=np.eye(2))
+        >>> kernel = NonstationaryConvolution(graph, sigma_slope_x=0.1)
+        >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
+        TensorShape([2, 2])
     """
 
     PARAMETERS = (*SCALES, *SLOPES, *BETAS)
@@ -156,12 +170,29 @@ class NonstationaryMixing(GammaMixture):
         I = exp(−‖r − r′‖²/4w²) · exp(−Lm²/v) / √v
 
     Source: Wang et al. 2020, Example 3. The choice of β(u), which closes the integral, is ours.
+
+    Args:
+        graph: A `Graph` with coordinates. Its edges are not used.
+        split_axes: Whether each spatial axis is also mixed on its own.
+        active_dims: The columns of the input to read, as for any GPflow kernel.
+        **values: Parameters by name, as in the config reference. Each is a number or a
+            `gpflow.Parameter`.
+
+    Example:
+        >>> graph = Graph(("a", "b"), np.zeros((2, 2)), coordinates=np.eye(2))
+        >>> kernel = NonstationaryMixing(graph, space_width=2.0)
+        >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
+        TensorShape([2, 2])
     """
 
     PARAMETERS = (*SCALES, *BETAS, "space_width", "time_width", *(f"beta_slope_{a}" for a in "xyt"))
 
     def __init__(
-        self, graph: Graph, split_axes: bool = False, active_dims: Any = None, **values: Any
+        self,
+        graph: Graph,
+        split_axes: bool = False,
+        active_dims: ActiveDims = None,
+        **values: Value,
     ) -> None:
         super().__init__(graph, split_axes, "gamma", active_dims, **values)
 
@@ -201,6 +232,18 @@ class HeatMixing(RBF):
     with diffusivity `c`. The latent C is A_s A_t · R(Q_s)·R(Q_x)·R(Q_y) · exp(−Q_t), with gamma
     mixing, where only σ drifts in time. The forcing began `age` steps before the origin.
     Source: Wang et al. 2020, Example 4, whose variance is infinite without the shift `tau`.
+
+    Args:
+        graph: A `Graph` with coordinates. Its edges are not used.
+        active_dims: The columns of the input to read, as for any GPflow kernel.
+        **values: Parameters by name, as in the config reference. Each is a number or a
+            `gpflow.Parameter`.
+
+    Example:
+        >>> graph = Graph(("a", "b"), np.zeros((2, 2)), coordinates=np.eye(2))
+        >>> kernel = HeatMixing(graph, c=0.5)
+        >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
+        TensorShape([2, 2])
     """
 
     stationary = False

@@ -80,9 +80,17 @@ class StateSpaceProcess(Process):
 
 @dataclass
 class Decay(StateSpaceProcess):
-    """Ornstein–Uhlenbeck: du = −γu dt + σ dW, with `rate` γ [K] and `forcing` σ² [K].
+    """An Ornstein–Uhlenbeck process in each of K modes: du = −γu dt + σ dW.
 
-    It began infinitely long ago if `stationary`, and otherwise from 0 at t = 0.
+    Args:
+        rate: The decay rates γ, [K].
+        forcing: The noise's variances σ², [K].
+        stationary: Whether the process began infinitely long ago, or else from 0 at t = 0.
+
+    Example:
+        >>> one, times = tf.ones(1, tf.float64), tf.ones((1, 1), tf.float64)
+        >>> float(Decay(one, one).covariance(times, times)[0, 0, 0])
+        0.5
     """
 
     rate: Tensor
@@ -117,7 +125,17 @@ class Decay(StateSpaceProcess):
 
 @dataclass
 class Oscillator(StateSpaceProcess):
-    """u″ = −θ²u + σ dW/dt from rest at t = 0, with `frequency` θ [K] and `forcing` σ² [K]."""
+    """A driven oscillator in each of K modes: u″ = −θ²u + σ dW/dt, from rest at t = 0.
+
+    Args:
+        frequency: The frequencies θ, [K].
+        forcing: The noise's variances σ², [K].
+
+    Example:
+        >>> one, times = tf.ones(1, tf.float64), tf.ones((1, 1), tf.float64)
+        >>> round(float(Oscillator(one, one).covariance(times, times)[0, 0, 0]), 3)
+        0.273
+    """
 
     frequency: Tensor
     forcing: Tensor
@@ -181,9 +199,19 @@ _MATERN = {
 
 
 class Matern(StateSpaceProcess):
-    """Stationary, of smoothness `states` − ½: `variance` [K] · polynomial(z) · exp(−z).
+    """A stationary Matérn process in each of K modes.
 
-    z = `rate`·|t − s|, and `rate` is a scalar or [K].
+    Its covariance is variance · polynomial(z) · exp(−z), with z = rate·|t − s|.
+
+    Args:
+        states: The number of states. The smoothness is this less ½.
+        rate: The inverse length in time, one number or [K].
+        variance: The variances, [K].
+
+    Example:
+        >>> one, times = tf.ones(1, tf.float64), tf.ones((1, 1), tf.float64)
+        >>> float(Matern(2, one, 3 * one).covariance(times, times)[0, 0, 0])
+        3.0
     """
 
     def __init__(self, states: int, rate: Tensor, variance: Tensor) -> None:

@@ -1,11 +1,10 @@
 """A graph kernel times a kernel in time."""
 
 import math
-from typing import Any
 
 from stgk_cli.data.graph import Graph
 from stgk_cli.errors import require_choice
-from stgk_cli.kernels.base import Arrays, ModalKernel
+from stgk_cli.kernels.base import ActiveDims, Arrays, ModalKernel
 from stgk_cli.kernels.processes import Matern, Periodic, Process, SquaredExponential, Tensor
 from stgk_cli.kernels.spatial import mode_variances, with_defaults
 
@@ -24,6 +23,20 @@ class Separable(ModalKernel):
     periodic    exp(−2 sin²(πr/period)/ℓ²)
 
     Source: Nikitin et al. 2022, section 4.2.
+
+    Args:
+        graph: The `Graph` whose nodes the rows refer to, by position.
+        spatial: The name of the kernel on the graph.
+        temporal: The name of the kernel in time.
+        active_dims: The columns of the input to read, as for any GPflow kernel.
+        **values: Parameters by name, as in the config reference. Each is a number or a
+            `gpflow.Parameter`.
+
+    Example:
+        >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
+        >>> kernel = Separable(graph, "matern", "rbf", lengthscale=3.0)
+        >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
+        TensorShape([2, 2])
     """
 
     def __init__(
@@ -31,7 +44,7 @@ class Separable(ModalKernel):
         graph: Graph,
         spatial: str = "matern",
         temporal: str = "matern32",
-        active_dims: Any = None,
+        active_dims: ActiveDims = None,
         **values: float,
     ) -> None:
         require_choice("temporal", temporal, ["rbf", *MATERN_STATES, "periodic"])

@@ -11,7 +11,7 @@ import tensorflow as tf
 
 from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError, require_choice
-from stgk_cli.kernels.base import Arrays, ModalKernel
+from stgk_cli.kernels.base import ActiveDims, Arrays, ModalKernel
 from stgk_cli.kernels.processes import Constant, Process, Tensor
 
 
@@ -104,10 +104,23 @@ class Spatial(ModalKernel):
 
     With `active_dims=[0]` it multiplies any GPflow kernel on the other columns.
     Source: Borovitskiy et al. 2021; the last is (3) of Nikitin et al. 2022.
+
+    Args:
+        graph: The `Graph` whose nodes the rows refer to, by position.
+        spatial: The name of the kernel on the graph.
+        active_dims: The columns of the input to read, as for any GPflow kernel.
+        **values: Parameters by name, as in the config reference. Each is a number or a
+            `gpflow.Parameter`.
+
+    Example:
+        >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
+        >>> kernel = Spatial(graph, "matern", nu=1.5)
+        >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
+        TensorShape([2, 2])
     """
 
     def __init__(
-        self, graph: Graph, spatial: str = "matern", active_dims: Any = None, **values: float
+        self, graph: Graph, spatial: str = "matern", active_dims: ActiveDims = None, **values: float
     ) -> None:
         super().__init__(graph, active_dims, **with_defaults(graph, spatial, values))
         self.spatial, self.structure = spatial, (spatial,)

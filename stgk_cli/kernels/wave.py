@@ -1,11 +1,9 @@
 """Kernels from stochastic wave equations on an undirected graph."""
 
-from typing import Any
-
 import tensorflow as tf
 
 from stgk_cli.data.graph import Graph
-from stgk_cli.kernels.base import Arrays, ModalKernel
+from stgk_cli.kernels.base import ActiveDims, Arrays, ModalKernel
 from stgk_cli.kernels.processes import Matern, Oscillator, Process, Tensor
 from stgk_cli.kernels.spatial import fractional, matern_variances
 
@@ -18,6 +16,20 @@ class SWEK(ModalKernel):
         k(t,s) = σ²/(2θ²) · (m cos θ(t − s) − cos(θM) sin(θm)/θ)
 
     Source: Nikitin et al. 2022, (24), which lacks the ½ on the first term.
+
+    Args:
+        graph: The `Graph` whose nodes the rows refer to, by position.
+        c: The speed of the waves, per step.
+        sigma: The standard deviation of the noise that drives it.
+        nu: The smoothness ν on the graph.
+        kappa: The reach κ on the graph: larger makes neighbours more alike.
+        active_dims: The columns of the input to read, as for any GPflow kernel.
+
+    Example:
+        >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
+        >>> kernel = SWEK(graph, c=0.5)
+        >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
+        TensorShape([2, 2])
     """
 
     stationary = False
@@ -29,7 +41,7 @@ class SWEK(ModalKernel):
         sigma: float = 1.0,
         nu: float = 2.5,
         kappa: float = 10.0,
-        active_dims: Any = None,
+        active_dims: ActiveDims = None,
     ) -> None:
         values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa}
         super().__init__(graph, active_dims, **values)
@@ -48,6 +60,21 @@ class DampedWave(ModalKernel):
 
     It carries a trend forward and then lets it fade. Source: ours, by the recipe of Nikitin et
     al. 2022.
+
+    Args:
+        graph: The `Graph` whose nodes the rows refer to, by position.
+        c: The speed of the waves, per step.
+        sigma: The standard deviation of the noise that drives it.
+        nu: The smoothness ν on the graph.
+        kappa: The reach κ on the graph: larger makes neighbours more alike.
+        forcing_kappa: The reach of the shocks that neighbours share.
+        active_dims: The columns of the input to read, as for any GPflow kernel.
+
+    Example:
+        >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
+        >>> kernel = DampedWave(graph, c=0.5)
+        >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
+        TensorShape([2, 2])
     """
 
     def __init__(
@@ -58,7 +85,7 @@ class DampedWave(ModalKernel):
         nu: float = 2.0,
         kappa: float = 1.0,
         forcing_kappa: float = 1.0,
-        active_dims: Any = None,
+        active_dims: ActiveDims = None,
     ) -> None:
         values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa, "forcing_kappa": forcing_kappa}
         super().__init__(graph, active_dims, **values)

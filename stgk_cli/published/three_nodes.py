@@ -11,6 +11,7 @@ from stgk_cli.kernels.heat import SHEK
 from stgk_cli.kernels.wave import SWEK
 from stgk_cli.models.predictives.continuous import Z_95
 from stgk_cli.report.plots import style
+from stgk_cli.settings import Record
 from stgk_cli.solvers.sampling import by_steps
 
 TIMES, RELEASE, SPEEDS = np.linspace(0, 10, 101), np.array([0.0, 0.0, 10.0]), (0.1, 0.5, 1.0, 2.0)
@@ -29,7 +30,7 @@ def _figure(draws: bool) -> Figure:
     figure = Figure(figsize=(13, 6.5), layout="constrained")
     grid = figure.subplots(4, 8, sharex=True, sharey="row")
     for column, (name, c) in enumerate(product(("SHEK", "SWEK"), SPEEDS)):
-        values = {"c": c, "sigma": 1.0, "nu": 1.5, "kappa": 1.0}
+        values: Record = {"c": c, "sigma": 1.0, "nu": 1.5, "kappa": 1.0}
         kernel = (
             SHEK(graph, stationary=False, **values) if name == "SHEK" else SWEK(graph, **values)
         )

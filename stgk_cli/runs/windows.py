@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,7 +36,7 @@ def on_device(job: Job) -> Iterator[str]:
 
 def run_windows(job: Job, finished: Mapping[int, WindowResult]) -> Iterator[WindowResult]:
     """Every window's result in order; those in `finished` are not fitted again."""
-    model: Any = None
+    model: Model | None = None
     earlier = None
     for window in range(job.backtest.windows):
         result = finished.get(window)
@@ -85,7 +84,7 @@ def _run_window(job: Job, model: Model, window: int, earlier: Fit | None) -> Win
 
 
 def _from_paths(
-    job: Job, model: Any, window: int, split: Split, predictive: Predictive
+    job: Job, model: Model, window: int, split: Split, predictive: Predictive
 ) -> dict[str, pd.DataFrame]:
     changes, known = job.hub and job.hub.changes, split.train
     if not (job.horizon and Capability.PATHS in job.model.offers and (job.data.totals or changes)):

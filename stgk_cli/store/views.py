@@ -1,28 +1,31 @@
 """Saved views for MLflow's UI, whose own table shows no metrics and folds a sweep's runs away."""
 
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stgk_cli.store.connection import every_page
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
 
 TAG = "mlflow.sharedViewState."
 ALL_RUNS, LAST_SWEEP = "all-runs", "last-sweep"
 METRICS = ("accuracy", "mae", "dm_p_robust", "coverage95")  # few, so that all fit on a screen
 
 
-def _save(client: Any, experiment: str, name: str, **state: Any) -> None:
+def _save(client: "MlflowClient", experiment: str, name: str, **state: Any) -> None:
     columns = [f"metrics.`{metric}`" for metric in METRICS] + ["params.`backtest`"]
     client.set_experiment_tag(
         experiment, TAG + name, json.dumps({"selectedColumns": columns, **state})
     )
 
 
-def show_all_runs(client: Any, experiment: str) -> None:
+def show_all_runs(client: "MlflowClient", experiment: str) -> None:
     """Newest first. A sweep's parent has no parameters, so its runs stand on their own."""
     _save(client, experiment, ALL_RUNS, searchFilter="params.command = 'run'")
 
 
-def show_sweep(client: Any, experiment: str, parent: str, by_accuracy: bool) -> None:
+def show_sweep(client: "MlflowClient", experiment: str, parent: str, by_accuracy: bool) -> None:
     """Best first."""
     order = f"metrics.`{'accuracy' if by_accuracy else 'mae'}`"
     nested = f"tags.mlflow.parentRunId = '{parent}'"
@@ -36,7 +39,7 @@ def show_sweep(client: Any, experiment: str, parent: str, by_accuracy: bool) -> 
     )
 
 
-def links(client: Any, address: str) -> list[tuple[str, str]]:
+def links(client: "MlflowClient", address: str) -> list[tuple[str, str]]:
     """A label and an address for each view. What ran last comes last, where a terminal shows it."""
 
     def last_used(experiment: Any) -> int:

@@ -132,7 +132,7 @@ def test_the_diagnostics_recover_known_correlations(shared, own):
     assert "may drift" in diagnose(walks, GRAPH)["stationarity"]
 
 
-def test_the_wind_file_from_r_holds_the_same_as_the_tables(public_data, monkeypatch):
+def test_the_wind_file_from_r_holds_the_same_as_the_tables(exported_data, monkeypatch):
     panel, graph = stations.irish_wind()
     monkeypatch.setattr(stations, "in_data_folder", lambda name: None)
     from_r, its_graph = stations.irish_wind()
@@ -144,7 +144,7 @@ def test_the_wind_file_from_r_holds_the_same_as_the_tables(public_data, monkeypa
     ("name", "nodes"),
     [("compound", "1,000"), ("heat_2d", 400), ("irish_wind", 12), ("london_no2", 58)],
 )
-def test_the_data_sets_load_and_are_diagnosed(public_data, stgk, name, nodes):
+def test_the_data_sets_load_and_are_diagnosed(exported_data, stgk, name, nodes):
     facts = stgk("data", "check", f"dataset={name}").out
     assert re.search(f"nodes +{nodes}:", facts)
     assert re.search(r"non-separability +ratio", facts)

@@ -120,8 +120,8 @@ def test_raw_chickenpox_gives_the_built_in_numbers(public_data, run):
         "graph.path=@/london_no2/sites_2023-01.csv backtest.train=72",
     ],
 )
-def test_other_raw_files_run(public_data, run, arguments):
-    parts = [part.replace("@", str(public_data)) for part in arguments.split()]
+def test_other_raw_files_run(exported_data, run, arguments):
+    parts = [part.replace("@", str(exported_data)) for part in arguments.split()]
     metrics = run("dataset=file", *parts, "backtest.windows=6", "backtest.refit=0").metrics
     assert metrics["mae"] < 1.05 * metrics["baseline_mae"]
     assert metrics["coverage95"] > 0.85
@@ -135,14 +135,14 @@ def test_other_raw_files_run(public_data, run, arguments):
         ("montevideo_bus", (744, 675), 690),
     ],
 )
-def test_pyg_temporal(public_data, name, shape, edges):
-    path = public_data / f"pyg_temporal/{name}.json"
+def test_pyg_temporal(exported_data, name, shape, edges):
+    path = exported_data / f"pyg_temporal/{name}.json"
     data = load(path)
     assert (data.panel.values.shape, data.graph.edge_count) == (shape, edges)
     if name == "chickenpox":
         assert data.panel.values.tolist() == json.loads(path.read_text())["FX"]
 
 
-def test_a_changing_graph_is_refused(public_data):
+def test_a_changing_graph_is_refused(exported_data):
     with pytest.raises(stgk_cli.InputError, match="different graph at each time"):
-        load(public_data / "pyg_temporal/england_covid.json")
+        load(exported_data / "pyg_temporal/england_covid.json")

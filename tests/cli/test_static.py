@@ -76,7 +76,7 @@ def test_what_makes_no_sense_is_refused(stgk, values, options, reason):
     assert not Path("outputs").exists()
 
 
-def test_the_pems_pickle_holds_the_same_as_the_tables(public_data, monkeypatch):
+def test_the_pems_pickle_holds_the_same_as_the_tables(exported_data, monkeypatch):
     panel, graph = traffic.pems()
     monkeypatch.setattr(traffic, "in_data_folder", lambda name: None)
     unpickled, its_graph = traffic.pems()

@@ -50,10 +50,10 @@ def test_heat_peaks_in_the_middle():
     assert panel.timeline.labels(panel.steps)[[0, 2, -1]].tolist() == ["0.1", "0.3", "10"]
 
 
-def test_metr_la_directed_graph_is_the_published_edge_list(public_data):
+def test_metr_la_directed_graph_is_the_published_edge_list(exported_data):
     panel, graph = traffic.metr_la(directed=True)
     edges = pd.read_csv(
-        public_data / "metr_la/directed_edges.csv", dtype={"source": str, "target": str}
+        exported_data / "metr_la/directed_edges.csv", dtype={"source": str, "target": str}
     )
     targets, sources = (edges[end].map(panel.nodes.index) for end in ("target", "source"))
     assert panel.values.shape == (2016, 207)

@@ -82,7 +82,9 @@ def test_the_reports_of_a_sweep_can_be_sent_to_the_helper(stgk, monkeypatch, tmp
     """One that cannot is drawn between the fits, and nothing else would show it."""
     pd.DataFrame({"node": list("abcdefghij"), "value": range(10)}).to_csv("static.csv", index=False)
     sent = []
-    monkeypatch.setattr("stgk_cli.report.backtest.meanwhile", lambda x: sent.append(pickle.dumps(x)))
+    monkeypatch.setattr(
+        "stgk_cli.report.backtest.meanwhile", lambda x: sent.append(pickle.dumps(x))
+    )
     stgk("run", "-m", *keys, "model=naive", "report=true", f"hydra.sweep.dir={tmp_path / 'sweep'}")
     assert not list(tmp_path.glob("sweep/*/plots/predictions.png"))
     pickle.loads(sent.pop())()

@@ -139,8 +139,8 @@ def test_runs_from_before_quantiles_say_so(stgk):
     assert "no quantiles" in stgk("compare", "old", "--loss", "wis", status=2).err
 
 
-def test_the_hubs_own_baseline_gets_its_known_score(run, public_data):
-    path = public_data / "flusight/FluSight-baseline.csv.gz"
+def test_the_hubs_own_baseline_gets_its_known_score(run, exported_data):
+    path = exported_data / "flusight/FluSight-baseline.csv.gz"
     season = ["dataset=flusight", "backtest.first=2024-09-01", "report=false"]
     metrics = run(*season, "model=file", f"model.path={path}").metrics
     assert (round(metrics["wis"], 2), round(metrics["wis_log"], 4)) == (142.07, 0.5454)

@@ -137,8 +137,8 @@ def test_what_the_hub_would_reject_is_named_before_the_fit(hub, run, key, messag
 
 
 @pytest.mark.slow
-def test_flusight_in_one_command(public_data, run):
-    config, folder = public_data / "hub_configs/flusight.json", public_data / "flusight"
+def test_flusight_in_one_command(exported_data, run):
+    config, folder = exported_data / "hub_configs/flusight.json", exported_data / "flusight"
     changes = (
         "{target: wk flu hosp rate change, stable: [0.3,0.5,0.7,1], large: [1.7,3,4,5], least: "
         "10, per: 100000"
@@ -172,16 +172,16 @@ def test_flusight_in_one_command(public_data, run):
 
 
 @pytest.mark.slow
-def test_the_covid_hub_in_one_command(public_data, run):
-    config = public_data / "hub_configs/covid.json"
+def test_the_covid_hub_in_one_command(exported_data, run):
+    config = exported_data / "hub_configs/covid.json"
     keys = f"hub.tasks={config}", "hub.target=wk inc covid hosp", "hub.model=our-gp"
-    made = run(public_data / "covid_hub/time-series.parquet", *keys, command="forecast")
+    made = run(exported_data / "covid_hub/time-series.parquet", *keys, command="forecast")
     parts = assert_accepted(*made.path.glob("model-output/*/*.csv"), config)
     assert [len(x) for x in parts.values()] == [53 * 4 * x for x in (23, 200)]
 
 
 @pytest.mark.slow
-def test_reproduce_sets_the_default_beside_the_hub(public_data, stgk, monkeypatch):
+def test_reproduce_sets_the_default_beside_the_hub(exported_data, stgk, monkeypatch):
     monkeypatch.setattr(hubs, "_covid", lambda *_: pd.DataFrame())
     said = stgk("reproduce", "hubs", "backtest.first=2025-05-10", "report=false", "--out", "o").out
     assert "replay" in said
@@ -189,5 +189,5 @@ def test_reproduce_sets_the_default_beside_the_hub(public_data, stgk, monkeypatc
     assert table.loc["FluSight-baseline", "nation_relative_wis_log"] == 1
     assert table.loc[["FluSight-ensemble", "default"]].notna().all(axis=None)
     # The whole season's score of the ensemble was computed apart from this code.
-    rows = hubs._submitted(public_data / "flusight/FluSight-ensemble.others.csv.gz")
+    rows = hubs._submitted(exported_data / "flusight/FluSight-ensemble.others.csv.gz")
     assert hubs._categories({"x": rows})["categories_rps"].item() == pytest.approx(0.445, abs=0.003)

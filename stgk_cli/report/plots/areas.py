@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PatchCollection
 from matplotlib.colors import CenteredNorm
@@ -18,6 +19,7 @@ from matplotlib.patheffects import withStroke
 from stgk_cli.data.panel import Panel
 from stgk_cli.reading.graphs.polygons import Areas
 from stgk_cli.report.plots import style
+from stgk_cli.settings import Record
 
 MOST_LABELS, DETAIL = 25, 1500
 OFFSETS = sorted(
@@ -85,7 +87,7 @@ def choropleths(areas: Areas, by_label: Mapping[str, pd.Series]) -> Figure:
     return figure
 
 
-def _label(axes: Any, names: np.ndarray, shapes: np.ndarray) -> None:
+def _label(axes: Axes, names: np.ndarray, shapes: np.ndarray) -> None:
     """The smallest areas first. A label that would cover another moves to a free place."""
     import shapely
 
@@ -95,7 +97,7 @@ def _label(axes: Any, names: np.ndarray, shapes: np.ndarray) -> None:
     halo = [withStroke(linewidth=2, foreground="white")]
     taken: list[Any] = []
     for name, point in zip(names[largest], shapely.point_on_surface(shapes[largest]), strict=True):
-        look = {"ha": "center", "va": "center", "size": 7, "path_effects": halo}
+        look: Record = {"ha": "center", "va": "center", "size": 7, "path_effects": halo}
         text = axes.annotate(
             style.short(name, 14), (point.x, point.y), (0, 0), textcoords="offset points", **look
         )

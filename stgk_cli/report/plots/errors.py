@@ -1,10 +1,10 @@
 """Errors by horizon and window, calibration, and differences between runs."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
@@ -15,7 +15,7 @@ from stgk_cli.report.plots import style
 MOST_RUNS = 6
 
 
-def _lines(axes: Any, series: Mapping[str, pd.Series], xlabel: str, ylabel: str) -> None:
+def _lines(axes: Axes, series: Mapping[str, pd.Series], xlabel: str, ylabel: str) -> None:
     for index, (name, values) in enumerate(series.items()):
         axes.plot(values.index, values, label=style.short(name, 40), **style.series_style(index))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -1,10 +1,10 @@
 """Values on the graph."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy import sparse
@@ -45,16 +45,30 @@ def layout(graph: Graph) -> np.ndarray:
     )
 
 
-def draw_map(axes: Any, graph: Graph, points: np.ndarray, values: np.ndarray, label: str) -> None:
+def draw_map(axes: Axes, graph: Graph, points: np.ndarray, values: np.ndarray, label: str) -> None:
     """Nodes whose value is NaN are grey crosses."""
     edges = sparse.triu(graph.weights + graph.weights.T, format="coo")
     if edges.nnz <= MOST_EDGES:
         ends = np.stack([points[edges.row], points[edges.col]], axis=1)
         axes.add_collection(LineCollection(ends, colors="#bbbbbb", linewidths=0.5, zorder=1))
     size, known = float(np.clip(6000 / len(graph), 1, 110)), np.isfinite(values)
-    axes.scatter(*points[~known].T, s=size / 3, marker="x", color=style.GREY, lw=0.5, zorder=2)
+    axes.scatter(
+        points[~known, 0],
+        points[~known, 1],
+        s=size / 3,
+        marker="x",
+        color=style.GREY,
+        lw=0.5,
+        zorder=2,
+    )
     dots = axes.scatter(
-        *points[known].T, c=values[known], s=size * 1.5, cmap="viridis", lw=0, zorder=3
+        points[known, 0],
+        points[known, 1],
+        c=values[known],
+        s=size * 1.5,
+        cmap="viridis",
+        lw=0,
+        zorder=3,
     )
     axes.figure.colorbar(dots, ax=axes, label=style.short(label, 45), shrink=0.85)
     if len(graph) <= MOST_LABELS:

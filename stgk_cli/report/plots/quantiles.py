@@ -3,16 +3,18 @@
 from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stgk_cli.evaluation.metrics import cell_losses
 from stgk_cli.evaluation.predictions import as_times, levels_of
 from stgk_cli.report.plots import style
+from stgk_cli.settings import Record
 
 MOST_NODES = 60
 
 
-def draw_fan(axes: Any, rows: pd.DataFrame, labelled: bool) -> None:
+def draw_fan(axes: Axes, rows: pd.DataFrame, labelled: bool) -> None:
     """A band for each central interval that the levels give, so the middle is the darkest."""
     by_level = {round(level, 10): name for name, level in levels_of(rows).items()}
     pairs = [
@@ -22,7 +24,7 @@ def draw_fan(axes: Any, rows: pd.DataFrame, labelled: bool) -> None:
     ]
     for level, upper in [pair for pair in pairs if pair[0] in (0.025, 0.1, 0.25)] or pairs:
         label = f"{1 - 2 * level:.0%}" if labelled else None
-        look = {"color": style.BLUE, "alpha": 0.14 + 0.6 * level, "lw": 0, "label": label}
+        look: Record = {"color": style.BLUE, "alpha": 0.14 + 0.6 * level, "lw": 0, "label": label}
         axes.fill_between(rows["time"], rows[by_level[level]], rows[upper], **look)
 
 

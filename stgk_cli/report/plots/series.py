@@ -4,17 +4,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stgk_cli.data.panel import Panel
 from stgk_cli.evaluation.predictions import as_times
 from stgk_cli.report.plots import style
 from stgk_cli.report.plots.quantiles import draw_fan
+from stgk_cli.settings import Record
 
 MOST_STEPS = 300
 
 
-def _draw_data(axes: Any, panel: Panel, node: str, first: Any, last: Any) -> None:
+def _draw_data(axes: Axes, panel: Panel, node: str, first: Any, last: Any) -> None:
     """From `first` to `last`, with twice as much history before."""
     times = as_times(pd.Series(panel.timeline.labels(panel.steps)))
     start, stop = times.searchsorted(first), times.searchsorted(last, side="right")
@@ -23,7 +25,7 @@ def _draw_data(axes: Any, panel: Panel, node: str, first: Any, last: Any) -> Non
     axes.plot(times[shown], values, ".-", color=style.INK, lw=0.7, ms=2.5, label="observed")
 
 
-def _frame(axes: Any, node: str, times: pd.Series, unit: str) -> None:
+def _frame(axes: Axes, node: str, times: pd.Series, unit: str) -> None:
     axes.set(title=style.short(node), ylabel=style.short(unit))
     style.label_time(axes, times)
 
@@ -45,12 +47,12 @@ def predictions(table: pd.DataFrame, panel: Panel, unit: str, joined: bool) -> F
     return figure
 
 
-def _draw_prediction(axes: Any, rows: pd.DataFrame, joined: bool, labelled: bool) -> None:
+def _draw_prediction(axes: Axes, rows: pd.DataFrame, joined: bool, labelled: bool) -> None:
     if joined and {"q0.025", "q0.975"} <= set(rows):
         draw_fan(axes, rows, labelled)
     elif rows["lower"].notna().any():
         bounds = rows["time"], rows["lower"], rows["upper"]
-        look = {"color": style.BLUE, "label": "95% interval" if labelled else None}
+        look: Record = {"color": style.BLUE, "label": "95% interval" if labelled else None}
         if joined:
             axes.fill_between(*bounds, alpha=0.22, lw=0, **look)
         else:

@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
@@ -60,7 +61,7 @@ def spread_out(items: Sequence[Any], most: int = MOST_PANELS) -> list[Any]:
     return [items[k] for k in picks]
 
 
-def label_time(axes: Any, times: pd.Series) -> None:
+def label_time(axes: Axes, times: pd.Series) -> None:
     if pd.api.types.is_datetime64_any_dtype(times):
         locator = AutoDateLocator(minticks=3, maxticks=6)
         axes.xaxis.set_major_locator(locator)
@@ -71,7 +72,7 @@ def label_time(axes: Any, times: pd.Series) -> None:
         axes.set_xlabel("time")
 
 
-def legend_below(figure: Figure, axes: Any, columns: int = 4) -> None:
+def legend_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
 
 

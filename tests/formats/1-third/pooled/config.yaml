@@ -1,0 +1,155 @@
+format: 1
+dataset:
+  name: file
+  transform: auto
+  exposure: null
+  exposure_column: null
+  covariates: null
+  covariates_path: null
+  covariate_lag: 0
+  maximum: null
+  signals:
+  - visits
+  total: All
+  groups: null
+  path: cases.csv
+  encoding: null
+  delimiter: null
+  decimal: null
+  sheet: null
+  missing_values: null
+  absent: missing
+  time_column: null
+  node_column: null
+  value_column: cases
+  ignore_columns: null
+  date_order: null
+  date_format: null
+  select: null
+  exclude: null
+  start: null
+  end: null
+  cumulative: false
+  resample: null
+  aggregate: null
+  clip_negative: false
+  version_column: null
+  where: null
+  weeks: null
+  time_zone: null
+  calendar: all
+  dated: auto
+graph:
+  name: none
+  laplacian: normalized
+  directed: false
+  shapes: null
+  name_column: null
+  eigenpairs: null
+backtest:
+  name: extrapolation
+  windows: 2
+  train: 36
+  horizon: 2
+  start: 0
+  stride: 2
+  expanding: true
+  refit: 1
+kernel:
+  name: layered
+  layers:
+  - white
+  - heat
+  - trend
+  - season
+  white_shared: null
+  white_near: null
+  white_kappa: null
+  heat_shared: null
+  heat_near: null
+  heat_own: null
+  heat_kappa: null
+  heat_length: null
+  heat_reach: null
+  trend_shared: null
+  trend_near: null
+  trend_own: null
+  trend_kappa: null
+  trend_length: null
+  period: 52.18
+  season_shared: null
+  season_near: null
+  season_own: null
+  season_kappa: null
+  season_width: null
+  season_memory: null
+  level: null
+  learn:
+  - white_shared
+  - white_near
+  - white_kappa
+  - heat_shared
+  - heat_near
+  - heat_own
+  - heat_kappa
+  - heat_length
+  - heat_reach
+  - trend_shared
+  - trend_near
+  - trend_own
+  - trend_kappa
+  - trend_length
+  - season_shared
+  - season_near
+  - season_own
+  - season_kappa
+  - season_width
+  - season_memory
+likelihood:
+  name: gaussian
+solver:
+  name: levinson
+model:
+  name: gp
+  mean: auto
+  noise: null
+  learn_noise: true
+  node_noise: false
+  max_iterations: 200
+  starts: 1
+  intervals: calibrated
+  node_scale: true
+  pool: true
+  revisions: false
+  blend: null
+quantiles:
+- 0.1
+- 0.5
+- 0.9
+hub:
+  target: null
+  first_horizon: null
+  tasks: null
+  model: null
+  round: null
+  changes: null
+step: 1 week
+report: false
+device: auto
+seed: 0
+derived:
+- solver
+- model.starts
+- kernel.learn
+- kernel.period
+- kernel.layers
+- dataset.transform
+- model.node_scale
+- model.intervals
+- model.revisions
+- model.pool
+- backtest.expanding
+- dataset.calendar
+- backtest.train
+- backtest.start
+- backtest.stride
