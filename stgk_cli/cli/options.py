@@ -12,10 +12,7 @@ import click
 
 from stgk_cli.cli.completion import complete
 from stgk_cli.config.catalog import Catalog
-from stgk_cli.config.overrides import (
-    key_of,
-    prepare,
-)
+from stgk_cli.config.overrides import key_of, prepare
 from stgk_cli.config.saved import on_top_of
 from stgk_cli.errors import InputError
 from stgk_cli.runtime.backend import expect_only_our_code

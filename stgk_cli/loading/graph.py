@@ -220,11 +220,7 @@ def _refuse_total(panel: Panel, absent: list[str], source: str) -> None:
 
 
 def _shared(
-    in_graph: Sequence[str],
-    panel: Panel,
-    source: str,
-    dataset: Settings,
-    allow_isolated: bool,
+    in_graph: Sequence[str], panel: Panel, source: str, dataset: Settings, allow_isolated: bool
 ) -> list[str]:
     """Give the nodes to model: the data's, and the graph's others unless they are deselected."""
     in_data = panel.nodes

@@ -77,11 +77,7 @@ def _chart(
 
 
 def _cards(
-    table: pd.DataFrame,
-    values: pd.DataFrame,
-    panel: Panel,
-    chances: Settings,
-    forecast: bool,
+    table: pd.DataFrame, values: pd.DataFrame, panel: Panel, chances: Settings, forecast: bool
 ) -> list[Card]:
     """`values` has a column for each of the nodes or sums in `table`."""
     grid = np.union1d(panel.steps, panel.steps[-1] + np.arange(table["time"].nunique() + 1))

@@ -67,11 +67,7 @@ def _write(folder: Path, title: str, sections: Sequence[Section]) -> None:
 
 
 def write_run_report(
-    folder: Path,
-    about: Settings,
-    results: Results,
-    remarks: Sequence[str],
-    plots: Sequence[Plot],
+    folder: Path, about: Settings, results: Results, remarks: Sequence[str], plots: Sequence[Plot]
 ) -> None:
     name, settings = about["name"], about["settings"].items()
     lines = remarks

@@ -249,10 +249,7 @@ def check_needs(name: str, spec: KernelSpec, setting: Setting) -> None:
             "has no time, and the data has several times. Use kernel=separable "
             f"kernel.spatial={name}.",
         ),
-        "coordinates": (
-            graph.coordinates is None,
-            NEEDS_COORDINATES,
-        ),
+        "coordinates": (graph.coordinates is None, NEEDS_COORDINATES),
         "normalized": (not graph.normalized, "is defined only for graph.laplacian=normalized."),
         "edges": (not graph.edge_count, "is zero on a graph with no edges. Give a graph."),
     }

@@ -14,10 +14,7 @@ from stgk_cli.settings import Record, Settings
 
 
 def implied_options(
-    table: Table,
-    options: Settings,
-    target: str | None = None,
-    locations: Sequence[str] = (),
+    table: Table, options: Settings, target: str | None = None, locations: Sequence[str] = ()
 ) -> Record:
     """Its `as_of` dates versions. The hub's `target` picks among its targets, and the hub's
     `locations` among its names for the places."""
