@@ -2,7 +2,7 @@ import sys
 from importlib import import_module
 
 from benchmarks.measure import OUTPUT, hardware
-from stgk_cli.published.tables import markdown
+from stgk_cli.report.tables import markdown
 
 BENCHMARKS = (
     "startup",
@@ -20,6 +20,7 @@ BENCHMARKS = (
     "memory",
     "reading",
     "significance",
+    "studies",
 )
 
 names = sys.argv[1:] or BENCHMARKS

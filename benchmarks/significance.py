@@ -15,7 +15,7 @@ def rejection_rates(windows: int, horizon: int, trials: int) -> list[float]:
     """Each model errs by a random walk from the forecast's origin, on windows a step apart."""
     shocks = np.random.default_rng(0).normal(size=(trials, 2, windows + horizon - 1, 20))
     errors = sliding_window_view(shocks, horizon, axis=2).cumsum(axis=-1)
-    tests = [diebold_mariano(a, b, horizon) for a, b in np.abs(errors).mean(axis=(-2, -1))]
+    tests = [diebold_mariano(a, b[None], horizon)[0] for a, b in np.abs(errors).mean(axis=(-2, -1))]
     rejected = np.array([[test.p_value, test.p_robust, test.p_both] for test in tests]) < 0.05
     return rejected.mean(axis=0).tolist()
 
@@ -33,7 +33,8 @@ def node_rejection_rates(splits: int, shared: bool, trials: int) -> list[float]:
         tested = rng.permuted(np.tile(np.arange(100) < 20, (splits, 1)), axis=1)
         ever = tested.any(axis=0)
         by_node = (losses * tested).sum(axis=1)[:, ever] / tested.sum(axis=0)[ever]
-        test = diebold_mariano(*by_node[:, rng.permutation(ever.sum())], 1)
+        losses = by_node[:, rng.permutation(ever.sum())]
+        (test,) = diebold_mariano(losses[0], losses[1:], 1)
         by_split, corrected = ((losses[0] - losses[1]) * tested).sum(axis=1), np.nan
         if splits > 1:
             spread = np.sqrt((1 / splits + 20 / 80) * by_split.var(ddof=1))

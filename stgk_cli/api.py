@@ -118,7 +118,7 @@ def backtest(
         results = assess(job, list(run_windows(job, {})), device)
     for line in warnings.of_backtest(job, results):
         notices.warning(line)
-    predictions, quantiles = apart(results.predictions)
+    predictions, quantiles = apart(results.all_predictions)
     return BacktestResult(
         results.metrics,
         predictions,

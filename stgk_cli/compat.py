@@ -36,6 +36,7 @@ LATER_KEYS: Record = {
     "model.intervals": "posterior",
     "backtest.expanding": False,
     "backtest.refit": 1,
+    "backtest.validation": 0,
     "dataset.version_column": None,
     "model.revisions": False,
     "model.blend": None,

@@ -15,9 +15,10 @@ import click
     type=click.Choice(
         ["absolute", "squared", "percentage", "crps", "log", "wis", "wis_log", "total_wis"]
     ),
-    default="absolute",
-    show_default=True,
-    help="What to rank by and test.",
+    help="What to rank by and test; by default the runs' objective.",
+)
+@click.option(
+    "--by", multiple=True, metavar="KEY", help="Give each value of this key a row of its own."
 )
 @click.option(
     "--pointwise",
@@ -29,27 +30,38 @@ import click
     "--out", type=click.Path(path_type=Path), help="The report's folder; by default a new one."
 )
 def compare(
-    runs: tuple[str, ...], as_json: bool, loss: str, pointwise: bool, common: bool, out: Path | None
+    runs: tuple[str, ...],
+    as_json: bool,
+    loss: str | None,
+    by: tuple[str, ...],
+    pointwise: bool,
+    common: bool,
+    out: Path | None,
 ) -> None:
-    """Rank runs and test each pair.
+    """Make a leaderboard of runs, and test each pair.
 
-    RUN is a run folder, a sweep folder or an MLflow run id. All must have the same test cells,
-    unless --common is given.
+    RUN is a run folder, a sweep folder or an MLflow run id. Each set of test cells is a task,
+    and a column of the table.
 
     \b
     Examples:
       stgk compare outputs/shek outputs/matern
       stgk compare outputs/my-sweep --loss crps --json
     """
-    from stgk_cli.report.summaries import show_comparison
+    from stgk_cli.report import terminal, verdicts, wording
+    from stgk_cli.report.leaderboard import show_leaderboard
     from stgk_cli.runs.compare import compare_runs
 
-    result, folder = compare_runs(runs, out, loss=loss, pointwise=pointwise, common=common)
+    result = compare_runs(runs, out, loss=loss, pointwise=pointwise, common=common, by=by)
     if as_json:
-        print(json.dumps(result.as_json(), indent=2, allow_nan=False))
+        print(json.dumps(result.content, indent=2, allow_nan=False))
     else:
-        show_comparison(result)
-    print(f"\nReport: {folder / 'report.html'}", file=sys.stderr if as_json else sys.stdout)
+        show_leaderboard(result.board, result.notes)
+        for comparison in result.comparisons if pointwise else ():
+            print()
+            terminal.table(wording.pair_rows(comparison))
+            print(*verdicts.comparison_warnings(comparison), sep="\n")
+    print(f"\nReport: {result.folder / 'report.html'}", file=sys.stderr if as_json else sys.stdout)
 
 
 @click.command()

@@ -31,7 +31,7 @@ UNNAMED = (
     "graph.name_column",
     "hub.",
     *("report", "paths", "threshold"),
-    "plot_times",
+    *("plot_times", "plot_format", "objective"),
     "device",
 )
 FILE_NAME = re.compile(r"/|\.(csv|tsv|txt|gz|zip|xlsx?|parquet|json)$", re.IGNORECASE)
@@ -49,6 +49,8 @@ from_option = click.option(
 )
 config_dir_option = click.option(
     "--config-dir",
+    "-cd",
+    "config_dir",
     metavar="DIR",
     type=click.Path(exists=True, file_okay=False),
     help="A folder of your own kernels, models, data sets and experiments.",

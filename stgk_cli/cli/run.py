@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -15,7 +14,7 @@ from stgk_cli.cli.options import (
     read_request,
     resolve_request,
 )
-from stgk_cli.errors import InputError
+from stgk_cli.errors import InputError, require_choice
 from stgk_cli.report import terminal
 from stgk_cli.runtime.background import helping
 from stgk_cli.runtime.lazy import load
@@ -24,7 +23,13 @@ from stgk_cli.store.connection import import_store
 if TYPE_CHECKING:
     from omegaconf import DictConfig
 
-    from stgk_cli.planning.job import Job
+
+def _no_info(context: click.Context, option: click.Parameter, value: str | None) -> None:
+    if value:
+        raise InputError(
+            "In place of Hydra's --info, use --cfg all for the config, --explain for what would be "
+            "chosen, or stgk list for the options."
+        )
 
 
 @click.command()
@@ -34,6 +39,16 @@ if TYPE_CHECKING:
 @click.option(
     "-c", "--cfg", type=click.Choice(["job", "hydra", "all"]), help="Show the config and stop."
 )
+@click.option("-p", "--package", metavar="GROUP", help="With --cfg, show only this group.")
+@click.option(
+    "-i",
+    "--info",
+    is_flag=False,
+    flag_value="all",
+    hidden=True,
+    expose_value=False,
+    callback=_no_info,
+)
 @click.option("--resolve", is_flag=True, hidden=True, expose_value=False)  # --cfg always does
 def run(
     arguments: tuple[str, ...],
@@ -41,6 +56,7 @@ def run(
     source: str | None,
     config_dir: str | None,
     cfg: str | None,
+    package: str | None,
     explain: bool,
 ) -> int:
     """Backtest a model, or sweep over many.
@@ -66,7 +82,9 @@ def run(
     compose = composing.first_job if multirun else composing.compose
     config = compose(request.overrides, request.catalog)
     if cfg:
-        return _show_config(config, cfg)
+        return _show_config(config, cfg, package)
+    if package:
+        raise InputError(f"--package goes with --cfg, as in: --cfg job --package {package}")
     sweeping = multirun or composing.preset_sweeps(config)
     unused, used = ("run", "sweep") if sweeping else ("sweep", "run")
     if f"hydra.{unused}.dir" in request.typed and f"hydra.{used}.dir" not in request.typed:
@@ -77,22 +95,19 @@ def run(
         raise InputError("A launcher runs the jobs of a sweep. Add -m.")
     if explain:
         return _explain(request, config)
-    return (
-        _sweep(request) if sweeping else _single(request, *resolve_request(request, config, "run"))
-    )
+    return _sweep(request) if sweeping else _single(request, config)
 
 
-def _show_config(config: "DictConfig", part: str) -> int:
+def _show_config(config: "DictConfig", part: str, package: str | None) -> int:
     from stgk_cli.config import composing
     from stgk_cli.planning.applicable import applicable_config
 
-    if part != "hydra":
-        text = yaml.safe_dump(
-            applicable_config(composing.as_call(config)), sort_keys=False, allow_unicode=True
-        )
-        print(text, end="")
-    if part != "job":
-        print(composing.hydra_yaml(config), end="")
+    shown = {} if part == "hydra" else applicable_config(composing.as_call(config))
+    shown |= {} if part == "job" else yaml.safe_load(composing.hydra_yaml(config))
+    for name in package.split(".") if package else ():
+        require_choice("--package", name, shown if isinstance(shown, dict) else ())
+        shown = shown[name]
+    print(yaml.safe_dump(shown, sort_keys=False, allow_unicode=True), end="")
     return 0
 
 
@@ -111,14 +126,19 @@ def _explain(request: Request, config: "DictConfig") -> int:
     return 0
 
 
-def _single(request: Request, job: "Job", path: Path | None) -> int:
+def _single(request: Request, config: "DictConfig") -> int:
+    from stgk_cli.config.callbacks import calling_back
     from stgk_cli.report import warnings
     from stgk_cli.report.summaries import show_run
     from stgk_cli.runs.backtest import run_job
+    from stgk_cli.runs.folders import describe_job, folder_for
     from stgk_cli.store.tracking import Tracker
 
-    tracker = Tracker()
-    folder, results = run_job(job, path, request.name_keys, tracker)
+    tracker, (job, path) = Tracker(), resolve_request(request, config, "run")
+    path = folder_for(job, path, describe_job(job, request.name_keys, None)).path
+    with calling_back(config, path) as returned:
+        folder, results = run_job(job, path, request.name_keys, tracker)
+        returned.return_value = results.to_minimise()
     solver = f", {job.model.solver} solver" if job.model.solver else ""
     print(
         f"\n{job.data.name}, {job.config['backtest']['name']}, {len(results.windows)} windows"
@@ -134,13 +154,12 @@ def _single(request: Request, job: "Job", path: Path | None) -> int:
 
 
 def _sweep(request: Request) -> int:
-    from stgk_cli.report.summaries import show_comparison
+    from stgk_cli.report.leaderboard import show_leaderboard
     from stgk_cli.runs.sweep import run_sweep
 
     outcome = run_sweep(request.overrides, request.typed, request.catalog)
-    for dataset, comparison in outcome.comparisons:
-        print(f"\n{dataset}, best first\n")
-        show_comparison(comparison)
+    if outcome.board:
+        show_leaderboard(outcome.board, outcome.folder.absences())
     print(f"\nResults: {outcome.folder.path}")
     for failure in outcome.failures:
         terminal.error(failure)

@@ -41,7 +41,7 @@ def _plain_errors() -> Iterator[None]:
 
 
 @contextmanager
-def _resolving(config: DictConfig) -> Iterator[None]:
+def resolving(config: DictConfig) -> Iterator[None]:
     """`${hydra:...}` reads a global, which Hydra itself sets only inside a sweep's job."""
     state: Any = HydraConfig.instance()
     before = state.cfg
@@ -63,7 +63,7 @@ def compose(overrides: Sequence[str], catalog: Catalog = PACKAGED) -> DictConfig
 
 def as_dict(config: DictConfig) -> Record:
     """Resolved, and without Hydra's settings."""
-    with _resolving(config):
+    with resolving(config):
         own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
         resolved: Any = OmegaConf.to_container(own, resolve=True)
     del resolved["dataset"]["presets"]
@@ -98,7 +98,7 @@ def as_call(
 
 def chosen_folder(config: DictConfig, kind: str) -> str:
     """`hydra.run.dir` or `hydra.sweep.dir`."""
-    with _resolving(config):
+    with resolving(config):
         return str(config.hydra[kind].dir)
 
 

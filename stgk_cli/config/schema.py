@@ -145,6 +145,7 @@ class BacktestConfig:
     block: int = 1
     train_nodes: int | None = None
     test_nodes: int | None = None
+    validation: float = 0.0
 
 
 @dataclass
@@ -180,6 +181,8 @@ class Config:
     horizon: int | None = None
     paths: int = 0
     threshold: Any = None  # a number, or a path
+    objective: str = "mae"
+    plot_format: str = "png"
     report: bool = True  # plots and report.html
     plot_times: list[str] | None = None  # of the surfaces, for kernels on coordinates
     device: str = "auto"
@@ -216,6 +219,8 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "solver.features": ("nodes", "eigenvectors"),
     "sample.source": ("prior", "posterior"),
     "sample.method": ("auto", "cholesky", "state_space", "euler_maruyama"),
+    "objective": ("mae", "rmse", "mape", "crps", "wis"),
+    "plot_format": ("png", "pdf", "svg"),
     "device": ("auto", "cpu", "gpu"),
 }
 AT_LEAST = {
@@ -229,6 +234,7 @@ AT_LEAST = {
     "backtest.start": 0,
     "backtest.stride": 1,
     "backtest.refit": 0,
+    "backtest.validation": 0,
     "backtest.block": 1,
     "backtest.train_nodes": 1,
     "backtest.test_nodes": 1,

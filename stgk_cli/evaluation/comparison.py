@@ -1,7 +1,7 @@
 """Ranking runs that were tested on the same cells, and testing each pair."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import combinations
 
@@ -24,12 +24,17 @@ from stgk_cli.settings import Record
 
 @dataclass(frozen=True, eq=False)
 class Entry:
+    """A finished backtest, as comparisons read it."""
+
     name: str
-    predictions: pd.DataFrame
+    predictions: pd.DataFrame  # of the test cells, with naive's beside them if they were stored
     backtest: Backtest
     metrics: Record
     settings: Record  # the config, by `group.key`
     failed: frozenset[int] = frozenset()  # windows
+    validation: pd.DataFrame | None = None  # the predictions on which settings are chosen
+    config: Record = field(default_factory=dict)  # all of it, by the keys of the command line
+    derived: frozenset[str] = frozenset()  # those of its keys that nobody chose
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,11 +190,9 @@ def compare(
         figures = (summarise_totals if loss == "total_wis" else summarise)(entry.predictions)
         runs.append({"name": entry.name, **kept, **figures, "loss": mean})
     pairs = list(combinations(entries, 2))
-    found = [
-        compare_tables(a.predictions, b.predictions, a.backtest, loss, pointwise) for a, b in pairs
-    ]
+    found = compare_tables([x.predictions for x in entries], entries[0].backtest, loss, pointwise)
     tests = [
-        {"a": a.name, "b": b.name, **asdict(test), "p_holm": adjusted}
+        {"a": a.name, "b": b.name, **vars(test), "p_holm": adjusted}
         for (a, b), test, adjusted in zip(
             pairs, found, holm([x.p_both for x in found]), strict=True
         )

@@ -19,6 +19,9 @@ FIGURES = (
     "mape_ci95",
     "mape_left_out",
     "rmse",
+    "rmse_by_cell",
+    "mape_by_cell",
+    "crps_by_cell",
     "crps",
     "nlpd",
     "coverage95",
@@ -44,7 +47,8 @@ def cell_losses(table: pd.DataFrame, loss: str = "absolute") -> pd.Series:
         case "crps":
             return table["crps"]
         case "wis" | "wis_log" | "total_wis":
-            return _interval_scores(table, logged=loss == "wis_log")
+            # Naive's table has flatline's scores, and not its quantiles.
+            return table[loss] if loss in table else _interval_scores(table, loss == "wis_log")
         case "log":
             return -table["log_density"]
     raise InputError(f"The loss must be one of {', '.join([*LOSSES, *BY_CELL])}.")
@@ -61,14 +65,19 @@ def _interval_scores(table: pd.DataFrame, logged: bool) -> pd.Series:
     return pd.Series(2 * pinball.mean(axis=1), table.index)
 
 
+def covered(table: pd.DataFrame) -> pd.Series:
+    """Give 1 for each value within its 95% interval, 0 for one outside, and NaN with none."""
+    inside = table["y"].between(table["lower"], table["upper"]).astype(float)
+    return inside.where(table["lower"].notna())
+
+
 def by_window(table: pd.DataFrame) -> pd.DataFrame:
     if has_labels(table):
         scores = {"accuracy": 1 - cell_losses(table), "nlpd": cell_losses(table, "log")}
         return pd.DataFrame(scores).groupby(table["window"]).mean()
     names = dict(zip(["mae", "rmse", "mape", "crps", "nlpd"], LOSSES, strict=True))
     cells = pd.DataFrame({metric: cell_losses(table, loss) for metric, loss in names.items()})
-    covered = table["y"].between(table["lower"], table["upper"]).astype(float)
-    cells["coverage95"] = covered.where(table["lower"].notna())
+    cells["coverage95"] = covered(table)
     windows = cells.groupby(table["window"]).mean()
     return windows.assign(rmse=np.sqrt(windows["rmse"]))
 
@@ -91,12 +100,16 @@ def summarise(table: pd.DataFrame) -> Record:
         if name in ("mae", "mape", "accuracy"):
             figures[f"{name}_ci95"] = half_width(values)
     if "mape" in windows:
-        figures["mae_by_cell"] = number_or_none(cell_losses(table).mean())
+        for name, loss in {"mae": "absolute", "mape": "percentage", "crps": "crps"}.items():
+            figures[f"{name}_by_cell"] = number_or_none(cell_losses(table, loss).mean())
+        figures["rmse_by_cell"] = number_or_none(np.sqrt(cell_losses(table, "squared").mean()))
         # As the hubs have it, these are means over cells.
         figures |= {x: number_or_none(cell_losses(table, x).mean()) for x in BY_CELL}
         if {"q0.25", "q0.75"} <= set(table):
             figures["coverage50"] = float(table["y"].between(table["q0.25"], table["q0.75"]).mean())
         figures["mape_left_out"] = int((table["y"] == 0).sum())
+    else:
+        figures["error_rate"] = number_or_none(cell_losses(table).mean())
     return figures
 
 

@@ -41,8 +41,17 @@ def score_window(
     classes = np.array(split.train.classes, dtype=object)
     y = classes[split.y.astype(int)] if len(classes) else split.y
     own = {"window": window, "horizon": split.horizon, "y": y, **summary, **scores}
+    if split.validation is not None:
+        own["split"] = np.where(split.validation, "validation", "test")
     named = dict(split.train.name_cells(split.cells).items())
     return in_order(pd.DataFrame(named | own | quantile_columns(predictive, levels)))
+
+
+def rows_of(table: pd.DataFrame, split: str) -> pd.DataFrame:
+    """Give the `test` or the `validation` rows. Without validation, all rows are test rows."""
+    if "split" not in table:
+        return table if split == "test" else table[:0]
+    return table[table["split"] == split].drop(columns="split").reset_index(drop=True)
 
 
 def has_labels(table: pd.DataFrame) -> bool:
@@ -52,7 +61,7 @@ def has_labels(table: pd.DataFrame) -> bool:
 def in_order(table: pd.DataFrame) -> pd.DataFrame:
     """With every column, empty or not. For classes, `probability` is the predicted one's."""
     extra = ["probability"] if "y" in table and has_labels(table) else list(levels_of(table))
-    return table.reindex(columns=COLUMNS + extra)
+    return table.reindex(columns=COLUMNS + ["split"] * ("split" in table) + extra)
 
 
 def apart(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from stgk_cli.evaluation.metrics import (
@@ -14,7 +14,8 @@ from stgk_cli.evaluation.metrics import (
     summarise,
     summarise_totals,
 )
-from stgk_cli.evaluation.predictions import COLUMNS, has_labels
+from stgk_cli.evaluation.objectives import OBJECTIVES, pooled, skill
+from stgk_cli.evaluation.predictions import COLUMNS, has_labels, rows_of
 from stgk_cli.evaluation.significance import Significance, compare_tables
 from stgk_cli.evaluation.splits import Backtest
 from stgk_cli.models.base import Fit, Model
@@ -79,6 +80,11 @@ class Results:
 
     @cached_property
     def predictions(self) -> pd.DataFrame:
+        """Those of the test cells, which are all that a run reports."""
+        return rows_of(self.all_predictions, "test")
+
+    @cached_property
+    def all_predictions(self) -> pd.DataFrame:
         tables = [window.predictions for window in self.fitted]
         if not tables:
             return _no_predictions()
@@ -120,17 +126,30 @@ class Results:
         ]
         return pd.DataFrame(rows).astype({"iterations": "Int64"}).assign(note=notes)
 
-    def score(self, baseline: pd.DataFrame, backtest: Backtest, **facts: Any) -> None:
+    def score(
+        self, baseline: pd.DataFrame, backtest: Backtest, objective: str, **facts: object
+    ) -> None:
         """Fill in the metrics, and the test against the `baseline` on the same cells."""
-        self.baseline, self.baseline_predictions = summarise(baseline), baseline
-        self.baseline |= {x: number_or_none(baseline[x].mean()) for x in BY_CELL if x in baseline}
-        self.test = compare_tables(self.predictions, baseline, backtest)
-        kept = ("mae", "mae_by_cell", "rmse", "accuracy", *BY_CELL)
+        self.baseline_predictions, naive = baseline, rows_of(baseline, "test")
+        self.baseline = summarise(naive)
+        (self.test,) = compare_tables([self.predictions, naive], backtest)
+        kept = ("mae", "mae_by_cell", "rmse", "rmse_by_cell", "accuracy", *BY_CELL)
+        totals, validation = self.joined("totals"), rows_of(self.all_predictions, "validation")
+        if totals is not None:
+            totals = totals[~totals["window"].isin(validation["window"])]
+        losses = (pooled(x, OBJECTIVES[objective]) for x in (self.predictions, naive))
         self.metrics = {
             "format": 1,
             **summarise(self.predictions),
-            **summarise_totals(self.joined("totals")),
+            **summarise_totals(totals),
             **{f"baseline_{key}": x for key, x in self.baseline.items() if key in kept},
+            "objective": objective,
+            "skill": skill(*losses),
+            **{
+                f"validation_{name}": number_or_none(pooled(validation, loss))
+                for name, loss in OBJECTIVES.items()
+                if len(validation)
+            },
             "dm_statistic": self.test.statistic,
             "dm_p_value": self.test.p_value,
             "dm_p_robust": self.test.p_robust,
@@ -138,3 +157,10 @@ class Results:
             "fit_seconds": sum(window.fit_seconds for window in self.windows),
             "failed_windows": len(self.failed),
         }
+
+    def to_minimise(self) -> float:
+        """Give the objective on the validation cells, or without any on the test cells."""
+        validation = rows_of(self.all_predictions, "validation")
+        table = validation if len(validation) else self.predictions
+        value = pooled(table, OBJECTIVES[self.metrics["objective"]])
+        return np.inf if self.failed or np.isnan(value) else value

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,6 @@ from scipy.special import stdtr
 from stgk_cli.evaluation.metrics import cell_losses
 from stgk_cli.evaluation.predictions import as_times
 from stgk_cli.evaluation.splits import Backtest, Rounds
-from stgk_cli.runtime.background import if_idle
 
 FEWEST_DEGREES = 4  # below this the robust test can show only enormous differences
 
@@ -35,29 +33,45 @@ class Significance:
         return max(self.p_value, self.p_robust)
 
 
-def diebold_mariano(a: np.ndarray, b: np.ndarray, h: int) -> Significance:
-    """For two series of losses whose differences are correlated over `h` terms.
+def long_run_error(series: np.ndarray, h: int) -> tuple[np.ndarray, int]:
+    """Give the standard error of the mean of each series [..., n], from a few low-frequency
+    cosines, and its degrees of freedom.
+    """
+    n = series.shape[-1]
+    degrees = robust_degrees(n, h)
+    cosines = np.cos(np.pi * np.outer(np.arange(n) + 0.5, np.arange(1, degrees + 1)) / n)
+    return np.sqrt(2 * np.mean((series @ cosines) ** 2, axis=-1)) / n, degrees
+
+
+def diebold_mariano(a: np.ndarray, others: np.ndarray, h: int) -> list[Significance]:
+    """Test the losses `a` [n] against each of `others` [M, n]. Their differences are correlated
+    over `h` terms.
 
     `p_value` is the usual test, with Bartlett weights and Harvey's correction. It rejects too often
-    when h > 1. `p_robust` estimates the variance from a few low-frequency cosines instead.
+    when h > 1, and `p_robust` does not. A sweep has thousands of pairs, so this does many at once.
     """
-    from statsmodels.tsa.stattools import diebold_mariano_test
-
-    differences, n = a - b, len(a)
-    if reason := _why_undefined(differences, np.abs([a, b]).max(initial=0), h):
-        return Significance(n, undefined=reason)
-    differences = differences / np.abs(differences).max()
-    zeros = np.zeros(n)
-    usual = diebold_mariano_test(
-        zeros, differences, zeros, lags=h - 1, criterion=lambda _, x: x, harvey_adj=True, horizon=h
-    )
-    degrees = robust_degrees(n, h)
-    cosines = np.cos(np.pi * np.outer(np.arange(1, degrees + 1), np.arange(n) + 0.5) / n)
-    spread = np.sqrt(np.mean((np.sqrt(2 / n) * cosines @ differences) ** 2) / n)
-    p_robust = None
-    if spread > 1e-12:
-        p_robust = float(2 * stdtr(degrees, -abs(differences.mean() / spread)))
-    return Significance(n, float(usual.statistic), float(usual.pvalue), p_robust, degrees)
+    differences, n = a - others, len(a)
+    scales = np.maximum(np.abs(others), np.abs(a)).max(axis=1, initial=0)
+    reasons = [
+        _why_undefined(own, scale, h) for own, scale in zip(differences, scales, strict=True)
+    ]
+    found = [Significance(n, undefined=reason) for reason in reasons]
+    if not (rows := [k for k, reason in enumerate(reasons) if reason is None]):
+        return found
+    differences = differences[rows] / np.abs(differences[rows]).max(axis=1, keepdims=True)
+    means = differences.mean(axis=1)
+    centred = differences - means[:, None]
+    squares = np.sum(centred**2, axis=1)
+    for lag in range(1, h):
+        squares += 2 * (1 - lag / h) * np.sum(centred[:, lag:] * centred[:, :-lag], axis=1)
+    statistics = means * np.sqrt((n + 1 - 2 * h + h * (h - 1) / n) * n / squares)
+    errors, degrees = long_run_error(differences, h)
+    usual = 2 * stdtr(n - 1, -np.abs(statistics))
+    robust = 2 * stdtr(degrees, -np.abs(means) / np.maximum(errors, 1e-12))
+    for k, row in enumerate(rows):
+        p_robust = float(robust[k]) if errors[k] > 1e-12 else None
+        found[row] = Significance(n, float(statistics[k]), float(usual[k]), p_robust, degrees)
+    return found
 
 
 def robust_degrees(n: int, h: int) -> int:
@@ -77,26 +91,45 @@ def _why_undefined(differences: np.ndarray, scale: float, h: int) -> str | None:
     return None
 
 
+def units_of(table: pd.DataFrame, backtest: Backtest) -> pd.Series:
+    """Give each cell's window, time or node: whichever this backtest's tests count."""
+    return as_times(table["time"]) if backtest.unit == "time" else table[backtest.unit]
+
+
+def dependence_of(table: pd.DataFrame, backtest: Backtest) -> int:
+    """Give the number of units over which the losses are correlated."""
+    if isinstance(backtest, Rounds) and len(table):  # versions come at any pace
+        return int(table.groupby("time")["window"].nunique().max())
+    return backtest.dependence
+
+
+def all_pairs(series: Sequence[pd.Series], h: int, unit: str) -> list[Significance]:
+    """Test each series of losses by `unit` against every later one, in the order of
+    `itertools.combinations`.
+    """
+    losses = (
+        pd.concat(series, axis="columns", sort=unit != "node").dropna(how="all").to_numpy(float).T
+    )
+    found = [
+        x for k in range(len(losses) - 1) for x in diebold_mariano(losses[k], losses[k + 1 :], h)
+    ]
+    # Neighbours share their errors and all splits share the data, so no test holds its level.
+    return [replace(x, p_robust=None, degrees=None) for x in found] if unit == "node" else found
+
+
 def compare_tables(
-    a: pd.DataFrame,
-    b: pd.DataFrame,
+    tables: Sequence[pd.DataFrame],
     backtest: Backtest,
     loss: str = "absolute",
     pointwise: bool = False,
-) -> Significance:
-    """For two predictions tables with the same cells in the same order."""
-    losses = pd.DataFrame({"a": cell_losses(a, loss), "b": cell_losses(b, loss).to_numpy()})
-    losses = losses.dropna(how="all")  # a percentage where y = 0
+) -> list[Significance]:
+    """Test each pair of predictions tables, which have the same cells in the same order."""
+    losses = [cell_losses(table, loss).set_axis(tables[0].index) for table in tables]
     if pointwise:
-        return diebold_mariano(losses["a"].to_numpy(), losses["b"].to_numpy(), 1)
-    units = as_times(a["time"]) if backtest.unit == "time" else a[backtest.unit]
-    means = losses.groupby(units[losses.index], sort=backtest.unit != "node").mean()
-    overlap = backtest.dependence
-    if isinstance(backtest, Rounds) and len(a):  # versions come at any pace
-        overlap = int(a.groupby("time")["window"].nunique().max())
-    test = if_idle(partial(diebold_mariano, means["a"].to_numpy(), means["b"].to_numpy(), overlap))
-    # Neighbours share their errors and all splits share the data, so no test holds its level.
-    return replace(test, p_robust=None, degrees=None) if backtest.unit == "node" else test
+        return all_pairs(losses, 1, "cell")
+    units = units_of(tables[0], backtest)
+    means = [own.groupby(units).mean() for own in losses]
+    return all_pairs(means, dependence_of(tables[0], backtest), backtest.unit)
 
 
 def holm(p_values: Sequence[float | None]) -> list[float | None]:

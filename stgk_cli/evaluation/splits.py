@@ -1,9 +1,10 @@
 """Dividing a panel into training and test cells. A split never looks at the values."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
 from stgk_cli.data.panel import Cells, Panel
 
@@ -14,10 +15,15 @@ class Split:
     cells: Cells
     y: np.ndarray
     horizon: np.ndarray  # steps ahead, or 0 for a cell that is not a forecast
+    validation: np.ndarray | None = (
+        None  # which cells are for choosing settings, in a run that has any
+    )
+    cause: str = "no training values or no test values"  # if it is empty
 
     def only(self, kept: np.ndarray) -> "Split":
         cells = Cells(self.cells.nodes[kept], self.cells.steps[kept])
-        return Split(self.train, cells, self.y[kept], self.horizon[kept])
+        validation = None if self.validation is None else self.validation[kept]
+        return Split(self.train, cells, self.y[kept], self.horizon[kept], validation)
 
     @property
     def empty(self) -> bool:
@@ -27,6 +33,7 @@ class Split:
 @dataclass(frozen=True)
 class Backtest:
     windows: int
+    validation: float = field(default=0, kw_only=True)  # a share, or a number of windows
 
     unit: ClassVar[str]  # losses are averaged to one value per unit before they are tested
     warm_starts: ClassVar[bool] = False  # safe only if no window trains on a later one's test cells
@@ -73,20 +80,56 @@ class Sliding(Backtest):
         return self.start + window * self.stride
 
 
-def hide(span: Panel, tested: np.ndarray, hidden: np.ndarray) -> Split:
+def hide(
+    span: Panel, tested: np.ndarray, hidden: np.ndarray, validation: np.ndarray | None = None
+) -> Split:
+    """Split by masks [T, N] of the cells to score, to withhold, and to choose settings on."""
     cells, train = span.cells(tested), replace(span, values=np.where(hidden, np.nan, span.values))
-    return Split(train, cells, span.values[tested], np.zeros(len(cells), dtype=int))
+    chosen = None if validation is None else np.broadcast_to(validation, tested.shape)[tested]
+    return Split(train, cells, span.values[tested], np.zeros(len(cells), dtype=int), chosen)
+
+
+def every_nth(count: int, share: float) -> np.ndarray:
+    """Mark that share of `count` items, evenly spread, and beginning with the first."""
+    marked = np.diff(np.ceil(np.arange(count + 1) * share - 1e-9)) > 0
+    marked[1:2] = False  # so that even two items leave one to test
+    return marked
 
 
 @dataclass(frozen=True)
-class Extrapolation(Sliding):
+class Forecasting(Backtest):
+    """Windows in the order of time, of which the earliest are for validation."""
+
+    unit = "window"
+    warm_starts = True
+
+    @property
+    def validation_windows(self) -> int:
+        share = 0 < self.validation < 1
+        return max(1, round(self.validation * self.windows)) if share else int(self.validation)
+
+    def forecast(self, panel: Panel, window: int) -> Split:
+        raise NotImplementedError
+
+    def split(self, panel: Panel, window: int, seed: int) -> Split:
+        split, count = self.forecast(panel, window), self.validation_windows
+        if not count:
+            return split
+        earlier = (self.forecast(panel, k).cells.steps for k in range(count)[::-1])
+        last = next((steps.max() for steps in earlier if len(steps)), -np.inf)
+        if window >= count and (split.cells.steps <= last).any():
+            return replace(
+                split.only(split.horizon < 0), cause="it shares a time with the validation windows"
+            )
+        return replace(split, validation=np.full(len(split.cells), window < count))
+
+
+@dataclass(frozen=True)
+class Extrapolation(Sliding, Forecasting):
     """If `expanding`, every window trains from step `start`."""
 
     expanding: bool = False
     refit: int = 1
-
-    unit = "window"
-    warm_starts = True
 
     @property
     def dependence(self) -> int:
@@ -103,14 +146,14 @@ class Extrapolation(Sliding):
     def refits(self, window: int) -> bool:
         return bool(self.refit) and not window % self.refit
 
-    def split(self, panel: Panel, window: int, seed: int) -> Split:
+    def forecast(self, panel: Panel, window: int) -> Split:
         end = self.first_step(window) + self.train
         first = self.start if self.expanding else self.first_step(window)
         return _forecast(panel.between(first, end), panel, end, self.horizon)
 
 
 @dataclass(frozen=True)
-class Rounds(Backtest):
+class Rounds(Forecasting):
     """A window per version of the data from `first` to `last`, if it has later steps to test."""
 
     horizon: int
@@ -118,9 +161,6 @@ class Rounds(Backtest):
     last: str | None = None
     refit: int = 1
     versions: tuple[int, ...] = ()  # each window's position among them
-
-    unit = "window"
-    warm_starts = True
 
     @property
     def dependence(self) -> int:
@@ -132,7 +172,7 @@ class Rounds(Backtest):
     def refits(self, window: int) -> bool:
         return bool(self.refit) and not window % self.refit
 
-    def split(self, panel: Panel, window: int, seed: int) -> Split:
+    def forecast(self, panel: Panel, window: int) -> Split:
         train = panel.as_of(self.versions[window])
         return _forecast(train, panel, int(train.steps[-1]) + 1, self.horizon)
 
@@ -156,7 +196,20 @@ class Interpolation(Sliding):
 
     def split(self, panel: Panel, window: int, seed: int) -> Split:
         first, length = self.first_step(window), self.train + self.horizon
-        span, rng = panel.between(first, first + length), np.random.default_rng([seed, window])
+        span = panel.between(first, first + length)
+        if not self.validation:
+            hidden = self._draw(panel, first, length, [seed, window]) >= 0
+            return hide(span, hidden, hidden)
+        # One draw serves every window, so that none trains on another's test cells.
+        whole = self.spans(panel)[1] - self.start
+        offset = np.count_nonzero((panel.steps >= self.start) & (panel.steps < first))
+        runs = self._draw(panel, self.start, whole, [seed, 0])
+        chosen, runs = every_nth(runs.max() + 2, self.validation), runs[offset:][: len(span.steps)]
+        return hide(span, runs >= 0, runs >= 0, chosen[runs])
+
+    def _draw(self, panel: Panel, first: int, length: int, seeds: list[int]) -> np.ndarray:
+        """Number the hidden runs of cells [T, N] in the order drawn. Other cells get −1."""
+        span, rng = panel.between(first, first + length), np.random.default_rng(seeds)
         observed, nodes = span.observed, len(span.nodes)
         # Each node's steps are cut into runs at an offset of its own, and whole runs are drawn.
         runs = length // self.block
@@ -171,10 +224,8 @@ class Interpolation(Sliding):
         order = rng.permutation(runs * nodes)
         totals = np.cumsum(np.bincount(run[eligible], minlength=len(order))[order])
         wanted = max(1, round(self.fraction * observed.sum()))
-        drawn = np.zeros(len(order), dtype=bool)
-        drawn[order[: np.searchsorted(totals, wanted) + 1]] = True
-        hidden = eligible & drawn[run]
-        return hide(span, hidden, hidden)
+        place = np.argsort(order)[run]
+        return np.where(eligible & (place <= np.searchsorted(totals, wanted)), place, -1)
 
 
 @dataclass(frozen=True)
@@ -188,10 +239,21 @@ class HeldOutNodes(Backtest):
 
     def split(self, panel: Panel, window: int, seed: int) -> Split:
         observed, positions = panel.observed, np.arange(len(panel.nodes))
-        order = np.random.default_rng([seed, window]).permutation(positions[observed.any(axis=0)])
+
+        def shuffled(window: int) -> np.ndarray:
+            return np.random.default_rng([seed, window]).permutation(
+                positions[observed.any(axis=0)]
+            )
+
+        order, validation = shuffled(window), None
+        if self.validation:  # a node that is for validation is so in every split
+            held = pd.unique(
+                np.concatenate([shuffled(k)[: self.test_nodes] for k in range(self.windows)])
+            )
+            validation = np.isin(positions, held[every_nth(len(held), self.validation)])
         tested = np.isin(positions, order[: self.test_nodes])
         trained = np.isin(positions, order[self.test_nodes :][: self.train_nodes])
-        return hide(panel, observed & tested, ~trained)
+        return hide(panel, observed & tested, ~trained, validation)
 
 
 BACKTESTS: dict[str, type[Backtest]] = {

@@ -35,7 +35,10 @@ def applicable_config(call: Call) -> Record:
     usual = asdict(Config())
     for group, section in call.given.items():
         if group not in SECTIONS:
-            if group in ("quantiles", "report", "device", "seed") or section != usual[group]:
+            if (
+                group in ("quantiles", "objective", "report", "device", "seed")
+                or section != usual[group]
+            ):
                 shown[group] = section
             continue
         changed = [k for k, x in section.items() if x != usual[group].get(k) and k != "name"]

@@ -42,7 +42,9 @@ class Job:
     thresholds: np.ndarray | None = None  # for each node, and then each sum
     seed: int = 0
     device: str = "auto"
+    objective: str = "mae"
     report: bool = True
+    plot_format: str = "png"
     surfaces: Mapping[str, float] = field(default_factory=dict)  # the titles and steps to draw
     surfaces_chosen: bool = False
 

@@ -58,7 +58,9 @@ def resolve_job(call: Call, command: str = "run") -> Job:
         notices.warning(line)
     config: Record = {"format": CONFIG_FORMAT, **data.resolved, **workload.config}
     config |= model.sections
-    general = {key: call[key] for key in ("report", "device", "seed")}
+    general = {key: call[key] for key in ("report", "plot_format", "device", "seed")}
+    if command == "run":
+        general["objective"] = call.config.objective
     levels = tuple(sorted(set(call.config.quantiles)))
     paths, hub, changes = plan_paths(call, data, model, hub, workload.horizon, command)
     thresholds = None

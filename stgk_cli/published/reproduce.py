@@ -7,14 +7,16 @@ from pathlib import Path
 
 import pandas as pd
 
+from stgk_cli.config import composing
+from stgk_cli.config.catalog import PACKAGED
 from stgk_cli.evaluation.comparison import Comparison, Entry
-from stgk_cli.evaluation.metrics import by_window, half_width
+from stgk_cli.evaluation.metrics import by_window, half_width, summarise
 from stgk_cli.evaluation.significance import compare_tables
 from stgk_cli.evaluation.splits import Extrapolation
 from stgk_cli.published.catalog import REPRODUCTIONS, Reproduction
 from stgk_cli.published.sweeping import Reproduced
-from stgk_cli.published.tables import write_table
 from stgk_cli.report.plots import errors, style
+from stgk_cli.report.tables import write_table
 from stgk_cli.report.wording import HEADINGS, Rows, figure, number
 from stgk_cli.runtime.backend import load_tensorflow
 from stgk_cli.runtime.lazy import imported
@@ -46,14 +48,17 @@ def _swept(spec: Reproduction, folder: Path, done: Reproduced) -> pd.DataFrame:
 
 def reproduce(name: str, folder: Path, overrides: Sequence[str]) -> Reproduced:
     spec, done = REPRODUCTIONS[name], Reproduced(overrides)
+    plot_format = composing.first_job(overrides, PACKAGED).plot_format
     table = imported(spec.rebuild)(folder, done) if spec.rebuild else _swept(spec, folder, done)
     if done.rows:
         write_table(folder / name, table, done.rows, spec.summary, done.notes(spec.note))
         if spec.curve:
-            style.save(folder / f"{name}.png", partial(errors.curve, table, *spec.curve))
+            style.save(
+                folder / f"{name}.png", partial(errors.curve, table, *spec.curve), plot_format
+            )
     if spec.figure:
         load_tensorflow()
-        style.save(folder / f"{name}.png", imported(spec.figure))
+        style.save(folder / f"{name}.png", imported(spec.figure), plot_format)
     return done
 
 
@@ -86,13 +91,16 @@ def _records(spec: Reproduction, comparison: Comparison, panel: str) -> list[Rec
         record = {"setting": setting, "model": model, "metric": spec.metric, "factor": spec.factor}
         record |= {"ours": windows.mean(), "ours_ci95": half_width(windows)}
         record["published"] = spec.published.get((setting, model))
-        record |= {name: figures[name].mean() for name in spec.also}
+        pooled = summarise(entry.predictions)
+        record |= {
+            name: pooled.get(f"{name}_by_cell" if name == "rmse" else name) for name in spec.also
+        }
         for rival in filter(None, ("naive", spec.reference)):
             # No test holds its level on held-out nodes.
             if (setting, rival) in entries and rival != model and entry.backtest.unit != "node":
                 other = entries[setting, rival].predictions
-                test = compare_tables(
-                    entry.predictions, other, entry.backtest, LOSS_OF[spec.metric]
+                (test,) = compare_tables(
+                    [entry.predictions, other], entry.backtest, LOSS_OF[spec.metric]
                 )
                 record |= {
                     f"{key}_vs_{rival}": getattr(test, key)
@@ -109,7 +117,9 @@ def _rows(spec: Reproduction, table: pd.DataFrame) -> Rows:
     printed = ["published"] if spec.published else []
     header = ["setting", "model", f"our {measure}", *[spec.theirs] * len(printed)]
     rows = [
-        header + [f"our {HEADINGS[x]}" for x in also] + [f"p / robust p vs {x}" for x in rivals]
+        header
+        + [f"our {HEADINGS.get(x, x.upper())}" for x in also]
+        + [f"p / robust p vs {x}" for x in rivals]
     ]
     for record in table.astype(object).where(table.notna(), None).to_dict("records"):
         row = [record["setting"], record["model"], figure(record, "ours")]

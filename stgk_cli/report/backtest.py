@@ -30,7 +30,13 @@ def report_backtest(job: Job, folder: RunFolder, results: Results, in_sweep: boo
             plots[1:1] = model_plots(job, known, last.fit, last.model)
     windows = [replace(x, model=None) for x in results.windows]  # a model cannot be sent
     write = partial(
-        write_run_report, folder.path, about, replace(results, windows=windows), remarks, plots
+        write_run_report,
+        folder.path,
+        about,
+        replace(results, windows=windows),
+        remarks,
+        plots,
+        job.plot_format,
     )
     if in_sweep and all(plot.portable for plot in plots):
         meanwhile(write)

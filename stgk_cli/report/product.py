@@ -36,7 +36,10 @@ def report_product(
     ]
     plots += forecast_map(job, product.table, data.panel, "The map")
     plots += model_plots(job, data.panel, product.fit, product.model)
-    pictures = {x.name: section for x, section in zip(plots, save_all(folder, plots), strict=True)}
+    pictures = {
+        x.name: section
+        for x, section in zip(plots, save_all(folder, plots, job.plot_format), strict=True)
+    }
     about = list(remarks)
     learned = [x.hint.splitlines()[0] for x in plots if x.name == "layers"]
     if job.sampling:

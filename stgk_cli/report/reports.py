@@ -12,15 +12,14 @@ from jinja2 import Environment, FileSystemLoader
 
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
-from stgk_cli.evaluation.comparison import Comparison
 from stgk_cli.evaluation.metrics import cell_losses
+from stgk_cli.evaluation.predictions import rows_of
 from stgk_cli.evaluation.results import Results
 from stgk_cli.reading.graphs.polygons import Areas
-from stgk_cli.reading.tables.writing import write_csv
-from stgk_cli.report import verdicts, wording
+from stgk_cli.report import wording
 from stgk_cli.report.plots import areas, errors, maps, quantiles, series, style
 from stgk_cli.runtime.background import Task
-from stgk_cli.runtime.files import write_json, write_text
+from stgk_cli.runtime.files import write_text
 from stgk_cli.settings import Settings
 
 
@@ -40,19 +39,22 @@ class Plot:
     hint: str = ""
     portable: bool = True  # it can be drawn without TensorFlow, and so in another process
 
-    def save(self, folder: Path, render: Callable[[], bytes] | None = None) -> Section:
+    def save(self, folder: Path, render: Callable[[], dict[str, bytes]]) -> Section:
         path = folder / "plots" / f"{self.name}.png"
-        if (image := style.keep(path, render or partial(style.render, self.draw))) is None:
+        if (image := style.keep(path, render)) is None:
             return Section(self.heading, (), ["This plot could not be drawn."])
         return Section(self.heading, (), self.hint.splitlines(), base64.b64encode(image).decode())
 
 
-def save_all(folder: Path, plots: Sequence[Plot]) -> list[Section]:
+def save_all(folder: Path, plots: Sequence[Plot], plot_format: str) -> list[Section]:
     """This process draws from the first on, and the helper from the last."""
     offered = [k for k in range(1, len(plots))[::-1] if plots[k].portable]
-    tasks = {k: Task(partial(style.render, plots[k].draw)) for k in offered}
+    renders = [partial(style.render, plot.draw, plot_format) for plot in plots]
+    tasks = {k: Task(renders[k]) for k in offered}
     return [
-        plot.save(folder, tasks[k].result if k in tasks and not tasks[k].take_back() else None)
+        plot.save(
+            folder, tasks[k].result if k in tasks and not tasks[k].take_back() else renders[k]
+        )
         for k, plot in enumerate(plots)
     ]
 
@@ -61,25 +63,29 @@ def templates() -> Environment:
     return Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
 
 
-def _write(folder: Path, title: str, sections: Sequence[Section]) -> None:
+def write_report(folder: Path, title: str, sections: Sequence[Section]) -> None:
     page = templates().get_template("report.html.jinja").render(title=title, sections=sections)
     write_text(folder / "report.html", page)
 
 
 def write_run_report(
-    folder: Path, about: Settings, results: Results, remarks: Sequence[str], plots: Sequence[Plot]
+    folder: Path,
+    about: Settings,
+    results: Results,
+    remarks: Sequence[str],
+    plots: Sequence[Plot],
+    plot_format: str = "png",
 ) -> None:
     name, settings = about["name"], about["settings"].items()
-    lines = remarks
     config = [[key, str(value)[:300]] for key, value in settings if value is not None]
     sections = [
-        Section("Errors", wording.run_rows(name, results), lines),
+        Section("Errors", wording.run_rows(name, results), remarks),
         *_coefficients(results),
-        *save_all(folder, plots),
+        *save_all(folder, plots, plot_format),
         Section("Windows", wording.frame_rows(results.window_table())),
         Section("Config", [["key", "value"], *config]),
     ]
-    _write(folder, f"{name} on {about['experiment']}", sections)
+    write_report(folder, f"{name} on {about['experiment']}", sections)
 
 
 def _coefficients(results: Results) -> list[Section]:
@@ -103,7 +109,7 @@ def run_plots(
         first = table[table["window"] == table["window"].min()]
         heading = "The first split: predictions at its test nodes, and the data elsewhere"
         plots.append(Plot("posterior", heading, partial(maps.posterior, first, panel, graph, unit)))
-    tables = {name: table, "naive": results.baseline_predictions}
+    tables = {name: table, "naive": rows_of(results.baseline_predictions, "test")}
     by_time = partial(errors.by_horizon_and_window, tables, measure, step)
     by_node = cell_losses(table).groupby(table["node"]).mean().reindex(graph.nodes)
     on_graph = partial(maps.maps, graph, {measure: by_node.to_numpy()})
@@ -125,7 +131,8 @@ def run_plots(
 def quantile_plots(results: Results) -> list[Plot]:
     if not (results.metrics["wis"] and results.metrics["baseline_wis"]):
         return []
-    draw = partial(quantiles.relative_scores, results.predictions, results.baseline_predictions)
+    naive = rows_of(results.baseline_predictions, "test")
+    draw = partial(quantiles.relative_scores, results.predictions, naive)
     hint = "Below 1 it beats flatline. A window stands at its first forecast time."
     return [Plot("relative_wis", "The weighted interval score over flatline's", draw, hint)]
 
@@ -145,25 +152,3 @@ def _against_truth(table: pd.DataFrame, panel: Panel, unit: str) -> Plot:
     rows = table[table["window"].isin(shown)]
     note = f"Up to six nodes, in window {', '.join(map(str, sorted(shown)))}."
     return plot(partial(series.predictions, rows, panel, unit, forecasts), note)
-
-
-def write_comparison(folder: Path, comparison: Comparison) -> None:
-    write_json(folder / "comparison.json", comparison.as_json())
-    write_csv(folder / "ranking.csv", pd.DataFrame(comparison.runs))
-    cautions = verdicts.comparison_warnings(comparison) + verdicts.overlap(
-        comparison.entries[0].backtest
-    )
-    sections = [
-        Section(f"Ranking by {comparison.loss} loss", wording.ranking_rows(comparison), cautions)
-    ]
-    if comparison.tests:
-        differences = Plot(
-            "differences", "Differences by window", lambda: errors.differences(comparison)
-        )
-        key = "The larger of both p-values, after Holm's adjustment. A star means below 0.05."
-        sections += [
-            Section("Which differences are real", wording.p_value_rows(comparison), [key]),
-            differences.save(folder),
-            Section("Each pair", wording.pair_rows(comparison)),
-        ]
-    _write(folder, f"Comparison of {len(comparison.runs)} runs", sections)

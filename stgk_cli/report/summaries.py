@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from stgk_cli.evaluation.comparison import Comparison
 from stgk_cli.evaluation.predictions import apart
 from stgk_cli.evaluation.results import Results
 from stgk_cli.evaluation.splits import Backtest
@@ -21,15 +20,6 @@ def show_run(name: str, results: Results, backtest: Backtest, warnings: Sequence
         *verdicts.total_lines(results),
         *warnings,
     ]:
-        print(line)
-
-
-def show_comparison(comparison: Comparison) -> None:
-    terminal.table(wording.ranking_rows(comparison))
-    if comparison.tests:
-        print(f"\nTests on the {comparison.loss} loss; verdicts follow the Holm p.")
-        terminal.table(wording.pair_rows(comparison))
-    for line in verdicts.comparison_warnings(comparison):
         print(line)
 
 

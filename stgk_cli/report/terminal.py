@@ -43,9 +43,17 @@ def credit(dataset: str, text: str) -> None:
         notices.info(f"{dataset}: {text}")
 
 
+def width_of(rows: Sequence[Sequence[str]]) -> int:
+    """Give the width in which `table` would print these rows."""
+    widths = [
+        max(len(x) for cell in own for x in cell.split("\n")) for own in zip(*rows, strict=True)
+    ]
+    return sum(widths) + 2 * (len(widths) - 1)
+
+
 def table(rows: Sequence[Sequence[str]], numeric: bool = True) -> None:
     """The first row is the header."""
-    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for position, heading in enumerate(rows[0]):
         right = numeric and position and heading != "verdict"
         shown.add_column(heading, justify="right" if right else "left", overflow="fold")

@@ -10,14 +10,24 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.errors import abridge
 from stgk_cli.evaluation.comparison import Comparison
 from stgk_cli.evaluation.intervals import check_intervals
+from stgk_cli.evaluation.leaderboard import LEVEL
 from stgk_cli.evaluation.metrics import main_loss
 from stgk_cli.evaluation.results import Results
-from stgk_cli.evaluation.significance import FEWEST_DEGREES, robust_degrees
+from stgk_cli.evaluation.significance import FEWEST_DEGREES, Significance, robust_degrees
 from stgk_cli.evaluation.splits import Backtest, Extrapolation
 from stgk_cli.models.base import NOT_CONVERGED
-from stgk_cli.report.wording import LEVEL, number, percent, uneven
+from stgk_cli.report.wording import number, percent, uneven
 
 NO_TEST = "Held-out nodes share their errors, so no test can tell whether a difference is chance."
+
+
+def why_untested(test: Significance, backtest: Backtest) -> str:
+    """Give the reason why a test has no verdict."""
+    if backtest.unit == "node":
+        return "held-out nodes share their errors"
+    if test.undefined is None:
+        return "the differences have no slow variation to judge them by"
+    return test.undefined.replace("loss value", backtest.unit)
 
 
 def verdict(name: str, results: Results, backtest: Backtest) -> str:
@@ -32,7 +42,7 @@ def verdict(name: str, results: Results, backtest: Backtest) -> str:
     if backtest.unit == "node":
         return f"{name}'s error is {size}. {NO_TEST}"
     if test.p_both is None:
-        return f"{name}'s error is {size}, from too few {backtest.unit}s for a test."
+        return f"{name}'s error is {size}, with no test: {why_untested(test, backtest)}."
     if test.p_both >= LEVEL or test.statistic is None:
         why = "which could be chance"
         if not 2 / 3 < ours / naive < 3 / 2:
@@ -123,7 +133,7 @@ def _by_cell(runs: Sequence[dict]) -> list[str]:
 def run_remarks(results: Results, backtest: Backtest) -> list[str]:
     """For the report alone."""
     test, lines = results.test, []
-    if test.statistic is not None:
+    if test.statistic is not None and backtest.unit != "node":
         lines.append(
             f"Diebold–Mariano against naive: statistic {test.statistic:.2f}, p "
             f"{number(test.p_value, 2)}, robust p {number(test.p_robust, 2)}. A verdict needs both."

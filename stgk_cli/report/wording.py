@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import pandas as pd
 
 from stgk_cli.evaluation.comparison import Comparison, mixes_counts
+from stgk_cli.evaluation.leaderboard import LEVEL
 from stgk_cli.evaluation.predictions import has_labels
 from stgk_cli.evaluation.results import Results
 from stgk_cli.settings import Settings
 
-LEVEL = 0.05
 HEADINGS = {
     "accuracy": "accuracy",
     "mae": "MAE",
     "mae_by_cell": "MAE by cell",
     "mape": "MAPE",
-    "rmse": "RMSE",
+    "rmse_by_cell": "RMSE",
     "crps": "CRPS",
     "wis": "WIS",
     "wis_log": "log WIS",

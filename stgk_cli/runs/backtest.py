@@ -50,10 +50,13 @@ def run_job(
             write_parameters(folder.path, last, job.config, job.data.panel.nodes)
         folder.save_results(results)
         save_submission(
-            job, folder, results.predictions, {x: results.joined(x) for x in ("totals", "changes")}
+            job,
+            folder,
+            results.all_predictions,
+            {x: results.joined(x) for x in ("totals", "changes")},
         )
         reported = folder.about()["status"] == "finished" and (folder.path / "report.html").exists()
-        if job.report and (job.surfaces_chosen or not reported):
+        if job.report and (job.surfaces_chosen or job.plot_format != "png" or not reported):
             with harmless("The report"):
                 from stgk_cli.report.backtest import report_backtest  # Matplotlib is slow to load
 
@@ -65,8 +68,8 @@ def run_job(
 @contextmanager
 def _ready(job: Job) -> Iterator[str]:
     """Choose the device. Imports for later steps go on in the background while TensorFlow loads."""
-    if job.model.tensorflow:
-        Task(partial(load, "statsmodels.tsa.stattools", *["stgk_cli.report.reports"] * job.report))
+    if job.model.tensorflow and job.report:
+        Task(partial(load, "stgk_cli.report.reports"))
     with on_device(job) as device:
         if job.model.tensorflow and job.report:
             Thread(target=load, args=["matplotlib.figure"]).start()

@@ -62,7 +62,14 @@ def combine(members: Sequence[RunFolder], out: Path, how: str) -> Results | None
     baseline = table[[*CELL, "horizon", "y"]].merge(baseline, on=CELL)
     baseline = in_order(baseline).join(baseline.filter(like="wis"))
     exact = all(entry.metrics["exact"] for entry in entries)
-    results.score(baseline, entries[0].backtest, solver=None, exact=exact, device="cpu")
+    results.score(
+        baseline,
+        entries[0].backtest,
+        config.get("objective", "mae"),
+        solver=None,
+        exact=exact,
+        device="cpu",
+    )
     with folder.claimed(about, config), Tracker().following(folder):
         folder.save_results(results)
         _combine_submissions(members, folder, how)

@@ -1,6 +1,7 @@
 """`stgk run -m`: many jobs, which are all checked first, then launched by Hydra, then compared."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,12 +15,14 @@ from stgk_cli.config.call import Call
 from stgk_cli.config.catalog import PACKAGED, Catalog
 from stgk_cli.config.overrides import key_of, quote
 from stgk_cli.config.schema import flatten
-from stgk_cli.errors import StgkError, describe_error
+from stgk_cli.errors import InputError, StgkError, describe_error, harmless
 from stgk_cli.evaluation.comparison import Comparison, compare, group_by_cells
-from stgk_cli.evaluation.metrics import main_loss
+from stgk_cli.evaluation.leaderboard import Leaderboard, leaderboard
+from stgk_cli.evaluation.objectives import OBJECTIVES
 from stgk_cli.planning.job import Job
 from stgk_cli.planning.resolving import require_used
 from stgk_cli.report import terminal
+from stgk_cli.report.leaderboard import write_leaderboard
 from stgk_cli.runs.backtest import run_job
 from stgk_cli.runs.folders import describe_job, resolve_beside
 from stgk_cli.runs.naming import job_folder, new_folder
@@ -35,6 +38,7 @@ OURS_TO_SET = ("hydra.sweep.dir", "hydra.job.chdir")
 class SweepOutcome:
     folder: SweepFolder
     comparisons: list[tuple[str, Comparison]] = field(default_factory=list)  # with their data set
+    board: Leaderboard | None = None
     failures: list[str] = field(default_factory=list)
 
 
@@ -53,7 +57,7 @@ def _resolve(call: Call, sweep: SweepFolder, swept: Sequence[str]) -> Job:
 
 
 def task(config: DictConfig) -> float:
-    """One job of a sweep. It returns the main metric, which optimising sweepers minimise.
+    """One job of a sweep. It returns the objective, which optimising sweepers minimise.
 
     Launchers pickle this function, so it stays at module level and reads the rest from disk.
     """
@@ -69,12 +73,53 @@ def task(config: DictConfig) -> float:
         parent = state["parents"].get(job.data.name)
         _, results = run_job(job, path, state["name_keys"], tracker, parent)
     except Exception as error:  # one failed job must not stop the others
+        if path is None and any(x.endswith(_reason(error)) for x in state["refused"]):
+            return math.inf
         name = path.name if path else f"job {HydraConfig.get().job.num}"
         terminal.error(f"{name} failed; the other jobs go on.")
         sweep.record_failure(name, describe_error(error))
         return math.inf
-    loss = main_loss(results.metrics)
-    return math.inf if results.failed or loss is None else loss
+    return results.to_minimise()
+
+
+def _reason(error: Exception) -> str:
+    return " ".join(str(error).split())
+
+
+def _refusals(
+    refused: Sequence[tuple[Sequence[str], InputError]],
+    accepted: Sequence[Sequence[str]],
+    swept: Sequence[str],
+) -> list[str]:
+    """Word the refusals of some combinations. A value that no job can take stops the sweep."""
+    usable, by_reason = {x for job in accepted for x in job}, defaultdict(list)
+    for job, error in refused:
+        if not set(job) <= usable:
+            raise error
+        by_reason[_reason(error)].append([x.replace("'", "") for x in job if key_of(x) in swept])
+    shared = {
+        why: [x for x in jobs[0] if all(x in job for job in jobs)]
+        for why, jobs in by_reason.items()
+    }
+    return [f"{' '.join(keys) or 'some jobs'}: {why}" for why, keys in shared.items()]
+
+
+def _create_storage(address: object) -> None:
+    """Make the database, since Optuna 2 under SQLAlchemy 2 never commits a new one's version."""
+    from optuna.storages import RDBStorage
+
+    try:
+        if isinstance(address, str):
+            RDBStorage(
+                address,
+                engine_kwargs={"isolation_level": "AUTOCOMMIT"},
+                skip_compatibility_check=True,
+            )
+    except Exception as error:
+        raise InputError(
+            f"Optuna cannot use hydra.sweeper.storage={address}: {describe_error(error)}\nName a "
+            "new file in a folder that exists, such as sqlite:///study.db."
+        ) from error
 
 
 def run_sweep(
@@ -84,24 +129,37 @@ def run_sweep(
     base = composing.first_job(overrides, catalog)
     choices = composing.choices([*composing.preset_sweeps(base), *overrides], catalog)
     name_keys = [key for key, values in choices.items() if len(values) > 1]
+    if "objective" in name_keys:
+        raise InputError(
+            "A sweep has one objective. To rank its runs by another: stgk compare --loss."
+        )
     chosen = composing.chosen_folder(base, "sweep")
 
     configs, earlier = [], SweepFolder(Path(chosen or "unmade"))
     planned: dict[str, str] = {}  # each job's folder and data set
+    accepted, refused = [], []
     for combination in composing.jobs_to_check(base, choices):
         call = composing.as_call(composing.compose(combination, catalog))
-        job = _resolve(call, earlier, name_keys)
+        try:
+            job = _resolve(call, earlier, name_keys)
+        except InputError as error:
+            refused.append((combination, error))
+            continue
+        accepted.append(combination)
         configs.append(job.config)
         path = job_folder(earlier.path, job, name_keys)
         RunFolder(path).require_room_for(describe_job(job, name_keys, None))
         planned.setdefault(path.name, job.data.name)
+    refusals = _refusals(refused, accepted, name_keys)
     require_used(typed, configs)
+    if storage := base.hydra.sweeper.get("storage"):
+        _create_storage(storage)
 
     datasets = list(dict.fromkeys(planned.values()))
     sweep = SweepFolder(Path(chosen) if chosen else new_folder("-".join(["sweep", *datasets])))
     own = [override for override in overrides if key_of(override) not in OURS_TO_SET]
     outcome = SweepOutcome(sweep)
-    with sweep.claimed(datasets, name_keys), Tracker().following_sweep(sweep):
+    with sweep.claimed(datasets, name_keys, refusals), Tracker().following_sweep(sweep):
         try:
             composing.launch(
                 task, [*own, f"hydra.sweep.dir={quote(str(sweep.path.resolve()))}"], catalog
@@ -114,24 +172,37 @@ def run_sweep(
                 f"with hydra.sweep.dir={sweep.path}"
             )
         outcome.failures += sweep.failures()
-        _compare_groups(outcome, list(planned))
+        outcome = _compared(outcome, list(planned), base.objective, base.plot_format)
         sweep.mark("failed" if outcome.failures else "finished")
     return outcome
 
 
-def _compare_groups(outcome: SweepOutcome, planned: Sequence[str]) -> None:
-    from stgk_cli.report.reports import write_comparison  # Matplotlib is slow to load
+def _compared(
+    outcome: SweepOutcome, planned: Sequence[str], objective: str, plot_format: str
+) -> SweepOutcome:
+    """Write the leaderboard, the report, and the tests of all pairs."""
+    from stgk_cli.report import study  # Matplotlib is slow to load
+    from stgk_cli.runs.compare import pair_loss
 
     sweep, order = outcome.folder, {name: position for position, name in enumerate(planned)}
     runs = sorted(sweep.runs(), key=lambda run: order.get(run.path.name, len(order)))
+    groups, comparisons, failures = [], [], list(outcome.failures)
     for dataset in sweep.about()["parents"]:
         own = [run for run in runs if run.about()["experiment"] == dataset and run.has_results()]
-        groups = group_by_cells([entry for entry in entries_of(own) if len(entry.predictions)])
-        for number, group in enumerate(groups):
+        for number, group in enumerate(
+            group_by_cells([x for x in entries_of(own) if len(x.predictions)])
+        ):
             try:
-                comparison = compare(group)
+                comparison = compare(group, pair_loss(objective))
             except StgkError as error:
-                outcome.failures.append(str(error))
+                failures.append(str(error))
                 continue
-            write_comparison(sweep.comparisons_of(dataset, number), comparison)
-            outcome.comparisons.append((dataset, comparison))
+            study.write_comparison(sweep.comparisons_of(dataset, number), comparison, plot_format)
+            comparisons.append((dataset, comparison))
+            groups.append(group)
+    board = leaderboard(groups, OBJECTIVES[objective]) if groups else None
+    if board:
+        write_leaderboard(sweep.path, board, sweep.absences())
+        with harmless("The report"):
+            study.write_study(sweep.path, board, sweep.absences(), plot_format)
+    return SweepOutcome(sweep, comparisons, board, failures)

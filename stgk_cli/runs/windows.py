@@ -53,7 +53,7 @@ def _run_window(job: Job, model: Model, window: int, earlier: Fit | None) -> Win
     seed, began = job.seed, time.perf_counter()
     split = job.backtest.split(job.data.panel, window, seed)
     if split.empty:
-        return WindowResult(window, "empty", cause="no training values or no test values")
+        return WindowResult(window, "empty", cause=split.cause)
     try:
         with job.model.blamed():
             if earlier is None or job.backtest.refits(window):
@@ -129,8 +129,10 @@ def assess(job: Job, windows: Sequence[WindowResult], device: str) -> Results:
             f"Nothing was scored: in every window, {windows[-1].cause}. Move the windows with "
             "backtest.start, or for a file of forecasts check hub.first_horizon."
         )
+    if results.predictions.empty and not results.failed:
+        raise InputError("Every cell that was scored is for validation. Lower backtest.validation.")
     tables = [_baseline(job, window) for window in results.fitted]
     baseline = pd.concat(tables, ignore_index=True) if tables else results.predictions
     facts = {"solver": model.solver, "exact": not model.approximations, "device": device}
-    results.score(baseline, job.backtest, **facts)
+    results.score(baseline, job.backtest, job.objective, **facts)
     return results

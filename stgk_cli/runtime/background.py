@@ -25,11 +25,9 @@ class _Helper:
         self.process.start()
         theirs.close()
         self.queue = ThreadPoolExecutor(1)  # so calls keep their order, and can be taken back
-        self.latest: Future[Any] | None = None
 
     def submit(self, call: Callable[[], Any]) -> Future[Any]:
-        self.latest = self.queue.submit(self.ask, call)
-        return self.latest
+        return self.queue.submit(self.ask, call)
 
     def ask(self, call: Callable[[], Any]) -> Any:
         try:
@@ -122,8 +120,3 @@ def meanwhile(call: Callable[[], Any]) -> None:
             finish_later(Task(call))
             return
     call()
-
-
-def if_idle(call: Callable[[], Any]) -> Any:
-    """For a call whose cost is in imports that the helper has made."""
-    return Task(call).result() if _helper and _helper.latest and _helper.latest.done() else call()

@@ -9,6 +9,8 @@ from stgk_cli.settings import Record, Settings
 INCIDENTAL = (
     "device",
     "report",
+    "objective",
+    "plot_format",
     "plot_times",
     "graph.shapes",
     "hub.target",

@@ -15,10 +15,12 @@ import pandas as pd
 import yaml
 
 from stgk_cli import __version__, compat
+from stgk_cli.config.schema import flatten
 from stgk_cli.errors import InputError, PluginError, abridge
 from stgk_cli.evaluation.comparison import Entry
 from stgk_cli.evaluation.metrics import BY_CELL
-from stgk_cli.evaluation.predictions import CELL, COLUMNS, apart, in_order
+from stgk_cli.evaluation.objectives import by_horizon
+from stgk_cli.evaluation.predictions import CELL, COLUMNS, apart, has_labels, in_order, rows_of
 from stgk_cli.evaluation.results import Results, WindowResult
 from stgk_cli.evaluation.splits import BACKTESTS
 from stgk_cli.reading.tables.writing import read_written_csv, write_csv
@@ -28,6 +30,7 @@ from stgk_cli.store.folder import FORMAT, Folder, read_json, require_known_forma
 from stgk_cli.store.identity import changes
 
 RESULT_FILES = ("config.yaml", "predictions.csv", "windows.csv", "metrics.json", "sweep.json")
+SAFE_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 LIBRARIES = ("gpflow", "tensorflow", "numpy", "scipy", "pandas", "statsmodels")
 
 
@@ -113,7 +116,7 @@ class RunFolder(Folder):
         return finished
 
     def save_results(self, results: Results) -> None:
-        self.save_table("predictions", results.predictions)
+        self.save_table("predictions", results.all_predictions)
         baseline = results.baseline_predictions
         write_csv(self.path / "baseline.csv", baseline.filter([*CELL, "prediction", *BY_CELL]))
         write_csv(self.path / "windows.csv", results.window_table())
@@ -121,6 +124,7 @@ class RunFolder(Folder):
             coefficients=results.coefficients,
             weights=results.weights,
             totals=results.joined("totals"),
+            horizons=by_horizon(results.predictions),
         )
         write_json(self.path / "metrics.json", results.metrics)
 
@@ -145,7 +149,7 @@ class RunFolder(Folder):
     def config(self) -> Record:
         path = self.path / "config.yaml"
         try:
-            config = yaml.safe_load(path.read_text(encoding="utf-8"))
+            config = yaml.load(path.read_text(encoding="utf-8"), SAFE_LOADER)
         except (OSError, ValueError, yaml.YAMLError) as error:
             raise InputError(f"Could not read {path}: {str(error).splitlines()[0]}") from error
         require_known_format(config, path)
@@ -190,9 +194,33 @@ class RunFolder(Folder):
         settings = {"seed": config["seed"]}
         for group in ("dataset", "backtest", "graph", "likelihood"):
             settings |= {f"{group}.{key}": value for key, value in config.get(group, {}).items()}
-        backtest = BACKTESTS[config["backtest"].pop("name")](**config["backtest"])
+        keys = {key: x for key, x in config["backtest"].items() if key != "name"}
+        backtest = BACKTESTS[config["backtest"]["name"]](**keys)
         failed = frozenset(windows.loc[windows["status"] == "failed", "window"].tolist())
-        return Entry(name, self.predictions(), backtest, self.metrics(), settings, failed)
+        table = self._with_naive(self.predictions())
+        validation = rows_of(table, "validation") if "split" in table else None
+        return Entry(
+            name,
+            rows_of(table, "test"),
+            backtest,
+            self.metrics(),
+            settings,
+            failed,
+            validation,
+            flatten(config),
+            frozenset(config.get("derived", ())),
+        )
+
+    def _with_naive(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Add the columns of baseline.csv, as `naive_prediction` and so on, if the run has one."""
+        if not (self.path / "baseline.csv").exists():
+            return table
+        naive = self.table(
+            "baseline.csv",
+            ["node", "time", *["prediction"] * has_labels(table)],
+            [*CELL, "prediction"],
+        )
+        return table.merge(naive.set_index(CELL).add_prefix("naive_"), "left", on=CELL)
 
     def of_totals(self, entry: Entry) -> Entry:
         """With the totals that were scored in place of the cells."""
@@ -202,7 +230,8 @@ class RunFolder(Folder):
                 "model=gp."
             )
         table = self.table("totals.csv", ["node", "time"], [*CELL, "y"]).dropna(subset="y")
-        return replace(entry, predictions=in_order(table.reset_index(drop=True)))
+        table = table[table["window"].isin(entry.predictions["window"])]
+        return replace(entry, predictions=in_order(table.reset_index(drop=True)), validation=None)
 
 
 def entries_of(folders: Sequence[RunFolder]) -> list[Entry]:

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from stgk_cli import compat
-from stgk_cli.errors import InputError, StgkError
+from stgk_cli.errors import InputError, StgkError, abridge
 from stgk_cli.runtime.files import write_text
 from stgk_cli.store.folder import Folder
 from stgk_cli.store.run_folder import RunFolder
@@ -18,7 +18,10 @@ class SweepFolder(Folder):
     ABOUT = "sweep.json"
 
     @contextmanager
-    def claimed(self, datasets: Sequence[str], name_keys: Sequence[str]) -> Iterator[None]:
+    def claimed(
+        self, datasets: Sequence[str], name_keys: Sequence[str], refused: Sequence[str]
+    ) -> Iterator[None]:
+        """`refused` says why each job that will not be run was refused."""
         if RunFolder(self.path).exists():
             raise InputError(f"{self.path} holds a single run. Choose another folder for a sweep.")
         with self.locked():
@@ -29,6 +32,7 @@ class SweepFolder(Folder):
                 parents=parents,
                 name_keys=list(name_keys),
                 tracked=True,
+                refused=list(refused),
                 **({} if self.exists() else compat.stamp()),
             )
             shutil.rmtree(self.path / "errors", ignore_errors=True)
@@ -53,6 +57,12 @@ class SweepFolder(Folder):
                 cause = "some windows failed" if run.has_results() else f"it is marked {status}"
                 causes.setdefault(run.path.name, cause)
         return [f"{name}: {cause}" for name, cause in causes.items()]
+
+    def absences(self) -> list[str]:
+        """Say which jobs have no place in the leaderboard."""
+        lines = [f"Not run: {reason}" for reason in self.about().get("refused", ())]
+        failed = [failure.partition(": ")[0] for failure in self.failures()]
+        return lines + [f"Failed, wholly or in part: {abridge(failed)}."] * bool(failed)
 
     def comparisons_of(self, dataset: str, group: int = 0) -> Path:
         """Groups after the first are runs that were tested on other cells."""

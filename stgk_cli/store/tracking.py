@@ -16,6 +16,8 @@ import pandas as pd
 
 from stgk_cli.errors import InputError, PluginError, StgkError, notices, without_passwords
 from stgk_cli.evaluation.metrics import by_window
+from stgk_cli.evaluation.objectives import metric_of
+from stgk_cli.reading.tables.writing import read_written_csv
 from stgk_cli.runtime.background import Task, finish_all, finish_later
 from stgk_cli.settings import Record
 from stgk_cli.store import views
@@ -145,7 +147,10 @@ class Tracker:
         self.client.delete_run(self._open_run(folder).info.run_id)
 
     def _experiment(self, name: str) -> str:
-        name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or name
+        if chosen := os.environ.get("MLFLOW_EXPERIMENT_ID"):
+            name = self.client.get_experiment(chosen).name
+        else:
+            name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or name
         if found := self.client.get_experiment_by_name(name):
             if found.lifecycle_stage == "deleted":
                 raise StgkError(
@@ -190,6 +195,7 @@ class Tracker:
                 parameter(k, _as_parameter(x)) for k, x in settings.items() if x is not None
             ]
             self.client.log_batch(run.info.run_id, params=parameters)
+            self.client.log_inputs(run.info.run_id, [_as_input(about)])
         if about["status"] == "running" and run.info.status != "RUNNING":
             self.client.update_run(run.info.run_id, status="RUNNING")
             run = self.client.get_run(run.info.run_id)
@@ -201,7 +207,7 @@ class Tracker:
         if run.info.status == status == "FINISHED" and not self._lacks_report(run_id, folder):
             return run_id
         if folder.has_results() and status != "KILLED":
-            self._log_figures(run_id, folder.metrics(), _per_window(folder))
+            self._log_figures(run_id, folder.metrics() | _learned(folder), _per_window(folder))
             for path in folder.path.glob("[!.]*"):
                 if path.is_file():
                     self.client.log_artifact(run_id, str(path))
@@ -252,12 +258,36 @@ class Tracker:
                 best = read_json(folder / "comparison.json")["runs"][0]
                 figures = {f"best_{key}": best.get(key) for key in ("name", "mae", "accuracy")}
                 self._log_figures(run_id, figures, pd.DataFrame())
-                views.show_sweep(self.client, experiment, run_id, "accuracy" in best)
+                objective = best.get("objective", "mae")
+                metrics = [
+                    x for x in (f"validation_{objective}", metric_of(objective, best)) if x in best
+                ]
+                views.show_sweep(
+                    self.client, experiment, run_id, sweep.about()["name_keys"], metrics or ["mae"]
+                )
+                self._log_study(run_id, sweep)
             # A launcher may end its workers before they can close their own runs.
             unclosed = f"tags.mlflow.parentRunId = '{run_id}' and attributes.status = 'RUNNING'"
             for child in every_page(self.client.search_runs, [experiment], unclosed):
                 self.client.set_terminated(child.info.run_id, "KILLED")
             self.client.set_terminated(run_id, status)
+
+    def _log_study(self, run_id: str, sweep: SweepFolder) -> None:
+        """Log the sweep's own report, and its leaderboard as a table that the UI can show."""
+        if not (path := sweep.path / "leaderboard.csv").exists():
+            return
+        for file in [*sweep.path.glob("leaderboard.*"), *sweep.path.glob("report.html")]:
+            self.client.log_artifact(run_id, str(file))
+        # `log_table` would append to what a resumed sweep has logged already.
+        table = read_written_csv(path, ["task", "model", "chosen"]).to_json(
+            orient="split", index=False
+        )
+        self.client.log_text(run_id, table, "leaderboard.json")
+        self.client.set_tag(
+            run_id,
+            "mlflow.loggedArtifacts",
+            json.dumps([{"path": "leaderboard.json", "type": "table"}]),
+        )
 
     def folders_of(self, run_id: str, scratch: Path) -> list[RunFolder]:
         """A run's artifacts, or those of a sweep's runs, downloaded under `scratch`."""
@@ -286,6 +316,27 @@ class Tracker:
 def _as_parameter(value: Any) -> str:
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
     return text if len(text) <= LONGEST_PARAMETER else text[:200] + "… (whole in config.yaml)"
+
+
+def _as_input(about: Record) -> object:
+    """Describe a run's data by its name, source and hash. No value of it is sent."""
+    entities, path = import_mlflow().entities, about["settings"].get("dataset.path")
+    kind, source = (
+        ("local", {"uri": path}) if path else ("code", {"tags": {"dataset": about["experiment"]}})
+    )
+    data = entities.Dataset(about["experiment"], about["data_hash"][:32], kind, json.dumps(source))
+    return entities.DatasetInput(data, [entities.InputTag("mlflow.data.context", "backtest")])
+
+
+def _learned(folder: RunFolder) -> Record:
+    """Give the last window's fitted values, which the parameters of the same names only start."""
+    path = folder.path / "parameters.json"
+    fitted = read_json(path)["parameters"] if path.exists() else {}
+    return {
+        f"learned/{name.replace(':', '/')}": value
+        for name, value in fitted.items()
+        if isinstance(value, float)
+    }
 
 
 def _per_window(folder: RunFolder) -> pd.DataFrame:

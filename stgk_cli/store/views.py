@@ -1,6 +1,7 @@
 """Saved views for MLflow's UI, whose own table shows no metrics and folds a sweep's runs away."""
 
 import json
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from stgk_cli.store.connection import every_page
@@ -10,11 +11,17 @@ if TYPE_CHECKING:
 
 TAG = "mlflow.sharedViewState."
 ALL_RUNS, LAST_SWEEP = "all-runs", "last-sweep"
-METRICS = ("accuracy", "mae", "dm_p_robust", "coverage95")  # few, so that all fit on a screen
 
 
-def _save(client: "MlflowClient", experiment: str, name: str, **state: Any) -> None:
-    columns = [f"metrics.`{metric}`" for metric in METRICS] + ["params.`backtest`"]
+def _save(
+    client: "MlflowClient",
+    experiment: str,
+    name: str,
+    keys: Sequence[str],
+    metrics: Sequence[str],
+    **state: object,
+) -> None:
+    columns = [f"params.`{key}`" for key in keys] + [f"metrics.`{metric}`" for metric in metrics]
     client.set_experiment_tag(
         experiment, TAG + name, json.dumps({"selectedColumns": columns, **state})
     )
@@ -22,20 +29,29 @@ def _save(client: "MlflowClient", experiment: str, name: str, **state: Any) -> N
 
 def show_all_runs(client: "MlflowClient", experiment: str) -> None:
     """Newest first. A sweep's parent has no parameters, so its runs stand on their own."""
-    _save(client, experiment, ALL_RUNS, searchFilter="params.command = 'run'")
+    metrics = "skill", "accuracy", "mae", "coverage95"
+    _save(
+        client, experiment, ALL_RUNS, ["backtest"], metrics, searchFilter="params.command = 'run'"
+    )
 
 
-def show_sweep(client: "MlflowClient", experiment: str, parent: str, by_accuracy: bool) -> None:
-    """Best first."""
-    order = f"metrics.`{'accuracy' if by_accuracy else 'mae'}`"
-    nested = f"tags.mlflow.parentRunId = '{parent}'"
+def show_sweep(
+    client: "MlflowClient",
+    experiment: str,
+    parent: str,
+    swept: Sequence[str],
+    objectives: Sequence[str],
+) -> None:
+    """Show the swept keys and the objective, ordered by the first of `objectives`."""
     _save(
         client,
         experiment,
         LAST_SWEEP,
-        searchFilter=nested,
-        orderByKey=order,
-        orderByAsc=not by_accuracy,
+        [key for key in swept if key != "dataset"],
+        [*objectives, "skill"],
+        searchFilter=f"tags.mlflow.parentRunId = '{parent}'",
+        orderByKey=f"metrics.`{objectives[0]}`",
+        orderByAsc=True,
     )
 
 

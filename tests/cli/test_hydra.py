@@ -48,3 +48,37 @@ def test_optuna_checks_a_few_jobs_and_then_searches(stgk, monkeypatch):
     stgk("run", "-m", *FEW, "kernel=shek", *search, *space, "hydra.sweep.dir=here")
     assert len(list(Path("here").glob("*/metrics.json"))) == 4
     assert len(resolved) == 3 + 4
+
+
+def test_hydras_flags_work_or_say_what_to_use(stgk):
+    assert stgk("run", "--cfg", "job", "--package", "backtest").out.startswith(
+        "name: extrapolation"
+    )
+    assert "--explain" in stgk("run", "--info", status=2).err
+    assert "example" in stgk("list", "kernel", "-cd", EXAMPLES.parent / "docs/examples").out
+
+
+def test_a_single_run_calls_back(run):
+    made = run(
+        *FEW,
+        "model=naive",
+        "+hydra.callbacks.mine._target_=hydra.experimental.callbacks.PickleJobInfoCallback",
+        "hydra.output_subdir=.hydra",
+    )
+    assert {x.name for x in (made.path / ".hydra").iterdir()} == {
+        "config.pickle",
+        "job_return.pickle",
+    }
+
+
+@pytest.mark.slow
+def test_optuna_keeps_a_study_and_minimises_the_validation_score(stgk):
+    from optuna import load_study
+
+    search = "hydra/sweeper=optuna hydra.sweeper.n_trials=2 hydra.sweeper.storage=sqlite:///study.db hydra.sweeper.study_name=a"
+    keys = "model=moving_average model.lags=range(1,9) backtest.validation=0.5 objective=rmse report=false"
+    stgk("run", "-m", *search.split(), *keys.split(), "hydra.sweep.dir=here")
+    scores = [
+        json.loads(x.read_text())["validation_rmse"] for x in Path("here").glob("*/metrics.json")
+    ]
+    assert load_study("a", "sqlite:///study.db").best_value == pytest.approx(min(scores))

@@ -15,6 +15,9 @@ def test_a_run_is_mirrored_in_mlflow(run, store):
     assert record.data.params["kernel.nu"] == "0.5"
     assert record.data.metrics["mae"] == result.metrics["mae"]
     assert {"seed", "data_hash", "stgk_version", "gpflow_version"} <= set(record.data.tags)
+    assert record.data.metrics["learned/c"] == pytest.approx(result.table("windows")["c"].iloc[-1])
+    (data,) = store.get_run(record.info.run_id).inputs.dataset_inputs
+    assert record.data.tags["data_hash"].startswith(data.dataset.digest)
     steps = {m.step: m.value for m in store.get_metric_history(record.info.run_id, "window/mae")}
     assert steps == pytest.approx(result.table("windows")["mae"].to_dict())
     artifacts = {artifact.path for artifact in store.list_artifacts(record.info.run_id)}
@@ -28,7 +31,7 @@ def test_a_sweep_nests_under_a_parent_that_gets_the_comparison(stgk, store, tmp_
         "run", "model=gp,naive", "kernel=shek,matern_rbf", "model.mean=zero", "-m", *SMALL,
         f"hydra.sweep.dir={folder}",
     )  # fmt: skip
-    assert "shek vs matern_rbf" in outcome.out
+    assert re.search(r"p vs best(?s:.*)\nnaive ", outcome.out)
     runs = [path.parent for path in folder.glob("*/metrics.json")]
     assert sorted(path.name.split("-")[0] for path in runs) == ["matern_rbf", "naive", "shek"]
     parent = logged(store, folder).info
@@ -77,3 +80,8 @@ def test_a_whole_process_is_quiet_and_keeps_to_outputs(tmp_path, monkeypatch):
     assert [path.name for path in tmp_path.glob("*/*")] == ["outputs"]
     assert (folder / "outputs/mlflow.db").is_file()
     assert list((folder / "outputs/mlartifacts").rglob("predictions.csv"))
+
+
+def test_an_experiment_is_chosen_by_its_id(run, store, monkeypatch):
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_ID", chosen := store.create_experiment("by id"))
+    assert logged(store, run(*FEW, "model=naive").path).info.experiment_id == chosen

@@ -54,8 +54,14 @@ def test_a_sweep_is_ranked_compared_and_opened(stgk, page):
     with Path("said").open("w") as said, serving(*COMMAND, "ui", stdout=said):
         page.goto(re.search(r"diffusion, last sweep:\s+(\S+)", Path("said").read_text())[1])
         for place, run in enumerate(ranking):
-            for text in (run["name"], str(run["mae"])[:6]):
-                expect(page.locator(f"[row-index='{place}']").get_by_text(text)).to_be_in_viewport()
+            for text in (run["name"], str(run["mae_by_cell"])[:6]):
+                expect(
+                    page.locator(f"[row-index='{place}']").get_by_text(text).first
+                ).to_be_in_viewport()
+        for column in ("model", "mae_by_cell", "skill"):
+            expect(
+                page.get_by_role("columnheader").get_by_text(column, exact=True)
+            ).to_be_in_viewport()
         keep(page, "ranking")
 
         for row in (0, 1):

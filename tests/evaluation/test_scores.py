@@ -27,7 +27,7 @@ def test_metrics_are_means_over_windows():
 
 @pytest.mark.parametrize(("h", "statistic", "p"), [(1, -2.4905, 0.05513), (2, -1.9194, 0.113)])
 def test_reference_values(h, statistic, p):
-    result = diebold_mariano(np.arange(6.0) ** 2, np.array([0, 2, 3, 3, 5, 6.0]) ** 2, h)
+    result = one_pair(np.arange(6.0) ** 2, np.array([0, 2, 3, 3, 5, 6.0]) ** 2, h)
     assert (result.statistic, result.p_value) == pytest.approx((statistic, p), abs=1e-4)
 
 
@@ -35,7 +35,7 @@ def test_robust_p_against_a_cosine_transform():
     d = np.random.default_rng(0).normal(0.3, 1, 64)
     waves = fft.dct(d, norm="ortho")[1:7]
     expected = 2 * stats.t.sf(abs(d.mean()) / np.sqrt(np.mean(waves**2) / 64), 6)
-    assert diebold_mariano(d, np.zeros(64), 4).p_robust == pytest.approx(expected)
+    assert one_pair(d, np.zeros(64), 4).p_robust == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_robust_p_against_a_cosine_transform():
     ],
 )
 def test_undefined(b, h, reason):
-    result = diebold_mariano(np.array([1.0, 2, 4]), np.array(b, dtype=float), h)
+    result = one_pair(np.array([1.0, 2, 4]), np.array(b, dtype=float), h)
     assert result.statistic is None
     assert reason in result.undefined
 
@@ -57,10 +57,10 @@ def test_losses_are_averaged_per_window_or_per_time_in_order():
     errors = np.random.default_rng(0).random((2, 12, 2))
     cells = {"window": np.repeat(range(12), 2), "time": np.repeat(range(12), 2).astype(str), "y": 0}
     a, b = (table_of(**cells, prediction=x.ravel()) for x in errors)
-    expected = diebold_mariano(*errors.mean(axis=2), 2)
-    assert compare_tables(a, b, Extrapolation(12, 5, 3, stride=2)) == expected
-    assert compare_tables(a, b, Interpolation(12, 5, 3, block=2)) == expected
-    assert compare_tables(a, b, Interpolation(12, 5, 3), pointwise=True).n == 24
+    expected = one_pair(*errors.mean(axis=2), 2)
+    assert compare_tables([a, b], Extrapolation(12, 5, 3, stride=2)) == [expected]
+    assert compare_tables([a, b], Interpolation(12, 5, 3, block=2)) == [expected]
+    assert compare_tables([a, b], Interpolation(12, 5, 3), pointwise=True)[0].n == 24
 
 
 def test_holm():
@@ -84,3 +84,19 @@ def test_a_verdict_needs_both_tests():
     ]
     (test,) = compare(entries).tests
     assert test["p_robust"] < 0.05 < test["p_value"] == test["p_holm"]
+
+
+def one_pair(a, b, h):
+    return diebold_mariano(a, b[None], h)[0]
+
+
+@pytest.mark.parametrize("h", [1, 2, 5])
+def test_many_pairs_at_once_agree_with_statsmodels(h):
+    from statsmodels.tsa.stattools import diebold_mariano_test
+
+    a, *others = np.random.default_rng(h).gamma(2, size=(6, 30))
+    for b, ours in zip(others, diebold_mariano(a, np.array(others), h), strict=True):
+        theirs = diebold_mariano_test(
+            0 * a, a, b, lags=h - 1, criterion=lambda _, x: x, harvey_adj=True, horizon=h
+        )
+        assert (ours.statistic, ours.p_value) == pytest.approx((theirs.statistic, theirs.pvalue))

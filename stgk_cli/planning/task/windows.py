@@ -1,18 +1,54 @@
 """Planning a backtest's windows for the data."""
 
-from dataclasses import fields
+import itertools
+from dataclasses import fields, replace
 
 import numpy as np
 
 from stgk_cli.data.panel import Panel
 from stgk_cli.errors import InputError
-from stgk_cli.evaluation.splits import BACKTESTS, Backtest, Rounds
+from stgk_cli.evaluation.splits import BACKTESTS, Backtest, Forecasting, HeldOutNodes, Rounds
 from stgk_cli.reading.tables.dates import within
 from stgk_cli.settings import Record, Settings
 
 
 def plan_backtest(given: Record, panel: Panel) -> tuple[Backtest, Record]:
     """Complete and check the `backtest` keys. Give the backtest, and its section of the config."""
+    backtest, section = _plan(given, panel)
+    _check_validation(backtest, panel)
+    return backtest, section
+
+
+def _check_validation(backtest: Backtest, panel: Panel) -> None:
+    """Refuse a `backtest.validation` that leaves nothing to test."""
+    value, key = backtest.validation, f"backtest.validation={backtest.validation:g}"
+    if not value:
+        return
+    if not isinstance(backtest, Forecasting):
+        if value >= 1:
+            raise InputError(
+                f"{key} must be a share here, such as 0.5: of the hidden cells or nodes."
+            )
+        if isinstance(backtest, HeldOutNodes) and backtest.test_nodes < 2:
+            raise InputError(f"{key} needs two held-out nodes or more. Raise backtest.test_nodes.")
+    elif value > 1 and value % 1:
+        raise InputError(f"{key} must be a share below 1, or a whole number of windows.")
+    elif all(
+        backtest.split(panel, k, 0).empty
+        for k in range(backtest.validation_windows, backtest.windows)
+    ):
+        trials = (
+            replace(backtest, windows=count) for count in itertools.count(backtest.windows + 1)
+        )
+        enough = next(x.windows for x in trials if x.windows > x.validation_windows + x.dependence)
+        raise InputError(
+            f"{key} leaves none of the {backtest.windows} windows to test, since those that share "
+            f"a time with the validation windows are dropped. Use backtest.windows={enough} or "
+            "more."
+        )
+
+
+def _plan(given: Record, panel: Panel) -> tuple[Backtest, Record]:
     name = given["name"]
     if name == "auto":
         name = "nodes" if panel.static else "extrapolation"
@@ -34,13 +70,13 @@ def plan_backtest(given: Record, panel: Panel) -> tuple[Backtest, Record]:
 def _plan_rounds(given: Record, panel: Panel) -> tuple[Backtest, Record]:
     if panel.versions is None:
         raise InputError("backtest=rounds needs data with versions. Set dataset.version_column.")
-    values = {key: given[key] for key in ("horizon", "first", "last", "refit")}
+    values = {key: given[key] for key in ("horizon", "first", "last", "refit", "validation")}
     values["horizon"] = values["horizon"] or 4
     dates, inside = panel.versions.dates, np.ones(len(panel.versions.dates), dtype=bool)
     for key in (key for key in ("first", "last") if values[key] is not None):
         inside &= within(dates, values[key], f"backtest.{key}", key == "first")
     trial = Rounds(len(dates), **values, versions=tuple(range(len(dates))))
-    versions = [k for k in np.flatnonzero(inside).tolist() if not trial.split(panel, k, 0).empty]
+    versions = [k for k in np.flatnonzero(inside).tolist() if not trial.forecast(panel, k).empty]
     if not versions:
         labels = panel.versions.labels()
         raise InputError(

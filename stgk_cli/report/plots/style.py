@@ -28,6 +28,7 @@ MOST_PANELS = 6
 STYLE = {
     "text.parse_math": False,  # names are text, whatever dollar signs they hold
     "font.size": 9,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "axes.titlesize": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -76,25 +77,30 @@ def legend_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
 
 
-def render(draw: Callable[[], Figure]) -> bytes:
+def render(draw: Callable[[], Figure], plot_format: str = "png") -> dict[str, bytes]:
+    """Draw a figure as a PNG, and in `plot_format` too. Give the bytes by their suffix."""
     # A user's matplotlibrc may ask for LaTeX, or for fonts that are not there.
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|AutoDateLocator")  # cosmetic, and not the user's
-        figure, buffer = draw(), io.BytesIO()
+        figure, buffers = draw(), {"png": io.BytesIO(), plot_format: io.BytesIO()}
         figure.set_dpi(110)
         # `savefig` would draw it twice.
-        FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
-    return buffer.getvalue()
+        FigureCanvasAgg(figure).print_png(buffers["png"], metadata={"Software": None})
+        if plot_format != "png":
+            figure.savefig(buffers[plot_format], format=plot_format)
+    return {suffix: buffer.getvalue() for suffix, buffer in buffers.items()}
 
 
-def save(path: Path, draw: Callable[[], Figure]) -> bytes | None:
-    return keep(path, lambda: render(draw))
+def save(path: Path, draw: Callable[[], Figure], plot_format: str = "png") -> bytes | None:
+    return keep(path, lambda: render(draw, plot_format))
 
 
-def keep(path: Path, make: Callable[[], bytes]) -> bytes | None:
+def keep(path: Path, make: Callable[[], dict[str, bytes]]) -> bytes | None:
+    """Write each format that `make` renders, and give the PNG, or None if it fails."""
     with harmless(path.name):
-        image = make()
-        with replacing(path) as scratch:
-            scratch.write_bytes(image)
-        return image
+        images = make()
+        for suffix, image in images.items():
+            with replacing(path.with_suffix(f".{suffix}")) as scratch:
+                scratch.write_bytes(image)
+        return images["png"]
     return None

@@ -1,0 +1,39 @@
+"""`hydra.callbacks` around a single run, which Hydra itself does not launch."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hydra._internal.callbacks import Callbacks
+from hydra.core.utils import JobReturn, JobStatus
+from omegaconf import DictConfig, OmegaConf, open_dict
+
+from stgk_cli.config.composing import resolving
+
+
+@contextmanager
+def calling_back(config: DictConfig, folder: Path) -> Iterator[JobReturn]:
+    """Call the callbacks in Hydra's own order. The block sets the job's `return_value`."""
+    job = JobReturn(
+        overrides=list(config.hydra.overrides.task), working_dir=str(Path.cwd()), task_name="stgk"
+    )
+    if not config.hydra.callbacks:
+        yield job
+        return
+    with open_dict(config):
+        config.hydra.runtime.output_dir = str(folder.resolve())
+    job.cfg = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+    job.hydra_cfg = OmegaConf.masked_copy(config, "hydra")
+    with resolving(config):
+        callbacks = Callbacks(config)
+        callbacks.on_run_start(config=config, config_name="config")
+        callbacks.on_job_start(config=config, task_function=lambda _: None)
+        try:
+            yield job
+            job.status = JobStatus.COMPLETED
+        except Exception as error:
+            job.status, job.return_value = JobStatus.FAILED, error
+            raise
+        finally:
+            callbacks.on_job_end(config=config, job_return=job)
+            callbacks.on_run_end(config=config, config_name="config", job_return=job)
