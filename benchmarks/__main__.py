@@ -21,6 +21,7 @@ BENCHMARKS = (
     "reading",
     "significance",
     "studies",
+    "gaps",
 )
 
 names = sys.argv[1:] or BENCHMARKS

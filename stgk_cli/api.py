@@ -67,7 +67,9 @@ def _without_frames(settings: Record) -> tuple[Record, dict[str, pd.DataFrame]]:
 
 def _job(command: str, data: pd.DataFrame, graph: pd.DataFrame | None, config: Config) -> Job:
     frames = {"dataset": data} if graph is None else {"dataset": data, "graph": graph}
-    settings = dict.fromkeys(frames, "file") | dict(config or {})
+    settings = {group: "auto" if group == "graph" else "file" for group in frames} | dict(
+        config or {}
+    )
     frames = {f"{group}.path": frame for group, frame in frames.items()}
     settings, nested = _without_frames(settings)
     frames |= nested | {key: x for key, x in settings.items() if isinstance(x, pd.DataFrame)}
@@ -100,8 +102,7 @@ def backtest(
 
     Args:
         data: A wide or long table of values, read as a file would be.
-        graph: An edge list, a labelled matrix, or with `config={"graph": "knn"}` a table of
-            positions.
+        graph: An edge list, a labelled matrix, or a table of positions.
         config: Keys of the command line, such as `{"kernel": "shek"}`. A DataFrame may stand for
             any path, and a class of your own for `kernel` or `model`.
 
@@ -139,8 +140,9 @@ def _table(job: Job, product: Product) -> pd.DataFrame:
         table.attrs["coefficients"] = product.fit.coefficients
     if product.fit.weights:
         table.attrs["weights"] = product.fit.weights
-    for name in ("totals", "chances"):
-        if (own := product.tables.get(name)) is not None:
+    others = product.tables | {"record": product.record, "links": product.links}
+    for name in ("totals", "chances", "record", "links"):
+        if (own := others.get(name)) is not None:
             table.attrs[name] = own.to_dict("list")
     if quantiles is not None:  # as plain lists, since pandas compares attrs when it joins tables
         table.attrs["quantiles"] = quantiles.to_dict("list")
@@ -154,8 +156,7 @@ def forecast(
 
     Args:
         data: A wide or long table of values, read as a file would be.
-        graph: An edge list, a labelled matrix, or with `config={"graph": "knn"}` a table of
-            positions.
+        graph: An edge list, a labelled matrix, or a table of positions.
         horizon: The number of steps to forecast.
         config: Keys of the command line, such as `{"kernel": "shek"}`. A DataFrame may stand for
             any path, and a class of your own for `kernel` or `model`.
@@ -186,8 +187,7 @@ def paths(
 
     Args:
         data: A wide or long table of values, read as a file would be.
-        graph: An edge list, a labelled matrix, or with `config={"graph": "knn"}` a table of
-            positions.
+        graph: An edge list, a labelled matrix, or a table of positions.
         horizon: The number of steps to forecast.
         draws: The number of paths.
         config: Keys of the command line, such as `{"kernel": "shek"}`. A DataFrame may stand for
@@ -215,8 +215,7 @@ def impute(
 
     Args:
         data: A wide or long table of values, read as a file would be.
-        graph: An edge list, a labelled matrix, or with `config={"graph": "knn"}` a table of
-            positions.
+        graph: An edge list, a labelled matrix, or a table of positions.
         config: Keys of the command line, such as `{"kernel": "shek"}`. A DataFrame may stand for
             any path, and a class of your own for `kernel` or `model`.
 

@@ -22,12 +22,13 @@ from stgk_cli.models.base import Fit
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.bend import knees_of
 from stgk_cli.models.predictives.levels import HUB_LEVELS
+from stgk_cli.models.predictives.stretched import Stretch
 from stgk_cli.models.wrappers.plausible import Plausible
 from stgk_cli.models.wrappers.revised import Revised
-from stgk_cli.models.wrappers.scaled import NodeScaled
+from stgk_cli.models.wrappers.scaled import GapScaled, NodeScaled
 from stgk_cli.settings import Record, Settings
 
-EDITION = 3
+EDITION = 4
 
 # Each key that the first release lacked, with the value at which a run behaves as it did then.
 # A run that lacks the key and a run that has that value are the same run.
@@ -40,7 +41,8 @@ LATER_KEYS: Record = {
     "dataset.version_column": None,
     "model.revisions": False,
     "model.blend": None,
-    "model.pool": False,
+    **dict.fromkeys(["model.pool", "model.links", "model.volatility"], False),
+    **dict.fromkeys(["dataset.add_nodes", "backtest.mask"]),
     **dict.fromkeys(f"dataset.{x}" for x in ("maximum", "signals", "total", "groups")),
     "hub.changes": None,
     "dataset.calendar": "all",
@@ -64,7 +66,7 @@ PERIODS = ("kernel.period", "model.period")
 
 def stamp(stand_ins: Mapping[type, type] | None = None) -> Record:
     """Give what a new folder records of its edition."""
-    return {"rules": 2 if stand_ins else EDITION}
+    return {"rules": next((k for k, own in _STAND_INS.items() if own == stand_ins), EDITION)}
 
 
 def is_older(about: Settings) -> bool:
@@ -74,17 +76,14 @@ def is_older(about: Settings) -> bool:
 
 def stand_ins(about: Settings) -> Mapping[type, type]:
     """Give the wrappers that a stored run needs, if its parameters are to give its numbers."""
-    older = {
-        NodeScaled: _ScaledByOwnValues,
-        Plausible: _PlausibleWithZeros,
-        Revised: _RevisedByCount,
-    }
-    return dict(older.items()) if about.get("rules", 1) == 2 else {}
+    return _STAND_INS.get(about.get("rules", 1), {})
 
 
 def _implied(config: Settings, catalog: Catalog) -> Record:
     """Give the keys that a stored config lacks, and for which today's default would differ."""
     implied: Record = {"model.pool": False} if "kernel" in config else {}
+    if config.get("kernel", {}).get("name") == "layered":
+        implied |= {"model.links": False, "model.volatility": False}
     if config["dataset"]["name"] == "file":
         implied["dataset.calendar"] = LATER_KEYS["dataset.calendar"]
     if kernel := catalog.options("kernel").get(config.get("kernel", {}).get("name")):
@@ -97,7 +96,7 @@ def repeated(config: Settings, about: Settings, typed: Collection[str], catalog:
     """Give a stored config as `--from` is to read it, beside the keys that were `typed`."""
     config, derived = deepcopy(dict(config)), set(config.get("derived", ()))
     for key, value in _implied(config, catalog).items():
-        if not (key == "model.pool" and {"kernel", "model"} & set(typed)):
+        if not (key.startswith("model.") and {"kernel", "model"} & set(typed)):
             config[key.split(".")[0]][key.split(".")[1]] = value
     other_data = any(key.startswith("dataset") and key != "dataset.transform" for key in typed)
     if other_data and "step" not in config:  # the first release did not list these as derived
@@ -144,6 +143,13 @@ def resampling_change(stored: Settings, config: Settings) -> str:
     return f"with dataset.resample={then}, and this run has {now}" * (then != now)
 
 
+class _Unstretched(Stretch):
+    """Up to edition 3, no check set the width of a fill's intervals."""
+
+    def apply(self, predictive: Predictive, nodes: np.ndarray) -> Predictive:
+        return predictive
+
+
 class _ScaledByOwnValues(NodeScaled):
     """In edition 2, a node that was seen only in part was scaled by its own spread alone."""
 
@@ -177,6 +183,18 @@ class _RevisedByCount(Revised):
 
     def predict(self, cells: Cells) -> Predictive:
         return self.inner.predict(cells)
+
+
+_STAND_INS: dict[int, Mapping[type, type]] = {
+    2: {
+        NodeScaled: _ScaledByOwnValues,
+        GapScaled: _ScaledByOwnValues,
+        Plausible: _PlausibleWithZeros,
+        Revised: _RevisedByCount,
+        Stretch: _Unstretched,
+    },
+    3: {GapScaled: NodeScaled, Stretch: _Unstretched},
+}
 
 
 # Released calls

@@ -117,7 +117,7 @@ def resolved(items):
 def each_file_is_read_once(monkeypatch):
     read = {}
 
-    def load(call):
+    def load(call, filling):
         key = repr(
             [
                 call["dataset"],

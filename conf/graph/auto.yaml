@@ -1,2 +1,2 @@
-# file, knn or contiguity, by what graph.path holds. This is --graph PATH.
+# file, contiguity, or for positions knn or distance, by what graph.path holds. This is --graph PATH.
 name: auto

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hydra._internal.callbacks import Callbacks
 from hydra.core.utils import JobReturn, JobStatus
-from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf import DictConfig, OmegaConf
 
 from stgk_cli.config.composing import resolving
 
@@ -20,8 +20,9 @@ def calling_back(config: DictConfig, folder: Path) -> Iterator[JobReturn]:
     if not config.hydra.callbacks:
         yield job
         return
-    with open_dict(config):
-        config.hydra.runtime.output_dir = str(folder.resolve())
+    # Without its schema, which is made at run time and which a callback could not pickle.
+    config = OmegaConf.create(OmegaConf.to_container(config))  # type: ignore[assignment]
+    config.hydra.runtime.output_dir = str(folder.resolve())
     job.cfg = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     job.hydra_cfg = OmegaConf.masked_copy(config, "hydra")
     with resolving(config):

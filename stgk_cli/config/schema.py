@@ -58,6 +58,7 @@ class DatasetConfig(FileConfig):
     signals: Any = None  # a list of columns, mappings like `where`, and paths
     total: str | None = None
     groups: str | None = None  # a path
+    add_nodes: bool | None = None
     presets: dict[str, Any] = field(default_factory=dict)  # its defaults for other groups
 
 
@@ -100,6 +101,8 @@ class ModelConfig:
     intervals: str | None = None
     revisions: bool | None = None
     pool: bool | None = None
+    links: bool | None = None
+    volatility: bool | None = None
     blend: list[str] | None = None
     max_iterations: int = 200
     parameters: str | None = None  # a parameters.json to use in place of a fit
@@ -144,7 +147,8 @@ class BacktestConfig:
     fraction: float = 0.1
     block: int = 1
     train_nodes: int | None = None
-    test_nodes: int | None = None
+    test_nodes: Any = None  # a number, or a list of names
+    mask: str | None = None  # a path
     validation: float = 0.0
 
 
@@ -237,7 +241,6 @@ AT_LEAST = {
     "backtest.validation": 0,
     "backtest.block": 1,
     "backtest.train_nodes": 1,
-    "backtest.test_nodes": 1,
     "solver.inducing": 1,
     "solver.batch": 1,
     "model.starts": 1,

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
 
 from stgk_cli.data.spectrum import Reflection, Spectrum, decompose
 from stgk_cli.errors import InputError
@@ -174,3 +175,34 @@ class EdgelessGraph(CommonModeGraph):
     @cached_property
     def spectrum(self) -> Spectrum:
         return Reflection(len(self))
+
+
+class DistanceGraph(CommonModeGraph):
+    """Modes from the distances between positions. Its edges, to the nearest nodes, are only drawn.
+
+    With d the distances and J = I − 11ᵀ/N, −JdJ is the covariance of a Brownian field. Its
+    eigenvalues μ give λ = μ^(−½), scaled to a mean of 1.
+    """
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        distances = cdist(self.places, self.places)
+        centred = distances - distances.mean(axis=0)
+        top = (
+            2 * distances.sum(axis=0).max() + 1
+        )  # added along the constant vector, so that it comes first
+        values, vectors = eigh(
+            centred.mean(axis=1, keepdims=True) - centred + top / len(self), driver="evd"
+        )
+        values = np.append(0.0, np.maximum(values[-2::-1], 1e-7 * top) ** -0.5)
+        return Spectrum(values / (values.mean() or 1.0), np.ascontiguousarray(vectors[:, ::-1]))
+
+    @cached_property
+    def laplacian(self) -> sparse.csr_array:
+        return sparse.csr_array(
+            self.spectrum.vectors * self.spectrum.values @ self.spectrum.vectors.T
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(b"distance" + self.places.tobytes()).hexdigest()

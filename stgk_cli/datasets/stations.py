@@ -3,6 +3,7 @@
 import re
 import warnings
 
+import numpy as np
 import pandas as pd
 
 from stgk_cli.data.graph import Graph
@@ -57,3 +58,21 @@ def london_no2() -> tuple[Panel, Graph]:
     readings = pd.read_csv(locate("london_no2/no2_2023-01.csv"), index_col="time")
     places = pd.read_csv(locate("london_no2/sites_2023-01.csv"), index_col="site")
     return _joined(readings, places, DAY / 24)
+
+
+def _aqi36_table(name: str) -> pd.DataFrame:
+    table = pd.read_csv(locate(f"aqi36/pm25_{name}.txt"), index_col="datetime")
+    return table.set_axis(pd.to_datetime(table.index, format="%Y/%m/%d %H:%M:%S"))
+
+
+def aqi36() -> tuple[Panel, Graph]:
+    places = pd.read_csv(locate("aqi36/pm25_latlng.txt"), dtype={"sensor_id": str}, index_col=0)
+    return _joined(_aqi36_table("ground"), places.set_axis(["lat", "lon"], axis=1), DAY / 24)
+
+
+def aqi36_gaps() -> tuple[pd.Index, np.ndarray, np.ndarray]:
+    """Give the usual mask's times, nodes and marks. Every third month is scored."""
+    table = _aqi36_table("missing")
+    rows, columns = np.nonzero(table.isna().to_numpy())
+    times = table.index[rows]
+    return times, table.columns.to_numpy(object)[columns], 1 + (times.month % 3 == 0)

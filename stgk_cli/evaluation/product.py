@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from stgk_cli.evaluation.checks import record_of
 from stgk_cli.models.base import Fit, Model
 
 
@@ -13,6 +14,16 @@ class Product:
     fit: Fit = field(default_factory=Fit)
     model: Model | None = None  # as it was fitted
     tables: dict[str, pd.DataFrame | None] = field(default_factory=dict)  # from joint paths
+    checked: pd.DataFrame | None = None  # its predictions of known values, with naive's beside them
+
+    @property
+    def record(self) -> pd.DataFrame | None:
+        """What record.csv holds."""
+        return None if self.checked is None else record_of(self.checked, ["node"], "cells")
+
+    @property
+    def links(self) -> pd.DataFrame | None:
+        return pd.DataFrame(self.fit.links) if self.fit.links else None
 
 
 FILES = {"forecast": "forecast", "impute": "imputed", "sample": "samples"}  # by command

@@ -82,7 +82,7 @@ def _task_names(tasks: Sequence[Sequence[Entry]]) -> list[str]:
         if k.startswith(("dataset", "backtest")) and k != "dataset.transform"
     ]
     for key in [
-        *sorted(keys, key=lambda k: ("." in k, not k.endswith(("series", "horizon")))),
+        *sorted(keys, key=lambda k: ("." in k, not k.endswith("horizon"), k[0] != "d")),
         "seed",
     ]:
         alike = {

@@ -187,6 +187,8 @@ def _forecast(train: Panel, panel: Panel, end: int, horizon: int) -> Split:
 class Interpolation(Sliding):
     fraction: float = 0.1
     block: int = 1
+    mask: str | None = None  # the table that names the cells to hide, in place of a draw
+    masked: np.ndarray | None = field(default=None, compare=False)  # [T, N]: 1 hidden, 2 scored too
 
     unit = "time"
 
@@ -197,6 +199,17 @@ class Interpolation(Sliding):
     def split(self, panel: Panel, window: int, seed: int) -> Split:
         first, length = self.first_step(window), self.train + self.horizon
         span = panel.between(first, first + length)
+        if self.masked is not None:
+            rows = (panel.steps >= first) & (panel.steps < first + length)
+            # Whole runs of cells go to validation together.
+            starts = np.diff((self.masked.T == 2) * 1, prepend=0) > 0
+            runs = starts.cumsum().reshape(starts.shape).T - 1
+            chosen = (
+                every_nth(runs.max() + 2, self.validation)[runs[rows]] if self.validation else None
+            )
+            return hide(
+                span, span.observed & (self.masked[rows] == 2), self.masked[rows] > 0, chosen
+            )
         if not self.validation:
             hidden = self._draw(panel, first, length, [seed, window]) >= 0
             return hide(span, hidden, hidden)
@@ -233,7 +246,14 @@ class HeldOutNodes(Backtest):
     """A window is one random split of the nodes that have data, over all times."""
 
     train_nodes: int
-    test_nodes: int
+    test_nodes: int | list[str]  # named ones are held out in every split
+    first: str | None = None  # this and the next limit the times that are scored
+    last: str | None = None
+    scored: np.ndarray | None = field(default=None, compare=False)  # those times, [T]
+
+    @property
+    def held_out(self) -> int:
+        return self.test_nodes if isinstance(self.test_nodes, int) else len(self.test_nodes)
 
     unit = "node"
 
@@ -241,19 +261,24 @@ class HeldOutNodes(Backtest):
         observed, positions = panel.observed, np.arange(len(panel.nodes))
 
         def shuffled(window: int) -> np.ndarray:
-            return np.random.default_rng([seed, window]).permutation(
+            order = np.random.default_rng([seed, window]).permutation(
                 positions[observed.any(axis=0)]
             )
+            if isinstance(self.test_nodes, int):
+                return order
+            named = pd.Index(panel.nodes).get_indexer(self.test_nodes)
+            return np.append(named, order[~np.isin(order, named)])
 
         order, validation = shuffled(window), None
         if self.validation:  # a node that is for validation is so in every split
             held = pd.unique(
-                np.concatenate([shuffled(k)[: self.test_nodes] for k in range(self.windows)])
+                np.concatenate([shuffled(k)[: self.held_out] for k in range(self.windows)])
             )
             validation = np.isin(positions, held[every_nth(len(held), self.validation)])
-        tested = np.isin(positions, order[: self.test_nodes])
-        trained = np.isin(positions, order[self.test_nodes :][: self.train_nodes])
-        return hide(panel, observed & tested, ~trained, validation)
+        tested = np.isin(positions, order[: self.held_out])
+        trained = np.isin(positions, order[self.held_out :][: self.train_nodes])
+        scored = True if self.scored is None else self.scored[:, None]
+        return hide(panel, observed & tested & scored, ~trained, validation)
 
 
 BACKTESTS: dict[str, type[Backtest]] = {

@@ -62,6 +62,11 @@ def shape(p: Values, layer: str, lags: Any, xp: Any = np) -> Any:
     return 1 + lags / p["trend_length"] if layer == "trend" else 1 + 0 * lags
 
 
+def _fading(decay: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """Give exp(−decay·lag), [K, T]. It stops at 1e-65, since numbers that underflow are slow."""
+    return np.exp(np.maximum(-decay[:, None] * lags, -150))
+
+
 def with_seasons(layers: Sequence[str], values: Values) -> tuple[str, ...]:
     """With a layer for each further period among the `values`."""
     more = [name for name, period in PERIODS.items() if name not in layers and period in values]
@@ -88,7 +93,7 @@ class Layers:
     def parts(self, p: Values, modes: Any, lags: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         for layer in self.terms:
             size, decay, form = self._factors(p, layer, modes, lags)
-            yield layer, size[:, None] * (form * np.exp(-decay[:, None] * lags))
+            yield layer, size[:, None] * (form * _fading(decay, lags))
 
     def autocovariance(self, p: Values, modes: Any, lags: np.ndarray) -> np.ndarray:
         """[K, len(lags)], without the noise."""
@@ -113,7 +118,7 @@ class Layers:
         """The gradient, from the `slope` [K, T] in each mode's covariance at each lag."""
         lags, gradient = np.arange(slope.shape[1] * 1.0), {"noise": slope[:, 0].sum()}
         for names, (size, decay, form), (d_size, d_decay, d_form) in self._slopes(p, modes, lags):
-            faded = slope * np.exp(-decay[:, None] * lags)
+            faded = slope * _fading(decay, lags)
             total = d_size @ (faded @ form) + d_form @ (size @ faded)
             total -= np.sum(d_decay * size * (faded @ (form * lags)), axis=-1)
             gradient |= dict(zip(names, total, strict=True))
@@ -128,7 +133,7 @@ class Layers:
         white = np.eye(1, length) * np.ones((len(modes), 1))
         slopes, total = {"noise": white}, p["noise"] * white
         for own, (size, decay, form), (d_size, d_decay, d_form) in self._slopes(p, modes, lags):
-            fading = np.exp(-decay[:, None] * lags)
+            fading = _fading(decay, lags)
             total = total + size[:, None] * form * fading
             change = d_size[..., None] * form + size[:, None] * (
                 d_form[:, None] - d_decay[..., None] * lags * form

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -70,17 +70,19 @@ class Data:
 _last: dict[str, Data] = {}  # the jobs of a sweep mostly share their data
 
 
-def load_data(call: Call) -> Data:
-    """Read and check all the data that a call names. A refusal lists every open ambiguity."""
+def load_data(call: Call, filling: bool = False) -> Data:
+    """Read and check all the data that a call names. A refusal lists every open ambiguity.
+    `filling` says that gaps or nodes are to be filled.
+    """
     try:
-        return _load(call)
+        return _load(call, filling)
     except Ambiguity as ambiguity:
-        raise all_open(ambiguity, call, _load) from None
+        raise all_open(ambiguity, call, partial(_load, filling=filling)) from None
     finally:
         _file.cache_clear()
 
 
-def _load(call: Call) -> Data:
+def _load(call: Call, filling: bool) -> Data:
     """Gather the options for reading, and read unless the last call read the same."""
     option, graph = call.option("dataset"), call["graph"] | {"eigenpairs": None}
     dataset: Record = {"name": option.name, "transform": call.config.dataset.transform or "none"}
@@ -94,6 +96,9 @@ def _load(call: Call) -> Data:
     taken = {key: offered[key] for key in option.traits.get("takes", ())}
     # What reading needs to know of the call, but which the data set's config does not record.
     hints: Record = {"target": call.config.hub.target, "locations": hub_locations(call)}
+    hints["by_distance"] = filling and not (
+        {"graph.k", "graph.eigenpairs"} & call.overridden or graph["directed"]
+    )
     keys = {"dataset": "dataset.path", "graph": "graph.path"} | {
         x: f"dataset.{x}" for x in side_tables.PATHS
     }
@@ -167,7 +172,9 @@ def _assemble(
     check_transform(reading.panel, dataset["transform"], name)
 
     for_graph = options | {"exclude": [*(options["exclude"] or ()), *[total] * bool(total)]}
-    joined = choose_graph(graph_config, for_graph, reading, native, tables.get("graph"))
+    joined = choose_graph(
+        graph_config, for_graph, reading, native, tables.get("graph"), hints["by_distance"]
+    )
     kind, facts = (
         "none" if joined.kind == "native" and native is None else joined.kind,
         joined.facts,

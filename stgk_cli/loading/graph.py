@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from stgk_cli.data.builders import without_edges
-from stgk_cli.data.graph import Graph, name_order
+from stgk_cli.data.graph import DistanceGraph, Graph, name_order
 from stgk_cli.data.panel import Panel
 from stgk_cli.data.totals import find_total
 from stgk_cli.datasets.epidemics import flights
@@ -28,9 +28,11 @@ from stgk_cli.settings import Settings
 
 _READING = ("path", "encoding", "delimiter", "decimal", "sheet")
 USUAL_GRAPH_KEYS = ("laplacian", "directed", "shapes", "name_column")  # which every graph takes
+MOST_BY_DISTANCE = 5_000  # nodes
 GRAPH_KEYS = {
     "file": (*_READING, "weight_column", "weights", "allow_isolated"),
     "knn": (*_READING, "k"),
+    "distance": _READING,
     "contiguity": ("path", "encoding", "sheet", "allow_isolated"),
 }
 
@@ -51,11 +53,16 @@ def choose_graph(
     reading: Reading,
     native: Graph | Table | None,
     given: Table | None,
+    by_distance: bool = False,
 ) -> Joined:
-    """Build the graph. `native` is the data set's own, and `given` a table from Python."""
+    """Build the graph. `native` is the data set's own, and `given` a table from Python. With
+    `by_distance`, `graph=auto` takes positions as `distance`.
+    """
     kind, nodes = config["name"], reading.panel.nodes
     if config["path"] and kind not in (*GRAPH_KEYS, "auto"):
-        raise InputError("graph.path needs graph=file, knn or contiguity; or use --graph PATH.")
+        raise InputError(
+            "graph.path needs graph=file, knn, distance or contiguity; or use --graph PATH."
+        )
     held: Table | Areas | None = given
     if config["path"] and given is None:
         order = reading.column_order or reading.row_order
@@ -63,14 +70,23 @@ def choose_graph(
     if kind == "native" and isinstance(native, Table):
         held = native
     places = None
-    if isinstance(held, Table) and (kind == "knn" or (kind == "auto" and not held.named(SOURCES))):
+    if isinstance(held, Table) and (
+        kind in ("knn", "distance") or (kind == "auto" and not held.named(SOURCES))
+    ):
         numbers = NumberFormat("graph", config["decimal"])
         places = read_positions(held, numbers, nodes, partial(is_selected, options=dataset))
     if kind == "auto" or (kind == "native" and held is not None):
         kind = "contiguity" if isinstance(held, Areas) else "knn" if places else "file"
-    if kind == "knn":
+        if (
+            places
+            and by_distance
+            and not reading.panel.static
+            and 2 < len(places.table) <= MOST_BY_DISTANCE
+        ):
+            kind = "distance"
+    if kind in ("knn", "distance"):
         graph = _nearest(
-            config,
+            {**config, "name": kind},
             dataset,
             reading.panel,
             held,
@@ -107,11 +123,17 @@ def _nearest(
 ) -> Graph:
     if not places:
         raise InputError(
-            f"graph=knn found no coordinates in {held.source if held else 'the data'}. Give "
+            f"graph={config['name']} found no coordinates in "
+            f"{held.source if held else 'the data'}. Give "
             "columns x and y, or lat and lon, in a table of nodes (graph.path) or a long data file."
         )
     kept = _shared(list(places.table.index), panel, places.source, dataset, False)
-    return places.on_nodes(kept).graph(config["k"], config["directed"])
+    if config["name"] == "knn":
+        return places.on_nodes(kept).graph(config["k"], config["directed"])
+    if not 2 <= len(kept) <= MOST_BY_DISTANCE:
+        raise InputError(f"graph=distance takes 2 to {MOST_BY_DISTANCE:,} nodes. Use graph=knn.")
+    near = places.on_nodes(kept).graph(min(4, len(kept) - 1), False)
+    return DistanceGraph(near.nodes, near.weights, coordinates=near.coordinates)
 
 
 def _from_file(
@@ -133,9 +155,15 @@ def _from_file(
             read_graph(held, config, nodes, reading.column_order),
             "Census" in held.facts.get("format", ""),
         )
-    if national and len(graph) > 2 * len(nodes) and set(nodes) & set(graph.nodes):
+    if (
+        national
+        and not dataset["add_nodes"]
+        and len(graph) > 2 * len(nodes)
+        and set(nodes) & set(graph.nodes)
+    ):
         notices.warning(
-            f"{held.source} covers far more than the data, so only the data's nodes are kept."
+            f"{held.source} covers far more than the data, so only the data's nodes are kept. To "
+            "predict the others too, add dataset.add_nodes=true."
         )
         graph = graph.select([name for name in graph.nodes if name in reading.panel.nodes])
     graph = _on_nodes(
@@ -237,8 +265,10 @@ def _shared(
             "Correct the name, leave it out with dataset.exclude, or but for graph=knn keep "
             "it without edges with graph.allow_isolated=true."
         )
-    spare = [name for name in spare if is_selected(name, dataset)]
-    if spare:
+    spare = [
+        name for name in spare if is_selected(name, dataset) and dataset["add_nodes"] is not False
+    ]
+    if spare and not dataset["add_nodes"]:
         notices.warning(
             f"No data for {abridge(spare)} of {source}: they are predicted from their neighbours."
         )

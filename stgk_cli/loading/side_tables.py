@@ -17,7 +17,7 @@ from stgk_cli.settings import Settings
 
 KEYS = (
     *("exposure", "exposure_column", "covariates", "covariates_path", "covariate_lag"),
-    *("maximum", "signals", "total", "groups"),
+    *("maximum", "signals", "total", "groups", "add_nodes"),
 )
 PATHS = ("exposure", "covariates_path", "groups")
 CREEPING = 0.02  # a population's change in a step, at the most

@@ -26,6 +26,7 @@ class Fit:
     choices: Record = field(default_factory=dict)  # that wrappers made, such as `transform`
     coefficients: dict[str, list[float]] = field(default_factory=dict)  # with their 95% intervals
     weights: dict[str, list] = field(default_factory=dict)  # the columns of weights.csv
+    links: dict[str, list] = field(default_factory=dict)  # and of links.csv
 
     @property
     def scalars(self) -> dict[str, float]:

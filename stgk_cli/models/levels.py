@@ -4,6 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stgk_cli.data.graph import Graph
+from stgk_cli.kernels.layers import nearness
+
+REACH, NUGGET = 0.1, 0.3  # of levels over the graph
+FEW_STEPS = 3  # beside which a node's own spread counts for half
 MOSTLY = 0.75  # of the steps, which a node spans if it was seen throughout
 LEAST_VARIANCE, VARIANCE_UNTOLD = 0.01, 0.25  # of a log spread; the second from too few nodes
 
@@ -66,3 +71,59 @@ def whole_spreads(values: np.ndarray) -> Iterator[tuple[int, float, float]]:
         logs, variances = np.array(estimates).T
         weights = 1 / (variances + LEAST_VARIANCE)
         yield node, np.exp(logs @ weights / weights.sum()), 1 / weights.sum()
+
+
+def against_others(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give the level and spread [N] that each node would have had with no gaps, and the variance of
+    that spread's logarithm.
+
+    Over the steps at which a node was seen, the other nodes' mean and spread differ from those over
+    all steps. The node's own are taken to be off by as much.
+    """
+    seen = ~np.isnan(values)
+    means, spreads, counts = np.nanmean(values, axis=0), np.nanstd(values, axis=0), seen.sum(axis=0)
+    level, spread, moving = means, spreads, seen & (spreads > 0)
+    others = moving.sum(axis=1, keepdims=True) - moving
+    trust = counts / (counts + FEW_STEPS * (1 - seen.mean(axis=0)))
+
+    def moments(powers: list[np.ndarray], steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        first, second = (
+            np.sum(x * steps, axis=0) / np.maximum(steps.sum(axis=0), 1) for x in powers
+        )
+        return first, np.sqrt(np.maximum(second - first**2, 0))
+
+    for _ in range(3):  # the others have gaps too
+        scores = np.where(moving, (values - level) / np.where(spread > 0, spread, 1), 0.0)
+        powers = [
+            (x.sum(axis=1, keepdims=True) - x) / np.maximum(others, 1) for x in (scores, scores**2)
+        ]
+        (then, narrow), (always, wide) = (
+            moments(powers, seen & (others > 0)),
+            moments(powers, others > 0),
+        )
+        told = (narrow > 1e-6) & (wide > 1e-6)
+        ratio, shift = (
+            np.divide(x, wide, out=np.full(len(x), blank), where=told)
+            for x, blank in ((narrow, 1.0), (then - always, 0.0))
+        )
+        spread = np.sqrt(trust * (spreads / ratio) ** 2 + (1 - trust) * np.median(spread) ** 2)
+        level = means - shift * spread
+    return level, spread, np.clip(1 - ratio**2, 0, 1) / counts
+
+
+def kriged(values: np.ndarray, seen: np.ndarray, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+    """Give `values` [N] with those not `seen` predicted from their neighbours', and the variance
+    that adds.
+    """
+    spectrum, known = graph.with_common_mode_cheaply.spectrum, values[seen]
+    covariance = (spectrum.vectors * nearness(REACH, spectrum.values, np)) @ spectrum.vectors.T
+    covariance = 1 + covariance * bool(graph.edge_count) + NUGGET * np.eye(len(values))
+    weights = np.linalg.solve(covariance[seen][:, seen], covariance[seen])
+    guesses = np.clip(known.mean() + (known - known.mean()) @ weights, known.min(), known.max())
+    left = covariance.diagonal() - np.sum(weights * covariance[seen], axis=0)
+    unit = (
+        (known - known.mean())
+        @ np.linalg.solve(covariance[seen][:, seen], known - known.mean())
+        / (len(known) - 1)
+    )
+    return np.where(seen, values, guesses), ~seen * unit * np.maximum(left, 0)

@@ -108,7 +108,11 @@ def resolve_job(call: Call, command: str = "run") -> Job:
 
 def _load(call: Call, command: str) -> Data:
     try:
-        return load_data(call)
+        return load_data(
+            call,
+            command == "impute"
+            or (command == "run" and call.config.backtest.name in ("interpolation", "nodes")),
+        )
     except Ambiguity as ambiguity:
         if command == "forecast" and not (call.config.horizon or call.config.hub.tasks):
             raise Ambiguity(

@@ -12,13 +12,26 @@ from stgk_cli.models.gp.layers import explain
 from stgk_cli.models.predictives.transforms import TRANSFORMS
 from stgk_cli.models.wrappers.base import core_of
 from stgk_cli.planning.job import Job
-from stgk_cli.report.plots import areas, fields, layers
+from stgk_cli.report.plots import areas, fields, layers, links
 from stgk_cli.report.reports import Plot
 from stgk_cli.runtime.lazy import imported
 
 
 def model_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:
     """`model` is None if an earlier attempt made the fit."""
+    if fit.links:
+        hint = (
+            "A line's width is the partial correlation of two nodes' shocks, beyond what the "
+            "graph explains."
+        )
+        return [
+            Plot(
+                "links",
+                "Links learned from the data",
+                partial(links.beside_graph, pd.DataFrame(fit.links), job.data.graph),
+                hint,
+            )
+        ]
     if not (job.surfaces or job.model.is_layered) or job.sampling or not fit.parameters:
         return []
     if model is None:

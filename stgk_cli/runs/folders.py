@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from hashlib import sha256
 from pathlib import Path
 
 import pandas as pd
@@ -24,12 +25,15 @@ from stgk_cli.store.run_folder import RunFolder
 
 def describe_job(job: Job, name_keys: Sequence[str], parent: str | None) -> Record:
     """Give what run.json holds. `parent` is the id of the sweep that the job is part of."""
+    masked = getattr(job.windows, "masked", None)
     return {
         "name": run_name(job, name_keys),
         "name_keys": list(name_keys),
         "experiment": job.data.name,
         "parent": parent,
-        "data_hash": job.data.fingerprint,
+        "data_hash": job.data.fingerprint
+        if masked is None
+        else sha256(job.data.fingerprint.encode() + masked.tobytes()).hexdigest(),
         "latest_hash": job.data.panel.latest_fingerprint(),
         **compat.stamp(job.stand_ins),
         "synthetic": job.data.synthetic,

@@ -12,6 +12,7 @@ from stgk_cli.evaluation.product import Product
 from stgk_cli.models.base import Model
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.planning.job import Job
+from stgk_cli.runs.checking import check_fill
 from stgk_cli.runs.windows import on_device
 
 COLUMNS = ["node", "time", "prediction", "lower", "upper"]
@@ -31,7 +32,9 @@ def _predict(job: Job, cells: Cells) -> Product:
         if not (covered := model.covers(cells)).all():
             node, time = panel.name_cells(cells)[~covered].iloc[0]
             raise InputError(f"The file has no forecast for {node} at {time}, from this round.")
-        predictive = model.predict(cells)
+        predictive, checked = model.predict(cells), None
+        if job.command == "impute":
+            predictive, checked = check_fill(job, panel, fit, cells, predictive)
         summary, fit = predictive.summary(), model.review(fit)
         if quantiles := quantile_columns(predictive, job.levels):
             summary |= {"horizon": np.ceil(cells.steps - panel.steps[-1]).astype(int), **quantiles}
@@ -42,6 +45,7 @@ def _predict(job: Job, cells: Cells) -> Product:
         fit=fit,
         model=model,
         tables=tables,
+        checked=checked,
     )
 
 

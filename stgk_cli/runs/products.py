@@ -6,7 +6,7 @@ from stgk_cli.errors import harmless
 from stgk_cli.evaluation.product import FILES, Product
 from stgk_cli.evaluation.results import coefficient_table, weight_table
 from stgk_cli.planning.job import Job
-from stgk_cli.report import terminal, verdicts, warnings
+from stgk_cli.report import records, terminal, verdicts, warnings
 from stgk_cli.report.product import report_product
 from stgk_cli.runs import predicting
 from stgk_cli.runs.folders import describe_job, folder_for, save_submission
@@ -28,12 +28,16 @@ def produce(job: Job, path: Path | None, noted: list[str]) -> tuple[Path, Produc
         fits = {0: product.fit}
         tables = {x: product.tables.get(x) for x in ("totals", "chances", "paths")}
         folder.save_those(
-            coefficients=coefficient_table(fits), weights=weight_table(fits), **tables
+            coefficients=coefficient_table(fits),
+            weights=weight_table(fits),
+            record=product.record,
+            links=product.links,
+            **tables,
         )
         if product.fit.parameters:
             write_parameters(folder.path, product.fit, job.config, job.data.panel.nodes)
         save_submission(job, folder, product.table, product.tables)
-        remarks = verdicts.signal_lines(weight_table(fits))
+        remarks = records.of_fill(product.checked) + verdicts.signal_lines(weight_table(fits))
         cautions = warnings.of_product(job, product.table, product.fit)
         if len(product.table) and job.report:
             with harmless("The report"):

@@ -19,6 +19,7 @@ from stgk_cli.models.baselines.flatline import Flatline
 from stgk_cli.models.baselines.naive import Naive
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.planning.job import Job
+from stgk_cli.runs.checking import check_fill
 from stgk_cli.runtime.backend import choose_device
 
 
@@ -65,6 +66,8 @@ def _run_window(job: Job, model: Model, window: int, earlier: Fit | None) -> Win
             if split.empty:
                 return WindowResult(window, "empty", cause="the file has no forecast of this round")
             predictive = model.predict(split.cells)
+            if Capability.CHECKS in job.model.includes and job.model.calibrated:
+                predictive = check_fill(job, split.train, fit, split.cells, predictive)[0]
             predictions, fit = (
                 score_window(window, split, predictive, seed, job.levels),
                 model.review(fit),

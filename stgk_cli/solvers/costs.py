@@ -46,6 +46,7 @@ class Problem:
     missing_times: int = 0  # between others
     steps: int = 0  # the most that a window spans, if the windows' lengths differ
     fits: int = 1
+    filling: bool = False  # the cells to predict lie among the training steps
     all_states: int = 0  # of the filter, with the levels and the coefficients
 
     @property
@@ -213,3 +214,12 @@ def require_memory(needed: float, work: str, cure: str) -> None:
             f"{work} would need about {needed / 1e9:,.0f} GB of memory, and this machine has "
             f"{memory / 1e9:.0f} GB. {cure}"
         )
+
+
+def spectral(problem: Problem) -> Cost | str:
+    if not (problem.formulas and problem.even and problem.plain and not problem.static):
+        return "it needs kernel=layered, even steps and one noise for all nodes"
+    if not problem.filling:
+        return "it only fills gaps and nodes"
+    cells = problem.nodes * (problem.times + problem.missing_times + 50)
+    return Cost(cells * (1e-7 + 1e-10 * problem.nodes), 8 * (40 * cells + 12 * problem.nodes**2))

@@ -13,7 +13,12 @@ from stgk_cli.solvers.costs import Cost, Problem
 EXACT_SECONDS = 2.0
 GAPPED_SECONDS = 0.6  # over all of a run's fits, where a grid completed by draws would be quicker
 ALWAYS = frozenset({Capability.REVISIONS, Capability.MAXIMUM})
-GAUSSIAN = frozenset(Capability) - {Capability.PAST_FORECASTS, Capability.PATHS, Capability.LEVELS}
+GAUSSIAN = frozenset(Capability) - {
+    Capability.PAST_FORECASTS,
+    Capability.PATHS,
+    Capability.LEVELS,
+    Capability.CHECKS,
+}
 
 
 @dataclass(frozen=True)
@@ -143,6 +148,20 @@ ALGORITHMS = (
     *map(_in_numpy, _COMPLETIONS),
     *_COMPLETIONS,
     Algorithm(
+        "spectral",
+        "a circle of time",
+        "solvers.spectral.solver:SpectralSolver",
+        costs.spectral,
+        lambda problem, seed: {"seed": seed, "tensorflow": problem.compiler_wanted},
+        lambda _: (
+            "time is joined into a circle, and the fit and the intervals use draws "
+            "(solver=spectral)."
+        ),
+        offers=GAUSSIAN - {Capability.PAST_ERRORS},
+        includes=frozenset({Capability.CHECKS}),
+        tensorflow=False,
+    ),
+    Algorithm(
         "sparse",
         "a sparse precision matrix",
         "solvers.cholesky.sparse:SparseSolver",
@@ -186,6 +205,7 @@ ALGORITHMS = (
 )
 SOLVERS = {row.name: row for row in ALGORITHMS}  # each name's last row, which is the most general
 SPARSE, DENSE = "sparse", "dense"  # for a graph too large to decompose; for any kernel
+SPECTRAL = "spectral"  # for links and volatility
 
 
 def _row(name: str, problem: Problem) -> tuple[Algorithm, Cost] | str:
@@ -210,7 +230,8 @@ def _best(usable: dict[str, tuple[Algorithm, Cost]], problem: Problem) -> str:
         return cost.bytes > row.most_bytes, tier, cost.seconds
 
     exact = "levinson" if problem.in_numpy else "kalman"
-    best = min((x for x in usable if usable[x][0].tensorflow != problem.in_numpy), key=rank)
+    plain = [x for x in usable if x != SPECTRAL]  # planning asks for that one, if it is wanted
+    best = min((x for x in plain if usable[x][0].tensorflow != problem.in_numpy), key=rank)
     if problem.toeplitz and best in ("dense", "modal") and rank("kalman")[1] == 0:
         return "kalman"  # on small data the others' cost is in tracing, anew for each length
     return best

@@ -125,6 +125,9 @@ class RunFolder(Folder):
             weights=results.weights,
             totals=results.joined("totals"),
             horizons=by_horizon(results.predictions),
+            links=next(
+                (pd.DataFrame(x.fit.links) for x in results.fitted[-1:] if x.fit.links), None
+            ),
         )
         write_json(self.path / "metrics.json", results.metrics)
 

@@ -1,6 +1,7 @@
 """What Hydra's users expect to work."""
 
 import json
+import pickle
 from pathlib import Path
 
 import pytest
@@ -65,19 +66,18 @@ def test_a_single_run_calls_back(run):
         "+hydra.callbacks.mine._target_=hydra.experimental.callbacks.PickleJobInfoCallback",
         "hydra.output_subdir=.hydra",
     )
-    assert {x.name for x in (made.path / ".hydra").iterdir()} == {
-        "config.pickle",
-        "job_return.pickle",
-    }
+    returned = pickle.loads((made.path / ".hydra/job_return.pickle").read_bytes())
+    assert returned.return_value == made.metrics["mae_by_cell"]
 
 
 @pytest.mark.slow
 def test_optuna_keeps_a_study_and_minimises_the_validation_score(stgk):
     from optuna import load_study
 
-    search = "hydra/sweeper=optuna hydra.sweeper.n_trials=2 hydra.sweeper.storage=sqlite:///study.db hydra.sweeper.study_name=a"
-    keys = "model=moving_average model.lags=range(1,9) backtest.validation=0.5 objective=rmse report=false"
-    stgk("run", "-m", *search.split(), *keys.split(), "hydra.sweep.dir=here")
+    own = "n_trials=2", "storage=sqlite:///study.db", "study_name=a"
+    search = ["hydra/sweeper=optuna", *(f"hydra.sweeper.{key}" for key in own)]
+    keys = "model=moving_average model.lags=range(1,9) backtest.validation=0.5 objective=rmse"
+    stgk("run", "-m", *search, *keys.split(), "report=false", "hydra.sweep.dir=here")
     scores = [
         json.loads(x.read_text())["validation_rmse"] for x in Path("here").glob("*/metrics.json")
     ]

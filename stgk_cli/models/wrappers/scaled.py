@@ -1,13 +1,14 @@
 """`model.node_scale`: any model, fitted to each node's values over their own spread."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.base import Fit
-from stgk_cli.models.levels import whole_spreads, with_unseen
+from stgk_cli.models.levels import against_others, kriged, whole_spreads, with_unseen
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Gaussian, Student, rescaled
 from stgk_cli.models.wrappers.base import Wrapper
@@ -16,8 +17,11 @@ BORROWED = 0.05  # of the nodes' mean variance, so that a node that hardly moves
 FEW = 5  # values, below which a node's own spread says little
 
 
+@dataclass
 class NodeScaled(Wrapper):
     """A node with no values gets the others' mean level and spread, and is uncertain of both."""
+
+    graph: Graph | None = None
 
     def partial_spreads(self, values: np.ndarray) -> Iterable[tuple[int, float, float]]:
         return whole_spreads(values)
@@ -36,6 +40,9 @@ class NodeScaled(Wrapper):
         for node, spread, unknown in self.partial_spreads(panel.values):
             variance[node], self.scale_variance[node] = spread**2, unknown
         self.scale = np.sqrt(variance + BORROWED * usual) if usual else np.ones(len(counts))
+        return self._standardised(panel)
+
+    def _standardised(self, panel: Panel) -> Panel:
         values = (panel.values - self.centre) / self.scale
         overall = np.nanstd(values) or 1.0
         self.scale *= overall
@@ -69,3 +76,25 @@ class NodeScaled(Wrapper):
 
     def noise_variances(self) -> np.ndarray:
         return self.scale**2 * self.inner.noise_variances()
+
+
+class GapScaled(NodeScaled):
+    """For filling. A gap may hide a node's whole range, so its level and spread are read against
+    the other nodes at the same steps. Those of a node with no values follow its neighbours'.
+    """
+
+    def forward(self, panel: Panel) -> Panel:
+        super().forward(panel)
+        seen = self.observed.any(axis=0)
+        if seen.sum() < 2 or self.graph is None:
+            return self._standardised(panel)
+        self.centre[seen], spreads, unknown = against_others(panel.values[:, seen])
+        self.scale[seen] = (
+            np.sqrt(spreads**2 + BORROWED * np.mean(spreads**2)) if spreads.any() else 1.0
+        )
+        if not seen.all():
+            self.centre, self.level_variance = kriged(self.centre, seen, self.graph)
+            logs, self.scale_variance = kriged(np.log(self.scale), seen, self.graph)
+            self.scale = np.exp(logs)
+        self.scale_variance[seen] = unknown
+        return self._standardised(panel)

@@ -69,6 +69,8 @@ def _check_needs(
         raise InputError(f"{name} cannot be sampled. Use model=gp.")
     if data.panel.classes and not traits.get("classes"):
         raise InputError(f"{name} cannot predict classes. Use model=gp or model=naive.")
+    if "gaps" in traits.get("needs", ()) and workload.horizon:
+        raise InputError(f"{name} fills gaps and nodes, and cannot forecast. Use model=naive.")
     if "coordinates" in traits.get("needs", ()) and data.graph.coordinates is None:
         raise InputError(f"{name} {NEEDS_COORDINATES}")
     if "period" in traits.get("needs", ()) and own["period"] is None:

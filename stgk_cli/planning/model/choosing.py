@@ -137,8 +137,7 @@ def _unsuited(call: Call, data: Data, command: str, likelihood: str) -> str:
         return f"the data has over {MOST_NODES:,} nodes or {MOST_CELLS:,} cells"
     if call.config.sample.method == "euler_maruyama":
         return "its white layer has no equation to step"
-    held_out = command == "run" and call.config.backtest.name == "nodes"
-    return "it takes each node's level from that node's own values" if held_out else ""
+    return ""
 
 
 def _with_defaults(call: Call, data: Data, command: str, likelihood: str) -> Call:

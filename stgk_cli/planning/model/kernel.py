@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stgk_cli.config.catalog import PACKAGED, Catalog, Option
-from stgk_cli.data.graph import Graph
+from stgk_cli.data.graph import DistanceGraph, Graph
 from stgk_cli.errors import InputError, require_choice
 from stgk_cli.kernels.layers import PERIODS, Layers
 from stgk_cli.models.gp.parameters import Scales
@@ -250,7 +250,10 @@ def check_needs(name: str, spec: KernelSpec, setting: Setting) -> None:
             f"kernel.spatial={name}.",
         ),
         "coordinates": (graph.coordinates is None, NEEDS_COORDINATES),
-        "normalized": (not graph.normalized, "is defined only for graph.laplacian=normalized."),
+        "normalized": (
+            not graph.normalized or isinstance(graph, DistanceGraph),
+            "is defined only for graph.laplacian=normalized, on a graph of edges.",
+        ),
         "edges": (not graph.edge_count, "is zero on a graph with no edges. Give a graph."),
     }
     for need, (is_unmet, reason) in unmet.items():

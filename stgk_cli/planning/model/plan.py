@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from stgk_cli.capabilities import Capability
+from stgk_cli.data.graph import Graph
 from stgk_cli.models.base import Model
 from stgk_cli.plugins.code import Code
 from stgk_cli.runtime.backend import load_tensorflow
@@ -41,10 +42,16 @@ class ModelPlan:
     interval_cure: str = ""  # the keys to try if its intervals are badly off at some nodes
     saved_choices: Settings = field(default_factory=dict)  # that came with saved parameters
     users_code: tuple[Code, ...] = ()
+    fills: bool = False  # it is asked for cells among its training steps
+    graph: Graph | None = None
     warm_starts: bool = False  # a fit is much quicker from a similar one
     of_signals: Callable[[], Mapping[str, "ModelPlan"]] = dict  # each signal's own model
     # From the inside out, by the key that asks for each; None where it does not.
     wrappers: tuple[tuple[str, Wrap | None], ...] = ()
+
+    @property
+    def calibrated(self) -> bool:
+        return self.sections["model"].get("intervals") == "calibrated"
 
     def build(self, instead: Mapping[str, Wrap] | None = None) -> Model:
         """Build the model in its wrappers. `instead` replaces some wrappers, by their keys."""

@@ -22,14 +22,17 @@ from stgk_cli.runtime.lazy import imported
 from stgk_cli.settings import Record
 from stgk_cli.solvers import costs
 from stgk_cli.solvers.costs import Problem, require_memory
-from stgk_cli.solvers.table import DENSE, SOLVERS, SPARSE, Algorithm, choose_solver
+from stgk_cli.solvers.spectral.links import MOST_LINKED
+from stgk_cli.solvers.table import DENSE, SOLVERS, SPARSE, SPECTRAL, Algorithm, choose_solver
 from stgk_cli.store.parameters import read_parameters, saved_model, saved_seasons
 
 MOST_DECOMPOSED = 8_000  # nodes; beyond them only the smallest eigenpairs are kept
 DEFAULT_EIGENPAIRS = 500
 SPARSE_NU = 2.0
+LEARNED = ("links", "volatility")  # by `spectral`
 MODELS = {  # by solver; all other solvers have the same model as the dense one
     DENSE: "models.gp.exact:GaussianProcess",
+    SPECTRAL: "models.gp.spectral:SpectralGP",
     "filter": "models.gp.counts:CountGP",
     "variational": "models.gp.variational:VariationalGP",
 }
@@ -65,6 +68,7 @@ def plan_process(call: Call, data: Data, workload: Workload, likelihood: str) ->
     is_new = option.plugged and not plan.spec.modal and likelihood == "gaussian"
     if asked == "auto" and is_new and costs.dense(problem).bytes <= costs.EXACT_BYTES:
         asked = DENSE
+    asked, learned = _learned_for_gaps(call, asked, problem)
     solver, cost = choose_solver(asked, problem)
     if not solver.tensorflow and plan.build_formulas:
         plan = replace(plan, build=plan.build_formulas)
@@ -87,10 +91,10 @@ def plan_process(call: Call, data: Data, workload: Workload, likelihood: str) ->
     arguments: Record = model | {
         "plan": plan,
         "algorithm": solver,
-        "solver_options": options | solver.options(problem, config.seed),
+        "solver_options": options | solver.options(problem, config.seed) | learned,
         "tolerance": 1e-10 if cost.seconds < 0.05 else 1e-7 if cost.seconds < 2 else 1e-5,
         "scattered": model["starts"] - 1 if plan.spec.prior else 0,
-        "scoring": bool(plan.spec.prior and plan.spec.formulas and has_errors),
+        "scoring": bool(plan.spec.prior and plan.spec.formulas and (has_errors or learned)),
     }
     arguments |= _for_common_mode(plan, solver, model) if common_mode else {}
     if len(solver.likelihoods) > 1:
@@ -103,7 +107,12 @@ def plan_process(call: Call, data: Data, workload: Workload, likelihood: str) ->
         "kernel": plan.config,
         "likelihood": {"name": likelihood},
         "solver": {"name": solver.name, **options},
-        "model": {"name": config.model.name, **model},
+        "model": {
+            "name": config.model.name,
+            **model,
+            **dict.fromkeys(LEARNED * problem.filling * common_mode, False),
+            **learned,
+        },
     }
     if sampled:
         sections["sample"] = _sampling(workload.config["sample"], solver, plan, graph, workload)
@@ -132,12 +141,12 @@ def plan_process(call: Call, data: Data, workload: Workload, likelihood: str) ->
         label=kernel["name"],
         make=lambda: imported(MODELS.get(solver.name, MODELS[DENSE]))(**arguments),
         sections=sections,
-        derived=plan.derived,
-        tensorflow=solver.tensorflow,
+        derived=plan.derived | {f"model.{x}" for x in LEARNED if call.leaves_open(f"model.{x}")},
+        tensorflow=solver.tensorflow or bool(arguments["solver_options"].get("tensorflow")),
         on_gpu=solver.on_gpu,
         solver=solver.name,
         offers=offers,
-        includes=includes,
+        includes=includes | ({Capability.PAST_ERRORS} if learned else set()),
         missing_capability=missing,
         reasons=(Reason("solver", f"{solver.name} ({solver.method})", why),),
         approximations=_approximations(solver, problem),
@@ -147,7 +156,32 @@ def plan_process(call: Call, data: Data, workload: Workload, likelihood: str) ->
         saved_choices=saved.choices,
         users_code=tuple(x.code for x in used if x.users and x.code),
         warm_starts=arguments["scoring"],
+        fills=problem.filling,
+        graph=graph,
     )
+
+
+def _learned_for_gaps(call: Call, asked: str, problem: Problem) -> tuple[str, dict[str, bool]]:
+    """Give the solver to ask for, and for `spectral` whether it learns links and volatility."""
+    given = {name: call[f"model.{name}"] for name in LEARNED}
+    learned = {name: value is not False for name, value in given.items()}
+    reason = (
+        costs.spectral(problem)
+        if problem.likelihood == "gaussian"
+        else "it needs likelihood=gaussian"
+    )
+
+    if asked == "auto" and any(learned.values()) and not isinstance(reason, str):
+        asked = SPECTRAL
+    if asked != SPECTRAL:
+        for name in (x for x in LEARNED if given[x] and f"model.{x}" not in call.derived):
+            cure = f"Here {reason}." if isinstance(reason, str) else "Use solver=auto."
+            raise InputError(f"model.{name}=true needs solver=spectral. {cure}")
+        return asked, {}
+    if learned["links"] and problem.nodes > MOST_LINKED:
+        notices.warning(f"This runs without links, which take at most {MOST_LINKED:,} nodes.")
+        learned["links"] = False
+    return asked, learned
 
 
 def _longer_periods(call: Call, panel: Panel, workload: Workload) -> tuple[float, ...]:
@@ -207,6 +241,7 @@ def _problem(
         missing_times=workload.missing_times,
         steps=workload.steps if workload.uneven else 0,
         fits=workload.fits + trials,
+        filling=not workload.horizon and workload.command != "sample",
         all_states=len(graph) * per_node + spec.shared_states + covariates,
     )
 

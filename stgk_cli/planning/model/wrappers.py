@@ -18,7 +18,7 @@ from stgk_cli.models.wrappers.plausible import Limited, Plausible
 from stgk_cli.models.wrappers.rates import Rates
 from stgk_cli.models.wrappers.regressed import Regressed
 from stgk_cli.models.wrappers.revised import Revised
-from stgk_cli.models.wrappers.scaled import NodeScaled
+from stgk_cli.models.wrappers.scaled import GapScaled, NodeScaled
 from stgk_cli.models.wrappers.transformed import AutoTransformed, Transformed
 from stgk_cli.planning.model.plan import ModelPlan, Reason, Wrap
 
@@ -77,6 +77,11 @@ def _plain(kind: type[Wrapper]) -> Callable[[Call, ModelPlan], Wrap]:
     return lambda call, plan: call.stand_ins.get(kind, kind)
 
 
+def _scaled(call: Call, plan: ModelPlan) -> Wrap:
+    kind = GapScaled if plan.fills else NodeScaled
+    return partial(call.stand_ins.get(kind, kind), graph=plan.graph)
+
+
 def _limited(call: Call, plan: ModelPlan) -> Wrap:
     return partial(Limited, maximum=call["dataset.maximum"])
 
@@ -95,7 +100,7 @@ WRAPPERS = (  # from the inside out
         key="model.node_scale",
         need=Capability.NODE_SCALES,
         does="scales each node",
-        make=_plain(NodeScaled),
+        make=_scaled,
     ),
     Wrapping(
         key="dataset.covariates",
@@ -177,13 +182,14 @@ def wrap(plan: ModelPlan, call: Call, data: Data) -> ModelPlan:
 
 def _gives_way(row: Wrapping, plan: ModelPlan, call: Call) -> bool:
     """Refuse a wrapper that the model cannot take, or else tell whether its key is now off."""
+    has_errors = Capability.PAST_ERRORS in plan.offers or Capability.CHECKS in plan.includes
     if row.key == "dataset.signals":
         why = (
             "they are for forecasts"
-            if Capability.PAST_ERRORS in plan.offers
+            if has_errors
             else f"{plan.label} has no past errors to weigh them by"
         )
-        if row.key in call.typed and Capability.PAST_ERRORS not in plan.offers:
+        if row.key in call.typed and not has_errors:
             raise InputError(
                 f"dataset.signals cannot be used: {why}. Use the default model, or "
                 "dataset.signals=[]."
@@ -194,9 +200,7 @@ def _gives_way(row: Wrapping, plan: ModelPlan, call: Call) -> bool:
         if row.need is Capability.COVARIATES:
             notices.warning(f"model={plan.label} does not use the covariates.")
         return False
-    if row.need is Capability.PAST_FORECASTS and (
-        row.key in call.derived or Capability.PAST_ERRORS in plan.offers
-    ):
+    if row.need is Capability.PAST_FORECASTS and (row.key in call.derived or has_errors):
         return True  # gaps are not pooled
     setting = row.key if row.key.startswith("dataset") else f"{row.key}={row.on}".lower()
     if row.key not in call.derived:

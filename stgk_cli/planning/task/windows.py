@@ -5,16 +5,19 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from stgk_cli.config.call import Call
 from stgk_cli.data.panel import Panel
-from stgk_cli.errors import InputError
+from stgk_cli.errors import InputError, suggest
 from stgk_cli.evaluation.splits import BACKTESTS, Backtest, Forecasting, HeldOutNodes, Rounds
+from stgk_cli.loading.masks import read_mask
 from stgk_cli.reading.tables.dates import within
+from stgk_cli.reading.tables.names import respell
 from stgk_cli.settings import Record, Settings
 
 
-def plan_backtest(given: Record, panel: Panel) -> tuple[Backtest, Record]:
+def plan_backtest(call: Call, panel: Panel) -> tuple[Backtest, Record]:
     """Complete and check the `backtest` keys. Give the backtest, and its section of the config."""
-    backtest, section = _plan(given, panel)
+    backtest, section = _plan(call, panel)
     _check_validation(backtest, panel)
     return backtest, section
 
@@ -29,7 +32,7 @@ def _check_validation(backtest: Backtest, panel: Panel) -> None:
             raise InputError(
                 f"{key} must be a share here, such as 0.5: of the hidden cells or nodes."
             )
-        if isinstance(backtest, HeldOutNodes) and backtest.test_nodes < 2:
+        if isinstance(backtest, HeldOutNodes) and backtest.held_out < 2:
             raise InputError(f"{key} needs two held-out nodes or more. Raise backtest.test_nodes.")
     elif value > 1 and value % 1:
         raise InputError(f"{key} must be a share below 1, or a whole number of windows.")
@@ -48,23 +51,66 @@ def _check_validation(backtest: Backtest, panel: Panel) -> None:
         )
 
 
-def _plan(given: Record, panel: Panel) -> tuple[Backtest, Record]:
+def _plan(call: Call, panel: Panel) -> tuple[Backtest, Record]:
+    given, masked = call["backtest"], call["backtest.mask"] or "backtest.mask" in call.frames
     name = given["name"]
+    arrays: Record = {}
     if name == "auto":
-        name = "nodes" if panel.static else "extrapolation"
+        name = "nodes" if panel.static else "interpolation" if masked else "extrapolation"
     if name == "rounds":
         return _plan_rounds(given, panel)
-    values = {field.name: given[field.name] for field in fields(BACKTESTS[name])}
+    values = {x.name: given[x.name] for x in fields(BACKTESTS[name]) if x.name in given}
     if name == "nodes":
-        values |= _node_counts(values, int(np.count_nonzero(panel.observed.any(axis=0))))
+        values |= _held_out(values, panel)
+        arrays["scored"] = _scored_times(values, panel)
     elif panel.static:
         raise InputError(
             f"backtest={name} needs several times, and the data has one. Use backtest=nodes."
         )
     else:
+        if name == "interpolation" and masked:
+            arrays["masked"], values["mask"] = read_mask(call, panel)
+            # A data set's own windows give way, since the mask is for all of the data.
+            values |= {
+                key: None
+                for key in ("train", "windows", "start")
+                if f"backtest.{key}" not in call.overridden
+            }
         values |= _sliding_windows(values, panel.length, sliding=name == "extrapolation")
         _check_sliding(values, panel.length)
-    return BACKTESTS[name](**values), {"name": name, **values}
+    return BACKTESTS[name](**values, **arrays), {"name": name, **values}
+
+
+def _scored_times(given: Settings, panel: Panel) -> np.ndarray:
+    scored = np.ones(len(panel.steps), dtype=bool)
+    for key in (key for key in ("first", "last") if given[key] is not None):
+        scored &= within(
+            panel.timeline.times(panel.steps), given[key], f"backtest.{key}", key == "first"
+        )
+    if not scored.any():
+        raise InputError("The data has no time from backtest.first to backtest.last.")
+    return scored
+
+
+def _held_out(given: Settings, panel: Panel) -> Record:
+    """Read `backtest.test_nodes`, as a number or as names, and complete the counts."""
+    test, seen = given["test_nodes"], np.array(panel.nodes)[panel.observed.any(axis=0)].tolist()
+    if test is None or (str(test).isdigit() and int(test) > 0):
+        return _node_counts({**given, "test_nodes": test and int(test)}, len(seen))
+    if not (isinstance(test, list) and test):
+        raise InputError(
+            f"backtest.test_nodes={test} must be a number of at least 1, or a list such as [a,b]."
+        )
+    names = list(dict.fromkeys(respell(list(map(str, test)), panel.nodes, "backtest.test_nodes")))
+    for name in (x for x in names if x not in seen):
+        raise InputError(
+            f"backtest.test_nodes names '{name}', which is not a node with data. "
+            f"{suggest(name, seen)}"
+        )
+    counts = _node_counts(
+        {**given, "test_nodes": len(names), "windows": given["windows"] or 1}, len(seen)
+    )
+    return counts | {"test_nodes": names}
 
 
 def _plan_rounds(given: Record, panel: Panel) -> tuple[Backtest, Record]:

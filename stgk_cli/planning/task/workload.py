@@ -58,7 +58,7 @@ def plan_workload(call: Call, data: Data, command: str) -> Workload:
     """Plan the windows or the horizon, and measure the panels that the model will train on."""
     panel = data.panel
     if command == "run":
-        backtest, config = plan_backtest(call["backtest"], panel)
+        backtest, config = plan_backtest(call, panel)
         splits = (backtest.split(panel, w, call.config.seed) for w in range(backtest.windows))
         sizes = _largest(split.train for split in splits if not split.empty)
         ahead = backtest.horizon if isinstance(backtest, Extrapolation | Rounds) else 0

@@ -71,18 +71,16 @@ def draw_map(axes: Axes, graph: Graph, points: np.ndarray, values: np.ndarray, l
         zorder=3,
     )
     axes.figure.colorbar(dots, ax=axes, label=style.short(label, 45), shrink=0.85)
-    if len(graph) <= MOST_LABELS:
-        for name, point in zip(graph.nodes, points, strict=True):
-            axes.annotate(
-                style.short(name, 14),
-                point,
-                (0, 7),
-                textcoords="offset points",
-                ha="center",
-                size=7,
-            )
+    label_nodes(axes, graph, points)
     axes.margins(0.08)
     axes.set_axis_off()
+
+
+def label_nodes(axes: Axes, graph: Graph, points: np.ndarray) -> None:
+    for name, point in zip(graph.nodes, points, strict=True) if len(graph) <= MOST_LABELS else ():
+        axes.annotate(
+            style.short(name, 14), point, (0, 7), textcoords="offset points", ha="center", size=7
+        )
 
 
 def maps(graph: Graph, by_label: Mapping[str, np.ndarray]) -> Figure:

@@ -1,0 +1,183 @@
+"""`layered` with any pattern of gaps: Whittle's likelihood on a grid that a posterior draw
+completes.
+
+Missing steps are appended and the ends are joined, so that each mode is diagonal in frequency.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import fft
+from scipy.ndimage import gaussian_filter1d
+
+from stgk_cli.kernels.layers import Layers
+from stgk_cli.solvers.base import LOG_2PI, Solver, Values
+from stgk_cli.solvers.spectral.arrays import NumPyArrays, TensorFlowArrays
+from stgk_cli.solvers.spectral.links import learn_links, learn_volatility, nearness_classes
+from stgk_cli.solvers.spectral.precision import Field, Links, Precision
+
+PADDING, LINK_ROUNDS, VOLATILITY_ROUNDS = 24, 4, 2
+DRAW_TOLERANCE, MEAN_TOLERANCE = 0.1, 0.002
+CELLS_FOR_DRAWS, FEWEST_DRAWS, MOST_DRAWS = 1_000_000, 6, 48
+
+
+class SpectralSolver(Solver):
+    """Grids are [N, L], with time last. Only the final mean needs double precision."""
+
+    surrogate = True
+
+    def __init__(
+        self,
+        kernel: Layers,
+        times: np.ndarray,
+        values: np.ndarray,
+        mean: str,
+        seed: int = 0,
+        links: bool = False,
+        volatility: bool = False,
+        tensorflow: bool = False,
+    ) -> None:
+        super().__init__(kernel, times, values, mean)
+        self.seed, self.links, self.volatility = seed, links, volatility
+        self.arrays = TensorFlowArrays if tensorflow else NumPyArrays
+        self.columns = np.rint(times - times[0]).astype(int)
+        self.length = 2 * fft.next_fast_len((self.columns[-1] + PADDING) // 2 + 1, real=True)
+        self.missing = np.isnan(self._grid(values))
+        self.unseen, self.vectors = self.missing.all(axis=1), kernel.graph.spectrum.vectors
+        self.drawn = self._rough(values)
+        self.learned: Links = ()
+
+    def _grid(self, values: np.ndarray) -> np.ndarray:
+        grid = np.full((values.shape[1], self.length), np.nan)
+        grid[:, self.columns] = values.T
+        return grid
+
+    def _rough(self, values: np.ndarray) -> np.ndarray:
+        """Fill the gaps with the nodes' mean, plus straight lines through what that leaves."""
+        table = pd.DataFrame(np.where(self.missing, np.nan, self._grid(values)).T)
+        common = table.mean(axis=1).interpolate(limit_direction="both")
+        rest = table.sub(common, axis=0).interpolate(limit_direction="both").fillna(0)
+        return rest.add(common, axis=0).to_numpy().T
+
+    def _normals(self, stream: int) -> np.ndarray:
+        return np.random.default_rng([self.seed, stream]).standard_normal(
+            self.missing.shape, np.float32
+        )
+
+    def _taper(self) -> np.ndarray:
+        lags = np.arange(self.length)
+        return np.where(lags, 2 * (1 - lags / self.length), 1.0)
+
+    def field(self, p: Values) -> Field:
+        """Take each mode's expected periodogram as its spectrum."""
+        by_lag = self.kernel.autocovariance(p, slice(None), np.arange(self.length * 1.0))
+        return Field(
+            self.vectors, np.maximum(fft.rfft(by_lag * self._taper()).real, 0) + p["noise"]
+        )
+
+    def precision(self, field: Field, dtype: type = np.float32) -> Precision:
+        return Precision(field, self.missing, self.arrays(dtype))
+
+    def _draw(self, field: Field, start: np.ndarray, stream: int) -> np.ndarray:
+        precision = self.precision(field)
+        return precision.complete(start, DRAW_TOLERANCE, precision.force(self._normals(stream)))
+
+    def refresh(self, p: Values) -> None:
+        self.drawn = self._draw(self.field(p), self.drawn, 0)
+        self.periodogram = np.abs(fft.rfft(self.vectors.T @ self.drawn)) ** 2 / self.length
+
+    def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
+        """Give Whittle's log likelihood of the completed grid, weighted by the share that is
+        real."""
+        spectra, share = self.field(p).spectra, 1 - self.missing.mean()
+        ratios = self.periodogram / spectra
+        terms = np.sum(np.log(spectra) + ratios + LOG_2PI, axis=0)
+        slope = fft.irfft((ratios - 1) / spectra, self.length) * (
+            self._taper() * self.length * share / 2
+        )
+        return -share * float(terms.sum() - (terms[0] + terms[-1]) / 2), self.kernel.pull_back(
+            p, slice(None), slope
+        )
+
+    def learn(self, p: Values) -> Field:
+        """Learn the links, and then the volatility, in rounds with a draw between them.
+
+        Each draw has new random numbers, or the rounds would learn those.
+        """
+        field = plain = self.field(p)
+        drawn, seen = self._rough(self.values), (~self.missing).astype(np.float32)
+        if self.links:
+            counts, classes = (seen @ seen.T).astype(float), nearness_classes(self.kernel.graph)
+            whitening = self.precision(plain)
+            for stream in range(LINK_ROUNDS):
+                drawn = self._draw(field, drawn, 100 + stream)
+                shocks = np.asarray(whitening.whiten(whitening.xp.array(drawn)))
+                field = replace(plain, links=learn_links(shocks, counts, classes))
+        whitening = self.precision(field)
+        for stream in range(VOLATILITY_ROUNDS * self.volatility):
+            drawn = self._draw(field, drawn, 200 + stream)
+            field = replace(
+                field,
+                volatility=learn_volatility(
+                    np.asarray(whitening.whiten(whitening.xp.array(drawn))), seen
+                ),
+            )
+        return field
+
+    def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:
+        return np.zeros((len(times), len(self.missing)))
+
+    def _means(self, field: Field, noise: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        """Give grids [R, N, L] with the gaps filled, and the known cells less their noise."""
+        rough, exact = self.precision(field), self.precision(field, np.float64)
+        grids = []
+        for values in residuals:
+            unit = (
+                np.sqrt(np.nanmean(self._rough(values) ** 2) / (np.nanmean(self.values**2) or 1.0))
+                or 1.0
+            )
+            grid = exact.complete(
+                rough.complete(self._rough(values) / unit, 5 * MEAN_TOLERANCE), MEAN_TOLERANCE
+            )
+            grid = np.where(self.missing, grid, self._grid(values) / unit)
+            grids.append(
+                unit
+                * (grid - noise * ~self.missing * np.asarray(exact.times(exact.xp.array(grid))))
+            )
+        return np.array(grids)
+
+    def _variances(self, field: Field) -> np.ndarray:
+        """Most of a gap's variance is 1/Q there. Draws estimate what the other gaps add."""
+        precision, excess = self.precision(field), np.zeros(self.missing.shape)
+        count = int(np.clip(CELLS_FOR_DRAWS // self.missing.size, FEWEST_DRAWS, MOST_DRAWS))
+        for stream in range(1, count + 1):
+            force = precision.force(self._normals(stream))
+            errors = np.array(precision.complete(np.zeros_like(excess), 2 * DRAW_TOLERANCE, force))
+            # The model itself says how unsure the level of a node with no values is.
+            errors[self.unseen] -= errors[self.unseen].mean(axis=1, keepdims=True)
+            excess += self.missing * (errors - np.asarray(force) / precision.diagonal) ** 2 / count
+        along, weights = (gaussian_filter1d(x, 2.0) for x in (excess, self.missing * 1.0))
+        return 1 / precision.diagonal + along / np.maximum(weights, 1e-9)
+
+    def _columns(self, times: np.ndarray) -> np.ndarray:
+        return np.rint(times - self.times[0]).astype(int)
+
+    def mean_at(
+        self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
+    ) -> np.ndarray:
+        return self._means(self.field(p), p["noise"], residuals)[:, nodes, self._columns(times)]
+
+    def condition(
+        self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Condition at missing cells. A node with no values has no links or volatility to learn."""
+        mean, variance = np.empty((len(residuals), len(nodes))), np.empty(len(nodes))
+        learning = ~self.unseen[nodes] & (self.links or self.volatility)
+        for own in (x for x in (learning, ~learning) if x.any()):
+            field = self.learn(p) if own is learning else self.field(p)
+            self.learned = field.links or self.learned
+            cells = nodes[own], self._columns(times[own])
+            mean[:, own] = self._means(field, p["noise"], residuals)[:, *cells]
+            variance[own] = self._variances(field)[cells] - p["noise"]
+        return mean, variance
