@@ -79,6 +79,7 @@ class Layers:
     def __init__(self, graph: Graph, layers: Sequence[str], **values: Any) -> None:
         self.graph, self.layers = graph.with_common_mode_cheaply, with_seasons(layers, values)
         self.terms = ("level", *self.layers)
+        self.periods = [float(values[x]) for x in PERIODS.values() if values.get(x) is not None]
 
     @property
     def formulas(self) -> "Layers":

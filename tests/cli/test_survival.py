@@ -174,7 +174,8 @@ def test_when_the_launcher_fails_what_finished_is_still_compared(stgk, monkeypat
     monkeypatch.setattr(composing, "launch", launch)
     outcome = stgk("run", "-m", *FEW, "model=moving_average,naive", status=1)
     assert "a worker died" in outcome.err
-    assert "moving_average vs naive" in outcome.out
+    assert "p vs best" in outcome.out
+    assert "moving_average" in outcome.out
 
 
 @pytest.mark.slow

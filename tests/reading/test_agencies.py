@@ -118,7 +118,7 @@ def test_a_zip_is_read_in_memory(tmp_path):
         archive.writestr("../up/table.csv", CLEAN)
         archive.writestr("README.txt", "About this file.")
     assert_clean(load(Path("data.zip")).panel)
-    assert not list(tmp_path.parent.rglob("table.csv"))
+    assert not [*tmp_path.rglob("table.csv"), *tmp_path.parent.glob("up")]
 
 
 def test_archives_past_the_limit_are_refused(monkeypatch):

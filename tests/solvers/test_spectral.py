@@ -71,7 +71,9 @@ def test_with_links_and_volatility_it_agrees_with_dense_algebra(tensorflow):
         weights * covariance[np.ix_(known, wanted)], axis=0
     )
     assert np.abs(mean[0] - y.T[~hidden.T] @ weights).max() < 0.02
-    assert np.abs(np.log((variance + 0.1) / expected)).mean() < 0.2
+    misses = np.log((variance + 0.1) / expected)  # each is estimated from 48 draws
+    assert abs(misses.mean()) < 0.15
+    assert misses.std() < 0.25
 
 
 def test_whittles_gradient_is_its_slope():

@@ -4,6 +4,7 @@ completes.
 Missing steps are appended and the ends are joined, so that each mode is diagonal in frequency.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,16 @@ from stgk_cli.solvers.spectral.precision import Field, Links, Precision
 
 PADDING, LINK_ROUNDS, VOLATILITY_ROUNDS = 24, 4, 2
 DRAW_TOLERANCE, MEAN_TOLERANCE = 0.1, 0.002
+MOST_DOUBLED = 100_000  # cells
 CELLS_FOR_DRAWS, FEWEST_DRAWS, MOST_DRAWS = 1_000_000, 6, 48
+
+
+def circle_length(steps: int, periods: Sequence[float]) -> int:
+    """Choose an even length that is quick to transform, and at which the seasons join up."""
+    lengths = 2 * np.arange((steps + PADDING + 1) // 2, (steps + PADDING) * 2 // 3 + PADDING)
+    slow = np.array([fft.next_fast_len(x) != x for x in lengths.tolist()])
+    misfit = sum(np.abs(np.sin(np.pi * lengths / x)) for x in periods if x < steps)
+    return int(lengths[np.argmin(misfit + slow * min(0.1 + steps / 5000, 3) + lengths / steps)])
 
 
 class SpectralSolver(Solver):
@@ -42,7 +52,11 @@ class SpectralSolver(Solver):
         self.seed, self.links, self.volatility = seed, links, volatility
         self.arrays = TensorFlowArrays if tensorflow else NumPyArrays
         self.columns = np.rint(times - times[0]).astype(int)
-        self.length = 2 * fft.next_fast_len((self.columns[-1] + PADDING) // 2 + 1, real=True)
+        # A lasting season ties the circle's ends together, unless they are as far apart both ways.
+        self.doubled = (
+            bool(kernel.periods) and not (links or volatility) and values.size <= MOST_DOUBLED
+        )
+        self.length = circle_length((self.columns[-1] + 1) * (1 + self.doubled), kernel.periods)
         self.missing = np.isnan(self._grid(values))
         self.unseen, self.vectors = self.missing.all(axis=1), kernel.graph.spectrum.vectors
         self.drawn = self._rough(values)
@@ -67,7 +81,8 @@ class SpectralSolver(Solver):
 
     def _taper(self) -> np.ndarray:
         lags = np.arange(self.length)
-        return np.where(lags, 2 * (1 - lags / self.length), 1.0)
+        slope = 1 - 2 * lags / self.length
+        return np.where(lags, 1 + (np.clip(10 * slope, -1, 1) if self.doubled else slope), 1.0)
 
     def field(self, p: Values) -> Field:
         """Take each mode's expected periodogram as its spectrum."""
