@@ -77,5 +77,5 @@ publish: install
 
 lock:
 	$(BIN)/uv pip compile --quiet pyproject.toml --group dev --extra slurm --extra deep --extra readers \
-		--extra tune --extra geo \
+		--extra tune --extra geo --extra netcdf \
 		--universal --python-version 3.11 --generate-hashes --no-header --no-annotate -o requirements.txt

@@ -4,6 +4,7 @@ dataset:
   _target_: stgk_cli.datasets.traffic.metr_la
   traits:
     takes: [directed]
+    period: 288
     unit: speed (mph)
     credit: "Li et al. 2018 (DCRNN) and Zhao et al. (T-GCN). No terms are stated."
     files:

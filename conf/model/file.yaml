@@ -1,7 +1,5 @@
-# Other people's forecasts, in a hub's layout: model.path=model-output/MODEL
-_target_: stgk_cli.hubs.submitted.Submitted
+# Other people's predictions: a table of node, time and prediction, or forecasts in a hub's layout.
+_target_: stgk_cli.models.baselines.predicted.Predicted
 traits:
   keys: [path]
-  history: [1]
-  wrapped: false
-  prepare: stgk_cli.hubs.placing.read_submissions
+  from_file: true

@@ -16,13 +16,17 @@ class Autoregression:
         weights = graph.weights.toarray()
         self.walk = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-12)
         self.level = values.mean().fillna(values.mean().mean())
-        self.history = list((values - self.level).ffill().fillna(0).to_numpy())
+        self.update(values, graph)
         steps = range(self.lags, len(values))
         inputs = np.vstack([self.features(self.history[:t]) for t in steps])
         targets = np.concatenate([self.history[t] for t in steps])
         self.regression.fit(inputs, targets)
         errors = targets - self.regression.predict(inputs)
         self.errors = {f"q{level}": np.quantile(errors, level) for level in (0.025, 0.975)}
+
+    def update(self, values, graph):
+        """Between two fits, it takes the new values and keeps its weights."""
+        self.history = list((values - self.level).ffill().fillna(0).to_numpy())
 
     def predict(self, cells):
         """It only forecasts, so it takes the times asked for to be the next ones."""

@@ -111,6 +111,7 @@ class ModelConfig:
     period: float | None = None
     order: list[int] = field(default_factory=lambda: [1, 0, 1])
     harmonics: int = 2
+    edges: bool = True
     units: int = 32
     inducing: int = 100
     depth: int = 3
@@ -135,13 +136,14 @@ class SolverConfig:
 @dataclass
 class BacktestConfig:
     name: str = "extrapolation"
-    train: int | None = None
+    train: int | float | None = None  # a number of steps, or a share
+    test: int | float | None = None
     horizon: int | None = None
     windows: int | None = None
     start: int | None = None
     stride: int | None = None
     expanding: bool | None = None
-    refit: int = 1
+    refit: int | None = None
     first: str | None = None  # this and the next are dates of versions
     last: str | None = None
     fraction: float = 0.1
@@ -232,7 +234,6 @@ AT_LEAST = {
     "dataset.times": 1,
     "dataset.covariate_lag": 0,
     "model.max_iterations": 0,
-    "backtest.train": 1,
     "backtest.horizon": 1,
     "backtest.windows": 1,
     "backtest.start": 0,
@@ -259,6 +260,8 @@ AT_LEAST = {
 }
 STRICTLY_BETWEEN = {
     "model.period": (1, float("inf")),
+    "backtest.train": (0, float("inf")),
+    "backtest.test": (0, float("inf")),
     "model.noise": (0, float("inf")),
     "backtest.fraction": (0, 1),
 }

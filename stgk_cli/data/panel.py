@@ -25,10 +25,15 @@ def are_whole(values: np.ndarray) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Places and times to predict: positions in the panel's nodes [C], and steps [C]."""
+    """Places and times to predict: positions in the panel's nodes [C], and steps [C].
+
+    With an `origin`, they are to be forecast from that step, as if nothing later were known.
+    """
 
     nodes: np.ndarray
     steps: np.ndarray
+    origin: float = np.inf
+    window: int = 0  # of a backtest
 
     def __len__(self) -> int:
         return len(self.nodes)
@@ -118,17 +123,29 @@ class Panel:
         """The steps from `start` up to but not including `stop`."""
         rows = slice(*np.searchsorted(self.steps, [start, stop]))
         signals = tuple(x.up_to(stop - 1) for x in self.signals)
+        quiet = None if self.quiet is None else self.quiet[rows]
         return replace(
-            self, values=self.values[rows], steps=self.steps[rows], versions=None, signals=signals
+            self,
+            values=self.values[rows],
+            steps=self.steps[rows],
+            versions=None,
+            signals=signals,
+            quiet=quiet,
         )
+
+    def up_to(self, origin: float) -> "Panel":
+        """Give the steps up to and including `origin`."""
+        return self if origin >= self.steps[-1] else self.between(-np.inf, origin + 1)
 
     def cells(self, mask: np.ndarray) -> Cells:
         rows, nodes = np.nonzero(mask)
         return Cells(nodes, self.steps[rows])
 
-    def all_nodes(self, steps: np.ndarray) -> Cells:
+    def all_nodes(self, steps: np.ndarray, origin: float = np.inf) -> Cells:
         return Cells(
-            np.tile(np.arange(len(self.nodes)), len(steps)), np.repeat(steps, len(self.nodes))
+            np.tile(np.arange(len(self.nodes)), len(steps)),
+            np.repeat(steps, len(self.nodes)),
+            origin,
         )
 
     def name_cells(self, cells: Cells) -> pd.DataFrame:

@@ -20,10 +20,7 @@ class NumberLine:
 
     first: float = 1.0
     spacing: float = 1.0
-
-    @property
-    def period(self) -> float | None:
-        return None
+    period: float | None = None  # of the season in steps, where the data set knows it
 
     @property
     def longer_periods(self) -> tuple[float, ...]:

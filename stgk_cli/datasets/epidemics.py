@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from stgk_cli.data.builders import from_edges
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
-from stgk_cli.data.timeline import DAY, Calendar
+from stgk_cli.data.timeline import DAY, Calendar, NumberLine
 from stgk_cli.datasets.download import locate
 
 COVID_FILES = {2021: "covid_us/us-states-2021-04-14.csv", 2023: "covid_us/us-states-2023-03-23.csv"}
@@ -61,3 +62,19 @@ def flights(states: Sequence[str]) -> Graph:
     ends = pd.read_csv(routes, header=None, usecols=[2, 4], keep_default_na=False)
     ends = ends.apply(lambda codes: codes.map(state_of)).dropna()
     return from_edges(states, ends[2], ends[4])
+
+
+def _influenza(counts: str, adjacency: str) -> tuple[Panel, Graph]:
+    values, weights = (
+        np.loadtxt(locate(f"ili/{x}.txt"), delimiter=",") for x in (counts, adjacency)
+    )
+    nodes = tuple(map(str, range(len(weights))))
+    return Panel.regular(values, nodes, NumberLine(period=52.18)), Graph(nodes, weights)
+
+
+def ili_regions() -> tuple[Panel, Graph]:
+    return _influenza("region785", "region-adj")
+
+
+def ili_states() -> tuple[Panel, Graph]:
+    return _influenza("state360", "state-adj")

@@ -56,6 +56,7 @@ class WindowResult:
     predictions: pd.DataFrame = field(default_factory=_no_predictions)
     cause: str = ""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # `totals` and `changes`
+    lacking: int = 0  # the test cells that a file has no prediction for
     model: Model | None = field(
         default=None, repr=False, compare=False
     )  # as the last window left it
@@ -156,6 +157,11 @@ class Results:
             **facts,
             "fit_seconds": sum(window.fit_seconds for window in self.windows),
             "failed_windows": len(self.failed),
+            **(
+                {"missing_cells": lacking}
+                if (lacking := sum(x.lacking for x in self.windows))
+                else {}
+            ),
         }
 
     def to_minimise(self) -> float:

@@ -21,7 +21,7 @@ class Split:
     cause: str = "no training values or no test values"  # if it is empty
 
     def only(self, kept: np.ndarray) -> "Split":
-        cells = Cells(self.cells.nodes[kept], self.cells.steps[kept])
+        cells = replace(self.cells, nodes=self.cells.nodes[kept], steps=self.cells.steps[kept])
         validation = None if self.validation is None else self.validation[kept]
         return Split(self.train, cells, self.y[kept], self.horizon[kept], validation)
 
@@ -89,6 +89,11 @@ def hide(
     return Split(train, cells, span.values[tested], np.zeros(len(cells), dtype=int), chosen)
 
 
+def count_of(value: float, total: int) -> int:
+    """Read a share of `total`, or a number."""
+    return max(1, round(value * total)) if value < 1 else int(value)
+
+
 def every_nth(count: int, share: float) -> np.ndarray:
     """Mark that share of `count` items, evenly spread, and beginning with the first."""
     marked = np.diff(np.ceil(np.arange(count + 1) * share - 1e-9)) > 0
@@ -130,6 +135,7 @@ class Extrapolation(Sliding, Forecasting):
 
     expanding: bool = False
     refit: int = 1
+    test: float | None = None  # if given, only the last steps are scored: a share, or a number
 
     @property
     def dependence(self) -> int:
@@ -141,6 +147,7 @@ class Extrapolation(Sliding, Forecasting):
 
     def spans(self, panel: Panel) -> tuple[int, int]:
         span, whole = super().spans(panel)
+        whole = whole if self.test is None else min(whole, panel.length)
         return whole - self.start if self.expanding else span, whole
 
     def refits(self, window: int) -> bool:
@@ -149,7 +156,10 @@ class Extrapolation(Sliding, Forecasting):
     def forecast(self, panel: Panel, window: int) -> Split:
         end = self.first_step(window) + self.train
         first = self.start if self.expanding else self.first_step(window)
-        return _forecast(panel.between(first, end), panel, end, self.horizon)
+        split = _forecast(panel.between(first, end), panel, end, self.horizon)
+        if self.test is None:
+            return split
+        return split.only(split.cells.steps >= panel.length - count_of(self.test, panel.length))
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,6 @@ from stgk_cli.settings import Record
 def read_submissions(own: Record, call: Call, panel: Panel) -> tuple[dict, dict]:
     """Give the model's arguments, and what its config records."""
     source = call.frames.get("model.path", own["path"])
-    if source is None:
-        raise InputError("model=file needs the forecasts: add model.path=model-output/MODEL.")
     name = "the forecasts" if isinstance(source, pd.DataFrame) else source
     table = read_forecasts(source, call.config.hub.target, name)
     levels = sorted({*call.config.quantiles, 0.5})
@@ -33,7 +31,7 @@ def read_submissions(own: Record, call: Call, panel: Panel) -> tuple[dict, dict]
         )
 
     keys = table.index.to_frame(index=False)
-    keys["node"] = _positions(keys["location"], panel.nodes, name)
+    keys["node"] = positions_of(keys["location"], panel.nodes, name)
     dates = HubDates(panel, keys)
     keys["step"] = dates.steps
     keys["ahead"] = dates.steps - dates.last_known(call.config.hub.first_horizon, name)
@@ -73,7 +71,7 @@ def _refuse_known_values(medians: pd.Series, panel: Panel, name: str) -> None:
         )
 
 
-def _positions(locations: pd.Series, nodes: tuple[str, ...], name: str) -> pd.Series:
+def positions_of(locations: pd.Series, nodes: tuple[str, ...], name: str) -> pd.Series:
     """Find each location among the nodes, even if its code has lost its leading zeros."""
     exact = {fold(node): k for k, node in enumerate(nodes)}
     bare = {key.lstrip("0"): k for key, k in exact.items() if key.isdigit()}

@@ -22,6 +22,7 @@ from stgk_cli.errors import Ambiguity, InputError
 from stgk_cli.hubs.requirements import hub_locations
 from stgk_cli.loading import side_tables
 from stgk_cli.loading.ambiguities import all_open
+from stgk_cli.loading.cutting import CUTS, cut
 from stgk_cli.loading.graph import GRAPH_KEYS, USUAL_GRAPH_KEYS, choose_graph
 from stgk_cli.loading.inspection import alarms
 from stgk_cli.loading.signals import parse_signals, with_signals
@@ -52,6 +53,7 @@ class Data:
     credit: str
     unit: str
     facts: dict[str, str]  # how the files were read
+    period: float | None = None  # of the usual season, in steps
     own: bool = False  # the user's, and not built in
     alarms: tuple[str, ...] = ()  # what looks wrong in a user's own
     synthetic: bool = False  # its config fixes it, but for rounding that differs between machines
@@ -87,6 +89,7 @@ def _load(call: Call, filling: bool) -> Data:
     option, graph = call.option("dataset"), call["graph"] | {"eigenpairs": None}
     dataset: Record = {"name": option.name, "transform": call.config.dataset.transform or "none"}
     dataset |= {key: call["dataset"][key] for key in side_tables.KEYS}
+    dataset |= {key: call["dataset"][key] for key in CUTS if not option.plugged}
     dataset |= call.arguments("dataset") | option.provenance
     dataset["signals"] = parse_signals(dataset["signals"])
     if option.code is None:
@@ -163,7 +166,13 @@ def _assemble(
         reading = read_panel(table, options)
     else:
         panel, native = option.code.loaded(**arguments)
-        reading = Reading(panel, unit=option.traits.get("unit", "value"))
+        options |= {key: dataset[key] for key in CUTS}
+        reading = Reading(cut(panel, options), unit=option.traits.get("unit", "value"))
+        native = (
+            native.select(reading.panel.nodes)
+            if isinstance(native, Graph) and reading.panel.nodes != panel.nodes
+            else native
+        )
     total = options["total"] or _implied_total(reading.panel, hints["locations"])
     reading.panel = without_total(reading.panel, total)
     if total:
@@ -220,6 +229,7 @@ def _assemble(
         credit=credit,
         unit=reading.unit,
         facts=reading.facts | facts,
+        period=panel.timeline.period or option.traits.get("period"),
         own=own,
         alarms=tuple(alarms(panel)) if own else (),
         synthetic=synthetic,

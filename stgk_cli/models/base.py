@@ -11,6 +11,7 @@ from stgk_cli.settings import Record
 from stgk_cli.solvers.joint import Joint
 
 NOT_CONVERGED = "not converged"
+REPLAYED = 120  # the steps before a fit's last one, from which a model can still forecast
 
 
 @dataclass
@@ -26,7 +27,8 @@ class Fit:
     choices: Record = field(default_factory=dict)  # that wrappers made, such as `transform`
     coefficients: dict[str, list[float]] = field(default_factory=dict)  # with their 95% intervals
     weights: dict[str, list] = field(default_factory=dict)  # the columns of weights.csv
-    links: dict[str, list] = field(default_factory=dict)  # and of links.csv
+    links: dict[str, list] = field(default_factory=dict)  # of links.csv
+    edges: dict[str, list] = field(default_factory=dict)  # and of edges.csv
 
     @property
     def scalars(self) -> dict[str, float]:
@@ -42,6 +44,13 @@ class Past:
     steps: np.ndarray
     forecasts: np.ndarray
     scores: np.ndarray  # their errors, over the predicted standard deviations
+
+    def among(self, steps: np.ndarray | None) -> "Past":
+        """Give only the part that spans those steps."""
+        if steps is None:
+            return self
+        rows = slice(*np.searchsorted(self.steps, [steps[0] - 1e-9, steps[-1] + 1e-9]))
+        return Past(self.steps[rows], self.forecasts[:, rows], self.scores[:, rows])
 
     def on(self, steps: np.ndarray) -> np.ndarray:
         """The forecasts of those steps."""
@@ -69,6 +78,11 @@ class Model(ABC):
         """Keep the parameters of `fit`, and take new data. A model that cannot is fitted anew."""
         return self.fit(panel, fit)
 
+    def advance(self, panel: Panel, fit: Fit) -> Fit:
+        """Take the training data with further steps. All that was learned stays frozen: the
+        parameters, and also the levels, the scales and the transform."""
+        return self.condition(panel, fit)
+
     def review(self, fit: Fit) -> Fit:
         """`fit`, with what only the last prediction has shown."""
         return fit
@@ -79,8 +93,9 @@ class Model(ABC):
 
     # Planning asks for the rest only of a model that has the capability.
 
-    def past(self, horizon: int) -> Past:
-        """Give its forecasts of its own training steps, from up to `horizon` steps earlier."""
+    def past(self, horizon: int, steps: np.ndarray | None = None) -> Past:
+        """Give its forecasts of its own training steps, or only of those `steps`, from up to
+        `horizon` steps earlier."""
         raise NotImplementedError
 
     def joint(self, steps: np.ndarray) -> Joint:

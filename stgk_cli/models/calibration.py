@@ -1,9 +1,10 @@
 """From a forecaster's past errors to the spread of its next ones."""
 
+from dataclasses import dataclass
+from functools import cache
+
 import numpy as np
 from scipy.special import ndtri, stdtrit
-
-from stgk_cli.models.predictives.continuous import Student
 
 DEGREES = np.array([4, 4.5, 5, 5.5, 6, 7, 8, 10, 12, 15, 20, 30, 50])
 WIDTHS = np.array([0.5, 0.8, 0.95])
@@ -12,6 +13,7 @@ NODE_WEIGHT, MEMORY = 10, 0.85
 PRIOR_ERRORS = 20  # the posterior counts for this many errors, which matters on very short data
 FEWEST_ERRORS = 20
 HALVING_RUN, CALMEST = 15, 0.1
+GROWTH = 1.1  # of the history, after which a frozen model is calibrated again
 MOST_HORIZONS = 48  # later steps take the shape of this one's errors
 
 
@@ -54,7 +56,7 @@ def calm(quiet: np.ndarray) -> np.ndarray:
 
     Such cells give no errors, so an epidemic's would otherwise stand for years after it.
     """
-    run = np.logical_and.accumulate(quiet[::-1]).sum(axis=0)
+    run = np.logical_and.accumulate(quiet[::-1][: int(HALVING_RUN / CALMEST)]).sum(axis=0)
     return np.maximum(HALVING_RUN / (HALVING_RUN + run), CALMEST)
 
 
@@ -67,29 +69,53 @@ def last_trusted(errors: np.ndarray, ahead: int) -> int:
     return max([1, *(h for h in range(1, longest + 1) if counts[h - 1] >= FEWEST_ERRORS)])
 
 
-def spread(
-    scores: np.ndarray, horizons: np.ndarray, nodes: np.ndarray, standard: bool = True
-) -> tuple[np.ndarray, np.ndarray]:
-    """The squared scale and the degrees [C] of Student's t, from `scores` [H, T, N].
+class _Shapes:
+    """The nodes' factors and each horizon's Student's t, from the first `rows` of `scores`."""
 
-    They are `standard` if they would have a variance of 1 under the model that made them.
+    def __init__(self, scores: np.ndarray, rows: int, standard: bool) -> None:
+        self.rows, self.standard = rows, standard
+        self.unit = 1.0 if standard else _size(scores[0, :rows])
+        self.scores = scores if standard else scores[:, :rows] / (self.unit or 1.0)
+        first = scores[0] / (self.unit or 1.0)
+        by_node = node_factors(first[:rows])
+        self.then = by_node * volatility(first**2 / by_node)  # after each step
+        self.trusted = last_trusted(scores[:, :rows], len(scores))
+        self.student = cache(self._student)
+
+    def _student(self, ahead: int) -> tuple[float, float]:
+        errors = self.scores[ahead - 1, ahead : self.rows] / np.sqrt(
+            self.then[: self.rows][:-ahead]
+        )
+        size = 1.0 if self.standard else _size(errors) or 1.0
+        degrees, scale = fit_student(errors / size)
+        return degrees, (self.unit * size * scale) ** 2
+
+
+@dataclass
+class Calibration:
+    """The spread of forecasts from any step, by the `scores` [H, T, N] up to that step.
+
+    Volatility follows every step. The rest is estimated from the `fitted` rows, and again whenever
+    the history has grown by a tenth. Scores are `standard` if they would have a variance of 1 under
+    the model that made them.
     """
-    unit = 1.0 if standard else _size(scores[0])
-    scores, (factor, degrees) = scores / (unit or 1.0), np.ones((2, len(nodes)))
-    by_node = node_factors(scores[0])
-    then = by_node * volatility(scores[0] ** 2 / by_node)
-    for steps in np.unique(horizons):
-        own, errors = horizons == steps, scores[steps - 1, steps:] / np.sqrt(then[:-steps])
-        size = 1.0 if standard else _size(errors) or 1.0
-        degrees[own], scale = fit_student(errors / size)
-        factor[own] = (unit * size * scale) ** 2 * then[-1, nodes[own]]
-    return factor, degrees
 
+    scores: np.ndarray
+    fitted: int
+    standard: bool = True
+    latest: _Shapes | None = None
 
-def from_errors(
-    centre: np.ndarray, errors: np.ndarray, ahead: np.ndarray, nodes: np.ndarray, quiet: np.ndarray
-) -> Student:
-    """For a forecaster with no variance of its own. Past its errors it widens as a random walk."""
-    horizons = np.minimum(ahead, last_trusted(errors, ahead.max()))
-    variance, degrees = spread(errors, horizons, nodes, standard=False)
-    return Student(centre, variance * calm(quiet)[nodes] * ahead / horizons + 1e-300, degrees)
+    def after(self, rows: int) -> _Shapes:
+        fitted = max(self.fitted, 1)
+        settled = int(fitted * GROWTH ** np.floor(np.log(rows / fitted) / np.log(GROWTH))) or 1
+        if self.latest is None or self.latest.rows != settled:
+            self.latest = _Shapes(self.scores, settled, self.standard)
+        return self.latest
+
+    def spread(
+        self, rows: int, horizons: np.ndarray, nodes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give the squared scale and the degrees [C] of Student's t, after that many `rows`."""
+        shapes, (distinct, place) = self.after(rows), np.unique(horizons, return_inverse=True)
+        degrees, factors = np.array([shapes.student(x) for x in distinct.tolist()])[place].T
+        return factors * shapes.then[rows - 1, nodes], degrees

@@ -33,11 +33,19 @@ class UsersModel(Model):
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
         # A new object and copies, or one window's training cells could reach another's test.
-        self.panel, self.model = panel, self._new()
+        self.model = self._new()
+        return self._hand_over(panel, "fit")
+
+    def condition(self, panel: Panel, fit: Fit) -> Fit:
+        keeps = hasattr(getattr(self, "model", None), "update")
+        return self._hand_over(panel, "update") if keeps else self.fit(panel)
+
+    def _hand_over(self, panel: Panel, method: str) -> Fit:
+        self.panel = panel
         times = panel.timeline.times(panel.steps).rename("time")
         values = pd.DataFrame(panel.values.copy(), times, pd.Index(panel.nodes, name="node"))
         with self.code.blamed(always=True):
-            self.model.fit(values, self.graph)
+            getattr(self.model, method)(values, self.graph)
         return Fit()
 
     def predict(self, cells: Cells) -> Predictive:

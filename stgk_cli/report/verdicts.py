@@ -104,6 +104,11 @@ def run_warnings(results: Results, backtest: Backtest, panel: Panel, cure: str) 
     for cause in {window.cause for window in results.windows if window.status == "empty"}:
         empty = [window.window for window in results.windows if window.cause == cause]
         lines.append(f"Window {abridge(empty)} is left out: {cause}.")
+    if lacking := results.metrics.get("missing_cells"):
+        lines.append(
+            f"Warning: the file lacks {lacking:,} of the "
+            f"{lacking + len(results.all_predictions):,} cells, which are left out."
+        )
     flags = Counter(
         x for own in results.windows for x in with_cures(own.fit.flags + own.fit.warnings)
     )

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from stgk_cli.errors import harmless
 from stgk_cli.evaluation.product import FILES, Product
 from stgk_cli.evaluation.results import coefficient_table, weight_table
@@ -32,6 +34,7 @@ def produce(job: Job, path: Path | None, noted: list[str]) -> tuple[Path, Produc
             weights=weight_table(fits),
             record=product.record,
             links=product.links,
+            edges=pd.DataFrame(product.fit.edges) if product.fit.edges else None,
             **tables,
         )
         if product.fit.parameters:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,13 @@ from stgk_cli.evaluation.outlook import Outlook
 from stgk_cli.evaluation.predictions import apart, levels_of, score_window
 from stgk_cli.evaluation.results import Results, WindowResult
 from stgk_cli.evaluation.splits import Split
-from stgk_cli.models.base import Fit, Model
+from stgk_cli.models.base import Model
 from stgk_cli.models.baselines.flatline import Flatline
 from stgk_cli.models.baselines.naive import Naive
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.planning.job import Job
 from stgk_cli.runs.checking import check_fill
+from stgk_cli.runs.training import Training
 from stgk_cli.runtime.backend import choose_device
 
 
@@ -36,35 +38,33 @@ def on_device(job: Job) -> Iterator[str]:
 
 
 def run_windows(job: Job, finished: Mapping[int, WindowResult]) -> Iterator[WindowResult]:
-    """Every window's result in order; those in `finished` are not fitted again."""
-    model: Model | None = None
-    earlier = None
+    """Give every window's result in order. Those in `finished` are not fitted again."""
+    training = Training(job)
     for window in range(job.backtest.windows):
-        result = finished.get(window)
-        if result is None:
-            model = model or job.model.build()
-            result = _run_window(job, model, window, earlier)
-            result.model = model if window == job.backtest.windows - 1 else None
+        if (result := finished.get(window)) is None:
+            result = _run_window(job, training, window)
+            result.model = training.model if window == job.backtest.windows - 1 else None
         if job.backtest.warm_starts and result.status == "ok":
-            earlier = result.fit
+            training.done(window, result.fit)
         yield result
 
 
-def _run_window(job: Job, model: Model, window: int, earlier: Fit | None) -> WindowResult:
+def _run_window(job: Job, training: Training, window: int) -> WindowResult:
     seed, began = job.seed, time.perf_counter()
     split = job.backtest.split(job.data.panel, window, seed)
     if split.empty:
         return WindowResult(window, "empty", cause=split.cause)
     try:
         with job.model.blamed():
-            if earlier is None or job.backtest.refits(window):
-                fit = model.fit(split.train, earlier)
-            else:
-                fit = model.condition(split.train, earlier)
+            fit, split = training.prepare(window, split)
+            model = training.model
             fit_seconds = time.perf_counter() - began
+            split = replace(split, cells=replace(split.cells, window=window))
             asked, split = len(split.cells), split.only(model.covers(split.cells))
             if split.empty:
-                return WindowResult(window, "empty", cause="the file has no forecast of this round")
+                return WindowResult(
+                    window, "empty", cause="the file has no forecast of this round", lacking=asked
+                )
             predictive = model.predict(split.cells)
             if Capability.CHECKS in job.model.includes and job.model.calibrated:
                 predictive = check_fill(job, split.train, fit, split.cells, predictive)[0]
@@ -75,14 +75,19 @@ def _run_window(job: Job, model: Model, window: int, earlier: Fit | None) -> Win
             tables = _from_paths(job, model, window, split, predictive)
     except FitError as error:
         return WindowResult(window, "failed", time.perf_counter() - began, cause=str(error))
-    if len(split.cells) < asked:
-        fit.flags.append("the file lacks some cells, which are left out")
     if predictions["log_density"].isna().any() and predictions["log_density"].notna().any():
         fit.flags.append("NLPD leaves out test values below 0, which the model ruled out")
     if split.train.versions:
         fit.choices["version"] = split.train.versions.labels()[-1]
     return WindowResult(
-        window, "ok", time.perf_counter() - began, fit_seconds, fit, predictions, tables=tables
+        window,
+        "ok",
+        time.perf_counter() - began,
+        fit_seconds,
+        fit,
+        predictions,
+        tables=tables,
+        lacking=asked - len(split.cells),
     )
 
 
@@ -130,7 +135,7 @@ def assess(job: Job, windows: Sequence[WindowResult], device: str) -> Results:
     if not (results.fitted or results.failed):
         raise InputError(
             f"Nothing was scored: in every window, {windows[-1].cause}. Move the windows with "
-            "backtest.start, or for a file of forecasts check hub.first_horizon."
+            "backtest.start. For a file, check its times and horizons, or hub.first_horizon."
         )
     if results.predictions.empty and not results.failed:
         raise InputError("Every cell that was scored is for validation. Lower backtest.validation.")

@@ -63,7 +63,7 @@ class Solver(ABC):
         return self.condition(p, residuals, nodes, times)[0]
 
     def grid_errors(
-        self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int
+        self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int, whole: bool = False
     ) -> GridErrors:
         """As `past_errors`, for a `grid` [T, N] with no gaps. A static solver has none."""
         raise NotImplementedError
@@ -73,25 +73,36 @@ class Solver(ABC):
         raise NotImplementedError
 
     def past_errors(
-        self, p: Values, times: np.ndarray, residuals: np.ndarray, horizon: int
+        self,
+        p: Values,
+        times: np.ndarray,
+        residuals: np.ndarray,
+        horizon: int,
+        whole: bool = False,
+        kept: int = 1,
     ) -> PastErrors:
         """The errors at the latest times of forecasts from 1 to `horizon` steps earlier. For a
         horizon of 0, those of leaving one cell out.
 
         Gaps stand at their conditional mean. A cell that is missing, or whose forecast would set
-        out from one that is, has NaN.
+        out from one that is, has NaN. Some solvers use only the latest times, unless the `whole`
+        series is asked for. The last `kept` times also have their forecasts and variances.
         """
         missing, grid = np.isnan(residuals), np.nan_to_num(residuals)
         if missing.any():
             steps, nodes = np.nonzero(missing)
             grid[missing] = self.mean_at(p, residuals[None], nodes, times[steps])[0]
-        used, errors, variances = self.grid_errors(p, times, grid, horizon)
+        used, errors, variances = self.grid_errors(p, times, grid, horizon, whole)
+        latest = (
+            grid[np.searchsorted(times, used[-kept:])] - errors[:, -kept:],
+            variances[:, -kept:].copy(),
+        )
         missing = missing[np.searchsorted(times, used)]
         for ahead, own in enumerate(errors, start=1):
             own[missing] = np.nan
             if horizon:
                 own[:ahead], own[ahead:][missing[:-ahead]] = np.nan, np.nan
-        return PastErrors(used, errors, errors / np.sqrt(variances))
+        return PastErrors(used, errors, errors / np.sqrt(variances), latest)
 
 
 def flat(p: Values) -> np.ndarray:

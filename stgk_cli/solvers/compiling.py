@@ -10,7 +10,7 @@ import tensorflow as tf
 from scipy.linalg import lapack
 
 from stgk_cli.kernels.base import Arrays, GraphKernel, ModalKernel, as_tensors
-from stgk_cli.kernels.processes import Tensor
+from stgk_cli.kernels.processes import StateSpaceProcess, Tensor
 from stgk_cli.settings import Record
 from stgk_cli.solvers import past_errors
 from stgk_cli.solvers.base import Solver, Values, flat
@@ -62,16 +62,22 @@ class CompiledSolver(Solver):
         return self._losses[layout](vector, self.data)
 
     def grid_errors(
-        self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int
+        self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int, whole: bool = False
     ) -> GridErrors:
         kernel, size, tensors = self.kernel, grid.shape[1], as_tensors(p)
         if isinstance(kernel, ModalKernel) and not np.ndim(p["noise"]):
-            length = max(2, min(MOST_STEPS, int((MOST_ENTRIES / size) ** 0.5)))
+            length = (
+                len(times) if whole else max(2, min(MOST_STEPS, int((MOST_ENTRIES / size) ** 0.5)))
+            )
             spectrum, t = kernel.graph.spectrum, tf.constant(times[-length:])
             process = kernel.process(tensors, tf.constant(spectrum.values))
+            if whole and isinstance(process, StateSpaceProcess):
+                move, shock = (x[0].numpy() for x in process.transition(tf.ones(1, tf.float64)))
+                system = process.state_covariance(t[0]).numpy(), move, shock, process.observation
+                return times, *past_errors.by_filter(spectrum, system, p["noise"], grid, horizon)
             noisy = process.covariance(t[:, None], t[None]).numpy() + p["noise"] * np.eye(len(t))
             return t.numpy(), *past_errors.by_mode(spectrum, noisy, grid[-length:], horizon)
-        times = times[-max(2, MOST_CELLS // size) :]
+        times = times if whole else times[-max(2, MOST_CELLS // size) :]
         rows = tf.constant(np.column_stack([np.tile(range(size), len(times)), times.repeat(size)]))
         noisy = kernel.covariance(tensors, as_tensors(kernel.space), rows, rows).numpy()
         noisy += np.diag(np.tile(p["noise"] * np.ones(size), len(times)))

@@ -223,3 +223,13 @@ def spectral(problem: Problem) -> Cost | str:
         return "it only fills gaps and nodes"
     cells = problem.nodes * (problem.times + problem.missing_times + 50)
     return Cost(cells * (1e-7 + 1e-10 * problem.nodes), 8 * (40 * cells + 12 * problem.nodes**2))
+
+
+def fits_one_pass(problem: Problem, horizon: int) -> bool:
+    """Tell whether the forecasts from every step can be found at once, and held in memory."""
+    times = problem.times + problem.missing_times + horizon
+    if not problem.even or problem.nodes * times * horizon > 40_000_000:
+        return False
+    if problem.modal:
+        return bool(problem.states) or problem.modes * times**2 <= 100_000_000
+    return problem.nodes * times <= 4_000

@@ -3,6 +3,7 @@
 For a horizon of 0 they are [1, T, N], from leaving one cell out.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ class PastErrors(NamedTuple):
     times: np.ndarray  # [T]
     errors: np.ndarray
     scores: np.ndarray  # the errors over their standard deviations
+    latest: Errors  # the last steps' forecasts and variances, with nothing left out at gaps
 
 
 def from_innovations(spectrum: Spectrum, innovations: np.ndarray, effects: np.ndarray) -> Errors:
@@ -44,6 +46,37 @@ def by_mode(spectrum: Spectrum, covariance: np.ndarray, grid: np.ndarray, horizo
     bands = [factor.diagonal(-lag, 1, 2).T for lag in range(horizon)]
     effects = np.array([np.pad(band, [(0, len(grid) - len(band)), (0, 0)]) for band in bands])
     return from_innovations(spectrum, np.linalg.solve(factor, series)[..., 0].T, effects)
+
+
+def by_filter(
+    spectrum: Spectrum,
+    system: Sequence[np.ndarray],
+    noise: np.ndarray,
+    grid: np.ndarray,
+    horizon: int,
+) -> Errors:
+    """From a Kalman filter per mode, on even steps.
+
+    `system` holds the first state's covariance, the transition and its noise, each [K, d, d], and
+    the observation [d].
+    """
+    (covariance, move, shock, h), series = system, spectrum.to_modes(grid)
+    state, innovations = np.zeros((series.shape[1], len(h), 1)), np.empty_like(series)
+    crosses = np.empty((*series.shape, len(h)))
+    sds = np.empty_like(series)
+    for t, values in enumerate(series):
+        sds[t] = np.sqrt(covariance @ h @ h + noise)
+        crosses[t] = cross = covariance @ h / sds[t, :, None]
+        innovations[t] = (values - state[..., 0] @ h) / sds[t]
+        state = move @ (state + (cross * innovations[t, :, None])[..., None])
+        covariance = (
+            move @ (covariance - cross[..., None] * cross[:, None]) @ move.swapaxes(1, 2) + shock
+        )
+    effects, row = [sds], h[None, None]
+    for _ in range(horizon - 1):
+        row = row @ move
+        effects.append(np.sum(crosses * row[:, 0], axis=-1))
+    return from_innovations(spectrum, innovations, np.array(effects))
 
 
 def jointly(covariance: np.ndarray, grid: np.ndarray, horizon: int) -> Errors:

@@ -15,6 +15,8 @@ GAPPED_SECONDS = 0.6  # over all of a run's fits, where a grid completed by draw
 ALWAYS = frozenset({Capability.REVISIONS, Capability.MAXIMUM})
 GAUSSIAN = frozenset(Capability) - {
     Capability.PAST_FORECASTS,
+    Capability.ONE_PASS,
+    Capability.PASSES_GAPS,
     Capability.PATHS,
     Capability.LEVELS,
     Capability.CHECKS,

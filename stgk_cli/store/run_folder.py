@@ -5,7 +5,7 @@ import uuid
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
@@ -90,7 +90,7 @@ class RunFolder(Folder):
         record = {field.name: getattr(result, field.name) for field in fields(result) if field.repr}
         table = result.predictions.dropna(axis="columns", how="all")
         record |= {
-            "fit": asdict(result.fit),
+            "fit": vars(result.fit),
             "predictions": {k: x.tolist() for k, x in table.items()},
         }
         record["tables"] = {name: x.to_dict("list") for name, x in result.tables.items()}
@@ -126,7 +126,10 @@ class RunFolder(Folder):
             totals=results.joined("totals"),
             horizons=by_horizon(results.predictions),
             links=next(
-                (pd.DataFrame(x.fit.links) for x in results.fitted[-1:] if x.fit.links), None
+                (pd.DataFrame(x.fit.links) for x in results.fitted[::-1] if x.fit.links), None
+            ),
+            edges=next(
+                (pd.DataFrame(x.fit.edges) for x in results.fitted[::-1] if x.fit.edges), None
             ),
         )
         write_json(self.path / "metrics.json", results.metrics)

@@ -26,6 +26,12 @@ class Forecaster(Model):
         raise NotImplementedError
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
+        self.learned: Record = {}  # what `forecast` keeps for the windows up to the next fit
+        return self.condition(panel, Fit())
+
+    def condition(self, panel: Panel, fit: Fit) -> Fit:
+        if not hasattr(self, "learned"):
+            return self.fit(panel)
         fit, self.end = Fit(), panel.steps[-1]
         mean, variance = self.forecast(panel, fit)
         if (unseen := np.isnan(mean).all(axis=0)).any():
@@ -79,8 +85,14 @@ class PerNode(Forecaster):
         """Values that a node needs for its own fit."""
         return 10
 
-    def one_node(self, series: np.ndarray, ahead: int, fit: Fit) -> tuple[Any, Any, bool]:
-        """The forecast's mean and variance, and whether the fit converged. NaN marks a gap."""
+    def one_node(
+        self, series: np.ndarray, first: float, ahead: int, fit: Fit, kept: Record
+    ) -> tuple[Any, Any, bool]:
+        """Give the forecast's mean and variance, and whether the fit converged.
+
+        The series begins at step `first`, and NaN marks a gap. `kept` holds the node's parameters
+        from an earlier window, or else receives them.
+        """
         raise NotImplementedError
 
     def forecast(self, panel: Panel, fit: Fit) -> Forecast:
@@ -95,13 +107,22 @@ class PerNode(Forecaster):
             series = panel.values[seen[0] : seen[-1] + 1, node]
             ahead = len(panel.steps) - 1 - int(seen[-1]) + self.horizon
             try:
-                own = self._node(series, ahead, borrowed, fit)
+                own = self._node(
+                    series,
+                    panel.steps[seen[0]],
+                    ahead,
+                    borrowed,
+                    fit,
+                    self.learned.setdefault(panel.nodes[node], {}),
+                )
             except (np.linalg.LinAlgError, ValueError) as error:
                 raise FitError(f"statsmodels could not fit {panel.nodes[node]}: {error}") from error
             mean[:, node], variance[:, node] = (x[-self.horizon :] for x in own)
         return mean, variance
 
-    def _node(self, series: np.ndarray, ahead: int, borrowed: float, fit: Fit) -> list[np.ndarray]:
+    def _node(
+        self, series: np.ndarray, first: float, ahead: int, borrowed: float, fit: Fit, kept: Record
+    ) -> list[np.ndarray]:
         seen = np.flatnonzero(~np.isnan(series))
         known, last = series[seen], np.full(ahead, series[-1])
         if not np.ptp(known):  # it gives no variance, so it takes that of all nodes' steps
@@ -110,10 +131,12 @@ class PerNode(Forecaster):
         if len(known) < self.fewest:
             fit.flags.append(f"a node with under {self.fewest} values is taken for a random walk")
             return [last, np.mean(np.diff(known) ** 2 / np.diff(seen)) * np.arange(1, ahead + 1)]
-        centre, scale = known.mean(), known.std()
+        centre, scale = kept.setdefault("units", (known.mean(), known.std()))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # convergence is flagged below
-            mean, variance, converged = self.one_node((series - centre) / scale, ahead, fit)
+            mean, variance, converged = self.one_node(
+                (series - centre) / scale, first, ahead, fit, kept
+            )
         if not converged:
             fit.flags.append("not converged at some node")
         return [
@@ -128,25 +151,46 @@ class Smoothing(PerNode):
 
     LONGEST_SEASON: ClassVar[int] = 24
 
-    def one_node(self, series: np.ndarray, ahead: int, fit: Fit) -> tuple[Any, Any, bool]:
+    def one_node(
+        self, series: np.ndarray, first: float, ahead: int, fit: Fit, kept: Record
+    ) -> tuple[Any, Any, bool]:
         forms: list[Record] = [{}, {"trend": "add", "damped_trend": True}]
         season, gaps = round(self.period or 0), np.isnan(series)
         if 1 < season <= self.LONGEST_SEASON and np.count_nonzero(~gaps) >= 2 * season + 10:
             forms.append({"seasonal": "add", "seasonal_periods": season})
-        fits = [(_ets_with_gaps if gaps.any() else _ets)(series, form) for form in forms]
-        best = min(fits, key=lambda scored: np.nan_to_num(scored[0], nan=np.inf))[1]
+        forms, fixed = kept.get("forms", forms), kept.get("fixed", {})
+        fits = [
+            (*(_ets_with_gaps if gaps.any() else _ets)(series, form, fixed), form) for form in forms
+        ]
+        _, best, form = min(fits, key=lambda scored: np.nan_to_num(scored[0], nan=np.inf))
+        values = zip(best.model.param_names, np.asarray(best.params), strict=True)
+        kept |= {"forms": [form], "fixed": {k: x for k, x in values if not k.startswith("initial")}}
         future = best.get_prediction(len(series), len(series) + ahead - 1)
-        return future.predicted_mean, future.var_pred_mean, best.mle_retvals["converged"]
+        return (
+            future.predicted_mean,
+            future.var_pred_mean,
+            bool(fixed) or best.mle_retvals["converged"],
+        )
 
 
-def _ets(series: np.ndarray, form: Record) -> tuple[float, Any]:
+def _fit_rest(model: Any, fixed: Record, start: Any = None, **options: object) -> Any:
+    """Fit a statsmodels model's parameters, but for the `fixed` ones."""
+    if not fixed:
+        return model.fit(start, **options)
+    if set(model.param_names) <= set(fixed):
+        return model.smooth([fixed[name] for name in model.param_names])
+    with model.fix_params(fixed):
+        return model.fit(**options)
+
+
+def _ets(series: np.ndarray, form: Record, fixed: Record) -> tuple[float, Any]:
     from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
-    result = ETSModel(pd.Series(series), **form).fit(disp=False, maxiter=200)
+    result = _fit_rest(ETSModel(pd.Series(series), **form), fixed, disp=False, maxiter=200)
     return result.aicc, result
 
 
-def _ets_with_gaps(series: np.ndarray, form: Record) -> tuple[float, Any]:
+def _ets_with_gaps(series: np.ndarray, form: Record, fixed: Record) -> tuple[float, Any]:
     """The same model as a state space. The search's start comes from a bridged series.
 
     So does a season's first state, for which a search here would take seconds a node.
@@ -158,16 +202,17 @@ def _ets_with_gaps(series: np.ndarray, form: Record) -> tuple[float, Any]:
     options = {"disp": False, "maxiter": 200, "cov_type": "none"}
     if not (season := form.get("seasonal_periods")):
         start = ExponentialSmoothing(bridged, trend, trend).start_params
-        result = ExponentialSmoothing(series, trend, trend).fit(start, **options)
+        result = _fit_rest(ExponentialSmoothing(series, trend, trend), fixed, start, **options)
         return result.aicc, result
-    guide = _ets(bridged, form)[1]
-    result = ExponentialSmoothing(
+    guide = _ets(bridged, form, {})[1]
+    model = ExponentialSmoothing(
         series,
         seasonal=season,
         initialization_method="known",
         initial_level=guide.initial_level,
         initial_seasonal=guide.initial_seasonal[::-1],
-    ).fit(**options)
+    )
+    result = _fit_rest(model, fixed, **options)
     return aicc(result.llf, result.nobs_effective, result.df_model + season), result
 
 
@@ -182,7 +227,9 @@ class Arima(PerNode):
     def fewest(self) -> int:
         return 8 + sum(self.order)
 
-    def one_node(self, series: np.ndarray, ahead: int, fit: Fit) -> tuple[Any, Any, bool]:
+    def one_node(
+        self, series: np.ndarray, first: float, ahead: int, fit: Fit, kept: Record
+    ) -> tuple[Any, Any, bool]:
         from statsmodels.tsa.arima.model import ARIMA
 
         length, pairs = len(series), 0
@@ -190,10 +237,21 @@ class Arima(PerNode):
             pairs = min(self.harmonics, int((self.period - 1) // 2))
         elif self.period and self.harmonics:
             fit.flags.append("no Fourier terms: a node's history is shorter than the season")
-        angles = np.outer(np.arange(length + ahead), np.arange(1, pairs + 1))
+        pairs, origin = kept.setdefault("season", (pairs, first))
+        angles = np.outer(first - origin + np.arange(length + ahead), np.arange(1, pairs + 1))
         angles = 2 * np.pi * angles / (self.period or 1)
         waves = np.hstack([np.cos(angles), np.sin(angles)])
         past, future = (waves[:length], waves[length:]) if pairs else (None, None)
-        result = ARIMA(series, past, tuple(self.order)).fit(cov_type="none")
+        model, frozen = ARIMA(series, past, tuple(self.order)), "parameters" in kept
+        result = (
+            model.filter(kept["parameters"], cov_type="none")
+            if frozen
+            else model.fit(cov_type="none")
+        )
+        kept["parameters"] = result.params
         coming = result.get_forecast(ahead, exog=future)
-        return coming.predicted_mean, coming.var_pred_mean, result.mle_retvals["converged"]
+        return (
+            coming.predicted_mean,
+            coming.var_pred_mean,
+            frozen or result.mle_retvals["converged"],
+        )

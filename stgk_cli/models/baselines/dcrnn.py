@@ -103,9 +103,20 @@ class DCRNN(Forecaster):
         fit.flags += (
             [] if panel.observed.all() else ["gaps in the inputs bridged by straight lines"]
         )
-        centre = values.mean(axis=0)
-        scale = (values - centre).std() or 1.0
+        centre = self.learned.setdefault("centre", values.mean(axis=0))
+        scale = self.learned.setdefault("scale", (values - centre).std() or 1.0)
         scaled = ((values - centre) / scale).astype(np.float32)
+        supports = tf.constant(diffusion_supports(self.graph))
+        if "weights" not in self.learned:
+            self.learned["weights"] = self._train(scaled, panel, supports, fit)
+        network, _, _, run = _compiled(self.units, self.horizon, len(supports))
+        network.set_weights(self.learned["weights"])
+        return centre + scale * run(scaled[None, -self.lags :], supports).numpy()[0], None
+
+    def _train(
+        self, scaled: np.ndarray, panel: Panel, supports: tf.Tensor, fit: Fit
+    ) -> list[np.ndarray]:
+        """Give the weights of the epoch that did best on the last training steps."""
         spans = sliding_window_view(scaled, self.lags + self.horizon, axis=0).transpose(0, 2, 1)
         history, target = spans[:, : self.lags], spans[:, self.lags :]
         seen = sliding_window_view(panel.observed[self.lags :], self.horizon, axis=0)
@@ -113,7 +124,6 @@ class DCRNN(Forecaster):
         # Early stopping watches the last part of the training window, never the test steps.
         cut = len(spans) - max(1, round(VALIDATION_SHARE * len(spans)))
 
-        supports = tf.constant(diffusion_supports(self.graph))
         rng = np.random.default_rng(self.seed)
         network, optimizer, train, run = _compiled(self.units, self.horizon, len(supports))
         network.set_weights([_glorot(weight.shape, rng) for weight in network.weights])
@@ -130,11 +140,10 @@ class DCRNN(Forecaster):
                 raise FitError("The network's training diverged. Try dataset.transform=log1p.")
             if error < lowest:
                 best, lowest, best_epoch = network.get_weights(), error, epoch
-        network.set_weights(best)
         fit.iterations = epoch
         if epoch - best_epoch < PATIENCE:
             fit.flags.append(NOT_CONVERGED)
-        return centre + scale * run(scaled[None, -self.lags :], supports).numpy()[0], None
+        return best
 
 
 def _glorot(shape: Any, rng: np.random.Generator) -> np.ndarray:

@@ -5,6 +5,7 @@ Source: Salimbeni and Deisenroth 2017; the noise's schedule is that of Wang et a
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import cast
 
 import gpflow
 import numpy as np
@@ -44,12 +45,15 @@ class Network:
         self.likelihood = gpflow.likelihoods.Gaussian(0.05)
         parts = self.inner, self.outer, self.likelihood
         self.variables = [x for part in parts for x in part.trainable_variables]
+        kept = [self.inner.kernel, self.outer.kernel, self.likelihood]
+        parameters = {id(x) for part in kept for x in part.trainable_variables}
+        self.variational = np.array([id(x) not in parameters for x in self.variables])
         self.initial = [variable.numpy() for variable in self.variables]
         self.adam = keras.optimizers.legacy.Adam(LEARNING_RATE)
         self.step = tf.function(self._step, autograph=False, reduce_retracing=True)
 
-    def reset(self, inducing: np.ndarray) -> None:
-        for variable, value in zip(self.variables, self.initial, strict=True):
+    def reset(self, inducing: np.ndarray, values: list[np.ndarray]) -> None:
+        for variable, value in zip(self.variables, values, strict=True):
             variable.assign(value)
         for variable in self.adam.variables():
             variable.assign(tf.zeros_like(variable))
@@ -68,8 +72,8 @@ class Network:
                 points, *self.propagate(points, shocks), y
             )
             loss = self.inner.prior_kl() + self.outer.prior_kl() - weight * tf.reduce_sum(fit)
-        *slopes, of_noise = tape.gradient(loss, self.variables)
-        self.adam.apply_gradients(zip([*slopes, free * of_noise], self.variables, strict=True))
+        slopes = [free[k] * x for k, x in enumerate(tape.gradient(loss, self.variables))]
+        self.adam.apply_gradients(zip(slopes, self.variables, strict=True))
         return loss
 
 
@@ -83,22 +87,46 @@ class DeepGP(OnPoints):
     max_iterations: int
 
     def learn(self, points: np.ndarray, y: np.ndarray) -> Fit:
+        self.network, self.learned = (
+            _network(min(self.inducing, len(y))),
+            cast(list[np.ndarray], []),
+        )
+        self.take(points, y)
+        network = self.network
+        self.learned = [
+            start if own else x.numpy()
+            for x, start, own in zip(
+                network.variables, network.initial, network.variational, strict=True
+            )
+        ]
+        noise = float(network.likelihood.variance.numpy())
+        return Fit(
+            {"noise": noise * self.scale**2}, iterations=STEPS_PER_ITERATION * self.max_iterations
+        )
+
+    def take(self, points: np.ndarray, y: np.ndarray) -> None:
+        """Once the kernels and the noise are learned, only the variational posterior is trained."""
         rng, steps = np.random.default_rng(self.seed), STEPS_PER_ITERATION * self.max_iterations
-        inducing, size = rng.permutation(points)[: self.inducing], min(BATCH, len(y))
-        self.network = network = _network(len(inducing))
-        network.reset(inducing)
+        network, size = self.network, min(BATCH, len(y))
+        network.reset(
+            np.resize(rng.permutation(points), (network.inner.q_mu.shape[0], AXES)),
+            self.learned or network.initial,
+        )
+        free = np.maximum(network.variational, 0.0 if self.learned else 1.0)
         for step in range(steps):
             rows, late = rng.choice(len(y), size, replace=False), step >= steps // 2
             # The noise is held for the first half, or it would explain everything.
-            weight, free = tf.constant([len(y) / size, late], tf.float64)
+            weight, free[-1] = tf.constant(len(y) / size, tf.float64), late and not self.learned
             network.adam.learning_rate = LEARNING_RATE * min(1.0, 3 * (1 - step / steps))
             loss = network.step(
-                points[rows], y[rows, None], rng.normal(size=(size, AXES)), weight, free
+                points[rows],
+                y[rows, None],
+                rng.normal(size=(size, AXES)),
+                weight,
+                tf.constant(free),
             )
             if not np.isfinite(loss):
                 raise FitError("The deep GP's training diverged. Try a lower model.inducing.")
-        noise = float(network.likelihood.variance.numpy())
-        return Fit({"noise": noise * self.scale**2}, iterations=steps)
 
     def moments(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Those of the mixture over draws of the inner layer."""

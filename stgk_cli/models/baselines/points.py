@@ -26,6 +26,17 @@ class OnPoints(Model):
     def learn(self, points: np.ndarray, y: np.ndarray) -> Fit: ...
 
     @abstractmethod
+    def take(self, points: np.ndarray, y: np.ndarray) -> None:
+        """Condition on other data, with the parameters that were learned."""
+
+    def condition(self, panel: Panel, fit: Fit) -> Fit:
+        if not hasattr(self, "scale"):
+            return self.fit(panel)
+        points, y = as_points(self.graph, panel.cells(panel.observed)), panel.values[panel.observed]
+        self.take((points - self.centre) / self.spread, (y - self.level) / self.scale)
+        return Fit(fit.parameters)
+
+    @abstractmethod
     def moments(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of new observations."""
 

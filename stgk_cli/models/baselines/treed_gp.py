@@ -55,6 +55,17 @@ class Tree:
             for half in halves:
                 half.grow(depth - 1)
 
+    def take(self, points: np.ndarray, y: np.ndarray) -> None:
+        """Give the leaves other data, and keep the cuts and the kernels."""
+        if self.children:
+            below = points[:, self.axis] <= self.cut
+            for child, rows in zip(self.children, (below, ~below), strict=True):
+                child.take(points[rows], y[rows])
+        elif len(y):
+            self.gp = GaussianProcessRegressor(self.gp.kernel_, optimizer=None).fit(
+                points, y - self.level
+            )
+
     @property
     def leaves(self) -> int:
         return sum(child.leaves for child in self.children) or 1
@@ -85,6 +96,9 @@ class TreedGP(OnPoints):
         self.tree = max((Tree(points, y, shape) for shape in shapes), key=lambda tree: tree.height)
         self.tree.grow(self.depth)
         return Fit({"leaves": self.tree.leaves})
+
+    def take(self, points: np.ndarray, y: np.ndarray) -> None:
+        self.tree.take(points, y)
 
     def moments(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean, variance = self.tree.moments(points)

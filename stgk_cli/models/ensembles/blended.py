@@ -60,6 +60,11 @@ class Blended(Model):
     def condition(self, panel: Panel, fit: Fit) -> Fit:
         return self._train(panel, fit, refit=False)
 
+    def advance(self, panel: Panel, fit: Fit) -> Fit:
+        self.whole = panel.whole
+        self.members.advance(panel)
+        return fit
+
     def joint(self, steps: np.ndarray) -> Joint:
         return next(iter(self.members.models.values())).joint(steps)
 

@@ -103,8 +103,8 @@ class Following(Rule):
             x.cumsum(axis=0) > 0, (_recent(y) + half) / (_recent(x) + half * usual), np.nan
         )
 
-    def from_each(self, ahead: int) -> np.ndarray:
-        paths = self.paths[: LEADS[-1] + ahead + 1][::-1]
+    def from_each(self, ahead: int, rows: slice = slice(None)) -> np.ndarray:
+        paths = self.paths[: LEADS[-1] + ahead + 1, rows][::-1]
         return np.sum(
-            [x * self.ratios[lead] * paths[lead] for lead, x in self.shares.items()], axis=0
+            [x * self.ratios[lead][rows] * paths[lead] for lead, x in self.shares.items()], axis=0
         )

@@ -17,18 +17,24 @@ class Guard(Rule):
 
     panel: Panel
     trend: bool
+    fitted_end: float = np.inf
 
     def __post_init__(self) -> None:
         self.scale, observed = scale_of(self.panel), self.panel.observed
-        self.silence = observed[::-1].argmax(axis=0)  # the steps since each node's last value
+        rows = np.arange(len(observed))[:, None]
+        last = np.maximum.accumulate(np.where(observed, rows, -1))
+        self.seen, self.silence = (
+            last >= 0,
+            np.where(last >= 0, rows - last, 0),
+        )  # since each last value
         z = pd.DataFrame(self.scale.forward(self.panel.values)).ffill()
         pairs = z + z.shift()
         self.level, self.slope = z.to_numpy(), (pairs.diff(2) / 4).fillna(0).to_numpy() * self.trend
 
-    def from_each(self, ahead: int) -> np.ndarray:
+    def from_each(self, ahead: int, rows: slice = slice(None)) -> np.ndarray:
         reach = DAMPING * (1 - DAMPING**ahead) / (1 - DAMPING)
-        return self.scale.back(self.level + reach * self.slope)
+        return self.scale.back(self.level[rows] + reach * self.slope[rows])
 
     def latest(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
         centre, ahead = super().latest(cells)
-        return centre, ahead + self.silence[cells.nodes]
+        return centre, ahead + self.silence[self._rows(cells.origin) - 1, cells.nodes]

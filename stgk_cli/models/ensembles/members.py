@@ -5,14 +5,15 @@ A member gives a distribution per cell, and its point forecasts from every earli
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import softmax
 
 from stgk_cli.data.panel import Cells, Panel
-from stgk_cli.models.base import Fit, Model
-from stgk_cli.models.calibration import MOST_HORIZONS, from_errors
+from stgk_cli.models.base import REPLAYED, Fit, Model
+from stgk_cli.models.calibration import MOST_HORIZONS, Calibration, calm
+from stgk_cli.models.predictives.continuous import Student
 from stgk_cli.models.predictives.tabulated import Tabulated
 from stgk_cli.models.predictives.transforms import TRANSFORMS, Transform
 
@@ -25,23 +26,24 @@ def scale_of(panel: Panel) -> Transform:
     return TRANSFORMS["root4" if panel.from_zero else "none"]
 
 
-def errors_of(panel: Panel, forecasts: np.ndarray) -> np.ndarray:
-    """Give the errors of `forecasts` [H, T, N] of the last T steps, on the scale of g. A cell in a
-    run of zeros has none.
+def errors_of(panel: Panel, forecasts: np.ndarray, origin: float = np.inf) -> np.ndarray:
+    """Give the errors of `forecasts` [H, T, N] of the last T steps up to `origin`, on the scale of
+    g. A cell in a run of zeros has none.
     """
-    scale, rows = scale_of(panel), slice(-forecasts.shape[1], None)
-    forecasts = np.maximum(forecasts, 0.0) if panel.from_zero else forecasts
-    errors = scale.forward(panel.values[rows]) - scale.forward(forecasts)
-    return np.where(panel.zero_runs()[rows], np.nan, errors)
+    scale, count, known = scale_of(panel), forecasts.shape[1], panel.up_to(origin)
+    recent = replace(known, values=known.values[-count - 2 :])
+    forecasts = np.maximum(forecasts, 0.0) if scale.floor else forecasts
+    errors = scale.forward(recent.values[-count:]) - scale.forward(forecasts)
+    return np.where(recent.zero_runs()[-count:], np.nan, errors)
 
 
 class Member(ABC):
     panel: Panel
 
     @abstractmethod
-    def past(self, horizon: int, steps: int) -> np.ndarray:
-        """Give its forecasts [horizon, steps, N] of the last `steps`, from 1 to `horizon` steps
-        earlier.
+    def past(self, horizon: int, steps: int, origin: float = np.inf) -> np.ndarray:
+        """Give its forecasts [horizon, steps, N] of the last `steps` up to `origin`, from 1 to
+        `horizon` steps earlier.
         """
 
     @abstractmethod
@@ -55,8 +57,9 @@ class Fitted(Member):
     model: Model
     panel: Panel
 
-    def past(self, horizon: int, steps: int) -> np.ndarray:
-        return self.model.past(horizon).on(self.panel.steps[-steps:])
+    def past(self, horizon: int, steps: int, origin: float = np.inf) -> np.ndarray:
+        wanted = self.panel.up_to(origin).steps[-steps:]
+        return self.model.past(horizon, wanted).on(wanted)
 
     def predict(self, cells: Cells) -> Tabulated:
         return Tabulated.of(self.model.predict(cells))
@@ -77,40 +80,63 @@ class Members:
             model.condition(panel, earlier) if earlier and not refit else model.fit(panel, earlier)
         )
 
+    def advance(self, panel: Panel) -> None:
+        for member in self.trained.values():
+            member.model.advance(panel, Fit())
+            member.panel = panel
+
 
 class Rule(Member):
     """A point forecast, whose spread comes from its own past errors."""
 
-    @abstractmethod
-    def from_each(self, ahead: int) -> np.ndarray:
-        """Give what it forecasts `ahead` steps after each training step, [T, N]."""
+    fitted_end = np.inf  # the last step of the fit that it goes with
+    calibration: Calibration | None = None
 
-    def past(self, horizon: int, steps: int) -> np.ndarray:
-        found = np.full((horizon, min(steps, len(self.panel.steps)), len(self.panel.nodes)), np.nan)
-        for ahead in range(1, min(horizon + 1, len(self.panel.steps))):
-            made = self.from_each(ahead)[:-ahead][-found.shape[1] :]
+    @abstractmethod
+    def from_each(self, ahead: int, rows: slice = slice(None)) -> np.ndarray:
+        """Give what it forecasts `ahead` steps after each of those training steps, [T, N]."""
+
+    def _rows(self, origin: float) -> int:
+        return int(np.searchsorted(self.panel.steps, origin + 1e-9))
+
+    def past(self, horizon: int, steps: int, origin: float = np.inf) -> np.ndarray:
+        stop = self._rows(origin)
+        found = np.full((horizon, min(steps, stop), len(self.panel.nodes)), np.nan)
+        for ahead in range(1, min(horizon + 1, stop)):
+            made = self.from_each(ahead, slice(max(0, stop - ahead - steps), stop - ahead))
             found[ahead - 1, -len(made) :] = made
         return found
 
     def latest(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
         """Give its forecasts [C], and how many steps ahead each one is."""
-        ahead, centre = (
-            np.ceil(cells.steps - self.panel.steps[-1]).astype(int),
-            np.empty(len(cells)),
-        )
+        row, centre = self._rows(cells.origin) - 1, np.empty(len(cells))
+        ahead = np.ceil(cells.steps - self.panel.steps[row]).astype(int)
         for steps in np.unique(ahead):
-            centre[ahead == steps] = self.from_each(steps)[-1, cells.nodes[ahead == steps]]
+            own = ahead == steps
+            centre[own] = self.from_each(steps, slice(row, row + 1))[0, cells.nodes[own]]
         return centre, ahead
 
     def predict(self, cells: Cells) -> Tabulated:
-        (centre, ahead), scale = self.latest(cells), scale_of(self.panel)
-        horizon = min(ahead.max(), MOST_HORIZONS)
-        steps = max(3 * horizon, MOST_ENTRIES // (horizon * len(self.panel.nodes)))
-        errors = errors_of(self.panel, self.past(horizon, steps))
-        student = from_errors(
-            scale.forward(np.nan_to_num(centre)), errors, ahead, cells.nodes, self.panel.zero_runs()
+        """Past its errors, it widens as a random walk does."""
+        (centre, ahead), panel = self.latest(cells), self.panel
+        horizon, scale = min(ahead.max(), MOST_HORIZONS), scale_of(panel)
+        if self.calibration is None or len(self.calibration.scores) < horizon:
+            fitted = self._rows(self.fitted_end)
+            self.skipped = max(
+                0,
+                fitted
+                - max(3 * horizon, REPLAYED + 1, MOST_ENTRIES // (horizon * len(panel.nodes))),
+            )
+            errors = errors_of(panel, self.past(horizon, len(panel.steps) - self.skipped))
+            self.calibration = Calibration(errors, fitted - self.skipped, standard=False)
+            self.quiet = panel.zero_runs()
+        rows = self._rows(cells.origin) - self.skipped
+        horizons = np.minimum(ahead, self.calibration.after(rows).trusted)
+        variance, degrees = self.calibration.spread(rows, horizons, cells.nodes)
+        variance *= calm(self.quiet[: rows + self.skipped])[cells.nodes] * ahead / horizons
+        return Tabulated.of(
+            Student(scale.forward(np.nan_to_num(centre)), variance + 1e-300, degrees).undo(scale)
         )
-        return Tabulated.of(student.undo(scale))
 
 
 def weigh(errors: np.ndarray, priors: np.ndarray, memory: float, own_share: float) -> np.ndarray:

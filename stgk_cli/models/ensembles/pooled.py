@@ -1,6 +1,7 @@
 """`model.pool`: a process mixed with itself under log(1 + y), and with two guards."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -38,8 +39,16 @@ class Pooled(Wrapper):
     saved: Settings | None = None  # the choices that came with saved parameters
 
     def forward(self, panel: Panel) -> Panel:
-        self.panel = panel
+        self.fitted_end = panel.steps[-1]
+        return self.frozen(panel)
+
+    def frozen(self, panel: Panel) -> Panel:
+        self.panel, self.guards = panel, cast(dict[str, Guard], {})
         return panel
+
+    def advance(self, panel: Panel, fit: Fit) -> Fit:
+        self.members.advance(panel)
+        return super().advance(panel, fit)
 
     def _with_second(self, fit: Fit, kept: Record | None, start: Fit | None = None) -> Fit:
         """Give the second member the `kept` parameters, or else fit it from `start`."""
@@ -65,18 +74,23 @@ class Pooled(Wrapper):
     def _members(self) -> dict[str, Member]:
         members: dict[str, Member] = {"process": Fitted(self.inner, self.panel)}
         members |= self.members.trained
-        plain = undriven(self, self.panel)
-        return members | {"flat": Guard(plain, trend=False), "trend": Guard(plain, trend=True)}
+        if not self.guards:
+            plain = undriven(self, self.panel)
+            self.guards = {
+                x: Guard(plain, x == "trend", self.fitted_end) for x in ("flat", "trend")
+            }
+        return members | self.guards
 
-    def _weigh(self, members: dict[str, Member]) -> np.ndarray:
+    def _weigh(self, members: dict[str, Member], origin: float) -> np.ndarray:
         priors = np.array([[PRIORS[name]] for name in members]) * np.ones(len(self.panel.nodes))
         priors[0] += PRIORS["log1p"] * ("log1p" not in members)
         # A node that has fallen silent is known better through the others than by its last value.
-        observed = self.panel.observed
-        priors[-2:] *= observed.any(axis=0) * 0.5 ** np.minimum(observed[::-1].argmax(axis=0), 50)
+        flat, row = self.guards["flat"], len(self.panel.up_to(origin).steps) - 1
+        priors[-2:] *= flat.seen[row] * 0.5 ** np.minimum(flat.silence[row], 50)
         priors /= priors.sum(axis=0)
         errors = [
-            errors_of(x.panel, x.past(JUDGED_HORIZONS, JUDGED_STEPS)) for x in members.values()
+            errors_of(x.panel, x.past(JUDGED_HORIZONS, JUDGED_STEPS, origin), origin)
+            for x in members.values()
         ]
         return KEPT * priors + (1 - KEPT) * weigh(np.array(errors), priors, MEMORY, OWN_SHARE)
 
@@ -85,7 +99,7 @@ class Pooled(Wrapper):
         tables = [member.predict(cells) for member in members.values()]
         if self.panel.covariates or self.panel.exposure:
             tables[-2:] = [Tabulated(self.driven(x.values.T, cells).T) for x in tables[-2:]]
-        weights = self._weigh(members)
+        weights = self._weigh(members, cells.origin)
         self.weights = dict(zip(members, weights, strict=True))
         return mixed(tables, weights[:, cells.nodes])
 

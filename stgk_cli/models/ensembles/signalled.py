@@ -35,7 +35,7 @@ class Signalled(Wrapper):
 
     def _with_signals(self, panel: Panel, fit: Fit, earlier: Settings, refit: bool) -> Fit:
         """Train each signal's model, and keep its parameters among the fit's choices."""
-        self.panel, self.members.trained = panel, {}
+        self.panel, self.members.trained, self.reach = panel, {}, 0
         choices, flags = {k: x for k, x in fit.choices.items() if not k.startswith("signal:")}, []
         for signal in panel.signals:
             name, key = signal.name, f"signal:{signal.name}"
@@ -55,21 +55,33 @@ class Signalled(Wrapper):
     def condition(self, panel: Panel, fit: Fit) -> Fit:
         return self._with_signals(panel, self.inner.condition(panel, fit), fit.choices, False)
 
+    def advance(self, panel: Panel, fit: Fit) -> Fit:
+        return self._with_signals(panel, self.inner.advance(panel, fit), fit.choices, False)
+
     def predict(self, cells: Cells) -> Predictive:
         panel = self.panel
-        horizon = max(int(cells.steps.max() - panel.steps[-1]), JUDGED_HORIZONS)
-        rules = {
-            name: Following(panel, as_known(own.model, own.panel, panel, horizon))
-            for name, own in self.members.trained.items()
-        }
+        horizon = max(int(cells.steps.max() - min(panel.steps[-1], cells.origin)), JUDGED_HORIZONS)
+        if horizon > self.reach:
+            self.reach, self.rules = (
+                horizon,
+                {
+                    name: Following(panel, as_known(own.model, own.panel, panel, horizon))
+                    for name, own in self.members.trained.items()
+                },
+            )
+        rules, origin = self.rules, cells.origin
+        last = slice(len(panel.up_to(origin).steps) - 1, None)
         members: list[Member] = [Fitted(self.inner, self.panel), *rules.values()]
         priors = np.array(
             [
                 np.ones(len(self.panel.nodes)),
-                *(np.isfinite(x.from_each(1)[-1]) for x in rules.values()),
+                *(np.isfinite(x.from_each(1, last)[0]) for x in rules.values()),
             ]
         )
-        errors = [errors_of(self.panel, x.past(JUDGED_HORIZONS, JUDGED_STEPS)) for x in members]
+        errors = [
+            errors_of(self.panel, x.past(JUDGED_HORIZONS, JUDGED_STEPS, origin), origin)
+            for x in members
+        ]
         weights = weigh(np.array(errors), priors, MEMORY, OWN_SHARE)
         self.rest, self.weights = weights[0], dict(zip(rules, weights[1:], strict=True))
         self.leads = {name: rule.lead for name, rule in rules.items()}

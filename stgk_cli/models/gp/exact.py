@@ -1,12 +1,13 @@
 """Gaussian process regression, fitted by maximum marginal likelihood."""
 
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import FitError, InputError, abridge
-from stgk_cli.models.base import Fit, Model, Past
+from stgk_cli.models.base import REPLAYED, Fit, Model, Past
 from stgk_cli.models.gp.initial_values import InitialValues
 from stgk_cli.models.gp.plan import KernelPlan
 from stgk_cli.models.gp.search import Evaluate, Outcome, Search, Values, better
@@ -53,6 +54,7 @@ class GaussianProcess(Model):
     def take(self, panel: Panel) -> InitialValues:
         """Centre the training values, and set the clock."""
         self.known_past: Past | None = None
+        self.fitted_steps, self.level_solver = len(panel.steps), cast(Solver | None, None)
         self.clock_zero = -1.0 if self.plan.origin == "data" else panel.steps[0] - 1
         self.times = panel.steps - self.clock_zero
         self.seen = panel.observed.any(axis=0)
@@ -183,6 +185,12 @@ class GaussianProcess(Model):
         finally:
             self.reused = saved
 
+    def advance(self, panel: Panel, fit: Fit) -> Fit:
+        self.level_solver = self.level_solver or self.solver
+        self.times, self.centred = panel.steps - self.clock_zero, panel.values - self.offset
+        self.solver, self.known_past = self._solver(), None
+        return replace(fit, iterations=0)
+
     def residuals(self) -> np.ndarray:
         """The training values less the fitted mean, [T, N]."""
         return self.centred + self.offset - self.prior_mean(self.times)[0]
@@ -207,18 +215,30 @@ class GaussianProcess(Model):
     def noise_variances(self) -> np.ndarray:
         return self.values["noise"] * np.ones(len(self.seen))
 
-    def past(self, horizon: int) -> Past:
+    def past(self, horizon: int, steps: np.ndarray | None = None) -> Past:
         """Several wrappers ask, so the longest is kept."""
         if self.known_past is None or not 0 < horizon <= len(self.known_past.scores):
-            times, errors, scores = self.solver.past_errors(
-                self.values, self.times, self.residuals(), horizon
+            residuals, advanced = self.residuals(), self.level_solver is not None
+            kept = len(self.times) - self.fitted_steps + REPLAYED
+            times, errors, scores, (means, variances) = self.solver.past_errors(
+                self.values, self.times, residuals, horizon, advanced, kept
             )
-            values = (self.centred + self.offset)[np.searchsorted(self.times, times)]
+            rows = np.searchsorted(self.times, times)
+            values = (self.centred + self.offset)[rows]
             if not horizon:
                 return Past(times + self.clock_zero, values - errors, scores)
             self.known_past = Past(times + self.clock_zero, values - errors, scores)
+            self.replay = times[-kept:], means + self.prior_mean(times)[0][-kept:], variances
         past = self.known_past
-        return Past(past.steps, past.forecasts[:horizon], past.scores[:horizon])
+        return Past(past.steps, past.forecasts[:horizon], past.scores[:horizon]).among(steps)
+
+    def _replayed(self, cells: Cells) -> Predictive:
+        """Look up forecasts from an earlier origin, in the pass that gave the past errors."""
+        ahead = np.rint(cells.steps - cells.origin).astype(int)
+        self.past(ahead.max())
+        times, means, variances = self.replay
+        rows = np.searchsorted(times, cells.steps - self.clock_zero - 1e-9)
+        return Gaussian(*(x[ahead - 1, rows, cells.nodes] for x in (means, variances)))
 
     def joint(self, steps: np.ndarray) -> Joint:
         found = self.solver.joint(self.values, self.times, steps - self.clock_zero)
@@ -240,13 +260,15 @@ class GaussianProcess(Model):
 
     def prior_mean(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The fitted mean [len(times), N], and the variance [N] of levels that no data fixes."""
-        mean = self.solver.prior_mean(self.values, times) + self.offset
+        mean = (self.level_solver or self.solver).prior_mean(self.values, times) + self.offset
         level_variance = np.zeros(len(self.seen))
         if self.mean in ("node", "centred") and not self.seen.all():
             mean[:], level_variance = with_unseen(mean[0], self.seen)
         return mean, level_variance
 
     def predict(self, cells: Cells) -> Predictive:
+        if cells.origin < self.times[-1] + self.clock_zero:
+            return self._replayed(cells)
         times = cells.steps - self.clock_zero
         wanted, position = np.unique(times, return_inverse=True)
         prior, level_variance = self.prior_mean(np.concatenate([wanted, self.times]))

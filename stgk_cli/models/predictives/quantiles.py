@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -23,11 +23,13 @@ class Quantiles(Predictive):
     levels: np.ndarray
     values: np.ndarray
     centre: np.ndarray  # the point prediction
+    joined: bool = True  # or else it says nothing between them
 
     def quantiles(self, levels: Sequence[float]) -> np.ndarray:
         known, wanted = (ndtri(np.round(x, 10)) for x in (self.levels, levels))
         weights = [np.interp(wanted, known, row, np.nan, np.nan) for row in np.eye(len(known))]
-        return self.values @ np.array(weights)
+        found = self.values @ np.array(weights)
+        return np.where(self.joined | np.isin(wanted, known), found, np.nan)
 
     def summary(self) -> Columns:
         require_finite(self.centre, self.values)
@@ -36,4 +38,4 @@ class Quantiles(Predictive):
         return {"prediction": self.centre, "lower": lower, "upper": upper}
 
     def undo(self, transform: Transform) -> Predictive:
-        return Quantiles(self.levels, transform.back(self.values), transform.back(self.centre))
+        return replace(self, values=transform.back(self.values), centre=transform.back(self.centre))

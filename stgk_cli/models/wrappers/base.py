@@ -18,6 +18,10 @@ class Wrapper(Model):
         """The training panel as `inner` is to see it."""
         return panel
 
+    def frozen(self, panel: Panel) -> Panel:
+        """The same for a longer panel, by what `forward` has learned."""
+        return self.forward(panel)
+
     def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Values [..., len(steps), N] from the units of `inner`."""
         return values
@@ -32,8 +36,11 @@ class Wrapper(Model):
     def condition(self, panel: Panel, fit: Fit) -> Fit:
         return self.report(self.inner.condition(self.forward(panel), fit), panel)
 
-    def past(self, horizon: int) -> Past:
-        past = self.inner.past(horizon)
+    def advance(self, panel: Panel, fit: Fit) -> Fit:
+        return self.inner.advance(self.frozen(panel), fit)
+
+    def past(self, horizon: int, steps: np.ndarray | None = None) -> Past:
+        past = self.inner.past(horizon, steps)
         return replace(past, forecasts=self.restore(past.forecasts, past.steps))
 
     def driven(self, values: np.ndarray, cells: Cells, sign: int = 1) -> np.ndarray:

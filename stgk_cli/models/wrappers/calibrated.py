@@ -5,11 +5,10 @@ import numpy as np
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.calibration import (
     MOST_HORIZONS,
+    Calibration,
     calm,
     fit_student,
-    last_trusted,
     node_factors,
-    spread,
 )
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Gaussian, Student
@@ -18,34 +17,47 @@ from stgk_cli.models.wrappers.base import Wrapper
 
 class Calibrated(Wrapper):
     def forward(self, panel: Panel) -> Panel:
-        self.panel = panel
+        self.fitted_end = panel.steps[-1]
+        return self.frozen(panel)
+
+    def frozen(self, panel: Panel) -> Panel:
+        self.panel, self.end = panel, panel.end
+        self.calibration: Calibration | None = None
         return panel
 
-    def _scores(self, horizon: int) -> np.ndarray:
-        past, quiet = self.inner.past(horizon), self.panel.quiet
-        if quiet is None or not horizon:
-            return past.scores
-        return np.where(
-            quiet[np.searchsorted(self.panel.steps, past.steps - 1e-9)], np.nan, past.scores
-        )
+    def _calibration(self, horizon: int) -> Calibration:
+        if self.calibration is None or len(self.calibration.scores) < horizon:
+            past, quiet = self.inner.past(horizon), self.panel.quiet
+            scores, self.steps = past.scores, past.steps
+            if quiet is not None:
+                scores = np.where(
+                    quiet[np.searchsorted(self.panel.steps, past.steps - 1e-9)], np.nan, scores
+                )
+            self.calibration = Calibration(scores, self._rows(self.fitted_end))
+        return self.calibration
+
+    def _rows(self, origin: float) -> int:
+        return int(np.searchsorted(self.steps, origin + 1e-9))
 
     def predict(self, cells: Cells) -> Predictive:
         posterior = self.inner.predict(cells)
-        assert isinstance(posterior, Gaussian), "only a Gaussian process has past errors"
-        ahead = np.clip(np.ceil(cells.steps - self.panel.end), 0, MOST_HORIZONS).astype(int)
+        assert isinstance(posterior, Gaussian), "every model with past errors has a variance"
+        origin, quiet = min(cells.origin, self.end), self.panel.up_to(cells.origin).quiet
+        ahead = np.clip(np.ceil(cells.steps - origin), 0, MOST_HORIZONS).astype(int)
         factor, degrees = np.ones((2, len(cells)))
         if (gaps := ahead == 0).any():
-            (errors,) = self._scores(0)
+            (errors,) = self.inner.past(0).scores
             # Its gaps were filled, so all errors are somewhat small. Their pattern is what counts.
             errors = errors / (np.sqrt(np.nanmean(errors**2)) or 1.0)
             by_node = node_factors(errors)
             degrees[gaps], scale = fit_student(errors / np.sqrt(by_node))
             factor[gaps] = scale**2 * by_node[cells.nodes[gaps]]
         if ahead.any():
-            scores = self._scores(ahead.max())
-            if self.panel.quiet is not None:
-                ahead = np.minimum(ahead, last_trusted(scores, ahead.max()))
-            factor[~gaps], degrees[~gaps] = spread(scores, ahead[~gaps], cells.nodes[~gaps])
-            if self.panel.quiet is not None:
-                factor[~gaps] *= calm(self.panel.quiet)[cells.nodes[~gaps]]
+            calibration, nodes = self._calibration(ahead.max()), cells.nodes[~gaps]
+            rows = self._rows(cells.origin)
+            if quiet is not None:
+                ahead = np.minimum(ahead, calibration.after(rows).trusted)
+            factor[~gaps], degrees[~gaps] = calibration.spread(rows, ahead[~gaps], nodes)
+            if quiet is not None:
+                factor[~gaps] *= calm(quiet)[nodes]
         return Student(posterior.mean, factor * posterior.variance, degrees)

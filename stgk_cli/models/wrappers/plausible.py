@@ -24,8 +24,9 @@ class Plausible(Wrapper):
         return np.maximum(values, 0.0) if self.from_zero else values
 
     def knees(self, cells: Cells) -> np.ndarray:
-        knees = knees_of(self.panel)[cells.nodes]
-        if (plain := undriven(self, self.panel)) is self.panel:
+        known = self.panel.up_to(cells.origin)
+        knees = knees_of(known)[cells.nodes]
+        if (plain := undriven(self, known)) is known:
             return knees
         return np.clip(self.driven(knees_of(plain)[cells.nodes], cells), knees, 1e30)
 

@@ -109,8 +109,14 @@ class Regressed(Wrapper):
     def condition(self, panel: Panel, fit: Fit) -> Fit:
         return self._finish(self.inner.condition(self.forward(panel), fit))
 
+    def frozen(self, panel: Panel) -> Panel:
+        self.panel, self.x = once_known(panel), self.side.at(panel.steps) - self.centre
+        return self._rest()
+
     def predict(self, cells: Cells) -> Predictive:
         x = self.side.at_cells(cells.nodes, cells.steps) - self.centre
+        if np.isfinite(cells.origin):  # frozen coefficients are taken as known
+            return rescaled(self.inner.predict(cells), x @ self.slopes, 1.0)
         new = [x[:, k] - self.inner.explain(self.x[..., k], cells) for k in self.kept]
         unlike = np.reshape(new, (len(self.kept), len(cells)))
         added_variance = np.sum(unlike * (self.covariance @ unlike), axis=0)

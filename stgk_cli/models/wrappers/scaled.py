@@ -48,6 +48,9 @@ class NodeScaled(Wrapper):
         self.scale *= overall
         return replace(panel, values=values / overall)
 
+    def frozen(self, panel: Panel) -> Panel:
+        return replace(panel, values=(panel.values - self.centre) / self.scale)
+
     def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return self.centre + self.scale * values
 

@@ -25,7 +25,7 @@ def plan_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -
     code, traits, name = option.code, option.traits, f"model={option.name}"
     assert code, "every model names its class"
     if "period" in own and own["period"] is None and not option.plugged:
-        own["period"] = data.panel.timeline.period
+        own["period"] = data.period if traits.get("any_season") else data.panel.timeline.period
     if "order" in traits.get("keys", ()) and (len(own["order"]) != 3 or min(own["order"]) < 0):
         raise InputError("model.order takes three whole numbers, [p,d,q], such as [1,0,1].")
     _check_needs(name, traits, own, data, workload)
@@ -34,21 +34,24 @@ def plan_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -
     arguments, recorded = own, own
     if "prepare" in traits and not option.users:  # it has files to find
         arguments, recorded = Code(traits["prepare"]).loaded(own, call, data.panel)
-        if "versions" in arguments and not workload.backtest:  # a forecast is of the latest
-            del arguments["versions"]
     sections = {"model": {"name": option.name, **recorded, **option.provenance}}
     if data.panel.classes:
         sections["likelihood"] = {"name": likelihood}
     offered: Record = {"graph": data.graph, "seed": call.config.seed, "horizon": workload.horizon}
     offered["levels"] = call.config.quantiles
     arguments = arguments | {key: offered[key] for key in traits.get("takes", ())}
-    if call.config.backtest.refit != 1 and traits.get("fitted", True):
-        notices.warning(f"{name} cannot keep its parameters, and fits every window.")
+    frozen = workload.backtest and workload.fits < workload.backtest.windows
+    if frozen and option.plugged and not hasattr(code.loaded, "update"):
+        notices.warning(
+            f"{name} has no method update(), so it cannot keep its parameters, and fits every "
+            "window."
+        )
     offers = {Capability.REVISIONS, Capability.MAXIMUM}
     if traits.get("transformed", True) and not data.panel.classes:
         offers |= {Capability.TRANSFORMS, *[Capability.NODE_SCALES] * (not data.panel.static)}
     if traits.get("rates", True) and not data.panel.classes:
         offers.add(Capability.EXPOSURE)
+    offers |= {Capability[x.upper()] for x in traits.get("offers", ())}
     make = partial(UsersModel, code, arguments, data.graph)
     if option.plugged:
         make()  # so that a wrong class is refused before anything is written
@@ -57,7 +60,7 @@ def plan_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -
         make=make if option.plugged else lambda: code.loaded(**arguments),
         sections=sections,
         tensorflow=bool(traits.get("tensorflow")),
-        offers=frozenset(offers if traits.get("wrapped", True) else ()),
+        offers=frozenset(offers),
         users_code=(code,) * option.plugged,
     )
 

@@ -16,6 +16,7 @@ from stgk_cli.errors import InputError, noticed, notices
 from stgk_cli.loading.data import Data
 from stgk_cli.planning.model.baseline import plan_baseline
 from stgk_cli.planning.model.blend import blend
+from stgk_cli.planning.model.from_file import plan_file
 from stgk_cli.planning.model.kernel_file import pick
 from stgk_cli.planning.model.likelihoods import OF_CLASSES, OF_COUNTS
 from stgk_cli.planning.model.plan import ModelPlan, Reason
@@ -41,7 +42,13 @@ MOST_FOR_FILTER = 50_000_000  # nodes² × steps
 def plan_model(call: Call, data: Data, command: str, likelihood: str) -> tuple[Workload, ModelPlan]:
     """Plan the windows and the model together, since a kernel's defaults bear on both."""
     if not call.option("model").traits.get("kernel"):
-        return _plan(plan_baseline, call, data, command, likelihood)
+        return _plan(
+            plan_file if call.option("model").traits.get("from_file") else plan_baseline,
+            call,
+            data,
+            command,
+            likelihood,
+        )
     why = "the config names it"
     if call.leaves_open("kernel"):
         name, why = _auto_kernel(call, data, command, likelihood)
@@ -142,12 +149,14 @@ def _unsuited(call: Call, data: Data, command: str, likelihood: str) -> str:
 
 def _with_defaults(call: Call, data: Data, command: str, likelihood: str) -> Call:
     """Fill in the kernel's own defaults where the data allows them, and else the general ones."""
-    config, own = call.config, {}
+    config, own = call.config, call.option("model").traits.get("defaults", {})
     if call.option("model").traits.get("kernel"):
         own = (option := call.option("kernel")).traits.get("defaults", {})
         own = compat.users_defaults(own, likelihood) if option.users else own
     defaults = GENERAL | pick(own, {"likelihood": likelihood})
     defaults["backtest.expanding"] &= data.own and config.backtest.train is None
+    frozen_share = 0 < (config.backtest.train or 1) < 1 and config.backtest.refit == 0
+    defaults["backtest.expanding"] |= bool(config.backtest.test or frozen_share)
     calibrated = (config.model.intervals or defaults["model.intervals"]) == "calibrated"
     defaults["model.pool"] &= calibrated and not config.model.blend
     forced: Record = {} if likelihood == "gaussian" else {"dataset.transform": "none"}

@@ -54,7 +54,7 @@ def plan_process(call: Call, data: Data, workload: Workload, likelihood: str) ->
         graph=graph,
         static=panel.static,
         own_mean=mean == "spde",
-        period=panel.timeline.period,
+        period=data.period if common_mode else panel.timeline.period,
         longer_periods=_longer_periods(call, panel, workload),
         window_span=workload.window_span,
         data_span=workload.data_span,
@@ -124,6 +124,9 @@ def plan_process(call: Call, data: Data, workload: Workload, likelihood: str) ->
 
     further = {
         Capability.PAST_FORECASTS: has_errors and workload.horizon and not sampled,
+        Capability.ONE_PASS: has_errors
+        and workload.horizon
+        and costs.fits_one_pass(problem, workload.horizon),
         Capability.PATHS: not panel.classes,
         # A sample has no intervals to calibrate, so the wrapper that would do so is harmless.
         Capability.PAST_ERRORS: sampled and Capability.NODE_SCALES in offers,
@@ -239,7 +242,7 @@ def _problem(
         compiler_wanted=call.config.device == "gpu",
         centred=spec.common_mode,
         missing_times=workload.missing_times,
-        steps=workload.steps if workload.uneven else 0,
+        steps=workload.steps + workload.horizon if workload.uneven else 0,
         fits=workload.fits + trials,
         filling=not workload.horizon and workload.command != "sample",
         all_states=len(graph) * per_node + spec.shared_states + covariates,

@@ -8,7 +8,14 @@ import numpy as np
 from stgk_cli.config.call import Call
 from stgk_cli.data.panel import Panel
 from stgk_cli.errors import InputError, suggest
-from stgk_cli.evaluation.splits import BACKTESTS, Backtest, Forecasting, HeldOutNodes, Rounds
+from stgk_cli.evaluation.splits import (
+    BACKTESTS,
+    Backtest,
+    Forecasting,
+    HeldOutNodes,
+    Rounds,
+    count_of,
+)
 from stgk_cli.loading.masks import read_mask
 from stgk_cli.reading.tables.dates import within
 from stgk_cli.reading.tables.names import respell
@@ -57,6 +64,9 @@ def _plan(call: Call, panel: Panel) -> tuple[Backtest, Record]:
     arrays: Record = {}
     if name == "auto":
         name = "nodes" if panel.static else "interpolation" if masked else "extrapolation"
+    given = given | _in_steps(given, panel.length)
+    if given["test"] and name != "extrapolation":
+        raise InputError(f"backtest.test is for backtest=extrapolation, and this is {name}.")
     if name == "rounds":
         return _plan_rounds(given, panel)
     values = {x.name: given[x.name] for x in fields(BACKTESTS[name]) if x.name in given}
@@ -76,9 +86,59 @@ def _plan(call: Call, panel: Panel) -> tuple[Backtest, Record]:
                 for key in ("train", "windows", "start")
                 if f"backtest.{key}" not in call.overridden
             }
-        values |= _sliding_windows(values, panel.length, sliding=name == "extrapolation")
-        _check_sliding(values, panel.length)
+        if values.get("test"):
+            values |= _last_steps(values, call, panel.length)
+        else:
+            if 0 < (call.config.backtest.train or 1) < 1 and name == "extrapolation":
+                values |= _rest_of_data(values, call, panel.length)
+            values |= _sliding_windows(values, panel.length, sliding=name == "extrapolation")
+            _check_sliding(values, panel.length)
     return BACKTESTS[name](**values, **arrays), {"name": name, **values}
+
+
+def _in_steps(given: Settings, length: int) -> Record:
+    """Turn a share in `backtest.train` into steps, and complete `backtest.refit`."""
+    for key in (x for x in ("train", "test") if given[x] and given[x] > 1 and given[x] % 1):
+        raise InputError(
+            f"backtest.{key}={given[key]:g} must be a share below 1, or a whole number of steps."
+        )
+    refit = given["refit"] if given["refit"] is not None else 0 if given["test"] else 1
+    return {"train": given["train"] and count_of(given["train"], length), "refit": refit}
+
+
+def _rest_of_data(given: Settings, call: Call, length: int) -> Record:
+    """After a share for training, let the windows cover the rest, unless the call sets them."""
+    own = {
+        key: given[key] if f"backtest.{key}" in call.overridden else None
+        for key in ("start", "stride", "windows")
+    }
+    horizon, start = given["horizon"] or min(4, max(1, length // 12)), own["start"] or 0
+    stride = own["stride"] or horizon
+    windows = own["windows"] or max(1, (length - start - given["train"] - horizon) // stride + 1)
+    return {"horizon": horizon, "start": start, "stride": stride, "windows": windows}
+
+
+def _last_steps(given: Settings, call: Call, length: int) -> Record:
+    """Plan `backtest.test`: a window from every origin whose forecasts reach the last steps."""
+    horizon, test = (
+        given["horizon"] or min(4, max(1, length // 12)),
+        count_of(given["test"], length),
+    )
+    if (train := length - test - horizon + 1) < 2:
+        raise InputError(
+            f"backtest.test={given['test']:g} and backtest.horizon={horizon} leave nothing of "
+            f"the {length} steps to train on. Lower one of them."
+        )
+    planned = {
+        "train": train,
+        "horizon": horizon,
+        "start": 0,
+        "stride": 1,
+        "windows": length - train,
+    }
+    for key in (x for x in planned if f"backtest.{x}" in call.typed and given[x] != planned[x]):
+        raise InputError(f"backtest.test sets the windows itself, so leave out backtest.{key}.")
+    return planned
 
 
 def _scored_times(given: Settings, panel: Panel) -> np.ndarray:

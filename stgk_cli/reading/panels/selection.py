@@ -101,13 +101,8 @@ def is_selected(name: str, options: Options) -> bool:
     return (not chosen or fold(name) in chosen) and fold(name) not in excluded
 
 
-def on_chosen_nodes(
-    table: Table, layout: Layout, options: Options
-) -> tuple[Table, Layout, list[str]]:
-    """Also all the nodes' names, in the order of the file."""
-    codes, names = node_names(table, layout)
-    if not (options["select"] or options["exclude"]):
-        return table, layout, names
+def chosen_nodes(names: Sequence[str], options: Options) -> np.ndarray:
+    """Mark the nodes that `dataset.select` and `dataset.exclude` keep."""
     known = {fold(name) for name in names}
     for key in ("select", "exclude"):
         for name in (name for name in options[key] or () if fold(name) not in known):
@@ -117,6 +112,17 @@ def on_chosen_nodes(
     chosen = np.array([is_selected(name, options) for name in names])
     if not chosen.any():
         raise InputError("dataset.select and dataset.exclude leave no node.")
+    return chosen
+
+
+def on_chosen_nodes(
+    table: Table, layout: Layout, options: Options
+) -> tuple[Table, Layout, list[str]]:
+    """Also all the nodes' names, in the order of the file."""
+    codes, names = node_names(table, layout)
+    if not (options["select"] or options["exclude"]):
+        return table, layout, names
+    chosen = chosen_nodes(names, options)
     if layout.wide:
         return table, replace(layout, values=np.array(layout.values)[chosen].tolist()), names
     return table.only(chosen[codes[:, 0]]), layout, names

@@ -198,7 +198,9 @@ def within(found: Moments | Times, text: str, key: str, is_start: bool) -> np.nd
         elif ":" in text and pd.Timestamp(text).tz and getattr(instants, "tz", None):
             times, limit = instants, pd.Timestamp(text)
         else:
-            period = pd.Period(pd.Timestamp.fromisoformat(text) if "T" in text else text)
+            period = (
+                pd.Period(pd.Timestamp.fromisoformat(text), "s") if "T" in text else pd.Period(text)
+            )
             times, limit = (
                 times.tz_localize(None),
                 period.start_time if is_start else period.end_time,

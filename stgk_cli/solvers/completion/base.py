@@ -23,9 +23,9 @@ class Completion(Solver):
         return self.complete.evaluate(p)
 
     def grid_errors(
-        self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int
+        self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int, whole: bool = False
     ) -> GridErrors:
-        return self.complete.grid_errors(p, times, grid, horizon)
+        return self.complete.grid_errors(p, times, grid, horizon, whole)
 
     def joint(self, p: Values, times: np.ndarray, future: np.ndarray) -> Joint:
         """As if the gaps were known."""

@@ -199,7 +199,7 @@ class StationarySolver(ModeSolver):
         return Joint(dense, (self.spectrum, square_root(covariance)))
 
     def grid_errors(
-        self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int
+        self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int, whole: bool = False
     ) -> GridErrors:
         spectrum = self.spectrum
         series = spectrum.to_modes(grid[np.searchsorted(times, self.times)])

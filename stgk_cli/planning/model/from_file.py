@@ -1,0 +1,62 @@
+"""Planning `model=file`, for a hub's forecasts or for a plain table of predictions."""
+
+import hashlib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from stgk_cli.config.call import Call
+from stgk_cli.errors import InputError
+from stgk_cli.hubs.placing import read_submissions
+from stgk_cli.hubs.submitted import Submitted
+from stgk_cli.loading.data import Data
+from stgk_cli.loading.predictions import holds_predictions, place_predictions
+from stgk_cli.models.base import Model
+from stgk_cli.models.baselines.predicted import Predicted
+from stgk_cli.planning.model.plan import ModelPlan
+from stgk_cli.planning.task.workload import Workload
+from stgk_cli.reading.tables.reading import read_table
+from stgk_cli.reading.tables.table import from_frame
+
+
+def plan_file(call: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:
+    source = call.frames.get("model.path", call.config.model.path)
+    if source is None:
+        raise InputError(
+            "model=file needs the predictions: add model.path=predictions.csv, or a hub's "
+            "model-output/MODEL."
+        )
+    if workload.command == "sample" or data.panel.classes:
+        raise InputError(
+            "model=file holds predictions of numbers. For samples or classes, use model=gp."
+        )
+    make: Callable[[], Model]
+    path = None if isinstance(source, pd.DataFrame) else Path(source).expanduser()
+    if path and (path / "predictions.csv").is_file():
+        path = path / "predictions.csv"
+    table = (
+        from_frame(source, "the predictions")
+        if path is None
+        else None
+        if path.is_dir()
+        else read_table(path, {}, "model")
+    )
+    if table and holds_predictions(table):
+        placed = place_predictions(table, data.panel, workload.horizon)
+        digest = hashlib.sha256(placed.reset_index().to_numpy(float).tobytes()).hexdigest()
+        make, recorded = (
+            partial(Predicted, placed),
+            {"path": path and str(path.resolve()), "_source_": digest[:16]},
+        )
+    elif not workload.horizon:
+        raise InputError(
+            "A hub's file holds forecasts. For gaps, give the columns node, time and prediction."
+        )
+    else:
+        arguments, recorded = read_submissions(call.arguments("model"), call, data.panel)
+        if not workload.backtest:  # a forecast is of the latest version
+            del arguments["versions"]
+        make = partial(Submitted, **arguments)
+    return ModelPlan(label="file", make=make, sections={"model": {"name": "file", **recorded}})
