@@ -22,6 +22,7 @@ BENCHMARKS = (
     "significance",
     "studies",
     "gaps",
+    "protocols",
 )
 
 names = sys.argv[1:] or BENCHMARKS

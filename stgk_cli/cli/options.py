@@ -14,7 +14,7 @@ from stgk_cli.cli.completion import complete
 from stgk_cli.config.catalog import Catalog
 from stgk_cli.config.overrides import key_of, prepare
 from stgk_cli.config.saved import on_top_of
-from stgk_cli.errors import InputError
+from stgk_cli.errors import InputError, abridge
 from stgk_cli.runtime.backend import expect_only_our_code
 
 if TYPE_CHECKING:
@@ -34,7 +34,9 @@ UNNAMED = (
     *("plot_times", "plot_format", "objective"),
     "device",
 )
-FILE_NAME = re.compile(r"/|\.(csv|tsv|txt|gz|zip|xlsx?|parquet|json)$", re.IGNORECASE)
+FILE_NAME = re.compile(
+    r"/|\.(csv|tsv|txt|gz|zip|xlsx?|parquet|jsonl?|np[yz]|h5|hdf5?|nc|dta|pkl)$", re.IGNORECASE
+)
 NAMED = ("dataset.transform", "backtest.horizon")
 
 
@@ -104,9 +106,17 @@ def read_request(
     catalog = Catalog(config_dir)
     if config_dir is None:
         expect_only_our_code()
-    short = bool(arguments) and _is_file(arguments[0])
-    if short:
-        arguments = ["dataset=file", f"dataset.path={arguments[0]}", *arguments[1:]]
+    files = [x for x in arguments if _is_file(x)]
+    if len(files) > 1:
+        raise InputError(
+            f"Give one data file, and not {abridge(files)}. A graph's file goes after --graph."
+        )
+    if short := bool(files):
+        arguments = [
+            "dataset=file",
+            f"dataset.path={files[0]}",
+            *(x for x in arguments if x not in files),
+        ]
     overrides = prepare(arguments, multirun, catalog)
     typed = [key_of(override) for override in overrides]
     name_keys = [key for key in typed if key in NAMED or not key.startswith(UNNAMED)]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -38,12 +39,16 @@ def coefficient_table(fits: Mapping[int, Fit]) -> pd.DataFrame | None:
 
 def weight_table(fits: Mapping[int, Fit]) -> pd.DataFrame | None:
     """By window, if the forecast has several members."""
-    parts = [pd.DataFrame({"window": k, **fit.weights}) for k, fit in fits.items() if fit.weights]
-    return (
-        pd.concat([x.astype({"lead": "Int64"}) for x in parts], ignore_index=True)
-        if parts
-        else None
-    )
+    if not (
+        parts := [
+            {"window": [k] * len(x.weights["node"]), **x.weights}
+            for k, x in fits.items()
+            if x.weights
+        ]
+    ):
+        return None
+    columns = {name: list(chain.from_iterable(x[name] for x in parts)) for name in parts[0]}
+    return pd.DataFrame(columns | {"lead": pd.array(np.array(columns["lead"], float), "Int64")})
 
 
 @dataclass
@@ -96,7 +101,7 @@ class Results:
     def coefficients(self) -> pd.DataFrame | None:
         return coefficient_table({window.window: window.fit for window in self.fitted})
 
-    @property
+    @cached_property
     def weights(self) -> pd.DataFrame | None:
         return weight_table({window.window: window.fit for window in self.fitted})
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property, lru_cache, partial
@@ -30,11 +31,12 @@ from stgk_cli.loading.totals import read_totals, without_total
 from stgk_cli.plugins.code import Code
 from stgk_cli.reading.graphs.polygons import Areas
 from stgk_cli.reading.panels.conventions import implied_options
-from stgk_cli.reading.panels.pyg_temporal import is_json, read_json_tables
+from stgk_cli.reading.panels.pyg_temporal import is_temporal, read_json_tables
 from stgk_cli.reading.panels.user_table import Reading, read_panel
 from stgk_cli.reading.tables.decoding import decode
 from stgk_cli.reading.tables.names import fold
 from stgk_cli.reading.tables.reading import read_table
+from stgk_cli.reading.tables.records import is_json, parse_json
 from stgk_cli.reading.tables.table import Table, from_frame
 from stgk_cli.reading.tables.unpacking import read_bytes
 from stgk_cli.settings import Record
@@ -263,10 +265,14 @@ def _file(keys: str) -> tuple[Table, Table | None]:
     dataset = json.loads(keys)
     path = Path(dataset["path"]).expanduser()
     content = read_bytes(path, dataset["sheet"])
-    if is_json(content):
-        return read_json_tables(
+    if is_json(content) and re.search(
+        rb'"(edges|links|edge_mapping)"', content.replace(b"\0", b"")
+    ):
+        parsed = parse_json(
             decode(content, str(path), dataset["encoding"], "dataset")[0], str(path)
         )
+        if is_temporal(parsed):
+            return read_json_tables(parsed, str(path))
     return read_table(path, dataset, "dataset", content), None
 
 

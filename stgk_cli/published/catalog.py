@@ -225,6 +225,18 @@ REPRODUCTIONS = {
         "surveillance package: negative binomial, with a seasonal endemic part, an autoregression "
         "and first-order neighbours. Its figures were measured once, on the same weeks.",
     ),
+    "benchmarks": Reproduction(
+        "Ours beside graph neural networks: Los-loop, influenza and AQI-36",
+        rebuild="published.networks:rebuild",
+        note=(
+            "A star marks figures from a third party's transcription. The last column names "
+            "the published models that beat ours on the mean of the row. T-GCN has up to nine "
+            "more origins at the shorter leads, and picks its epoch on the test set. The "
+            "influenza networks train on the first half and see 20 weeks with no calendar; "
+            "ours know the season, and train on all before the first origin. The AQI-36 "
+            "networks never train on the scored months; ours fit on all that is not hidden."
+        ),
+    ),
     "hubs": Reproduction(
         "Ours: the default forecast beside the baselines and ensembles of the CDC's hubs",
         rebuild="published.hubs:rebuild",

@@ -1,5 +1,6 @@
 """What a result means, and what to do about it, in plain words."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -93,6 +94,20 @@ def with_cures(flags: Sequence[str]) -> list[str]:
     return [f"{x} (raise model.max_iterations)" if x == NOT_CONVERGED else x for x in flags]
 
 
+def _flag_lines(results: Results) -> list[str]:
+    """Count the windows' flags. Those that differ only in their nodes are told once."""
+    kinds: dict[str, Counter[str]] = {}
+    for flag in (
+        x for own in results.windows for x in with_cures(own.fit.flags + own.fit.warnings)
+    ):
+        kinds.setdefault(re.sub("^at .*? the ", "", flag), Counter())[flag] += 1
+    return [
+        f"In {own.total()} of {len(results.windows)} windows{', for example' * (len(own) > 1)}: "
+        f"{own.most_common(1)[0][0]}."
+        for own in sorted(kinds.values(), key=Counter.total, reverse=True)[:4]
+    ]
+
+
 def run_warnings(results: Results, backtest: Backtest, panel: Panel, cure: str) -> list[str]:
     lines, total = [], len(results.windows)
     if results.failed:
@@ -109,10 +124,7 @@ def run_warnings(results: Results, backtest: Backtest, panel: Panel, cure: str) 
             f"Warning: the file lacks {lacking:,} of the "
             f"{lacking + len(results.all_predictions):,} cells, which are left out."
         )
-    flags = Counter(
-        x for own in results.windows for x in with_cures(own.fit.flags + own.fit.warnings)
-    )
-    lines += [f"In {count} of {total} windows: {flag}." for flag, count in flags.most_common(4)]
+    lines += _flag_lines(results)
     if not results.fitted:
         return lines
     lines += _by_cell(

@@ -15,6 +15,10 @@ from stgk_cli.models.covariates import once_known
 from stgk_cli.planning.job import Job
 
 
+def _from_its_origin(split: Split) -> Split:
+    return replace(split, cells=replace(split.cells, origin=split.train.steps[-1]))
+
+
 class Training:
     """A job's model, and how far it has come.
 
@@ -48,8 +52,16 @@ class Training:
         if self.fitted is None or self.backtest.refits(window):
             self.holds, self.passed = None, -np.inf
             fit = self.model.fit(split.train, self.earlier)
-            self.holds = window
-            return fit, split
+            self.holds, alone = (
+                window,
+                window + 1 == self.backtest.windows or self.backtest.refits(window + 1),
+            )
+            if alone or split.train.covariates or not self._stays_frozen(split.train, split.train):
+                return fit, split
+            if (panel := self._longest_pass(window, split)) is not split.train:
+                self.model.advance(panel, fit)  # the pass for the later windows serves this one too
+                self.passed = panel.steps[-1]
+            return fit, _from_its_origin(split)
         first, fit = self.fitted
         if self.holds != first:  # the run was resumed, or a later fit failed
             self.model.condition(self._train_of(first), fit)
@@ -60,7 +72,7 @@ class Training:
                 return self.model.condition(split.train, self.earlier or fit), split
             panel = self._longest_pass(window, split)
             fit, self.passed = self.model.advance(panel, fit), panel.steps[-1]
-        return fit, replace(split, cells=replace(split.cells, origin=split.train.steps[-1]))
+        return fit, _from_its_origin(split)
 
     def _stays_frozen(self, fitted: Panel, now: Panel) -> bool:
         """Tell whether the fit's levels, scales and transform can serve for the data as it is
@@ -83,9 +95,9 @@ class Training:
         if job.data.totals or known.signals or (job.hub and job.hub.changes):
             return known  # their paths and signals are made for the last step alone
         later = takewhile(
-            lambda k: not self.backtest.refits(k), range(window, self.backtest.windows)
+            lambda k: not self.backtest.refits(k), range(window + 1, self.backtest.windows)
         )
-        stop = self._train_of(max(later)).steps[-1] + job.horizon + 1
+        stop = self._train_of(max(later, default=window)).steps[-1] + job.horizon + 1
         panel = job.data.panel.between(known.steps[0], stop)
         odd = (panel.values < 0) & known.from_zero | (panel.values % 1 > 0) & known.whole
         odd |= ~(panel.observed | (Capability.PASSES_GAPS in job.model.offers))

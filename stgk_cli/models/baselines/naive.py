@@ -14,6 +14,8 @@ def straight_lines(panel: Panel, steps: np.ndarray) -> np.ndarray:
 
     A node with no value gets the mean of the nodes that were seen at that time.
     """
+    if len(steps) and steps.min() >= panel.steps[-1] and not np.isnan(panel.values[-1]).any():
+        return np.tile(panel.values[-1], (len(steps), 1))
     observed = panel.observed
     lines = np.full((len(steps), len(panel.nodes)), np.nan)
     seen = observed.any(axis=0)

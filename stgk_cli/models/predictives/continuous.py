@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,19 @@ from stgk_cli.runtime.lazy import imported
 
 Z_95 = float(ndtri(0.975))
 SCORES = np.linspace(-5, 5, 1001)
-LEGENDRE = np.polynomial.legendre.leggauss(64)
+_legendre = cache(np.polynomial.legendre.leggauss)
 
 
-def _normal_density(z: np.ndarray) -> np.ndarray:
+def normal_density(z: np.ndarray) -> np.ndarray:
     return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
 
 
 class Continuous(Predictive):
+    @property
+    def crps_points(self) -> int:
+        """The points of quadrature for each piece of the CRPS."""
+        return 64
+
     @abstractmethod
     def at_score(self, z: np.ndarray | float) -> np.ndarray:
         """The quantiles [C] at the levels Φ(z)."""
@@ -52,11 +57,13 @@ class Continuous(Predictive):
         edges = [low, np.clip(kink, low, high), np.clip(self.score_of(y), low, high), high]
         total = np.zeros(len(y))
         for start, stop, above in zip(edges[:-1], edges[1:], [False, False, True], strict=True):
-            for point, weight in zip(*LEGENDRE, strict=True) if (stop > start).any() else ():
+            for point, weight in (
+                zip(*_legendre(self.crps_points), strict=True) if (stop > start).any() else ()
+            ):
                 z = (start + stop) / 2 + point * (stop - start) / 2
                 slope = ndtr(-z) if above else -ndtr(z)
                 total += (
-                    weight * (stop - start) * slope * (self.at_score(z) - y) * _normal_density(z)
+                    weight * (stop - start) * slope * (self.at_score(z) - y) * normal_density(z)
                 )
         return total
 
@@ -90,7 +97,7 @@ class Gaussian(Continuous):
 
     def crps(self, y: np.ndarray, kink: np.ndarray | float = -np.inf) -> np.ndarray:
         z = self.score_of(y)
-        return self.sd * (z * (2 * ndtr(z) - 1) + 2 * _normal_density(z) - 1 / np.sqrt(np.pi))
+        return self.sd * (z * (2 * ndtr(z) - 1) + 2 * normal_density(z) - 1 / np.sqrt(np.pi))
 
 
 @cache
@@ -113,11 +120,19 @@ class Student(Continuous):
     def at_score(self, z: np.ndarray | float) -> np.ndarray:
         if not np.ndim(z):
             return self.mean + self.sd * stdtrit(self.kinds, ndtr(z))[self.kind]
-        bent = np.empty(len(self.mean))  # from a table, since only the CRPS asks for these
-        for number, degrees in enumerate(self.kinds):
-            own = self.kind == number
-            bent[own] = np.interp(np.asarray(z)[own], SCORES, _student_table(degrees))
-        return self.mean + self.sd * np.sinh(bent)
+        # From a table, since only the CRPS asks for these.
+        place = (np.clip(z, SCORES[0], SCORES[-1] - 1e-9) - SCORES[0]) / (SCORES[1] - SCORES[0])
+        below = place.astype(int)
+        low, high = (self.tables[self.kind * len(SCORES) + below + k] for k in (0, 1))
+        return self.mean + self.sd * np.sinh(low + (place - below) * (high - low))
+
+    @cached_property
+    def tables(self) -> np.ndarray:
+        return np.concatenate([_student_table(degrees) for degrees in self.kinds])
+
+    @property
+    def crps_points(self) -> int:
+        return 20  # more would not be seen beside the table's own error
 
     def score_of(self, y: np.ndarray | float) -> np.ndarray:
         t = (y - self.mean) / self.sd
@@ -138,6 +153,10 @@ class Warped(Continuous):
 
     inner: Continuous
     transform: Transform
+
+    @property
+    def crps_points(self) -> int:
+        return self.inner.crps_points
 
     def at_score(self, z: np.ndarray | float) -> np.ndarray:
         return self.transform.back(self.inner.at_score(z))

@@ -23,13 +23,13 @@ class Quantiles(Predictive):
     levels: np.ndarray
     values: np.ndarray
     centre: np.ndarray  # the point prediction
-    joined: bool = True  # or else it says nothing between them
+    joined: bool = True  # or else it gives levels only if it has all that are asked for
 
     def quantiles(self, levels: Sequence[float]) -> np.ndarray:
         known, wanted = (ndtri(np.round(x, 10)) for x in (self.levels, levels))
         weights = [np.interp(wanted, known, row, np.nan, np.nan) for row in np.eye(len(known))]
         found = self.values @ np.array(weights)
-        return np.where(self.joined | np.isin(wanted, known), found, np.nan)
+        return found if self.joined or np.isin(wanted, known).all() else np.nan * found
 
     def summary(self) -> Columns:
         require_finite(self.centre, self.values)

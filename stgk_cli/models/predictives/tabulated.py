@@ -1,13 +1,15 @@
 """Distributions held as their quantiles at fixed normal scores, which is how any can be joined."""
 
+import os
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from stgk_cli.models.predictives.base import Columns, Predictive, Sampler
-from stgk_cli.models.predictives.continuous import Continuous, Rounded
+from stgk_cli.models.predictives.continuous import Continuous, Rounded, normal_density
 from stgk_cli.models.predictives.transforms import Transform
 
 # Among them are the hubs' levels, which so need no interpolation.
@@ -16,7 +18,7 @@ _LOWER = np.append(
     ndtri([0.01, 0.016, 0.025, 0.036, *np.arange(2, 20) / 40]),
 )
 SCORES = np.concatenate([_LOWER, [0.0], -_LOWER[::-1]])
-CELLS_AT_ONCE = 5_000
+CELLS_AT_ONCE = 200  # so that the arrays of a mixture stay in the cache
 
 
 @dataclass
@@ -67,6 +69,29 @@ class Tabulated(Continuous):
     def reach(self) -> np.ndarray:
         return np.full(len(self.values), SCORES[-1])
 
+    def crps(self, y: np.ndarray, kink: np.ndarray | float = -np.inf) -> np.ndarray:
+        """In closed form: twice the mean excess of the quantiles over y, less that weighted by
+        their level."""
+        excess, z = self.values - y[:, None], np.clip(self.score_of(y), SCORES[0], SCORES[-1])
+        slopes = np.diff(excess, axis=1) / np.diff(SCORES)
+        heights = excess[:, :-1] - slopes * SCORES[:-1]
+        piece, cells = (
+            np.minimum(np.searchsorted(SCORES, z, "right"), len(SCORES) - 1) - 1,
+            np.arange(len(y)),
+        )
+        mass, moment = np.diff(ndtr(SCORES)), -np.diff(normal_density(SCORES))
+        above = np.sum(
+            (heights * mass + slopes * moment) * (np.arange(len(mass)) > piece[:, None]), axis=1
+        )
+        above += heights[cells, piece] * (ndtr(SCORES)[piece + 1] - ndtr(z))
+        above += slopes[cells, piece] * (normal_density(z) - normal_density(SCORES)[piece + 1])
+        by_level = ndtr(np.sqrt(2) * SCORES) / (2 * np.sqrt(np.pi)) - normal_density(SCORES) * ndtr(
+            SCORES
+        )
+        return np.maximum(
+            2 * above - heights @ np.diff(ndtr(SCORES) ** 2) - 2 * slopes @ np.diff(by_level), 0.0
+        )
+
     def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
         below, up_to = (ndtr(self._placed(y, at_most)[0]) for at_most in (False, True))
         on_mass = (self.values == y[:, None]).sum(axis=1) > 1
@@ -85,29 +110,42 @@ class Tabulated(Continuous):
 
 def _mixture(tables: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """For `tables` [M, C, J] and `weights` [M, C]: it is evaluated at all their quantiles."""
-    count, (cells, size) = len(tables), tables.shape[1:]
-    joined = np.concatenate(tables, axis=1)
+    cells, size = tables.shape[1:]
+    joined, rows = np.concatenate(tables, axis=1), np.arange(cells)[:, None]
     order = np.argsort(joined, axis=1, kind="stable")
-    knots, share = np.take_along_axis(joined, order, 1), np.zeros((cells, count * size))
-    for member, table in enumerate(tables):
-        passed = np.cumsum(order // size == member, axis=1)
-        piece = np.clip(passed - 1, 0, size - 2)
-        low, high = (np.take_along_axis(table, piece + k, 1) for k in (0, 1))
-        within = np.divide(
-            knots - low, high - low, out=1.0 * (passed == size), where=high > low
-        ).clip(0, 1)
-        share += weights[member, :, None] * ndtr(SCORES[piece] + within * np.diff(SCORES)[piece])
+    knots, owners, share = (
+        joined.take(order + rows * joined.shape[1]),
+        order // size,
+        np.zeros(joined.shape),
+    )
+    # Piece k of a table follows its k-th quantile. The first and the last are flat.
+    starts, rises = np.append(SCORES[0], SCORES), np.diff(tables, axis=2)
+    lows, slopes = (
+        np.concatenate([tables[..., :1], tables], axis=2),
+        np.zeros((len(tables), cells, size + 1)),
+    )
+    np.divide(np.diff(SCORES), rises, out=slopes[..., 1:-1], where=rises > 1e-300)
+    for member, weight in enumerate(weights):
+        piece = np.cumsum(owners == member, axis=1)
+        place = piece + rows * (size + 1)
+        z = (knots - lows[member].take(place)) * slopes[member].take(place) + starts.take(piece)
+        share += weight[:, None] * ndtr(z)
     scores = np.maximum.accumulate(ndtri(share), axis=1)
-    return np.array([np.interp(SCORES, *row) for row in zip(scores, knots, strict=True)])
+    # One interpolation serves all cells, once each has a stretch of the axis to itself.
+    wanted = np.clip(SCORES, scores[:, :1], scores[:, -1:]) + 16 * rows
+    found = np.interp(wanted, (scores + 16 * rows).ravel(), knots.ravel())
+    return np.where(scores[:, :1] > SCORES, knots[:, :1], found)
 
 
 def mixed(members: Sequence[Tabulated], weights: np.ndarray) -> Tabulated:
     """A linear pool: the distributions are mixed, by `weights` [M, C] that add up to 1."""
     batches = [slice(k, k + CELLS_AT_ONCE) for k in range(0, weights.shape[1], CELLS_AT_ONCE)]
-    parts = [
-        _mixture(np.array([x.values[own] for x in members]), weights[:, own]) for own in batches
-    ]
-    return Tabulated(np.vstack(parts))
+
+    def mix(own: slice) -> np.ndarray:
+        return _mixture(np.array([x.values[own] for x in members]), weights[:, own])
+
+    with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as threads:
+        return Tabulated(np.vstack(list(threads.map(mix, batches))))
 
 
 def averaged(members: Sequence[Tabulated], weights: np.ndarray) -> Tabulated:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from stgk_cli.config.call import Call
-from stgk_cli.errors import InputError
+from stgk_cli.errors import InputError, notices
 from stgk_cli.hubs.placing import read_submissions
 from stgk_cli.hubs.submitted import Submitted
 from stgk_cli.loading.data import Data
@@ -45,6 +45,11 @@ def plan_file(call: Call, data: Data, workload: Workload, likelihood: str) -> Mo
     )
     if table and holds_predictions(table):
         placed = place_predictions(table, data.panel, workload.horizon)
+        if (levels := list(placed)[1:]) and not set(call.config.quantiles) <= set(levels):
+            notices.warning(
+                "The file lacks some of `quantiles`, and so has no WIS. For one, give every "
+                f"run quantiles=[{','.join(map(str, levels))}]."
+            )
         digest = hashlib.sha256(placed.reset_index().to_numpy(float).tobytes()).hexdigest()
         make, recorded = (
             partial(Predicted, placed),

@@ -6,7 +6,7 @@ import numpy as np
 
 from stgk_cli.settings import Record
 
-DEPTHS = {"LineString": 0, "MultiLineString": 1, "Polygon": 1, "MultiPolygon": 2}
+DEPTHS = {"LineString": 0, "MultiLineString": 1}
 
 
 def as_features(topology: Record, layer: str) -> list[Record]:
@@ -27,11 +27,21 @@ def as_features(topology: Record, layer: str) -> list[Record]:
             return [lines(inner, depth - 1) for inner in indices]
         return np.vstack([arcs[k] if k >= 0 else arcs[~k][::-1] for k in indices]).tolist()
 
+    def polygons(indices: list[list[list[int]]]) -> list[list[list[list[float]]]]:
+        """Simplifying a map may collapse a ring to two points, which are then repeated."""
+        parts = (lines([ring for ring in own if ring], 1) for own in indices)
+        return [[ring + ring[-1:] * (4 - len(ring)) for ring in own] for own in parts if own]
+
     def geometry(item: Record) -> Record | None:
         if (kind := item.get("type")) == "GeometryCollection":
             return {
                 "type": kind,
                 "geometries": list(filter(None, map(geometry, item["geometries"]))),
+            }
+        if kind in ("Polygon", "MultiPolygon"):
+            return {
+                "type": "MultiPolygon",
+                "coordinates": polygons(item["arcs"] if kind == "MultiPolygon" else [item["arcs"]]),
             }
         if kind in DEPTHS:
             return {"type": kind, "coordinates": lines(item["arcs"], DEPTHS[kind])}

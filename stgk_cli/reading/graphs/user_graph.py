@@ -1,9 +1,7 @@
-"""From a user's edge list, adjacency matrix or GraphML file to a Graph."""
+"""From a user's edge list or adjacency matrix to a Graph."""
 
-import io
 import re
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +12,7 @@ from stgk_cli.errors import InputError, abridge, notices
 from stgk_cli.reading.graphs.positions import columns_by_match
 from stgk_cli.reading.tables.names import bare, fold, respell
 from stgk_cli.reading.tables.numbers import NumberFormat, is_number
-from stgk_cli.reading.tables.table import Table, from_frame
+from stgk_cli.reading.tables.table import Table
 from stgk_cli.settings import Settings
 
 SOURCES, TARGETS = {"source", "from", "src", "origin"}, {"target", "to", "dst", "destination"}
@@ -23,35 +21,6 @@ DISTANCES = re.compile(
     r"(^|[\W_])(dist|distance|cost|km|kilomet|length|miles|met(er|re)s)", re.IGNORECASE
 )
 Options = Settings
-
-
-def is_graphml(content: bytes) -> bool:
-    return content[:400].lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n").startswith(b"<")
-
-
-def graphml_table(content: bytes, path: Path, known: Sequence[str], directed: bool) -> Table:
-    """An edge list, in which a self-loop keeps each node that has no edge."""
-    import networkx as nx
-
-    try:
-        network = nx.read_graphml(io.BytesIO(content.lstrip()))
-    except Exception as error:  # XML and networkx raise all sorts on a damaged file
-        raise InputError(f"Could not read {path} as GraphML: {error}") from error
-    # igraph and Gephi keep the real name in an attribute.
-    namings = [
-        {n: str(data.get(key, n)) for n, data in network.nodes(data=True)}
-        for key in ("", "name", "label")
-    ]
-    wanted = {fold(name) for name in known}
-    name = max(namings, key=lambda naming: len(wanted & set(map(fold, naming.values()))))
-    if directed and not network.is_directed():
-        network = network.to_directed()
-    default = network.graph.get("edge_default", {}).get("weight", 1)
-    rows = [[name[a], name[b], str(x)] for a, b, x in network.edges(data="weight", default=default)]
-    rows += [[node, node, "1"] for node in name.values()]
-    table = from_frame(pd.DataFrame(rows, columns=["source", "target", "weight"]), str(path))
-    table.facts["format"] = "GraphML"
-    return table
 
 
 def read_graph(
@@ -90,7 +59,7 @@ def _as_matrix(
                 f"{table.source} is a {len(table) + 1} × {width} matrix without names, and "
                 f"the data has {len(known)} nodes. Add the names as a header and a first column."
             )
-        names = _order_of_bare(table, known, order)
+        names = order_without_names(table.source, known, order)
         table.facts["layout"] = "adjacency matrix without names"
         return table.with_header_as_row(), names, names, list(range(width))
     if width > 4 and len(set(map(fold, known)) & set(map(fold, header))) > 2:
@@ -101,15 +70,17 @@ def _as_matrix(
     return None
 
 
-def _order_of_bare(table: Table, known: Sequence[str], order: Sequence[str] | None) -> list[str]:
+def order_without_names(
+    source: str, known: Sequence[str], order: Sequence[str] | None
+) -> list[str]:
     if order is None:
         if not any(list(known) == [str(k + first) for k in range(len(known))] for first in (0, 1)):
             raise InputError(
-                f"{table.source} has no names, and long data has no order of nodes to follow. "
+                f"{source} has no names, and long data has no order of nodes to follow. "
                 "Add the names as a header and a first column."
             )
         return list(known)
-    notices.warning(f"{table.source} has no names, so it follows the order of the data's columns.")
+    notices.warning(f"{source} has no names, so it follows the order of the data's columns.")
     return list(order)
 
 
@@ -129,7 +100,26 @@ def _closeness(distances: np.ndarray, listed: np.ndarray) -> np.ndarray:
     return np.exp(-((distances / (scale or 1.0)) ** 2))
 
 
-def _look_like_distances(matrix: pd.DataFrame) -> bool:
+def _both_ways(
+    sources: np.ndarray, targets: np.ndarray, distances: np.ndarray, source: str
+) -> np.ndarray:
+    """Give each pair the shortest of its distances, since a road may be longer one way."""
+    first = sources < targets
+    pairs = [np.where(first, sources, targets), np.where(first, targets, sources)]
+    shortest = pd.DataFrame(distances).groupby(pairs).transform("min").to_numpy()
+    if ((shortest != distances)[:, 0] & (sources != targets)).any():
+        _say_merged(source)
+    return shortest
+
+
+def _say_merged(source: str) -> None:
+    notices.warning(
+        f"{source}: where a pair has several distances, the shortest is used. To keep "
+        "directions, set graph.directed=true."
+    )
+
+
+def look_like_distances(matrix: pd.DataFrame) -> bool:
     """Every pair has one, they differ, and no way round is shorter."""
     some = matrix.to_numpy()[:50, :50]
     apart = some[~np.eye(len(some), dtype=bool)]
@@ -167,8 +157,14 @@ def _from_matrix(
     weights[np.equal.outer(np.array(rows), np.array(columns))] = 0
     _require_weights(table, weights, cells)
     if options["weights"] == "distance":
+        back = (
+            pd.DataFrame(weights, rows, columns).T.reindex(index=rows, columns=columns).to_numpy()
+        )
+        if not directed and not np.allclose(weights, back, rtol=1e-6, atol=0):
+            _say_merged(table.source)
+            weights = np.where(weights * back > 0, np.minimum(weights, back), weights + back)
         weights = np.where(weights > 0, _closeness(weights, weights > 0), 0.0)
-    elif options["weights"] is None and _look_like_distances(
+    elif options["weights"] is None and look_like_distances(
         pd.DataFrame(weights, rows, columns).loc[columns]
     ):
         _doubt(table)
@@ -222,10 +218,19 @@ def _from_edge_list(
         weights = numbers.read(table, [weighted])
         _require_weights(table, weights, [weighted])
         name, edges = table.header[weighted], names[source_of] != names[len(sources) + target_of]
-        kind = options["weights"] or ("distance" if _names_distances(name) else "weight")
+        kind = options["weights"] or ("distance" if names_distances(name) else "weight")
         if kind == "distance":
+            weights = (
+                _both_ways(names[source_of], names[len(sources) + target_of], weights, table.source)
+                if not options["directed"]
+                else weights
+            )
             weights = _closeness(weights, edges)
-        elif not (headed or options["weights"]) and np.ptp(weights) > 0:
+        elif (
+            (not headed or "unsure" in table.facts)
+            and not options["weights"]
+            and np.ptp(weights) > 0
+        ):
             _doubt(table)
         table.facts["layout"] += f", {kind}s in '{name}'"
     elif options["weights"] == "distance":
@@ -245,7 +250,7 @@ def _from_edge_list(
         raise InputError(f"{table.source}: {error}") from error
 
 
-def _names_distances(heading: str) -> bool:
+def names_distances(heading: str) -> bool:
     return bool(DISTANCES.search(heading)) and not re.search(
         "inv|weight|border|district", heading, re.IGNORECASE
     )
@@ -261,7 +266,7 @@ def _weight_column(
     numeric = [k for k in others if numbers.share_of_numbers(table, k) >= 0.5]
     weighty, distant = (
         table.named(WEIGHTS),
-        [k for k in numeric if _names_distances(table.header[k])],
+        [k for k in numeric if names_distances(table.header[k])],
     )
     if named := (distant + weighty if options["weights"] == "distance" else weighty + distant):
         return named[0]

@@ -12,12 +12,17 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+NOT_TEXT = "is not text, nor a binary format that stgk knows. Save it as CSV or Parquet."
 CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 949, 950)]
 
 
 def decode(content: bytes, name: str, encoding: str | None, group: str) -> tuple[str, str]:
     """The text, with every line end as \\n, and its encoding. `group` owns the options."""
     encoding = encoding or _marked_encoding(content)
+    if not encoding and re.search(
+        rb"\x00|[\x01-\x08].*[\x01-\x08].*[\x01-\x08]", content[:4096].rstrip(b"\x00")
+    ):
+        raise InputError(f"{name} {NOT_TEXT}")
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError as error:
@@ -43,7 +48,7 @@ def decode(content: bytes, name: str, encoding: str | None, group: str) -> tuple
         )
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise InputError(f"{name} is not text. Give CSV, TSV, zip, gzip, Excel, Parquet or JSON.")
+        raise InputError(f"{name} {NOT_TEXT}")
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
     return text, encoding or "utf-8"

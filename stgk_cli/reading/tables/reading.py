@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any
@@ -15,13 +15,17 @@ import pyarrow as pa
 import pyarrow.csv
 
 from stgk_cli.errors import Ambiguity, InputError, notices, suggest
+from stgk_cli.reading.tables.arrays import array_table, holds_arrays
 from stgk_cli.reading.tables.decoding import decode
 from stgk_cli.reading.tables.footers import without_notes
+from stgk_cli.reading.tables.foreign import read_as, refuse_foreign
+from stgk_cli.reading.tables.records import is_json, records_table
 from stgk_cli.reading.tables.table import Table, as_text, from_frame
 from stgk_cli.reading.tables.unpacking import read_bytes
 from stgk_cli.settings import Settings
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
+STATA = re.compile(rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01[\x00\x01]")
 HEAD_ROWS = 200
 MOST_COLUMNS = 200_000
 Row = tuple[int, list[str]]  # with its line
@@ -30,13 +34,22 @@ Row = tuple[int, list[str]]  # with its line
 def read_table(path: Path, options: Settings, group: str, content: bytes | None = None) -> Table:
     """`options` may hold `encoding`, `delimiter` and `sheet`; `group` names them in messages."""
     content = read_bytes(path, options.get("sheet"), group) if content is None else content
+    refuse_foreign(content, path)
     if content.startswith(b"PAR1"):
-        table = from_frame(_by_library(pd.read_parquet, content, path, "Parquet"), str(path))
-        table.facts["format"] = "Parquet"
+        table = _by_library(pd.read_parquet, content, path, "Parquet")
+    elif STATA.match(content):
+        table = _by_library(pd.read_stata, content, path, "Stata")
+    elif holds_arrays(content):
+        table = array_table(content, path, options.get("sheet"), group)
+    elif is_json(content):
+        table = records_table(
+            decode(content, str(path), options.get("encoding"), group)[0],
+            str(path),
+            options.get("sheet"),
+            group,
+        )
     elif content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         table = _read_sheet(content, path, options.get("sheet"), group)
-    elif content.startswith(b"\x80") and path.suffix in (".pkl", ".pickle"):
-        raise InputError(f"{path} is a pickle, which can run code. Save it as CSV or Parquet.")
     else:
         text, encoding = decode(content, str(path), options.get("encoding"), group)
         table = _read_text(text, str(path), options.get("delimiter"), group)
@@ -44,17 +57,18 @@ def read_table(path: Path, options: Settings, group: str, content: bytes | None 
     return without_empty(table)
 
 
-def _by_library(read: Any, content: bytes, path: Path, kind: str, **options: Any) -> Any:
-    try:
-        return read(io.BytesIO(content), **options)
-    except Exception as error:  # these readers raise all sorts on a damaged file
-        cause = (str(error).splitlines() or [type(error).__name__])[0]
-        raise InputError(f"Could not read {path} as {kind}: {cause}") from error
+def _by_library(read: Callable[..., pd.DataFrame], content: bytes, path: Path, kind: str) -> Table:
+    with read_as(path, kind):
+        source = _in_arrows_memory(content) if kind == "Parquet" else io.BytesIO(content)
+        table = from_frame(read(source), str(path))
+    table.facts["format"] = kind
+    return table
 
 
 def _read_sheet(content: bytes, path: Path, sheet: str | None, group: str) -> Table:
     options = {"sheet_name": None, "header": None, "dtype": object, "keep_default_na": False}
-    sheets = _by_library(pd.read_excel, content, path, "Excel", **options)
+    with read_as(path, "Excel"):
+        sheets = pd.read_excel(io.BytesIO(content), **options)
     if sheet is None:
         # A sheet of one column holds notes, not a table.
         tables = [name for name, frame in sheets.items() if frame.shape[1] > 1] or list(sheets)[:1]
@@ -134,6 +148,14 @@ def _read_text(text: str, source: str, delimiter: str | None, group: str) -> Tab
     return table
 
 
+def _in_arrows_memory(content: bytes) -> pa.BufferReader:
+    """Arrow's threads let go of their input late. Were it a Python object, that would need the
+    interpreter, and abort the process if Python had ended by then."""
+    sink = pa.BufferOutputStream()
+    sink.write(content)
+    return pa.BufferReader(sink.getvalue())
+
+
 def _read_plain(
     text: str, source: str, delimiter: str, header_line: int, header: list[str], first_line: int
 ) -> Table | None:
@@ -143,7 +165,7 @@ def _read_plain(
     names = list(map(str, range(len(header))))
     try:
         body = pa.csv.read_csv(
-            io.BytesIO(text.encode()),
+            _in_arrows_memory(text.encode()),
             pa.csv.ReadOptions(skip_rows=first_line - 1, column_names=names, block_size=1 << 24),
             pa.csv.ParseOptions(delimiter=delimiter),
             pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),

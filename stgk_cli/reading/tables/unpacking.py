@@ -20,7 +20,7 @@ NO_TABLE = re.compile(
 )
 
 
-def _require_size(size: int, path: Path) -> None:
+def require_size(size: int, path: Path) -> None:
     if size > MOST_BYTES:
         raise InputError(
             f"{path} holds more than the limit of {MOST_BYTES / 1e9:g} GB unpacked. Split it."
@@ -31,7 +31,7 @@ def _unpack(opener: Callable[[], IO[bytes] | Any], path: Path) -> bytes:
     parts, size = [], 0
     with opener() as file:
         while part := file.read(1 << 24):
-            _require_size(size := size + len(part), path)
+            require_size(size := size + len(part), path)
             parts.append(part) if size <= KEPT_AT_FIRST else parts.clear()
     if size <= KEPT_AT_FIRST:
         return b"".join(parts)
@@ -42,11 +42,17 @@ def _unpack(opener: Callable[[], IO[bytes] | Any], path: Path) -> bytes:
 def _from_zip(path: Path, member: str | None, group: str) -> bytes:
     with zipfile.ZipFile(path) as archive:
         names = [x for x in archive.namelist() if not x.endswith("/")]
-        if any(
+        if any(x.endswith("/data.pkl") for x in names):
+            raise InputError(
+                f"{path} is a PyTorch file, and so a pickle, which can run code. If you trust "
+                "it, save its tensor with numpy.save."
+            )
+        arrays = names and all(x.endswith(".npy") for x in names)
+        if arrays or any(
             x in ("[Content_Types].xml", "mimetype") or x.lower().endswith(".shp") for x in names
         ):
-            # A workbook or a shapefile, which its own reader unpacks.
-            _require_size(sum(entry.file_size for entry in archive.infolist()), path)
+            # Arrays, a workbook or a shapefile, which its own reader unpacks.
+            require_size(sum(entry.file_size for entry in archive.infolist()), path)
             return path.read_bytes()
         tables = [x for x in names if not NO_TABLE.search(x)] or names
         if len(tables) > 1:
@@ -58,7 +64,7 @@ def _from_zip(path: Path, member: str | None, group: str) -> bytes:
             raise Ambiguity(
                 f"{path} holds {abridge(tables, 8)}. {cure}", {f"{group}.sheet": tables[0]}
             )
-        _require_size(archive.getinfo(tables[0]).file_size, path)
+        require_size(archive.getinfo(tables[0]).file_size, path)
         return _unpack(partial(archive.open, tables[0]), path)
 
 
@@ -68,7 +74,7 @@ def read_bytes(path: Path, member: str | None = None, group: str = "dataset") ->
         near = [str(other) for other in path.parent.glob("*.*")]
         raise InputError(f"There is no file {path}. {suggest(str(path), near) if near else ''}")
     try:
-        _require_size(path.stat().st_size, path)
+        require_size(path.stat().st_size, path)
         with path.open("rb") as file:
             if not (start := file.peek(4)).startswith((b"\x1f\x8b", b"PK\x03\x04")):
                 return file.read()
