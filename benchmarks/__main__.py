@@ -23,6 +23,8 @@ BENCHMARKS = (
     "studies",
     "gaps",
     "protocols",
+    "gpflow_model",
+    "gpu",
 )
 
 names = sys.argv[1:] or BENCHMARKS

@@ -15,6 +15,10 @@ _HOMES = {
     "forecast": "api",
     "impute": "api",
     "paths": "api",
+    "fit": "fitted",
+    "load": "fitted",
+    "FittedModel": "fitted",
+    "GraphGPR": "models.gp.graph_gpr",
     "BacktestResult": "api",
     "InputError": "errors",
     "FitError": "errors",
@@ -48,6 +52,6 @@ def __dir__() -> list[str]:
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'stgk_cli' has no attribute '{name}'")
-    if _HOMES[name].startswith("kernels"):
+    if _HOMES[name].startswith(("kernels", "models")):
         imported("runtime.backend:find_cuda_solver")()
     return imported(f"{_HOMES[name]}:{name}")

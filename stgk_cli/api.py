@@ -1,23 +1,15 @@
 """The commands as Python functions, on DataFrames. Nothing is written or logged."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import pandas as pd
 
 from stgk_cli import compat
-from stgk_cli.config import composing
-from stgk_cli.config.catalog import Catalog
-from stgk_cli.config.objects import as_option
-from stgk_cli.config.overrides import prepare, render
-from stgk_cli.config.schema import GROUPS
-from stgk_cli.errors import Ambiguity, InputError, notices
+from stgk_cli.errors import notices
 from stgk_cli.evaluation.predictions import apart
-from stgk_cli.evaluation.product import Product
-from stgk_cli.planning.job import Job
-from stgk_cli.planning.resolving import require_used, resolve_job
+from stgk_cli.fitted import fill_of, forecast_of, path_keys, paths_of
+from stgk_cli.planning.from_python import call_of, job_of
 from stgk_cli.report import warnings
-from stgk_cli.runs import predicting
 from stgk_cli.runs.windows import assess, on_device, run_windows
 from stgk_cli.settings import Record, Settings
 
@@ -51,50 +43,6 @@ class BacktestResult:
     totals: pd.DataFrame | None = None
 
 
-def _without_frames(settings: Record) -> tuple[Record, dict[str, pd.DataFrame]]:
-    """The DataFrames within a list of signals or `hub.changes`, and the settings without them."""
-    settings, frames = dict(settings), {}
-    if isinstance(settings.get("dataset.signals"), pd.DataFrame):
-        settings["dataset.signals"] = [settings["dataset.signals"]]
-    for key in ("dataset.signals", "hub.changes"):
-        if isinstance(given := settings.get(key), list | dict):
-            settings[key] = own = given.copy()
-            for name, value in given.items() if isinstance(given, dict) else enumerate(given):
-                if isinstance(value, pd.DataFrame):
-                    frames[f"{key}.{name}"], own[name] = value, "a DataFrame"
-    return settings, frames
-
-
-def _job(command: str, data: pd.DataFrame, graph: pd.DataFrame | None, config: Config) -> Job:
-    frames = {"dataset": data} if graph is None else {"dataset": data, "graph": graph}
-    settings = {group: "auto" if group == "graph" else "file" for group in frames} | dict(
-        config or {}
-    )
-    frames = {f"{group}.path": frame for group, frame in frames.items()}
-    settings, nested = _without_frames(settings)
-    frames |= nested | {key: x for key, x in settings.items() if isinstance(x, pd.DataFrame)}
-    settings = {key: x for key, x in settings.items() if not isinstance(x, pd.DataFrame)}
-    classes = {
-        group: x for group in ("kernel", "model") if isinstance(x := settings.get(group), type)
-    }
-    options = [as_option(group, made, settings) for group, made in classes.items()]
-    for option in options:
-        own = [f"{option.group}.{x}" for x in ["parameters", *getattr(option.code, "bound", ())]]
-        settings = {k: x for k, x in settings.items() if k not in own}
-        settings[option.group] = option.name
-    catalog = Catalog(settings.pop("config_dir", None), *options)
-    overrides = [f"{key}={x if key in GROUPS else render(x)}" for key, x in settings.items()]
-    call = composing.as_call(composing.compose(prepare(overrides, catalog=catalog), catalog))
-    try:
-        job = resolve_job(replace(call, frames=frames), command)
-    except Ambiguity as ambiguity:
-        raise InputError(
-            f"{ambiguity}\nIf that is what you mean, add to config: {ambiguity.cure}"
-        ) from None
-    require_used(settings, [job.config])
-    return job
-
-
 def backtest(
     data: pd.DataFrame, graph: pd.DataFrame | None = None, *, config: Config = None
 ) -> BacktestResult:
@@ -114,9 +62,9 @@ def backtest(
         >>> result.metrics["mae"] < result.metrics["baseline_mae"]
         True
     """
-    job = _job("run", data, graph, config)
+    job = job_of(call_of(data, graph, config), "run")
     with on_device(job) as device:
-        results = assess(job, list(run_windows(job, {})), device)
+        results = assess(job, list(run_windows(job, {}, device)), device)
     for line in warnings.of_backtest(job, results):
         notices.warning(line)
     predictions, quantiles = apart(results.all_predictions)
@@ -129,24 +77,6 @@ def backtest(
         results.weights,
         results.joined("totals"),
     )
-
-
-def _table(job: Job, product: Product) -> pd.DataFrame:
-    for line in warnings.of_product(job, product.table, product.fit):
-        notices.warning(line)
-    table, quantiles = apart(product.table)
-    table.attrs["parameters"] = product.fit.parameters
-    if product.fit.coefficients:
-        table.attrs["coefficients"] = product.fit.coefficients
-    if product.fit.weights:
-        table.attrs["weights"] = product.fit.weights
-    others = product.tables | {"record": product.record, "links": product.links}
-    for name in ("totals", "chances", "record", "links"):
-        if (own := others.get(name)) is not None:
-            table.attrs[name] = own.to_dict("list")
-    if quantiles is not None:  # as plain lists, since pandas compares attrs when it joins tables
-        table.attrs["quantiles"] = quantiles.to_dict("list")
-    return table
 
 
 def forecast(
@@ -170,8 +100,9 @@ def forecast(
         >>> forecast(cases, borders, horizon=4).shape
         (40, 5)
     """
-    job = _job("forecast", data, graph, {**(config or {}), "horizon": horizon})
-    return _table(job, predicting.forecast(job))
+    return forecast_of(
+        job_of(call_of(data, graph, {**(config or {}), "horizon": horizon}), "forecast")
+    )
 
 
 @compat.also_named(values="data", edges="graph")
@@ -200,12 +131,8 @@ def paths(
         >>> paths(cases, borders, horizon=2, draws=10).shape
         (200, 4)
     """
-    if draws < 1:
-        raise InputError("draws must be at least 1.")
-    job = _job("forecast", data, graph, {**(config or {}), "horizon": horizon, "paths": draws})
-    _table(job, product := predicting.forecast(job))
-    table: Any = product.tables["paths"]
-    return table.astype({"sample": int, "node": str, "time": str})
+    keys = {**(config or {}), **path_keys(horizon, draws)}
+    return paths_of(job_of(call_of(data, graph, keys), "forecast"))
 
 
 def impute(
@@ -226,5 +153,4 @@ def impute(
         >>> list(impute(cases, borders))
         ['node', 'time', 'prediction', 'lower', 'upper']
     """
-    job = _job("impute", data, graph, config)
-    return _table(job, predicting.impute(job))
+    return fill_of(job_of(call_of(data, graph, config), "impute"))

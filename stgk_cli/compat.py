@@ -46,6 +46,8 @@ LATER_KEYS: Record = {
     **dict.fromkeys(f"dataset.{x}" for x in ("maximum", "signals", "total", "groups")),
     **dict.fromkeys(f"dataset.{x}" for x in ("start", "end", "select", "exclude")),
     "hub.changes": None,
+    "kernel.priors": None,
+    "model.edges": True,
     "dataset.calendar": "all",
     "dataset.dated": "auto",
     **dict.fromkeys(["dataset.where", "dataset.weeks", "dataset.time_zone"]),

@@ -125,12 +125,10 @@ def read_request(
     stand_ins: Mapping[type, type] = {}
     if source is not None:
         from stgk_cli import compat
-        from stgk_cli.runs.saved import saved_runs
+        from stgk_cli.runs.saved import saved_run
 
-        with saved_runs([source]) as runs:
-            if len(runs) > 1:
-                raise InputError(f"{source} is a sweep. --from takes one of its runs.")
-            about, saved = runs[0].about() if runs[0].exists() else {}, runs[0].config()
+        with saved_run(source) as run:
+            about, saved = run.about() if run.exists() else {}, run.config()
         if short and saved["dataset"]["name"] == "file":  # it is read as before
             overrides.remove("dataset=file")
         saved = compat.repeated(saved, about, list(map(key_of, overrides)), catalog)

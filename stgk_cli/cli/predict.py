@@ -11,7 +11,7 @@ from stgk_cli.errors import InputError, noticed
 
 def _options(command: Callable[..., Any]) -> Any:
     reuse = click.option(
-        "--reuse", metavar="FOLDER", help="As --from, and keep its fitted parameters: no new fit."
+        "--reuse", metavar="RUN", help="As --from, and keep its fitted parameters: no new fit."
     )
     return click.command()(config_options(explain_option(reuse(command))))
 
@@ -61,6 +61,10 @@ def _produce(
 ) -> None:
     if source and reuse:
         raise InputError("--reuse includes --from. Give one of them.")
+    if reuse:
+        from stgk_cli.runs.saved import kept_parameters
+
+        reuse = kept_parameters(reuse)
     extra = [f"model.parameters={reuse}"] if reuse else []
     request = read_request([*arguments, *extra], source or reuse, config_dir)
     from stgk_cli.config import composing

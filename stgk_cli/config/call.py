@@ -70,7 +70,10 @@ class Call:
     @property
     def kernel_keys(self) -> set[str]:
         """The kernel's keys that have a value."""
-        return {key for key, value in self["kernel"].items() if value is not None} - {"name"}
+        return {key for key, value in self["kernel"].items() if value is not None} - {
+            "name",
+            "priors",
+        }
 
     def with_keys(self, values: Settings, derived: Iterable[str] = ()) -> "Call":
         """Give a copy with these keys set, and the `derived` ones marked as coming from
@@ -84,5 +87,5 @@ class Call:
 
     def with_kernel(self, name: str) -> "Call":
         """Give a copy with that kernel and its presets, under the keys that this call sets."""
-        own = {key: self["kernel"][key] for key in self.kernel_keys}
+        own = {key: self["kernel"][key] for key in (*self.kernel_keys, "priors")}
         return replace(self, given={**self.given, "kernel": preset(self.catalog, name) | own})

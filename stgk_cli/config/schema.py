@@ -86,6 +86,7 @@ class KernelConfig:
     node_sigma: Any = None  # a mapping from node to σ
     terms: Any = None  # of a sum: kernels' names, or mappings of a name and that kernel's keys
     period: Any = None  # a number of steps, or a list of them
+    priors: Any = None  # a mapping from parameter to its prior
     rest_sigma: float | None = None
     rest_rate: float | None = None
 

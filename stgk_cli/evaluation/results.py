@@ -61,6 +61,7 @@ class WindowResult:
     predictions: pd.DataFrame = field(default_factory=_no_predictions)
     cause: str = ""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # `totals` and `changes`
+    device: str | None = None  # that it ran on, if that is known
     lacking: int = 0  # the test cells that a file has no prediction for
     model: Model | None = field(
         default=None, repr=False, compare=False
@@ -130,7 +131,11 @@ class Results:
             x.cause or "; ".join([*x.fit.flags, *x.fit.at_bounds, *x.fit.warnings])
             for x in self.windows
         ]
-        return pd.DataFrame(rows).astype({"iterations": "Int64"}).assign(note=notes)
+        return (
+            pd.DataFrame(rows)
+            .astype({"iterations": "Int64"})
+            .assign(note=notes, device=[x.device for x in self.windows])
+        )
 
     def score(
         self, baseline: pd.DataFrame, backtest: Backtest, objective: str, **facts: object

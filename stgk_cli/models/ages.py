@@ -23,29 +23,34 @@ class Examples(NamedTuple):
     first: np.ndarray  # [E, N]
 
 
+def telling_versions(panel: Panel) -> tuple[np.ndarray, np.ndarray | None]:
+    """Give the positions of the versions that revisions are learned from, and if they are dated,
+    when they came, in steps."""
+    assert panel.versions, "resolving makes sure of these"
+    dates, timeline = panel.versions.known_by(), panel.timeline
+    if (
+        not (isinstance(dates, pd.DatetimeIndex) and isinstance(timeline, Calendar))
+        or timeline.weekdays
+    ):
+        return np.arange(len(dates))[-MOST_VERSIONS:], None
+    # Versions far more frequent than the steps are thinned to those at the same point of a step.
+    times = timeline.position(dates + DAY / 2)
+    lags = times[-1] - times
+    order = np.argsort(np.abs(lags - lags.round()), kind="stable")
+    kept = np.sort(order[np.unique(lags[order].round(), return_index=True)[1]])
+    kept = np.union1d(kept[lags[kept] <= MOST_STEPS], len(dates) - 1)[-MOST_VERSIONS:]
+    return kept, times[kept]
+
+
 def _history(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     """The last steps' values [V, S, N] in the last versions, and when those came [V], in steps."""
-    assert panel.versions, "resolving makes sure of these"
-    steps, dates, timeline = panel.steps[-MOST_STEPS:], panel.versions.known_by(), panel.timeline
-    dated = (
-        isinstance(dates, pd.DatetimeIndex)
-        and isinstance(timeline, Calendar)
-        and not timeline.weekdays
-    )
-    times = timeline.position(dates + DAY / 2) if dated else np.zeros(len(dates))  # type: ignore[union-attr]
-    # Versions far more frequent than the steps are thinned to those at the same point of a step.
-    kept = np.arange(len(dates))
-    if dated:
-        lags = times[-1] - times
-        order = np.argsort(np.abs(lags - lags.round()), kind="stable")
-        kept = np.sort(order[np.unique(lags[order].round(), return_index=True)[1]])
-        kept = np.union1d(kept[lags[kept] <= MOST_STEPS], len(dates) - 1)
-    values = np.full((len(kept := kept[-MOST_VERSIONS:]), len(steps), len(panel.nodes)), np.nan)
-    lasts, times = np.empty(len(kept)), times[kept]
+    steps, (kept, times) = panel.steps[-MOST_STEPS:], telling_versions(panel)
+    values = np.full((len(kept), len(steps), len(panel.nodes)), np.nan)
+    lasts = np.empty(len(kept))
     for k, then in enumerate(map(panel.as_of, kept)):
         values[k, np.isin(steps, then.steps)] = then.values[np.isin(then.steps, steps)]
         lasts[k] = then.steps[-1]
-    if not dated:
+    if times is None:
         return values, lasts + 1
     # A version that brings its newest step late, as after a holiday, was only published late.
     if (new := np.append(False, np.diff(lasts) > 0)).any():

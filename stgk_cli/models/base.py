@@ -24,6 +24,10 @@ class Fit:
     flags: list[str] = field(default_factory=list)  # what went badly in the fit
     warnings: list[str] = field(default_factory=list)  # why some predictions deserve less trust
     at_bounds: list[str] = field(default_factory=list)  # such as "kappa at its upper bound"
+    intervals: Record = field(
+        default_factory=dict
+    )  # of each learned parameter, if it is determined
+    readings: dict[str, float] = field(default_factory=dict)  # what they imply, such as a half-life
     choices: Record = field(default_factory=dict)  # that wrappers made, such as `transform`
     coefficients: dict[str, list[float]] = field(default_factory=dict)  # with their 95% intervals
     weights: dict[str, list] = field(default_factory=dict)  # the columns of weights.csv
@@ -85,6 +89,10 @@ class Model(ABC):
 
     def review(self, fit: Fit) -> Fit:
         """`fit`, with what only the last prediction has shown."""
+        return fit
+
+    def interpret(self, fit: Fit) -> Fit:
+        """`fit`, with how sure its parameters are, and what they mean."""
         return fit
 
     def latest(self, panel: Panel) -> Panel:

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stgk_cli.config.schema import flatten
+from stgk_cli.data.panel import Panel
 from stgk_cli.evaluation.splits import Backtest
 from stgk_cli.hubs.submission import Hub
 from stgk_cli.loading.data import Data
+from stgk_cli.models.base import Fit
 from stgk_cli.planning.model.plan import ModelPlan, Reason
 from stgk_cli.settings import Record
 
@@ -40,6 +42,7 @@ class Job:
     hub: Hub | None = None
     paths: int = 0
     thresholds: np.ndarray | None = None  # for each node, and then each sum
+    frozen: tuple[Panel, Fit] | None = None  # a fit to use in place of a new one, and its data
     seed: int = 0
     device: str = "auto"
     objective: str = "mae"

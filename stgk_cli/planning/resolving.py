@@ -39,17 +39,22 @@ DERIVABLE = (  # from the data, where a call leaves them open
 )
 
 
-def resolve_job(call: Call, command: str = "run") -> Job:
-    """Load the data, plan the model and the outputs, and freeze it all into a `Job`."""
+def resolve_job(
+    call: Call, command: str = "run", data: Data | None = None, predicting: bool = True
+) -> Job:
+    """Load the data, plan the model and the outputs, and freeze it all into a `Job`.
+
+    `data` takes the place of the config's. A job that is not `predicting` needs no future.
+    """
     expect_device(call.config.device)
     call = with_target(call)
-    likelihood, data = plan_likelihood(call.config.likelihood.name, _load(call, command))
+    likelihood, data = plan_likelihood(call.config.likelihood.name, data or _load(call, command))
     call, hub = plan_hub(call, data.panel, list(data.totals), command)
     for line in data.alarms:
         notices.warning(line)
     workload, model = plan_model(call, data, command, likelihood)
     check_maximum(data.panel, call.config.dataset.maximum)
-    check_future(data.panel, workload.horizon, command == "run")
+    check_future(data.panel, workload.horizon * predicting, command == "run")
     corrected = model.sections["model"].get("revisions") or model.sections["model"].get("blend")
     cautions = [] if corrected and data.panel.versions else partly_reported(data.panel) * data.own
     if call.option("model").traits.get("fitted", True) and command != "sample":

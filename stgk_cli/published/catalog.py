@@ -71,7 +71,7 @@ REPRODUCTIONS = {
     ),
     "chickenpox": Reproduction(
         "Nikitin et al. 2022, Table 2: chickenpox",
-        ("chickenpox_gaps", "chickenpox"),
+        ("chickenpox_gaps", "chickenpox", "chickenpox_priors"),
         published=_table(
             ["interpolation", "4 ahead", "6 ahead"],
             {

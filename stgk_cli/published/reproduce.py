@@ -81,7 +81,10 @@ def _by_window(entry: Entry) -> pd.DataFrame:
 
 def _records(spec: Reproduction, comparison: Comparison, panel: str) -> list[Record]:
     entries = {
-        (panel or _setting(spec, entry), entry.name.split()[0]): entry
+        (
+            panel or _setting(spec, entry),
+            entry.name.split()[0] + " with priors" * ("kernel.priors" in entry.config),
+        ): entry
         for entry in comparison.entries
     }
     records = []

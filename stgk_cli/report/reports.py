@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from stgk_cli.evaluation.metrics import cell_losses
 from stgk_cli.evaluation.predictions import rows_of
 from stgk_cli.evaluation.results import Results
 from stgk_cli.reading.graphs.polygons import Areas
-from stgk_cli.report import wording
+from stgk_cli.report import parameters, wording
 from stgk_cli.report.plots import areas, errors, maps, quantiles, series, style
 from stgk_cli.runtime.background import Task
 from stgk_cli.runtime.files import write_text
@@ -80,12 +80,20 @@ def write_run_report(
     config = [[key, str(value)[:300]] for key, value in settings if value is not None]
     sections = [
         Section("Errors", wording.run_rows(name, results), remarks),
+        *_parameters(results),
         *_coefficients(results),
         *save_all(folder, plots, plot_format),
         Section("Windows", wording.frame_rows(results.window_table())),
         Section("Config", [["key", "value"], *config]),
     ]
     write_report(folder, f"{name} on {about['experiment']}", sections)
+
+
+def _parameters(results: Results) -> list[Section]:
+    if not (results.fitted and (fit := results.fitted[-1].fit).intervals):
+        return []
+    rows = parameters.parameter_rows(replace(fit, parameters=fit.scalars), ())
+    return [Section("The last fit's parameters", rows, parameters.reading_lines(fit))]
 
 
 def _coefficients(results: Results) -> list[Section]:

@@ -8,13 +8,16 @@ import pandas as pd
 from stgk_cli.evaluation.predictions import apart
 from stgk_cli.evaluation.results import Results
 from stgk_cli.evaluation.splits import Backtest
-from stgk_cli.report import terminal, verdicts, wording
+from stgk_cli.report import parameters, terminal, verdicts, wording
 
 
 def show_run(name: str, results: Results, backtest: Backtest, warnings: Sequence[str]) -> None:
     if results.fitted:
         terminal.table(wording.run_rows(name, results, brief=True))
         print(f"\n{verdicts.verdict(name, results, backtest)}")
+        last = results.fitted[-1].fit
+        for line in parameters.learned_line(last) + parameters.reading_lines(last)[:1]:
+            print(line)
     for line in [
         *verdicts.signal_lines(results.weights),
         *verdicts.total_lines(results),

@@ -5,7 +5,7 @@ import pandas as pd
 from stgk_cli.evaluation.results import Results
 from stgk_cli.models.base import Fit
 from stgk_cli.planning.job import Job
-from stgk_cli.report import verdicts
+from stgk_cli.report import parameters, verdicts
 
 
 def _approximations(job: Job) -> list[str]:
@@ -14,11 +14,20 @@ def _approximations(job: Job) -> list[str]:
 
 def of_backtest(job: Job, results: Results) -> list[str]:
     own = verdicts.run_warnings(results, job.backtest, job.data.panel, job.model.interval_cure)
-    return _approximations(job) + own
+    fits = [window.fit for window in results.fitted]
+    white = parameters.reading_lines(fits[-1])[1:] if fits else []
+    return _approximations(job) + parameters.bound_lines(fits) + white + own
+
+
+def of_fit(job: Job, fit: Fit) -> list[str]:
+    flags = [f"Flagged fit: {flag}." for flag in verdicts.with_cures(fit.flags)]
+    flags += [f"Warning: {warning}." for warning in fit.warnings]
+    # Of the many parameters of `layered`, one at a bound only switches a part off.
+    bounds = [] if job.model.is_layered else parameters.bound_lines([fit])
+    return _approximations(job) + flags + bounds + parameters.reading_lines(fit)[1:]
 
 
 def of_product(job: Job, table: pd.DataFrame, fit: Fit) -> list[str]:
-    flags = [f"Flagged fit: {flag}." for flag in verdicts.with_cures(fit.flags)]
-    flags += [f"Warning: {warning}." for warning in fit.warnings]
-    intervals = verdicts.interval_warning(table, job.data.panel, job.model.interval_cure)
-    return _approximations(job) + flags + intervals
+    return of_fit(job, fit) + verdicts.interval_warning(
+        table, job.data.panel, job.model.interval_cure
+    )

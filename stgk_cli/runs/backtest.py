@@ -12,6 +12,7 @@ from stgk_cli.evaluation.results import Results
 from stgk_cli.planning.job import Job
 from stgk_cli.report import terminal
 from stgk_cli.runs.folders import describe_job, folder_for, save_submission
+from stgk_cli.runs.mlflow_model import write_model
 from stgk_cli.runs.windows import assess, on_device, run_windows
 from stgk_cli.runtime.background import Task
 from stgk_cli.runtime.lazy import load
@@ -39,7 +40,7 @@ def run_job(
         if 0 < len(finished) < job.backtest.windows:
             compat.warn_if_resumed(folder.about())
         with terminal.progress(about["name"], job.backtest.windows) as advance:
-            for window in run_windows(job, finished):
+            for window in run_windows(job, finished, device):
                 if window.window not in finished:
                     folder.save_window(window)
                 windows.append(window)
@@ -48,6 +49,7 @@ def run_job(
         if results.fitted:
             last = results.fitted[-1].fit
             write_parameters(folder.path, last, job.config, job.data.panel.nodes)
+            write_model(folder.path, job, last)
         folder.save_results(results)
         save_submission(
             job,

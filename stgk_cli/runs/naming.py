@@ -29,8 +29,8 @@ def _safe(text: str) -> str:
 
 
 def job_folder(sweep: Path, job: Job, keys: Sequence[str]) -> Path:
-    """Equal resolved configs share a folder, however they were spelled."""
-    code = digest(job.settings)
+    """Equal resolved configs share a folder, however they were spelled. A swept device counts."""
+    code = digest(job.settings, ["device"] * ("device" in keys))
     readable = _safe(f"{run_name(job, keys)} {job.data.name}")
     return next(sweep.glob(f"*-{code}"), sweep / f"{readable}-{code}")
 

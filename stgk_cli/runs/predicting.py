@@ -1,5 +1,7 @@
 """Fitting on all the data, then forecasting, filling gaps or drawing samples."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ from stgk_cli.errors import InputError
 from stgk_cli.evaluation.outlook import Outlook
 from stgk_cli.evaluation.predictions import quantile_columns
 from stgk_cli.evaluation.product import Product
-from stgk_cli.models.base import Model
+from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.planning.job import Job
 from stgk_cli.runs.checking import check_fill
@@ -22,13 +24,23 @@ def _ahead(job: Job) -> np.ndarray:
     return job.data.panel.steps[-1] + np.arange(1, job.horizon + 1)
 
 
+def trained(job: Job) -> tuple[Model, Fit]:
+    """Fit the job's model to all the data, or give it the job's frozen fit."""
+    model, panel = job.model.build(), job.data.panel
+    if job.frozen is None:
+        return model, model.interpret(model.fit(panel))
+    fitted_on, fit = job.frozen
+    if job.model.solver is None:  # a baseline keeps what it learns in memory only
+        fit = model.condition(fitted_on, fit)
+    return model, replace(model.condition(panel, fit), parameters=fit.parameters)
+
+
 def _predict(job: Job, cells: Cells) -> Product:
     panel = job.data.panel
     if not len(cells):
         return Product(table=pd.DataFrame(columns=COLUMNS))
     with on_device(job), job.model.blamed():
-        model = job.model.build()
-        fit = model.fit(panel)
+        model, fit = trained(job)
         if not (covered := model.covers(cells)).all():
             node, time = panel.name_cells(cells)[~covered].iloc[0]
             raise InputError(f"The file has no forecast for {node} at {time}, from this round.")

@@ -12,6 +12,7 @@ from stgk_cli.report import records, terminal, verdicts, warnings
 from stgk_cli.report.product import report_product
 from stgk_cli.runs import predicting
 from stgk_cli.runs.folders import describe_job, folder_for, save_submission
+from stgk_cli.runs.mlflow_model import write_model
 from stgk_cli.store.parameters import write_parameters
 
 
@@ -39,6 +40,7 @@ def produce(job: Job, path: Path | None, noted: list[str]) -> tuple[Path, Produc
         )
         if product.fit.parameters:
             write_parameters(folder.path, product.fit, job.config, job.data.panel.nodes)
+            write_model(folder.path, job, product.fit)
         save_submission(job, folder, product.table, product.tables)
         remarks = records.of_fill(product.checked) + verdicts.signal_lines(weight_table(fits))
         cautions = warnings.of_product(job, product.table, product.fit)

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 
 from stgk_cli.errors import InputError, notices, suggest
 from stgk_cli.evaluation.metrics import main_loss
+from stgk_cli.runtime.files import cache_folder, write_text
 from stgk_cli.store.connection import database_file
 from stgk_cli.store.run_folder import RunFolder
 from stgk_cli.store.sweep_folder import SweepFolder
@@ -20,6 +21,27 @@ def saved_runs(references: Sequence[str]) -> Iterator[list[RunFolder]]:
     """A sweep stands for its runs. What comes from MLflow is on disk only inside the block."""
     with TemporaryDirectory() as scratch:
         yield [folder for reference in references for folder in _find(reference, Path(scratch))]
+
+
+@contextmanager
+def saved_run(reference: str) -> Iterator[RunFolder]:
+    with saved_runs([reference]) as runs:
+        if len(runs) > 1:
+            raise InputError(f"{reference} is a sweep. Name one of its runs.")
+        yield runs[0]
+
+
+def kept_parameters(reference: str) -> str:
+    """Give a folder with a run's parameters. Those of an MLflow run are copied to the cache."""
+    if Path(reference).exists():
+        return reference
+    with saved_run(reference) as run:
+        if not (run.path / "parameters.json").is_file():
+            raise InputError(f"{reference} holds no fitted parameters.")
+        folder = cache_folder() / "runs" / reference
+        for name in ("parameters.json", "config.yaml", RunFolder.ABOUT):
+            write_text(folder / name, (run.path / name).read_text(encoding="utf-8"))
+    return str(folder)
 
 
 def _find(reference: str, scratch: Path) -> list[RunFolder]:

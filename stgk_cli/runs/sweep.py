@@ -26,6 +26,7 @@ from stgk_cli.report.leaderboard import write_leaderboard
 from stgk_cli.runs.backtest import run_job
 from stgk_cli.runs.folders import describe_job, resolve_beside
 from stgk_cli.runs.naming import job_folder, new_folder
+from stgk_cli.runtime.backend import share_gpus
 from stgk_cli.store.run_folder import RunFolder, entries_of
 from stgk_cli.store.sweep_folder import SweepFolder
 from stgk_cli.store.tracking import Tracker
@@ -62,6 +63,7 @@ def task(config: DictConfig) -> float:
     Launchers pickle this function, so it stays at module level and reads the rest from disk.
     """
     terminal.show_notices()
+    share_gpus()
     sweep = SweepFolder(Path(HydraConfig.get().sweep.dir))
     state, path = sweep.about(), None
     try:
@@ -158,6 +160,10 @@ def run_sweep(
     datasets = list(dict.fromkeys(planned.values()))
     sweep = SweepFolder(Path(chosen) if chosen else new_folder("-".join(["sweep", *datasets])))
     own = [override for override in overrides if key_of(override) not in OURS_TO_SET]
+    launcher = base.hydra.launcher
+    asked = any(launcher.get(key) for key in ("gpus_per_node", "gpus_per_task", "gres"))
+    if "gres" in launcher and not asked and any(x["device"] == "gpu" for x in configs):
+        own.append("hydra.launcher.gpus_per_node=1")  # or Slurm would give the jobs none
     outcome = SweepOutcome(sweep)
     with sweep.claimed(datasets, name_keys, refusals), Tracker().following_sweep(sweep):
         try:

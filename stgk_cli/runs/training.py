@@ -52,6 +52,8 @@ class Training:
         if self.fitted is None or self.backtest.refits(window):
             self.holds, self.passed = None, -np.inf
             fit = self.model.fit(split.train, self.earlier)
+            if not any(map(self.backtest.refits, range(window + 1, self.backtest.windows))):
+                fit = self.model.interpret(fit)  # the last fit is the one that is reported
             self.holds, alone = (
                 window,
                 window + 1 == self.backtest.windows or self.backtest.refits(window + 1),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.capabilities import Capability
-from stgk_cli.errors import FitError, InputError
+from stgk_cli.errors import FitError, InputError, StgkError, notices
 from stgk_cli.evaluation.metrics import BY_CELL, cell_losses
 from stgk_cli.evaluation.outlook import Outlook
 from stgk_cli.evaluation.predictions import apart, levels_of, score_window
@@ -22,7 +22,7 @@ from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.planning.job import Job
 from stgk_cli.runs.checking import check_fill
 from stgk_cli.runs.training import Training
-from stgk_cli.runtime.backend import choose_device
+from stgk_cli.runtime.backend import choose_device, gpu_memory
 
 
 @contextmanager
@@ -31,18 +31,34 @@ def on_device(job: Job) -> Iterator[str]:
         yield "cpu"
         return
     device = choose_device(job.device if job.model.on_gpu else "cpu")
+    if device == "gpu" and job.model.bytes > (free := gpu_memory()):
+        sizes = (
+            f"This needs about {job.model.bytes / 1e9:.0f} GB, and the GPU has {free / 1e9:.0f} GB"
+        )
+        if job.device == "gpu":
+            raise InputError(f"{sizes}. Use device=cpu, or a shorter window.")
+        notices.warning(f"{sizes}, so it runs on the CPU.")
+        device = "cpu"
     import tensorflow as tf
 
-    with tf.device(f"/{device.upper()}:0"):
-        yield device
+    try:
+        with tf.device(f"/{device.upper()}:0"):
+            yield device
+    except tf.errors.ResourceExhaustedError as error:
+        raise StgkError(
+            f"The {device.upper()} ran out of memory. Use {'device=cpu, ' * (device == 'gpu')}a "
+            "shorter window (backtest.train) or fewer nodes. Finished windows are kept."
+        ) from error
 
 
-def run_windows(job: Job, finished: Mapping[int, WindowResult]) -> Iterator[WindowResult]:
+def run_windows(
+    job: Job, finished: Mapping[int, WindowResult], device: str = "cpu"
+) -> Iterator[WindowResult]:
     """Give every window's result in order. Those in `finished` are not fitted again."""
     training = Training(job)
     for window in range(job.backtest.windows):
         if (result := finished.get(window)) is None:
-            result = _run_window(job, training, window)
+            result = replace(_run_window(job, training, window), device=device)
             result.model = training.model if window == job.backtest.windows - 1 else None
         if job.backtest.warm_starts and result.status == "ok":
             training.done(window, result.fit)
@@ -141,6 +157,10 @@ def assess(job: Job, windows: Sequence[WindowResult], device: str) -> Results:
         raise InputError("Every cell that was scored is for validation. Lower backtest.validation.")
     tables = [_baseline(job, window) for window in results.fitted]
     baseline = pd.concat(tables, ignore_index=True) if tables else results.predictions
-    facts = {"solver": model.solver, "exact": not model.approximations, "device": device}
+    facts = {
+        "solver": model.solver,
+        "exact": not model.approximations,
+        "device": "+".join(sorted({x.device or device for x in windows})),
+    }
     results.score(baseline, job.backtest, job.objective, **facts)
     return results

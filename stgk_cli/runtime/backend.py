@@ -4,13 +4,16 @@ import atexit
 import ctypes
 import gc
 import os
+import re
+import subprocess
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from importlib import import_module
+from importlib import import_module, metadata
 from importlib.util import find_spec
+from multiprocessing import current_process
 from pathlib import Path
 from threading import Event
 
@@ -109,6 +112,66 @@ def load_tensorflow() -> None:
             tf.function(lambda x: x + 1.0, jit_compile=True, autograph=False)(tf.zeros(1))
 
 
+def _why_no_gpu() -> str:
+    if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) in ("", "-1"):
+        return (
+            "An earlier job with device=cpu hid them from this process."
+            if "cpu" in _expected
+            else f"CUDA_VISIBLE_DEVICES={visible} hides them."
+        )
+    try:
+        ctypes.CDLL("libcuda.so.1")
+    except OSError:
+        return (
+            "NVIDIA's driver (libcuda.so.1) is missing: install it, or in a container pass --gpus."
+        )
+    if find_spec("nvidia") is None:
+        return 'The CUDA libraries are missing: run pip install ".[gpu]" in the checkout.'
+    if (
+        sum(x.name.replace("_", "-").startswith("nvidia-cudnn") for x in metadata.distributions())
+        > 1
+    ):
+        return (
+            "Two builds of cuDNN overwrite each other here. Install the extras gpu and "
+            "pretrained in separate environments."
+        )
+    return (
+        "The driver and the CUDA libraries are installed, and STGK_DEBUG=1 shows what "
+        "TensorFlow says."
+    )
+
+
+def _ask_nvidia(field: str) -> list[str]:
+    """Give a fact about each GPU that this process may use, or nothing if the driver cannot
+    tell."""
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    call = [
+        "nvidia-smi",
+        f"--query-gpu={field}",
+        "--format=csv,noheader,nounits",
+        *[f"--id={visible}"] * bool(visible),
+    ]
+    try:
+        return subprocess.run(
+            call, capture_output=True, text=True, timeout=20, check=True
+        ).stdout.split()
+    except (OSError, subprocess.SubprocessError):
+        return []
+
+
+def gpu_memory() -> float:
+    """Give the bytes of the GPU in use, or infinity if they are not known."""
+    sizes = [float(x) * 2**20 for x in _ask_nvidia("memory.total")[:1] if x.isdigit()]
+    return min(sizes, default=float("inf"))
+
+
+def share_gpus() -> None:
+    """In one of a sweep's workers, keep to one GPU, by the worker's number."""
+    number = re.search(r"\d+$", current_process().name)
+    if number and "tensorflow" not in sys.modules and len(gpus := _ask_nvidia("uuid")) > 1:
+        os.environ["CUDA_VISIBLE_DEVICES"] = gpus[int(number[0]) % len(gpus)]
+
+
 def choose_device(setting: str) -> str:
     """'cpu' or 'gpu', for the config's `device`."""
     expect_device(setting)
@@ -118,9 +181,6 @@ def choose_device(setting: str) -> str:
     has_gpu = setting != "cpu" and bool(tf.config.list_logical_devices("GPU"))
     if setting == "gpu" and not has_gpu:
         raise InputError(
-            "device=gpu, but TensorFlow sees no GPU. Use device=auto, or install CUDA support "
-            'with pip install ".[gpu]" in the checkout.'
-            + " An earlier job with device=cpu hid them from this process."
-            * ("cpu" in _expected)
+            f"device=gpu, but TensorFlow sees no GPU. {_why_no_gpu()} Or use device=auto."
         )
     return "gpu" if has_gpu else "cpu"

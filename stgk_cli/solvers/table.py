@@ -257,3 +257,13 @@ def choose_solver(asked: str, problem: Problem) -> tuple[Algorithm, Cost]:
         usable[name][1].bytes, f"solver={name} on {problem.observed:,} cells", cure
     )
     return usable[name]
+
+
+def quickest_exact(problem: Problem) -> tuple[Algorithm, Cost]:
+    """Choose among the solvers that make no approximation. The dense one always applies."""
+    rows = [
+        x
+        for name in SOLVERS
+        if isinstance(x := _row(name, problem), tuple) and not x[0].approximation(problem)
+    ]
+    return min(rows, key=lambda row: (row[1].bytes > costs.machine_memory(), row[1].seconds))

@@ -15,12 +15,12 @@ from stgk_cli.settings import Record
 FORMAT = 1
 
 
-def require_known_format(content: Any, path: Path) -> None:
+def require_known_format(content: Any, path: Path, latest: int = FORMAT) -> None:
     if not isinstance(content, dict) or not isinstance(content.get("format"), int):
         raise InputError(f"{path} is damaged or was not written by stgk: it has no format number.")
-    if content["format"] > FORMAT:
+    if content["format"] > latest:
         raise InputError(
-            f"{path} has format {content['format']}, and this stgk reads up to {FORMAT}. "
+            f"{path} has format {content['format']}, and this stgk reads up to {latest}. "
             "Upgrade stgk."
         )
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 
 from stgk_cli.compat import LATER_KEYS
 from stgk_cli.settings import Record, Settings
@@ -26,9 +27,9 @@ def identity(settings: Settings) -> Record:
     }
 
 
-def digest(settings: Settings) -> str:
+def digest(settings: Settings, also: Sequence[str] = ()) -> str:
     """It ends the name of a sweep job's folder."""
-    text = json.dumps(identity(settings), sort_keys=True)
+    text = json.dumps(identity(settings) | {key: settings[key] for key in also}, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:8]
 
 

@@ -62,6 +62,7 @@ def write_parameters(folder: Path, fit: Fit, config: Settings, nodes: Sequence[s
     kept = ["log1p"] if config["model"].get("pool") else []  # the pool's second member
     kept += [key for key in fit.choices if key.startswith("signal:")]
     chosen = {key: x for key, x in fit.choices.items() if key == "transform" or key in kept}
+    content |= {key: x for key in ("intervals", "readings") if (x := getattr(fit, key))}
     write_json(folder / FILE, content | ({"choices": chosen} if chosen else {}))
 
 

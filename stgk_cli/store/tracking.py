@@ -211,7 +211,7 @@ class Tracker:
             for path in folder.path.glob("[!.]*"):
                 if path.is_file():
                     self.client.log_artifact(run_id, str(path))
-                elif path.name == "plots":
+                elif path.name in ("plots", "model"):
                     self.client.log_artifacts(run_id, str(path), path.name)
         self.client.set_terminated(run_id, status)
         return run_id

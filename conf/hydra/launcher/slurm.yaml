@@ -1,6 +1,7 @@
 # A Slurm job for each run of a sweep: hydra/launcher=slurm. Needs the extra "slurm".
 defaults:
   - submitit_slurm
+# A sweep with device=gpu asks for one GPU, unless gpus_per_node or gres says otherwise.
 cpus_per_task: 2
 mem_gb: 8
 timeout_min: 240

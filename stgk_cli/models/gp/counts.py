@@ -73,9 +73,10 @@ class CountGP(GaussianProcess):
         search = replace(
             search, bounds=bounds, log_scale=0.0, tolerance=0.02 / search.cells, memory=30
         )
-        evaluate: Any = self._on(self.panel.steps).evaluate
-        if prior := self.plan.spec.prior:
-            evaluate = search.with_prior(evaluate, candidates[0], prior)
+        evaluate = search.with_prior(
+            self._on(self.panel.steps).evaluate, candidates[0], self.plan.spec.prior
+        )
+        self.searched = search, evaluate
         if earlier:
             candidates.append(
                 candidates[0] | {k: np.array(earlier.parameters[k], float) for k in bounds}
@@ -98,16 +99,15 @@ class CountGP(GaussianProcess):
             iterations=found.iterations,
             flags=found.flags + fit.flags,
             at_bounds=found.at_bounds,
+            intervals=found.intervals,
         )
 
     def condition(self, panel: Panel, fit: Fit) -> Fit:
         """The offsets stay with the parameters, so a window that only grows continues the pass."""
         self.panel = panel = once_known(panel)
         self.assume(panel, fit)
-        self.offsets, key = (
-            Offsets(**fit.choices["offsets"]),
-            (fit.parameters, fit.choices["offsets"]),
-        )
+        offsets = fit.choices.get("offsets") or vars(Offsets.of(panel, self.mean))
+        self.offsets, key = Offsets(**offsets), (fit.parameters, offsets)
         done = self._done(key)
         if not done:
             self.state: Any = None

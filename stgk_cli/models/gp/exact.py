@@ -1,5 +1,6 @@
 """Gaussian process regression, fitted by maximum marginal likelihood."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import cast
 
@@ -8,15 +9,17 @@ import numpy as np
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import FitError, InputError, abridge
 from stgk_cli.models.base import REPLAYED, Fit, Model, Past
+from stgk_cli.models.gp import reading
 from stgk_cli.models.gp.initial_values import InitialValues
 from stgk_cli.models.gp.plan import KernelPlan
+from stgk_cli.models.gp.priors import Prior
 from stgk_cli.models.gp.search import Evaluate, Outcome, Search, Values, better
 from stgk_cli.models.levels import with_unseen
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Gaussian
 from stgk_cli.runtime.lazy import imported
-from stgk_cli.settings import Settings
-from stgk_cli.solvers.base import Solver
+from stgk_cli.settings import Record, Settings
+from stgk_cli.solvers.base import Solver, signed_unit
 from stgk_cli.solvers.completion.direct import DirectCompletion
 from stgk_cli.solvers.draws import from_prior, matheron
 from stgk_cli.solvers.joint import Joint
@@ -42,10 +45,12 @@ class GaussianProcess(Model):
     tolerance: float = 1e-10
     scoring: bool = False  # the kernel's information guides the optimiser
     scattered: int = 0  # further initial values, about the centre of the kernel's prior
+    priors: Mapping[str, Prior] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.kernel = self.plan.build()
         self.values: Values = {}
+        self.searched: tuple[Search, Evaluate] | None = None  # what the last fit maximised
 
     @property
     def noisy(self) -> bool:
@@ -94,7 +99,12 @@ class GaussianProcess(Model):
             bounds.pop("noise", None)
         cells = int(np.count_nonzero(~np.isnan(self.centred)))
         search = Search(
-            bounds, self.max_iterations, cells, np.log(starts.variance) / 2, self.tolerance
+            bounds,
+            self.max_iterations,
+            cells,
+            np.log(starts.variance) / 2,
+            self.tolerance,
+            priors=self.priors,
         )
         if (
             self.plan.spec.prior
@@ -126,10 +136,9 @@ class GaussianProcess(Model):
         starts = self.take(panel)
         self.solver = solver = self._solver()
         search, candidates = self._search(starts), self._candidates(starts)
-        evaluate: Evaluate = solver.evaluate
         prior, centre, warm = self.plan.spec.prior, candidates[0], {}
+        evaluate = search.with_prior(solver.evaluate, centre, prior)
         if prior:
-            evaluate = search.with_prior(evaluate, centre, prior)
             # L-BFGS would be no quicker from the last fit, and could stick at an edge there.
             if earlier and search.information and search.allows(earlier.parameters):
                 candidates = [
@@ -157,10 +166,12 @@ class GaussianProcess(Model):
         outcome, jittered = self._with_jitter(outcome, starts.variance)
         if self.plan.spec.objection and (reason := self.plan.spec.objection(outcome.values)):
             raise FitError(reason)
-        self.values = outcome.values
+        self.values, self.searched = outcome.values, (search, evaluate)
         fit = search.describe(outcome)
         log_likelihood = (
-            solver.likelihood(self.values) if prior or solver.surrogate else outcome.log_likelihood
+            solver.likelihood(self.values)
+            if prior or self.priors or solver.surrogate
+            else outcome.log_likelihood
         )
         return replace(fit, log_marginal_likelihood=log_likelihood, flags=fit.flags + jittered)
 
@@ -174,16 +185,65 @@ class GaussianProcess(Model):
         for _ in range(2):
             rough.refresh(start)
             start = search.optimise(
-                search.with_prior(rough.evaluate, centre, self.plan.spec.prior or np.inf), start
+                search.with_prior(rough.evaluate, centre, self.plan.spec.prior), start
             ).values
         return start
 
     def condition(self, panel: Panel, fit: Fit) -> Fit:
-        saved, self.reused = self.reused, fit.parameters
+        saved, searched, self.reused = self.reused, self.searched, fit.parameters
         try:
-            return self.fit(panel)
+            kept = self.fit(panel)
+            if searched and self.searched:  # the parameters that were learned, on this data
+                evaluate = searched[0].with_prior(
+                    self.solver.evaluate, self.values, self.plan.spec.prior
+                )
+                self.searched = (
+                    None
+                    if self.solver.surrogate and not searched[0].information
+                    else (searched[0], evaluate)
+                )
+            return replace(kept, intervals=fit.intervals, at_bounds=fit.at_bounds)
         finally:
             self.reused = saved
+
+    def interpret(self, fit: Fit) -> Fit:
+        if self.searched and self.searched[0].bounds:
+            fit = replace(
+                fit, intervals=fit.intervals | self._intervals(*self.searched, fit.at_bounds)
+            )
+        if "c" not in self.values or "noise" not in self.values or self.plan.spec.needs != {"time"}:
+            return fit  # only the heat and wave kernels have a picture to give
+        return replace(fit, readings=reading.readings(self.kernel, self.values, self.times[-1]))
+
+    def _intervals(self, search: Search, evaluate: Evaluate, at_bounds: list[str]) -> Record:
+        values, stuck = self.values, {x.split()[0] for x in at_bounds}
+        signed = {name: signed_unit(*x) for name, x in search.bounds.items() if np.any(x[0] <= 0)}
+        units = {k: np.array(signed.get(k, values[k])) for k in search.bounds if k not in stuck}
+        if not 0 < (count := sum(x.size for x in units.values())) <= reading.MOST_PARAMETERS:
+            return {}
+        if search.information:
+            information = search.information(values, list(units))
+        else:  # a completed grid seems to tell more than the data does
+            share = (
+                np.mean(~np.isnan(self.centred)) if self.noisy and self.solver.surrogate else 1.0
+            )
+            information = share * reading.curvature(evaluate, values, units)
+        widest = min(reading.WIDEST, 0.7 * (self.plan.spec.prior or np.inf))
+        shift = self._level_slope(units) if self.mean == "node" and self.noisy else np.zeros(count)
+        return reading.intervals(information, values, units, signed, widest, shift)
+
+    def _level_slope(self, units: Values) -> np.ndarray:
+        """Fitted levels take up slow swings, and so bias the parameters. Give the slope of the
+        restricted likelihood's correction, from each mode's variance of its mean."""
+        spec, steady = self.plan.spec, self.plan.origin in (None, "stationary")
+        if (
+            spec.modal
+            and spec.stationary
+            and steady
+            and not (self.node_noise or self.kernel.graph.truncated or spec.formulas)
+        ):
+            return reading.level_slope(self.kernel, self.values, units, self.fitted_steps)
+        return np.zeros(sum(x.size for x in units.values()))
 
     def advance(self, panel: Panel, fit: Fit) -> Fit:
         self.level_solver = self.level_solver or self.solver

@@ -1,13 +1,14 @@
 """Maximising a likelihood by L-BFGS or by scoring, over the logs of the positive parameters."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
 from scipy.optimize import minimize
 
 from stgk_cli.models.base import NOT_CONVERGED, Fit
+from stgk_cli.models.gp.priors import Prior
 from stgk_cli.models.gp.scoring import by_scoring
 from stgk_cli.settings import Settings
 from stgk_cli.solvers.base import signed_unit
@@ -41,20 +42,34 @@ class Search:
     memory: int = 10  # of L-BFGS
     enough: float = 1e-2  # the gain from a round of EM below which it stops
     information: Callable[[Values, list[str]], np.ndarray] | None = None  # in the logarithms
+    priors: Mapping[str, Prior] = field(default_factory=dict)
 
     def allows(self, values: Settings) -> bool:
         return all(
             low * 0.99 <= values[name] <= high * 1.01 for name, (low, high) in self.bounds.items()
         )
 
-    def with_prior(self, evaluate: Evaluate, centre: Values, sd: float) -> Evaluate:
-        """A normal prior on the logarithm of each parameter that is learned."""
+    def with_prior(self, evaluate: Evaluate, centre: Values, sd: float | None) -> Evaluate:
+        """Add the user's priors, and for the other learned parameters a normal one on the logarithm
+        about `centre`, if there is an `sd`."""
+        own = {name: prior for name, prior in self.priors.items() if name in self.bounds}
+        if not (sd or own):
+            return evaluate
 
         def posterior(values: Values) -> tuple[float, Mapping[str, np.ndarray]]:
-            log_likelihood, gradient = evaluate(values)
-            scores = {name: np.log(values[name] / centre[name]) / sd for name in self.bounds}
-            slopes = {name: gradient[name] - z / (sd * values[name]) for name, z in scores.items()}
-            return log_likelihood - sum(np.sum(z**2) for z in scores.values()) / 2, slopes
+            total, gradient = evaluate(values)
+            slopes = dict(gradient)
+            for name in self.bounds:
+                if name in own:
+                    density, slope = own[name].at(values[name])
+                    total, slopes[name] = total + density, slopes[name] + slope
+                elif sd:
+                    z = np.log(values[name] / centre[name]) / sd
+                    total, slopes[name] = (
+                        total - np.sum(z**2) / 2,
+                        slopes[name] - z / (sd * values[name]),
+                    )
+            return total, slopes
 
         return posterior
 
@@ -170,6 +185,7 @@ class Search:
         return Fit(
             {name: value.tolist() for name, value in outcome.values.items()},
             iterations=outcome.iterations,
+            intervals=dict.fromkeys(self.bounds),
             flags=[] if outcome.converged else [NOT_CONVERGED],
             at_bounds=[
                 f"{name} at its {side} bound"

@@ -30,13 +30,13 @@ class SpectralGP(GaussianProcess):
         self.solver = solver = self._solver()
         search, centre = self._search(starts), self._candidates(starts)[0]
         outcome, steps = Outcome(centre, 0.0, 0, converged=True), 0
-        evaluate = search.with_prior(solver.evaluate, centre, self.plan.spec.prior or np.inf)
+        evaluate = search.with_prior(solver.evaluate, centre, self.plan.spec.prior)
         rounds = int(np.clip(CELLS_FOR_ROUNDS // panel.values.size, FEWEST_ROUNDS, MOST_ROUNDS))
         for _ in range(rounds * bool(search.bounds)):
             solver.refresh(outcome.values)
             outcome = search.optimise(evaluate, outcome.values)
             steps += outcome.iterations
-        self.values = outcome.values
+        self.values, self.searched = outcome.values, (search, evaluate)
         return search.describe(replace(outcome, iterations=steps))
 
     def _information(self, values: Values, names: list[str]) -> np.ndarray:

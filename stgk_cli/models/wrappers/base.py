@@ -50,6 +50,9 @@ class Wrapper(Model):
     def review(self, fit: Fit) -> Fit:
         return self.inner.review(fit)
 
+    def interpret(self, fit: Fit) -> Fit:
+        return self.inner.interpret(fit)
+
     def joint(self, steps: np.ndarray) -> Joint:
         return self.inner.joint(steps)
 

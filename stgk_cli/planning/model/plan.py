@@ -31,6 +31,7 @@ class ModelPlan:
     derived: frozenset[str] = frozenset()  # the keys among those that came from defaults
     tensorflow: bool = False
     on_gpu: bool = True  # if there is one, and it uses TensorFlow
+    bytes: float = 0.0  # of memory, roughly
     solver: str | None = None
     offers: frozenset[Capability] = frozenset()  # to wrappers and commands
     includes: frozenset[Capability] = frozenset()  # what it does itself, with no wrapper

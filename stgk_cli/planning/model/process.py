@@ -14,6 +14,7 @@ from stgk_cli.evaluation.splits import HeldOutNodes
 from stgk_cli.loading.data import Data
 from stgk_cli.models.base import Fit
 from stgk_cli.models.gp.plan import KernelPlan
+from stgk_cli.models.gp.priors import Prior, read_priors
 from stgk_cli.planning.model.kernel import Setting, plan_kernel
 from stgk_cli.planning.model.kernel_file import complete_kernel
 from stgk_cli.planning.model.plan import ModelPlan, Reason
@@ -41,7 +42,7 @@ MODELS = {  # by solver; all other solvers have the same model as the dense one
 def plan_process(call: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:
     """Plan the mean, the kernel, the solver and the optimiser, in that order."""
     panel, config, kernel = data.panel, call.config, complete_kernel(call["kernel"], call.catalog)
-    option = call.catalog.option("kernel", kernel["name"])
+    option, kernel = call.catalog.option("kernel", kernel["name"]), kernel | {"priors": None}
     by_position = "coordinates" in option.traits.get("needs", ())
     if common_mode := bool(compat.kernel_traits(option).get("common_mode")):
         _check_common_mode(call, kernel["name"], len(data.graph))
@@ -96,15 +97,21 @@ def plan_process(call: Call, data: Data, workload: Workload, likelihood: str) ->
         "scattered": model["starts"] - 1 if plan.spec.prior else 0,
         "scoring": bool(plan.spec.prior and plan.spec.formulas and (has_errors or learned)),
     }
+    priors = arguments["priors"] = _priors(call, plan, solver, likelihood)
     arguments |= _for_common_mode(plan, solver, model) if common_mode else {}
     if len(solver.likelihoods) > 1:
         arguments["likelihood"] = likelihood
     if Capability.PAST_ERRORS in includes:
         arguments["calibrated"] = config.model.intervals == "calibrated"
 
-    sections = {
+    sections: Record = {
         "graph": data.resolved["graph"] | {"eigenpairs": graph.eigenpairs},
-        "kernel": plan.config,
+        "kernel": plan.config
+        | (
+            {"priors": {k: {x.family: [x.first, x.second]} for k, x in priors.items()}}
+            if priors
+            else {}
+        ),
         "likelihood": {"name": likelihood},
         "solver": {"name": solver.name, **options},
         "model": {
@@ -147,6 +154,7 @@ def plan_process(call: Call, data: Data, workload: Workload, likelihood: str) ->
         derived=plan.derived | {f"model.{x}" for x in LEARNED if call.leaves_open(f"model.{x}")},
         tensorflow=solver.tensorflow or bool(arguments["solver_options"].get("tensorflow")),
         on_gpu=solver.on_gpu,
+        bytes=cost.bytes,
         solver=solver.name,
         offers=offers,
         includes=includes | ({Capability.PAST_ERRORS} if learned else set()),
@@ -162,6 +170,21 @@ def plan_process(call: Call, data: Data, workload: Workload, likelihood: str) ->
         fills=problem.filling,
         graph=graph,
     )
+
+
+def _priors(call: Call, plan: KernelPlan, solver: Algorithm, likelihood: str) -> dict[str, Prior]:
+    if not (given := call.config.kernel.priors):
+        return {}
+    if solver.joint:
+        raise InputError(
+            f"kernel.priors does not apply to solver={solver.name}. Use an exact solver."
+        )
+    own = {"gaussian": ["noise"] * call.config.model.learn_noise, "negative_binomial": ["size"]}
+    priors = read_priors(given, [*plan.learn, *own.get(likelihood, [])])
+    for name, kind in plan.spec.parameters.items():
+        if name in priors and kind.bounds[0] < 0 and priors[name].family != "normal":
+            raise InputError(f"{name} may be negative, so in kernel.priors it takes only normal.")
+    return priors
 
 
 def _learned_for_gaps(call: Call, asked: str, problem: Problem) -> tuple[str, dict[str, bool]]:

@@ -1,0 +1,134 @@
+"""Planning a fitted model again: for another horizon, or on new data."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stgk_cli.config.call import Call
+from stgk_cli.config.schema import flatten
+from stgk_cli.data.panel import Panel
+from stgk_cli.data.side import SideData
+from stgk_cli.errors import InputError, abridge, suggest
+from stgk_cli.loading.data import Data, load_data
+from stgk_cli.loading.signals import parse_signals
+from stgk_cli.reading.tables.names import fold
+from stgk_cli.settings import Record, Settings
+
+# What the data decided for the fit, and on which its parameters depend.
+PINNED = (
+    "kernel.period",
+    "kernel.layers",
+    "kernel.origin",
+    "kernel.terms",
+    "dataset.transform",
+    "model.node_scale",
+    "model.period",
+    "graph.eigenpairs",
+    "likelihood",
+)
+FROM_ELSEWHERE = ("exposure", "covariates_path", "groups", "end", "add_nodes")
+
+
+def pinned(call: Call, config: Settings) -> Call:
+    """Give `call` with the choices of the resolved `config` that must not be made anew."""
+    settings = flatten(config)
+    if "kernel" in settings and call.leaves_open("kernel"):
+        call = call.with_kernel(settings["kernel"])
+    keys = {key: settings[key] for key in PINNED if settings.get(key) is not None}
+    if (
+        settings.get("solver") == "variational"
+        or settings.get("likelihood", "gaussian") != "gaussian"
+    ):
+        keys["solver"] = settings.get("solver", "auto")
+    return call.with_keys(keys | {"model.parameters": None})
+
+
+def _shifted(panel: Panel, like: Panel, by: float) -> Panel:
+    """Put a panel on the timeline of `like`, whose first step is its step `by`."""
+
+    def moved(side: SideData | None) -> SideData | None:
+        return side and replace(side, steps=side.steps - by, known_until=side.known_until - by)
+
+    signals = tuple(replace(x, panel=_shifted(x.panel, like, by)) for x in panel.signals)
+    versions = panel.versions and replace(
+        panel.versions,
+        blank=_shifted(panel.versions.blank, like, by),
+        finish=lambda own, listed: own,
+    )
+    return replace(
+        panel,
+        steps=panel.steps - by,
+        timeline=like.timeline,
+        exposure=moved(panel.exposure),
+        covariates=moved(panel.covariates),
+        signals=signals,
+        versions=versions if by else panel.versions,
+    )
+
+
+def like_the_fitted(table: pd.DataFrame, fitted: Data, call: Call) -> tuple[Data, Panel]:
+    """Read a new table as the fitted data was read, and give it that data's graph and side tables.
+
+    Also give the fitted panel, on the new one's steps.
+    """
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"data must be a pandas DataFrame, not {type(table).__name__}.")
+    keys: Record = dict.fromkeys(f"dataset.{x}" for x in FROM_ELSEWHERE)
+    keys |= {
+        "dataset": "file",
+        "graph": "none",
+        "graph.path": None,
+        "graph.shapes": None,
+        "graph.directed": False,
+    }
+    if fitted.resolved["dataset"].get("covariates_path"):
+        keys["dataset.covariates"] = None
+    columns = set(map(fold, map(str, table.columns)))
+    signals = parse_signals(call["dataset.signals"]) or ()
+    keys["dataset.signals"] = [
+        x for x in signals if set(map(fold, x if isinstance(x, dict) else [x])) <= columns
+    ]
+    if fold(call["dataset.version_column"] or "") not in columns:
+        keys["dataset.version_column"] = None
+    new, old = (
+        load_data(replace(call.with_keys(keys), frames={"dataset.path": table})).panel,
+        fitted.panel,
+    )
+    seen = set(np.array(old.nodes)[old.observed.any(axis=0)])
+    if others := [x for x in new.nodes if x not in old.nodes]:
+        raise InputError(
+            f"The model was not fitted with the node {abridge(others)}. "
+            f"{suggest(others[0], old.nodes)} For other nodes, fit again."
+        )
+    if absent := [x for x in old.nodes if x in seen and x not in new.nodes]:
+        raise InputError(
+            f"The data lacks the node {abridge(absent)}, which the model was fitted with. Add "
+            "it, if only with blanks, or fit again."
+        )
+    steps = [x.timeline.describe_step() for x in (old, new)]
+    if steps[0] != steps[1]:
+        raise InputError(
+            f"The model was fitted on steps of {steps[0]}, and this data's are {steps[1]}. Use "
+            "dataset.resample, or fit again."
+        )
+    if old.classes != new.classes:
+        raise InputError(
+            f"The model was fitted to the classes {abridge(old.classes) or 'none'}, and this "
+            "data has others."
+        )
+    old = _shifted(
+        old,
+        new,
+        np.round(old.timeline.steps_of(new.timeline.times(new.steps[:1]), old.steps)[0], 6),
+    )
+    if new.nodes != old.nodes and new.covariates:
+        raise InputError("The data's covariates must cover all the nodes of the graph.")
+    own = {x.name for x in new.signals}
+    panel = replace(
+        new.on_nodes(old.nodes),
+        exposure=old.exposure,
+        covariates=new.covariates or old.covariates,
+        signals=(*new.signals, *(x for x in old.signals if x.name not in own)),
+    )
+    return replace(fitted, panel=panel), old
