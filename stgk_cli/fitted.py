@@ -146,6 +146,7 @@ class FittedModel:
         name = config["kernel" if "kernel" in config else "model"]["name"]
         transform = fit.choices.get("transform", config["dataset"]["transform"])
         size = f"{len(panel.nodes):,} nodes × {len(panel.steps):,} steps"
+        size = f"{len(panel.nodes):,} nodes × {len(panel.steps):,} steps"
         lines = [f"FittedModel: {name} on {size}, {first} to {last}, transform {transform}"]
         if self.log_marginal_likelihood is not None:
             lines.append(f"Log marginal likelihood: {self.log_marginal_likelihood:,.2f}")
@@ -160,12 +161,8 @@ class FittedModel:
         )
 
     def _repr_html_(self) -> str:
-        lines = "<br>".join(map(html.escape, self._heading()))
-        return (
-            ""
-            ""
-            f"<p>{lines}</p>{self.parameters.to_html(max_rows=40, na_rep='', float_format='{:.4g}'.format)}"
-        )
+        table = self.parameters.to_html(max_rows=40, na_rep="", float_format="{:.4g}".format)
+        return f"<p>{'<br>'.join(map(html.escape, self._heading()))}</p>{table}"
 
 
 def forecast_of(job: Job) -> pd.DataFrame:

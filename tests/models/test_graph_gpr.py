@@ -55,7 +55,10 @@ def figures(model):
 @pytest.mark.parametrize(("missing", "columns"), [(0.0, 1), (0.03, 2)])
 @pytest.mark.parametrize("name", KERNELS)
 def test_it_agrees_with_gpr(name, missing, columns):
-    data, kernel = rows(200, missing, columns), KERNELS[name]()
+    data, kernel = (
+        rows(300 if name in ("coupled", "directed wave") else 200, missing, columns),
+        KERNELS[name](),
+    )
     mean = (
         gpflow.mean_functions.Linear(np.full((2, columns), 0.01), np.zeros(columns))
         if missing

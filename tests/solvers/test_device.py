@@ -77,7 +77,9 @@ def ops_of(function):
     """Each op in a traced function and in those that it calls, with its type."""
     graph = function.graph.as_graph_def()
     nodes = [*graph.node, *(x for own in graph.library.function for x in own.node_def)]
-    return {(x.op, x.attr["T"].type if "T" in x.attr else None) for x in nodes}
+    return {
+        (x.op, x.attr["T"].type if "T" in x.attr else None) for x in nodes if x.op != "Placeholder"
+    }
 
 
 def runs_on(device, op, kind):

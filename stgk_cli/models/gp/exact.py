@@ -219,6 +219,9 @@ class GaussianProcess(Model):
         values, stuck = self.values, {x.split()[0] for x in at_bounds}
         signed = {name: signed_unit(*x) for name, x in search.bounds.items() if np.any(x[0] <= 0)}
         units = {k: np.array(signed.get(k, values[k])) for k in search.bounds if k not in stuck}
+        if "noise at its lower bound" in at_bounds and not search.information:
+            # It may yet be larger, which the others' intervals must allow for.
+            units["noise"] = np.nanvar(self.centred) / 20 + 0 * values["noise"]
         if not 0 < (count := sum(x.size for x in units.values())) <= reading.MOST_PARAMETERS:
             return {}
         if search.information:
@@ -230,7 +233,8 @@ class GaussianProcess(Model):
             information = share * reading.curvature(evaluate, values, units)
         widest = min(reading.WIDEST, 0.7 * (self.plan.spec.prior or np.inf))
         shift = self._level_slope(units) if self.mean == "node" and self.noisy else np.zeros(count)
-        return reading.intervals(information, values, units, signed, widest, shift)
+        found = reading.intervals(information, values, units, signed, widest, shift)
+        return {name: x for name, x in found.items() if name not in stuck}
 
     def _level_slope(self, units: Values) -> np.ndarray:
         """Fitted levels take up slow swings, and so bias the parameters. Give the slope of the
