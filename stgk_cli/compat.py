@@ -19,11 +19,16 @@ from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import notices
 from stgk_cli.models.ages import EXAMPLES, Examples
 from stgk_cli.models.base import Fit
+from stgk_cli.models.ensembles.members import Fitted
+from stgk_cli.models.ensembles.quiet import Quiet
+from stgk_cli.models.ensembles.signalled import Signalled
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.bend import knees_of
 from stgk_cli.models.predictives.levels import HUB_LEVELS
 from stgk_cli.models.predictives.stretched import Stretch
+from stgk_cli.models.wrappers.base import Wrapper
 from stgk_cli.models.wrappers.plausible import Plausible
+from stgk_cli.models.wrappers.regressed import Regressed
 from stgk_cli.models.wrappers.revised import Revised
 from stgk_cli.models.wrappers.scaled import GapScaled, NodeScaled
 from stgk_cli.settings import Record, Settings
@@ -43,7 +48,10 @@ LATER_KEYS: Record = {
     "model.blend": None,
     **dict.fromkeys(["model.pool", "model.links", "model.volatility"], False),
     **dict.fromkeys(["dataset.add_nodes", "backtest.mask", "backtest.test"]),
-    **dict.fromkeys(f"dataset.{x}" for x in ("maximum", "signals", "total", "groups")),
+    **dict.fromkeys(
+        f"dataset.{x}"
+        for x in ("maximum", "signals", "total", "groups", "holidays", "total_weights")
+    ),
     **dict.fromkeys(f"dataset.{x}" for x in ("start", "end", "select", "exclude")),
     "hub.changes": None,
     "kernel.priors": None,
@@ -160,7 +168,31 @@ class _ScaledByOwnValues(NodeScaled):
         return ()
 
 
-class _PlausibleWithZeros(Plausible):
+class _Untapered(Plausible):
+    """Up to edition 3, the far tail was only bent at the knee."""
+
+    def tapered(self, predictive: Predictive, knees: np.ndarray) -> Predictive:
+        return predictive
+
+
+class _Additive(Regressed):
+    """Up to edition 3, a covariate had one effect at all nodes."""
+
+    def node_gains(self) -> np.ndarray:
+        return np.ones(self.x.shape[1:])
+
+    def settle(self, panel: Panel, fit: Fit) -> None:
+        """Its coefficients were weighed once more than saved parameters' are today."""
+
+
+class _Trusting(Signalled):
+    """Up to edition 3, a signal's newest values were not checked."""
+
+    def trust_in(self, signal: Fitted) -> np.ndarray:
+        return np.ones(len(self.panel.nodes))
+
+
+class _PlausibleWithZeros(_Untapered):
     """In edition 2, runs of zeros gave errors, and a knee went by the node's own highest value."""
 
     def forward(self, panel: Panel) -> Panel:
@@ -188,15 +220,23 @@ class _RevisedByCount(Revised):
         return self.inner.predict(cells)
 
 
+_THIRD: Mapping[type, type] = {
+    GapScaled: NodeScaled,
+    Stretch: _Unstretched,
+    Plausible: _Untapered,
+    Regressed: _Additive,
+    Signalled: _Trusting,
+    Quiet: Wrapper,
+}
 _STAND_INS: dict[int, Mapping[type, type]] = {
     2: {
+        **_THIRD,
         NodeScaled: _ScaledByOwnValues,
         GapScaled: _ScaledByOwnValues,
         Plausible: _PlausibleWithZeros,
         Revised: _RevisedByCount,
-        Stretch: _Unstretched,
     },
-    3: {GapScaled: NodeScaled, Stretch: _Unstretched},
+    3: _THIRD,
 }
 
 

@@ -144,3 +144,11 @@ def noticed(shown: bool = True) -> Iterator[list[str]]:
 def without_passwords(text: str) -> str:
     text = re.sub(r"(://[^/\s:@]*):\S*@", r"\1:***@", text)
     return re.sub(r"(?i)([?&;](?:password|pwd|token)=)[^&;\s]*", r"\1***", text)
+
+
+def without_advice(message: str) -> str:
+    """Give a message for a reader who has no command line: without what it says of options."""
+    option = r"\b(dataset|model|graph|kernel|hub|backtest|likelihood)[.=]\w|--\w"
+    message = re.sub(r" \([^()]*\)", lambda x: "" if re.search(option, x[0]) else x[0], message)
+    message = re.sub(r": set \S+\.$", ".", message)
+    return " ".join(x for x in re.split(r"(?<=\.) (?=[A-Z])", message) if not re.search(option, x))

@@ -3,6 +3,7 @@ _target_: stgk_cli.kernels.layered.Layered
 layers: [white, heat, trend, season]
 parameters:
   # On data of unit variance, the logs of shared, near, own and kappa start at −2.5, −3, −3 and −1.
+  # The shared season starts larger, so that winters are not taken for a trend.
   white_shared: {switch: layers, white: &shared {start: variance, times: 0.0820849986}}
   white_near: {switch: layers, white: &own {start: variance, times: 0.0497870684}}
   white_kappa: {switch: layers, white: &kappa {start: 0.3678794412}}
@@ -18,13 +19,14 @@ parameters:
   trend_kappa: {switch: layers, trend: *kappa}
   trend_length: {switch: layers, trend: {start: 5.0, lower: 0.2, upper: 10000}}
   period: {switch: layers, season: {start: period, lower: 0.5, upper: 2, stays: true}}
-  season_shared: {switch: layers, season: {start: seasonal_variance, times: 0.0820849986}}
-  season_near: {switch: layers, season: &seasonal {start: seasonal_variance, times: 0.0497870684}}
-  season_own: {switch: layers, season: *seasonal}
+  season_shared: {switch: layers, season: {start: variance, times: 0.5}}
+  season_near: {switch: layers, season: *own}
+  season_own: {switch: layers, season: *own}
   season_kappa: {switch: layers, season: *kappa}
   # Below 0.5 the harmonics of the state-space form no longer reach 1e-8.
   season_width: {switch: layers, season: {start: 1.0, lower: 0.5, upper: 100, valid: [0.4999, .inf]}}
-  season_memory: {switch: layers, season: {start: 10.0, lower: 0.05, upper: 10000}}
+  # Two or three winters cannot tell a season that fades from a trend, so this is not learned.
+  season_memory: {switch: layers, season: {start: 20.0, lower: 0.05, upper: 10000, stays: always}}
   level: {start: variance, stays: always}
 traits:
   states: {switch: layers, season: 32, otherwise: 5}

@@ -58,6 +58,10 @@ class DatasetConfig(FileConfig):
     signals: Any = None  # a list of columns, mappings like `where`, and paths
     total: str | None = None
     groups: str | None = None  # a path
+    total_weights: str | None = None  # a path
+    holidays: str | None = None  # a country or a region
+    labels: str | None = None  # a path
+    unit: str | None = None
     add_nodes: bool | None = None
     presets: dict[str, Any] = field(default_factory=dict)  # its defaults for other groups
 
@@ -188,6 +192,7 @@ class Config:
     horizon: int | None = None
     paths: int = 0
     threshold: Any = None  # a number, or a path
+    title: str | None = None  # of a forecast's page
     objective: str = "mae"
     plot_format: str = "png"
     report: bool = True  # plots and report.html

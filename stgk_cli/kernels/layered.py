@@ -12,6 +12,7 @@ from stgk_cli.errors import InputError, require_choice
 from stgk_cli.kernels.base import ActiveDims, Arrays, ModalKernel, Value
 from stgk_cli.kernels.defaults import default_values
 from stgk_cli.kernels.layers import (
+    FADING_SEASON,
     FURTHER_WIDTH,
     LAYERS,
     PERIODS,
@@ -117,6 +118,7 @@ class Layered(ModalKernel):
             for name, value in default_values("layered").items():
                 if name.split("_")[0] == layer.rstrip("23"):  # a further season is like the first
                     defaults[name.replace("season", layer)] = value
+            defaults |= {f"{layer}_{k}": x for k, x in FADING_SEASON.items() if layer in PERIODS}
             defaults |= {f"{layer}_width": FURTHER_WIDTH} if layer[-1].isdigit() else {}
         for name in values:
             require_choice("parameter", name, defaults)

@@ -16,6 +16,8 @@ from stgk_cli.data.graph import Graph
 LAYERS = ("white", "heat", "trend", "season")
 PERIODS = {"season": "period", "season2": "period2", "season3": "period3"}  # of each season
 FURTHER_WIDTH = 0.3  # the initial width of every season but the first
+# Where any season but the first of `stgk run` begins: small, and free to fade.
+FADING_SEASON = {"shared": 0.0820849986, "memory": 10.0}
 STEP = 1e-30  # imaginary, so nothing cancels
 SAMPLED_MODES = 12
 Values = Mapping[str, Any]

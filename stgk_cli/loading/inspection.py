@@ -128,7 +128,7 @@ def _wild(values: np.ndarray) -> np.ndarray:
 
 def alarms(panel: Panel) -> list[str]:
     """List what would spoil a result if it is a mistake. Every command says these."""
-    observed, values, found = panel.observed, panel.values, []
+    found = []
     stems = [re.sub(r"\W|^0+(?=\d)", "", name) for name in panel.nodes]
     uses = Counter(stems)
     if alike := [name for name, stem in zip(panel.nodes, stems, strict=True) if uses[stem] > 1]:
@@ -139,9 +139,17 @@ def alarms(panel: Panel) -> list[str]:
         found.append(
             "The times may be a spreadsheet's serial dates. If so, set dataset.date_format=serial."
         )
-    if panel.classes:
-        return found
-    known = values[observed]
+    return (
+        found
+        if panel.classes
+        else found + odd_values(panel) + ([] if panel.static else _odd_series(panel))
+    )
+
+
+def odd_values(panel: Panel) -> list[str]:
+    """List the values that look like slips, or like marks for what is missing."""
+    values, found = panel.values, []
+    known = values[panel.observed]
     for marker in SENTINELS:
         others = known[known != marker]
         if (
@@ -163,8 +171,33 @@ def alarms(panel: Panel) -> list[str]:
             f"Far outside the rest: {values[wild][0]:g} for {node} at {time} "
             f"({wild.sum():,} such). If it is a slip, correct it."
         )
-    if panel.static:
-        return found
+    return found + _outages(panel)
+
+
+def _outages(panel: Panel) -> list[str]:
+    """Name runs of exact zeros that begin and end abruptly, in a node that is otherwise far from
+    0."""
+    found = []
+    for node in np.flatnonzero(panel.zero_runs().any(axis=0)):
+        own = panel.values[panel.observed[:, node], node]
+        others, zero = own[own != 0], own == 0
+        beside = own[~zero & (np.append(zero[1:], False) | np.append(False, zero[:-1]))]
+        if zero.mean() < 0.5 and np.quantile(others, 0.02) > max(
+            0.1 * np.median(others), 5 * panel.whole
+        ):
+            found += [node] * bool(
+                np.median(beside) > 0.5 * np.median(others) and np.diff(zero * 1).min() < 0
+            )
+    if not found:
+        return []
+    return [
+        f"{_names(panel, np.array(found))}: runs of exact zeros look like outages. If they are, "
+        "set dataset.missing_values=[0]."
+    ]
+
+
+def _odd_series(panel: Panel) -> list[str]:
+    observed, values, found = panel.observed, panel.values, []
     if (total := find_total(values)) is not None:
         name = panel.nodes[total]
         found.append(

@@ -12,7 +12,9 @@ from stgk_cli.config.overrides import parse_where
 from stgk_cli.config.schema import DatasetConfig
 from stgk_cli.data.panel import Panel
 from stgk_cli.data.signals import Signal, on_steps_of
-from stgk_cli.errors import InputError, abridge, noticed, notices, suggest
+from stgk_cli.errors import InputError, abridge, noticed, notices, suggest, without_advice
+from stgk_cli.loading.cautions import partly_reported
+from stgk_cli.loading.inspection import odd_values
 from stgk_cli.reading.panels.conventions import implied_options
 from stgk_cli.reading.panels.user_table import read_panel
 from stgk_cli.reading.tables.names import fold, respell
@@ -159,4 +161,7 @@ def with_signals(
         name += f" ({len(signals) + 1})" * (name in (*signals, "process", "log1p", "flat", "trend"))
         if _is_useful(name, own := _placed(name, own, panel), replace(panel, exposure=None)):
             signals[name] = Signal(name, own)
+            if table is not None:  # the user's own
+                for line in odd_values(own) + partly_reported(own) * (not own.versions):
+                    notices.warning(f"In the signal {name}: {without_advice(line)}")
     return replace(panel, signals=tuple(signals.values()))

@@ -13,7 +13,7 @@ INCIDENTAL = (
     "objective",
     "plot_format",
     "plot_times",
-    "graph.shapes",
+    *("graph.shapes", "dataset.labels", "dataset.unit", "title"),
     "hub.target",
     *("hub.first_horizon", "hub.tasks", "hub.model", "hub.round", "paths", "threshold"),
 )  # to its predictions

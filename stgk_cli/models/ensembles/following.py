@@ -9,7 +9,7 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.models.base import Model
 from stgk_cli.models.baselines.naive import Naive
 from stgk_cli.models.calibration import MOST_HORIZONS
-from stgk_cli.models.ensembles.members import JUDGED_HORIZONS, Rule, errors_of
+from stgk_cli.models.ensembles.members import JUDGED_HORIZONS, Fitted, Rule, errors_of
 from stgk_cli.models.wrappers.revised import Revised
 
 LEADS, JUDGED_STEPS = range(4), 300
@@ -17,6 +17,7 @@ RATIO_MEMORY = 0.7
 SHARPNESS = 30  # a lead whose errors are a tenth larger counts e⁻³ times as much
 COMMON = 0.2  # of each node's signal is taken from the mean of all, which is steadier
 RECENT_STEPS = 8  # a node that is 0 or missing at most of these follows the others
+SUSPECT_STEPS, BEYOND_RECORD = 5, 2.0  # the second is the surprise at which trust is halved
 FEWEST_SHARED = 8  # steps
 LEAST_MEAN = 30.0  # so that the 1 in log(1 + x) is small
 
@@ -108,3 +109,16 @@ class Following(Rule):
         return np.sum(
             [x * self.ratios[lead][rows] * paths[lead] for lead, x in self.shares.items()], axis=0
         )
+
+
+def trust_in(signal: Fitted, nodes: tuple[str, ...]) -> np.ndarray:
+    """Give a weight [N] from 0 to 1, which falls as a signal's latest surprises outgrow all its
+    earlier ones, as when its newest values have yet to come in."""
+    errors = np.abs(errors_of(signal.panel, signal.past(1, JUDGED_STEPS))[0])
+    recent, earlier = (
+        np.fmax.reduce(x, initial=0.0) for x in (errors[-SUSPECT_STEPS:], errors[:-SUSPECT_STEPS])
+    )
+    # A node with a short or calm record may do what the others have.
+    ratios = recent / np.maximum(np.maximum(earlier, np.median(earlier)), 1e-12)
+    trust = 1 / (1 + np.minimum(ratios / BEYOND_RECORD, 1e3) ** 8)
+    return pd.Series(trust, signal.panel.nodes).reindex(nodes).fillna(trust.mean()).to_numpy()

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.errors import abridge
 from stgk_cli.models.base import Fit
-from stgk_cli.models.ensembles.following import Following, as_known, prepared
+from stgk_cli.models.ensembles.following import Following, as_known, prepared, trust_in
 from stgk_cli.models.ensembles.members import (
     JUDGED_HORIZONS,
     JUDGED_STEPS,
@@ -58,6 +59,9 @@ class Signalled(Wrapper):
     def advance(self, panel: Panel, fit: Fit) -> Fit:
         return self._with_signals(panel, self.inner.advance(panel, fit), fit.choices, False)
 
+    def trust_in(self, signal: Fitted) -> np.ndarray:
+        return trust_in(signal, self.panel.nodes)
+
     def predict(self, cells: Cells) -> Predictive:
         panel = self.panel
         horizon = max(int(cells.steps.max() - min(panel.steps[-1], cells.origin)), JUDGED_HORIZONS)
@@ -83,6 +87,10 @@ class Signalled(Wrapper):
             for x in members
         ]
         weights = weigh(np.array(errors), priors, MEMORY, OWN_SHARE)
+        if origin >= panel.steps[-1]:
+            self.trust = {name: self.trust_in(own) for name, own in self.members.trained.items()}
+            weights[1:] *= np.reshape(list(self.trust.values()), weights[1:].shape)
+            weights[0] = 1 - weights[1:].sum(axis=0)
         self.rest, self.weights = weights[0], dict(zip(rules, weights[1:], strict=True))
         self.leads = {name: rule.lead for name, rule in rules.items()}
         return averaged([x.predict(cells) for x in members], weights[:, cells.nodes])
@@ -94,4 +102,15 @@ class Signalled(Wrapper):
             name: self.rest * rows["weight"].to_numpy()
             for name, rows in inner.groupby("member", sort=False)
         }
-        return replace(fit, weights=as_columns(nodes, weights | self.weights, self.leads))
+        doubted = [
+            f"at {abridge(np.array(nodes)[trust < 0.5])} the latest values of the signal {name} "
+            "are unlike anything in its record, so it has lost its weight there. They may not "
+            "all be in yet"
+            for name, trust in self.trust.items()
+            if (trust < 0.5).any()
+        ]
+        return replace(
+            fit,
+            weights=as_columns(nodes, weights | self.weights, self.leads),
+            warnings=fit.warnings + doubted,
+        )

@@ -8,7 +8,7 @@ from typing import Any
 from stgk_cli.errors import InputError, require_choice
 from stgk_cli.settings import Settings
 
-FEWEST_SEASONS = 1.5
+FEWEST_SEASONS = 1.5  # for the rule `seasonal_variance`
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from stgk_cli.models.levels import whole_highest
 from stgk_cli.models.predictives.transforms import Function, Transform
 
 KNEE = 4  # times a node's highest value so far
+TAPER = 0.25
 
 
 def knees_of(panel: Panel, highest_of: Function = whole_highest) -> np.ndarray:
@@ -26,3 +27,18 @@ def bend(knee: np.ndarray) -> Transform:
         return np.minimum(z, knee) + knee * np.log(np.clip(z / knee, 1, 1e260))
 
     return Transform(lambda y: np.minimum(y, knee) * np.exp(beyond(y)), inverse, beyond, floor=0.0)
+
+
+def taper(start: np.ndarray) -> Transform:
+    """Beyond `start`, let values grow only by their logarithm, on the scale of a part of it."""
+    scale = TAPER * start
+
+    def beyond(y: np.ndarray) -> np.ndarray:
+        return np.clip((y - start) / scale, 0, 200)
+
+    def inverse(z: np.ndarray) -> np.ndarray:
+        return np.minimum(z, start) + scale * np.log1p(np.clip((z - start) / scale, 0, 1e260))
+
+    return Transform(
+        lambda y: np.minimum(y, start) + scale * np.expm1(beyond(y)), inverse, beyond, floor=0.0
+    )

@@ -1,5 +1,7 @@
 """`model.intervals=calibrated`: intervals from a model's own errors within its training data."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
@@ -13,6 +15,9 @@ from stgk_cli.models.calibration import (
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Gaussian, Student
 from stgk_cli.models.wrappers.base import Wrapper
+from stgk_cli.solvers.joint import ErrorRecord, Joint
+
+MOST_ORIGINS = 150  # of the past errors that tie the paths together
 
 
 class Calibrated(Wrapper):
@@ -35,6 +40,17 @@ class Calibrated(Wrapper):
                 )
             self.calibration = Calibration(scores, self._rows(self.fitted_end))
         return self.calibration
+
+    def joint(self, steps: np.ndarray) -> Joint:
+        """Nodes whose errors went together before do so in the paths, whatever the graph says."""
+        ahead = np.clip(np.ceil(steps - self.end), 1, MOST_HORIZONS).astype(int)
+        scores = self._calibration(ahead.max()).scores
+        leads = max(1, min(ahead.max(), scores.shape[1] // 3))
+        origins = np.arange(scores.shape[1] - leads)[-MOST_ORIGINS:]
+        errors = np.array([scores[k, origins + k + 1].T for k in range(leads)])
+        return replace(
+            self.inner.joint(steps), record=ErrorRecord(errors, np.minimum(ahead, leads) - 1)
+        )
 
     def _rows(self, origin: float) -> int:
         return int(np.searchsorted(self.steps, origin + 1e-9))

@@ -6,7 +6,7 @@ import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.predictives.base import Predictive
-from stgk_cli.models.predictives.bend import bend, knees_of
+from stgk_cli.models.predictives.bend import KNEE, bend, knees_of, taper
 from stgk_cli.models.predictives.continuous import Continuous, Rounded
 from stgk_cli.models.predictives.tabulated import Capped
 from stgk_cli.models.wrappers.base import Wrapper, undriven
@@ -30,10 +30,17 @@ class Plausible(Wrapper):
             return knees
         return np.clip(self.driven(knees_of(plain)[cells.nodes], cells), knees, 1e30)
 
+    def tapered(self, predictive: Predictive, knees: np.ndarray) -> Predictive:
+        """Past errors say little of what lies beyond both the 95% interval and the node's record.
+        There the tail is thinned, or some path in a thousand would be absurd."""
+        upper = predictive.quantiles([0.975])[:, 0]
+        return predictive.undo(taper(np.maximum(upper, knees / KNEE + 10 * self.whole) + 1e-300))
+
     def predict(self, cells: Cells) -> Predictive:
         predictive = self.inner.predict(cells)
         if self.from_zero:
-            predictive = predictive.undo(bend(self.knees(cells)))
+            knees = self.knees(cells)
+            predictive = self.tapered(predictive.undo(bend(knees)), knees)
         if self.whole and isinstance(predictive, Continuous):
             return Rounded(predictive, self.from_zero)
         return predictive

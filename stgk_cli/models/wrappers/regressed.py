@@ -12,6 +12,7 @@ from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Z_95, rescaled
 from stgk_cli.models.wrappers.base import Wrapper
 
+POWERS = (0.0, 0.25, 0.5, 0.75, 1.0)
 FITS = 2  # of the kernel, each to what the coefficients before it leave
 
 
@@ -33,11 +34,63 @@ class Regressed(Wrapper):
         self.x, self.observed = self.side.at(panel.steps), self.panel.observed
         self.centre = self.x[self.observed].mean(axis=0)
         self.sizes, self.x = np.linalg.norm(self.x[self.observed], axis=0), self.x - self.centre
+        self.gains = self.node_gains()
+        self.x = self.x * self.gains
         x, y = (self._about_levels(x) for x in (self.x, self.panel.values[..., None]))
         self.kept, self.slopes = independent(x, self.sizes), np.zeros(len(self.centre))
         own = x[:, self.kept] / self.sizes[self.kept]
         self.slopes[self.kept] = np.linalg.lstsq(own, y[:, 0], None)[0] / self.sizes[self.kept]
         return self._rest()
+
+    def node_gains(self) -> np.ndarray:
+        """Give each covariate's effect at each node [N, P], over that at a node of the mean level.
+
+        It grows with a power of the node's level: 0 if it is additive, and 1 if it is in
+        proportion. The power is the one that best explains the changes from step to step.
+        """
+        y, gains = self.panel.values, np.ones(self.x.shape[1:])
+        levels, seen = self._node_means(y[..., None])[:, 0], self.observed.any(axis=0)
+        changes = np.diff(y, axis=0)
+        if levels.min() < 0 or not levels.any() or not (known := ~np.isnan(changes)).any():
+            return gains
+        levels = np.where(seen, levels / levels[seen].mean(), 1.0)
+        variances = np.nansum(changes**2, axis=0) / np.maximum(known.sum(axis=0), 1)
+        weights = known / np.sqrt(variances + 1e-4 * variances.mean() + 1e-300)
+        moves, target = (
+            np.diff(self.x, axis=0) * weights[..., None],
+            np.nan_to_num(changes) * weights,
+        )
+        grams, products = (
+            np.einsum("tna,tnb->nab", moves, moves),
+            np.einsum("tna,tn->na", moves, target),
+        )
+
+        def deviance(trial: np.ndarray) -> float:
+            gram, product = (
+                np.einsum("nab,na,nb->ab", grams, trial, trial),
+                np.sum(products * trial, axis=0),
+            )
+            units = np.sqrt(gram.diagonal()) + 1e-100
+            explained = (
+                product
+                / units
+                @ np.linalg.pinv(gram / np.outer(units, units), 1e-10)
+                @ (product / units)
+            )
+            return known.sum() * np.log(max(np.sum(target**2) - explained, 1e-300))
+
+        for k in np.flatnonzero(moves.any(axis=(0, 1))):
+            trials = [
+                np.where(np.arange(gains.shape[1]) == k, levels[:, None] ** x, gains)
+                for x in POWERS
+            ]
+            gains = trials[np.argmin([deviance(x) + 4 * (j > 0) for j, x in enumerate(trials)])]
+        return gains
+
+    def _at(self, cells: Cells) -> np.ndarray:
+        return (self.side.at_cells(cells.nodes, cells.steps) - self.centre) * self.gains[
+            cells.nodes
+        ]
 
     def _node_means(self, values: np.ndarray) -> np.ndarray:
         totals = np.where(self.observed[..., None], values, 0.0).sum(axis=0)
@@ -104,17 +157,25 @@ class Regressed(Wrapper):
         for _ in range(FITS - 1 if self.kept else 0):
             self._weigh()
             fit = self.inner.fit(self._rest(), fit)
+        self.settle(panel, fit)
         return self._finish(fit)
+
+    def settle(self, panel: Panel, fit: Fit) -> None:
+        """Set out as `condition` does, so that saved parameters give the same forecast."""
+        self.inner.condition(self.forward(panel), fit)
 
     def condition(self, panel: Panel, fit: Fit) -> Fit:
         return self._finish(self.inner.condition(self.forward(panel), fit))
 
     def frozen(self, panel: Panel) -> Panel:
-        self.panel, self.x = once_known(panel), self.side.at(panel.steps) - self.centre
+        self.panel, self.x = (
+            once_known(panel),
+            (self.side.at(panel.steps) - self.centre) * self.gains,
+        )
         return self._rest()
 
     def predict(self, cells: Cells) -> Predictive:
-        x = self.side.at_cells(cells.nodes, cells.steps) - self.centre
+        x = self._at(cells)
         if np.isfinite(cells.origin):  # frozen coefficients are taken as known
             return rescaled(self.inner.predict(cells), x @ self.slopes, 1.0)
         new = [x[:, k] - self.inner.explain(self.x[..., k], cells) for k in self.kept]
@@ -123,10 +184,7 @@ class Regressed(Wrapper):
         return rescaled(self.inner.predict(cells), x @ self.slopes, 1.0, added_variance)
 
     def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        return values + (self.side.at(steps) - self.centre) @ self.slopes
+        return values + ((self.side.at(steps) - self.centre) * self.gains) @ self.slopes
 
     def driven(self, values: np.ndarray, cells: Cells, sign: int = 1) -> np.ndarray:
-        return (
-            values
-            + sign * (self.side.at_cells(cells.nodes, cells.steps) - self.centre) @ self.slopes
-        )
+        return values + sign * self._at(cells) @ self.slopes

@@ -8,8 +8,8 @@ import numpy as np
 from stgk_cli.data.graph import Graph
 from stgk_cli.errors import InputError, abridge, suggest
 from stgk_cli.kernels.directed import MOST_GROWTH, fastest_wave
-from stgk_cli.kernels.layers import FURTHER_WIDTH, PERIODS
-from stgk_cli.models.gp.parameters import FEWEST_SEASONS, Parameter, Scales, constant, declared
+from stgk_cli.kernels.layers import FADING_SEASON, FURTHER_WIDTH, PERIODS
+from stgk_cli.models.gp.parameters import Parameter, Scales, constant, declared
 from stgk_cli.models.gp.plan import KernelSpec
 from stgk_cli.settings import Record, Settings
 
@@ -129,7 +129,9 @@ def with_seasons(spec: KernelSpec, periods: list[float]) -> KernelSpec:
         parameters[period] = replace(parameters["period"], start=constant(steps))
         for name, kind in spec.parameters.items():
             if name.startswith("season_"):
-                parameters[name.replace("season", layer)] = _once_repeated(kind, steps)
+                parameters[name.replace("season", layer)] = _further(
+                    name.removeprefix("season_"), kind, steps
+                )
         parameters[f"{layer}_width"] = declared(
             layer, {"start": FURTHER_WIDTH, "lower": 0.2, "upper": 100}
         )
@@ -139,10 +141,15 @@ def with_seasons(spec: KernelSpec, periods: list[float]) -> KernelSpec:
     return replace(spec, parameters=parameters, states=states, soft_floors=floors)
 
 
-def _once_repeated(kind: Parameter, period: float) -> Parameter:
-    """Make a parameter wait for two whole periods, where the first season waits for one and a
-    half.
-    """
-    return replace(
-        kind, start=lambda scales, p: kind.start(scales, {"period": 2 * period / FEWEST_SEASONS})
-    )
+def _further(part: str, kind: Parameter, period: float) -> Parameter:
+    """Adapt a parameter to a further season, which may fade, and waits for two whole periods."""
+    if part == "memory":
+        return replace(kind, start=constant(FADING_SEASON[part]), stays=False)
+
+    def start(scales: Scales, p: Settings) -> float:
+        variance = (
+            FADING_SEASON[part] * scales.variance if part == "shared" else kind.start(scales, p)
+        )
+        return variance * (1.0 if scales.span + 1 >= 2 * period else 1e-14)
+
+    return replace(kind, start=start) if part in ("shared", "near", "own") else kind

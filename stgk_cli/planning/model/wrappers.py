@@ -10,6 +10,7 @@ from stgk_cli.errors import InputError, notices
 from stgk_cli.loading.data import Data
 from stgk_cli.models.ensembles.members import Members
 from stgk_cli.models.ensembles.pooled import Pooled
+from stgk_cli.models.ensembles.quiet import Quiet
 from stgk_cli.models.ensembles.signalled import Signalled
 from stgk_cli.models.predictives.transforms import TRANSFORMS
 from stgk_cli.models.wrappers.base import Wrapper
@@ -37,7 +38,7 @@ class Wrapping:
 
 def _regressed(call: Call, plan: ModelPlan) -> Wrap:
     mean = "node" if call.config.model.node_scale else plan.sections["model"]["mean"]
-    return partial(Regressed, mean=mean)
+    return partial(call.stand_ins.get(Regressed, Regressed), mean=mean)
 
 
 def _transformed(call: Call, plan: ModelPlan) -> Wrap:
@@ -56,6 +57,7 @@ def _pooled(call: Call, plan: ModelPlan) -> Wrap:
         call.config.dataset.transform == "log1p"
         or call.config.dataset.covariates
         or call.config.dataset.covariates_path
+        or call.config.dataset.holidays
         or "dataset.covariates_path" in call.frames
     )
     logged = partial(Transformed, transform=TRANSFORMS["log1p"])
@@ -68,7 +70,7 @@ def _pooled(call: Call, plan: ModelPlan) -> Wrap:
 
 def _signalled(call: Call, plan: ModelPlan) -> Wrap:
     plans = plan.of_signals()
-    return lambda model: Signalled(
+    return lambda model: call.stand_ins.get(Signalled, Signalled)(
         model, Members({k: x.build() for k, x in plans.items()}), plan.saved_choices
     )
 
@@ -93,6 +95,12 @@ _CALIBRATED = Wrapping(
     need=Capability.PAST_ERRORS,
     does="sizes the intervals by past errors, and keeps to plausible values",
     make=_plain(Calibrated),
+)
+_POOLED = Wrapping(
+    key="model.pool",
+    need=Capability.PAST_FORECASTS,
+    does="mixes in two guards, and what followed quiet steps",
+    make=_pooled,
 )
 WRAPPERS = (  # from the inside out
     _CALIBRATED,
@@ -119,15 +127,14 @@ WRAPPERS = (  # from the inside out
     Wrapping(
         key="dataset.exposure", need=Capability.EXPOSURE, does="fits rates", make=_plain(Rates)
     ),
-    Wrapping(
-        key="model.pool", need=Capability.PAST_FORECASTS, does="mixes in two guards", make=_pooled
-    ),
+    _POOLED,
     Wrapping(
         key="dataset.signals",
         need=Capability.PAST_FORECASTS,
         does="averages in their forecasts",
         make=_signalled,
     ),
+    replace(_POOLED, make=_plain(Quiet)),  # a signal must not bring a closed node back
     replace(_CALIBRATED, make=_plain(Plausible)),  # its other half works in the data's units
     Wrapping(
         key="model.revisions",

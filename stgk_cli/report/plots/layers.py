@@ -21,8 +21,6 @@ def in_words(layers: Any, transform: str, step: str) -> list[str]:
     scale = "" if transform == "none" else f" (after {transform})"
     lasting = [f"{NAMES[name]} {steps:.3g}" for name, steps in layers.lengths.items()]
     lines = [f"The variation{scale}: {held}. A node shares {shared}."]
-    if by_layer.get("season", 1) < 1e-9:
-        lines.append("The season is left out until the data spans one and a half of it.")
     return lines + [f"Time scales, in steps of {step}: {', '.join(lasting)}."] * bool(lasting)
 
 
