@@ -19,7 +19,7 @@ parameters:
   trend_kappa: {switch: layers, trend: *kappa}
   trend_length: {switch: layers, trend: {start: 5.0, lower: 0.2, upper: 10000}}
   period: {switch: layers, season: {start: period, lower: 0.5, upper: 2, stays: true}}
-  season_shared: {switch: layers, season: {start: variance, times: 0.5}}
+  season_shared: {switch: layers, season: {start: seen_variance, times: 0.5}}
   season_near: {switch: layers, season: *own}
   season_own: {switch: layers, season: *own}
   season_kappa: {switch: layers, season: *kappa}

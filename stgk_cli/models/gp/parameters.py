@@ -69,6 +69,10 @@ RULES: dict[str, Callable[[Scales, Settings], Any]] = {
     "amplitude": constant(1.0),
     "variance": lambda scales, p: scales.variance,
     "seasonal_variance": _seasonal_variance,
+    # Until most of a period has been seen, a large season would turn any growth back.
+    "seen_variance": lambda scales, p: (
+        scales.variance * min(1.0, (scales.span + 1) / p["period"]) ** 4
+    ),
     "duration": lambda scales, p: scales.timescale,
     "rate": lambda scales, p: 1 / scales.timescale,
     "distance": lambda scales, p: scales.distance,
