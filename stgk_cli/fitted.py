@@ -36,7 +36,7 @@ PathLike = str | os.PathLike[str]
 
 def as_table(job: Job, product: Product) -> pd.DataFrame:
     """Give a product's table with its other outputs in `attrs`, and give its warnings."""
-    for line in warnings.of_product(job, product.table, product.fit):
+    for line in warnings.of_product(job, product):
         notices.warning(line)
     table, quantiles = apart(product.table)
     table.attrs["parameters"] = product.fit.parameters
@@ -234,7 +234,17 @@ def fit(
 def _saved_call(config: Settings, about: Settings, config_dir: PathLike | None) -> Call:
     """Compose a stored config as `--from` does, without the outputs that it asked for."""
     catalog = Catalog(str(config_dir) if config_dir else None)
-    outputs = ("hub", "threshold", "paths", "horizon", "backtest", "sample", "plot_times", "device")
+    outputs = (
+        "hub",
+        "threshold",
+        "paths",
+        "horizon",
+        "backtest",
+        "sample",
+        "plot_times",
+        "device",
+        "title",
+    )
     saved = compat.repeated(
         {k: x for k, x in config.items() if k not in outputs}, about, [], catalog
     )

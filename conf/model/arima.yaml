@@ -4,3 +4,4 @@ traits:
   keys: [period, order, harmonics]
   takes: [horizon]
   history: [8, order]
+  offers: [replays]

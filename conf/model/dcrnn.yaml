@@ -6,3 +6,4 @@ traits:
   takes: [horizon, graph, seed]
   tensorflow: true
   history: [lags, horizon, 4]
+  offers: [replays]

@@ -4,3 +4,4 @@ traits:
   keys: [period]
   takes: [horizon]
   history: [10]
+  offers: [replays]

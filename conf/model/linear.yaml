@@ -5,5 +5,5 @@ traits:
   takes: [horizon, graph]
   history: [horizon, 8]
   any_season: true
-  offers: [past_errors, past_forecasts, paths, one_pass, passes_gaps]
+  offers: [past_errors, past_forecasts, paths, replays, one_pass, passes_gaps]
   defaults: {dataset.transform: auto, model.node_scale: true, model.intervals: calibrated}

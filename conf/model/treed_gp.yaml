@@ -5,3 +5,4 @@ traits:
   takes: [graph]
   needs: [coordinates]
   most_cells: 6000
+  offers: [replays]

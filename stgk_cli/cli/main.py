@@ -9,7 +9,7 @@ import sys
 import click
 
 from stgk_cli import __version__
-from stgk_cli.cli import compare, data, listing, predict, reproduce, run, store
+from stgk_cli.cli import compare, data, listing, predict, reproduce, run, score, store
 from stgk_cli.errors import Ambiguity, describe_error, pasted, suggest
 from stgk_cli.report import terminal
 from stgk_cli.runtime.backend import tune_process
@@ -34,6 +34,7 @@ for command in (
     compare.compare,
     compare.combine,
     predict.forecast,
+    score.score,
     predict.impute,
     predict.sample,
     reproduce.reproduce,

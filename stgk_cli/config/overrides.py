@@ -17,7 +17,17 @@ from stgk_cli.runtime.lazy import require_extra
 from stgk_cli.settings import Record
 
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
-PATH_KEYS = ("path", ".parameters", ".exposure", ".shapes", ".groups", ".tasks", ".mask")
+PATH_KEYS = (
+    "path",
+    ".parameters",
+    ".exposure",
+    ".shapes",
+    ".groups",
+    ".tasks",
+    ".mask",
+    ".labels",
+    ".total_weights",
+)
 _RESOLVER = re.compile(r"\$\{(oc\.\w+|hydra|now):")
 _SWEEP_FUNCTION = re.compile(r"(choice|glob|range|interval|sort|shuffle|tag|int|float)\(.*\)")
 

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from stgk_cli.data.versions import Versions
 
 
+STALE_AFTER = 3.5  # times the usual interval between a node's values
+
+
 def are_whole(values: np.ndarray) -> bool:
     """NaN aside."""
     return not (values > np.floor(values)).any()
@@ -83,6 +86,23 @@ class Panel:
     def end(self) -> float:
         """The last step that has a value."""
         return self.steps[self.observed.any(axis=1)][-1]
+
+    @property
+    def last_steps(self) -> np.ndarray:
+        """[N]: the step of each node's last value, or NaN if it has none."""
+        observed = self.observed
+        return np.where(
+            observed.any(axis=0), self.steps[::-1][observed[::-1].argmax(axis=0)], np.nan
+        )
+
+    @property
+    def stale(self) -> np.ndarray:
+        """[N]: the nodes whose last value is too old to be called their latest."""
+        observed, last = self.observed, self.last_steps
+        usual = (last - self.steps[observed.argmax(axis=0)] + 1) / np.maximum(
+            observed.sum(axis=0), 1
+        )
+        return self.end - last > STALE_AFTER * usual
 
     @property
     def whole(self) -> bool:

@@ -12,6 +12,7 @@ class SideData:
     values: np.ndarray  # [S, N, P]
     known_until: float = np.inf
     lag: int = 0  # the steps that it was shifted by
+    foreseen: bool = False  # a calendar is known in advance
 
     def at(self, steps: np.ndarray) -> np.ndarray:
         """[len(steps), N, P]"""

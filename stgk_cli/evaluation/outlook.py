@@ -59,15 +59,14 @@ class Outlook:
     steps: np.ndarray
     sums: Mapping[str, np.ndarray] = field(default_factory=dict)
     seed: int = 0
+    fewest: int = FEWEST_DRAWS
+    most: int = MOST_DRAWS
 
     def __post_init__(self) -> None:
         self.names, self.sampler = (*self.known.nodes, *self.sums), self.predictive.sampler()
         self.shape = len(self.steps), len(self.known.nodes)
-        self.adding = sparse.lil_array((len(self.sums), self.shape[1]))
-        for row, nodes in enumerate(self.sums.values()):
-            self.adding[row, nodes] = 1
-        self.adding = self.adding.tocsr()
-        self.count = int(np.clip(ENTRIES // np.prod(self.shape), FEWEST_DRAWS, MOST_DRAWS))
+        self.adding = sparse.csr_array(np.reshape(list(self.sums.values()), (-1, self.shape[1])))
+        self.count = int(np.clip(ENTRIES // np.prod(self.shape), self.fewest, self.most))
 
     def with_sums(self, values: np.ndarray) -> np.ndarray:
         """A sum with a missing part is missing."""
@@ -80,9 +79,9 @@ class Outlook:
 
     @cached_property
     def latest(self) -> np.ndarray:
-        """[M]: each node's last value, corrected for revisions."""
+        """[M]: each node's last value, corrected for revisions. NaN if it is stale."""
         last = pd.DataFrame(self.model.latest(self.known).values).ffill().iloc[-1].to_numpy()
-        return self.with_sums(last)
+        return self.with_sums(np.where(self.known.stale, np.nan, last))
 
     def _batches(self, count: int) -> Iterator[slice]:
         size = max(1, ENTRIES_AT_ONCE // int(np.prod(self.shape)))
@@ -98,7 +97,7 @@ class Outlook:
 
     def _strata(self) -> Iterator[np.ndarray]:
         """Batches [R, H, N] at evenly spread levels, which tell of one cell at a time."""
-        count = int(np.clip(ENTRIES // np.prod(self.shape), FEWEST_STRATA, MOST_DRAWS))
+        count = int(np.clip(ENTRIES // np.prod(self.shape), FEWEST_STRATA, self.most))
         scores, rng = ndtri((np.arange(count) + 0.5) / count), np.random.default_rng([self.seed, 2])
         for batch in self._batches(count):
             own = np.broadcast_to(

@@ -19,7 +19,15 @@ class Product:
     @property
     def record(self) -> pd.DataFrame | None:
         """What record.csv holds."""
-        return None if self.checked is None else record_of(self.checked, ["node"], "cells")
+        if self.checked is None:
+            return None
+        if "total" not in self.checked:
+            return record_of(self.checked, ["node"], "cells")
+        return record_of(
+            self.checked.sort_values(["total", "horizon"], kind="stable"),
+            ["node", "horizon"],
+            "forecasts",
+        )
 
     @property
     def links(self) -> pd.DataFrame | None:

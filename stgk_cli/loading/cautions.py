@@ -1,10 +1,14 @@
-"""Warnings that the data's last step, or its length, makes any forecast unsafe."""
+"""Warnings that the data's last steps, its length or its calendar make a forecast unsafe."""
 
 import numpy as np
+import pandas as pd
 
 from stgk_cli.data.panel import Panel
+from stgk_cli.data.timeline import DAY, Calendar
+from stgk_cli.errors import abridge
 
 FEWEST_STEPS, STEPS_PER_HORIZON = 16, 2
+DIP_SCATTERS = 3.0  # times the usual scatter, which a yearly dip must pass
 LOW = 0.75  # of the total that was to be expected
 
 
@@ -49,4 +53,57 @@ def short_history(panel: Panel, steps: int, horizon: int) -> list[str]:
     return [
         f"A history of {steps} steps is too short to trust the intervals{ahead}: they may be far "
         "too narrow."
+    ]
+
+
+def stale_nodes(panel: Panel) -> list[str]:
+    """Name the nodes that have stopped reporting, with the date of each one's last value."""
+    if not (stale := np.flatnonzero(panel.stale)).size:
+        return []
+    dates = panel.timeline.labels(panel.last_steps[stale])
+    named = abridge(f"{panel.nodes[k]} since {date}" for k, date in zip(stale, dates, strict=True))
+    return [
+        f"There is no value for {named}. The forecast there rests on old values and on the "
+        "other places."
+    ]
+
+
+def yearly_dip(panel: Panel, horizon: int) -> list[str]:
+    """Warn of a short, deep dip that came at a forecast step's time in the earlier years."""
+    timeline = panel.timeline
+    if (
+        panel.covariates
+        or panel.classes
+        or not panel.from_zero
+        or not isinstance(timeline, Calendar)
+    ):
+        return []
+    if timeline.months or not DAY <= timeline.spacing <= 7 * DAY or (panel.steps % 1).any():
+        return []
+    week, values = (
+        round(timeline.period or 1) if timeline.spacing == DAY else 1,
+        pd.DataFrame(panel.values),
+    )
+    logs = np.log(values + 0.05 * values.mean() + 1e-100)
+    around = sum(logs.shift(k * week) for k in (-3, -2, 2, 3)) / 4
+    dips = (logs - around).median(axis=1).set_axis(panel.steps)
+    usual, ahead = 1.5 * dips.abs().median(), panel.steps[-1] + np.arange(1, min(horizon, 366) + 1)
+    times, years = timeline.times(ahead) + timeline.spacing / 2 - timeline.lead, range(1, 9)
+    earlier = pd.DataFrame(
+        [
+            dips.reindex(timeline.steps_of(times - pd.DateOffset(years=k), panel.steps)).to_numpy()
+            for k in years
+        ]
+    )
+    deep = (earlier.count() >= 2) & (earlier.quantile(0.65) < -max(DIP_SCATTERS * usual, 0.15))
+    if not deep.any():
+        return []
+    fall, when = (
+        -np.expm1(earlier[deep.idxmax()].median()),
+        abridge(timeline.labels(ahead[deep]), 3),
+    )
+    return [
+        f"In earlier years the values dipped by about {fall:.0%} at the time of {when}, and "
+        "this forecast may miss that. If it is a holiday, name the country, as in "
+        "dataset.holidays=DE."
     ]

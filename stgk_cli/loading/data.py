@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
@@ -26,6 +26,7 @@ from stgk_cli.loading.ambiguities import all_open
 from stgk_cli.loading.cutting import CUTS, cut
 from stgk_cli.loading.graph import GRAPH_KEYS, USUAL_GRAPH_KEYS, choose_graph
 from stgk_cli.loading.inspection import alarms
+from stgk_cli.loading.side_tables import read_labels
 from stgk_cli.loading.signals import parse_signals, with_signals
 from stgk_cli.loading.totals import read_totals, without_total
 from stgk_cli.plugins.code import Code
@@ -55,12 +56,15 @@ class Data:
     credit: str
     unit: str
     facts: dict[str, str]  # how the files were read
+    labels: Mapping[str, str] = field(default_factory=dict)  # the nodes' names for readers
     period: float | None = None  # of the usual season, in steps
     own: bool = False  # the user's, and not built in
     alarms: tuple[str, ...] = ()  # what looks wrong in a user's own
     synthetic: bool = False  # its config fixes it, but for rounding that differs between machines
     areas: Areas | None = None
-    totals: dict[str, np.ndarray] = field(default_factory=dict)  # the nodes of each, and of groups
+    totals: dict[str, np.ndarray] = field(
+        default_factory=dict
+    )  # the weights [N] of each, and of groups
     other_series: Callable[[], list[str | dict]] = (
         list  # that the file holds, as entries of signals
     )
@@ -213,7 +217,7 @@ def _assemble(
         entries = [tables.get(f"signal {k + 1}", x) for k, x in enumerate(entries)]
         panel = with_signals(panel, entries, option, options, table, arguments)
         resolved["dataset"]["signals"] = [_absolute(x, table) for x in options["signals"]]
-    own = option.users or not option.code
+    own, totals = option.users or not option.code, read_totals(panel, options, tables.get("groups"))
 
     synthetic = not (
         own
@@ -229,14 +233,15 @@ def _assemble(
         graph=graph,
         resolved=resolved,
         credit=credit,
-        unit=reading.unit,
+        unit=options["unit"] or reading.unit,
+        labels=read_labels(options, tables.get("labels"), list(panel.nodes), list(totals)),
         facts=reading.facts | facts,
         period=panel.timeline.period or option.traits.get("period"),
         own=own,
         alarms=tuple(alarms(panel)) if own else (),
         synthetic=synthetic,
         areas=joined.areas,
-        totals=read_totals(panel, options, tables.get("groups")),
+        totals=totals,
         other_series=reading.other_series,
     )
 

@@ -68,4 +68,4 @@ def read_totals(panel: Panel, options: Record, table: Table | None) -> dict[str,
             f"The totals include a guess for {abridge(unseen)}, with no data, so they have no past "
             "values. To leave a node out, remove it from the data and the graph."
         )
-    return totals
+    return {name: np.isin(np.arange(len(panel.nodes)), own) * 1.0 for name, own in totals.items()}

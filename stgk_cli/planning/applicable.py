@@ -22,7 +22,7 @@ def applicable_config(call: Call) -> Record:
     config, has_kernel = call.config, call.option("model").traits.get("kernel")
     backtest = BACKTESTS.get(config.backtest.name, Extrapolation)
     keys = {
-        "dataset": ["transform", *call.option("dataset").keys, *side_tables.KEYS],
+        "dataset": ["transform", *call.option("dataset").keys, *side_tables.KEYS[:-2]],
         "graph": [*USUAL_GRAPH_KEYS, "eigenpairs", *GRAPH_KEYS.get(config.graph.name, ())],
         "model": [*call.option("model").keys, *WRAPPER_KEYS, *["blend"] * bool(has_kernel)],
         "backtest": [x.name for x in fields(backtest)],

@@ -43,6 +43,8 @@ class Job:
     paths: int = 0
     thresholds: np.ndarray | None = None  # for each node, and then each sum
     frozen: tuple[Panel, Fit] | None = None  # a fit to use in place of a new one, and its data
+    cautions: tuple[str, ...] = ()  # about the data, which its readers should hear too
+    title: str | None = None
     seed: int = 0
     device: str = "auto"
     objective: str = "mae"

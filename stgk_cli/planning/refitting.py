@@ -27,7 +27,15 @@ PINNED = (
     "graph.eigenpairs",
     "likelihood",
 )
-FROM_ELSEWHERE = ("exposure", "covariates_path", "groups", "end", "add_nodes")
+FROM_ELSEWHERE = (
+    "exposure",
+    "covariates_path",
+    "groups",
+    "total_weights",
+    "labels",
+    "end",
+    "add_nodes",
+)
 
 
 def pinned(call: Call, config: Settings) -> Call:
@@ -83,7 +91,7 @@ def like_the_fitted(table: pd.DataFrame, fitted: Data, call: Call) -> tuple[Data
         "graph.directed": False,
     }
     if fitted.resolved["dataset"].get("covariates_path"):
-        keys["dataset.covariates"] = None
+        keys |= {"dataset.covariates": None, "dataset.holidays": None}
     columns = set(map(fold, map(str, table.columns)))
     signals = parse_signals(call["dataset.signals"]) or ()
     keys["dataset.signals"] = [

@@ -10,7 +10,7 @@ from stgk_cli.config.call import Call
 from stgk_cli.config.schema import CONFIG_FORMAT, flatten
 from stgk_cli.errors import Ambiguity, InputError, notices
 from stgk_cli.hubs.requirements import plan_hub, with_target
-from stgk_cli.loading.cautions import partly_reported, short_history
+from stgk_cli.loading.cautions import partly_reported, short_history, stale_nodes, yearly_dip
 from stgk_cli.loading.data import Data, load_data
 from stgk_cli.loading.side_tables import check_future, check_maximum
 from stgk_cli.planning.job import Job, Sampling
@@ -59,6 +59,8 @@ def resolve_job(
     cautions = [] if corrected and data.panel.versions else partly_reported(data.panel) * data.own
     if call.option("model").traits.get("fitted", True) and command != "sample":
         cautions += short_history(data.panel, workload.shortest, workload.horizon)
+    if command == "forecast":
+        cautions += stale_nodes(data.panel) + yearly_dip(data.panel, workload.horizon)
     for line in cautions:
         notices.warning(line)
     config: Record = {"format": CONFIG_FORMAT, **data.resolved, **workload.config}
@@ -72,6 +74,8 @@ def resolve_job(
     if command == "forecast":
         thresholds, config["threshold"] = plan_thresholds(call, data)
         config["paths"] = paths
+    if command in ("forecast", "impute"):
+        config["title"] = call.config.title
     if command in ("run", "forecast") and not data.panel.classes:
         config["quantiles"] = list(levels)
     if workload.horizon and command != "sample":
@@ -103,6 +107,8 @@ def resolve_job(
         stand_ins=call.stand_ins,
         levels=tuple(config.get("quantiles", ())),
         hub=hub,
+        cautions=(*data.alarms, *cautions),
+        title=call.config.title,
         paths=paths,
         thresholds=thresholds,
         surfaces=surfaces,

@@ -41,10 +41,19 @@ def model_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:
 
 
 def forecast_map(job: Job, table: pd.DataFrame, known: Panel, title: str) -> list[Plot]:
+    """Give two pictures, so that a narrow page can put one below the other."""
     data = job.data
     if not (data.areas and job.horizon) or job.sampling or data.panel.classes:
         return []
-    return [Plot("map", title, partial(areas.forecast, data.areas, table, known, data.unit))]
+    layers = areas.forecast_layers(table, known, data.unit).items()
+    return [
+        Plot(
+            name,
+            title or label,
+            partial(areas.choropleths, data.areas, {label: values}, data.labels),
+        )
+        for name, (label, values) in zip(("map", "map_change"), layers, strict=True)
+    ]
 
 
 def _transform(job: Job, fit: Fit) -> str:

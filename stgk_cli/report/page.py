@@ -1,169 +1,215 @@
-"""One self-contained page for a forecast, or for filled gaps, that could be sent to a reader."""
+"""One self-contained page for a forecast, or for filled gaps, for a reader who runs no command."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from stgk_cli.data.panel import Panel
+from stgk_cli.data.timeline import DAY, Calendar
+from stgk_cli.data.totals import totals_of
+from stgk_cli.evaluation.product import Product
+from stgk_cli.planning.job import Job
+from stgk_cli.report.charts import HEIGHT, WIDTH, chart
 from stgk_cli.report.reports import Section, templates
 from stgk_cli.report.wording import number, percent
 from stgk_cli.runtime.files import write_text
-from stgk_cli.settings import Settings
 
-WIDTH, HEIGHT = 300, 90  # of a chart, in its own units
 HISTORY, MOST_POINTS = 26, 104  # steps
 MOST_CARDS = 10_000
 
 
-@dataclass
+class Entry(NamedTuple):
+    """A cell of the table."""
+
+    text: str = "–"
+    note: str = ""
+    value: float = -np.inf  # to sort by
+
+
+@dataclass(kw_only=True)
 class Card:
+    """A place: its row of the table, and its chart."""
+
     name: str
-    figure: str  # the main one
-    detail: str
+    figures: list[Entry]
     shapes: dict[str, str]  # SVG paths, by their class
     labels: tuple[str, str, str, str]  # the top and bottom values, and the first and last times
     chance: float = np.nan
 
 
-def _path(x: np.ndarray, y: np.ndarray) -> str:
-    """Lifted at each gap, with a dot for a lone value."""
-    seen = ~np.isnan(y)
-    starts = seen & ~np.append(False, seen[:-1])
-    points = zip(x[seen].tolist(), y[seen].tolist(), starts[seen].tolist(), strict=True)
-    return "".join(
-        f"M{a:.0f} {b:.0f}h0" if start else f"L{a:.0f} {b:.0f}" for a, b, start in points
-    )
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else number(value, 3)
 
 
-def _chart(
-    steps: np.ndarray,
-    known: np.ndarray,
-    ahead: np.ndarray,
-    own: Mapping[str, np.ndarray],
-    joined: bool,
-) -> tuple[dict[str, str], str, str]:
-    values = np.concatenate([known, *own.values()])
-    low, high = np.nanmin(values), np.nanmax(values)
-    low = 0.0 if 0 < low < high / 2 else low
-    first, last = min(steps[0], ahead[0]), max(steps[-1], ahead[-1])
-    x, future = (2 + (WIDTH - 4) * (t - first) / (last - first or 1) for t in (steps, ahead))
-    y = {
-        name: HEIGHT - 2 - (HEIGHT - 4) * (v - low) / (high - low or 1)
-        for name, v in {"known": known, **own}.items()
-    }
-    shapes, joined = {}, joined and len(ahead) > 1
-    for kind, (lower, upper) in {"outer": ("lower", "upper"), "inner": ("q0.25", "q0.75")}.items():
-        if {lower, upper} <= set(y) and joined:
-            shapes[kind] = (
-                _path(np.append(future, future[::-1]), np.append(y[lower], y[upper][::-1])) + "z"
-            )
-        elif {lower, upper} <= set(y):
-            shapes[f"{kind} bars"] = "".join(
-                f"M{a:.0f} {b:.0f}V{c:.0f}"
-                for a, b, c in zip(future, y[lower], y[upper], strict=True)
-            )
-    shapes["known"] = _path(x, y["known"])
-    dots = "".join(
-        _path(future[[k]], y["prediction"][[k]]) for k in range(0 if joined else len(future))
-    )
-    return (
-        shapes | ({"median": _path(future, y["prediction"])} if joined else {"median dots": dots}),
-        number(high, 3),
-        number(low, 3),
-    )
+def _predicted(own: Mapping[str, np.ndarray], row: int) -> Entry:
+    bounds = " to ".join(_rounded(own[x][row]) for x in ("lower", "upper") if x in own)
+    return Entry(_rounded(own["prediction"][row]), bounds, own["prediction"][row])
 
 
-def _cards(
-    table: pd.DataFrame, values: pd.DataFrame, panel: Panel, chances: Settings, forecast: bool
-) -> list[Card]:
-    """`values` has a column for each of the nodes or sums in `table`."""
-    grid = np.union1d(panel.steps, panel.steps[-1] + np.arange(table["time"].nunique() + 1))
-    labels = dict(zip(grid, panel.timeline.labels(grid), strict=True))
-    steps = table["time"].map({label: step for step, label in labels.items()}).to_numpy(float)
-    columns = table.filter(["prediction", "lower", "upper", "q0.25", "q0.75"]).dropna(
-        axis="columns"
-    )
-    arrays, cards = {name: x.to_numpy(float) for name, x in columns.items()}, []
-    for name, rows in table.groupby("node", sort=False).indices.items():
-        stop = (
-            len(values)
-            if forecast
-            else np.searchsorted(panel.steps, steps[rows[-1]]) + HISTORY // 2
+def _chance(value: float, note: str = "") -> Entry:
+    return Entry(note=note) if np.isnan(value) else Entry(percent(value), note, value)
+
+
+class _Cards:
+    """Makes the cards of a job's nodes and totals."""
+
+    def __init__(self, job: Job, product: Product) -> None:
+        self.job, self.forecast, panel = job, job.command == "forecast", job.data.panel
+        self.values = dict(zip(panel.nodes, panel.values.T, strict=True)) | totals_of(
+            panel.values, job.data.totals
         )
-        length = min(max(HISTORY, 3 * len(rows)), MOST_POINTS) if forecast else MOST_POINTS
-        shown, known = slice(max(0, min(stop, len(values)) - length), stop), values[name].to_numpy()
-        count, rows = len(rows), rows[steps[rows] >= panel.steps[shown][0]]
-        own = {key: x[rows] for key, x in arrays.items()}
-        shapes, top, bottom = _chart(panel.steps[shown], known[shown], steps[rows], own, forecast)
-        last = {key: number(x[-1], 3) for key, x in own.items()}
-        detail = f"{labels[steps[rows[-1]]]}: {last['prediction']}" + (
-            f" ({last['lower']} to {last['upper']})" if "lower" in last else ""
+        grid = np.union1d(panel.steps, panel.steps[-1] + np.arange(job.horizon + 1))
+        self.labels = dict(zip(grid, panel.timeline.labels(grid), strict=True))
+        chances = product.tables.get("chances")
+        self.chances = (
+            {}
+            if chances is None
+            else chances.groupby("node").tail(1).set_index("node").to_dict("index")
         )
-        if forecast and (seen := known[~np.isnan(known)]).size:
-            detail = f"Latest {number(seen[-1], 3)}. {detail}"
-        chance, above = chances.get(name, (np.nan, np.nan))
-        detail += "" if np.isnan(above) else f". Over its threshold by then: {percent(above)}"
-        figure = "" if np.isnan(chance) else f"{percent(chance)} to rise"
-        ends = labels[panel.steps[shown][0]], labels[max(panel.steps[shown][-1], steps[rows[-1]])]
-        cards.append(
-            Card(
-                name,
-                figure if forecast else f"{count:,} filled",
-                detail,
-                shapes,
-                (top, bottom, *ends),
-                chance,
+        self.thresholds = (
+            {} if job.thresholds is None else dict(zip(self.values, job.thresholds, strict=True))
+        )
+        self.year = self._year()
+
+    def _year(self) -> int:
+        """Give the steps in a year, which for days are whole weeks, or 0 if none is to be drawn."""
+        panel = self.job.data.panel
+        if (
+            not (self.forecast and isinstance(line := panel.timeline, Calendar))
+            or (panel.steps % 1).any()
+        ):
+            return 0
+        if line.months or line.weekdays:
+            return 12 // line.months if line.months else 260
+        return round(364 * DAY / line.spacing) * (line.spacing >= DAY)
+
+    def _latest(self, known: np.ndarray) -> Entry:
+        """A value from before the last step is shown with its date."""
+        if not (seen := np.flatnonzero(~np.isnan(known))).size:
+            return Entry(note="no data")
+        date = self.labels[self.job.data.panel.steps[seen[-1]]]
+        return Entry(
+            _rounded(known[seen[-1]]),
+            f"on {date}" * int(seen[-1] < len(known) - 1),
+            known[seen[-1]],
+        )
+
+    def _figures(self, name: str, own: Mapping[str, np.ndarray], count: int) -> list[Entry]:
+        if not self.forecast:
+            return [Entry(f"{count:,}", "", count), _predicted(own, -1)]
+        figures = [
+            self._latest(self.values[name]),
+            _predicted(own, 0),
+            *[_predicted(own, -1)] * (count > 1),
+        ]
+        if self.chances:
+            figures.append(_chance(self.chances[name]["rise"]))
+        if self.thresholds:
+            limit = self.thresholds[name]
+            figures.append(
+                _chance(
+                    self.chances[name]["above_by_then"],
+                    "" if np.isnan(limit) else f"over {_rounded(limit)}",
+                )
             )
+        return figures
+
+    def headings(self, times: pd.Series) -> list[str]:
+        if not self.forecast:
+            return ["Gaps filled", "The last of them"]
+        ends = list(dict.fromkeys(x.replace("T", " ") for x in times.iloc[[0, -1]]))
+        return [
+            "Latest",
+            *ends,
+            *["Chance to rise"] * bool(self.chances),
+            *["Chance to pass"] * bool(self.thresholds),
+        ]
+
+    def of(self, table: pd.DataFrame) -> list[Card]:
+        panel, labels = self.job.data.panel, self.labels
+        steps = table["time"].map({label: step for step, label in labels.items()}).to_numpy(float)
+        columns = table.filter(["prediction", "lower", "upper", "q0.25", "q0.75"]).dropna(
+            axis="columns"
         )
-    return cards
+        arrays, cards = {name: x.to_numpy(float) for name, x in columns.items()}, []
+        for name, every in table.groupby("node", sort=False).indices.items():
+            known, stop, length = (
+                self.values[name],
+                len(panel.steps),
+                min(max(HISTORY, 3 * len(every)), MOST_POINTS),
+            )
+            if not self.forecast:
+                stop, length = (
+                    min(stop, int(np.searchsorted(panel.steps, steps[every[-1]])) + HISTORY // 2),
+                    MOST_POINTS,
+                )
+            shown = slice(max(0, stop - length), stop)
+            rows = every[steps[every] >= panel.steps[shown][0]]
+            own = {key: x[rows] for key, x in arrays.items()}
+            then = (
+                np.append(panel.steps[shown], steps[rows]).astype(int)
+                - int(panel.steps[0])
+                - self.year
+            )
+            last_year = (
+                np.where((then >= 0) & (then < len(known)), known.take(then, mode="clip"), np.nan)
+                if self.year
+                else np.zeros(0)
+            )
+            shapes, top, bottom = chart(
+                panel.steps[shown],
+                known[shown],
+                steps[rows],
+                own,
+                self.forecast,
+                last_year,
+                self.thresholds.get(name, np.nan),
+            )
+            ends = (
+                labels[panel.steps[shown][0]],
+                labels[max(panel.steps[shown][-1], steps[rows[-1]])],
+            )
+            cards.append(
+                Card(
+                    name=self.job.data.labels.get(name, name),
+                    figures=self._figures(name, own, len(every)),
+                    shapes=shapes,
+                    labels=(top, bottom, *ends),
+                    chance=self.chances.get(name, {}).get("rise", np.nan),
+                )
+            )
+        return cards
 
 
 def write_page(
-    folder: Path,
-    title: str,
-    table: pd.DataFrame,
-    tables: Mapping[str, pd.DataFrame | None],
-    panel: Panel,
-    sums: Mapping[str, np.ndarray],
-    warnings: Sequence[str],
-    pictures: Mapping[str, Section],
-    about: Sequence[str],
-    forecast: bool,
+    folder: Path, job: Job, product: Product, pictures: Mapping[str, Section], **texts: object
 ) -> None:
-    """`tables` may hold `totals` and `chances`. Of the `pictures`, the `map` comes first."""
-    values = pd.DataFrame(panel.values, columns=panel.nodes)
-    chances, nodes, totals = {}, [], []
-    if (found := tables.get("chances")) is not None:
-        last = (
-            found.groupby("node")
-            .tail(1)
-            .set_index("node")
-            .reindex(columns=["rise", "above_by_then"])
-        )
-        chances = dict(zip(last.index, last.to_numpy().tolist(), strict=True))
-    if (found := tables.get("totals")) is not None:
-        added = pd.DataFrame({name: panel.values[:, own].sum(axis=1) for name, own in sums.items()})
-        totals = _cards(found, added, panel, chances, True)
-    if len(table) and not (panel.classes or panel.static):
-        nodes = _cards(table, values, panel, chances, forecast)
-        nodes.sort(key=lambda card: -np.nan_to_num(card.chance, nan=-1))
+    """Write report.html. Of the `pictures`, the maps come first. `texts` are the template's."""
+    cards, panel, totals = _Cards(job, product), job.data.panel, product.tables.get("totals")
+    nodes = (
+        cards.of(product.table)
+        if len(product.table) and not (panel.classes or panel.static)
+        else []
+    )
+    nodes.sort(key=lambda card: -np.nan_to_num(card.chance, nan=-1))
     page = (
         templates()
         .get_template("page.html.jinja")
         .render(
-            title=title,
-            totals=totals,
+            totals=[] if totals is None else cards.of(totals),
             nodes=nodes[:MOST_CARDS],
             more=len(nodes[MOST_CARDS:]),
-            forecast=forecast,
-            ranked=bool(chances),
-            warnings=warnings,
-            pictures=pictures,
-            about=about,
+            headings=cards.headings(product.table["time"]),
+            forecast=cards.forecast,
+            ranked=bool(cards.chances),
+            drawn={kind for card in nodes for kind in card.shapes},
+            maps=[x for name, x in pictures.items() if name.startswith("map")],
+            pictures=[x for name, x in pictures.items() if not name.startswith("map")],
             size=f"0 0 {WIDTH} {HEIGHT}",
+            **texts,
         )
     )
     write_text(folder / "report.html", page)

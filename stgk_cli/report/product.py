@@ -12,8 +12,10 @@ from stgk_cli import __version__
 from stgk_cli.capabilities import Capability
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
+from stgk_cli.errors import without_advice
 from stgk_cli.evaluation.product import FILES, Product
 from stgk_cli.planning.job import Job, Sampling
+from stgk_cli.report import records
 from stgk_cli.report.model_plots import forecast_map, model_plots
 from stgk_cli.report.page import write_page
 from stgk_cli.report.plots import maps, series
@@ -21,9 +23,12 @@ from stgk_cli.report.reports import Plot, save_all
 
 
 def report_product(
-    job: Job, folder: Path, product: Product, remarks: Sequence[str], cautions: Sequence[str]
+    job: Job, folder: Path, product: Product, record: Sequence[str], notes: Sequence[str]
 ) -> list[str]:
-    """Write the plots and the page. Give what the model has learned, in a line for the terminal."""
+    """Write the plots and the page. Give what the model has learned, in a line for the terminal.
+
+    The `record` goes on top of the page, and the `notes` under its details.
+    """
     data, stem, forecast = job.data, FILES[job.command], job.command == "forecast"
     plots = [
         Plot(
@@ -34,13 +39,13 @@ def report_product(
             ),
         )
     ]
-    plots += forecast_map(job, product.table, data.panel, "The map")
+    plots += forecast_map(job, product.table, data.panel, "")
     plots += model_plots(job, data.panel, product.fit, product.model)
     pictures = {
         x.name: section
         for x, section in zip(plots, save_all(folder, plots, job.plot_format), strict=True)
     }
-    about = list(remarks)
+    about = list(dict.fromkeys(notes))
     learned = [x.hint.splitlines()[0] for x in plots if x.name == "layers"]
     if job.sampling:
         return learned
@@ -62,18 +67,21 @@ def report_product(
         else f"Filled gaps in {data.unit}"
     )
     title = title.replace(" of value", "").replace(" in value", "")
-    cautions = [x.removeprefix("Warning: ") for x in dict.fromkeys(cautions)]
+    doubts = records.doubts_of(product.checked) if forecast else []
+    warned = [*doubts, *job.cautions, *(f"{x}." for x in product.fit.warnings)]
+    plain = [x for line in warned if (x := without_advice(line).removeprefix("Warning: "))]
     write_page(
         folder,
-        title,
-        product.table,
-        product.tables,
-        data.panel,
-        data.totals,
-        cautions,
+        job,
+        product,
         pictures,
-        about,
-        forecast,
+        title=job.title or title,
+        unit=data.unit * (data.unit != "value"),
+        record=record if product.checked is not None else [],
+        warnings=[x[0].upper() + x[1:] for x in plain],
+        trusted=not doubts,
+        about=about,
+        made=data.panel.timeline.labels(data.panel.steps[-1:])[0],
     )
     return learned
 

@@ -1,5 +1,6 @@
 """How a fill or a forecast did on values that are known, in plain sentences."""
 
+import numpy as np
 import pandas as pd
 
 from stgk_cli.evaluation.metrics import cell_losses, covered
@@ -34,4 +35,43 @@ def of_fill(checked: pd.DataFrame | None) -> list[str]:
                 f"by {abs(gain):.0%}."
             )
         lines.append(line)
+    return lines
+
+
+def _covered(table: pd.DataFrame) -> float:
+    return float(covered(table).mean())
+
+
+def of_forecast(replayed: pd.DataFrame | None) -> list[str]:
+    if replayed is None:
+        return ["This forecast has no record of its own. To measure one, use stgk run."]
+    places, totals = replayed[~replayed["total"]], replayed[replayed["total"]]
+    line = (
+        f"The record: over the last {places['time'].nunique()} steps, its mean error was "
+        f"{number(_error(places), 3)}, and that of repeating the last value "
+        f"{number(_error(places, 'naive'), 3)}."
+    )
+    if places["lower"].notna().any():
+        line += f" The 95% intervals held {_covered(places):.0%} of the outcomes"
+        line += f", and the totals' {_covered(totals):.0%}." if len(totals) else "."
+    return [f"{line} The parameters were fitted with those steps, which flatters it."]
+
+
+def doubts_of(replayed: pd.DataFrame | None) -> list[str]:
+    """Warn of a forecast's bad record. Cells of one time go together, so few times prove little."""
+    if replayed is None:
+        return []
+    lines, slack = [], 1 / np.sqrt(replayed["time"].nunique())
+    for is_total, own in replayed.groupby("total"):
+        if (share := _covered(own)) < 0.95 - slack * (1.2 if is_total else 0.6):
+            lines.append(
+                f"Warning: lately the {'totals' if is_total else 'places'}' 95% intervals held "
+                f"only {share:.0%} of the outcomes, so they are too narrow."
+            )
+    places = replayed[~replayed["total"]]
+    if (ours := _error(places)) > (1 + 1.5 * slack) * (naive := _error(places, "naive")):
+        lines.append(
+            "Warning: lately repeating the last value has done better than this model: its "
+            f"mean error was {number(naive, 3)}, against {number(ours, 3)}."
+        )
     return lines

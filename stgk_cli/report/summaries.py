@@ -5,10 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from stgk_cli.evaluation.metrics import cell_losses, covered, number_or_none
 from stgk_cli.evaluation.predictions import apart
 from stgk_cli.evaluation.results import Results
 from stgk_cli.evaluation.splits import Backtest
 from stgk_cli.report import parameters, terminal, verdicts, wording
+from stgk_cli.report.wording import number
 
 
 def show_run(name: str, results: Results, backtest: Backtest, warnings: Sequence[str]) -> None:
@@ -48,3 +50,21 @@ def show_product(
 def show_explanation(reasons: Sequence[tuple[str, str, str]]) -> None:
     for part, chosen, why in reasons:
         print(f"{part:<12}{': '.join(filter(None, [chosen, why]))}")
+
+
+def show_scores(scores: pd.DataFrame, waiting: int, totals: list[str]) -> None:
+    rows = [["", "horizon", "cells", "MAE", "WIS", "95% coverage"]]
+    for (is_total, horizon), own in scores.groupby([scores["node"].isin(totals), "horizon"]):
+        figures = (number(number_or_none(x.mean())) for x in (cell_losses(own), own["wis"]))
+        share = covered(own).mean()
+        rows.append(
+            [
+                "totals" if is_total else "nodes",
+                str(horizon),
+                f"{len(own):,}",
+                *figures,
+                "–" if pd.isna(share) else f"{share:.0%}",
+            ]
+        )
+    terminal.table(rows)
+    print(f"\n{waiting:,} cells have no value yet." if waiting else "")

@@ -1,11 +1,10 @@
 """What a user should know before trusting a job's results."""
 
-import pandas as pd
-
+from stgk_cli.evaluation.product import Product
 from stgk_cli.evaluation.results import Results
 from stgk_cli.models.base import Fit
 from stgk_cli.planning.job import Job
-from stgk_cli.report import parameters, verdicts
+from stgk_cli.report import parameters, records, verdicts
 
 
 def _approximations(job: Job) -> list[str]:
@@ -27,7 +26,7 @@ def of_fit(job: Job, fit: Fit) -> list[str]:
     return _approximations(job) + flags + bounds + parameters.reading_lines(fit)[1:]
 
 
-def of_product(job: Job, table: pd.DataFrame, fit: Fit) -> list[str]:
-    return of_fit(job, fit) + verdicts.interval_warning(
-        table, job.data.panel, job.model.interval_cure
-    )
+def of_product(job: Job, product: Product) -> list[str]:
+    intervals = verdicts.interval_warning(product.table, job.data.panel, job.model.interval_cure)
+    doubts = records.doubts_of(product.checked) if job.command == "forecast" else []
+    return of_fit(job, product.fit) + doubts + intervals

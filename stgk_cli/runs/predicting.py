@@ -15,8 +15,10 @@ from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.planning.job import Job
 from stgk_cli.runs.checking import check_fill
+from stgk_cli.runs.replaying import replay
 from stgk_cli.runs.windows import on_device
 
+STEPS_AT_ONCE, DRAWS_IN_PARTS = 128, 2_000
 COLUMNS = ["node", "time", "prediction", "lower", "upper"]
 
 
@@ -51,11 +53,15 @@ def _predict(job: Job, cells: Cells) -> Product:
         if quantiles := quantile_columns(predictive, job.levels):
             summary |= {"horizon": np.ceil(cells.steps - panel.steps[-1]).astype(int), **quantiles}
         tables = _from_paths(job, model, predictive) if job.command == "forecast" else {}
+        if job.command == "forecast":
+            checked = replay(job, model, fit)
     table = panel.name_cells(cells).assign(**summary)
     return Product(
         table=table.reindex(columns=list(dict.fromkeys([*COLUMNS, *summary]))),
         fit=fit,
-        model=model,
+        model=model
+        if job.command != "forecast" or Capability.ONE_PASS in job.model.offers
+        else None,
         tables=tables,
         checked=checked,
     )
@@ -64,12 +70,37 @@ def _predict(job: Job, cells: Cells) -> Product:
 def _from_paths(job: Job, model: Model, predictive: Predictive) -> dict[str, pd.DataFrame | None]:
     if Capability.PATHS not in job.model.offers:
         return {}
+    if job.horizon > STEPS_AT_ONCE and not (job.paths or job.hub or job.thresholds is not None):
+        return _step_by_step(job, model)
     outlook = Outlook(model, predictive, job.data.panel, _ahead(job), job.data.totals, job.seed)
     return {
         "totals": outlook.totals(job.levels),
         "chances": outlook.chances(job.thresholds),
         "paths": outlook.paths(job.paths) if job.paths else None,
         "changes": outlook.changes(job.hub.changes) if job.hub and job.hub.changes else None,
+    }
+
+
+def _step_by_step(job: Job, model: Model) -> dict[str, pd.DataFrame | None]:
+    """Totals and the chances of a rise are of one step at a time, so a long horizon goes in
+    parts."""
+    panel, totals, chances = job.data.panel, [], []
+    for steps in np.array_split(_ahead(job), -(-job.horizon // STEPS_AT_ONCE)):
+        outlook = Outlook(
+            model,
+            model.predict(panel.all_nodes(steps)),
+            panel,
+            steps,
+            job.data.totals,
+            job.seed,
+            DRAWS_IN_PARTS,
+            DRAWS_IN_PARTS,
+        )
+        totals.append(outlook.totals(job.levels))
+        chances.append(outlook.chances(None))
+    return {
+        "totals": pd.concat(totals, ignore_index=True) if job.data.totals else None,
+        "chances": pd.concat(chances, ignore_index=True),
     }
 
 

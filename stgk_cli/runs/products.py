@@ -42,10 +42,14 @@ def produce(job: Job, path: Path | None, noted: list[str]) -> tuple[Path, Produc
             write_parameters(folder.path, product.fit, job.config, job.data.panel.nodes)
             write_model(folder.path, job, product.fit)
         save_submission(job, folder, product.table, product.tables)
-        remarks = records.of_fill(product.checked) + verdicts.signal_lines(weight_table(fits))
-        cautions = warnings.of_product(job, product.table, product.fit)
+        of_record = {"forecast": records.of_forecast, "impute": records.of_fill}.get(job.command)
+        record = of_record(product.checked) if of_record else []
+        remarks = record + verdicts.signal_lines(weight_table(fits))
+        cautions = warnings.of_product(job, product)
         if len(product.table) and job.report:
             with harmless("The report"):
-                remarks += report_product(job, folder.path, product, remarks, [*cautions, *noted])
+                remarks += report_product(
+                    job, folder.path, product, record, [*remarks[len(record) :], *cautions, *noted]
+                )
         folder.mark("finished")
     return folder.path / f"{stem}.csv", product, remarks + cautions

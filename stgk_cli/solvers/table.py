@@ -16,6 +16,7 @@ ALWAYS = frozenset({Capability.REVISIONS, Capability.MAXIMUM})
 GAUSSIAN = frozenset(Capability) - {
     Capability.PAST_FORECASTS,
     Capability.ONE_PASS,
+    Capability.REPLAYS,
     Capability.PASSES_GAPS,
     Capability.PATHS,
     Capability.LEVELS,

@@ -194,6 +194,11 @@ class RunFolder(Folder):
         return self.table("windows.csv", ["status", "note"], ["window", "status"])
 
     def entry(self, name: str) -> Entry:
+        if (self.path / "forecast.csv").is_file():
+            raise InputError(
+                f"{self.path} is a forecast, and not a backtest. Once its steps are in, run: "
+                f"stgk score {self.path}"
+            )
         if not self.has_results():
             raise InputError(f"{self.path} has not finished. Run it again into the same folder.")
         config, windows = self.config(), self.windows()

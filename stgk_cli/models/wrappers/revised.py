@@ -41,7 +41,7 @@ class Revised(Wrapper):
         self, panel: Panel, corrected: np.ndarray
     ) -> Iterator[tuple[Examples, np.ndarray]]:
         """Pair each age's examples with what they became, or with their own corrected values."""
-        return ((own, corrected[own.rows]) for own in by_age(panel))
+        return ((own, corrected[own.rows]) for own in (by_age(panel) if panel.versions else ()))
 
     def forward(self, panel: Panel) -> Panel:
         known, whole, values = panel.values[panel.observed], panel.whole, panel.values.copy()
@@ -63,7 +63,7 @@ class Revised(Wrapper):
 
     def predict(self, cells: Cells) -> Predictive:
         predictive, unknown = self.inner.predict(cells), self.unknown[cells.nodes]
-        if not unknown.any() or self.floor:
+        if not unknown.any() or self.floor or cells.origin < self.corrected.steps[-1]:
             return predictive
         if isinstance(predictive, Counts):
             return replace(predictive, sd=np.sqrt(predictive.sd**2 + unknown))

@@ -52,6 +52,9 @@ def plan_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -
     if traits.get("rates", True) and not data.panel.classes:
         offers.add(Capability.EXPOSURE)
     offers |= {Capability[x.upper()] for x in traits.get("offers", ())}
+    learns = traits.get("fitted", True) and not (option.plugged and hasattr(code.loaded, "update"))
+    if not (learns or data.panel.classes):
+        offers.add(Capability.REPLAYS)
     make = partial(UsersModel, code, arguments, data.graph)
     if option.plugged:
         make()  # so that a wrong class is refused before anything is written

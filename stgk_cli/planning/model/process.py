@@ -13,6 +13,7 @@ from stgk_cli.errors import InputError, notices
 from stgk_cli.evaluation.splits import HeldOutNodes
 from stgk_cli.loading.data import Data
 from stgk_cli.models.base import Fit
+from stgk_cli.models.calibration import MOST_HORIZONS
 from stgk_cli.models.gp.plan import KernelPlan
 from stgk_cli.models.gp.priors import Prior, read_priors
 from stgk_cli.planning.model.kernel import Setting, plan_kernel
@@ -133,7 +134,10 @@ def plan_process(call: Call, data: Data, workload: Workload, likelihood: str) ->
         Capability.PAST_FORECASTS: has_errors and workload.horizon and not sampled,
         Capability.ONE_PASS: has_errors
         and workload.horizon
-        and costs.fits_one_pass(problem, workload.horizon),
+        and costs.fits_one_pass(
+            problem, workload.horizon if workload.backtest else min(workload.horizon, MOST_HORIZONS)
+        ),
+        Capability.REPLAYS: not (solver.joint or panel.classes),
         Capability.PATHS: not panel.classes,
         # A sample has no intervals to calibrate, so the wrapper that would do so is harmless.
         Capability.PAST_ERRORS: sampled and Capability.NODE_SCALES in offers,

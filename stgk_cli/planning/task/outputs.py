@@ -23,6 +23,7 @@ from stgk_cli.reading.tables.numbers import NumberFormat, is_number
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import from_frame
 from stgk_cli.settings import Record
+from stgk_cli.solvers.costs import require_memory
 
 CHANGE_KEYS = ("target", "stable", "large", "least", "per", "populations")
 
@@ -116,7 +117,9 @@ def _changes(call: Call, data: Data, horizon: int) -> tuple[Changes, Record]:
     if "populations" in given:
         source = call.frames.get("hub.changes.populations", given["populations"][0])
         people = _by_node(source, names, "the table of populations", EXPOSURE_NAMES).reindex(names)
-        people = people.fillna({name: people.iloc[own].sum() for name, own in data.totals.items()})
+        people = people.fillna(
+            {name: people.iloc[np.flatnonzero(own)].sum() for name, own in data.totals.items()}
+        )
         if absent := list(people.index[~(people > 0)]):
             raise InputError(f"hub.changes has no population for {abridge(absent)}.")
         units, recorded["populations"] = (
@@ -171,6 +174,13 @@ def plan_paths(
         raise InputError(
             f"paths={paths} would write {rows:,} rows, and the limit is {MOST_OUTPUT_ROWS:,}. Ask "
             "for fewer."
+        )
+    thresholds = call.config.threshold is not None or "threshold" in call.frames
+    if paths or (thresholds and command == "forecast") or (data.totals and command == "run"):
+        require_memory(
+            40.0 * len(data.panel.nodes) * horizon**2,
+            f"Tying together all steps of horizon={horizon}",
+            "Use a shorter horizon, or leave out paths and threshold.",
         )
     if hub and call.config.hub.changes and horizon:
         changes, recorded = _changes(call, data, horizon)

@@ -13,7 +13,7 @@ import pandas as pd
 from stgk_cli.data.panel import Panel
 from stgk_cli.data.periods import means_by_step
 from stgk_cli.data.side import SideData
-from stgk_cli.data.timeline import Calendar
+from stgk_cli.data.timeline import DAY, Calendar
 from stgk_cli.errors import InputError, abridge, noticed, notices
 from stgk_cli.reading.graphs.positions import columns_by_match
 from stgk_cli.reading.panels.dating import say_days, with_dating
@@ -215,10 +215,33 @@ class Keyed:
         notices.warning(f"{table.source}: the {how} over {names} is used (dataset.aggregate).")
         return (groups.sum(min_count=1) if how == "sum" else groups.mean()).reset_index()
 
+    def _listed(
+        self, wide: pd.DataFrame, times: pd.Index, panel: Panel, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give the steps up to one past the last event, and the events in each, [S, N, count]."""
+        timeline, self.gaps = panel.timeline, 0
+        wide = wide.groupby(timeline.steps_of(self._in_zone(times[wide.index]), panel.steps)).sum()
+        whole_days = isinstance(times, pd.DatetimeIndex) and (times == times.normalize()).all()
+        lasts = (
+            max(1, DAY // timeline.spacing) if whole_days and isinstance(timeline, Calendar) else 1
+        )
+        steps = np.arange(panel.steps[0], max(panel.steps[-1], wide.index[-1]) + lasts + 1)
+        events = wide.reindex(steps).fillna(0.0).rolling(lasts, min_periods=1).sum().to_numpy()
+        events = events.reshape(len(steps), count, -1).swapaxes(1, 2)
+        return steps, np.broadcast_to(events, (len(steps), len(panel.nodes), count))
+
     def place(
-        self, values: pd.DataFrame, columns: list[int], panel: Panel, how: str = "mean"
+        self,
+        values: pd.DataFrame,
+        columns: list[int],
+        panel: Panel,
+        how: str = "mean",
+        listed: bool = False,
     ) -> SideData:
-        """`values` are read from `columns`. A gap takes the value before it, so nothing leaks."""
+        """`values` are read from `columns`. A gap takes the value before it, so nothing leaks.
+
+        If the table has only `listed` events, a step has their number, and every other step 0.
+        """
         table, nodes, count = self.table, np.zeros(len(values), int), values.shape[1]
         codes, times = self._times(panel) if self.time and not panel.static else (0 * nodes, None)
         if self.names:
@@ -229,6 +252,8 @@ class Keyed:
         width = range(len(panel.nodes) if self.names else 1)
         wide = rows.set_index(["time", "node"]).unstack()
         wide = wide.reindex(columns=pd.MultiIndex.from_product([range(count), width]))
+        if times is not None and listed:
+            return SideData(tuple(values), *self._listed(wide, times, panel, count))
         if times is not None and len(wide):
             wide = self._on_steps(wide, times, panel)
         for column, node in wide.columns[wide.isna().all()][:1]:

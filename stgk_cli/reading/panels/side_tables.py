@@ -1,6 +1,8 @@
 """Exposures and covariates, from a table that goes by time, by node or by both."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,12 +12,17 @@ from stgk_cli.data.side import SideData
 from stgk_cli.errors import InputError, notices
 from stgk_cli.reading.panels.keyed import Keyed
 from stgk_cli.reading.panels.time_columns import one_column
-from stgk_cli.reading.tables.numbers import MISSING
+from stgk_cli.reading.tables.names import fold
+from stgk_cli.reading.tables.numbers import MISSING, is_number
 from stgk_cli.reading.tables.table import Table
 from stgk_cli.settings import Settings
 
 EXPOSURE_NAMES = ("population", "pop", "exposure")
 MOST_CATEGORIES = 30
+EVENTS = re.compile(
+    "holiday|feiertag|f[eé]ri|festiv|fiesta|feestdag|event|closure|strike", re.IGNORECASE
+)
+NO_EVENT = {"", "none", "no", "false", "0", "-", "na", "n/a", "nan", "null"}
 
 
 def read_exposure(table: Table, own: Keyed | None, panel: Panel, options: Settings) -> SideData:
@@ -56,6 +63,28 @@ def _columns(keyed: Keyed, column: int) -> dict[str, np.ndarray]:
     return {f"{name}={x}": np.where(kind < 0, np.nan, kind == k) for k, x in others}
 
 
+def _events(keyed: Keyed, column: int, panel: Panel) -> np.ndarray | None:
+    """Give 1 or 0 for each row, if the column marks events such as holidays and says nothing of
+    ordinary days. Carrying its last value forward would make every day an event."""
+    table = keyed.table
+    if not keyed.time or panel.static:
+        return None
+    marked = table.rows_where(column, lambda x: fold(x) not in NO_EVENT)
+    blank = table.rows_where(column, lambda x: fold(x) in NO_EVENT - {"no", "false", "0"})
+    texts = {x for x in table.distinct(column)[1] if fold(x) not in NO_EVENT}
+    named = bool(EVENTS.search(f"{table.header[column]} {Path(table.source).name}"))
+    is_flag = texts <= {"1", "1.0"} or {fold(x) for x in texts} <= {"x", "yes", "true"}
+    is_text = not any(map(is_number, texts))
+    if blank.mean() > 0.5 and marked.any() and (marked | blank).all() and (is_flag or is_text):
+        return marked * 1.0
+    rare = len(table.joined(keyed.time)[1]) < len(panel.steps) / 2 or named
+    return (
+        marked * 1.0
+        if marked.all() and rare and len(table) > 1 - named and (is_flag or (is_text and named))
+        else None
+    )
+
+
 def read_covariates(table: Table, own: Keyed | None, panel: Panel, options: Settings) -> SideData:
     """`own` is the data's table, if that is long. It may be `table` itself."""
     columns = [table.find(name, "dataset.covariates") for name in options["covariates"] or ()]
@@ -65,9 +94,22 @@ def read_covariates(table: Table, own: Keyed | None, panel: Panel, options: Sett
         else Keyed.of(table, columns, panel, options, own.table if own else None)
     )
     columns = columns or keyed.free
-    if not (values := {k: x for column in columns for k, x in _columns(keyed, column).items()}):
+    events = {column: _events(keyed, column, panel) for column in columns}
+    values: dict[str, np.ndarray] = {}
+    for column, marks in events.items():
+        values |= _columns(keyed, column) if marks is None else {table.header[column]: marks}
+    listed = all(x is not None and x.all() for x in events.values())
+    for column in (k for k, x in events.items() if x is not None):
+        notices.warning(
+            f"{table.source}: '{table.header[column]}' marks events, so it is 1 at those and 0 "
+            "at all other times."
+        )
+    if not values:
         raise InputError(f"{table.source} has no column of covariates.")
-    side, lag = keyed.place(pd.DataFrame(values), columns, panel), options["covariate_lag"]
+    side, lag = (
+        keyed.place(pd.DataFrame(values), columns, panel, listed=listed),
+        options["covariate_lag"],
+    )
     if keyed.gaps:
         notices.warning(
             f"{table.source}: {keyed.gaps:,} gaps in the covariates take the value before them."
@@ -78,4 +120,10 @@ def read_covariates(table: Table, own: Keyed | None, panel: Panel, options: Sett
         notices.warning(
             f"The first {early:,} steps have no covariates, and are left out of the fit."
         )
-    return replace(side, steps=side.steps + lag, known_until=side.known_until + lag, lag=lag)
+    return replace(
+        side,
+        steps=side.steps + lag,
+        known_until=side.known_until + lag,
+        lag=lag,
+        foreseen=all(x is not None for x in events.values()),
+    )

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PatchCollection
-from matplotlib.colors import CenteredNorm
+from matplotlib.colors import AsinhNorm, CenteredNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
@@ -53,7 +53,9 @@ def _outline(shape: Any) -> Path:
     )
 
 
-def choropleths(areas: Areas, by_label: Mapping[str, pd.Series]) -> Figure:
+def choropleths(
+    areas: Areas, by_label: Mapping[str, pd.Series], labels: Mapping[str, str] | None = None
+) -> Figure:
     """Each by node. A change is drawn about 0, and an area with no value is grey."""
     import shapely
 
@@ -63,12 +65,16 @@ def choropleths(areas: Areas, by_label: Mapping[str, pd.Series]) -> Figure:
     simple = shapely.simplify(shapes, max(east - west, north - south) / DETAIL)
     outlines = list(map(_outline, simple))
     figure, all_axes = style.panels(len(by_label), columns=2, height=3.8)
+    if len(by_label) == 1:  # small, so that its text can be read on a phone
+        figure.set_size_inches(
+            4.4, 1.2 + np.clip(4.2 * (north - south) / (east - west or 1), 1.5, 5)
+        )
     for axes, (label, values) in zip(all_axes, by_label.items(), strict=True):
         signed = label.startswith("change")
         patches = PatchCollection(
             list(map(PathPatch, outlines)),
             cmap=colormaps["RdBu_r" if signed else "viridis"].with_extremes(bad="#dddddd"),
-            norm=CenteredNorm() if signed else None,
+            norm=_colour_scale(values.to_numpy(float), signed),
             edgecolor=style.GREY,
             linewidth=0.4 if len(names) < 500 else 0.05,
         )
@@ -78,12 +84,22 @@ def choropleths(areas: Areas, by_label: Mapping[str, pd.Series]) -> Figure:
             xlim=(west, east), ylim=(south, north), aspect="equal", title=style.short(label, 55)
         )
         axes.set_axis_off()
-        figure.colorbar(patches, ax=axes, shrink=0.8)
+        bar = figure.colorbar(
+            patches,
+            ax=axes,
+            shrink=0.8,
+            location="bottom",
+            format="{x:,g}",
+            extend="both" if signed else "neither",
+        )
+        if isinstance(norm := patches.norm, AsinhNorm):
+            bar.set_ticks([float(f"{x:.1g}") for x in norm.inverse(np.linspace(0.1, 0.9, 5))])
+            bar.minorticks_off()
     if len(set(names)) <= MOST_LABELS:
         FigureCanvasAgg(figure).draw()  # the labels need the axes' final size
         figure.set_layout_engine("none")
         for axes in all_axes:
-            _label(axes, names, shapes)
+            _label(axes, np.array([(labels or {}).get(x, x) for x in names]), shapes)
     return figure
 
 
@@ -110,15 +126,27 @@ def _label(axes: Axes, names: np.ndarray, shapes: np.ndarray) -> None:
             text.remove()
 
 
-def forecast(areas: Areas, table: pd.DataFrame, known: Panel, unit: str) -> Figure:
-    """At the last time of `table`, and its change from each node's last `known` value."""
+def forecast_layers(table: pd.DataFrame, known: Panel, unit: str) -> dict[str, pd.Series]:
+    """Give the forecast for the last time of `table`, and its change from each node's latest value.
+    For data from 0 the change is in percent, so that small nodes show as well as large ones."""
     time = table["time"].iloc[-1]
     predicted = table[table["time"] == time].set_index("node")["prediction"].reindex(known.nodes)
-    last = pd.DataFrame(known.values[-1000:], columns=known.nodes).ffill().iloc[-1]
-    return choropleths(
-        areas,
-        {
-            f"{style.short(unit)}, forecast for {time}": predicted,
-            "change from the last value": predicted - last,
-        },
+    last = (
+        pd.DataFrame(known.values[-1000:], columns=known.nodes).ffill().iloc[-1].mask(known.stale)
     )
+    layers = {f"{style.short(unit)}, forecast for {time}": predicted}
+    if not known.from_zero:
+        return layers | {"change from the latest value": predicted - last}
+    floor = 5.0 if known.whole else 0.05 * last.mean() or 1.0
+    return layers | {
+        "change from the latest value, %": 100 * (predicted - last) / last.clip(lower=floor)
+    }
+
+
+def _colour_scale(values: np.ndarray, signed: bool) -> Normalize:
+    """Keep a few large values from taking all the colours."""
+    sizes = np.abs(values[np.isfinite(values)])
+    if signed:
+        return CenteredNorm(halfrange=(np.quantile(sizes, 0.95) if len(sizes) else 0) or None)
+    skewed = len(sizes) and np.nanmin(values) >= 0 and sizes.max() > 4 * np.median(sizes) > 0
+    return AsinhNorm(np.median(sizes) / 2) if skewed else Normalize()
