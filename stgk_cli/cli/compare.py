@@ -71,6 +71,8 @@ def compare(
 def combine(runs: tuple[str, ...], out: Path, how: str) -> None:
     """Make an ensemble of backtests, or of forecasts, quantile by quantile.
 
+    Forecasts for different targets of one hub are joined into one submission.
+
     \b
     Examples:
       stgk combine outputs/layered outputs/chronos --how mean --out outputs/both

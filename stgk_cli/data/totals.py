@@ -24,3 +24,46 @@ def totals_of(values: np.ndarray, totals: Mapping[str, np.ndarray]) -> dict[str,
     """Give each total of values [T, N], from its weights [N]. One with a missing part is
     missing."""
     return {name: values[:, own > 0] @ own[own > 0] for name, own in totals.items()}
+
+
+MOST_PARTS, SOME_STEPS, FEWEST_STEPS, MOST_MISSES = 600, 120, 6, 8
+
+
+def find_subtotals(values: np.ndarray) -> dict[int, np.ndarray]:
+    """Find the nodes that are exact sums of some others, with the positions of those.
+
+    The largest nodes are tried first, until several in a row are none.
+    """
+    values = values[~np.isnan(values).all(axis=1)][-SOME_STEPS:]
+    usable = np.flatnonzero(np.isnan(values).mean(axis=0) < 0.1)
+    values = values[~np.isnan(values[:, usable]).any(axis=1)]
+    usable = usable[np.ptp(values[:, usable], axis=0) > 0] if len(values) else usable[:0]
+    found: dict[int, np.ndarray] = {}
+    if len(values) < FEWEST_STEPS or len(usable) > MOST_PARTS or (values[:, usable] < 0).any():
+        return found
+    misses = 0
+    for node in usable[np.argsort(-values[:, usable].sum(axis=0))]:
+        own = values[:, node]
+        below = usable[
+            (values[:, usable] <= own[:, None] * 1.002).all(axis=0)
+            & (values[:, usable].sum(axis=0) < own.sum())
+        ]
+        if len(below) > 1 and len(np.unique(own)) >= FEWEST_STEPS - 2:
+            parts = below[nonnegative_weights(values[:, below], own) > 0.5]
+            if (
+                len(parts) > 1
+                and np.isclose(values[:, parts].sum(axis=1), own, 0.001, 0).mean() > 0.9
+            ):
+                found[node], misses = parts, -1
+        if (misses := misses + 1) >= MOST_MISSES:
+            break
+    return found
+
+
+def nonnegative_weights(parts: np.ndarray, total: np.ndarray) -> np.ndarray:
+    from scipy.optimize import nnls
+
+    try:
+        return nnls(parts, total)[0]
+    except RuntimeError:  # it did not converge, so no plain sum fits
+        return np.zeros(parts.shape[1])

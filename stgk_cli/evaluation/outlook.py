@@ -31,6 +31,7 @@ class Changes:
     target: str
     stable: np.ndarray
     large: np.ndarray
+    late: int = 0  # the steps from the data's last one to that from which changes count
 
     def categories(self, change: np.ndarray) -> np.ndarray:
         """Positions in CATEGORIES."""
@@ -144,9 +145,8 @@ class Outlook:
         if not self.sums:
             return None
         draws = _Draws(self.sum_draws.reshape(self.count, -1))
-        return self._cells(list(self.sums)).assign(
-            **draws.summary(), **quantile_columns(draws, levels)
-        )
+        columns = draws.summary() | quantile_columns(draws, levels)
+        return self._cells(list(self.sums)).join(pd.DataFrame(columns))
 
     def chances(self, thresholds: np.ndarray | None) -> pd.DataFrame:
         """`thresholds` [M] may have NaN."""
@@ -171,14 +171,25 @@ class Outlook:
 
     def changes(self, changes: Changes) -> pd.DataFrame:
         """The chance of each category, where there is a latest value to change from."""
-        latest = np.nan_to_num(self.latest)
+        if changes.late > 0:
+            return self._late_changes(changes)
+        known = self.model.latest(self.known)
+        since = self.with_sums(known.values[changes.late - 1]) if changes.late else self.latest
+        latest = np.nan_to_num(since)
         events = [
             lambda x, k=k: changes.categories(x - latest) == k for k in range(len(CATEGORIES))
         ]
         columns = dict(zip(CATEGORIES, (x.ravel() for x in self.chances_of(*events)), strict=True))
-        return self._cells(self.names).assign(**columns)[
-            np.tile(~np.isnan(self.latest), len(self.steps))
-        ]
+        return self._cells(self.names).assign(**columns)[np.tile(~np.isnan(since), len(self.steps))]
+
+    def _late_changes(self, changes: Changes) -> pd.DataFrame:
+        """The step from which changes count is itself forecast, so each path has its own."""
+        counts = np.zeros((len(CATEGORIES), self.shape[0], len(self.names)))
+        for values in self.draws(self.count, 0):
+            kinds = changes.categories(values - values[:, changes.late - 1, None])
+            counts += [np.sum(kinds == k, axis=0) for k in range(len(CATEGORIES))]
+        columns = dict(zip(CATEGORIES, (x.ravel() / self.count for x in counts), strict=True))
+        return self._cells(self.names).assign(**columns)[changes.late * len(self.names) :]
 
     def paths(self, count: int) -> pd.DataFrame:
         values = np.concatenate([x.ravel() for x in self.draws(count, 1)])

@@ -106,3 +106,25 @@ class HubDates:
             in_time = own[versions.dates[own] <= due[step]] if step in due.index else own[:0]
             chosen.add(int(in_time[-1] if len(in_time) else own[0]))
         return frozenset(chosen)
+
+
+def end_dates(panel: Panel, keys: pd.DataFrame, first_horizon: int | None, name: str) -> pd.Index:
+    """Give the last day of each forecast's step, from its round's date and its horizon."""
+    timeline, grid = panel.timeline, np.arange(-1.0, panel.length + MOST_AHEAD)
+    ends = (
+        as_hubs_date(timeline).last_days(grid)
+        if isinstance(timeline, Calendar)
+        else timeline.times(grid)
+    )
+    ends = timeline.times(grid) if keys["reference_date"].isin(timeline.times(grid)).all() else ends
+    rows = ends.searchsorted(keys["reference_date"])
+    if not keys["reference_date"].isin(ends).all():  # a round falls within the first step ahead
+        if first_horizon is None:
+            first = int(np.clip(keys["horizon"].min(), 0, 1))
+            raise Ambiguity(
+                f"{name} has no end dates, and its rounds are not dated like steps. Say which "
+                "horizon is the step in which a round falls, with hub.first_horizon.",
+                {"hub.first_horizon": first},
+            )
+        rows = rows - first_horizon
+    return ends[np.clip(rows + keys["horizon"].to_numpy(int), 0, len(ends) - 1)]

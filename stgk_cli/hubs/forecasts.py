@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.errors import InputError, abridge, notices, suggest
-from stgk_cli.reading.tables.dates import read_times
+from stgk_cli.hubs.tasks import ROLES
+from stgk_cli.reading.tables.dates import form_of, read_times
+from stgk_cli.reading.tables.names import fold
 from stgk_cli.reading.tables.numbers import NumberFormat
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import Table, from_frame
 
-SUFFIXES = (".csv", ".csv.gz", ".parquet", ".pqt")
-ROUND_NAMES = ("reference_date", "origin_date", "forecast_date")
-REQUIRED = ("location", "target_end_date", "output_type", "output_type_id", "value")
+SUFFIXES = (".csv", ".csv.gz", ".parquet", ".pqt", ".arrow")
+REQUIRED = ("output_type", "output_type_id", "value")
 
 
 def read_forecasts(source: str | pd.DataFrame, target: str | None, name: str) -> pd.DataFrame:
@@ -65,21 +66,37 @@ def _rows(table: Table, target: str | None) -> pd.DataFrame:
     table = table.only(_is_quantile(table) & wanted.to_numpy())
     if not len(table):
         return pd.DataFrame()
-    rows = {"location": _texts(table, "location").astype(str)}
-    dated = {"target_end_date": [table.find("target_end_date", "a column of every hub's files")]}
-    for column, found in (dated | {"reference_date": table.named(ROUND_NAMES)}).items():
+    named = {
+        role: [k for name in names for k in table.named([name])][:1]
+        for role, names in ROLES.items()
+    }
+    named["round"] = [
+        k
+        for k in named["round"]
+        if fold(table.header[k]) != "round_id" or form_of(table.sample(k)[0])
+    ]
+    place = fold(table.header[named["location"][0]]) if named["location"] else "location"
+    rows = {"location": _texts(table, place).astype(str)}
+    for column, found in {
+        "target_end_date": named["end"],
+        "reference_date": named["round"],
+    }.items():
         if found:
             codes, times = read_times(table, found[:1])
             rows[column] = pd.Series(times[codes])
     numbers = NumberFormat("model", None)
-    for column in ("output_type_id", "value", *["horizon"] * bool(table.named(["horizon"]))):
-        position = table.find(column, "a column of every hub's files")
+    columns = {
+        x: table.find(x, "a column of every hub's files") for x in ("output_type_id", "value")
+    }
+    for column, position in (
+        columns | dict(zip(["horizon"], named["horizon"], strict=False))
+    ).items():
         rows[column] = values = pd.Series(numbers.read(table, [position])[:, 0])
         if values.isna().any():
             raise InputError(f"{table.at(int(values.isna().argmax()), position)}, is empty.")
-    if not {"horizon", "reference_date"} & set(rows):
+    if len({"horizon", "reference_date", "target_end_date"} & set(rows)) < 2:
         raise InputError(
-            f"{table.source} needs a column reference_date or horizon, for its rounds."
+            f"{table.source} needs two of the columns target_end_date, reference_date and horizon."
         )
     return pd.DataFrame(rows).round({"output_type_id": 6})  # they may be single precision
 

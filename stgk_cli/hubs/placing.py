@@ -9,7 +9,7 @@ import pandas as pd
 from stgk_cli.config.call import Call
 from stgk_cli.data.panel import Panel
 from stgk_cli.errors import InputError, abridge, notices
-from stgk_cli.hubs.dates import HubDates
+from stgk_cli.hubs.dates import HubDates, end_dates
 from stgk_cli.hubs.forecasts import read_forecasts
 from stgk_cli.reading.tables.names import fold
 from stgk_cli.settings import Record
@@ -31,7 +31,11 @@ def read_submissions(own: Record, call: Call, panel: Panel) -> tuple[dict, dict]
         )
 
     keys = table.index.to_frame(index=False)
+    if len(panel.nodes) == 1 and not keys["location"].any():
+        keys["location"] = panel.nodes[0]
     keys["node"] = positions_of(keys["location"], panel.nodes, name)
+    if "target_end_date" not in keys:
+        keys["target_end_date"] = end_dates(panel, keys, call.config.hub.first_horizon, name)
     dates = HubDates(panel, keys)
     keys["step"] = dates.steps
     keys["ahead"] = dates.steps - dates.last_known(call.config.hub.first_horizon, name)

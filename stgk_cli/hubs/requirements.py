@@ -3,20 +3,26 @@ fit.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from stgk_cli.config.call import Call
 from stgk_cli.config.overrides import parse_where
 from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import Calendar
 from stgk_cli.errors import Ambiguity, InputError, abridge, notices, pasted, suggest
-from stgk_cli.hubs.submission import Hub, hub_labels
-from stgk_cli.hubs.tasks import Task, listed, read_tasks
+from stgk_cli.hubs.rounds import find_round, require_step, usual_first
+from stgk_cli.hubs.submission import Hub, Part, can_write, hub_labels, id_type
+from stgk_cli.hubs.tasks import Task, listed, read_beside, read_tasks
 from stgk_cli.reading.tables.names import respell
 from stgk_cli.settings import Record
+
+JOIN = "Forecast each, and join the folders with stgk combine."
+LONGEST_NAME = 16  # of a team or a model, in the hubverse's template
 
 
 def _tasks(call: Call) -> list[Task]:
@@ -27,15 +33,35 @@ def hub_locations(call: Call) -> list[str]:
     return sorted({str(x) for task in _tasks(call) for x in task.allowed("location")})
 
 
+def _require_name(name: str, tasks: Path | None) -> None:
+    """Refuse a name that the hubverse's validator or the hub's schema of metadata would."""
+    if not re.fullmatch(r"\w+-\w+" if tasks else r"[\w+]+-[\w+]+", name, re.ASCII):
+        raise InputError(
+            f"hub.model={name} must be of the form team-model, in letters, digits and _."
+        )
+    schema = read_beside(tasks, "model-metadata-schema.json").get("properties", {}) if tasks else {}
+    for key, part in (
+        zip(("team_abbr", "model_abbr"), name.split("-"), strict=True) if tasks else ()
+    ):
+        rules = schema.get(key) or {"maxLength": LONGEST_NAME}
+        if len(part) > rules.get("maxLength", len(part)):
+            raise InputError(
+                f"In hub.model, '{part}' is too long: the hub takes {rules['maxLength']} "
+                "characters."
+            )
+        if not re.search(rules.get("pattern", ""), part):
+            raise InputError(
+                f"In hub.model, '{part}' does not match the hub's pattern {rules['pattern']}."
+            )
+
+
 def with_target(call: Call) -> Call:
     """Choose the hub's target. This comes before the data is read, since the target picks its
     rows.
     """
     hub, path = call["hub"], call.config.hub.tasks
-    if hub["model"] and not re.fullmatch(r"[\w+]+-[\w+]+", hub["model"], re.ASCII):
-        raise InputError(
-            f"hub.model={hub['model']} must be of the form team-model, in letters, digits and _."
-        )
+    if hub["model"]:
+        _require_name(hub["model"], Path(path).expanduser() if path else None)
     if not path:
         for key in (key for key in ("model", "round", "changes") if hub[key] and not hub["target"]):
             raise InputError(f"hub.{key} needs hub.target, or hub.tasks.")
@@ -58,60 +84,40 @@ def with_target(call: Call) -> Call:
     )
 
 
-def _first_horizon(call: Call, task: Task, panel: Panel) -> int:
-    """Give the hub's number for the first step ahead."""
-    if (given := call.config.hub.first_horizon) is not None:
-        return given
-    offsets = np.arange(-60.0, 60)
-    dates = hub_labels(panel, panel.steps[-1] + 1 - offsets).tolist()
-    if call.config.hub.round in dates:
-        return int(offsets[dates.index(call.config.hub.round)])
-    return int(np.clip(min(task.allowed("horizon"), default=0), 0, 1))
-
-
-def _round(call: Call, tasks: list[Task], panel: Panel) -> tuple[Task, int, str]:
-    """Find the task that has this round, and give its first horizon and the round's date."""
-    for task in tasks:
-        first = _first_horizon(call, task, panel)
-        date = call.config.hub.round or hub_labels(panel, panel.steps[-1:] + 1 - first)[0]
-        if date in (rounds := task.allowed("round")) or not rounds:
-            return task, first, date
-    rounds = sorted(x for task in tasks for x in task.allowed("round"))
-    at, last = np.searchsorted(rounds, date), hub_labels(panel, panel.steps[-1:])[0]
-    raise InputError(
-        f"{date} is no round of the hub, whose nearest are "
-        f"{' and '.join(rounds[max(at - 1, 0) : at + 1])}. The data ends on "
-        f"{last}. Name the round with hub.round, or end the data earlier with dataset.end."
+def _horizon(call: Call, tasks: list[Task], first: int, panel: Panel) -> int:
+    given, labels = call.config.horizon, hub_labels(panel, panel.steps[-1] + np.arange(1.0, 1000))
+    by_task = [
+        task.allowed("horizon")
+        or (first + np.flatnonzero(np.isin(labels, task.allowed("end")))).tolist()
+        for task in tasks
+    ]
+    allowed, counted = {x for own in by_task for x in own}, any(x.column("horizon") for x in tasks)
+    required = {x for task in tasks for x in task.allowed("horizon", "required")}
+    for date in (x for task in tasks if not counted for x in task.allowed("end", "required")):
+        required.add(first + int(np.argmax(labels == date)) if date in labels else first - 1)
+    last = (
+        max(allowed, default=first)
+        if counted
+        else max([*sorted(allowed)[:4], *required], default=first)
     )
-
-
-def _horizon(call: Call, task: Task, first: int, panel: Panel) -> int:
-    allowed, given = task.allowed("horizon"), call.config.horizon
-    if not allowed:
-        dates = hub_labels(panel, panel.steps[-1] + np.arange(1.0, 1000))
-        allowed = (
-            first + np.flatnonzero(np.isin(dates, task.allowed("end")))[: given or 4]
-        ).tolist()
-    steps = given or max(allowed, default=first) - first + 1
-    covered = set(range(first, first + steps))
-    absent = sorted(set(task.allowed("horizon", "required")) - covered)
-    if absent or not covered & set(allowed):
+    covered = set(range(first, first + (steps := given or last - first + 1)))
+    if (absent := sorted(required - covered)) or not covered & allowed:
         raise InputError(
-            f"The hub needs the horizons {abridge(absent or allowed)}, and this forecast begins "
-            f"at {first} and has {max(steps, 0)}. Check horizon, hub.first_horizon and dataset.end."
+            f"The hub needs the horizons {abridge(absent or sorted(allowed))}, and this "
+            f"forecast begins at {first} and has {max(steps, 0)}. Check horizon, "
+            "hub.first_horizon and dataset.end."
         )
-    if extra := sorted(covered - set(allowed)):
+    if extra := sorted(covered - allowed):
         notices.warning(
             f"The hub takes no horizon {abridge(extra)}, so the submission leaves that out."
         )
-    dates = hub_labels(
-        panel, panel.steps[-1] + 1.0 - first + np.array(sorted(covered & set(allowed)))
-    )
-    if (ends := task.allowed("end")) and (unknown := [x for x in dates if x not in ends]):
-        raise InputError(
-            f"{unknown[0]} is no {task.column('end')} of the hub, such as {ends[-1]}. Check the "
-            "data's dates, and dataset.dated."
-        )
+    for task, own in zip(tasks, by_task, strict=True):
+        dates = [labels[x - first] for x in sorted(covered & set(own))]
+        if (ends := task.allowed("end")) and (unknown := [x for x in dates if x not in ends]):
+            raise InputError(
+                f"{unknown[0]} is no {task.column('end')} of the hub, such as {ends[-1]}. Check "
+                "the data's dates, and dataset.dated."
+            )
     return steps
 
 
@@ -135,14 +141,14 @@ def _locations(task: Task, names: list[str]) -> Record:
     return {name: allowed[own] for name, own in spelled.items() if own in allowed}
 
 
-def _levels(call: Call, task: Task) -> list[float]:
-    ids = task.outputs.get("quantile", {}).get("output_type_id")
-    if (
-        not (required := listed(ids, "required") or listed(ids))
-        or "quantiles" not in call.overridden
-    ):
-        return required or call.config.quantiles
-    if absent := [x for x in listed(ids, "required") if x not in call.config.quantiles]:
+def _levels(call: Call, tasks: list[Task]) -> list[float]:
+    ids = [task.outputs.get("quantile", {}).get("output_type_id") for task in tasks]
+    usual = sorted({x for own in ids for x in listed(own, "required") or listed(own)})
+    if not usual or "quantiles" not in call.overridden:
+        return usual or call.config.quantiles
+    if absent := [
+        x for own in ids for x in listed(own, "required") if x not in call.config.quantiles
+    ]:
         raise InputError(
             f"The hub requires the level {abridge(absent)}, which `quantiles` lacks. Leave that "
             "key out."
@@ -166,21 +172,71 @@ def _other_columns(call: Call, task: Task) -> Record:
         )
         if len(chosen) > 1:
             raise InputError(
-                f"The hub's column {name} takes {abridge(chosen)}. Choose one, as in "
+                f"The hub's column {name} takes {abridge(chosen)}. The data needs that column "
+                "too; then choose one, as in "
                 f"{pasted('dataset.where', {name: chosen[0]})}"
+            )
+        if lacking := [x for x in listed(task.ids[name], "required") if x not in chosen]:
+            notices.warning(
+                f"The hub also requires the {name} {abridge(lacking)}, and would reject this "
+                f"file alone. {JOIN}"
             )
         found[name] = chosen[0] if chosen else None
     return found
 
 
-def plan_hub(call: Call, panel: Panel, totals: list[str], command: str) -> tuple[Call, Hub | None]:
-    """Check the call against `hub.tasks`, and give it the hub's horizon and levels."""
+def _require_outputs(task: Task, panel: Panel) -> None:
+    """Refuse a required type of output that stgk cannot write, and data in other units."""
+    for kind in (x for x in task.outputs if not can_write(task, x)):
+        if task.requires(kind):
+            raise InputError(
+                f"The hub requires the output type {kind} for '{task.target}', whose categories "
+                "stgk cannot tell from values."
+            )
+        notices.warning(
+            f"The optional output type {kind} is left out, since stgk cannot tell its categories."
+        )
+    usual = np.nanmedian(pd.DataFrame(panel.values[-1000:]).ffill().to_numpy()[-1])
+    for rules in (
+        x.get("value", {}) for kind, x in task.outputs.items() if kind not in ("cdf", "pmf")
+    ):
+        if (
+            not (low := rules.get("minimum", -np.inf))
+            <= usual
+            <= (high := rules.get("maximum", np.inf))
+        ):
+            raise InputError(
+                f"The hub takes '{task.target}' from {low:g} to {high:g}, and the data is "
+                "mostly outside that. Check the data's units."
+            )
+
+
+def _part(call: Call, task: Task, names: list[str]) -> Part:
+    return Part(task, _locations(task, names), _other_columns(call, task))
+
+
+def _in_stratum(call: Call, task: Task) -> bool:
+    """A target may have a model task for each age group, say, of which dataset.where picks one."""
+    where = parse_where(call.config.dataset.where) or {}
+    return all(
+        where[name][0] in map(str, listed(x))
+        for name, x in task.ids.items()
+        if len(where.get(name, ())) == 1 and listed(x) and name not in task.fixed
+    )
+
+
+def plan_hub(
+    call: Call, panel: Panel, totals: list[str], rests: Sequence[str], command: str
+) -> tuple[Call, Hub | None]:
+    """Check the call against `hub.tasks`, and give it the hub's horizon and levels. The `rests` are
+    nodes that are not submitted."""
     keys = call["hub"]
     if not keys["target"]:
         return call, None
     if keys["round"] and not re.fullmatch(r"[\w-]+", keys["round"]):
         raise InputError(f"hub.round={keys['round']} must be a date, such as 2025-01-04.")
-    hub = Hub(keys["target"], keys["first_horizon"] or 0, keys["model"], keys["round"])
+    first = keys["first_horizon"] or 0
+    hub = Hub(keys["target"], first, keys["model"], keys["round"], late=max(0, -first))
     if command != "forecast" and (keys["round"] or keys["model"]):
         raise InputError("hub.round and hub.model name one submission, so they need stgk forecast.")
     if not (tasks := _tasks(call)):
@@ -190,39 +246,52 @@ def plan_hub(call: Call, panel: Panel, totals: list[str], command: str) -> tuple
         notices.warning(
             "A backtest takes only its levels from hub.tasks, and its hub.csv is not checked."
         )
-        return call.with_keys({"quantiles": _levels(call, own[-1])}), hub
+        return call.with_keys({"quantiles": _levels(call, own[-1:])}), hub
     if not isinstance(panel.timeline, Calendar):
         raise InputError("hub.tasks needs data with dates.")
-    task, first, date = _round(call, own, panel)
-    for kind in (
-        x for x in task.outputs if x not in ("quantile", "sample", "median") and task.requires(x)
-    ):
-        raise InputError(
-            f"The hub requires the output type {kind} for '{hub.target}', which stgk does not "
-            "write."
+    require_step(own[-1], panel)
+    found = find_round(
+        [x for x in own if _in_stratum(call, x)] or own, panel, keys["round"], keys["first_horizon"]
+    )
+    nodes = [x for x in panel.nodes if x not in rests]
+    for task in found.tasks:
+        _require_outputs(task, panel)
+    parts = tuple(_part(call, task, [*nodes, *totals]) for task in found.tasks)
+    if len({str(x.others) for x in parts}) > 1 and len(
+        {str(sorted(x.locations)) for x in parts}
+    ) < len(parts):
+        name = next(
+            k for k, x in parts[0].others.items() if any(own.others.get(k) != x for own in parts)
         )
-    locations = _locations(task, [*panel.nodes, *totals])
-    if unknown := [x for x in panel.nodes if x not in locations]:
-        examples = abridge(map(repr, task.allowed("location")), 3)
+        if all(x.others.get(name) is not None for x in parts):
+            raise InputError(
+                f"The hub has a task for each {name}. Choose one, as in "
+                f"{pasted('dataset.where', {name: parts[0].others[name]})}"
+            )
+    known = {name for part in parts for name in part.locations}
+    if unknown := [x for x in nodes if x not in known]:
+        examples = abridge(map(repr, found.tasks[0].allowed("location")), 3)
         raise InputError(
             f"The hub has no location {abridge(map(repr, unknown))}; it has such as {examples}. "
             "Choose another dataset.node_column, or leave those out with dataset.exclude."
         )
-    if unknown := [x for x in totals if x not in locations]:
+    if unknown := [x for x in totals if x not in known]:
         notices.warning(
             f"The hub has no location {abridge(unknown)}, so the submission leaves that out."
         )
-    call = call.with_keys(
-        {"horizon": _horizon(call, task, first, panel), "quantiles": _levels(call, task)}
-    )
-    alike = [x for x in tasks if date in x.allowed("round") or not x.allowed("round")]
-    others = _other_columns(call, task)
-    return call, replace(
+    horizon = _horizon(call, found.tasks, found.first_horizon, panel)
+    alike = [
+        x
+        for x in tasks
+        if x.round_id == found.tasks[0].round_id
+        and (found.date in x.allowed("round") or not x.allowed("round"))
+    ]
+    return call.with_keys({"horizon": horizon, "quantiles": _levels(call, found.tasks)}), replace(
         hub,
-        first_horizon=first,
-        round=date,
-        task=task,
+        first_horizon=found.first_horizon,
+        round=found.date,
+        late=usual_first(found.tasks) - found.first_horizon,
+        parts=parts,
         tasks=tuple(alike),
-        locations=locations,
-        others=others,
+        id_type=id_type(tasks),
     )

@@ -1,7 +1,7 @@
 """`hub.csv`: a forecast as a hub takes it. With a `Task`, in that hub's own names and kinds."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,12 @@ import pandas as pd
 
 from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import DAY, Calendar
-from stgk_cli.errors import InputError, notices
+from stgk_cli.errors import notices
 from stgk_cli.evaluation.outlook import CATEGORIES, Changes
 from stgk_cli.evaluation.predictions import levels_of
 from stgk_cli.hubs.tasks import Task, listed
 from stgk_cli.reading.panels.dating import as_hubs_date
+from stgk_cli.reading.tables.numbers import is_number
 from stgk_cli.settings import Settings
 
 KEYS = ["reference_date", "target", "horizon", "target_end_date", "location", "output_type"]
@@ -26,6 +27,33 @@ ROLES = {
 Tables = Mapping[str, pd.DataFrame | None]
 
 
+IDS_PER_TASK = 1_000_000
+FINE_LEVELS = (np.arange(400) + 0.5) / 400  # from which means and probabilities are found
+
+
+def can_write(task: Task, kind: str) -> bool:
+    ids = listed(task.outputs[kind].get("output_type_id"))
+    numeric = bool(ids) and all(is_number(str(x)) for x in ids)
+    return kind in ("quantile", "sample", "median", "mean") or (kind == "cdf" and numeric)
+
+
+def id_type(tasks: Sequence[Task]) -> str:
+    """The hubverse gives the column output_type_id one type, which must hold all its values."""
+    outputs = [x for task in tasks for x in task.outputs.values()]
+    ids = [x for own in outputs for x in listed(own.get("output_type_id")) if x != "NA"]
+    texts = any(own.get("output_type_id_params", {}).get("type") == "character" for own in outputs)
+    return "string" if texts or any(isinstance(x, str) for x in ids) else "float64"
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One of the model tasks that the target is spread over."""
+
+    task: Task
+    locations: Settings  # the hub's, by node
+    others: Settings  # the values of its further columns
+
+
 @dataclass(frozen=True, eq=False)
 class Hub:
     """How to write a forecast for one hub and target."""
@@ -35,10 +63,18 @@ class Hub:
     model: str | None = None
     round: str | None = None
     changes: Changes | None = None
-    task: Task | None = None
+    parts: tuple[Part, ...] = ()  # none without tasks.json
     tasks: tuple[Task, ...] = ()  # all of the round's
-    locations: Settings = field(default_factory=dict)  # the hub's, by node
-    others: Settings = field(default_factory=dict)  # the values of its further columns
+    late: int = 0  # the steps by which the data ends before the hub's baseline for changes
+    id_type: str = "string"  # of output_type_id, in a typed file
+
+    def asks(self, *kinds: str) -> list[Task]:
+        """List its target's tasks that take one of those types of output."""
+        return [
+            x.task
+            for x in self.parts
+            if any(k in x.task.outputs and can_write(x.task, k) for k in kinds)
+        ]
 
     def _rows(self, table: pd.DataFrame, ids: Settings, kind: str, panel: Panel) -> pd.Series:
         """Turn a row per cell, with a column for each of the `ids`, into a row per value."""
@@ -56,47 +92,75 @@ class Hub:
         return rows[~repeated].set_index(KEYS).rename_axis(columns="output_type_id").stack()
 
     def submission(self, quantiles: pd.DataFrame, tables: Tables, panel: Panel) -> pd.DataFrame:
-        """Give the rows of hub.csv. `tables` may hold `totals`, `paths` and `changes`."""
+        """Give the rows of hub.csv. `tables` may hold `totals`, `paths`, `changes`, and `fine`,
+        which
+        has the quantiles at `FINE_LEVELS`."""
         cells = pd.concat([quantiles, tables.get("totals")], ignore_index=True)
         parts = {"quantile": self._rows(cells, levels_of(cells), "quantile", panel)}
-        if self.task and "median" in self.task.outputs:
+        if self.asks("median"):
             parts["median"] = self._rows(cells, {"prediction": "NA"}, "median", panel)
         if (paths := tables.get("paths")) is not None:
             wide = paths.pivot(index=["time", "node"], columns="sample", values="value")
             cells = cells[["time", "node", "horizon"]].join(wide, ["time", "node"])
             parts["sample"] = self._rows(cells, {k: k + 1 for k in wide}, "sample", panel)
         parts = {kind: as_values(values, panel) for kind, values in parts.items()}
+        if (fine := tables.get("fine")) is not None:
+            values = fine.iloc[:, 3:].to_numpy()
+            ids = {
+                x: float(x)
+                for task in self.asks("cdf")
+                for x in listed(task.outputs["cdf"]["output_type_id"])
+            }
+            below = pd.DataFrame(
+                {k: np.mean(values <= x, axis=1) for k, x in ids.items()}, fine.index
+            )
+            parts["mean"] = self._rows(
+                fine.assign(mean=values.mean(axis=1)), {"mean": "NA"}, "mean", panel
+            )
+            if ids:
+                parts["cdf"] = self._rows(
+                    fine.iloc[:, :3].join(below), {k: k for k in ids}, "cdf", panel
+                )
         if (changes := tables.get("changes")) is not None:
             parts["pmf"] = self._rows(changes, {x: x for x in CATEGORIES}, "pmf", panel)
         found = [x.astype(object).reset_index(name="value") for x in parts.values()]
-        if self.task:
-            found = [self._as_tasks_say(kind, x) for kind, x in zip(parts, found, strict=True)]
-        return pd.concat(
+        if self.parts:
+            found = [
+                self._as_task_says(part, kind, x)
+                for kind, x in zip(parts, found, strict=True)
+                for part in self._parts_for(kind)
+            ]
+        table = pd.concat(
             [x.astype({"output_type_id": object}) for x in found if len(x)], ignore_index=True
         )
+        return table.drop_duplicates(list(table)[:-1], ignore_index=True)
 
-    def _as_tasks_say(self, kind: str, rows: pd.DataFrame) -> pd.DataFrame:
-        assert self.task, "only then"
-        task = self.task
-        if kind == "pmf":
-            task = next(
-                x for x in self.tasks if x.target == rows["target"][0] and kind in x.outputs
-            )
-        if not (output := task.outputs.get(kind)):
-            return rows[:0]
-        rows = rows[rows["location"].isin(self.locations)]
-        rows = rows.assign(location=rows["location"].map(self.locations))
+    def _parts_for(self, kind: str) -> list[Part]:
+        if kind != "pmf":
+            return [x for x in self.parts if x.task in self.asks(kind)]
+        locations = {k: x for part in self.parts for k, x in part.locations.items()}
+        tasks = [
+            x
+            for x in self.tasks
+            if self.changes and x.target == self.changes.target and kind in x.outputs
+        ]
+        return [Part(x, locations, self.parts[0].others) for x in tasks]
+
+    def _as_task_says(self, part: Part, kind: str, rows: pd.DataFrame) -> pd.DataFrame:
+        task, output = part.task, part.task.outputs[kind]
+        rows = rows[rows["location"].isin(part.locations)]
+        rows = rows.assign(location=rows["location"].map(part.locations))
         for role, column in ROLES.items():
             rows = rows[rows[column].isin(allowed)] if (allowed := task.allowed(role)) else rows
         columns: dict[Any, Any] = {
             task.column(role): rows[column] for role, column in ROLES.items()
         }
-        columns = {**self.others, **task.fixed, **{k: x for k, x in columns.items() if k}}
+        columns = {**part.others, **task.fixed, **{k: x for k, x in columns.items() if k}}
         names = dict.fromkeys(name for own in self.tasks for name in own.ids)
-        table = pd.DataFrame({name: columns.get(name) for name in names}, rows.index)
+        table = pd.DataFrame({name: columns.get(name) for name in names}, rows.index, dtype=object)
         table = table.assign(output_type=kind, output_type_id=rows["output_type_id"])
         table["value"] = _within(rows["value"], output.get("value", {}), task.target)
-        return _with_ids(table, kind, output)
+        return _with_ids(table, kind, task, self.tasks.index(task))
 
 
 def _within(values: pd.Series, rules: Settings, target: str) -> pd.Series:
@@ -105,11 +169,6 @@ def _within(values: pd.Series, rules: Settings, target: str) -> pd.Series:
         rules.get("maximum", np.inf),
         values.astype(float),
     )
-    if not low <= numbers.median() <= high:
-        raise InputError(
-            f"The hub takes '{target}' from {low:g} to {high:g}, and the forecast is mostly "
-            "outside that. Check the data's units."
-        )
     if (outside := ~numbers.between(low, high)).any():
         notices.warning(f"{outside.sum():,} values are cut to the hub's limits for '{target}'.")
         values = values.mask(outside, numbers.clip(low, high))
@@ -120,21 +179,26 @@ def _within(values: pd.Series, rules: Settings, target: str) -> pd.Series:
     )
 
 
-def _with_ids(table: pd.DataFrame, kind: str, output: Settings) -> pd.DataFrame:
-    ids, allowed = table["output_type_id"], listed(output.get("output_type_id"))
-    if kind == "quantile":
+def _with_ids(table: pd.DataFrame, kind: str, task: Task, position: int) -> pd.DataFrame:
+    ids, allowed = table["output_type_id"], listed(task.outputs[kind].get("output_type_id"))
+    if kind in ("quantile", "cdf"):
         return table[ids.isin(allowed)]
     if kind == "pmf" and set(allowed) != set(CATEGORIES):  # other names, from the lowest up
         return table.assign(output_type_id=ids.map(dict(zip(CATEGORIES, allowed, strict=True))))
     if kind != "sample":
         return table
     # Each combination of the compound columns has samples of its own, with ids of their own.
-    rules = output["output_type_id_params"]
-    table = table[ids <= rules.get("max_samples_per_task", np.inf)]
+    rules = task.sample_rules
+    if (table := table[ids <= rules.get("max_samples_per_task", np.inf)]).empty:
+        return table
+    if "ids" in rules:
+        return table.assign(output_type_id=ids.map(dict(enumerate(rules["ids"], start=1))))
     compound = rules.get("compound_taskid_set") or []
     groups = table.groupby(compound, sort=False, dropna=False).ngroup() if compound else 0
+    # Another task's samples, from this run or one that is joined to it, must have other ids.
+    apart = IDS_PER_TASK * position * bool(compound)
     return table.assign(
-        output_type_id=table["output_type_id"] + groups * table["output_type_id"].max()
+        output_type_id=table["output_type_id"] + groups * table["output_type_id"].max() + apart
     )
 
 

@@ -28,7 +28,7 @@ from stgk_cli.loading.graph import GRAPH_KEYS, USUAL_GRAPH_KEYS, choose_graph
 from stgk_cli.loading.inspection import alarms
 from stgk_cli.loading.side_tables import read_labels
 from stgk_cli.loading.signals import parse_signals, with_signals
-from stgk_cli.loading.totals import read_totals, without_total
+from stgk_cli.loading.totals import read_totals, warn_of_guesses
 from stgk_cli.plugins.code import Code
 from stgk_cli.reading.graphs.polygons import Areas
 from stgk_cli.reading.panels.conventions import implied_options
@@ -56,6 +56,7 @@ class Data:
     credit: str
     unit: str
     facts: dict[str, str]  # how the files were read
+    rests: tuple[str, ...] = ()  # the nodes that stand for a total's remainder
     labels: Mapping[str, str] = field(default_factory=dict)  # the nodes' names for readers
     period: float | None = None  # of the usual season, in steps
     own: bool = False  # the user's, and not built in
@@ -174,19 +175,17 @@ def _assemble(
         panel, native = option.code.loaded(**arguments)
         options |= {key: dataset[key] for key in CUTS}
         reading = Reading(cut(panel, options), unit=option.traits.get("unit", "value"))
-        native = (
-            native.select(reading.panel.nodes)
-            if isinstance(native, Graph) and reading.panel.nodes != panel.nodes
-            else native
-        )
-    total = options["total"] or _implied_total(reading.panel, hints["locations"])
-    reading.panel = without_total(reading.panel, total)
-    if total:
+    if total := options["total"] or _implied_total(reading.panel, hints["locations"]):
         dataset, options = dataset | {"total": total}, options | {"total": total}
-        native = native.select(reading.panel.nodes) if isinstance(native, Graph) else native
+    sums = read_totals(reading.panel, options, tables)
+    reading.panel = sums.parts
+    if isinstance(native, Graph) and native.nodes != reading.panel.nodes:
+        native = native.select(reading.panel.nodes)
     check_transform(reading.panel, dataset["transform"], name)
 
-    for_graph = options | {"exclude": [*(options["exclude"] or ()), *[total] * bool(total)]}
+    for_graph = options | {
+        "exclude": [*(options["exclude"] or ()), *[total] * bool(total), *sums.held]
+    }
     joined = choose_graph(
         graph_config, for_graph, reading, native, tables.get("graph"), hints["by_distance"]
     )
@@ -217,7 +216,9 @@ def _assemble(
         entries = [tables.get(f"signal {k + 1}", x) for k, x in enumerate(entries)]
         panel = with_signals(panel, entries, option, options, table, arguments)
         resolved["dataset"]["signals"] = [_absolute(x, table) for x in options["signals"]]
-    own, totals = option.users or not option.code, read_totals(panel, options, tables.get("groups"))
+    panel, graph = sums.with_rests(panel, graph)
+    own, totals = option.users or not option.code, sums.on(panel.nodes, total)
+    warn_of_guesses(panel, totals)
 
     synthetic = not (
         own
@@ -242,6 +243,7 @@ def _assemble(
         synthetic=synthetic,
         areas=joined.areas,
         totals=totals,
+        rests=tuple(sums.rests),
         other_series=reading.other_series,
     )
 

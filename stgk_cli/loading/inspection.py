@@ -10,7 +10,7 @@ from scipy import sparse
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel, are_whole
 from stgk_cli.data.timeline import NumberLine
-from stgk_cli.data.totals import find_total
+from stgk_cli.data.totals import find_subtotals, find_total
 from stgk_cli.errors import abridge, pasted
 from stgk_cli.loading.cautions import partly_reported, short_history
 from stgk_cli.settings import Record
@@ -20,6 +20,13 @@ SENTINELS = (-9999, -999, -99, 999, 9999, 99999)
 
 def _names(panel: Panel, mask: np.ndarray) -> str:
     return abridge(np.array(panel.nodes)[mask])
+
+
+def missing_times(panel: Panel) -> int:
+    """Count the times with no value, those included that uneven steps leave out."""
+    return int(
+        np.sum(~panel.observed.any(axis=1)) + np.maximum(np.rint(np.diff(panel.steps)) - 1, 0).sum()
+    )
 
 
 def describe(panel: Panel, graph: Graph) -> dict[str, str]:
@@ -32,7 +39,7 @@ def describe(panel: Panel, graph: Graph) -> dict[str, str]:
     else:
         facts["times"] = f"{len(panel.steps):,}, from {labels[0]} to {labels[1]}"
         facts["step"] = panel.timeline.describe_step()
-    empty = np.count_nonzero(~observed.any(axis=1))
+    empty = missing_times(panel)
     facts["gaps"] = (
         f"{missing:,} of {observed.size:,} cells ({missing / observed.size:.1%}), {empty:,} "
         "whole times"
@@ -83,6 +90,7 @@ def as_record(panel: Panel, graph: Graph, warnings: list[str]) -> Record:
         "first": first,
         "last": last,
         "missing": int(np.count_nonzero(~panel.observed)),
+        "missing_times": missing_times(panel),
         "warnings": warnings + suspicions(panel) + [f"{x}." for x in advice(panel).values()],
     }
 
@@ -198,7 +206,14 @@ def _outages(panel: Panel) -> list[str]:
 
 def _odd_series(panel: Panel) -> list[str]:
     observed, values, found = panel.observed, panel.values, []
-    if (total := find_total(values)) is not None:
+    total = find_total(values)
+    if subtotals := total is None and values.shape[1] > 3 and find_subtotals(values):
+        names, (first, parts) = [panel.nodes[k] for k in subtotals], next(iter(subtotals.items()))
+        found.append(
+            f"Sums of other nodes: {abridge(names, 12)}; for one, {panel.nodes[first]} is "
+            f"{_names(panel, parts)}. To leave them out: {pasted('dataset.exclude', names)}"
+        )
+    elif total is not None:
         name = panel.nodes[total]
         found.append(
             f"{name} is the sum of the other nodes. To forecast it as that: "

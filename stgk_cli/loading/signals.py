@@ -18,6 +18,7 @@ from stgk_cli.loading.inspection import odd_values
 from stgk_cli.reading.panels.conventions import implied_options
 from stgk_cli.reading.panels.user_table import read_panel
 from stgk_cli.reading.tables.names import fold, respell
+from stgk_cli.reading.tables.numbers import NumberFormat
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import Table
 from stgk_cli.settings import Record
@@ -37,7 +38,7 @@ def parse_signals(given: Any) -> list[Any] | None:
 
 def _from_table(table: Table, options: Record) -> Panel:
     """Read a signal from the data's own table, at all of its nodes."""
-    options = options | {"select": None, "exclude": None, "transform": "none"}
+    options = options | {"total": None, "select": None, "exclude": None, "transform": "none"}
     with noticed(shown=False):  # the same file has been remarked on already
         return read_panel(table, options).panel
 
@@ -54,9 +55,25 @@ def _from_file(table: Table, options: Record) -> Panel:
     own["version_column"] = next(
         (table.header[k] for k in table.named([fold(options["version_column"] or "\0")])), None
     )
+    for key in ("node_column", "time_column", "value_column"):  # it is keyed as the data is
+        names = np.ravel(options[key] or []).tolist()
+        own[key] = options[key] if names and all(table.named([fold(x)]) for x in names) else None
+    own["ignore_columns"] = [x for x in options["ignore_columns"] or () if table.named([fold(x)])]
     own["aggregate"] = options["aggregate"] if options["aggregate"] != "count" else "sum"
     try:
-        return read_panel(table, own | implied_options(table, own)).panel
+        own |= implied_options(table, own, None, options["nodes"])
+        numeric = [
+            k
+            for k in range(len(table.header))
+            if NumberFormat("dataset", None).share_of_numbers(table, k) > 0.5
+        ]
+        # A column that the data ignores may be this file's values.
+        own["ignore_columns"] = [
+            x
+            for x in own["ignore_columns"]
+            if own["value_column"] or table.find(x, "") not in numeric
+        ]
+        return read_panel(table, own).panel
     except InputError as error:
         cure = "A signal's own file takes no keys, so give it one series."
         raise InputError(f"In the signal {table.source}: {error}\n{cure}") from None
@@ -156,6 +173,7 @@ def with_signals(
             "that."
         )
     signals: dict[str, Signal] = {}
+    options = options | {"nodes": panel.nodes}
     for entry in entries:
         name, own = _read(entry, option, options, table, arguments)
         name += f" ({len(signals) + 1})" * (name in (*signals, "process", "log1p", "flat", "trend"))

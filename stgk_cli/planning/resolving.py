@@ -16,7 +16,7 @@ from stgk_cli.loading.side_tables import check_future, check_maximum
 from stgk_cli.planning.job import Job, Sampling
 from stgk_cli.planning.model.choosing import plan_model
 from stgk_cli.planning.model.likelihoods import plan_likelihood
-from stgk_cli.planning.task.outputs import plan_paths, plan_thresholds
+from stgk_cli.planning.task.outputs import note_other_targets, plan_paths, plan_thresholds
 from stgk_cli.planning.task.plot_times import plan_plot_times
 from stgk_cli.planning.task.workload import NO_HORIZON
 from stgk_cli.runtime.backend import expect_device
@@ -49,7 +49,7 @@ def resolve_job(
     expect_device(call.config.device)
     call = with_target(call)
     likelihood, data = plan_likelihood(call.config.likelihood.name, data or _load(call, command))
-    call, hub = plan_hub(call, data.panel, list(data.totals), command)
+    call, hub = plan_hub(call, data.panel, list(data.totals), data.rests, command)
     for line in data.alarms:
         notices.warning(line)
     workload, model = plan_model(call, data, command, likelihood)
@@ -70,6 +70,8 @@ def resolve_job(
         general["objective"] = call.config.objective
     levels = tuple(sorted(set(call.config.quantiles)))
     paths, hub, changes = plan_paths(call, data, model, hub, workload.horizon, command)
+    if hub:
+        note_other_targets(hub)
     thresholds = None
     if command == "forecast":
         thresholds, config["threshold"] = plan_thresholds(call, data)

@@ -42,7 +42,7 @@ def show_product(
         print(line)
     print(f"{len(table):,} rows: {path}")
     for other in sorted(
-        [*path.parent.glob("report.html"), *path.parent.glob("model-output/*/*.csv")]
+        [*path.parent.glob("report.html"), *path.parent.glob("model-output/*/*.*")]
     ):
         print(f"{'Report' if other.suffix == '.html' else 'Submission'}: {other}")
 

@@ -13,7 +13,9 @@ from stgk_cli.errors import InputError, harmless, notices
 from stgk_cli.evaluation.comparison import require_same_cells, require_same_levels
 from stgk_cli.evaluation.predictions import CELL, in_order, levels_of
 from stgk_cli.evaluation.results import Results, WindowResult
+from stgk_cli.hubs.files import read_submission, write_submission
 from stgk_cli.hubs.submission import whole_numbers
+from stgk_cli.hubs.tasks import ROLES
 from stgk_cli.reading.tables.writing import write_csv
 from stgk_cli.report import verdicts
 from stgk_cli.store.run_folder import RunFolder, entries_of
@@ -40,6 +42,13 @@ def combine(members: Sequence[RunFolder], out: Path, how: str) -> Results | None
     about["settings"] = {"command": min(commands), **flatten(config)}
     folder = RunFolder(out)
     folder.require_room_for(about)
+    if commands == {"forecast"} and (joined := _joined(members)):
+        with folder.claimed(about, config), folder.running():
+            write_csv(out / "hub.csv", joined[0])
+            if joined[1]:
+                write_submission(out / joined[1][0], joined[1][1], None)
+            folder.mark("finished")
+        return None
     if commands == {"forecast"}:
         _require_same_data(members)
         table = _averaged({str(x.path): x.forecast() for x in members}, ["node", "time"], how)
@@ -81,6 +90,36 @@ def combine(members: Sequence[RunFolder], out: Path, how: str) -> Results | None
             reports.write_run_report(out, about, results, remarks, reports.quantile_plots(results))
         folder.mark("finished")
     return results
+
+
+def _joined(
+    members: Sequence[RunFolder],
+) -> tuple[pd.DataFrame, tuple[Path, pd.DataFrame] | None] | None:
+    """Join submissions of different targets or strata. Give hub.csv's rows, and the hub's own file
+    with its path; or None if they are of the same thing, and so are to be averaged."""
+    if not all((x.path / "hub.csv").is_file() for x in members):
+        return None
+    tables = [read_submission(x.path / "hub.csv") for x in members]
+    if any(set(x) != set(tables[0]) for x in tables):
+        return None
+    roles = {name for names in ROLES.values() for name in names}
+    keys = [x for x in tables[0] if x not in {*roles, "output_type", "output_type_id", "value"}]
+    kinds = pd.concat(x[keys].drop_duplicates() for x in tables)
+    if not keys or kinds.duplicated().any():
+        return None
+    files = [next(x.path.glob("model-output/*/*.*"), None) for x in members]
+    names = {file and file.relative_to(x.path) for file, x in zip(files, members, strict=True)}
+    rounds = {tuple(x.filter(ROLES["round"]).iloc[0]) for x in tables}
+    if len(names) > 1 or len(rounds) > 1:
+        raise InputError(
+            "These submissions are for different rounds, or of different hub.model, so they "
+            "cannot be joined."
+        )
+    name, whole = names.pop(), pd.concat(tables, ignore_index=True)
+    return whole, (
+        name,
+        pd.concat([read_submission(x) for x in files if x], ignore_index=True),
+    ) if name else None
 
 
 def _require_same_data(members: Sequence[RunFolder]) -> None:

@@ -11,6 +11,7 @@ from stgk_cli import compat
 from stgk_cli.config.call import Call
 from stgk_cli.errors import InputError, noticed, notices
 from stgk_cli.evaluation.predictions import levels_of
+from stgk_cli.hubs.files import submission_path, write_submission
 from stgk_cli.hubs.submission import Tables
 from stgk_cli.planning.job import Job
 from stgk_cli.planning.resolving import resolve_job
@@ -61,8 +62,11 @@ def save_submission(job: Job, folder: RunFolder, table: pd.DataFrame, others: Ta
     submission = hub.submission(table, others, job.data.panel)
     write_csv(folder.path / "hub.csv", submission)
     if hub.model:
-        name = f"{hub.round or submission['reference_date'][0]}-{hub.model}.csv"
-        write_csv(folder.path / "model-output" / hub.model / name, submission)
+        write_submission(submission_path(folder.path, hub, submission), submission, hub)
+        notices.warning(
+            "A hub also needs a file that describes the model, once: "
+            f"model-metadata/{hub.model}.yml."
+        )
 
 
 def resolve_beside(call: Call, command: str, stored: Iterable[RunFolder]) -> Job:

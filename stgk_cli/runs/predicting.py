@@ -1,6 +1,7 @@
 """Fitting on all the data, then forecasting, filling gaps or drawing samples."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from stgk_cli.errors import InputError
 from stgk_cli.evaluation.outlook import Outlook
 from stgk_cli.evaluation.predictions import quantile_columns
 from stgk_cli.evaluation.product import Product
+from stgk_cli.hubs.submission import FINE_LEVELS
 from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.planning.job import Job
@@ -53,6 +55,8 @@ def _predict(job: Job, cells: Cells) -> Product:
         if quantiles := quantile_columns(predictive, job.levels):
             summary |= {"horizon": np.ceil(cells.steps - panel.steps[-1]).astype(int), **quantiles}
         tables = _from_paths(job, model, predictive) if job.command == "forecast" else {}
+        if job.hub and job.hub.asks("mean", "cdf") and quantiles:
+            tables["fine"] = _fine_quantiles(job, model, predictive, cells)
         if job.command == "forecast":
             checked = replay(job, model, fit)
     table = panel.name_cells(cells).assign(**summary)
@@ -79,6 +83,21 @@ def _from_paths(job: Job, model: Model, predictive: Predictive) -> dict[str, pd.
         "paths": outlook.paths(job.paths) if job.paths else None,
         "changes": outlook.changes(job.hub.changes) if job.hub and job.hub.changes else None,
     }
+
+
+def _fine_quantiles(job: Job, model: Model, predictive: Predictive, cells: Cells) -> pd.DataFrame:
+    """Give the quantiles from which a hub's means and probabilities are found."""
+    panel, levels = job.data.panel, FINE_LEVELS.tolist()
+    table = panel.name_cells(cells).assign(
+        horizon=np.ceil(cells.steps - panel.steps[-1]).astype(int)
+    )
+    table = table.join(pd.DataFrame(quantile_columns(predictive, levels)))
+    if not (job.data.totals and Capability.PATHS in job.model.offers):
+        return table
+    totals = Outlook(model, predictive, panel, _ahead(job), job.data.totals, job.seed).totals(
+        levels
+    )
+    return pd.concat([table, cast(pd.DataFrame, totals)[list(table)]], ignore_index=True)
 
 
 def _step_by_step(job: Job, model: Model) -> dict[str, pd.DataFrame | None]:

@@ -33,7 +33,18 @@ KINDS = {
     kind.__name__: kind
     for kind in (Calendar, DistanceGraph, Fit, Graph, NumberLine, Panel, SideData, Signal, Versions)
 }
-OF_DATA = ("name", "panel", "graph", "resolved", "credit", "unit", "period", "own", "totals")
+OF_DATA = (
+    "name",
+    "panel",
+    "graph",
+    "resolved",
+    "credit",
+    "unit",
+    "period",
+    "own",
+    "totals",
+    "rests",
+)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,15 +11,14 @@ from stgk_cli.config.call import Call
 from stgk_cli.config.overrides import parse_where
 from stgk_cli.errors import InputError, abridge, notices, require_choice, suggest
 from stgk_cli.evaluation.outlook import CATEGORIES, Changes
+from stgk_cli.hubs.requirements import JOIN
 from stgk_cli.hubs.submission import Hub
 from stgk_cli.hubs.tasks import listed
 from stgk_cli.loading.data import Data
 from stgk_cli.planning.model.plan import ModelPlan
 from stgk_cli.planning.task.workload import MOST_OUTPUT_ROWS
-from stgk_cli.reading.graphs.positions import columns_by_match
-from stgk_cli.reading.panels.side_tables import EXPOSURE_NAMES
-from stgk_cli.reading.tables.names import respell
-from stgk_cli.reading.tables.numbers import NumberFormat, is_number
+from stgk_cli.reading.panels.side_tables import EXPOSURE_NAMES, numbers_by_node
+from stgk_cli.reading.tables.numbers import is_number
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import from_frame
 from stgk_cli.settings import Record
@@ -37,24 +36,7 @@ def _by_node(
         if isinstance(source, pd.DataFrame)
         else read_table(Path(source).expanduser(), {}, "dataset")
     )
-    node, numbers = (
-        columns_by_match(table, names, table.named(usual))[0],
-        NumberFormat("dataset", None),
-    )
-    others = [
-        k
-        for k, name in enumerate(table.header)
-        if name and k != node and numbers.share_of_numbers(table, k) > 0.5
-    ]
-    if len(found := table.named(usual)[:1] or others) != 1:
-        raise InputError(f"{table.source} needs a column of nodes, and one named {usual[0]}.")
-    codes, texts = table.distinct(node)
-    values = pd.Series(
-        numbers.read(table, found)[:, 0], np.array(respell(texts, names, table.source))[codes]
-    )
-    for name in values.index[values.index.duplicated()][:1]:
-        raise InputError(f"{table.source} has several rows for '{name}'. Give each node one.")
-    return values
+    return numbers_by_node(table, names, usual)
 
 
 def plan_thresholds(call: Call, data: Data) -> tuple[np.ndarray | None, float | str | None]:
@@ -84,7 +66,9 @@ def plan_thresholds(call: Call, data: Data) -> tuple[np.ndarray | None, float | 
     )
 
 
-def _changes(call: Call, data: Data, horizon: int) -> tuple[Changes, Record]:
+def _changes(call: Call, data: Data, steps: int, late: int) -> tuple[Changes, Record]:
+    """Read `hub.changes` for a forecast of `steps` from data that is `late` steps behind."""
+    horizon = steps - late
     try:
         given = parse_where(call.config.hub.changes) or {}
         stable, large = (np.array(given[key], float) for key in ("stable", "large"))
@@ -117,6 +101,7 @@ def _changes(call: Call, data: Data, horizon: int) -> tuple[Changes, Record]:
     if "populations" in given:
         source = call.frames.get("hub.changes.populations", given["populations"][0])
         people = _by_node(source, names, "the table of populations", EXPOSURE_NAMES).reindex(names)
+        people = people.fillna(dict.fromkeys(data.rests, people[: len(data.panel.nodes)].mean()))
         people = people.fillna(
             {name: people.iloc[np.flatnonzero(own)].sum() for name, own in data.totals.items()}
         )
@@ -130,19 +115,22 @@ def _changes(call: Call, data: Data, horizon: int) -> tuple[Changes, Record]:
         raise InputError("hub.changes has `per`, so it needs `populations`.")
     else:
         del recorded["per"]
-    stable, large = (np.maximum(x[:horizon, None] * units, least) for x in (stable, large))
-    return Changes(target, stable, large), recorded
+    rows = np.maximum(np.arange(steps) - late, 0)
+    stable, large = (np.maximum(x[rows, None] * units, least) for x in (stable, large))
+    return Changes(target, stable, large, late), recorded
 
 
 def _samples(call: Call, hub: Hub | None) -> int:
     """Give the number of paths that was asked for, or else the fewest that the hub takes."""
-    if not (hub and hub.task and "sample" in hub.task.outputs):
+    if not (tasks := hub.asks("sample") if hub else []):
         return call.config.paths
-    rules, asked = hub.task.outputs["sample"]["output_type_id_params"], call.config.paths
-    fewest = rules.get("min_samples_per_task", 1)
+    asked, fewest = (
+        call.config.paths,
+        max(x.sample_rules.get("min_samples_per_task", 1) for x in tasks),
+    )
     if "paths" not in call.overridden:
         return fewest
-    if asked < fewest and (asked or hub.task.requires("sample")):
+    if asked < fewest and (asked or any(x.requires("sample") for x in tasks)):
         raise InputError(f"The hub takes no fewer than {fewest} samples, and paths={asked}.")
     return asked
 
@@ -163,8 +151,18 @@ def plan_paths(
         asked = (asked if command == "forecast" else {}) | {"hub.changes": call.config.hub.changes}
         for key in (key for key, value in asked.items() if value):
             raise InputError(f"{key} needs joint paths, and {missing}. Use model=gp.")
-        if hub and hub.task and paths and hub.task.requires("sample"):
+        if hub and paths and any(x.requires("sample") for x in hub.asks("sample")):
             raise InputError(f"The hub requires samples, and {missing}. Use model=gp.")
+        for part in hub.parts if hub else ():
+            for name in (
+                x
+                for x in data.totals
+                if part.locations.get(x) in part.task.allowed("location", "required")
+            ):
+                raise InputError(
+                    f"The hub requires the total {name}, and {missing}. Use model=gp, or leave "
+                    "out dataset.total."
+                )
         if horizon and (data.totals or paths):
             notices.warning(
                 f"There are no {'totals' if data.totals else 'samples'}, since {missing}."
@@ -182,19 +180,28 @@ def plan_paths(
             f"Tying together all steps of horizon={horizon}",
             "Use a shorter horizon, or leave out paths and threshold.",
         )
-    if hub and call.config.hub.changes and horizon:
-        changes, recorded = _changes(call, data, horizon)
+    if hub and call.config.hub.changes and horizon > max(hub.late, 0):
+        changes, recorded = _changes(call, data, horizon, hub.late)
         hub = replace(hub, changes=changes)
-        if hub.task:
+        if hub.parts:
             _require_categories(hub, changes.target)
-    if hub and hub.task:
-        made = {hub.target, hub.changes and hub.changes.target}
-        if others := list(dict.fromkeys(x.target for x in hub.tasks if x.target not in made)):
-            notices.warning(
-                f"The hub's other targets are left out: {abridge(others)}. hub.changes gives "
-                "categories of change."
-            )
     return paths, hub, recorded
+
+
+def note_other_targets(hub: Hub) -> None:
+    """Say which of the round's targets the submission lacks, and whether the hub requires them."""
+    made = {hub.target, hub.changes and hub.changes.target}
+    others = [x for x in hub.tasks if x.target not in made]
+    if required := list(dict.fromkeys(x.target for x in others if x.is_required)):
+        notices.warning(
+            f"The hub also requires {abridge(map(repr, required))}, and would reject this file "
+            f"alone. {JOIN}"
+        )
+    if optional := list(dict.fromkeys(x.target for x in others if x.target not in required)):
+        notices.warning(
+            f"The hub's other targets are left out: {abridge(optional)}. hub.changes gives "
+            "categories of change."
+        )
 
 
 def _require_categories(hub: Hub, target: str) -> None:

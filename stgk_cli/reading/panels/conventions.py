@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from stgk_cli.errors import Ambiguity, abridge, pasted
+import pandas as pd
+
+from stgk_cli.errors import Ambiguity, InputError, abridge, pasted
 from stgk_cli.reading.panels.candidates import follows, is_code
 from stgk_cli.reading.panels.layout import Layout
 from stgk_cli.reading.panels.time_columns import dated_columns
@@ -48,6 +50,18 @@ def implied_options(
     return implied
 
 
+def _is_rescaled(table: Table, column: int, layout: Layout, numbers: NumberFormat) -> bool:
+    """Tell whether a column is the values times a number for each node, as a rate per head is."""
+    some = table.only(table.joined(layout.node)[0] < 20)
+    try:
+        pairs = pd.DataFrame(numbers.read(some, [layout.values[0], column])).dropna()
+    except InputError:
+        return False
+    sums = pairs.groupby(some.joined(layout.node)[0][pairs.index]).transform("sum")
+    misses = (pairs[0] / sums[0] - pairs[1] / sums[1]).abs().sum()
+    return bool(misses < 0.02 * (pairs[0] / sums[0]).abs().sum())
+
+
 def other_series(
     whole: Table, table: Table, layout: Layout, options: Settings, numbers: NumberFormat
 ) -> list[Any]:
@@ -66,6 +80,7 @@ def other_series(
         free = [
             k for k in free if numbers.share_of_numbers(table, k) == 1 and not is_code(table, k)
         ]
+        free = [k for k in free if not _is_rescaled(table, k, layout, numbers)]
         fixed = [layout.node, layout.time]
         found += [
             table.header[k] for k in free if not any(follows(table, k, keys) for keys in fixed)

@@ -119,3 +119,38 @@ def full_grid(steps: np.ndarray, nodes: int, where: Callable[[int], str]) -> np.
         )
         return distinct
     return np.arange(length)
+
+
+def in_rounds(times: Times, time_of: np.ndarray, node_of: np.ndarray) -> Times:
+    """Where loggers keep one pace but report seconds apart, give each round one time.
+
+    `time_of` and `node_of` give each value's position among the `times`, and its node.
+    """
+    if not isinstance(times, pd.DatetimeIndex) or len(times) < 6 or len(time_of) > 20 * len(times):
+        return times
+    seconds = (times - times.min()).total_seconds().to_numpy()
+    order = np.lexsort((seconds[time_of], node_of))
+    gaps = np.diff(seconds[time_of][order])[np.diff(node_of[order]) == 0]
+    if (
+        len(gaps) < 4
+        or not 10 <= (pace := np.median(gaps)) <= 43_200
+        or np.median(np.diff(np.unique(seconds))) > pace / 15
+    ):
+        return times
+    step = min(
+        (x for x in range(1, 43_201) if not 86_400 % x and (x < 60 or not x % 60)),
+        key=lambda x: abs(x - pace),
+    )
+    if np.mean(np.abs(gaps - step) < step / 5) < 0.6:
+        return times
+    clock = (times - times.normalize()).total_seconds().to_numpy()
+    # The rounds are centred on the usual offset from the clock, and named by the time before that.
+    usual = np.angle(np.exp(2j * np.pi * clock / step).mean()) * step / (2 * np.pi)
+    usual += step * (usual < -step / 10)
+    rounds = times + pd.to_timedelta(np.round((clock - usual) / step) * step - clock, "s")
+    notices.warning(
+        "The nodes report every "
+        f"{Calendar(times[0], pd.Timedelta(seconds=step)).describe_step()}, at slightly "
+        "different moments. Each round counts as one time."
+    )
+    return rounds.round("s")

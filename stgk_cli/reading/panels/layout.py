@@ -12,6 +12,7 @@ from stgk_cli.reading.panels.candidates import as_nodes, as_values, is_code
 from stgk_cli.reading.panels.time_columns import (
     find_time_columns,
     named_columns,
+    names_seasons,
     one_column,
     spare_time_columns,
     time_in_heading,
@@ -89,6 +90,7 @@ def find_layout(table: Table, options: Options, numbers: NumberFormat) -> Layout
     ]
     time = find_time_columns(table, options["time_column"], free)
     strata, free = [k for k in strata if k not in time], [k for k in free if k not in time + strata]
+    free = [k for k in free if not (time and names_seasons(table, k))]
     texts = [k for k in free if numbers.share_of_numbers(table, k) < 0.5]
     named = [k for k in free if fold(table.header[k]) in NODE_NAMES]
     if not time and (headings := _headings(table, free, bool(node or texts or named or strata))):

@@ -18,6 +18,7 @@ from stgk_cli.reading.tables.table import as_text
 from stgk_cli.settings import Record, Settings
 
 TOTAL = re.compile(r"(all|total|overall|both|gesamt|insgesamt)\b|(_t|00\+|0\+)$", re.IGNORECASE)
+MOST_SHORT = 0.2  # of the sums; where more lack a stratum, the file leaves out its zeros
 MOST_STRATA, MOST_EXAMINED = 100, 20_000
 Options = Settings
 
@@ -82,11 +83,37 @@ class Repeats:
         if how == "mean":
             return places, totals / np.where(self.counts[places], self.counts[places], np.nan)
         self._refuse_totals(self._examined())
+        if options["absent"] != "zero" and options["version_column"] is None:
+            listed = np.maximum(listed, self._rows_due(places, listed))
         if (partial := (self.counts < listed)[places]).any():
             notices.warning(
                 f"{partial.sum():,} sums lack one of their rows' values, and are missing."
             )
         return places, np.where(partial, np.nan, totals)
+
+    def _rows_due(self, places: np.ndarray, listed: np.ndarray) -> np.ndarray:
+        """Give the number of rows that each place should have, where a node's strata are steady."""
+        entries, due = self.entries, np.zeros(len(listed), dtype=int)
+        if not (strata := self._strata(self._examined())):
+            return due
+        nodes, counts = places % len(entries.nodes), pd.Series(listed[places])
+        most = counts.groupby(nodes).transform("max")
+        if not (short := counts < most).any():
+            return due
+        first, names = places[short.argmax()], abridge(entries.table.header[k] for k in strata)
+        where = (
+            f"'{entries.nodes[first % len(entries.nodes)]}' and {short.sum() - 1:,} other sums "
+            f"lack a row of some {names}"
+        )
+        if short.mean() > MOST_SHORT:
+            notices.warning(
+                f"{where}. That is so common that such rows count as 0, as with "
+                "dataset.absent=zero."
+            )
+        else:
+            notices.warning(f"{where}. If an absent row means 0, set dataset.absent=zero.")
+            due[places] = most
+        return due
 
     def _strata(self, rows: pd.DataFrame) -> list[int]:
         """The columns that tell the rows apart, by the fewest values."""

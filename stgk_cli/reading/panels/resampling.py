@@ -1,5 +1,6 @@
 """`dataset.resample`: coarser steps, by the data's own calendar."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import Calendar, NumberLine
-from stgk_cli.errors import InputError, abridge, notices, require_choice
+from stgk_cli.errors import InputError, abridge, notices
 from stgk_cli.reading.panels.grid import find_steps
 from stgk_cli.settings import Settings
 
@@ -24,12 +25,19 @@ def _labels(panel: Panel, steps: np.ndarray, options: Settings) -> pd.Index:
         if isinstance(timeline, NumberLine):
             return pd.Index(timeline.first + starts * timeline.spacing)
         return timeline.times(starts)
-    require_choice("dataset.resample", step, PERIODS)
+    span = re.fullmatch(r"([1-9]\d*) ?(s|min|h)(?:ec|econd|ute|our)?s?", step)
+    if not span and step not in PERIODS:
+        raise InputError(
+            f"dataset.resample={step} must be a number of steps, a span such as 10min or 6h, or "
+            f"one of {', '.join(PERIODS)}."
+        )
     if not isinstance(timeline, Calendar):
         raise InputError(f"dataset.resample={step} needs dates. Give a number of steps.")
     local = timeline.local(steps)
-    if step == "hour":  # the local clock may show one hour twice
-        return timeline.times(steps) - (local - local.floor("h"))
+    if span or step == "hour":  # the local clock may show one hour twice
+        return timeline.times(steps) - (
+            local - local.floor("".join(span.groups()) if span else "h")
+        )
     return local.to_period(
         "W-SAT" if (step, options["weeks"]) == ("week", "mmwr") else PERIODS[step]
     ).start_time

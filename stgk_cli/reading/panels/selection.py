@@ -98,6 +98,9 @@ def node_names(table: Table, layout: Layout) -> tuple[np.ndarray, list[str]]:
 
 def is_selected(name: str, options: Options) -> bool:
     chosen, excluded = ({fold(x) for x in options.get(key) or ()} for key in ("select", "exclude"))
+    chosen |= (
+        {fold(options.get("total") or "")} if chosen else set()
+    )  # to be compared with its parts
     return (not chosen or fold(name) in chosen) and fold(name) not in excluded
 
 

@@ -10,10 +10,11 @@ import pandas as pd
 from stgk_cli.data.panel import Panel
 from stgk_cli.data.side import SideData
 from stgk_cli.errors import InputError, notices
+from stgk_cli.reading.graphs.positions import columns_by_match
 from stgk_cli.reading.panels.keyed import Keyed
 from stgk_cli.reading.panels.time_columns import one_column
-from stgk_cli.reading.tables.names import fold
-from stgk_cli.reading.tables.numbers import MISSING, is_number
+from stgk_cli.reading.tables.names import fold, respell
+from stgk_cli.reading.tables.numbers import MISSING, NumberFormat, is_number
 from stgk_cli.reading.tables.table import Table
 from stgk_cli.settings import Settings
 
@@ -127,3 +128,25 @@ def read_covariates(table: Table, own: Keyed | None, panel: Panel, options: Sett
         lag=lag,
         foreseen=all(x is not None for x in events.values()),
     )
+
+
+def numbers_by_node(table: Table, names: list[str], usual: tuple[str, ...]) -> pd.Series:
+    """Read the numbers in a table of nodes, from a column with a `usual` name or the only one."""
+    node, numbers = (
+        columns_by_match(table, names, table.named(usual))[0],
+        NumberFormat("dataset", None),
+    )
+    others = [
+        k
+        for k, name in enumerate(table.header)
+        if name and k != node and numbers.share_of_numbers(table, k) > 0.5
+    ]
+    if len(found := table.named(usual)[:1] or others) != 1:
+        raise InputError(f"{table.source} needs a column of nodes, and one named {usual[0]}.")
+    codes, texts = table.distinct(node)
+    values = pd.Series(
+        numbers.read(table, found)[:, 0], np.array(respell(texts, names, table.source))[codes]
+    )
+    for name in values.index[values.index.duplicated()][:1]:
+        raise InputError(f"{table.source} has several rows for '{name}'. Give each node one.")
+    return values

@@ -113,6 +113,14 @@ def _with_clock(table: Table, day: int, free: list[int]) -> list[int]:
     return [day]
 
 
+def names_seasons(table: Table, column: int) -> bool:
+    """Such as 2023-24 or 2023/2024. Some would pass for months."""
+    if table.columns[column].dtype == float or not (cells := set(table.sample(column))):
+        return False
+    years = (re.fullmatch(r"(\d{4})[-/–](\d\d|\d{4})", x) for x in cells)
+    return all(x and (int(x[1]) + 1) % 100 == int(x[2]) % 100 for x in years)
+
+
 def dated_columns(table: Table, free: list[int]) -> list[int]:
     return [k for k in free if table.columns[k].dtype != float and _mostly(table, k, form_of)]
 
@@ -124,6 +132,10 @@ def find_time_columns(table: Table, given: Any, free: list[int]) -> list[int]:
             if np.ravel(given).tolist() == ["none"]
             else named_columns(table, given, "dataset.time_column")
         )
+    if (seasons := [k for k in free if names_seasons(table, k)]) and (
+        finer := find_time_columns(table, None, [k for k in free if k not in seasons])
+    ):
+        return finer
     if dated := dated_columns(table, free):
         versions = [table.header[k] for k in dated if plain(table.header[k]) in VERSION_NAMES]
         if len(dated) > 1 and versions:

@@ -15,7 +15,7 @@ from stgk_cli.reading.panels import selection
 from stgk_cli.reading.panels.conventions import other_series
 from stgk_cli.reading.panels.dating import with_dating
 from stgk_cli.reading.panels.entries import Entries, by_the_day, read_entries, times_in_range
-from stgk_cli.reading.panels.grid import find_steps, full_grid, on_weekdays
+from stgk_cli.reading.panels.grid import find_steps, full_grid, in_rounds, on_weekdays
 from stgk_cli.reading.panels.keyed import Keyed
 from stgk_cli.reading.panels.layout import Layout, find_layout, lacks_header
 from stgk_cli.reading.panels.local_time import with_offsets
@@ -96,6 +96,9 @@ def _other_times(whole: Table, layout: Layout, options: Options) -> Times | None
 def _place(entries: Entries, others: Any, options: Options) -> tuple[Panel, np.ndarray]:
     """The grid with no values, and each entry's place in it."""
     times: Any = entries.moments.times
+    if not options["cases"] and options["version_column"] is None:
+        known = ~np.isnan(entries.values) if len(entries.values) <= 20 * len(times) else slice(None)
+        times = in_rounds(times, entries.time_of[known], entries.node_of[known])
     own, calendar = len(times), options["calendar"]
     if others is not None and type(others) is type(times):
         times = times.append(others) if isinstance(times, pd.Index) else np.append(times, others)

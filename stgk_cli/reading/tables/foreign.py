@@ -14,7 +14,7 @@ SIGNATURES = {  # how a file begins, what it is, and how to get a table from it
     rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": ("a SAS file", "Save it as CSV."),
     rb"MATLAB \d\.\d MAT-file": ("a MATLAB file", "Save it with writematrix()."),
     rb"SQLite format 3\x00": ("an SQLite database", "Export the table as CSV."),
-    rb"ARROW1|FEA1": ("an Arrow or Feather file", "Save it as Parquet."),
+    rb"FEA1": ("an old Feather file", "Save it as Parquet."),
     rb"Obj\x01": ("an Avro file", "Save it as Parquet."),
     rb"GRIB...[\x01\x02]|GRIB\x00": ("a GRIB file", "Save the stations' series as NetCDF or CSV."),
     rb"%PDF-": ("a PDF", "Give the table itself, as CSV."),

@@ -37,6 +37,8 @@ def read_table(path: Path, options: Settings, group: str, content: bytes | None 
     refuse_foreign(content, path)
     if content.startswith(b"PAR1"):
         table = _by_library(pd.read_parquet, content, path, "Parquet")
+    elif content.startswith(b"ARROW1"):
+        table = _by_library(pd.read_feather, content, path, "Arrow")
     elif STATA.match(content):
         table = _by_library(pd.read_stata, content, path, "Stata")
     elif holds_arrays(content):
@@ -59,7 +61,7 @@ def read_table(path: Path, options: Settings, group: str, content: bytes | None 
 
 def _by_library(read: Callable[..., pd.DataFrame], content: bytes, path: Path, kind: str) -> Table:
     with read_as(path, kind):
-        source = _in_arrows_memory(content) if kind == "Parquet" else io.BytesIO(content)
+        source = _in_arrows_memory(content) if kind != "Stata" else io.BytesIO(content)
         table = from_frame(read(source), str(path))
     table.facts["format"] = kind
     return table

@@ -1,0 +1,50 @@
+"""A submission's file, named and typed as the hub takes it."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from stgk_cli.hubs.submission import Hub
+from stgk_cli.hubs.tasks import listed
+from stgk_cli.reading.tables.writing import restore, write_csv
+from stgk_cli.runtime.files import replacing
+
+FORMATS = ("csv", "parquet", "arrow")
+
+
+def submission_path(folder: Path, hub: Hub, table: pd.DataFrame) -> Path:
+    task = hub.parts[0].task if hub.parts else None
+    name = task.round_id if task and task.named else hub.round or table["reference_date"][0]
+    suffix = next((x for x in FORMATS if not task or x in task.formats), "csv")
+    return folder / "model-output" / str(hub.model) / f"{name}-{hub.model}.{suffix}"
+
+
+def _typed(column: pd.Series, hub: Hub) -> pd.Series:
+    """Give a column the type that the hub's own values imply."""
+    column = column.mask(column == "NA")
+    if column.name in ("value", "output_type_id"):
+        return column.astype(hub.id_type if column.name == "output_type_id" else float)
+    values = [x for task in hub.tasks for x in listed(task.ids.get(str(column.name)))]
+    if values and all(isinstance(x, int | float) for x in values):
+        return column.astype("Int32" if all(isinstance(x, int) for x in values) else float)
+    if values and all(re.fullmatch(r"\d{4}-\d\d-\d\d", str(x)) for x in values):
+        return pd.to_datetime(column).dt.date.astype("date32[pyarrow]")
+    return column.astype("string")
+
+
+def write_submission(path: Path, table: pd.DataFrame, hub: Hub | None) -> None:
+    """Without a `hub`, the table's types are right already."""
+    if path.suffix == ".csv":
+        write_csv(path, table)
+        return
+    typed = pd.DataFrame({name: _typed(table[name], hub) for name in table}) if hub else table
+    with replacing(path) as scratch:
+        (typed.to_parquet if path.suffix == ".parquet" else typed.to_feather)(scratch)
+
+
+def read_submission(path: Path) -> pd.DataFrame:
+    """Read a file that `write_submission` wrote, with its cells as they were."""
+    if path.suffix == ".csv":
+        return pd.read_csv(path, dtype=str, keep_default_na=False).map(restore)
+    return (pd.read_parquet if path.suffix == ".parquet" else pd.read_feather)(path)
