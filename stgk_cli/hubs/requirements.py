@@ -105,7 +105,7 @@ def _horizon(call: Call, tasks: list[Task], first: int, panel: Panel) -> int:
         raise InputError(
             f"The hub needs the horizons {abridge(absent or sorted(allowed))}, and this "
             f"forecast begins at {first} and has {max(steps, 0)}. Check horizon, "
-            "hub.first_horizon and dataset.end."
+            "hub.round, hub.first_horizon and dataset.end."
         )
     if extra := sorted(covered - allowed):
         notices.warning(
