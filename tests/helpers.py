@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from stgk_cli.config.catalog import PACKAGED
 from stgk_cli.data.graph import Graph
+from stgk_cli.planning.from_python import call_of, job_of
 from stgk_cli.planning.model.kernel import Setting, plan_kernel
 from stgk_cli.store.connection import ENVIRONMENT
 
@@ -130,3 +131,8 @@ def serving(*command, stdout=None):
         with suppress(ProcessLookupError):
             os.killpg(server.pid, signal.SIGKILL)
         server.wait()
+
+
+def planned(command, data, graph, config):
+    """The job that the Python function of that name would carry out."""
+    return job_of(call_of(data, graph, config), command)

@@ -73,7 +73,7 @@ def frames(case):
 def call_of(case):
     given, (command, wrapper) = asdict(Config()), (case["command"], case["wrapper"])
     given["kernel"] = preset(PACKAGED, case["kernel"])
-    given["kernel"] = dict.fromkeys(["learn"]) | given["kernel"]
+    given["kernel"] = dict.fromkeys(["learn", "priors"]) | given["kernel"]
     settings = {
         "dataset.name": "file",
         "dataset.version_column": "as_of" if wrapper == "model.revisions" else None,

@@ -37,9 +37,9 @@ def test_forecast_continues_the_calendar_and_its_parameters_are_reused(files, ru
 
     (CASES * 2).to_csv("my cases [é], v2.csv")
     later = run("--reuse", first.path, "horizon=1", command="forecast")
-    assert (later.path / "parameters.json").read_text() == (
-        first.path / "parameters.json"
-    ).read_text()
+    before, after = (json.loads((x.path / "parameters.json").read_text()) for x in (first, later))
+    assert before.pop("intervals")  # which belong to a fit
+    assert after == before
     np.testing.assert_allclose(later.table("forecast")["prediction"], 2 * table["prediction"][:10])
     assert (
         "fitted with kernel=shek"

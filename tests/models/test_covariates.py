@@ -89,8 +89,10 @@ def test_awkward_covariates(run):
         "backtest.windows=1",
     ]
     result = run(*keys, "dataset.covariates=[twice,flat,half,size]")
-    found = result.table("coefficients").set_index("covariate")["estimate"]
-    assert found.to_dict() == pytest.approx({"twice": 1, "half=late": 0, "size": 1}, abs=0.35)
+    found = result.table("coefficients").set_index("covariate")
+    truth = pd.Series({"twice": 1, "half=late": 0, "size": 1})
+    assert ((found["lower"] < truth) & (truth < found["upper"])).all()
+    assert (found["upper"] - found["lower"] < 1).all()
     assert "flat is constant or collinear" in result.out
     assert "Coefficients" in (result.path / "report.html").read_text()
     assert "1 gaps in the covariates" in run(*keys, "report=false").err

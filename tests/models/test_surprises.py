@@ -87,10 +87,10 @@ def test_a_new_level_and_steady_growth_are_covered(rng):
     assert covered(rng.poisson(SIZES * 1.12 ** np.arange(44)[:, None]), 10) > 0.8
 
 
-def test_zeros_neither_shrink_the_intervals_nor_keep_an_epidemics(rng):
+def test_years_of_zeros_do_not_keep_an_epidemics_intervals(rng):
     y = rng.poisson(SIZES * np.exp(-((np.arange(200)[:, None] - 25) ** 2) / 80))
-    upper = forecast(wide(y), 26)[2]
-    assert (upper[-1] >= 1).all()
+    _, median, upper = forecast(wide(y), 26)
+    assert not median.any()
     assert (upper < 3 * SIZES).all()
 
 

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import stgk_cli
-from stgk_cli.api import _job
 from stgk_cli.models.gp.search import Search
 from stgk_cli.models.wrappers import transformed
 from tests.files import EXAMPLES
+from tests.helpers import planned
 
 FILE, GRAPH = EXAMPLES / "cases.csv", ["--graph", EXAMPLES / "borders.csv"]
 COUNTS = pd.DataFrame(np.random.default_rng(0).poisson(30, (30, 3)), columns=list("abc"))
@@ -39,7 +39,7 @@ def test_a_default_gives_way_to_the_solver_and_a_typed_key_is_refused(stgk):
     assert "without model.intervals=calibrated" in outcome.err
     assert "calibrated" not in outcome.out
     assert "another solver" in explained(stgk, *asked, "model.intervals=calibrated", status=2).err
-    job = _job("run", COUNTS, None, {"solver": "variational"})
+    job = planned("run", COUNTS, None, {"solver": "variational"})
     assert job.model.interval_cure == "dataset.transform=auto model.node_scale=true"
 
 
@@ -62,9 +62,9 @@ def test_the_advice_for_an_exact_fit_keeps_the_model():
     data = (
         pd.DataFrame(rng.poisson(30, (200, 50))).add_prefix("n").mask(rng.random((200, 50)) < 0.4)
     )
-    (advice,) = _job("forecast", data, None, {"horizon": 1}).model.approximations
+    (advice,) = planned("forecast", data, None, {"horizon": 1}).model.approximations
     keys = dict(re.findall(r"(\w+)=(\w+)", advice))
-    exact = _job("forecast", data, None, {"horizon": 1} | keys)
+    exact = planned("forecast", data, None, {"horizon": 1} | keys)
     assert not exact.model.approximations
     assert (exact.model.label, exact.settings["model.intervals"]) == ("layered", "calibrated")
 
@@ -77,7 +77,7 @@ def test_with_no_graph_nothing_is_shared_with_neighbours(run):
 
 
 def test_a_blend_leaves_out_a_layer_where_there_is_no_season():
-    job = _job("forecast", COUNTS, None, {"horizon": 1, "model.blend": ["log1p-trend", "sqrt"]})
+    job = planned("forecast", COUNTS, None, {"horizon": 1, "model.blend": ["log1p-trend", "sqrt"]})
     fit = job.model.build().fit(job.data.panel)
     assert "sqrt:trend_length" in fit.parameters
     assert "log1p-trend:trend_length" not in fit.parameters
@@ -89,7 +89,7 @@ def test_layered_climbs_from_as_many_starts_as_asked(starts, monkeypatch):
     monkeypatch.setattr(
         Search, "optimise", lambda *x: climbs.append(x[2]["heat_own"]) or optimise(*x)
     )
-    job = _job(
+    job = planned(
         "forecast",
         COUNTS,
         None,

@@ -1,16 +1,16 @@
 """Joint paths, and the totals and chances that come from them."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import stgk_cli
-from stgk_cli.api import _job
 from stgk_cli.models.wrappers.base import core_of
 from tests import oracle
-from tests.helpers import NODES, build, graph_of, grid_rows, random_weights
+from tests.helpers import NODES, build, graph_of, grid_rows, planned, random_weights
 
 WEEKS = pd.date_range("2022-01-08", periods=60, freq="7D", name="week_ending")
 
@@ -44,7 +44,7 @@ def test_the_correlations_are_the_dense_posteriors(kernel, solver, gaps):
         "model.node_scale": False,
         "horizon": 3,
     }
-    job = _job(
+    job = planned(
         "forecast", pd.DataFrame(y, columns=edges.columns).assign(time=range(10)), edges, keys
     )
     (model := job.model.build()).fit(job.data.panel)
@@ -64,7 +64,8 @@ def test_the_correlations_are_the_dense_posteriors(kernel, solver, gaps):
     posterior = (prior - prior[:, seen] @ np.linalg.solve(prior[np.ix_(seen, seen)], prior[seen]))[
         y.size :, y.size :
     ]
-    joint, sd = model.joint(np.arange(10.0, 13)), np.sqrt(posterior.diagonal())
+    joint = replace(model.joint(np.arange(10.0, 13)), record=None)  # the kernel's part alone
+    sd = np.sqrt(posterior.diagonal())
     np.testing.assert_allclose(joint.variance.ravel(), sd**2, rtol=1e-6)
     scores = joint.scores(100_000, rng).reshape(100_000, -1)
     np.testing.assert_allclose(np.cov(scores.T), posterior / np.outer(sd, sd), atol=0.02)

@@ -88,7 +88,7 @@ def test_counts_and_densities_are_not_ranked_together(run, stgk):
 
 def test_the_first_screen_is_plain(run):
     out = run(*FEW).out
-    for clutter in ("bound", "MAPE", "Diebold", "overlap", "Parameters"):
+    for clutter in ("MAPE", "Diebold", "overlap", "Parameters"):
         assert clutter not in out
     assert out.count("naive's") == 1
 

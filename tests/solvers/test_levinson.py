@@ -6,7 +6,6 @@ import pytest
 import yaml
 
 import stgk_cli
-from stgk_cli.api import _job
 from stgk_cli.kernels.layers import Layers
 from stgk_cli.models.wrappers.base import core_of
 from stgk_cli.solvers.cholesky.dense import DenseSolver
@@ -14,7 +13,7 @@ from stgk_cli.solvers.draws import from_prior
 from stgk_cli.solvers.stationary.chandrasekhar import ChandrasekharSolver
 from stgk_cli.solvers.stationary.levinson import LevinsonSolver
 from tests import oracle
-from tests.helpers import AWKWARD, NODES, build, graph_of, make_solver, random_weights
+from tests.helpers import AWKWARD, NODES, build, graph_of, make_solver, planned, random_weights
 from tests.solvers.test_approximate import assert_moments
 from tests.solvers.test_stationary import TIMES, problem, results
 
@@ -79,7 +78,7 @@ def hours(days):
 
 
 def test_scoring_climbs_as_high_as_lbfgs():
-    job = _job(
+    job = planned(
         "forecast", hours(6), None, {"horizon": 1, "dataset.transform": "sqrt", "model.pool": False}
     )
     found = []
@@ -91,7 +90,9 @@ def test_scoring_climbs_as_high_as_lbfgs():
 
 def test_hours_get_their_week_once_there_are_two(run):
     data = hours(21)
-    assert _job("forecast", data[: 24 * 13], None, {"horizon": 1}).settings["kernel.period"] == 24
+    assert (
+        planned("forecast", data[: 24 * 13], None, {"horizon": 1}).settings["kernel.period"] == 24
+    )
     data[:-48].to_csv("data.csv")
     made = run("data.csv", "horizon=48", "report=false", command="forecast")
     assert yaml.safe_load((made.path / "config.yaml").read_text())["kernel"]["period"] == [24, 168]
@@ -101,7 +102,7 @@ def test_hours_get_their_week_once_there_are_two(run):
         run("--reuse", made.path, command="forecast").table("forecast"), table
     )
     with pytest.raises(stgk_cli.InputError, match="kernel=layered takes several"):
-        _job("run", data, None, {"kernel": "shek_seasonal", "kernel.period": [24, 168]})
+        planned("run", data, None, {"kernel": "shek_seasonal", "kernel.period": [24, 168]})
 
 
 @pytest.mark.parametrize(
@@ -110,5 +111,5 @@ def test_hours_get_their_week_once_there_are_two(run):
 )
 def test_auto_takes_it_where_it_is_quicker(steps, keys, solver):
     data = pd.DataFrame(np.random.default_rng(0).normal(size=(steps, 3)), columns=list("abc"))
-    plan = _job("forecast", data, None, {"horizon": 1} | keys).model
+    plan = planned("forecast", data, None, {"horizon": 1} | keys).model
     assert (plan.solver, plan.tensorflow) == (solver, solver == "kalman")
