@@ -35,6 +35,8 @@ from stgk_cli.settings import Record, Settings
 
 EDITION = 4
 
+# A table that is read as a file has always had these keys, and built-in data got them later.
+CUTS = tuple(f"dataset.{x}" for x in ("start", "end", "select", "exclude"))
 # Each key that the first release lacked, with the value at which a run behaves as it did then.
 # A run that lacks the key and a run that has that value are the same run.
 LATER_KEYS: Record = {
@@ -52,7 +54,7 @@ LATER_KEYS: Record = {
         f"dataset.{x}"
         for x in ("maximum", "signals", "total", "groups", "holidays", "total_weights")
     ),
-    **dict.fromkeys(f"dataset.{x}" for x in ("start", "end", "select", "exclude")),
+    **dict.fromkeys(CUTS),
     "hub.changes": None,
     "kernel.priors": None,
     "model.edges": True,
@@ -73,6 +75,12 @@ PERIODS = ("kernel.period", "model.period")
 
 
 # Stored runs
+
+
+def later_keys(settings: Settings) -> Record:
+    """Give the keys that a run like this one lacked in the first release, with their values."""
+    from_table = "dataset.node_column" in settings
+    return {key: x for key, x in LATER_KEYS.items() if not (from_table and key in CUTS)}
 
 
 def stamp(stand_ins: Mapping[type, type] | None = None) -> Record:
@@ -122,6 +130,8 @@ def resumed(call: Call, config: Settings, about: Settings) -> Call:
     stored = flatten(config)
     if call.leaves_open("kernel") and "kernel" in stored:
         call = call.with_kernel(stored["kernel"])
+    if call.leaves_open("graph") and stored["graph"] == "knn":  # today it may be `distance`
+        call = call.with_keys({"graph": "knn"})
     keys = [*config.get("derived", ()), *PERIODS, "solver.inducing"]
     kept = {key: stored[key] for key in keys if key in stored} | _implied(config, call.catalog)
     kept = {key: value for key, value in kept.items() if call.leaves_open(key)}

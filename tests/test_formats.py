@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import stgk_cli
 from stgk_cli.compat import LATER_KEYS
 from stgk_cli.config.catalog import PACKAGED
 from stgk_cli.config.schema import KEY_TYPES
@@ -73,6 +74,27 @@ def test_every_later_key_has_a_value_that_leaves_the_digest_alone(stored):
         assert not stored.name.endswith(digest(settings | {key: "another"}))
 
 
+@pytest.mark.parametrize(
+    ("folder", "released"), [("1-later/layered", "5fb4f8aa"), ("1-third/pooled", "f07f4158")]
+)
+def test_a_run_on_a_file_has_the_digest_that_8ccf65b_gave_it(folder, released):
+    settings = RunFolder(FORMATS / folder).about()["settings"]
+    del settings["command"]
+    assert digest(settings) == released
+
+
+def test_an_earlier_fill_on_positions_resumes_with_its_nearest_neighbours(stgk):
+    data = FORMATS.parents[1] / "data"
+    call = ["run", data / "cases.csv", "model=naive", "backtest=interpolation", "report=false"]
+    call += ["hydra.run.dir=here"]
+    stgk(*call, "graph=knn", f"graph.path={data / 'towns.csv'}")
+    call += ["--graph", data / "towns.csv"]
+    assert "graph was knn, is distance" in stgk(*call, status=2).err
+    about = Path("here/run.json")
+    about.write_text(json.dumps(json.loads(about.read_text()) | {"rules": 3}))
+    stgk(*call)
+
+
 def assert_refitted(table, stored, folder):
     """The second release had another optimiser, which may move a rounded count by one."""
     older = RunFolder(folder).about()["rules"] == 2
@@ -123,3 +145,23 @@ def test_a_later_sweep_resumes_in_its_own_folders(release, stgk):
     stgk("run", *Path("sweep.txt").read_text().split(), "hydra.sweep.dir=sweep")
     assert sorted(Path("sweep").glob("*/run.json")) == before
     assert_refitted(RunFolder(stored).predictions(), table, stored)
+
+
+@pytest.mark.slow
+def test_a_later_forecast_loads_as_a_fitted_model(later):
+    stored = RunFolder(folder := Path(f"{later}-next")).forecast()
+    found = stgk_cli.load(folder).forecast(stored["time"].nunique())
+    columns = ["prediction", "lower", "upper"]
+    pd.testing.assert_frame_equal(found[columns], stored[columns], rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_a_first_run_loads_as_a_fitted_model(stored, run):
+    reused = run("--reuse", stored, "horizon=2", command="forecast").table("forecast")
+    found = stgk_cli.load(stored).forecast(2)
+    assert found["prediction"].tolist() == pytest.approx(reused["prediction"].tolist())
+
+
+def test_a_saved_model_gives_its_stored_forecast():
+    found = stgk_cli.load(FORMATS / "model-1/model.stgk").forecast(2)
+    pd.testing.assert_frame_equal(found, pd.read_csv(FORMATS / "model-1/forecast.csv"), rtol=1e-6)

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 
-from stgk_cli.compat import LATER_KEYS
+from stgk_cli.compat import LATER_KEYS, later_keys
 from stgk_cli.settings import Record, Settings
 
 INCIDENTAL = (
@@ -20,10 +20,11 @@ INCIDENTAL = (
 
 
 def identity(settings: Settings) -> Record:
+    later = later_keys(settings)
     return {
         key: value
         for key, value in settings.items()
-        if key not in INCIDENTAL and (key not in LATER_KEYS or value != LATER_KEYS[key])
+        if key not in INCIDENTAL and (key not in later or value != later[key])
     }
 
 

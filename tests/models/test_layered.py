@@ -143,9 +143,10 @@ def test_a_folder_of_the_first_release_resumes_with_its_kernel(stgk):
         (["-m"], "hydra.sweep.dir=many", "many/sweep.json"),
     ]:
         stgk(*arguments, *flags, "kernel=shek_correlated", folder)
-        stored = json.loads(Path(about).read_text())
-        del stored["rules"]
-        Path(about).write_text(json.dumps(stored))
+        for path in {Path(about), *Path(about).parent.rglob("run.json")}:
+            stored = json.loads(path.read_text())
+            del stored["rules"]
+            path.write_text(json.dumps(stored))
         assert "layered" not in stgk(*arguments, *flags, folder).out
     assert len(list(Path("many").glob("*/run.json"))) == 1
 
