@@ -48,7 +48,7 @@ def test_sixteen_jobs_on_two_workers_give_the_numbers_of_a_serial_sweep(stgk, mo
 def test_submitit_runs_jobs_in_processes_of_their_own(stgk, store):
     jobs = ["run", "-m", *FEW, "model=naive,moving_average", "hydra.sweep.dir=here"]
     child = in_child(*jobs, "hydra/launcher=submitit_local")  # submitit takes over logging
-    assert "naive vs moving_average" in child.stdout, child.stderr
+    assert "\nmoving_average " in child.stdout, child.stderr
     runs = [logged(store, path.parent) for path in Path("here").glob("*/run.json")]
     assert [run.info.status for run in runs] == ["FINISHED"] * 2
     assert "SlurmLauncher" in stgk(*jobs, "hydra/launcher=slurm", "--cfg", "hydra").out

@@ -114,7 +114,8 @@ def test_raw_chickenpox_gives_the_built_in_numbers(public_data, run):
     [
         "dataset.path=@/covid_us/us-states-2021-04-14.csv dataset.value_column=cases "
         "dataset.cumulative=true dataset.resample=week dataset.clip_negative=true "
-        "dataset.absent=zero dataset.transform=log1p",
+        # A new epidemic has no season, and the default would find one in its first year.
+        "dataset.absent=zero dataset.transform=log1p kernel.layers=[white,heat,trend]",
         "dataset.path=@/irish_wind/wind.csv graph=knn graph.path=@/irish_wind/stations.csv",
         "dataset.path=@/london_no2/no2_2023-01.csv graph=knn "
         "graph.path=@/london_no2/sites_2023-01.csv backtest.train=72",

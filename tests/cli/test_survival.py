@@ -161,7 +161,7 @@ def test_a_failed_job_does_not_stop_a_sweep_which_then_does_only_the_rest(stgk, 
         assert "a fault" in stgk(*call, status=1).err
     (saved,) = Path("here").glob("naive*/checkpoints/0.json")
     written = saved.stat().st_mtime_ns
-    assert "moving_average vs naive" in stgk(*call).out
+    assert "\nmoving_average " in stgk(*call).out
     assert saved.stat().st_mtime_ns == written
     assert logged(store, Path("here")).info.status == "FINISHED"
 

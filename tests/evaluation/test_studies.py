@@ -82,12 +82,11 @@ def test_the_choice_is_unbiased_and_the_best_test_score_is_not():
 
 @pytest.mark.slow
 def test_pandas_alone_recomputes_the_leaderboard(stgk, store):
-    keys = "model=moving_average,ets model.lags=2,3,6 seed=0,1 dataset.times=80,100 objective=rmse"
+    keys = "model=moving_average,ets model.lags=2,3,6 seed=0,1 dataset.nodes=4,5 objective=rmse"
     windows = "backtest.train=30 backtest.stride=2 backtest.windows=16 backtest.validation=5"
     said = stgk(
         "run",
         "-m",
-        *SMALL,
         *keys.split(),
         *windows.split(),
         "plot_format=svg",
@@ -101,7 +100,7 @@ def test_pandas_alone_recomputes_the_leaderboard(stgk, store):
         )
         assert set(table["window"]) == set(range(16)) - {5}
         rmse = ((table["y"] - table["prediction"]) ** 2).groupby(table["split"]).mean() ** 0.5
-        task = f"diffusion times={config['dataset.times']}"
+        task = f"diffusion nodes={config['dataset.nodes']}"
         rows.append(
             {"task": task, "model": config["model"], "lags": config.get("model.lags", 0), **rmse}
         )

@@ -10,6 +10,7 @@ import pytest
 import yaml
 
 import stgk_cli
+from stgk_cli.config.composing import as_call, compose
 from stgk_cli.errors import Unavailable
 from stgk_cli.models.baselines.chronos import fetch_weights
 from stgk_cli.published.sweeping import Reproduced
@@ -24,7 +25,7 @@ def weights():
     if not find_spec("chronos"):
         pytest.skip("needs the extra `pretrained`: make pretrained")
     try:
-        fetch_weights({"weights": "amazon/chronos-2", "revision": None}, {"quantiles": []}, None)
+        fetch_weights({"weights": "amazon/chronos-2", "revision": None}, as_call(compose([])), None)
     except Unavailable as error:
         pytest.skip(str(error))
 

@@ -91,7 +91,7 @@ def test_a_copy_of_shek_gives_its_numbers(run, source, solver):
 def test_workers_load_the_folder(launcher):
     jobs = [*plug("model", LAST), *FEW, "model.shift=0,5", "hydra.sweep.dir=here"]
     child = in_child("run", "-m", *jobs, f"hydra/launcher={launcher}")
-    assert "mine shift=0 vs mine shift=5" in child.stdout, child.stderr
+    assert all(f"\nmine shift={x} " in child.stdout for x in (0, 5)), child.stderr
 
 
 @pytest.mark.parametrize("backtest", ["extrapolation", "interpolation", "nodes"])
