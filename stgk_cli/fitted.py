@@ -146,7 +146,6 @@ class FittedModel:
         name = config["kernel" if "kernel" in config else "model"]["name"]
         transform = fit.choices.get("transform", config["dataset"]["transform"])
         size = f"{len(panel.nodes):,} nodes × {len(panel.steps):,} steps"
-        size = f"{len(panel.nodes):,} nodes × {len(panel.steps):,} steps"
         lines = [f"FittedModel: {name} on {size}, {first} to {last}, transform {transform}"]
         if self.log_marginal_likelihood is not None:
             lines.append(f"Log marginal likelihood: {self.log_marginal_likelihood:,.2f}")

@@ -93,8 +93,7 @@ class Hub:
 
     def submission(self, quantiles: pd.DataFrame, tables: Tables, panel: Panel) -> pd.DataFrame:
         """Give the rows of hub.csv. `tables` may hold `totals`, `paths`, `changes`, and `fine`,
-        which
-        has the quantiles at `FINE_LEVELS`."""
+        which has the quantiles at `FINE_LEVELS`."""
         cells = pd.concat([quantiles, tables.get("totals")], ignore_index=True)
         parts = {"quantile": self._rows(cells, levels_of(cells), "quantile", panel)}
         if self.asks("median"):

@@ -33,6 +33,7 @@ def skills(board: Leaderboard) -> Figure:
         axes.set_yticks(
             range(len(models)), [style.short(x, 40) * (number % 3 == 0) for x in models]
         )
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axes.xaxis.set_major_formatter(PercentFormatter(1))
     return figure
 
