@@ -13,7 +13,7 @@ from stgk_cli.evaluation.objectives import OBJECTIVES
 from stgk_cli.reading.tables.writing import write_csv
 from stgk_cli.report import terminal
 from stgk_cli.report.tables import escaped, markdown, tabular
-from stgk_cli.report.verdicts import NO_TEST, why_untested
+from stgk_cli.report.verdicts import NO_TEST, too_few, why_untested
 from stgk_cli.report.wording import HEADINGS, Rows, number
 from stgk_cli.runtime.files import write_text
 
@@ -112,15 +112,14 @@ def chosen_lines(board: Leaderboard) -> list[str]:
 
 def remarks(board: Leaderboard) -> list[str]:
     """Say what a reader must know in order to trust the table."""
-    lines, untested = chosen_lines(board), defaultdict(list)
+    lines, untested, weak = chosen_lines(board), defaultdict(list), []
     for task in board.tasks:
         standings = task.standings.values()
-        tests = [
-            x.test
-            for own in standings
-            for x in (own.against_best, own.against_naive)
-            if x and x.p_holm is None
-        ]
+        verdicts = [x for own in standings for x in (own.against_best, own.against_naive) if x]
+        tested = [x for x in verdicts if x.p_holm is not None]
+        if too_few([x.test.degrees for x in tested]) and not any(x.sign for x in tested):
+            weak.append(task.name)
+        tests = [x.test for x in verdicts if x.p_holm is None]
         for reason in dict.fromkeys(why_untested(test, task.backtest) for test in tests):
             untested[reason].append(task.name)
         if task.left_out:
@@ -147,6 +146,10 @@ def remarks(board: Leaderboard) -> list[str]:
         for why, tasks in untested.items()
         if "nodes" not in why
     ]
+    if weak:
+        lines.append(
+            f"On {abridge(weak)}, the test data is too short to show any but a huge difference."
+        )
     if board.loss.startswith("wis"):
         lines.append("Naive's WIS is that of flatline, or for gaps its absolute error.")
     return lines + [FLATTERED] * board.flattered

@@ -165,6 +165,11 @@ def overlap(backtest: Backtest) -> list[str]:
     return [line] * backtest.overlapping
 
 
+def too_few(degrees: Sequence[int | None]) -> bool:
+    """Tell whether tests with these degrees of freedom had next to no chance of a verdict."""
+    return bool(degrees) and all((x or 0) < FEWEST_DEGREES for x in degrees)
+
+
 def comparison_warnings(comparison: Comparison) -> list[str]:
     backtest, tests = comparison.entries[0].backtest, comparison.tests
     lines = _by_cell(comparison.runs)
@@ -175,7 +180,7 @@ def comparison_warnings(comparison: Comparison) -> list[str]:
         )
     elif tests and backtest.unit == "node":
         lines.append(NO_TEST)
-    elif tests and not decided and all((x["degrees"] or 0) < FEWEST_DEGREES for x in tests):
+    elif not decided and too_few([x["degrees"] for x in tests]):
         lines.append(f"Too few independent {backtest.unit}s to show any but a huge difference.")
     if comparison.left_out:
         lines.append(

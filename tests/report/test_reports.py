@@ -42,7 +42,7 @@ def test_compare_takes_a_loss_and_labels_the_pointwise_test(run, stgk, tmp_path)
     assert json.loads(outcome.out)["tests"][0]["n"] == 12 * 4 * 6
     page = (tmp_path / "report/report.html").read_text()
     assert all(x in page for x in ("overstates", "squared loss", "Holm", "data:image/png"))
-    assert "Too few independent windows" in stgk("compare", *runs).out
+    assert "too short to show" in stgk("compare", *runs).out
     assert "undefined for" in stgk("compare", *runs, "--loss", "crps", status=2).err
 
 

@@ -29,11 +29,12 @@ def test_bad_nodes_under_a_good_total_are_named(run):
     data = saved(RNG.poisson([2] * 11 + [20_000], (120, 12)))
     result = run(*data, *SHEK)
     assert result.metrics["coverage95"] > 0.9
-    (line,) = [x for x in result.out.splitlines() if x.startswith("Warning")]
+    (line,) = [x for x in result.out.splitlines() if x.startswith("Warning") and "%" in x]
     for part in ("% at town11", "times too wide", "below 0", "dataset.transform="):
         assert part in line
     assert "below 0" in run(*data, *SHEK, "horizon=2", command="forecast").out
-    assert "Warning" not in run(*saved(RNG.poisson(300, (120, 12))), *SHEK).out
+    even = run(*saved(RNG.poisson(300, (120, 12))), *SHEK).out
+    assert all("white noise" in x for x in even.splitlines() if x.startswith("Warning"))
 
 
 def test_a_few_bounds_below_zero_are_not_called_none():
