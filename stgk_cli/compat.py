@@ -250,6 +250,23 @@ _STAND_INS: dict[int, Mapping[type, type]] = {
 }
 
 
+# Up to edition 3, the season of `layered` began small, and its memory was learned.
+_FADING_SEASON: Record = {
+    "season_shared": {"start": "seasonal_variance", "times": 0.0820849986},
+    "season_near": {"start": "seasonal_variance", "times": 0.0497870684},
+    "season_own": {"start": "seasonal_variance", "times": 0.0497870684},
+    "season_memory": {"start": 10.0, "lower": 0.05, "upper": 10000},
+}
+
+
+def kernel_as_stored(call: Call, option: Option) -> Option:
+    """Give a kernel's file with the initial values and priors that the call's stored run had."""
+    if not call.stand_ins or option.name != "layered" or option.users:
+        return option
+    season = {name: {"switch": "layers", "season": x} for name, x in _FADING_SEASON.items()}
+    return replace(option, parameters={**option.parameters, **season})
+
+
 # Released calls
 
 FIRST_KERNEL = "shek_correlated"  # the first release's default, which these keys were written for

@@ -83,11 +83,9 @@ def _plan(
 def _of_signals(call: Call, data: Data, workload: Workload) -> dict[str, ModelPlan]:
     """Plan the default process for each signal's own history. Only its median is used."""
     keys = {"dataset.transform": "auto", "model.node_scale": True}
-    own = Call(given=asdict(Config(seed=call.config.seed, horizon=1))).with_kernel(OF_SERIES)
-    own, plans = (
-        own.with_keys({k: x for k, x in GENERAL.items() if k.startswith("model")} | keys),
-        {},
-    )
+    keys |= {k: x for k, x in GENERAL.items() if k.startswith("model") and k not in keys}
+    own = Call(given=asdict(Config(seed=call.config.seed, horizon=1)), stand_ins=call.stand_ins)
+    own, plans = own.with_kernel(OF_SERIES).with_keys(keys), {}
     for signal in data.panel.signals:
         nodes = signal.panel.nodes
         graph = without_edges(nodes) if data.graph.directed else data.graph.select(nodes)

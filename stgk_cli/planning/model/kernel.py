@@ -39,6 +39,7 @@ class Setting:
     data_span: float = 1.0  # and from the data's origin
     catalog: Catalog = PACKAGED
     longer_periods: tuple[float, ...] = ()  # for a kernel that takes several
+    as_stored: Callable[[Option], Option] = lambda option: option  # see compat.py
 
 
 def plan_kernel(config: Settings, setting: Setting) -> KernelPlan:
@@ -50,7 +51,8 @@ def plan_kernel(config: Settings, setting: Setting) -> KernelPlan:
 
 
 def _plan_one(config: Record, setting: Setting) -> KernelPlan:
-    option, graph = setting.catalog.option("kernel", config["name"]), setting.graph
+    option = setting.as_stored(setting.catalog.option("kernel", config["name"]))
+    graph = setting.graph
     if option.code is None:
         raise InputError(f"kernel={config['name']} cannot be a term of a sum.")
     derived = set()

@@ -1,6 +1,7 @@
 """Planning a Gaussian process: its mean, kernel, eigenpairs, solver and optimiser."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from stgk_cli import compat
@@ -61,6 +62,7 @@ def plan_process(call: Call, data: Data, workload: Workload, likelihood: str) ->
         window_span=workload.window_span,
         data_span=workload.data_span,
         catalog=call.catalog,
+        as_stored=partial(compat.kernel_as_stored, call),
     )
     plan = plan_kernel(({"nu": SPARSE_NU} if sparse else {}) | kernel, setting)
 
