@@ -17,10 +17,10 @@ MOST_STEPS = 300
 
 
 def _draw_data(axes: Axes, panel: Panel, node: str, first: Any, last: Any) -> None:
-    """From `first` to `last`, with twice as much history before."""
+    """From `first` to `last`, with twice as much history before, and a few steps after."""
     times = as_times(pd.Series(panel.timeline.labels(panel.steps)))
     start, stop = times.searchsorted(first), times.searchsorted(last, side="right")
-    shown = slice(max(0, start - max(26, min(2 * (stop - start), 100))), stop)
+    shown = slice(max(0, start - max(26, min(2 * (stop - start), 100))), stop + 8)
     values = panel.values[shown, panel.nodes.index(node)]
     axes.plot(times[shown], values, ".-", color=style.INK, lw=0.7, ms=2.5, label="observed")
 
