@@ -2,9 +2,6 @@
 
 import re
 import shutil
-import subprocess
-import sys
-import tempfile
 
 from benchmarks.measure import ROOT, hardware
 
@@ -25,28 +22,7 @@ def filled(block: re.Match[str]) -> str:
     )
 
 
-def photograph_report() -> None:
-    """That of the README's first command."""
-    command = re.findall("sh\nstgk (.*)", (ROOT / "README.md").read_text("utf-8"))[0]
-    with tempfile.TemporaryDirectory() as folder:
-        forecast = [sys.executable, "-m", "stgk_cli", *command.split(), f"hydra.run.dir={folder}"]
-        subprocess.run(forecast, cwd=ROOT, check=True)
-        browser = [
-            "chromium",
-            "--headless",
-            "--no-sandbox",
-            "--hide-scrollbars",
-            "--window-size=1100,820",
-        ]
-        picture = f"--screenshot={ROOT}/docs/images/forecast.png"
-        subprocess.run(
-            [*browser, picture, f"file://{folder}/report.html"], check=True, capture_output=True
-        )
-
-
-if shutil.which("chromium"):
-    photograph_report()
-for page in (ROOT / "docs").glob("*.md"):
+for page in (ROOT / "docs").rglob("*.md"):
     page.write_text(BLOCK.sub(filled, page.read_text(encoding="utf-8")), encoding="utf-8")
 for source, name in PICTURES.items():
     for found in (ROOT / "outputs").glob(source):

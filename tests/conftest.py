@@ -92,7 +92,7 @@ def public_data(isolated):
 def exported_data(public_data):
     """The data folder, if it also has the tables that no address serves."""
     if not (public_data / "london_no2").is_dir():
-        pytest.skip("needs tables that cannot be downloaded: see docs/data-sets.md")
+        pytest.skip("needs tables that cannot be downloaded: see docs/reference/data-sets.md")
     return public_data
 
 

@@ -1,4 +1,5 @@
-"""The manual's commands and code run, its links lead somewhere, and it names every key."""
+"""The manual's commands and code run and print what it shows, its links lead somewhere, and it
+names every key."""
 
 import logging
 import re
@@ -12,26 +13,57 @@ import pytest
 from stgk_cli.config.catalog import PACKAGED
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 RUN_BY_MAKE = re.findall(r"\$\(BIN\)/(stgk .*)", (ROOT / "Makefile").read_text())
-RUN_BY_OTHER_TESTS = ("stgk ui", 'eval "$(_STGK_COMPLETE=bash_source stgk)"')
-
-
-def blocks(page, language):
-    return re.findall(f"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-
+RUN_BY_OTHER_TESTS = ("stgk ui", 'eval "$(_STGK_COMPLETE=bash_source stgk)"', "source .venv")
+NUMBER = r"(?<![\w.])(\d[\d,]*\.\d+|\.\d+|\d[\d,]*)(?!\w)"
+DATE = r"\d{4}-\d\d-\d\d"
 
 SAYS = {
-    "run": r"(?s)MAE.*\d\.\d.*Results: (\S+)",
+    "run": r"(?s)(?:MAE|RMSE).*\d\.\d.*Results: (\S+)",
     "forecast": r"(\S+/forecast\.csv)",
     "impute": r"(\S+/imputed\.csv)",
     "sample": r"(\S+/samples\.csv)",
+    "score": r"(\S+/scores\.csv)",
     "compare": r"(?s)(?:MAE|mae).*\d\.\d",
     "data": r"nodes +\d+",
     "list": r"example +\w+",
     "log": r"[0-9a-f]{32}",
     "reproduce": r"chickenpox +\w+",
 }
+
+
+def blocks(page):
+    """A `text` block shows the output of the block before it."""
+    return re.findall("```(sh|python|text)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def assert_shows(shown, printed):
+    """The words and dates are the same, and the numbers agree to 2% or in all but the last digit.
+    Spacing is free, and … stands for anything."""
+    parts = re.split(f"({DATE})|{NUMBER}", shown.strip())
+    numbers, pattern = [x for x in parts[2::3] if x], ""
+    for place, part in enumerate(parts):
+        if part and place % 3 == 2:
+            pattern += r"([\d,.]*\d)"
+        elif part:
+            pattern += re.sub(r"(\\\s)+", r"\\s*", re.escape(part)).replace("…", ".*?")
+    found = re.search(re.sub("─+", "─+", pattern), printed, re.DOTALL)
+    assert found, printed
+    for ours, real in zip(numbers, found.groups(), strict=True):
+        last_digit = 10.0 ** -len(ours.partition(".")[2])
+        expected = pytest.approx(float(ours.replace(",", "")), rel=0.02, abs=1.01 * last_digit)
+        assert float(real.replace(",", "")) == expected, printed
+
+
+@pytest.mark.parametrize(
+    "shown", ["MAE 12.9 on 2024-01-01", "MAE 12.3 on 2024-01-02", "RMSE 12.3", "on … MAE"]
+)
+def test_output_that_differs_is_caught(shown):
+    printed = "The MAE  12.34 on\n2024-01-01."
+    assert_shows("MAE 12.3 … 2024-01-01", printed)
+    with pytest.raises(AssertionError):
+        assert_shows(shown, printed)
 
 
 def check_output(arguments, outcome):
@@ -48,36 +80,55 @@ def check_output(arguments, outcome):
             assert table.filter(["prediction", "value"]).iloc[:, 0].std(skipna=False) > 0
 
 
+def run_line(line, stgk, request):
+    """Give what a line of shell prints."""
+    program, *arguments = words = shlex.split(line, comments=True)
+    if line.split("#")[0].strip() in RUN_BY_MAKE or line.startswith(RUN_BY_OTHER_TESTS):
+        return ""
+    if program == "make":  # the tests cannot run themselves, so ask what it would do
+        return subprocess.check_output(["make", "-n", *arguments], cwd=ROOT, text=True)
+    if program != "stgk":
+        return subprocess.check_output(words, text=True)
+    if re.search("dataset=chickenpox|experiment=", line):
+        request.getfixturevalue("public_data")
+    check_output(arguments, outcome := stgk(*arguments))
+    return outcome.out
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "page", [x for x in PAGES if blocks(x, "(?:sh|python)")], ids=lambda page: page.name
-)
-def test_commands_and_code(page, stgk, request):
+@pytest.mark.parametrize("page", [x for x in PAGES if blocks(x)], ids=lambda page: page.name)
+def test_commands_and_code(page, stgk, request, capsys, monkeypatch):
     logging.getLogger("optuna").handlers.clear()  # an earlier test's, whose stderr is closed
+    monkeypatch.setenv("COLUMNS", "100")
     for folder in ("data", "docs"):
         Path(folder).symlink_to(ROOT / folder)
-    for line in "".join(blocks(page, "sh")).splitlines():
-        program, *arguments = shlex.split(line, comments=True)
-        if program == "make":
-            subprocess.run(["make", "-n", *arguments], cwd=ROOT, check=True, capture_output=True)
-        elif line.split("#")[0].strip() not in RUN_BY_MAKE and not line.startswith(
-            RUN_BY_OTHER_TESTS
-        ):
-            assert program == "stgk"
-            if "dataset=chickenpox" in arguments:
-                request.getfixturevalue("public_data")
-            check_output(arguments, stgk(*arguments))
-    for code in blocks(page, "python"):
-        exec(code, {})
+    printed, names = "", {}
+    for language, code in blocks(page):
+        if language == "text":
+            assert_shows(code, printed)
+        elif language == "python":
+            exec(code, names)
+            printed = capsys.readouterr().out
+        else:
+            lines = code.replace("\\\n", "").splitlines()
+            printed = "".join(run_line(line, stgk, request) for line in lines)
+
+
+@pytest.mark.slow
+def test_make_run(stgk):
+    (command,) = [x for x in RUN_BY_MAKE if "$(ARGS)" in x]
+    arguments = command.replace("$(ARGS)", "").split()[1:]
+    check_output(arguments, stgk(*arguments))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    for target, heading in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists()
+    for target, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / (target or page.name)
+        assert path.exists()
         if heading:
-            text = (page.parent / target).read_text(encoding="utf-8").lower()
-            assert f"# {heading.replace('-', ' ')}\n" in text
+            titles = re.findall("^#+ (.*)", path.read_text(encoding="utf-8").lower(), re.MULTILINE)
+            assert heading in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in titles]
 
 
 def documented_keys(reference):
@@ -97,7 +148,7 @@ def documented_keys(reference):
 def test_every_key_and_option_is_documented():
     reference, kernels, datasets = (
         (ROOT / f"docs/{name}.md").read_text(encoding="utf-8")
-        for name in ("config", "kernels", "data-sets")
+        for name in ("reference/config", "guides/kernels", "reference/data-sets")
     )
     assert set(PACKAGED.key_types) - documented_keys(reference) == set()
     groups = ("kernel", "model", "solver", "dataset")

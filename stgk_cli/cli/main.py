@@ -18,14 +18,18 @@ from stgk_cli.runtime.backend import tune_process
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="stgk")
 def stgk() -> None:
-    """Backtest and compare Gaussian processes on graphs over time.
+    """An experiment runner for Gaussian processes on graphs over time.
+
+    Give it values per place and time, and a graph of neighbours. It tells you which model forecasts
+    or fills gaps best, and how sure that is.
 
     \b
     Examples:
-      stgk forecast cases.csv --graph borders.csv horizon=4
       stgk run kernel=shek dataset=chickenpox
-      stgk run -m kernel=shek,matern_rbf dataset=chickenpox
+      stgk run -m dataset=chickenpox,covid kernel=shek,layered
       stgk ui
+      stgk forecast cases.csv --graph borders.csv horizon=4
+      stgk impute cases.csv --graph borders.csv
     """
 
 

@@ -41,7 +41,7 @@ class Option:
     package: str | None = None  # from a `# @package` line
     code: Code | None = None
     parameters: Settings = field(default_factory=dict)  # a kernel's
-    traits: Settings = field(default_factory=dict)  # see docs/architecture.md
+    traits: Settings = field(default_factory=dict)  # see docs/explanation/architecture.md
     users: bool = False
 
     @property

@@ -60,7 +60,8 @@ def fetch(file: Source) -> Path:
     if file.url is None:
         raise Unavailable(
             f"{file.name} cannot be downloaded, and STGK_DATA_DIR does not hold it.\n"
-            "Export the table from its publisher as docs/data-sets.md says, and use dataset=file."
+            "Export the table from its publisher as docs/reference/data-sets.md says, and use "
+            "dataset=file."
         )
     _download(file, cached)
     return cached

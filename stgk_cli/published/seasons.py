@@ -25,7 +25,9 @@ def hub_jobs(
         if path := in_data_folder(f"{hub}/{name}.csv.gz"):
             jobs[name] = [*data, "model=file", f"model.path={quote(str(path))}"]
         else:
-            done.left_out[name] = f"STGK_DATA_DIR has no {hub}/{name}.csv.gz; see docs/hubs.md."
+            done.left_out[name] = (
+                f"STGK_DATA_DIR has no {hub}/{name}.csv.gz; see docs/guides/hubs.md."
+            )
     return jobs if models[0] in jobs else {"flatline": [*data, "model=flatline"], **jobs}
 
 
