@@ -5,7 +5,7 @@ TORCH ?= torch==2.13.0
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install pretrained run test test-slow lint format check-install examples check-slurm bench results publish lock
+.PHONY: install pretrained run test test-slow lint format docs pictures check-install examples check-slurm bench results publish lock
 
 install: $(INSTALLED)
 
@@ -41,6 +41,12 @@ format: install
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 
+docs: install
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+pictures: install
+	$(BIN)/python -m benchmarks.pictures
+
 check-install: install
 	bash .ci/check-install
 
@@ -54,7 +60,6 @@ bench: install .venv/rivals/bin/python
 
 # The manual's slower commands. The tests run the others.
 examples: install
-	$(BIN)/stgk run -m kernel=shek,matern_rbf dataset=chickenpox
 	$(BIN)/stgk run -m kernel.kappa=1,2,4,8 hydra/launcher=joblib hydra.launcher.n_jobs=2
 	$(BIN)/stgk run dataset=pems kernel=matern
 	$(BIN)/stgk run -m dataset=irish_wind kernel=spm_nm,spm_nc,shek backtest.windows=1

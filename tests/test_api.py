@@ -45,3 +45,11 @@ def test_paths_keeps_its_released_names(names):
     released = stgk_cli.paths(values=names["cases"], edges=names["borders"], **keys)
     today = stgk_cli.paths(data=names["cases"], graph=names["borders"], **keys)
     pd.testing.assert_frame_equal(released, today)
+
+
+def test_the_stub_and_the_reference_have_every_public_name():
+    stub = Path(stgk_cli.__file__).with_suffix(".pyi").read_text()
+    homes = {name: home for home, name in re.findall(r"from (\S+) import (\w+)", stub)}
+    assert homes == {name: getattr(stgk_cli, name).__module__ for name in stgk_cli.__all__}
+    reference = (DATA.parent / "docs/reference/api.md").read_text()
+    assert sorted(re.findall(r"::: stgk_cli\.(\w+)", reference)) == sorted(stgk_cli.__all__)

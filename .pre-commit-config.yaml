@@ -1,0 +1,10 @@
+# The project's own linters, at the locked versions in .venv.
+repos:
+  - repo: local
+    hooks:
+      - id: lint
+        name: ruff, mypy and import-linter
+        entry: make lint
+        language: system
+        types: [python]
+        pass_filenames: false
