@@ -27,13 +27,14 @@ plugins:
             show_root_heading: true
             show_root_full_path: false
             show_source: false
+            members: false
             show_bases: false
             merge_init_into_class: true
             separate_signature: true
             docstring_options: {warn_missing_types: false}
 
 nav:
-  - index.md
+  - Start here: index.md
   - Tutorials:
       - tutorials/study.md
       - tutorials/python.md

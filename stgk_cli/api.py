@@ -29,7 +29,7 @@ class BacktestResult:
         weights: The members' weights, if there is a pool or a signal.
         totals: The forecasts of `dataset.total` and `dataset.groups`, if there are any.
 
-    Example:
+    Examples:
         >>> backtest(cases, config={"model": "naive"}).windows.shape[0]
         12
     """
@@ -57,7 +57,7 @@ def backtest(
     Returns:
         A `BacktestResult`, with the metrics and every prediction.
 
-    Example:
+    Examples:
         >>> result = backtest(cases, borders, config={"backtest.windows": 2})
         >>> result.metrics["mae"] < result.metrics["baseline_mae"]
         True
@@ -96,7 +96,7 @@ def forecast(
         `.attrs` hold the fitted `parameters`, and the columns of quantiles.csv, totals.csv,
         chances.csv and weights.csv under those names.
 
-    Example:
+    Examples:
         >>> forecast(cases, borders, horizon=4).shape
         (40, 5)
     """
@@ -127,7 +127,7 @@ def paths(
     Returns:
         A table of `sample`, `node`, `time` and `value`, totals and groups included.
 
-    Example:
+    Examples:
         >>> paths(cases, borders, horizon=2, draws=10).shape
         (200, 4)
     """
@@ -149,7 +149,7 @@ def impute(
     Returns:
         A row for each missing cell, with the columns and `.attrs` of `forecast`.
 
-    Example:
+    Examples:
         >>> list(impute(cases, borders))
         ['node', 'time', 'prediction', 'lower', 'upper']
     """

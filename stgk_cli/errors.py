@@ -21,7 +21,7 @@ class StgkError(Exception):
 class InputError(StgkError, ValueError):
     """A wrong call or bad input. It is a `ValueError`, and its message names the cause.
 
-    Example:
+    Examples:
         >>> try:
         ...     forecast(cases, horizon=-1)
         ... except InputError as error:
@@ -56,7 +56,7 @@ class FitError(StgkError):
 
     A backtest records it against the window and goes on. The other functions raise it.
 
-    Example:
+    Examples:
         >>> try:
         ...     table = forecast(cases, horizon=1)
         ... except FitError:

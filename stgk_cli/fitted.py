@@ -63,7 +63,7 @@ class FittedModel:
         snapshot: What was fitted, and to what.
         call: The config as it was composed.
 
-    Example:
+    Examples:
         >>> model = fit(cases, borders)
         >>> model.forecast(2, cases[:-10]).shape
         (20, 5)
@@ -223,7 +223,7 @@ def fit(
     Returns:
         A `FittedModel`.
 
-    Example:
+    Examples:
         >>> list(fit(cases, borders).parameters)
         ['estimate', 'lower', 'upper', 'learned', 'at_bound']
     """
@@ -273,7 +273,7 @@ def load(source: PathLike, config_dir: PathLike | None = None) -> FittedModel:
     Returns:
         A `FittedModel`.
 
-    Example:
+    Examples:
         >>> fit(cases, borders).save("model.stgk")
         >>> load("model.stgk").forecast(1).shape
         (10, 5)

@@ -33,7 +33,7 @@ class Graph:
         eigenpairs: How many of the Laplacian's smallest eigenpairs to keep; by default all.
         coordinates: Positions [N, D]: x, y and, for static data, the node's own time.
 
-    Example:
+    Examples:
         >>> Graph(("a", "b", "c"), [[0, 1, 0], [1, 0, 2], [0, 2, 0]]).edge_count
         2
     """

@@ -137,7 +137,7 @@ class ModalKernel(GraphKernel):
         active_dims: The columns of the input to read, as for any GPflow kernel.
         **values: Parameters by name. A number becomes a positive `gpflow.Parameter`.
 
-    Example:
+    Examples:
         >>> class Mine(ModalKernel):
         ...     def process(self, p, eigenvalues):
         ...         return Decay(p["rate"] * (1 + eigenvalues), tf.ones_like(eigenvalues))

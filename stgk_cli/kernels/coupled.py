@@ -96,7 +96,7 @@ class CoupledSHEK(SystemKernel):
         stationary: Whether the process began infinitely long ago, or else from 0 at t = 0.
         active_dims: The columns of the input to read, as for any GPflow kernel.
 
-    Example:
+    Examples:
         >>> graph = Graph(("a", "b"), [[0, 0], [1, 0]], directed=True)
         >>> kernel = CoupledSHEK(graph, node_sigma=np.array([1.0, 2.0]))
         >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
@@ -143,7 +143,7 @@ class DirectedSWEK(SystemKernel):
         kappa: The reach κ on the graph: larger makes neighbours more alike.
         active_dims: The columns of the input to read, as for any GPflow kernel.
 
-    Example:
+    Examples:
         >>> graph = Graph(("a", "b"), [[0, 0], [1, 0]], directed=True)
         >>> kernel = DirectedSWEK(graph, c=0.5)
         >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape

@@ -49,7 +49,7 @@ class Epidemic(ModalKernel):
         **values: Parameters by name, as in the config reference. Each is a number or a
             `gpflow.Parameter`.
 
-    Example:
+    Examples:
         >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
         >>> kernel = Epidemic(graph, period=52.18)
         >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape

@@ -28,7 +28,7 @@ class SHEK(ModalKernel):
         stationary: Whether the process began infinitely long ago, or else from 0 at t = 0.
         active_dims: The columns of the input to read, as for any GPflow kernel.
 
-    Example:
+    Examples:
         >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
         >>> kernel = SHEK(graph, c=0.5)
         >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
@@ -76,7 +76,7 @@ class CorrelatedSHEK(ModalKernel):
         active_dims: The columns of the input to read, as for any GPflow kernel.
         typical_islands: Whether a node with no edges takes the variance and memory of the others.
 
-    Example:
+    Examples:
         >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
         >>> kernel = CorrelatedSHEK(graph, forcing_kappa=2.0)
         >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
@@ -142,7 +142,7 @@ class SeasonalSHEK(ModalKernel):
         lengthscale: The width ℓ of the season: smaller allows a sharper peak.
         active_dims: The columns of the input to read, as for any GPflow kernel.
 
-    Example:
+    Examples:
         >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
         >>> kernel = SeasonalSHEK(graph, period=52.18)
         >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape

@@ -85,7 +85,7 @@ class Layered(ModalKernel):
         **values: Parameters by name, as in the config reference. Each is a number or a
             `gpflow.Parameter`.
 
-    Example:
+    Examples:
         >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
         >>> kernel = Layered(graph, period=52.18, heat_length=2.0)
         >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape

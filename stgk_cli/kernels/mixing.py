@@ -151,7 +151,7 @@ class NonstationaryConvolution(GammaMixture):
         **values: Parameters by name, as in the config reference. Each is a number or a
             `gpflow.Parameter`.
 
-    Example:
+    Examples:
         >>> graph = Graph(("a", "b"), np.zeros((2, 2)), coordinates=np.eye(2))
         >>> kernel = NonstationaryConvolution(graph, sigma_slope_x=0.1)
         >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
@@ -178,7 +178,7 @@ class NonstationaryMixing(GammaMixture):
         **values: Parameters by name, as in the config reference. Each is a number or a
             `gpflow.Parameter`.
 
-    Example:
+    Examples:
         >>> graph = Graph(("a", "b"), np.zeros((2, 2)), coordinates=np.eye(2))
         >>> kernel = NonstationaryMixing(graph, space_width=2.0)
         >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
@@ -239,7 +239,7 @@ class HeatMixing(RBF):
         **values: Parameters by name, as in the config reference. Each is a number or a
             `gpflow.Parameter`.
 
-    Example:
+    Examples:
         >>> graph = Graph(("a", "b"), np.zeros((2, 2)), coordinates=np.eye(2))
         >>> kernel = HeatMixing(graph, c=0.5)
         >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape

@@ -87,7 +87,7 @@ class Decay(StateSpaceProcess):
         forcing: The noise's variances σ², [K].
         stationary: Whether the process began infinitely long ago, or else from 0 at t = 0.
 
-    Example:
+    Examples:
         >>> one, times = tf.ones(1, tf.float64), tf.ones((1, 1), tf.float64)
         >>> float(Decay(one, one).covariance(times, times)[0, 0, 0])
         0.5
@@ -131,7 +131,7 @@ class Oscillator(StateSpaceProcess):
         frequency: The frequencies θ, [K].
         forcing: The noise's variances σ², [K].
 
-    Example:
+    Examples:
         >>> one, times = tf.ones(1, tf.float64), tf.ones((1, 1), tf.float64)
         >>> round(float(Oscillator(one, one).covariance(times, times)[0, 0, 0]), 3)
         0.273
@@ -208,7 +208,7 @@ class Matern(StateSpaceProcess):
         rate: The inverse length in time, one number or [K].
         variance: The variances, [K].
 
-    Example:
+    Examples:
         >>> one, times = tf.ones(1, tf.float64), tf.ones((1, 1), tf.float64)
         >>> float(Matern(2, one, 3 * one).covariance(times, times)[0, 0, 0])
         3.0

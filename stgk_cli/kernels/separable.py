@@ -32,7 +32,7 @@ class Separable(ModalKernel):
         **values: Parameters by name, as in the config reference. Each is a number or a
             `gpflow.Parameter`.
 
-    Example:
+    Examples:
         >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
         >>> kernel = Separable(graph, "matern", "rbf", lengthscale=3.0)
         >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape

@@ -112,7 +112,7 @@ class Spatial(ModalKernel):
         **values: Parameters by name, as in the config reference. Each is a number or a
             `gpflow.Parameter`.
 
-    Example:
+    Examples:
         >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
         >>> kernel = Spatial(graph, "matern", nu=1.5)
         >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape

@@ -25,7 +25,7 @@ class SWEK(ModalKernel):
         kappa: The reach κ on the graph: larger makes neighbours more alike.
         active_dims: The columns of the input to read, as for any GPflow kernel.
 
-    Example:
+    Examples:
         >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
         >>> kernel = SWEK(graph, c=0.5)
         >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape
@@ -70,7 +70,7 @@ class DampedWave(ModalKernel):
         forcing_kappa: The reach of the shocks that neighbours share.
         active_dims: The columns of the input to read, as for any GPflow kernel.
 
-    Example:
+    Examples:
         >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
         >>> kernel = DampedWave(graph, c=0.5)
         >>> kernel(np.array([[0, 1.0], [1, 2.0]])).shape

@@ -60,7 +60,7 @@ class GraphGPR(gpflow.models.GPR):
         noise_variance: The initial variance of the noise.
         mean_function: Any GPflow mean function.
 
-    Example:
+    Examples:
         >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
         >>> X = np.array([[node, t] for node in (0, 1) for t in np.arange(1.0, 500)])
         >>> GraphGPR((X, np.sin(X[:, 1:])), SHEK(graph), noise_variance=0.1).solver
