@@ -8,7 +8,7 @@ from stgk_cli.models.levels import whole_highest
 from stgk_cli.models.predictives.transforms import Function, Transform
 
 KNEE = 4  # times a node's highest value so far
-TAPER = 0.25
+TAPER = 0.15
 
 
 def knees_of(panel: Panel, highest_of: Function = whole_highest) -> np.ndarray:
