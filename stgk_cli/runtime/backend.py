@@ -112,6 +112,16 @@ def load_tensorflow() -> None:
             tf.function(lambda x: x + 1.0, jit_compile=True, autograph=False)(tf.zeros(1))
 
 
+def has_one_thread() -> bool:
+    """Tell whether TensorFlow has only one thread on which to run its graphs' operations."""
+    import tensorflow as tf
+
+    asked = os.environ.get("TF_NUM_INTEROP_THREADS", "")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    given = tf.config.threading.get_inter_op_parallelism_threads()
+    return (given or (int(asked) if asked.isdigit() else 0) or cores) == 1
+
+
 def _why_no_gpu() -> str:
     if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) in ("", "-1"):
         return (

@@ -1,7 +1,9 @@
 """Solvers whose loss is a pure TensorFlow function, and how it is compiled."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
@@ -26,6 +28,17 @@ LAPACK_FROM = 256  # rows
 MOST_STEPS, MOST_ENTRIES, MOST_CELLS = 300, 30_000_000, 2_000
 
 _compiled: OrderedDict[Hashable, Callable[..., Any]] = OrderedDict()
+_graphs_allowed = ContextVar("graphs_allowed", default=True)
+
+
+@contextmanager
+def without_graphs() -> Iterator[None]:
+    """Keep the solvers on the calling thread: they run eagerly, unless XLA compiles them."""
+    token = _graphs_allowed.set(False)
+    try:
+        yield
+    finally:
+        _graphs_allowed.reset(token)
 
 
 class CompiledSolver(Solver):
@@ -38,7 +51,7 @@ class CompiledSolver(Solver):
         self.data: dict[str, Tensor] = {}
         for name in list(arrays):  # one by one, since they may be most of the memory
             self.data |= as_tensors({name: arrays.pop(name)})
-        self._losses: dict[Layout, Callable[..., Any]] = {}
+        self._losses: dict[tuple[Layout, bool], Callable[..., Any]] = {}
 
     def prepare(self) -> Record:
         """The arrays that `loss` needs, beside the kernel's `space` and the times."""
@@ -54,12 +67,12 @@ class CompiledSolver(Solver):
 
     def _run_loss(self, p: Values) -> tuple[Tensor, Tensor]:
         layout, vector = layout_of(p), tf.constant(flat(p))
-        if layout not in self._losses:
+        if (key := (layout, _graphs_allowed.get())) not in self._losses:
             loss = compiled(_with_gradient, self.kernel, (self.loss, self.mean, layout), self.xla)
             # Looking the trace up at each call would slow a small problem's steps by a quarter.
             trace = getattr(loss, "get_concrete_function", None)
-            self._losses[layout] = trace(vector, self.data) if trace else loss
-        return self._losses[layout](vector, self.data)
+            self._losses[key] = trace(vector, self.data) if trace else loss
+        return self._losses[key](vector, self.data)
 
     def grid_errors(
         self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int, whole: bool = False
@@ -157,7 +170,7 @@ def compiled(
     Each compilation takes about a second and its memory is never returned.
     """
     key, bound = (function, kernel.signature, options), partial(function, kernel, *options)
-    if not kernel.traced:
+    if not (kernel.traced and (xla or _graphs_allowed.get())):
         return bound
     if key not in _compiled:
         _compiled[key] = tf.function(bound, jit_compile=xla, autograph=False)

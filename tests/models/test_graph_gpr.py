@@ -1,5 +1,9 @@
 """GraphGPR against GPflow's own dense regression."""
 
+import os
+import subprocess
+import sys
+
 import gpflow
 import numpy as np
 import pytest
@@ -96,3 +100,28 @@ def test_repeated_rows_are_told_to_need_the_dense_solver(caplog):
         == "dense"
     )
     assert "Only the dense solver applies" in caplog.text
+
+
+ON_ONE_THREAD = """
+import gpflow, numpy as np, tensorflow as tf, stgk_cli
+graph = stgk_cli.Graph(tuple("abcdefgh"), np.eye(8, k=1) + np.eye(8, k=-1))
+X = np.array([[node, t] for t in np.arange(1.0, 151) for node in range(8)])
+for kind in (stgk_cli.SHEK, stgk_cli.DampedWave, stgk_cli.CoupledSHEK):
+    for kept in (X, X[5:]):
+        model = stgk_cli.GraphGPR((kept, np.sin(kept[:, 1:])), kind(graph))
+        found = tf.function(lambda: (model.training_loss(), model.predict_f(X[:3])[0]))()
+        np.testing.assert_allclose(found[0], model.training_loss())
+        print(model.solver)
+"""
+
+
+@pytest.mark.slow
+def test_it_runs_in_a_graph_when_tensorflow_has_one_thread():
+    """The solvers call compiled functions from within the graph, which must not deadlock."""
+    said = subprocess.check_output(
+        [sys.executable, "-c", ON_ONE_THREAD],
+        env=os.environ | {"TF_NUM_INTEROP_THREADS": "1"},
+        text=True,
+        timeout=600,
+    )
+    assert {"kalman", "modal", "coupled"} <= set(said.split())

@@ -1,6 +1,6 @@
 """GPflow's regression model, on the exact solvers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import gpflow
@@ -12,10 +12,11 @@ from stgk_cli.kernels.base import GraphKernel, ModalKernel, as_tensors, split_ro
 from stgk_cli.kernels.composite import Truncated
 from stgk_cli.kernels.coupled import DirectedSWEK
 from stgk_cli.kernels.processes import StateSpaceProcess, Tensor
+from stgk_cli.runtime.backend import has_one_thread
 from stgk_cli.runtime.lazy import imported
 from stgk_cli.solvers import costs
 from stgk_cli.solvers.base import Solver
-from stgk_cli.solvers.compiling import with_slopes
+from stgk_cli.solvers.compiling import with_slopes, without_graphs
 from stgk_cli.solvers.costs import Problem
 from stgk_cli.solvers.table import DENSE, quickest_exact
 
@@ -34,6 +35,15 @@ def _states(kernel: GraphKernel) -> tuple[int | None, bool]:
     if type(kernel).system is GraphKernel.system:
         return None, False
     return 1 + isinstance(kernel, DirectedSWEK), False
+
+
+def _in_python(function: Callable[..., list], inputs: Sequence[Tensor], count: int) -> list[Tensor]:
+    """Call a function of tensors from a graph, which gives `count` arrays and has no gradient."""
+    # Within a graph this call holds one of TensorFlow's threads. If that is the only one, a graph
+    # that the solver ran would wait for it for ever.
+    if not tf.executing_eagerly() and has_one_thread():
+        function = tf.autograph.experimental.do_not_convert(without_graphs()(function))
+    return tf.py_function(function, list(map(tf.stop_gradient, inputs)), [tf.float64] * count)
 
 
 class _Held:
@@ -188,9 +198,7 @@ class GraphGPR(gpflow.models.GPR):
         if self.solver == DENSE:
             return super().log_marginal_likelihood()
         inputs = self._inputs()
-        value, *slopes = tf.py_function(
-            self._evaluate, list(map(tf.stop_gradient, inputs)), [tf.float64] * (len(inputs) + 1)
-        )
+        value, *slopes = _in_python(self._evaluate, inputs, len(inputs) + 1)
         return with_slopes(
             tf.ensure_shape(value, []),
             *((x, tf.ensure_shape(s, x.shape)) for x, s in zip(inputs, slopes, strict=True)),
@@ -220,13 +228,11 @@ class GraphGPR(gpflow.models.GPR):
     def predict_f(
         self, Xnew: Tensor, full_cov: bool = False, full_output_cov: bool = False
     ) -> Moments:
-        """Give the mean [m, P] of the process at Xnew, and its variance [m, P] or covariance [P, m,
-        m]."""
+        """Give the mean [m, P] at Xnew, and its variance [m, P] or covariance [P, m, m]."""
         if self.solver == DENSE or full_output_cov:
             return super().predict_f(Xnew, full_cov, full_output_cov)
         Xnew, count = tf.convert_to_tensor(Xnew, tf.float64), self.data[1].shape[1]
-        inputs = [tf.stop_gradient(x) for x in (Xnew, *self._inputs())]
-        mean, spread = tf.py_function(partial(self._moments, full_cov), inputs, [tf.float64] * 2)
+        mean, spread = _in_python(partial(self._moments, full_cov), [Xnew, *self._inputs()], 2)
         spread = tf.ensure_shape(spread, [Xnew.shape[0]] * (1 + full_cov))
         mean = tf.ensure_shape(mean, [Xnew.shape[0], count]) + self.mean_function(Xnew)
         return mean, tf.stack([spread] * count, 0 if full_cov else 1)
