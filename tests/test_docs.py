@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 RUN_BY_MAKE = re.findall(r"\$\(BIN\)/(stgk .*)", (ROOT / "Makefile").read_text())
 RUN_BY_OTHER_TESTS = ("stgk ui", 'eval "$(_STGK_COMPLETE=bash_source stgk)"', "source .venv")
-NUMBER = r"(?<![\w.])(\d[\d,]*\.\d+|\.\d+|\d[\d,]*)(?!\w)"
+NUMBER = r"(?<![\w.])(\d+(?:,\d{3})*(?:\.\d+)?|\.\d+)(?!\w)"
 DATE = r"\d{4}-\d\d-\d\d"
 
 SAYS = {

@@ -10,7 +10,8 @@ from stgk_cli.errors import Ambiguity, InputError, abridge, suggest
 from stgk_cli.reading.tables.table import Table, from_frame
 from stgk_cli.settings import Record
 
-START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
+# JSON under a comment or in a Markdown fence is still meant as JSON, and is refused as that.
+START = re.compile(r'\s*((```json|//.*)\s+)*(\{\s*["}]|\[\s*[\[{\]])')
 
 
 def is_json(content: bytes) -> bool:
