@@ -57,9 +57,11 @@ def _without(entry: Entry, windows: frozenset[int]) -> pd.DataFrame:
 
 
 def mismatch(a: Entry, b: Entry) -> str | None:
-    """How two runs' test cells differ, if they do."""
-    first, second = (_without(entry, a.failed | b.failed) for entry in (a, b))
+    """Say how two runs' test cells differ, if they do."""
     columns = [*CELL, "horizon"]
+    if all(a.predictions[x].equals(b.predictions[x]) for x in [*columns, "y"]):
+        return None  # as in most sweeps, which so need no sorting
+    first, second = (_without(entry, a.failed | b.failed) for entry in (a, b))
     if np.array_equal(first[columns].to_numpy(), second[columns].to_numpy()):
         ours, theirs = first["y"].to_numpy(), second["y"].to_numpy()
         differ = ours != theirs
