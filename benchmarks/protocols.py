@@ -1,4 +1,4 @@
-"""Hundreds of windows after one fit, and windows that are each fitted, as whole processes."""
+"""Hundreds of windows after one fit, as whole processes."""
 
 from benchmarks.measure import Rows, imports, stgk
 
@@ -7,8 +7,6 @@ JOBS = {
     "Los-loop, `linear`": f"{LOS_LOOP} model=linear",
     "Los-loop, `shek_correlated`": f"{LOS_LOOP} kernel=shek_correlated",
     "Los-loop, `layered`": LOS_LOOP,
-    "chickenpox, 52 fits of `layered`": "dataset=chickenpox kernel=layered "
-    "backtest.windows=52 backtest.stride=8",
 }
 
 
