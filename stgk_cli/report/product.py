@@ -67,8 +67,8 @@ def report_product(
         else f"Filled gaps in {data.unit}"
     )
     title = title.replace(" of value", "").replace(" in value", "")
-    doubts = records.doubts_of(product.checked) if forecast else []
-    warned = [*doubts, *job.cautions, *(f"{x}." for x in product.fit.warnings)]
+    bad_record = records.warnings_of_forecast(product.checked) if forecast else []
+    warned = [*bad_record, *job.cautions, *(f"{x}." for x in product.fit.warnings)]
     plain = [x for line in warned if (x := without_advice(line).removeprefix("Warning: "))]
     write_page(
         folder,
@@ -79,7 +79,7 @@ def report_product(
         unit=data.unit * (data.unit != "value"),
         record=record if product.checked is not None else [],
         warnings=[x[0].upper() + x[1:] for x in plain],
-        trusted=not doubts,
+        trusted=not bad_record,
         about=about,
         made=data.panel.timeline.labels(data.panel.steps[-1:])[0],
     )

@@ -57,7 +57,7 @@ def of_forecast(replayed: pd.DataFrame | None) -> list[str]:
     return [f"{line} The parameters were fitted with those steps, which flatters it."]
 
 
-def doubts_of(replayed: pd.DataFrame | None) -> list[str]:
+def warnings_of_forecast(replayed: pd.DataFrame | None) -> list[str]:
     """Warn of a forecast's bad record. Cells of one time go together, so few times prove little."""
     if replayed is None:
         return []

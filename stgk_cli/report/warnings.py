@@ -28,5 +28,5 @@ def of_fit(job: Job, fit: Fit) -> list[str]:
 
 def of_product(job: Job, product: Product) -> list[str]:
     intervals = verdicts.interval_warning(product.table, job.data.panel, job.model.interval_cure)
-    doubts = records.doubts_of(product.checked) if job.command == "forecast" else []
-    return of_fit(job, product.fit) + doubts + intervals
+    bad_record = records.warnings_of_forecast(product.checked) if job.command == "forecast" else []
+    return of_fit(job, product.fit) + bad_record + intervals
