@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from stgk_cli.reading.tables.records import is_json
 from tests.files import LONG, assert_clean, graph_file, load, write
 
 TEXT = "time,a,b,c\n1,1,2,3\n2,4,6,5\n3,9,8,7\n"
@@ -63,3 +64,10 @@ def test_a_rescaled_copy_is_not_offered_as_a_signal_nor_a_seasons_name_as_the_ti
     table = LONG.dropna().assign(rate=lambda x: x["cases"] / 7, season="2020/21")
     table["visits"] = np.random.default_rng(0).poisson(50, len(table))
     assert load(table.to_csv(index=False), value_column="cases").other_series() == ["visits"]
+
+
+def test_many_comment_lines_do_not_make_a_table_json():
+    """With Windows line ends, each such line once doubled the time of this check."""
+    comments = b"// note\r\n" * 100
+    assert is_json(comments + b'[{"a": 1}]')
+    assert not is_json(comments + b"date,cases")

@@ -11,7 +11,7 @@ from stgk_cli.reading.tables.table import Table, from_frame
 from stgk_cli.settings import Record
 
 # JSON under a comment or in a Markdown fence is still meant as JSON, and is refused as that.
-START = re.compile(r'\s*((```json|//.*)\s+)*(\{\s*["}]|\[\s*[\[{\]])')
+START = re.compile(r'\s*((```json|//.*+)\s+)*(\{\s*["}]|\[\s*[\[{\]])')
 
 
 def is_json(content: bytes) -> bool:
