@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import stgk_cli
-from benchmarks.measure import Rows, imports, stgk
+from benchmarks.measure import Rows, cost, stgk
 
 LAYERED = "kernel=layered backtest=interpolation backtest.windows=1 backtest.start=0"
 JOBS = {
@@ -32,15 +32,7 @@ def run() -> Rows:
     rows: Rows = [["job", "MAE", "seconds", "× imports", "GB"]]
     for name, keys in JOBS.items():
         done = stgk(f"run {keys}")
-        rows.append(
-            [
-                name,
-                f"{done.metrics['mae']:.2f}",
-                f"{done.seconds:.1f}",
-                f"{done.seconds / imports():.2f}",
-                f"{done.gigabytes:.2f}",
-            ]
-        )
+        rows.append([name, f"{done.metrics['mae']:.2f}", *cost(done)])
     _, short, long = map(_seconds, (100, 5_000, 50_000))
     return [
         *rows,

@@ -91,3 +91,9 @@ def stgk(arguments: str | Sequence[str], status: int = 0) -> Process:
 def imports() -> float:
     """The seconds that whole processes are measured against."""
     return min(python("-c", IMPORTS).seconds for _ in range(3))
+
+
+def cost(process: Process) -> list[str]:
+    """Give the cells for a process's seconds, those over the imports', and its gigabytes."""
+    seconds = process.seconds
+    return [f"{seconds:.1f}", f"{seconds / imports():.2f}", f"{process.gigabytes:.2f}"]

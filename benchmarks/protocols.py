@@ -1,6 +1,6 @@
 """Hundreds of windows after one fit, as whole processes."""
 
-from benchmarks.measure import Rows, imports, stgk
+from benchmarks.measure import Rows, cost, stgk
 
 LOS_LOOP = "experiment=los_loop"
 JOBS = {
@@ -11,15 +11,5 @@ JOBS = {
 
 
 def run() -> Rows:
-    rows: Rows = [["job", "seconds", "× imports", "GB"]]
-    for name, keys in JOBS.items():
-        done = stgk(f"run {keys}")
-        rows.append(
-            [
-                name,
-                f"{done.seconds:.0f}",
-                f"{done.seconds / imports():.1f}",
-                f"{done.gigabytes:.2f}",
-            ]
-        )
-    return rows
+    rows = [[name, *cost(stgk(f"run {keys}"))] for name, keys in JOBS.items()]
+    return [["job", "seconds", "× imports", "GB"], *rows]

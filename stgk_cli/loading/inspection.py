@@ -147,11 +147,10 @@ def alarms(panel: Panel) -> list[str]:
         found.append(
             "The times may be a spreadsheet's serial dates. If so, set dataset.date_format=serial."
         )
-    return (
-        found
-        if panel.classes
-        else found + odd_values(panel) + ([] if panel.static else _odd_series(panel))
-    )
+    if panel.classes:
+        return found
+    found += odd_values(panel)
+    return found if panel.static else found + _odd_series(panel)
 
 
 def odd_values(panel: Panel) -> list[str]:
