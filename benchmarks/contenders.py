@@ -26,7 +26,8 @@ def random_problem(nodes: int, times: int) -> tuple[Graph, np.ndarray]:
 def contender(method: str, graph: Graph, y: np.ndarray) -> Callable[[], Any]:
     """A call that gives the likelihood and, except for celerite2, its gradient."""
     load_tensorflow()
-    kernel, times = imported("kernels.heat:SHEK")(graph), np.arange(1.0, len(y) + 1)
+    kernel = imported("kernels.heat:SHEK")(graph)
+    times = np.arange(1.0, len(y) + 1)
     p = {name: value.numpy() for name, value in kernel.values().items()}
     p["noise"] = np.array(NOISE)
     if method == "celerite2":
@@ -46,7 +47,8 @@ def _celerite(graph: Graph, times: np.ndarray, y: np.ndarray) -> Callable[[], fl
     import celerite2
 
     series = np.ascontiguousarray(graph.spectrum.to_modes(y).T)
-    rates, noise = (1 + graph.spectrum.values) ** 0.25, np.full(len(times), NOISE)
+    rates = (1 + graph.spectrum.values) ** 0.25
+    noise = np.full(len(times), NOISE)
 
     def likelihood() -> float:
         total = 0.0

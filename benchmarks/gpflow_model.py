@@ -27,7 +27,8 @@ def _step(model: gpflow.models.GPR) -> float:
 
 def run() -> Rows:
     ours, dense = (_step(_model(kind, 20, 103)) for kind in (stgk_cli.GraphGPR, gpflow.models.GPR))
-    large, began = _model(stgk_cli.GraphGPR, 200, 5_000), time.perf_counter()
+    large = _model(stgk_cli.GraphGPR, 200, 5_000)
+    began = time.perf_counter()
     gpflow.optimizers.Scipy().minimize(large.training_loss, large.trainable_variables)
     return [
         ["SHEK", "GraphGPR", "GPR", "ratio"],

@@ -11,12 +11,14 @@ from benchmarks.measure import Rows, imports, stgk
 
 
 def run() -> Rows:
-    rng, nodes = np.random.default_rng(0), np.arange(100_000).reshape(250, 400)
+    rng = np.random.default_rng(0)
+    nodes = np.arange(100_000).reshape(250, 400)
     field = gaussian_filter(rng.normal(size=nodes.shape), 5)
     values = field / field.std() + rng.normal(0, 0.3, nodes.shape)
     edges = [(nodes[:-1], nodes[1:]), (nodes[:, :-1], nodes[:, 1:])]
     with tempfile.TemporaryDirectory() as scratch:
-        data, graph = Path(scratch, "values.csv"), Path(scratch, "edges.csv")
+        data = Path(scratch, "values.csv")
+        graph = Path(scratch, "edges.csv")
         pd.DataFrame({"node": nodes.ravel(), "value": values.ravel()}).to_csv(data, index=False)
         pairs = np.hstack([np.reshape(ends, (2, -1)) for ends in edges]).T
         pd.DataFrame(pairs, columns=["source", "target"]).to_csv(graph, index=False)

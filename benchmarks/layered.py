@@ -60,7 +60,8 @@ def run() -> Rows:
         figures = process.seconds / imports(), process.gigabytes
         rows.append([name, f"{process.seconds:.1f}", *(f"{x:.2f}" for x in figures)])
 
-    small, ahead = made_up(50, 200), "forecast horizon=4"
+    small = made_up(50, 200)
+    ahead = "forecast horizon=4"
     add("a forecast of 50 nodes × 200 weeks", stgk(f"{ahead} {as_files(*small)}"))
     add("the same by statsforecast's AutoETS", _auto_ets(small[0]))
     add("with 200 paths and a total", stgk(f"{ahead} {as_files(*small)} {PATHS}=200"))

@@ -17,7 +17,8 @@ from benchmarks.measure import ROOT
 from stgk_cli.data.builders import path_graph
 
 IMAGES = ROOT / "docs/images"
-NODES, TIMES = 41, np.linspace(0, 20, 161)
+NODES = 41
+TIMES = np.linspace(0, 20, 161)
 
 
 def code_of(tutorial: str, language: str) -> list[str]:

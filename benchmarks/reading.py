@@ -27,10 +27,8 @@ def hourly(path: Path) -> None:
 
 
 def line_list(path: Path) -> None:
-    rng, days = (
-        np.random.default_rng(0),
-        pd.date_range("2020-03-01", periods=700).strftime("%Y-%m-%d"),
-    )
+    rng = np.random.default_rng(0)
+    days = pd.date_range("2020-03-01", periods=700).strftime("%Y-%m-%d")
     choices = {"date": days, "county": [f"county {k}" for k in range(400)], "sex": ["F", "M"]}
     columns = {
         name: pd.Categorical.from_codes(rng.integers(len(x), size=5_000_000), x)
@@ -68,7 +66,8 @@ def run() -> Rows:
         path = Path(folder, "table.csv")
         for name, (make, keys) in FILES.items():
             make(path)
-            ours, theirs = stgk(f"data check {path} {keys}"), python("-c", BY_PANDAS, str(path))
+            ours = stgk(f"data check {path} {keys}")
+            theirs = python("-c", BY_PANDAS, str(path))
             figures = ours.seconds, ours.gigabytes, theirs.seconds, ours.seconds / theirs.seconds
             rows.append([name, *(f"{x:.1f}" for x in figures)])
         polygons(path)

@@ -48,7 +48,8 @@ def run() -> Rows:
         process = stgk(f"{ALL_YEARS} {keys}")
         rows.append([name, f"{process.seconds:.0f}", f"{process.metrics['mae']:.2f}"])
     with tempfile.TemporaryDirectory() as folder:
-        script, values = Path(folder, "rival.py"), Path(folder, "values.npy")
+        script = Path(folder, "rival.py")
+        values = Path(folder, "values.npy")
         script.write_text(SCRIPT)
         np.save(values, chickenpox()[0].values)
         for name in ("AutoETS", "AutoARIMA"):

@@ -21,7 +21,8 @@ Results = dict[tuple[str, tuple[int, int]], tuple[float, float]]
 
 
 def run() -> Rows:
-    sizes, results = list(dict.fromkeys(BY_TIMES + BY_NODES)), {}
+    sizes = list(dict.fromkeys(BY_TIMES + BY_NODES))
+    results = {}
     for method, is_tried in METHODS.items():
         for size in (size for size in sizes if is_tried(*size)):
             process = python("-m", "benchmarks.contenders", method, *map(str, size))

@@ -24,7 +24,8 @@ def node_rejection_rates(splits: int, shared: bool, trials: int) -> list[float]:
     """On a ring of 100 nodes, a fifth held out: Diebold–Mariano by node, its robust form, and
     Nadeau and Bengio's corrected t over splits. A node's error is mostly the same in every split.
     """
-    rng, rejected = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    rejected = []
     for _ in range(trials):
         lasting = rng.normal(size=(2, 1, 100))
         if shared:
@@ -35,7 +36,8 @@ def node_rejection_rates(splits: int, shared: bool, trials: int) -> list[float]:
         by_node = (losses * tested).sum(axis=1)[:, ever] / tested.sum(axis=0)[ever]
         losses = by_node[:, rng.permutation(ever.sum())]
         (test,) = diebold_mariano(losses[0], losses[1:], 1)
-        by_split, corrected = ((losses[0] - losses[1]) * tested).sum(axis=1), np.nan
+        by_split = ((losses[0] - losses[1]) * tested).sum(axis=1)
+        corrected = np.nan
         if splits > 1:
             spread = np.sqrt((1 / splits + 20 / 80) * by_split.var(ddof=1))
             corrected = 2 * stats.t.sf(abs(by_split.mean()) / spread, splits - 1) < 0.05

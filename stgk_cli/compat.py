@@ -289,7 +289,8 @@ def _changed(call: Call, keys: Sequence[str]) -> list[str]:
 
 def keeps_first_kernel(call: Call, preferred: str, likelihood: str) -> tuple[str, bool]:
     """Say why `kernel=auto` cannot be `preferred`, if so, and whether naming that would work."""
-    keys, known = call.kernel_keys, set(call.catalog.option("kernel", preferred).keys)
+    keys = call.kernel_keys
+    known = set(call.catalog.option("kernel", preferred).keys)
     learned = set(call.config.kernel.learn or ()) - {"noise"}
     if alien := _changed(call, ONLY_ITS_KEYS) + [f"kernel.{x}" for x in keys - known - {"learn"}]:
         return f"it has no {min(alien)}", False

@@ -70,7 +70,8 @@ class FittedModel:
     """
 
     def __init__(self, snapshot: Snapshot, call: Call) -> None:
-        self._snapshot, self._call = snapshot, pinned(call, snapshot.config)
+        self._snapshot = snapshot
+        self._call = pinned(call, snapshot.config)
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -141,7 +142,9 @@ class FittedModel:
         write_snapshot(Path(path).expanduser(), self._snapshot)
 
     def _heading(self) -> list[str]:
-        config, panel, fit = self._snapshot.config, self._snapshot.data.panel, self._snapshot.fit
+        config = self._snapshot.config
+        panel = self._snapshot.data.panel
+        fit = self._snapshot.fit
         first, last = panel.timeline.labels(panel.steps[[0, -1]])
         name = config["kernel" if "kernel" in config else "model"]["name"]
         transform = fit.choices.get("transform", config["dataset"]["transform"])

@@ -7,7 +7,8 @@ class Autoregression:
     """One ridge regression for all nodes, on their last values and their neighbours' mean."""
 
     def __init__(self, lags, alpha):
-        self.lags, self.regression = lags, Ridge(alpha)
+        self.lags = lags
+        self.regression = Ridge(alpha)
 
     def features(self, past):
         return np.column_stack([*past[-self.lags :], self.walk @ past[-1]])
@@ -30,13 +31,12 @@ class Autoregression:
 
     def predict(self, cells):
         """It only forecasts, so it takes the times asked for to be the next ones."""
-        path, times = list(self.history), np.unique(cells["time"])
+        path = list(self.history)
+        times = np.unique(cells["time"])
         for _ in times:
             path.append(self.regression.predict(self.features(path)))
-        ahead, nodes = (
-            times.searchsorted(cells["time"]),
-            self.level.index.get_indexer(cells["node"]),
-        )
+        ahead = times.searchsorted(cells["time"])
+        nodes = self.level.index.get_indexer(cells["node"])
         centre = (path[len(self.history) :] + self.level.to_numpy())[ahead, nodes]
         bounds = {name: centre + error * np.sqrt(ahead + 1) for name, error in self.errors.items()}
         return pd.DataFrame({"prediction": centre, **bounds})

@@ -17,7 +17,9 @@ def complete(
     # Bash cuts words at "=", and replaces only what follows it.
     before, last = ["", "", *(context.params.get("arguments") or ())][-2:]
     if last == "=" or (not typed and last in keys and before != "="):
-        key, start, prefix = before if last == "=" else last, typed, ""
+        key = before if last == "=" else last
+        start = typed
+        prefix = ""
     elif not equals:
         return [CompletionItem(f"{key}=") for key in keys if key.startswith(typed)]
     if not prefix and key.endswith((".path", ".dir")):

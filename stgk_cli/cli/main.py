@@ -51,7 +51,8 @@ for command in (
 
 
 def _usage_message(error: click.UsageError) -> str:
-    message, context = error.format_message(), error.ctx
+    message = error.format_message()
+    context = error.ctx
     if context is None:
         return message
     if isinstance(error, click.NoSuchOption) and not error.possibilities:

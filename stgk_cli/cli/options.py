@@ -128,11 +128,13 @@ def read_request(
         from stgk_cli.runs.saved import saved_run
 
         with saved_run(source) as run:
-            about, saved = run.about() if run.exists() else {}, run.config()
+            about = run.about() if run.exists() else {}
+            saved = run.config()
         if short and saved["dataset"]["name"] == "file":  # it is read as before
             overrides.remove("dataset=file")
         saved = compat.repeated(saved, about, list(map(key_of, overrides)), catalog)
-        overrides, derived = on_top_of(saved, overrides, catalog), saved["derived"]
+        overrides = on_top_of(saved, overrides, catalog)
+        derived = saved["derived"]
         stand_ins = {} if {"kernel", "model"} & set(typed) else compat.stand_ins(about)
         name_keys = list(dict.fromkeys([*about.get("name_keys", ()), *name_keys]))
     return Request(

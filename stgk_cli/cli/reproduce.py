@@ -38,9 +38,11 @@ def reproduce(name: str | None, arguments: tuple[str, ...], out: Path | None) ->
     from stgk_cli.published.reproduce import reproduce as rebuild
     from stgk_cli.runs.naming import new_folder
 
-    folder, failures = out or (Path(chosen[0]) if chosen else new_folder(f"reproduce-{name}")), []
+    folder = out or (Path(chosen[0]) if chosen else new_folder(f"reproduce-{name}"))
+    failures = []
     for part in ALIASES.get(name, (name,)):
-        spec, done = REPRODUCTIONS[part], rebuild(part, folder, overrides)
+        spec = REPRODUCTIONS[part]
+        done = rebuild(part, folder, overrides)
         print(f"\n{spec.summary}\n")
         if done.rows:
             terminal.table(done.rows)

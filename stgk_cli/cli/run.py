@@ -134,7 +134,8 @@ def _single(request: Request, config: "DictConfig") -> int:
     from stgk_cli.runs.folders import describe_job, folder_for
     from stgk_cli.store.tracking import Tracker
 
-    tracker, (job, path) = Tracker(), resolve_request(request, config, "run")
+    tracker = Tracker()
+    job, path = resolve_request(request, config, "run")
     path = folder_for(job, path, describe_job(job, request.name_keys, None)).path
     with calling_back(config, path) as returned:
         folder, results = run_job(job, path, request.name_keys, tracker)

@@ -42,7 +42,8 @@ def ui(port: int) -> None:
     from stgk_cli.store import views
     from stgk_cli.store.tracking import Tracker
 
-    tracker, address = Tracker(), f"http://127.0.0.1:{port}"
+    tracker = Tracker()
+    address = f"http://127.0.0.1:{port}"
     for label, link in tracker.require(lambda: views.links(tracker.client, address)):
         print(f"{label}:\n  {link}")
     print(f"MLflow is starting at {address} (Ctrl-C stops it)", flush=True)

@@ -33,7 +33,8 @@ def calling_back(config: DictConfig, folder: Path) -> Iterator[JobReturn]:
             yield job
             job.status = JobStatus.COMPLETED
         except Exception as error:
-            job.status, job.return_value = JobStatus.FAILED, error
+            job.status = JobStatus.FAILED
+            job.return_value = error
             raise
         finally:
             callbacks.on_job_end(config=config, job_return=job)

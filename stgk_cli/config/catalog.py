@@ -69,7 +69,8 @@ class Option:
 
 
 def _read(path: Path, folder: Path | None) -> Option:
-    group, name = path.parent.name, path.stem
+    group = path.parent.name
+    name = path.stem
     try:
         text = path.read_text(encoding="utf-8-sig")
         content = yaml.load(text, _Loader) or {}
@@ -80,9 +81,11 @@ def _read(path: Path, folder: Path | None) -> Option:
     summary = next(iter(re.findall(r"^#(?!\s*@) *(.*)", text, re.MULTILINE)), "")
     package = next(iter(re.findall(r"^#\s*@package:? *(\S+)", text, re.MULTILINE)), None)
     if package == "_global_":
-        values, others = content.pop(group, None) or {}, content
+        values = content.pop(group, None) or {}
+        others = content
     else:
-        values, others = content, {k: content.pop(k) for k in ["defaults"] if k in content}
+        values = content
+        others = {k: content.pop(k) for k in ["defaults"] if k in content}
     if group not in WITH_CODE:
         return Option(group, name, summary, values, others, package, users=bool(folder))
     target = values.pop("_target_", None) or others.pop("_target_", None)

@@ -126,7 +126,8 @@ def choices(overrides: Sequence[str], catalog: Catalog) -> dict[str, list[str]]:
 def launch(task: Callable[[DictConfig], Any], overrides: Sequence[str], catalog: Catalog) -> None:
     """Run `task` for each job of a sweep, through Hydra's sweeper and launcher."""
     serve(catalog)
-    arguments, sys.argv = sys.argv, ["stgk", "--multirun", *overrides, "hydra.job.chdir=false"]
+    arguments = sys.argv
+    sys.argv = ["stgk", "--multirun", *overrides, "hydra.job.chdir=false"]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra prints the error itself and exits with 1
     try:
         with _plain_errors():

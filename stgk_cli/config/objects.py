@@ -13,7 +13,8 @@ from stgk_cli.settings import Settings
 def as_option(group: str, made: type, config: Settings) -> Option:
     """A model takes the `model.` keys as they are. A kernel's parameters are those declared in
     `kernel.parameters`, or else its arguments and `kernel.` keys that are floats."""
-    name, prefix = made.__name__, f"{group}."
+    name = made.__name__
+    prefix = f"{group}."
     own = {k.removeprefix(prefix): x for k, x in config.items() if k.startswith(prefix)}
     target = f"{made.__module__}.{made.__qualname__}"
     if group != "kernel":

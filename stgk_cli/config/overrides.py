@@ -43,7 +43,8 @@ def prepare(
     own_configs = any(key_of(argument) == "hydra.searchpath" for argument in arguments)
     prepared = []
     for argument in arguments:
-        key, value = key_of(argument), argument.partition("=")[2]
+        key = key_of(argument)
+        value = argument.partition("=")[2]
         if argument.startswith("~") and not key.startswith("hydra"):
             raise InputError(
                 f"'{argument}': a key cannot be removed. To unset it, write {key}=null."
@@ -115,7 +116,9 @@ def _nested(value: str) -> str:
 
 def _split(text: str) -> list[str]:
     """At the commas that are outside brackets and quotes."""
-    parts, depth, closing = [""], 0, ""
+    parts = [""]
+    depth = 0
+    closing = ""
     for character in text:
         if closing:
             closing = "" if character == closing else closing

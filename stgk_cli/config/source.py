@@ -73,7 +73,8 @@ class CatalogSource(ConfigSource):
         group, _, name = config_path.removesuffix(".yaml").partition("/")
         if group == "schema":
             added = [x for x in self.catalog.key_types.items() if x[1] != KEY_TYPES.get(x[0])]
-            config, package = OmegaConf.structured(_schema(tuple(added))), None
+            config = OmegaConf.structured(_schema(tuple(added)))
+            package = None
         else:
             content, package = _content(self.catalog.options(group)[name])
             config = OmegaConf.create(content)

@@ -33,7 +33,8 @@ def from_edges(
 ) -> Graph:
     """An edge may be listed again, or both ways, if its weight is the same each time."""
     index = pd.Index(list(nodes))
-    source, target = index.get_indexer(sources), index.get_indexer(targets)
+    source = index.get_indexer(sources)
+    target = index.get_indexer(targets)
     if (source < 0).any() or (target < 0).any():
         raise InputError("An edge names a node that the graph does not have.")
     if not directed:
@@ -81,7 +82,8 @@ def nearest_neighbours(
 
 def on_sphere(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
     """Points [N, 3] in km whose straight distances rank as the great-circle ones do."""
-    north, east = np.radians(latitude), np.radians(longitude)
+    north = np.radians(latitude)
+    east = np.radians(longitude)
     axes = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
     return EARTH_RADIUS_KM * np.column_stack(axes)
 
@@ -90,7 +92,8 @@ def on_plane(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
     """Kilometres east and north [N, 2] of the points' centre (azimuthal equidistant)."""
     points = on_sphere(latitude, longitude) / EARTH_RADIUS_KM
     x, y, z = points.mean(axis=0)
-    heading, height = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+    heading = np.arctan2(y, x)
+    height = np.arctan2(z, np.hypot(x, y))
     up = on_sphere(np.degrees([height]), np.degrees([heading]))[0] / EARTH_RADIUS_KM
     east = np.array([-np.sin(heading), np.cos(heading), 0.0])
     flat = np.column_stack([points @ east, points @ np.cross(up, east)])

@@ -98,7 +98,8 @@ class Panel:
     @property
     def stale(self) -> np.ndarray:
         """[N]: the nodes whose last value is too old to be called their latest."""
-        observed, last = self.observed, self.last_steps
+        observed = self.observed
+        last = self.last_steps
         usual = (last - self.steps[observed.argmax(axis=0)] + 1) / np.maximum(
             observed.sum(axis=0), 1
         )

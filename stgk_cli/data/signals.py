@@ -34,7 +34,8 @@ class Signal:
 
     def up_to(self, last: float) -> "Signal":
         """For a window with no date of its own, which is made during the next step."""
-        timeline, date = self.panel.timeline, None
+        timeline = self.panel.timeline
+        date = None
         if isinstance(timeline, Calendar):
             date = timeline.last_days(np.array([last + 1]))[0]
         own = date if self.date is None and date and self._dated_like(date) else self.date
@@ -43,9 +44,11 @@ class Signal:
     def known(self) -> Panel | None:
         panel = self.panel
         if self.date is not None and panel.versions:
-            dates, date = panel.versions.known_by(), self.date
+            dates = panel.versions.known_by()
+            date = self.date
             if isinstance(dates, pd.DatetimeIndex):
-                dates, date = dates.tz_localize(None), date.tz_localize(None)
+                dates = dates.tz_localize(None)
+                date = date.tz_localize(None)
             if not (count := dates.searchsorted(date, "right")):
                 return None
             panel = panel.as_of(count - 1)
@@ -58,7 +61,8 @@ class Signal:
 
 def on_steps_of(timeline: Timeline, name: str, panel: Panel) -> Panel:
     """Finer steps are averaged, and a last step that they have not finished is left out."""
-    own, values = panel.timeline, pd.DataFrame(panel.values)
+    own = panel.timeline
+    values = pd.DataFrame(panel.values)
     if isinstance(own, Calendar) != isinstance(timeline, Calendar) or panel.static:
         raise InputError(f"The signal {name} must have several times, given as the data's are.")
     times: Any = own.times(panel.steps)
@@ -71,16 +75,15 @@ def on_steps_of(timeline: Timeline, name: str, panel: Panel) -> Panel:
         ):
             own = replace(own, lead=timeline.lead)  # the same dates stand for the same days
         starts, stops = own.spans(panel.steps)
-        length, end = (
-            np.mean(timeline.position(stops) - timeline.position(starts)),
-            timeline.position(stops[-1:])[0],
-        )
+        length = np.mean(timeline.position(stops) - timeline.position(starts))
+        end = timeline.position(stops[-1:])[0]
         table = means_by_step(values, starts, stops, timeline).loc[: end - 0.8]
     else:
         steps = timeline.steps_of(
             times if isinstance(own, Calendar) else times.to_numpy(), np.zeros(1)
         )
-        length, table = np.median(np.diff(steps)), values.groupby(steps).mean()
+        length = np.median(np.diff(steps))
+        table = values.groupby(steps).mean()
     if length > 1.2:
         raise InputError(
             f"The signal {name} has longer steps than the data, so it would tell of the future. "

@@ -102,7 +102,8 @@ class Calendar:
         """On a scale where step k runs from k to k + 1."""
         first = self.first
         if times.tz is None or first.tz is None:
-            times, first = times.tz_localize(None), first.tz_localize(None)
+            times = times.tz_localize(None)
+            first = first.tz_localize(None)
         if not self.months:
             return np.asarray((times - first + self.lead) / self.spacing)
         within = (times.day - 1 + (times - times.normalize()) / DAY) / times.days_in_month
@@ -120,7 +121,8 @@ class Calendar:
     def describe_step(self) -> str:
         if self.weekdays:
             return "1 weekday"
-        count, unit = float(self.months), "month"
+        count = float(self.months)
+        unit = "month"
         if not self.months:
             units = {"week": 604800, "day": 86400, "hour": 3600, "minute": 60}
             seconds = self.spacing.total_seconds()

@@ -8,7 +8,8 @@ import numpy as np
 def find_total(values: np.ndarray) -> int | None:
     """The node that is the sum of the others. Among many, it may hold a few unlisted ones."""
     top = int(np.nansum(np.abs(values), axis=0).argmax())
-    own, rest = values[:, top], np.nansum(values, axis=1) - values[:, top]
+    own = values[:, top]
+    rest = np.nansum(values, axis=1) - values[:, top]
     rows = ~np.isnan(own) & (own != 0)
     if (
         values.shape[1] < 3
@@ -26,7 +27,10 @@ def totals_of(values: np.ndarray, totals: Mapping[str, np.ndarray]) -> dict[str,
     return {name: values[:, own > 0] @ own[own > 0] for name, own in totals.items()}
 
 
-MOST_PARTS, SOME_STEPS, FEWEST_STEPS, MOST_MISSES = 600, 120, 6, 8
+MOST_PARTS = 600
+SOME_STEPS = 120
+FEWEST_STEPS = 6
+MOST_MISSES = 8
 
 
 def find_subtotals(values: np.ndarray) -> dict[int, np.ndarray]:
@@ -54,7 +58,8 @@ def find_subtotals(values: np.ndarray) -> dict[int, np.ndarray]:
                 len(parts) > 1
                 and np.isclose(values[:, parts].sum(axis=1), own, 0.001, 0).mean() > 0.9
             ):
-                found[node], misses = parts, -1
+                found[node] = parts
+                misses = -1
         if (misses := misses + 1) >= MOST_MISSES:
             break
     return found

@@ -46,7 +46,8 @@ class Versions:
         """Up to the last step that had a value then. It knows only the versions so far."""
         if position in self.rebuilt:
             return self.rebuilt[position]
-        known, values = self.up_to(position), self.blank.values.copy()
+        known = self.up_to(position)
+        values = self.blank.values.copy()
         values.reshape(-1)[known.cell] = known.value  # the last write to a cell stands
         rows = np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=0) + 1
         cut = replace(self.blank, values=values[:rows], steps=self.blank.steps[:rows])

@@ -13,7 +13,8 @@ from stgk_cli.runtime.files import cache_folder
 from stgk_cli.settings import Record
 
 TIMEOUT_SECONDS = 30
-BUSY, PAUSES = (429, 500, 502, 503, 504), (0.5, 2.0, 5.0)
+BUSY = (429, 500, 502, 503, 504)
+PAUSES = (0.5, 2.0, 5.0)
 
 
 @dataclass(frozen=True)

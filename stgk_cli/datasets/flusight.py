@@ -30,7 +30,8 @@ def snapshots() -> dict[str, Path]:
 
 def from_snapshots(rows: pd.DataFrame) -> Panel:
     """From the columns as_of, date, location and value, for weeks dated by their last days."""
-    nodes, first = sorted(rows["location"].unique(), key=name_order), rows["date"].min()
+    nodes = sorted(rows["location"].unique(), key=name_order)
+    first = rows["date"].min()
     steps = ((rows["date"] - first) // (7 * DAY)).to_numpy()
     blank = Panel.regular(
         np.full((steps.max() + 1, len(nodes)), np.nan), nodes, Calendar(first, 7 * DAY).dated("end")

@@ -35,7 +35,8 @@ def _from_r() -> tuple[pd.DataFrame, pd.Series, np.ndarray]:
 def measles() -> tuple[Panel, Graph]:
     if all(map(in_data_folder, TABLES)):
         counts, districts, edges = (pd.read_csv(locate(name), dtype=str) for name in TABLES)
-        counts, people = counts.drop(columns="date"), districts.set_index("node")["population"]
+        counts = counts.drop(columns="date")
+        people = districts.set_index("node")["population"]
         borders = edges.to_numpy()
     else:
         counts, people, borders = _from_r()

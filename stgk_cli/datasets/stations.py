@@ -26,7 +26,8 @@ def _joined(
 
 
 def irish_wind() -> tuple[Panel, Graph]:
-    speeds, stations = "irish_wind/wind.csv", "irish_wind/stations.csv"
+    speeds = "irish_wind/wind.csv"
+    stations = "irish_wind/stations.csv"
     if not (in_data_folder(speeds) and in_data_folder(stations)):
         return _joined(*_wind_from_r(), DAY)
     places = pd.read_csv(locate(stations), index_col="Code")

@@ -31,7 +31,8 @@ def _function_of(
     centred = laplacian - sparse.eye_array(laplacian.shape[0])
 
     def apply(x: np.ndarray) -> np.ndarray:
-        previous, current = x, centred @ x
+        previous = x
+        current = centred @ x
         total = coefficients[0] * previous + coefficients[1] * current
         for coefficient in coefficients[2:]:
             previous, current = current, 2 * (centred @ current) - previous
@@ -78,7 +79,8 @@ def diffusion(nodes: int, times: int, seed: int) -> tuple[Panel, Graph]:
 
 def heat() -> tuple[Panel, Graph]:
     """Heat that spreads from a point along a rod."""
-    x, t = np.linspace(-5, 5, 21), np.arange(1, 101)[:, None] / 10
+    x = np.linspace(-5, 5, 21)
+    t = np.arange(1, 101)[:, None] / 10
     values = 5 / (4 * np.pi * t) * np.exp(-(x**2) / (4 * t))
     graph = path_graph(numbered(len(x)), x[:, None])
     return Panel.regular(values, graph.nodes, NumberLine(0.1, 0.1)), graph
@@ -86,7 +88,8 @@ def heat() -> tuple[Panel, Graph]:
 
 def wave() -> tuple[Panel, Graph]:
     """A plucked string with fixed ends, as a sum of 40 sine modes."""
-    x, t = np.linspace(0, 1, 13)[1:-1], np.arange(202) * 0.05
+    x = np.linspace(0, 1, 13)[1:-1]
+    t = np.arange(202) * 0.05
     frequencies = np.pi * np.arange(1, 41)
     points, weights = np.polynomial.legendre.leggauss(200)
     points = (points + 1) / 2
@@ -127,7 +130,8 @@ def heat_2d(seed: int) -> tuple[Panel, Graph]:
         squares = x**2 + y**2
         return 0.1 * (50 - squares * np.sin(np.pi * squares / 3)) * np.exp(-5 * t)
 
-    side, t = np.linspace(-5, 5, 20), np.linspace(0, 0.3, 5)[:, None]
+    side = np.linspace(-5, 5, 20)
+    t = np.linspace(0, 0.3, 5)[:, None]
     points = np.array([[x, y] for x in side for y in side])
     graph = nearest_neighbours(numbered(len(points)), points, 4)
     values = _warped_and_noisy(field, points, t, np.random.default_rng(seed))

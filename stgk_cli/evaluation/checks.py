@@ -7,8 +7,11 @@ import pandas as pd
 
 from stgk_cli.evaluation.metrics import cell_losses, covered
 
-ENOUGH_CELLS, MOST_SHARE, SMALL_SHARE = 2_000, 0.25, 0.05
-FOLDS, CELLS_FOR_FOLDS = 8, 1_000_000
+ENOUGH_CELLS = 2_000
+MOST_SHARE = 0.25
+SMALL_SHARE = 0.05
+FOLDS = 8
+CELLS_FOR_FOLDS = 1_000_000
 
 
 def like_the_gaps(observed: np.ndarray, seed: int) -> np.ndarray:
@@ -17,9 +20,11 @@ def like_the_gaps(observed: np.ndarray, seed: int) -> np.ndarray:
     Where gaps are few they are copied several times, and to other nodes too. No node loses more
     than half of its values.
     """
-    rng, seen = np.random.default_rng([seed, 7]), np.flatnonzero(observed.any(axis=0))
+    rng = np.random.default_rng([seed, 7])
+    seen = np.flatnonzero(observed.any(axis=0))
     known = observed[:, seen]
-    hidden, gaps = np.zeros_like(known), ~known
+    hidden = np.zeros_like(known)
+    gaps = ~known
     wanted = min(
         max(gaps.sum() / 2, min(ENOUGH_CELLS, SMALL_SHARE * known.sum())), MOST_SHARE * known.sum()
     )

@@ -63,7 +63,8 @@ def mismatch(a: Entry, b: Entry) -> str | None:
         return None  # as in most sweeps, which so need no sorting
     first, second = (_without(entry, a.failed | b.failed) for entry in (a, b))
     if np.array_equal(first[columns].to_numpy(), second[columns].to_numpy()):
-        ours, theirs = first["y"].to_numpy(), second["y"].to_numpy()
+        ours = first["y"].to_numpy()
+        theirs = second["y"].to_numpy()
         differ = ours != theirs
         if not (has_labels(first) or has_labels(second)):  # synthetic data is rounded by machine
             differ &= np.abs(ours - theirs) > 1e-12 * np.abs(ours).max(initial=0)
@@ -111,9 +112,11 @@ def in_common(entries: Sequence[Entry]) -> list[Entry]:
     tables = [
         x.predictions.iloc[i.get_indexer(shared)] for x, i in zip(entries, indexes, strict=True)
     ]
-    windows, cut = tables[0]["window"].to_numpy(), []
+    windows = tables[0]["window"].to_numpy()
+    cut = []
     for entry, table in zip(entries, tables, strict=True):
-        lost, metrics = len(entry.predictions) - len(shared), entry.metrics
+        lost = len(entry.predictions) - len(shared)
+        metrics = entry.metrics
         notices.warning(f"{entry.name} loses {lost:,} of its {len(entry.predictions):,} cells.")
         metrics = (_without_baseline(metrics) if lost else metrics) | {"cells_left_out": lost}
         table = table.assign(window=windows).reset_index(drop=True)
@@ -187,7 +190,8 @@ def compare(
                 f"The {loss} loss is undefined for '{entry.name}'. Use --loss absolute."
             )
         means = losses if by_cell else losses.groupby(entry.predictions["window"]).mean()
-        mean, kept = number_or_none(means.mean()), entry.metrics
+        mean = number_or_none(means.mean())
+        kept = entry.metrics
         kept = _without_baseline(kept) if failed else kept
         figures = (summarise_totals if loss == "total_wis" else summarise)(entry.predictions)
         runs.append({"name": entry.name, **kept, **figures, "loss": mean})

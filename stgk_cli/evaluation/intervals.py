@@ -9,7 +9,9 @@ from scipy.special import bdtr
 from stgk_cli.data.panel import Panel, are_whole
 from stgk_cli.models.levels import whole_highest
 
-LOW_COVERAGE, TOO_WIDE, FEWEST_CELLS = 0.8, 5.0, 8
+LOW_COVERAGE = 0.8
+TOO_WIDE = 5.0
+FEWEST_CELLS = 8
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,12 @@ def check_intervals(table: pd.DataFrame, panel: Panel) -> IntervalFaults:
     if panel.classes or "lower" not in table or table["lower"].isna().all():
         return IntervalFaults(nothing, nothing, 0.0)
     nodes = table["node"]
-    width, narrow = (table["upper"] - table["lower"]).groupby(nodes).mean(), nothing
+    width = (table["upper"] - table["lower"]).groupby(nodes).mean()
+    narrow = nothing
     if "y" in table:
         covered = table["y"].between(table["lower"], table["upper"]).groupby(nodes)
-        share, count = covered.mean(), covered.size()
+        share = covered.mean()
+        count = covered.size()
         # Cells of one node are not independent, so they count half.
         chance = bdtr(np.ceil(share * (count // 2)), count // 2, 0.95)
         narrow = share[(share < LOW_COVERAGE) & (chance < 0.05 / len(share))].sort_values()

@@ -257,7 +257,9 @@ def _without(entry: Entry, windows: frozenset[int]) -> Entry:
 def _task(name: str, runs: Sequence[Placed], loss: str) -> Task:
     failed = frozenset().union(*(x.entry.failed for x in runs))
     runs = [replace(x, entry=_without(x.entry, failed)) for x in runs]
-    first, trials, naive = runs[0].entry, _trials(runs, loss), _naive(runs, loss)
+    first = runs[0].entry
+    trials = _trials(runs, loss)
+    naive = _naive(runs, loss)
     validated = all(x.entry.validation is not None for x in runs)
     rows = (
         _choose(trials)
@@ -275,8 +277,10 @@ def _task(name: str, runs: Sequence[Placed], loss: str) -> Task:
     scores = pd.Series({key: x.score(seeds or None) for key, x in rows.items()}).sort_values(
         kind="stable"
     )
-    ranks, h = scores.rank(method="min"), dependence_of(first.predictions, first.backtest)
-    verdicts, best = _verdicts(tested, first.backtest, seeds, h), scores.index[0]
+    ranks = scores.rank(method="min")
+    h = dependence_of(first.predictions, first.backtest)
+    verdicts = _verdicts(tested, first.backtest, seeds, h)
+    best = scores.index[0]
     standings = {
         key: Standing(
             task=name,

@@ -59,7 +59,8 @@ def _interval_scores(table: pd.DataFrame, logged: bool) -> pd.Series:
     levels = levels_of(table)
     if not levels or (logged and (table["y"] < 0).any()):
         return pd.Series(np.nan, table.index)
-    values, y = table[list(levels)].to_numpy(float), table[["y"]].to_numpy(float)
+    values = table[list(levels)].to_numpy(float)
+    y = table[["y"]].to_numpy(float)
     excess = np.log1p(y) - np.log1p(np.maximum(values, 0.0)) if logged else y - values
     pinball = excess * (np.array(list(levels.values())) - (excess < 0))
     return pd.Series(2 * pinball.mean(axis=1), table.index)

@@ -54,7 +54,8 @@ def by_horizon(table: pd.DataFrame) -> pd.DataFrame | None:
     )
     losses["coverage95"] = covered(table)
     leads = losses.groupby(table["horizon"].astype(int))
-    means, cells = leads.mean(), leads.size()
+    means = leads.mean()
+    cells = leads.size()
     up_to = leads[["mae", "rmse"]].sum().cumsum().div(cells.cumsum(), axis=0)
     means.insert(0, "cells", cells)
     return means.assign(

@@ -19,7 +19,10 @@ from stgk_cli.models.base import Model
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.solvers.joint import Joint
 
-FEWEST_DRAWS, MOST_DRAWS, ENTRIES, ENTRIES_AT_ONCE = 4_000, 10_000, 3_000_000, 1_000_000
+FEWEST_DRAWS = 4_000
+MOST_DRAWS = 10_000
+ENTRIES = 3_000_000
+ENTRIES_AT_ONCE = 1_000_000
 FEWEST_STRATA = 400
 CATEGORIES = ("large_decrease", "decrease", "stable", "increase", "large_increase")
 
@@ -64,7 +67,8 @@ class Outlook:
     most: int = MOST_DRAWS
 
     def __post_init__(self) -> None:
-        self.names, self.sampler = (*self.known.nodes, *self.sums), self.predictive.sampler()
+        self.names = (*self.known.nodes, *self.sums)
+        self.sampler = self.predictive.sampler()
         self.shape = len(self.steps), len(self.known.nodes)
         self.adding = sparse.csr_array(np.reshape(list(self.sums.values()), (-1, self.shape[1])))
         self.count = int(np.clip(ENTRIES // np.prod(self.shape), self.fewest, self.most))
@@ -99,7 +103,8 @@ class Outlook:
     def _strata(self) -> Iterator[np.ndarray]:
         """Batches [R, H, N] at evenly spread levels, which tell of one cell at a time."""
         count = int(np.clip(ENTRIES // np.prod(self.shape), FEWEST_STRATA, self.most))
-        scores, rng = ndtri((np.arange(count) + 0.5) / count), np.random.default_rng([self.seed, 2])
+        scores = ndtri((np.arange(count) + 0.5) / count)
+        rng = np.random.default_rng([self.seed, 2])
         for batch in self._batches(count):
             own = np.broadcast_to(
                 scores[batch, None], (len(scores[batch]), self.shape[0] * self.shape[1])
@@ -115,13 +120,13 @@ class Outlook:
 
     def chances_of(self, *events: Any) -> np.ndarray:
         """[E, H, M]. Each event tells, from values [R, H, M], where it holds."""
-        nodes, count, hits = self.shape[1], 0, 0
+        nodes = self.shape[1]
+        count = 0
+        hits = 0
         for values in self._strata():
             padded = np.pad(values, [(0, 0), (0, 0), (0, len(self.sums))])
-            hits, count = (
-                hits + np.array([x(padded).sum(axis=0) for x in events]),
-                count + len(values),
-            )
+            hits = hits + np.array([x(padded).sum(axis=0) for x in events])
+            count = count + len(values)
         chances = np.asarray(hits) / count
         for batch in self._batches(len(self.sum_draws)) if self.sums else ():
             padded = np.pad(self.sum_draws[batch], [(0, 0), (0, 0), (nodes, 0)])
@@ -163,7 +168,8 @@ class Outlook:
             found["above_by_then"] = np.maximum(
                 passed / self.count, np.maximum.accumulate(found["above"])
             )
-            found["above_by_then"][0], limits["above_by_then"] = found["above"][0], thresholds
+            found["above_by_then"][0] = found["above"][0]
+            limits["above_by_then"] = thresholds
         columns = {
             k: np.where(np.isnan(limits[k]), np.nan, x).round(4).ravel() for k, x in found.items()
         }

@@ -33,7 +33,8 @@ def score_window(
 ) -> pd.DataFrame:
     """The predictions table, and after it a column for each level."""
     uniform = np.random.default_rng([seed, window, 1]).random(len(split.y))
-    summary, scores = predictive.summary(), predictive.score(split.y, uniform)
+    summary = predictive.summary()
+    scores = predictive.score(split.y, uniform)
     if "log_density" in scores:  # a value that the model rules out has none, and the run says so
         ruled_out = (split.y < 0) & np.isneginf(scores["log_density"])
         require_finite(*(column[~ruled_out] for column in scores.values()))

@@ -141,11 +141,13 @@ class Results:
         self, baseline: pd.DataFrame, backtest: Backtest, objective: str, **facts: object
     ) -> None:
         """Fill in the metrics, and the test against the `baseline` on the same cells."""
-        self.baseline_predictions, naive = baseline, rows_of(baseline, "test")
+        self.baseline_predictions = baseline
+        naive = rows_of(baseline, "test")
         self.baseline = summarise(naive)
         (self.test,) = compare_tables([self.predictions, naive], backtest)
         kept = ("mae", "mae_by_cell", "rmse", "rmse_by_cell", "accuracy", *BY_CELL)
-        totals, validation = self.joined("totals"), rows_of(self.all_predictions, "validation")
+        totals = self.joined("totals")
+        validation = rows_of(self.all_predictions, "validation")
         if totals is not None:
             totals = totals[~totals["window"].isin(validation["window"])]
         losses = (pooled(x, OBJECTIVES[objective]) for x in (self.predictions, naive))

@@ -32,7 +32,8 @@ class Placed:
 
 def written(values: Record) -> str:
     """Write keys briefly, as in `kappa=4 nu=0.5`. A last word that is ambiguous keeps its group."""
-    uses, parts = Counter(key.split(".")[-1] for key in values), []
+    uses = Counter(key.split(".")[-1] for key in values)
+    parts = []
     for key, value in values.items():
         name = key if uses[key.split(".")[-1]] > 1 else key.split(".")[-1]
         value = Path(value).name if key.endswith("path") and value else value

@@ -50,7 +50,8 @@ def diebold_mariano(a: np.ndarray, others: np.ndarray, h: int) -> list[Significa
     `p_value` is the usual test, with Bartlett weights and Harvey's correction. It rejects too often
     when h > 1, and `p_robust` does not. A sweep has thousands of pairs, so this does many at once.
     """
-    differences, n = a - others, len(a)
+    differences = a - others
+    n = len(a)
     scales = np.maximum(np.abs(others), np.abs(a)).max(axis=1, initial=0)
     reasons = [
         _why_undefined(own, scale, h) for own, scale in zip(differences, scales, strict=True)

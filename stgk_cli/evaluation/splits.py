@@ -84,7 +84,8 @@ def hide(
     span: Panel, tested: np.ndarray, hidden: np.ndarray, validation: np.ndarray | None = None
 ) -> Split:
     """Split by masks [T, N] of the cells to score, to withhold, and to choose settings on."""
-    cells, train = span.cells(tested), replace(span, values=np.where(hidden, np.nan, span.values))
+    cells = span.cells(tested)
+    train = replace(span, values=np.where(hidden, np.nan, span.values))
     chosen = None if validation is None else np.broadcast_to(validation, tested.shape)[tested]
     return Split(train, cells, span.values[tested], np.zeros(len(cells), dtype=int), chosen)
 
@@ -117,7 +118,8 @@ class Forecasting(Backtest):
         raise NotImplementedError
 
     def split(self, panel: Panel, window: int, seed: int) -> Split:
-        split, count = self.forecast(panel, window), self.validation_windows
+        split = self.forecast(panel, window)
+        count = self.validation_windows
         if not count:
             return split
         earlier = (self.forecast(panel, k).cells.steps for k in range(count)[::-1])
@@ -207,7 +209,8 @@ class Interpolation(Sliding):
         return self.block
 
     def split(self, panel: Panel, window: int, seed: int) -> Split:
-        first, length = self.first_step(window), self.train + self.horizon
+        first = self.first_step(window)
+        length = self.train + self.horizon
         span = panel.between(first, first + length)
         if self.masked is not None:
             rows = (panel.steps >= first) & (panel.steps < first + length)
@@ -227,13 +230,16 @@ class Interpolation(Sliding):
         whole = self.spans(panel)[1] - self.start
         offset = np.count_nonzero((panel.steps >= self.start) & (panel.steps < first))
         runs = self._draw(panel, self.start, whole, [seed, 0])
-        chosen, runs = every_nth(runs.max() + 2, self.validation), runs[offset:][: len(span.steps)]
+        chosen = every_nth(runs.max() + 2, self.validation)
+        runs = runs[offset:][: len(span.steps)]
         return hide(span, runs >= 0, runs >= 0, chosen[runs])
 
     def _draw(self, panel: Panel, first: int, length: int, seeds: list[int]) -> np.ndarray:
         """Number the hidden runs of cells [T, N] in the order drawn. Other cells get −1."""
-        span, rng = panel.between(first, first + length), np.random.default_rng(seeds)
-        observed, nodes = span.observed, len(span.nodes)
+        span = panel.between(first, first + length)
+        rng = np.random.default_rng(seeds)
+        observed = span.observed
+        nodes = len(span.nodes)
         # Each node's steps are cut into runs at an offset of its own, and whole runs are drawn.
         runs = length // self.block
         offsets = rng.integers(length - runs * self.block + 1, size=nodes)
@@ -268,7 +274,8 @@ class HeldOutNodes(Backtest):
     unit = "node"
 
     def split(self, panel: Panel, window: int, seed: int) -> Split:
-        observed, positions = panel.observed, np.arange(len(panel.nodes))
+        observed = panel.observed
+        positions = np.arange(len(panel.nodes))
 
         def shuffled(window: int) -> np.ndarray:
             order = np.random.default_rng([seed, window]).permutation(
@@ -279,7 +286,8 @@ class HeldOutNodes(Backtest):
             named = pd.Index(panel.nodes).get_indexer(self.test_nodes)
             return np.append(named, order[~np.isin(order, named)])
 
-        order, validation = shuffled(window), None
+        order = shuffled(window)
+        validation = None
         if self.validation:  # a node that is for validation is so in every split
             held = pd.unique(
                 np.concatenate([shuffled(k)[: self.held_out] for k in range(self.windows)])

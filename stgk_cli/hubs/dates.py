@@ -17,7 +17,9 @@ class HubDates:
     """
 
     def __init__(self, panel: Panel, keys: pd.DataFrame) -> None:
-        self.panel, self.keys, timeline = panel, keys, panel.timeline
+        self.panel = panel
+        self.keys = keys
+        timeline = panel.timeline
         self.grid = grid = np.arange(-1.0, panel.length + MOST_AHEAD)
         self.ends = timeline.times(grid)
         # A file may also date the steps just as the data does.
@@ -41,7 +43,8 @@ class HubDates:
         """Give the last step that each forecast's makers knew: by `first_horizon` if given, else
         by the dates.
         """
-        keys, steps = self.keys, self.steps
+        keys = self.keys
+        steps = self.steps
         if steps.isna().all():
             return steps
         found = self._by_dates() if "reference_date" in keys else None
@@ -72,8 +75,10 @@ class HubDates:
         """Give the last known steps, or None if the dates leave open whether a step was
         published.
         """
-        dates, targets = self.keys["reference_date"], self.keys["target_end_date"]
-        before, by_then = self._ended(dates, "left"), self._ended(dates, "right")
+        dates = self.keys["reference_date"]
+        targets = self.keys["target_end_date"]
+        before = self._ended(dates, "left")
+        by_then = self._ended(dates, "right")
         if (targets == dates).any() and (by_then > before).mean() > 0.9:
             return before  # a round is named after the step that it forecasts first
         if (targets >= dates).all():
@@ -99,7 +104,8 @@ class HubDates:
         """
         if not (versions := self.panel.versions):
             return None
-        chosen, due = set(), pd.Series(dtype=object)
+        chosen = set()
+        due = pd.Series(dtype=object)
         if self.dated_versions and "reference_date" in self.keys:
             due = self.keys["reference_date"].groupby(last_known).max()
         for step, own in pd.Series(last := self._last_steps()).groupby(last).indices.items():
@@ -110,7 +116,8 @@ class HubDates:
 
 def end_dates(panel: Panel, keys: pd.DataFrame, first_horizon: int | None, name: str) -> pd.Index:
     """Give the last day of each forecast's step, from its round's date and its horizon."""
-    timeline, grid = panel.timeline, np.arange(-1.0, panel.length + MOST_AHEAD)
+    timeline = panel.timeline
+    grid = np.arange(-1.0, panel.length + MOST_AHEAD)
     ends = (
         as_hubs_date(timeline).last_days(grid)
         if isinstance(timeline, Calendar)

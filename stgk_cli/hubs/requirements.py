@@ -59,17 +59,16 @@ def with_target(call: Call) -> Call:
     """Choose the hub's target. This comes before the data is read, since the target picks its
     rows.
     """
-    hub, path = call["hub"], call.config.hub.tasks
+    hub = call["hub"]
+    path = call.config.hub.tasks
     if hub["model"]:
         _require_name(hub["model"], Path(path).expanduser() if path else None)
     if not path:
         for key in (key for key in ("model", "round", "changes") if hub[key] and not hub["target"]):
             raise InputError(f"hub.{key} needs hub.target, or hub.tasks.")
         return call
-    targets, target = (
-        list(dict.fromkeys(x.target for x in _tasks(call) if x.is_forecast)),
-        hub["target"],
-    )
+    targets = list(dict.fromkeys(x.target for x in _tasks(call) if x.is_forecast))
+    target = hub["target"]
     if target is None and len(targets) > 1:
         raise Ambiguity(
             f"{path} has the targets {abridge(map(repr, targets))}. Choose with hub.target.",
@@ -85,13 +84,15 @@ def with_target(call: Call) -> Call:
 
 
 def _horizon(call: Call, tasks: list[Task], first: int, panel: Panel) -> int:
-    given, labels = call.config.horizon, hub_labels(panel, panel.steps[-1] + np.arange(1.0, 1000))
+    given = call.config.horizon
+    labels = hub_labels(panel, panel.steps[-1] + np.arange(1.0, 1000))
     by_task = [
         task.allowed("horizon")
         or (first + np.flatnonzero(np.isin(labels, task.allowed("end")))).tolist()
         for task in tasks
     ]
-    allowed, counted = {x for own in by_task for x in own}, any(x.column("horizon") for x in tasks)
+    allowed = {x for own in by_task for x in own}
+    counted = any(x.column("horizon") for x in tasks)
     required = {x for task in tasks for x in task.allowed("horizon", "required")}
     for date in (x for task in tasks if not counted for x in task.allowed("end", "required")):
         required.add(first + int(np.argmax(labels == date)) if date in labels else first - 1)
@@ -158,10 +159,8 @@ def _levels(call: Call, tasks: list[Task]) -> list[float]:
 
 def _other_columns(call: Call, task: Task) -> Record:
     """Choose the value of each further column, such as an age group."""
-    used, where = (
-        {*task.fixed, *map(task.column, ("round", "horizon", "end", "location"))},
-        parse_where(call.config.dataset.where) or {},
-    )
+    used = {*task.fixed, *map(task.column, ("round", "horizon", "end", "location"))}
+    where = parse_where(call.config.dataset.where) or {}
     found = {}
     for name in (name for name in task.ids if name not in used):
         choices = listed(task.ids[name])

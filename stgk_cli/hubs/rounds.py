@@ -34,7 +34,8 @@ def usual_first(tasks: Sequence[Task]) -> int:
 
 def require_step(task: Task, panel: Panel) -> None:
     """Refuse data whose steps are not those that the hub's horizons count."""
-    step, unit = panel.timeline.describe_step(), task.time_unit or ""
+    step = panel.timeline.describe_step()
+    unit = task.time_unit or ""
     if not task.column("horizon") or step == STEPS.get(unit, step):
         return
     problem = f"The hub's horizons count {unit}s, and the data has steps of {step}."
@@ -85,10 +86,8 @@ def _horizon_zero(tasks: Sequence[Task], panel: Panel, date: str) -> float | Non
 
 def _date(tasks: Sequence[Task], panel: Panel, first: int) -> str:
     """Choose the round whose horizon `first` is the next step, or else the next one to come."""
-    rounds, last = (
-        sorted({str(x) for task in tasks for x in task.allowed("round")}),
-        panel.steps[-1],
-    )
+    rounds = sorted({str(x) for task in tasks for x in task.allowed("round")})
+    last = panel.steps[-1]
     usual, early, end, soon = hub_labels(panel, last + np.array([1.0 - first, -3, 0, 2]))
     near = [x for x in rounds if early <= x <= max(soon, usual)]
     coming = [x for x in near if end <= x < soon and _step_of(panel, x) is None]
@@ -97,7 +96,8 @@ def _date(tasks: Sequence[Task], panel: Panel, first: int) -> str:
 
 
 def _first_horizon(tasks: Sequence[Task], panel: Panel, date: str, given: int | None) -> int:
-    next_step, shown = panel.steps[-1] + 1, _horizon_zero(tasks, panel, date)
+    next_step = panel.steps[-1] + 1
+    shown = _horizon_zero(tasks, panel, date)
     if given is not None and shown is not None and given != next_step - shown:
         raise InputError(
             f"By the hub's dates, the first step is horizon {next_step - shown:g} in the round "
@@ -126,9 +126,11 @@ def find_round(tasks: Sequence[Task], panel: Panel, asked: str | None, first: in
         if asked not in [own.round_id for own in tasks if own.named] or x.round_id == asked
     ):
         by_round.setdefault(f"{task.round_id} {task.allowed('round')}", []).append(task)
-    found, tried = [], []
+    found = []
+    tried = []
     for own in by_round.values():
-        rounds, named = own[0].allowed("round"), own[0].named and asked == own[0].round_id
+        rounds = own[0].allowed("round")
+        named = own[0].named and asked == own[0].round_id
         usual = _date(own, panel, usual_first(own) if first is None else first)
         tried.append(
             date := asked
@@ -157,7 +159,8 @@ def find_round(tasks: Sequence[Task], panel: Panel, asked: str | None, first: in
 
 def _refuse(tasks: Sequence[Task], panel: Panel, date: str) -> NoReturn:
     rounds = sorted({str(x) for task in tasks for x in task.allowed("round")})
-    at, last = int(np.searchsorted(rounds, date)), hub_labels(panel, panel.steps[-1:])[0]
+    at = int(np.searchsorted(rounds, date))
+    last = hub_labels(panel, panel.steps[-1:])[0]
     raise InputError(
         f"{date} is no round of the hub, whose nearest are "
         f"{' and '.join(rounds[max(at - 1, 0) : at + 1])}. The data ends on {last}. Name the "

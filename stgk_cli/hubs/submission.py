@@ -146,7 +146,8 @@ class Hub:
         return [Part(x, locations, self.parts[0].others) for x in tasks]
 
     def _as_task_says(self, part: Part, kind: str, rows: pd.DataFrame) -> pd.DataFrame:
-        task, output = part.task, part.task.outputs[kind]
+        task = part.task
+        output = part.task.outputs[kind]
         rows = rows[rows["location"].isin(part.locations)]
         rows = rows.assign(location=rows["location"].map(part.locations))
         for role, column in ROLES.items():
@@ -163,11 +164,9 @@ class Hub:
 
 
 def _within(values: pd.Series, rules: Settings, target: str) -> pd.Series:
-    low, high, numbers = (
-        rules.get("minimum", -np.inf),
-        rules.get("maximum", np.inf),
-        values.astype(float),
-    )
+    low = rules.get("minimum", -np.inf)
+    high = rules.get("maximum", np.inf)
+    numbers = values.astype(float)
     if (outside := ~numbers.between(low, high)).any():
         notices.warning(f"{outside.sum():,} values are cut to the hub's limits for '{target}'.")
         values = values.mask(outside, numbers.clip(low, high))
@@ -179,7 +178,8 @@ def _within(values: pd.Series, rules: Settings, target: str) -> pd.Series:
 
 
 def _with_ids(table: pd.DataFrame, kind: str, task: Task, position: int) -> pd.DataFrame:
-    ids, allowed = table["output_type_id"], listed(task.outputs[kind].get("output_type_id"))
+    ids = table["output_type_id"]
+    allowed = listed(task.outputs[kind].get("output_type_id"))
     if kind in ("quantile", "cdf"):
         return table[ids.isin(allowed)]
     if kind == "pmf" and set(allowed) != set(CATEGORIES):  # other names, from the lowest up

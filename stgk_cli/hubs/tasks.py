@@ -128,10 +128,8 @@ def _tasks_of(own: Settings, task: Settings, usual_formats: object) -> Iterator[
 
 def read_tasks(path: Path) -> list[Task]:
     """Read a task for each target in each kind of round."""
-    text, formats = (
-        decode(read_bytes(path), str(path), None, "hub")[0],
-        read_beside(path, "admin.json").get("file_format"),
-    )
+    text = decode(read_bytes(path), str(path), None, "hub")[0]
+    formats = read_beside(path, "admin.json").get("file_format")
     try:
         tasks = [
             x

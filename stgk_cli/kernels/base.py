@@ -99,8 +99,11 @@ class GraphKernel(gpflow.kernels.Kernel):
         return rows
 
     def K(self, X: Tensor, X2: Tensor | None = None) -> Tensor:
-        X, p, space = tf.convert_to_tensor(X), self.values(), as_tensors(self.space)
-        rows, leading = self._checked(X), tf.shape(X)[:-1]
+        X = tf.convert_to_tensor(X)
+        p = self.values()
+        space = as_tensors(self.space)
+        rows = self._checked(X)
+        leading = tf.shape(X)[:-1]
         if X2 is not None:
             X2 = tf.convert_to_tensor(X2)
             matrix = self.covariance(p, space, rows, self._checked(X2))
@@ -160,7 +163,8 @@ class ModalKernel(GraphKernel):
         raise NotImplementedError
 
     def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
-        (nodes, t), (other_nodes, s) = split_rows(rows), split_rows(others)
+        nodes, t = split_rows(rows)
+        other_nodes, s = split_rows(others)
         vectors = space["eigenvectors"]
         s, time_index = distinct(s)
         other_nodes, node_index = distinct(other_nodes)

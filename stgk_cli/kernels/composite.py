@@ -18,7 +18,8 @@ class Truncated(ModalKernel):
     def __init__(self, inner: ModalKernel, **rest: float) -> None:
         values = {name: getattr(inner, name) for name in inner.parameter_names}
         super().__init__(inner.graph, None, **values, **rest)
-        self.inner, self.structure = inner, (inner.signature,)
+        self.inner = inner
+        self.structure = (inner.signature,)
 
     def rest(self, p: Arrays, count: int = 1) -> Process:
         ones = tf.ones(count, tf.float64)
@@ -27,14 +28,16 @@ class Truncated(ModalKernel):
         return Matern(1, p["rest_rate"], p["rest_sigma"] ** 2 * ones)
 
     def process(self, p: Arrays, eigenvalues: Tensor) -> Process:
-        nodes, kept = len(self.graph), eigenvalues.shape[0]
+        nodes = len(self.graph)
+        kept = eigenvalues.shape[0]
         inner = Padded(self.inner.process(p, eigenvalues), 0, nodes)
         return inner + Padded(self.rest(p, nodes), kept, 0)
 
     def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
         if "rest_sigma" not in p:
             return self.inner.covariance(p, space, rows, others)
-        (nodes, t), (other_nodes, s) = split_rows(rows), split_rows(others)
+        nodes, t = split_rows(rows)
+        other_nodes, s = split_rows(others)
         left, right = (tf.gather(space["eigenvectors"], x) for x in (nodes, other_nodes))
         outside = tf.cast(nodes[:, None] == other_nodes, tf.float64)
         outside -= tf.matmul(left, right, transpose_b=True)
@@ -56,7 +59,8 @@ class ModalSum(ModalKernel):
             for name in term.parameter_names
         }
         super().__init__(next(iter(terms.values())).graph, **values)
-        self.terms, self.structure = terms, tuple(term.signature for term in terms.values())
+        self.terms = terms
+        self.structure = tuple(term.signature for term in terms.values())
 
     def process(self, p: Arrays, eigenvalues: Tensor) -> Process:
         return Superposed(

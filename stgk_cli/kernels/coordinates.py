@@ -21,7 +21,8 @@ class Pairs:
     """
 
     def __init__(self, keys: Tensor, other_keys: Tensor, table: Tensor | None = None) -> None:
-        (left, self.rows), (right, self.columns) = distinct(keys), distinct(other_keys)
+        left, self.rows = distinct(keys)
+        right, self.columns = distinct(other_keys)
         self.left, self.right = (
             x[:, None] if table is None else tf.gather(table, x) for x in (left, right)
         )
@@ -75,7 +76,8 @@ class CoordinateKernel(GraphKernel):
         raise NotImplementedError
 
     def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
-        (nodes, t), (other_nodes, s) = locate(space, rows), locate(space, others)
+        nodes, t = locate(space, rows)
+        other_nodes, s = locate(space, others)
         return self.between(p, Pairs(nodes, other_nodes, space["places"][:, :2]), Pairs(t, s))
 
     def variance(self, p: Arrays, space: Arrays, rows: Tensor) -> Tensor:
@@ -96,5 +98,6 @@ class Exponential(CoordinateKernel):
     def system(self, p: Arrays, space: Arrays) -> System:
         size = len(self.graph)
         nodes = tf.range(size, dtype=tf.float64)[:, None]
-        resting, rate = self.covariance(p, space, nodes, nodes), 1 / p["lengthscale"]
+        resting = self.covariance(p, space, nodes, nodes)
+        rate = 1 / p["lengthscale"]
         return LinearSystem(-rate * np.eye(size), 2 * rate * resting, size, stationary=True)

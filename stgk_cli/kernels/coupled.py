@@ -28,7 +28,8 @@ class SystemKernel(GraphKernel):
         self.fixed = (float(values["nu"]), float(values["kappa"]))
         self.factors = int(self.fixed[0] // 2) if graph.directed and not self.fixed[0] % 2 else None
         super().__init__(graph, active_dims, **values)
-        self.stationary, self.structure = stationary, (stationary, graph.directed, self.factors)
+        self.stationary = stationary
+        self.structure = (stationary, graph.directed, self.factors)
         if graph.directed:
             for name in ("nu",) if self.factors else ("nu", "kappa"):
                 gpflow.set_trainable(getattr(self, name), False)
@@ -60,8 +61,11 @@ class SystemKernel(GraphKernel):
         return p["node_sigma" if "node_sigma" in p else "sigma"] ** 2 * np.eye(len(self.graph))
 
     def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
-        (nodes, t), (other_nodes, s), size = split_rows(rows), split_rows(others), len(self.graph)
-        (t, t_index), (s, s_index) = distinct(t), distinct(s)
+        nodes, t = split_rows(rows)
+        other_nodes, s = split_rows(others)
+        size = len(self.graph)
+        t, t_index = distinct(t)
+        s, s_index = distinct(s)
         blocks = tf.transpose(self.system(p, space).covariance(t, s), [0, 2, 1, 3])
         grid = tf.reshape(blocks, [tf.size(t) * size, tf.size(s) * size])
         picked = tf.gather(grid, t_index * size + nodes)

@@ -16,7 +16,8 @@ def fractional_laplacian(graph: Graph, nu: float, kappa: float) -> np.ndarray:
 
 def fastest_wave(graph: Graph, nu: float, kappa: float, span: float) -> float:
     """The largest c at which no displacement grows more than MOST_GROWTH-fold in `span` steps."""
-    size, stiffness = len(graph), fractional_laplacian(graph, nu, kappa)
+    size = len(graph)
+    stiffness = fractional_laplacian(graph, nu, kappa)
     zero = np.zeros_like(stiffness)
     drift = np.block([[zero, np.eye(size)], [-stiffness, zero]])
 

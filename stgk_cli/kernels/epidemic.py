@@ -16,7 +16,9 @@ from stgk_cli.kernels.layers import nearness
 from stgk_cli.kernels.processes import Constant, Matern, Periodic, Process, Superposed, Tensor
 from stgk_cli.kernels.systems import JoinedSystem, ModalSystem, RelaxingSystem, System
 
-LEVEL_VARIANCE, JITTER_CORRELATION, HARMONICS = 9.0, 0.3, 3
+LEVEL_VARIANCE = 9.0
+JITTER_CORRELATION = 0.3
+HARMONICS = 3
 
 
 @dataclass
@@ -86,7 +88,8 @@ class Epidemic(ModalKernel):
             Matern(1, -math.log(JITTER_CORRELATION), p["jitter"] * weights),
         ]
         if "period" in p:
-            variance, drift = p["season_shared"] * weights, 1 / p["season_length"]
+            variance = p["season_shared"] * weights
+            drift = 1 / p["season_length"]
             parts.append(_Harmonics(p["period"], p["season_ratio"], variance, drift, HARMONICS))
         return parts
 
@@ -97,7 +100,8 @@ class Epidemic(ModalKernel):
 
     def system(self, p: Arrays, space: Arrays) -> System:
         """What all nodes share has one set of states, and not one for each."""
-        vectors, ones = space["eigenvectors"], tf.ones([len(self.graph), 1], tf.float64)
+        vectors = space["eigenvectors"]
+        ones = tf.ones([len(self.graph), 1], tf.float64)
         parts: list[System] = [
             RelaxingSystem(rate, tf.matmul(vectors * variance, vectors, transpose_b=True))
             for rate, variance in self._local(p, space["eigenvalues"])

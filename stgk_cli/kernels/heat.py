@@ -47,7 +47,8 @@ class SHEK(ModalKernel):
     ) -> None:
         values = {"c": c, "sigma": sigma, "nu": nu, "kappa": kappa}
         super().__init__(graph, active_dims, **values)
-        self.stationary, self.structure = stationary, (stationary,)
+        self.stationary = stationary
+        self.structure = (stationary,)
 
     def process(self, p: Arrays, eigenvalues: Tensor) -> Decay:
         return Decay(p["c"] * fractional(p, eigenvalues), p["sigma"] ** 2, self.stationary)
@@ -102,7 +103,8 @@ class CorrelatedSHEK(ModalKernel):
         if typical_islands and alone.any() and graph.edge_count:
             modes = np.flatnonzero(graph.spectrum.vectors[alone].any(axis=0))
             self.islands = tuple(modes.tolist()) if len(modes) < len(graph.spectrum.values) else ()
-        self.stationary, self.structure = stationary, (stationary, self.islands)
+        self.stationary = stationary
+        self.structure = (stationary, self.islands)
 
     def process(self, p: Arrays, eigenvalues: Tensor) -> Process:
         rate = p["c"] * fractional(p, eigenvalues)

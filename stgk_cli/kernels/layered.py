@@ -51,9 +51,12 @@ class _ByFormula(Superposed):
     layers: Sequence[str]
 
     def covariance(self, t: Tensor, s: Tensor) -> Tensor:
-        p, lags, total = self.p, tf.abs(t - s), 0.0
+        p = self.p
+        lags = tf.abs(t - s)
+        total = 0.0
         for layer in self.layers:
-            size, decay = variance(p, layer, self.eigenvalues, XP), rate(p, layer, self.eigenvalues)
+            size = variance(p, layer, self.eigenvalues, XP)
+            decay = rate(p, layer, self.eigenvalues)
             fading = tf.exp(-tf.reshape(decay, [-1, 1, 1]) * lags)
             total += tf.reshape(size, [-1, 1, 1]) * (shape(p, layer, lags, XP) * fading)
         return total
@@ -132,7 +135,8 @@ class Layered(ModalKernel):
     def process(self, p: Arrays, eigenvalues: Tensor) -> Process:
         parts: list[Process] = []
         for layer in ("level", *self.layers):
-            size, decay = variance(p, layer, eigenvalues, XP), rate(p, layer, eigenvalues)
+            size = variance(p, layer, eigenvalues, XP)
+            decay = rate(p, layer, eigenvalues)
             if layer in PERIODS:
                 parts.append(
                     Periodic(p[PERIODS[layer]], p[f"{layer}_width"], size, decay, HARMONICS[layer])

@@ -79,7 +79,8 @@ class Layers:
     """`layered` as each mode's autocovariance. `modes` picks some of the graph's."""
 
     def __init__(self, graph: Graph, layers: Sequence[str], **values: Any) -> None:
-        self.graph, self.layers = graph.with_common_mode_cheaply, with_seasons(layers, values)
+        self.graph = graph.with_common_mode_cheaply
+        self.layers = with_seasons(layers, values)
         self.terms = ("level", *self.layers)
         self.periods = [float(values[x]) for x in PERIODS.values() if values.get(x) is not None]
 
@@ -119,7 +120,8 @@ class Layers:
 
     def pull_back(self, p: Values, modes: Any, slope: np.ndarray) -> dict[str, np.ndarray]:
         """The gradient, from the `slope` [K, T] in each mode's covariance at each lag."""
-        lags, gradient = np.arange(slope.shape[1] * 1.0), {"noise": slope[:, 0].sum()}
+        lags = np.arange(slope.shape[1] * 1.0)
+        gradient = {"noise": slope[:, 0].sum()}
         for names, (size, decay, form), (d_size, d_decay, d_form) in self._slopes(p, modes, lags):
             faded = slope * _fading(decay, lags)
             total = d_size @ (faded @ form) + d_form @ (size @ faded)
@@ -132,9 +134,11 @@ class Layers:
         few modes.
         """
         edges = np.unique(np.geomspace(1, len(self.graph) + 1, SAMPLED_MODES + 1).round() - 1)
-        modes, lags = ((edges[:-1] + edges[1:]) // 2).astype(int), np.arange(length * 1.0)
+        modes = ((edges[:-1] + edges[1:]) // 2).astype(int)
+        lags = np.arange(length * 1.0)
         white = np.eye(1, length) * np.ones((len(modes), 1))
-        slopes, total = {"noise": white}, p["noise"] * white
+        slopes = {"noise": white}
+        total = p["noise"] * white
         for own, (size, decay, form), (d_size, d_decay, d_form) in self._slopes(p, modes, lags):
             fading = _fading(decay, lags)
             total = total + size[:, None] * form * fading

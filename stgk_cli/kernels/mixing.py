@@ -19,7 +19,8 @@ from stgk_cli.kernels.special import distinct, ein, half_integer_matern
 
 SCALES = ("space_lengthscale", "aspect", "lengthscale", "sigma")
 SLOPES = tuple(f"{of}_slope_{axis}" for of in ("sigma", "length") for axis in "xyt")
-BETAS, AXIS_BETAS = ("joint_beta", "space_beta", "time_beta"), ("x_beta", "y_beta")
+BETAS = ("joint_beta", "space_beta", "time_beta")
+AXIS_BETAS = ("x_beta", "y_beta")
 
 
 def _slopes(p: Arrays, of: str, axes: str) -> Tensor:
@@ -30,7 +31,9 @@ class Part:
     """Space (`axes` xy) or time (t): Paciorek's A, and Q along each axis, over distinct pairs."""
 
     def __init__(self, p: Arrays, pairs: Pairs, axes: str) -> None:
-        self.pairs, self.axes, self.spread = pairs, axes, pairs.spread
+        self.pairs = pairs
+        self.axes = axes
+        self.spread = pairs.spread
         left, right = self.linear(_slopes(p, "length", axes))
         # The mean of two squared lengths is their product times this.
         unevenness = tf.cosh(left - right)
@@ -69,7 +72,8 @@ class RBF(CoordinateKernel):
         return None
 
     def between(self, p: Arrays, places: Pairs, times: Pairs) -> Tensor:
-        space, time = Part(p, places, "xy"), Part(p, times, "t")
+        space = Part(p, places, "xy")
+        time = Part(p, times, "t")
         product = space.spread(p["sigma"] ** 2 * space.amplitude * self.alone(p, space))
         product *= time.spread(time.amplitude * self.alone(p, time))
         joint = self.jointly(p, space, time)
@@ -209,7 +213,8 @@ class NonstationaryMixing(GammaMixture):
 def _ein_over(space: Part, reach: Tensor, time: Part, age: Tensor, shift: Tensor) -> Tensor:
     """ein(reach/(age + shift)) over all pairs of rows, from a table of it where that is smaller."""
     ages, columns = distinct(tf.reshape(age, [-1]), tf.int64)
-    height, width = tf.size(reach, tf.int64), tf.size(ages, tf.int64)
+    height = tf.size(reach, tf.int64)
+    width = tf.size(ages, tf.int64)
 
     def looked_up() -> Tensor:
         table = ein(tf.reshape(reach, [-1, 1]) / (ages + shift))
@@ -264,8 +269,11 @@ class HeatMixing(RBF):
         return tf.exp(-tf.add_n([p[beta] * tf.math.log1p(q) for beta, q in part.mixed(p)]))
 
     def jointly(self, p: Arrays, space: Part, time: Part) -> Tensor:
-        t, s = time.pairs.left, time.pairs.right[:, 0]
-        gap, near, far = tf.abs(t - s), 2 * p["tau"], 2 * (p["tau"] + p["age"])
+        t = time.pairs.left
+        s = time.pairs.right[:, 0]
+        gap = tf.abs(t - s)
+        near = 2 * p["tau"]
+        far = 2 * (p["tau"] + p["age"])
         reach = tf.reduce_sum(space.pairs.squares, -1) / (4 * p["c"])
         recent, old = (_ein_over(space, reach, time, *x) for x in ((gap, near), (t + s, far)))
         return time.spread(tf.math.log((t + s + far) / (gap + near))) - (recent - old)

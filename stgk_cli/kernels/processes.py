@@ -34,7 +34,9 @@ def _alike(*values: Any) -> list[Tensor]:
 
 
 def block_diagonal(matrices: Sequence[Tensor]) -> Tensor:
-    total, offset, padded = sum(x.shape[-1] for x in matrices), 0, []
+    total = sum(x.shape[-1] for x in matrices)
+    offset = 0
+    padded = []
     for matrix in matrices:
         margins = [[offset, total - offset - matrix.shape[-1]]] * 2
         padded.append(tf.pad(matrix, [[0, 0]] * (len(matrix.shape) - 2) + margins))
@@ -154,7 +156,8 @@ class Oscillator(StateSpaceProcess):
         x = 2 * theta * t
         small = x < 0.1
         # (x − sin x)/x³ cancels near zero. Both branches must stay finite for the gradient.
-        near, far = tf.where(small, x, 0.0) ** 2, tf.where(small, tf.ones_like(x), x)
+        near = tf.where(small, x, 0.0) ** 2
+        far = tf.where(small, tf.ones_like(x), x)
         series = 1 / 6 - near * (1 / 120 - near * (1 / 5040 - near / 362880))
         ratio = tf.where(small, series, (far - tf.sin(far)) / far**3)
         return (
@@ -170,8 +173,10 @@ class Oscillator(StateSpaceProcess):
         return tf.cos(phase) * position + tf.sin(phase) / theta * cross
 
     def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
-        theta, steps = self.frequency, steps[:, None]
-        cos, sin = tf.cos(theta * steps), tf.sin(theta * steps)
+        theta = self.frequency
+        steps = steps[:, None]
+        cos = tf.cos(theta * steps)
+        sin = tf.sin(theta * steps)
         position, cross, velocity = self._moments(theta, steps)
         return (
             _matrix([[cos, sin / theta], [-theta * sin, cos]]),
@@ -293,7 +298,8 @@ class Periodic(StateSpaceProcess):
     def state_covariance(self, t: Tensor) -> Tensor:
         # The Bessel weights are the correlation's Fourier coefficients, which this sum gives
         # to rounding, with a gradient.
-        cycles, harmonics = np.arange(256) / 256, self._harmonic_of_state()
+        cycles = np.arange(256) / 256
+        harmonics = self._harmonic_of_state()
         cosines = np.cos(2 * np.pi * np.outer(harmonics, cycles)) / len(cycles)
         cosines[1:] *= 2
         weights = tf.linalg.matvec(cosines, self._correlation(tf.constant(cycles)))
@@ -334,7 +340,8 @@ class Constant(StateSpaceProcess):
         return _by_mode(self.variance) * self.correlation(t - s)
 
     def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
-        kept, variance = self.correlation(steps)[:, None, None, None], _by_mode(self.variance)
+        kept = self.correlation(steps)[:, None, None, None]
+        variance = _by_mode(self.variance)
         return kept * tf.ones_like(variance), (1 - kept) * variance
 
     def state_covariance(self, t: Tensor) -> Tensor:

@@ -123,7 +123,8 @@ class Spatial(ModalKernel):
         self, graph: Graph, spatial: str = "matern", active_dims: ActiveDims = None, **values: float
     ) -> None:
         super().__init__(graph, active_dims, **with_defaults(graph, spatial, values))
-        self.spatial, self.structure = spatial, (spatial,)
+        self.spatial = spatial
+        self.structure = (spatial,)
 
     def process(self, p: Arrays, eigenvalues: Tensor) -> Process:
         return Constant(mode_variances(self.spatial, p, eigenvalues, len(self.graph)))

@@ -23,7 +23,8 @@ def _polynomial(coefficients: list[float], x: Tensor) -> Tensor:
 
 def half_integer_matern(beta: float, squares: Tensor) -> Tensor:
     """2^(1−β)/Γ(β) · z^β K_β(z) at z² = `squares`: a polynomial times exp(−z)."""
-    order, positive = int(beta), squares > 0
+    order = int(beta)
+    positive = squares > 0
     z = tf.where(positive, tf.sqrt(tf.where(positive, squares, tf.ones_like(squares))), 0.0)
     coefficients = [2**k * math.comb(order, k) / math.perm(2 * order, k) for k in range(order + 1)]
     return _polynomial(coefficients[::-1], z) * tf.exp(-z)
@@ -33,7 +34,9 @@ def half_integer_matern(beta: float, squares: Tensor) -> Tensor:
 def ein(x: Tensor) -> tuple[Tensor, Any]:
     """∫₀ˣ (1 − exp(−u))/u du = E₁(x) + log x + γ, computed once for each distinct x ≥ 0."""
     points, position = distinct(tf.reshape(x, [-1]))
-    near, far, tiny = tf.minimum(points, 2.0), tf.maximum(points, 2.0), np.float64(1e-30)
+    near = tf.minimum(points, 2.0)
+    far = tf.maximum(points, 2.0)
+    tiny = np.float64(1e-30)
     # E₁ is the upper incomplete gamma function at a shape of 0.
     beyond = tf.math.igammac(tiny, far) / tiny + tf.math.log(far) + np.euler_gamma
     values = tf.where(points < 2, _polynomial(_EIN_SERIES, near), beyond)

@@ -74,13 +74,16 @@ class LinearSystem(System):
         Doubling only ever adds covariances. It tracks A − I, which rounding would wipe out of A.
         """
         small = steps[:, None, None] * self.drift
-        change_term, noise_term = small, steps[:, None, None] * self.forcing
-        change, noise = change_term, noise_term
+        change_term = small
+        noise_term = steps[:, None, None] * self.forcing
+        change = change_term
+        noise = noise_term
         for order in range(2, 7):
             change_term = small @ change_term / order
             spread = small @ noise_term / order
             noise_term = spread + tf.linalg.matrix_transpose(spread)
-            change, noise = change + change_term, noise + noise_term
+            change = change + change_term
+            noise = noise + noise_term
 
         def double(count: Tensor, change: Tensor, noise: Tensor) -> tuple[Tensor, ...]:
             moved = noise + change @ noise
@@ -105,7 +108,8 @@ class ModalSystem(System):
 
     def _joined(self, by_mode: Tensor) -> Tensor:
         """[..., K, d, d] → block-diagonal [..., K·d, K·d]"""
-        modes, size = self.vectors.shape[1], len(self.process.observation)
+        modes = self.vectors.shape[1]
+        size = len(self.process.observation)
         blocks = by_mode[..., None, :] * np.eye(modes)[:, None, :, None]
         leading = [-1] * (len(by_mode.shape) - 3)
         return tf.reshape(blocks, [*leading, modes * size, modes * size])

@@ -23,7 +23,8 @@ def _with(call: Call, key: str, value: Any) -> Call:
 def all_open(first: Ambiguity, call: Call, attempt: Callable[[Call], object]) -> Ambiguity:
     """Take each ambiguity's cure for granted, and list what the next `attempt` meets."""
     keys: list[str] = []
-    messages, ambiguity = [str(first)], first
+    messages = [str(first)]
+    ambiguity = first
     with noticed(shown=False), suppress(OSError):
         for _ in range(MOST_AMBIGUITIES):
             for key, value in ambiguity.cure.items():

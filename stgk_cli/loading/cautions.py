@@ -7,7 +7,8 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import DAY, Calendar
 from stgk_cli.errors import abridge
 
-FEWEST_STEPS, STEPS_PER_HORIZON = 16, 2
+FEWEST_STEPS = 16
+STEPS_PER_HORIZON = 2
 DIP_SCATTERS = 3.0  # times the usual scatter, which a yearly dip must pass
 LOW = 0.75  # of the total that was to be expected
 
@@ -80,15 +81,15 @@ def yearly_dip(panel: Panel, horizon: int) -> list[str]:
         return []
     if timeline.months or not DAY <= timeline.spacing <= 7 * DAY or (panel.steps % 1).any():
         return []
-    week, values = (
-        round(timeline.period or 1) if timeline.spacing == DAY else 1,
-        pd.DataFrame(panel.values),
-    )
+    week = round(timeline.period or 1) if timeline.spacing == DAY else 1
+    values = pd.DataFrame(panel.values)
     logs = np.log(values + 0.05 * values.mean() + 1e-100)
     around = sum(logs.shift(k * week) for k in (-3, -2, 2, 3)) / 4
     dips = (logs - around).median(axis=1).set_axis(panel.steps)
-    usual, ahead = 1.5 * dips.abs().median(), panel.steps[-1] + np.arange(1, min(horizon, 366) + 1)
-    times, years = timeline.times(ahead) + timeline.spacing / 2 - timeline.lead, range(1, 9)
+    usual = 1.5 * dips.abs().median()
+    ahead = panel.steps[-1] + np.arange(1, min(horizon, 366) + 1)
+    times = timeline.times(ahead) + timeline.spacing / 2 - timeline.lead
+    years = range(1, 9)
     earlier = pd.DataFrame(
         [
             dips.reindex(timeline.steps_of(times - pd.DateOffset(years=k), panel.steps)).to_numpy()
@@ -98,10 +99,8 @@ def yearly_dip(panel: Panel, horizon: int) -> list[str]:
     deep = (earlier.count() >= 2) & (earlier.quantile(0.65) < -max(DIP_SCATTERS * usual, 0.15))
     if not deep.any():
         return []
-    fall, when = (
-        -np.expm1(earlier[deep.idxmax()].median()),
-        abridge(timeline.labels(ahead[deep]), 3),
-    )
+    fall = -np.expm1(earlier[deep.idxmax()].median())
+    when = abridge(timeline.labels(ahead[deep]), 3)
     return [
         f"In earlier years the values dipped by about {fall:.0%} at the time of {when}, and "
         "this forecast may miss that. If it is a holiday, name the country, as in "

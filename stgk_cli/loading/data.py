@@ -93,7 +93,8 @@ def load_data(call: Call, filling: bool = False) -> Data:
 
 def _load(call: Call, filling: bool) -> Data:
     """Gather the options for reading, and read unless the last call read the same."""
-    option, graph = call.option("dataset"), call["graph"] | {"eigenpairs": None}
+    option = call.option("dataset")
+    graph = call["graph"] | {"eigenpairs": None}
     dataset: Record = {"name": option.name, "transform": call.config.dataset.transform or "none"}
     dataset |= {key: call["dataset"][key] for key in side_tables.KEYS}
     dataset |= {key: call["dataset"][key] for key in CUTS if not option.plugged}
@@ -155,7 +156,8 @@ def _assemble(
     tables: dict[str, Table],
 ) -> Data:
     """Read the values, join the graph to them, and add side tables, signals and totals."""
-    name, arguments = option.name, {key: dataset[key] for key in option.keys} | taken
+    name = option.name
+    arguments = {key: dataset[key] for key in option.keys} | taken
     options = (
         asdict(DatasetConfig())
         | hints
@@ -167,7 +169,8 @@ def _assemble(
         table, native = (tables["dataset"], None) if "dataset" in tables else _read_file(dataset)
         dataset = dataset | implied_options(table, dataset, hints["target"], hints["locations"])
         options = dataset | hints
-        reading, name = read_panel(table, options), Path(table.source).name
+        reading = read_panel(table, options)
+        name = Path(table.source).name
     elif option.plugged:
         table, native = _call_users(option.code, arguments)
         reading = read_panel(table, options)
@@ -176,7 +179,8 @@ def _assemble(
         options |= {key: dataset[key] for key in CUTS}
         reading = Reading(cut(panel, options), unit=option.traits.get("unit", "value"))
     if total := options["total"] or _implied_total(reading.panel, hints["locations"]):
-        dataset, options = dataset | {"total": total}, options | {"total": total}
+        dataset = dataset | {"total": total}
+        options = options | {"total": total}
     sums = read_totals(reading.panel, options, tables)
     reading.panel = sums.parts
     if isinstance(native, Graph) and native.nodes != reading.panel.nodes:
@@ -189,10 +193,8 @@ def _assemble(
     joined = choose_graph(
         graph_config, for_graph, reading, native, tables.get("graph"), hints["by_distance"]
     )
-    kind, facts = (
-        "none" if joined.kind == "native" and native is None else joined.kind,
-        joined.facts,
-    )
+    kind = "none" if joined.kind == "native" and native is None else joined.kind
+    facts = joined.facts
     graph = replace(joined.graph, normalized=graph_config["laplacian"] == "normalized")
     keys: tuple[str, ...] = (*USUAL_GRAPH_KEYS, *GRAPH_KEYS.get(kind, ()))
     keys += tuple(x for x in ("sheet", "encoding") if graph_config["shapes"] and graph_config[x])
@@ -217,7 +219,8 @@ def _assemble(
         panel = with_signals(panel, entries, option, options, table, arguments)
         resolved["dataset"]["signals"] = [_absolute(x, table) for x in options["signals"]]
     panel, graph = sums.with_rests(panel, graph)
-    own, totals = option.users or not option.code, sums.on(panel.nodes, total)
+    own = option.users or not option.code
+    totals = sums.on(panel.nodes, total)
     warn_of_guesses(panel, totals)
 
     synthetic = not (

@@ -9,13 +9,17 @@ from scipy.spatial.distance import pdist
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
 
-MOST_SERIES, MOST_STEPS, MOST_EDGES, FEWEST_VALUES = 50, 2000, 2000, 20
+MOST_SERIES = 50
+MOST_STEPS = 2000
+MOST_EDGES = 2000
+FEWEST_VALUES = 20
 WEAKEST_CORRELATION = 0.05  # below it, a ratio of correlations is noise
 
 
 def diagnose(panel: Panel, graph: Graph) -> dict[str, str]:
     """Run both checks on the latest steps of some of the nodes, so that any size is quick."""
-    own_times, seen = graph.places[:, 2], panel.observed.any(axis=0)
+    own_times = graph.places[:, 2]
+    seen = panel.observed.any(axis=0)
     if panel.classes or (panel.static and not own_times.any()):
         return {}
     if panel.static:
@@ -38,7 +42,8 @@ def _between_neighbours(values: np.ndarray, graph: Graph) -> np.ndarray:
     """Correlations [2, 2], by hops and by steps apart. NaN where there are no such pairs."""
     edges = sparse.triu(graph.weights + graph.weights.T, format="coo")
     ends = _some(np.column_stack([edges.row, edges.col]), MOST_EDGES)
-    near, far = ends.ravel(), ends[:, ::-1].ravel()
+    near = ends.ravel()
+    far = ends[:, ::-1].ravel()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # nodes that are empty or constant
         a, b = ((x - np.nanmean(x, 0)) / np.nanstd(x, 0) for x in (values[:, near], values[:, far]))

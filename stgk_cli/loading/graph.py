@@ -58,7 +58,8 @@ def choose_graph(
     """Build the graph. `native` is the data set's own, and `given` a table from Python. With
     `by_distance`, `graph=auto` takes positions as `distance`.
     """
-    kind, nodes = config["name"], reading.panel.nodes
+    kind = config["name"]
+    nodes = reading.panel.nodes
     if config["path"] and kind not in (*GRAPH_KEYS, "auto"):
         raise InputError(
             "graph.path needs graph=file, knn, distance or contiguity; or use --graph PATH."
@@ -139,7 +140,8 @@ def _nearest(
 def _from_file(
     kind: str, config: Settings, dataset: Settings, reading: Reading, held: Table | Areas | None
 ) -> Graph:
-    nodes, of_areas = reading.panel.nodes, isinstance(held, Areas)
+    nodes = reading.panel.nodes
+    of_areas = isinstance(held, Areas)
     if held is None:
         example = "edges.csv" if kind == "file" else "areas.geojson"
         raise InputError(f"graph={kind} needs the file: add graph.path={example}.")
@@ -149,12 +151,11 @@ def _from_file(
         )
         raise InputError(f"{held.source} holds {what}.")
     if isinstance(held, Areas):
-        graph, national = held.graph(), True
+        graph = held.graph()
+        national = True
     else:
-        graph, national = (
-            read_graph(held, config, nodes, reading.column_order),
-            "Census" in held.facts.get("format", ""),
-        )
+        graph = read_graph(held, config, nodes, reading.column_order)
+        national = "Census" in held.facts.get("format", "")
     if (
         national
         and not dataset["add_nodes"]
@@ -234,7 +235,8 @@ def _refuse_total(panel: Panel, absent: list[str], source: str) -> None:
     """Refuse a node that the graph lacks and that looks like the others' total, by its values,
     name or size.
     """
-    sizes, found = np.nansum(np.abs(panel.values), axis=0), find_total(panel.values)
+    sizes = np.nansum(np.abs(panel.values), axis=0)
+    found = find_total(panel.values)
     if found is None and len(sizes) > 3 and sizes.max() > 0.9 * (sizes.sum() - sizes.max()):
         found = int(sizes.argmax())
     largest = "" if found is None else panel.nodes[found]

@@ -21,7 +21,8 @@ def _level_columns(table: Table, node: int) -> list[int]:
     others = [k for k, name in enumerate(table.header) if name and k != node]
     if found := table.named(["group"]) or others[: len(others) == 1]:
         return found[:1]
-    count, numbers = len(table.distinct(node)[1]), NumberFormat("dataset", None)
+    count = len(table.distinct(node)[1])
+    numbers = NumberFormat("dataset", None)
     levels = [
         k
         for k in others

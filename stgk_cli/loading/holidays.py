@@ -11,7 +11,8 @@ from stgk_cli.data.timeline import DAY, Calendar
 from stgk_cli.errors import InputError, abridge, require_choice
 
 NAMES = ("holiday", "holiday at the year's end")  # the second adds to the first
-DAYS_AHEAD, STEPS_AHEAD = 400, 530
+DAYS_AHEAD = 400
+STEPS_AHEAD = 530
 
 
 def _dates(place: str, years: range) -> pd.DatetimeIndex:

@@ -31,8 +31,10 @@ def missing_times(panel: Panel) -> int:
 
 def describe(panel: Panel, graph: Graph) -> dict[str, str]:
     """Give the facts that `stgk data check` prints."""
-    observed, labels = panel.observed, panel.timeline.labels(panel.steps[[0, -1]])
-    values, missing = panel.values[observed], np.count_nonzero(~observed)
+    observed = panel.observed
+    labels = panel.timeline.labels(panel.steps[[0, -1]])
+    values = panel.values[observed]
+    missing = np.count_nonzero(~observed)
     facts = {"nodes": f"{len(panel.nodes):,}: {abridge(panel.nodes)}"}
     if panel.static:
         facts["times"] = "one: static data"
@@ -97,7 +99,9 @@ def as_record(panel: Panel, graph: Graph, warnings: list[str]) -> Record:
 
 def suspicions(panel: Panel) -> list[str]:
     """List the alarms, and what is odd but may well be meant."""
-    observed, values, found = panel.observed, panel.values, alarms(panel) + partly_reported(panel)
+    observed = panel.observed
+    values = panel.values
+    found = alarms(panel) + partly_reported(panel)
     if not (seen := observed.any(axis=0)).all():
         found.append(f"No values at all: {_names(panel, ~seen)}.")
     constant = (observed.sum(axis=0) > 1) & (np.fmax.reduce(values) == np.fmin.reduce(values))
@@ -122,7 +126,8 @@ def advice(panel: Panel) -> dict[str, str]:
 
 def _wild(values: np.ndarray) -> np.ndarray:
     """Mark lone values far outside their node's others. An outbreak's peak is not alone."""
-    counts, ordered = np.count_nonzero(~np.isnan(values), axis=0), np.sort(values, axis=0)
+    counts = np.count_nonzero(~np.isnan(values), axis=0)
+    ordered = np.sort(values, axis=0)
     trim = np.minimum(np.maximum(1, counts // 25), np.maximum(counts - 1, 0) // 2)
     places = np.stack([trim, counts // 2, counts - 1 - trim])
     low, middle, high = np.take_along_axis(ordered, np.clip(places, 0, len(values) - 1), axis=0)
@@ -155,7 +160,8 @@ def alarms(panel: Panel) -> list[str]:
 
 def odd_values(panel: Panel) -> list[str]:
     """List the values that look like slips, or like marks for what is missing."""
-    values, found = panel.values, []
+    values = panel.values
+    found = []
     known = values[panel.observed]
     for marker in SENTINELS:
         others = known[known != marker]
@@ -187,7 +193,8 @@ def _outages(panel: Panel) -> list[str]:
     found = []
     for node in np.flatnonzero(panel.zero_runs().any(axis=0)):
         own = panel.values[panel.observed[:, node], node]
-        others, zero = own[own != 0], own == 0
+        others = own[own != 0]
+        zero = own == 0
         beside = own[~zero & (np.append(zero[1:], False) | np.append(False, zero[:-1]))]
         if zero.mean() < 0.5 and np.quantile(others, 0.02) > max(
             0.1 * np.median(others), 5 * panel.whole
@@ -204,10 +211,13 @@ def _outages(panel: Panel) -> list[str]:
 
 
 def _odd_series(panel: Panel) -> list[str]:
-    observed, values, found = panel.observed, panel.values, []
+    observed = panel.observed
+    values = panel.values
+    found = []
     total = find_total(values)
     if subtotals := total is None and values.shape[1] > 3 and find_subtotals(values):
-        names, (first, parts) = [panel.nodes[k] for k in subtotals], next(iter(subtotals.items()))
+        names = [panel.nodes[k] for k in subtotals]
+        first, parts = next(iter(subtotals.items()))
         found.append(
             f"Sums of other nodes: {abridge(names, 12)}; for one, {panel.nodes[first]} is "
             f"{_names(panel, parts)}. To leave them out: {pasted('dataset.exclude', names)}"
@@ -219,7 +229,8 @@ def _odd_series(panel: Panel) -> list[str]:
             f"{pasted('dataset.total', name)}. To leave it out: {pasted('dataset.exclude', [name])}"
         )
     changes = np.diff(values, axis=0)
-    rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
+    rises = np.count_nonzero(changes > 0)
+    falls = np.count_nonzero(changes < 0)
     if rises > 10 and falls < 0.03 * rises:
         found.append(
             "The values almost never fall. If they are running totals, set dataset.cumulative=true."

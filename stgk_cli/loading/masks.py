@@ -33,10 +33,8 @@ def rows_of_times(panel: Panel, times: pd.Index) -> np.ndarray:
 def _cells(table: Table, call: Call) -> tuple[pd.Index, np.ndarray, np.ndarray]:
     """Give the times, nodes and marks of the cells that the table hides."""
     if table.named(["node"]) and table.named(["time"]):
-        (time_of, times), (node_of, nodes) = (
-            read_times(table, table.named(["time"])),
-            table.distinct(table.named(["node"])[0]),
-        )
+        time_of, times = read_times(table, table.named(["time"]))
+        node_of, nodes = table.distinct(table.named(["node"])[0])
         scored = (
             NumberFormat("dataset", None).read(table, table.named(["scored"]))[:, 0]
             if table.named(["scored"])
@@ -75,20 +73,21 @@ def read_mask(call: Call, panel: Panel) -> tuple[np.ndarray, str]:
     """Give the mask [T, N], with 1 for a hidden cell and 2 for one that is scored too, and how the
     config names it.
     """
-    name, built_in = str(call["backtest.mask"]), call.option("dataset").traits.get("masks", {})
+    name = str(call["backtest.mask"])
+    built_in = call.option("dataset").traits.get("masks", {})
     if "backtest.mask" in call.frames:
-        table, name = from_frame(call.frames["backtest.mask"], "the mask"), "a DataFrame"
+        table = from_frame(call.frames["backtest.mask"], "the mask")
+        name = "a DataFrame"
     elif name in built_in:
         table = None
     else:
-        table, name = (
-            read_table(Path(name).expanduser(), {}, "dataset"),
-            str(Path(name).expanduser().resolve()),
-        )
+        table = read_table(Path(name).expanduser(), {}, "dataset")
+        name = str(Path(name).expanduser().resolve())
     times, nodes, marks = Code(built_in[name]).loaded() if table is None else _cells(table, call)
     codes, distinct = pd.factorize(nodes)
     columns = pd.Index(panel.nodes).get_indexer(respell(list(distinct), panel.nodes, name))[codes]
-    rows, mask = rows_of_times(panel, times), np.zeros(panel.values.shape, np.int8)
+    rows = rows_of_times(panel, times)
+    mask = np.zeros(panel.values.shape, np.int8)
     inside = (rows >= 0) & (columns >= 0)
     # A mask may cover more than the part of the data that was chosen.
     if (columns < 0).any() and not (call["dataset.select"] or call["dataset.exclude"]):

@@ -30,7 +30,8 @@ def _keys(table: Table, panel: Panel, forecasts: bool) -> pd.DataFrame:
     """Give each row's node, step, steps ahead and window. The first two are NaN where the data has
     no such."""
     why = "model=file takes node, time and prediction, or a hub's layout"
-    (node_of, names), keys = table.distinct(table.find("node", why)), {}
+    node_of, names = table.distinct(table.find("node", why))
+    keys = {}
     keys["node"] = positions_of(pd.Series(names), panel.nodes, table.source).to_numpy(float)[
         node_of
     ]

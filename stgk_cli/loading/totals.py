@@ -23,7 +23,8 @@ from stgk_cli.settings import Settings
 
 AGREEMENT = 0.01  # of a total, by which its parts may miss it
 STEADY = 0.3  # the range over time of a remainder's share of its total
-RECENT_STEPS, BLOCKS = 13, 10
+RECENT_STEPS = 13
+BLOCKS = 10
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ class Totals:
         """Add each remainder as a node with no edges, in every version."""
         if not self.rests:
             return panel, graph
-        nodes, count = (*panel.nodes, *self.rests), len(self.rests)
+        nodes = (*panel.nodes, *self.rests)
+        count = len(self.rests)
 
         def extended(whole: Panel) -> Panel:
             weights = [
@@ -114,7 +116,8 @@ def _is_steady_rest(total: np.ndarray, found: np.ndarray) -> bool:
 def _refuse_subtotals(values: pd.DataFrame, name: str) -> None:
     if not (found := find_subtotals(values.to_numpy())):
         return
-    names, (first, parts) = values.columns[list(found)].tolist(), next(iter(found.items()))
+    names = values.columns[list(found)].tolist()
+    first, parts = next(iter(found.items()))
     raise Ambiguity(
         f"{values.columns[first]} is the sum of {abridge(values.columns[parts])}, so {name} "
         "would count those twice. Leave out the subtotals with "
@@ -133,7 +136,8 @@ def _checked(name: str, values: pd.DataFrame, weights: pd.Series, given: bool) -
             f"{name} cannot be checked against its parts, which are never all known at once."
         )
         return weights
-    total, x = values[name][rows].to_numpy(), parts[rows].to_numpy()
+    total = values[name][rows].to_numpy()
+    x = parts[rows].to_numpy()
     found = x @ weights[parts.columns].to_numpy()
     unit = next((10.0**-k for k in range(5) if np.allclose(total, total.round(k), 0, 1e-9)), 0.0)
     if _agrees(
@@ -158,7 +162,8 @@ def _checked(name: str, values: pd.DataFrame, weights: pd.Series, given: bool) -
         raise InputError(
             f"{sizes} It is neither their sum with a steady remainder, nor a weighted mean. {own}"
         )
-    half, shares = len(x) // 2, nonnegative_weights(x, total)
+    half = len(x) // 2
+    shares = nonnegative_weights(x, total)
     # Weights count as revealed only if those of every other step foretell the rest.
     foretold = x[1::2] @ nonnegative_weights(x[::2], total[::2]) if half > 1 else 0 * total[1::2]
     if half < 2 or abs(shares.sum() - 1) > 0.05 or not _agrees(total[1::2], foretold, unit):
@@ -191,7 +196,8 @@ def _sizes(table: Table | None, parts: list[str]) -> pd.Series | None:
 
 def read_totals(panel: Panel, options: Settings, tables: Mapping[str, Table]) -> Totals:
     """Find each total's parts, and compare it with them if the file holds it."""
-    total, table = options["total"], _side(options, tables, "groups")
+    total = options["total"]
+    table = _side(options, tables, "groups")
     groups = {} if table is None else read_groups(table, panel.nodes, options)
     if not (groups or total):
         if options["total_weights"] or "total_weights" in tables:
@@ -199,7 +205,8 @@ def read_totals(panel: Panel, options: Settings, tables: Mapping[str, Table]) ->
         return Totals(panel, {}, {}, [])
     if panel.classes or panel.static:
         raise InputError("dataset.total and dataset.groups need numbers over time.")
-    members, nodes = {x for own in groups.values() for x in own}, {fold(x): x for x in panel.nodes}
+    members = {x for own in groups.values() for x in own}
+    nodes = {fold(x): x for x in panel.nodes}
     if total and groups.get(total) == sorted(members):  # the top level of a hierarchy
         del groups[total]
     for name in (
@@ -212,10 +219,8 @@ def read_totals(panel: Panel, options: Settings, tables: Mapping[str, Table]) ->
     if not (parts := [x for x in panel.nodes if x not in held.values()]):
         raise InputError(f"dataset.total={total} is the only node, and leaves none to add up.")
     groups = ({total: parts} if total else {}) | groups
-    values, sizes = (
-        pd.DataFrame(panel.values, columns=panel.nodes),
-        _sizes(_side(options, tables, "total_weights"), parts),
-    )
+    values = pd.DataFrame(panel.values, columns=panel.nodes)
+    sizes = _sizes(_side(options, tables, "total_weights"), parts)
     if total and total not in held and sizes is None:
         _refuse_subtotals(values[parts], total)
     weights: dict[str, pd.Series] = {}
@@ -238,16 +243,15 @@ def read_totals(panel: Panel, options: Settings, tables: Mapping[str, Table]) ->
             own if name not in held else _checked(held[name], values, own, sizes is not None)
         )
         if weights[name] is None:
-            rest, known = f"rest of {held[name]}", own[values[own.index].notna().any()]
+            rest = f"rest of {held[name]}"
+            known = own[values[own.index].notna().any()]
             rests[rest] = reduce(
                 lambda a, x: a.sub(rests.get(x, pd.Series({x: 1.0})), fill_value=0),
                 known.index,
                 pd.Series({held[name]: 1.0}),
             )
-            values[rest], weights[name] = (
-                values[held[name]] - values[known.index].sum(axis=1, skipna=False),
-                pd.concat([known, pd.Series({rest: 1.0})]),
-            )
+            values[rest] = values[held[name]] - values[known.index].sum(axis=1, skipna=False)
+            weights[name] = pd.concat([known, pd.Series({rest: 1.0})])
     return Totals(panel, _alike(weights, list(groups), held), rests, list(held.values()))
 
 

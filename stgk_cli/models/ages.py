@@ -10,7 +10,8 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import DAY, Calendar
 
 EXAMPLES = 8
-MOST_STEPS, MOST_VERSIONS = 90, 120  # to look back over
+MOST_STEPS = 90
+MOST_VERSIONS = 120  # to look back over
 OLD = 30  # steps
 SETTLED = 0.015  # the growth of the total, below which an age is no longer being revised
 
@@ -27,7 +28,8 @@ def telling_versions(panel: Panel) -> tuple[np.ndarray, np.ndarray | None]:
     """Give the positions of the versions that revisions are learned from, and if they are dated,
     when they came, in steps."""
     assert panel.versions, "resolving makes sure of these"
-    dates, timeline = panel.versions.known_by(), panel.timeline
+    dates = panel.versions.known_by()
+    timeline = panel.timeline
     if (
         not (isinstance(dates, pd.DatetimeIndex) and isinstance(timeline, Calendar))
         or timeline.weekdays
@@ -44,7 +46,8 @@ def telling_versions(panel: Panel) -> tuple[np.ndarray, np.ndarray | None]:
 
 def _history(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     """The last steps' values [V, S, N] in the last versions, and when those came [V], in steps."""
-    steps, (kept, times) = panel.steps[-MOST_STEPS:], telling_versions(panel)
+    steps = panel.steps[-MOST_STEPS:]
+    kept, times = telling_versions(panel)
     values = np.full((len(kept), len(steps), len(panel.nodes)), np.nan)
     lasts = np.empty(len(kept))
     for k, then in enumerate(map(panel.as_of, kept)):
@@ -72,16 +75,19 @@ def by_age(panel: Panel) -> Iterator[Examples]:
     A value's age is the time from its step's end to its version.
     """
     values, times = _history(panel)
-    steps, now = panel.steps[-values.shape[1] :], panel.values[-values.shape[1] :]
+    steps = panel.steps[-values.shape[1] :]
+    now = panel.values[-values.shape[1] :]
     values = _on_todays_basis(values, times[:, None] - steps, panel.whole)
     examples: list[tuple[np.ndarray, np.ndarray]] = []
     for age in (times[-1] - steps)[::-1]:
         misses = np.abs(times[:-1, None] - steps - age)
         if not misses.size:
             return
-        rows, nearest = np.arange(len(steps)), misses.argmin(axis=0)
+        rows = np.arange(len(steps))
+        nearest = misses.argmin(axis=0)
         usable = (misses[nearest, rows] <= 0.5) & ~np.isnan(values[nearest, rows]).all(axis=1)
-        first, rows = values[nearest, rows][usable], rows[usable]
+        first = values[nearest, rows][usable]
+        rows = rows[usable]
         both = ~np.isnan(first + now[rows])
         totals = [
             np.where(both, np.abs(x), 0.0)[-2 * EXAMPLES :].sum(axis=1) for x in (first, now[rows])

@@ -9,17 +9,20 @@ from scipy.special import ndtri, stdtrit
 DEGREES = np.array([4, 4.5, 5, 5.5, 6, 7, 8, 10, 12, 15, 20, 30, 50])
 WIDTHS = np.array([0.5, 0.8, 0.95])
 T_WIDTHS = stdtrit(DEGREES[:, None], (1 + WIDTHS) / 2)
-NODE_WEIGHT, MEMORY = 10, 0.85
+NODE_WEIGHT = 10
+MEMORY = 0.85
 PRIOR_ERRORS = 20  # the posterior counts for this many errors, which matters on very short data
 FEWEST_ERRORS = 20
-HALVING_RUN, CALMEST = 15, 0.1
+HALVING_RUN = 15
+CALMEST = 0.1
 GROWTH = 1.1  # of the history, after which a frozen model is calibrated again
 MOST_HORIZONS = 48  # later steps take the shape of this one's errors
 
 
 def node_factors(errors: np.ndarray) -> np.ndarray:
     """aᵢ²: each node's mean squared error [N], drawn towards that of all."""
-    counts, squares = np.sum(~np.isnan(errors), axis=0), np.nansum(errors**2, axis=0)
+    counts = np.sum(~np.isnan(errors), axis=0)
+    squares = np.nansum(errors**2, axis=0)
     overall = (squares.sum() + PRIOR_ERRORS) / (counts.sum() + PRIOR_ERRORS)
     return (squares + NODE_WEIGHT * overall) / (counts + NODE_WEIGHT)
 
@@ -30,7 +33,8 @@ def volatility(ratios: np.ndarray) -> np.ndarray:
     counts = seen.sum(axis=1, keepdims=True)
     overall = np.where(counts, np.nansum(ratios, 1, keepdims=True) / np.maximum(counts, 1), 1.0)
     news = (np.where(seen, ratios, overall) + overall + 1) / 3
-    state, history = np.ones(ratios.shape[1]), np.empty_like(ratios)
+    state = np.ones(ratios.shape[1])
+    history = np.empty_like(ratios)
     for t, now in enumerate(news):
         history[t] = state = MEMORY * state + (1 - MEMORY) * now
     return history
@@ -39,7 +43,8 @@ def volatility(ratios: np.ndarray) -> np.ndarray:
 def fit_student(errors: np.ndarray) -> tuple[float, float]:
     """The degrees that give the errors' ratio of 95% to 50% width, and the scale of their 80%."""
     sizes = np.abs(errors[~np.isnan(errors)])
-    widths, weight = ndtri((1 + WIDTHS) / 2), len(sizes) / (len(sizes) + PRIOR_ERRORS)
+    widths = ndtri((1 + WIDTHS) / 2)
+    weight = len(sizes) / (len(sizes) + PRIOR_ERRORS)
     if len(sizes):
         widths = weight * np.quantile(sizes, WIDTHS) + (1 - weight) * widths
     best = np.argmin(np.abs(T_WIDTHS[:, 2] / T_WIDTHS[:, 0] - widths[2] / widths[0]))
@@ -62,10 +67,8 @@ def calm(quiet: np.ndarray) -> np.ndarray:
 
 def last_trusted(errors: np.ndarray, ahead: int) -> int:
     """The longest horizon up to `ahead` that has errors enough, from steps enough."""
-    counts, longest = (
-        np.sum(~np.isnan(errors), axis=(1, 2)),
-        min(ahead, errors.shape[1] // 3, len(errors)),
-    )
+    counts = np.sum(~np.isnan(errors), axis=(1, 2))
+    longest = min(ahead, errors.shape[1] // 3, len(errors))
     return max([1, *(h for h in range(1, longest + 1) if counts[h - 1] >= FEWEST_ERRORS)])
 
 
@@ -73,7 +76,8 @@ class _Shapes:
     """The nodes' factors and each horizon's Student's t, from the first `rows` of `scores`."""
 
     def __init__(self, scores: np.ndarray, rows: int, standard: bool) -> None:
-        self.rows, self.standard = rows, standard
+        self.rows = rows
+        self.standard = standard
         self.unit = 1.0 if standard else _size(scores[0, :rows])
         self.scores = scores if standard else scores[:, :rows] / (self.unit or 1.0)
         first = scores[0] / (self.unit or 1.0)
@@ -116,6 +120,7 @@ class Calibration:
         self, rows: int, horizons: np.ndarray, nodes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give the squared scale and the degrees [C] of Student's t, after that many `rows`."""
-        shapes, (distinct, place) = self.after(rows), np.unique(horizons, return_inverse=True)
+        shapes = self.after(rows)
+        distinct, place = np.unique(horizons, return_inverse=True)
         degrees, factors = np.array([shapes.student(x) for x in distinct.tolist()])[place].T
         return factors * shapes.then[rows - 1, nodes], degrees

@@ -17,7 +17,8 @@ def once_known(panel: Panel) -> Panel:
 
 def independent(columns: np.ndarray, sizes: np.ndarray) -> list[int]:
     """Of `columns` [C, P], in order, those that the ones before do not explain."""
-    kept, basis = [], np.zeros((len(columns), 0))
+    kept = []
+    basis = np.zeros((len(columns), 0))
     for k, column in enumerate(columns.T):
         for _ in range(2):
             column = column - basis @ (column @ basis)

@@ -7,10 +7,12 @@ import numpy as np
 from stgk_cli.data.graph import Graph
 from stgk_cli.kernels.layers import nearness
 
-REACH, NUGGET = 0.1, 0.3  # of levels over the graph
+REACH = 0.1
+NUGGET = 0.3  # of levels over the graph
 FEW_STEPS = 3  # beside which a node's own spread counts for half
 MOSTLY = 0.75  # of the steps, which a node spans if it was seen throughout
-LEAST_VARIANCE, VARIANCE_UNTOLD = 0.01, 0.25  # of a log spread; the second from too few nodes
+LEAST_VARIANCE = 0.01
+VARIANCE_UNTOLD = 0.25  # of a log spread; the second from too few nodes
 
 
 def with_unseen(levels: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -22,14 +24,16 @@ def _beside_others(values: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.nda
     """Each node that starts late or stops early, with its values; and those of some nodes that
     were seen throughout, at the same steps and at all."""
     seen = ~np.isnan(values)
-    first, stop = seen.argmax(axis=0), len(values) - seen[::-1].argmax(axis=0)
+    first = seen.argmax(axis=0)
+    stop = len(values) - seen[::-1].argmax(axis=0)
     spanning = stop - first >= MOSTLY * seen.any(axis=1).sum()
     if not len(partial := np.flatnonzero(seen.any(axis=0) & ~spanning)):
         return
     others = values[:, spanning & (np.fmax.reduce(values) > np.fmin.reduce(values))]
     others = others[:, :: max(1, others.shape[1] // 200)]
     for node in partial:
-        own, theirs = values[seen[:, node], node], others[seen[:, node]]
+        own = values[seen[:, node], node]
+        theirs = others[seen[:, node]]
         if (usable := np.sum(~np.isnan(theirs), axis=0) >= len(own) / 2).any():
             yield node, own, theirs[:, usable], others[:, usable]
 
@@ -38,7 +42,8 @@ def whole_highest(values: np.ndarray) -> np.ndarray:
     """[N]: each node's highest value, or that which it would have had at the others' peak."""
     highest = np.fmax.reduce(values)
     for node, _, theirs, throughout in _beside_others(values) if np.nanmin(values) >= 0 else ():
-        peaks, slack = np.nanmax(throughout, axis=0), 0.01 * np.nanmax(throughout, axis=0)
+        peaks = np.nanmax(throughout, axis=0)
+        slack = 0.01 * np.nanmax(throughout, axis=0)
         highest[node] *= np.median((peaks + slack) / (np.nanmax(theirs, axis=0) + slack))
     return highest
 
@@ -81,8 +86,12 @@ def against_others(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
     all steps. The node's own are taken to be off by as much.
     """
     seen = ~np.isnan(values)
-    means, spreads, counts = np.nanmean(values, axis=0), np.nanstd(values, axis=0), seen.sum(axis=0)
-    level, spread, moving = means, spreads, seen & (spreads > 0)
+    means = np.nanmean(values, axis=0)
+    spreads = np.nanstd(values, axis=0)
+    counts = seen.sum(axis=0)
+    level = means
+    spread = spreads
+    moving = seen & (spreads > 0)
     others = moving.sum(axis=1, keepdims=True) - moving
     trust = counts / (counts + FEW_STEPS * (1 - seen.mean(axis=0)))
 
@@ -97,10 +106,8 @@ def against_others(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
         powers = [
             (x.sum(axis=1, keepdims=True) - x) / np.maximum(others, 1) for x in (scores, scores**2)
         ]
-        (then, narrow), (always, wide) = (
-            moments(powers, seen & (others > 0)),
-            moments(powers, others > 0),
-        )
+        then, narrow = moments(powers, seen & (others > 0))
+        always, wide = moments(powers, others > 0)
         told = (narrow > 1e-6) & (wide > 1e-6)
         ratio, shift = (
             np.divide(x, wide, out=np.full(len(x), blank), where=told)
@@ -115,7 +122,8 @@ def kriged(values: np.ndarray, seen: np.ndarray, graph: Graph) -> tuple[np.ndarr
     """Give `values` [N] with those not `seen` predicted from their neighbours', and the variance
     that adds.
     """
-    spectrum, known = graph.with_common_mode_cheaply.spectrum, values[seen]
+    spectrum = graph.with_common_mode_cheaply.spectrum
+    known = values[seen]
     covariance = (spectrum.vectors * nearness(REACH, spectrum.values, np)) @ spectrum.vectors.T
     covariance = 1 + covariance * bool(graph.edge_count) + NUGGET * np.eye(len(values))
     weights = np.linalg.solve(covariance[seen][:, seen], covariance[seen])

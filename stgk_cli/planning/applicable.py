@@ -19,7 +19,8 @@ def applicable_config(call: Call) -> Record:
 
     It reads no data, so what the data decides is still null. A key that was set is always shown.
     """
-    config, has_kernel = call.config, call.option("model").traits.get("kernel")
+    config = call.config
+    has_kernel = call.option("model").traits.get("kernel")
     backtest = BACKTESTS.get(config.backtest.name, Extrapolation)
     keys = {
         "dataset": ["transform", *call.option("dataset").keys, *side_tables.KEYS[:-2]],
@@ -28,7 +29,8 @@ def applicable_config(call: Call) -> Record:
         "backtest": [x.name for x in fields(backtest)],
     }
     if has_kernel:
-        kernel, solver = call.option("kernel"), SOLVERS.get(config.solver.name)
+        kernel = call.option("kernel")
+        solver = SOLVERS.get(config.solver.name)
         keys["kernel"] = [*kernel.keys, "learn", *["origin"] * ("origins" in kernel.traits)]
         keys |= {"likelihood": [], "solver": list(solver.keys if solver else ())}
     shown: Record = {}

@@ -20,7 +20,8 @@ from stgk_cli.settings import Record, Settings
 
 def _without_frames(settings: Record) -> tuple[Record, dict[str, pd.DataFrame]]:
     """The DataFrames within a list of signals or `hub.changes`, and the settings without them."""
-    settings, frames = dict(settings), {}
+    settings = dict(settings)
+    frames = {}
     if isinstance(settings.get("dataset.signals"), pd.DataFrame):
         settings["dataset.signals"] = [settings["dataset.signals"]]
     for key in ("dataset.signals", "hub.changes"):
@@ -28,7 +29,8 @@ def _without_frames(settings: Record) -> tuple[Record, dict[str, pd.DataFrame]]:
             settings[key] = own = given.copy()
             for name, value in given.items() if isinstance(given, dict) else enumerate(given):
                 if isinstance(value, pd.DataFrame):
-                    frames[f"{key}.{name}"], own[name] = value, "a DataFrame"
+                    frames[f"{key}.{name}"] = value
+                    own[name] = "a DataFrame"
     return settings, frames
 
 

@@ -71,7 +71,9 @@ class Job:
     @property
     def explanation(self) -> list[Reason]:
         """What was chosen, and why."""
-        panel, config, edges = self.data.panel, self.config, self.data.graph.edge_count
+        panel = self.data.panel
+        config = self.config
+        edges = self.data.graph.edge_count
         size = f"{len(panel.nodes):,} nodes, {edges:,} edges, {len(panel.steps):,} steps"
         found = [Reason("data", self.data.name, size), Reason("model", config["model"]["name"])]
         if "likelihood" in config:

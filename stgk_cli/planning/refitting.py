@@ -99,10 +99,8 @@ def like_the_fitted(table: pd.DataFrame, fitted: Data, call: Call) -> tuple[Data
     ]
     if fold(call["dataset.version_column"] or "") not in columns:
         keys["dataset.version_column"] = None
-    new, old = (
-        load_data(replace(call.with_keys(keys), frames={"dataset.path": table})).panel,
-        fitted.panel,
-    )
+    new = load_data(replace(call.with_keys(keys), frames={"dataset.path": table})).panel
+    old = fitted.panel
     seen = set(np.array(old.nodes)[old.observed.any(axis=0)])
     if others := [x for x in new.nodes if x not in old.nodes]:
         raise InputError(

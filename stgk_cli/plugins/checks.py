@@ -14,14 +14,17 @@ from stgk_cli.settings import Record
 from stgk_cli.solvers.cholesky.modal import ModalSolver
 from stgk_cli.solvers.kalman.riccati import KalmanSolver
 
-TIMES, MOST_NODES, TOLERANCE = np.array([1.0, 2.0, 3.0, 4.0, 6.0, 9.0, 15.0, 40.0]), 16, 1e-7
+TIMES = np.array([1.0, 2.0, 3.0, 4.0, 6.0, 9.0, 15.0, 40.0])
+MOST_NODES = 16
+TOLERANCE = 1e-7
 
 
 def check_kernel(
     code: Code, build: Callable[[Record], GraphKernel], values: Record, static: bool
 ) -> Record:
     """Returns the traits that the kernel turns out to have."""
-    kernel, times = build(values), TIMES[:1] if static else TIMES
+    kernel = build(values)
+    times = TIMES[:1] if static else TIMES
     size = len(kernel.graph)
     nodes = np.unique(np.linspace(0, size - 1, MOST_NODES).round())
     nodes = np.union1d(nodes, kernel.graph.weights[[0]].indices[:4])  # some are neighbours
@@ -47,7 +50,8 @@ def _differ(a: Any, b: Any, tolerance: float = TOLERANCE) -> bool:
 
 
 def _structure(code: Code, kernel: ModalKernel) -> Record:
-    eigenvalues, one = tf.constant(kernel.space["eigenvalues"]), tf.ones([1, 1], tf.float64)
+    eigenvalues = tf.constant(kernel.space["eigenvalues"])
+    one = tf.ones([1, 1], tf.float64)
     process = kernel.process(kernel.values(), eigenvalues)
     if not hasattr(process, "covariance"):
         raise code.fault("must return Decay, Oscillator, Matern or a sum of them from process().")
@@ -58,7 +62,8 @@ def _structure(code: Code, kernel: ModalKernel) -> Record:
 
 
 def _check_matrix(code: Code, kernel: GraphKernel, rows: tf.Tensor) -> np.ndarray:
-    count, some = len(rows), tf.identity(rows[1:4])
+    count = len(rows)
+    some = tf.identity(rows[1:4])
     own = _own(kernel)
     # Called directly where it can be, or GPflow's own check of shapes speaks first, and vaguely.
     direct = not isinstance(own, gpflow.kernels.Combination)
@@ -129,7 +134,8 @@ def _check_fast_solver(
     matrix: np.ndarray,
 ) -> None:
     """The solver maps (K + noise)·x back to x only if it works with that same K."""
-    size, noise = len(kernel.graph), float(np.diag(matrix).mean()) or 1.0
+    size = len(kernel.graph)
+    noise = float(np.diag(matrix).mean()) or 1.0
     chosen, everywhere = ([[x, t] for t in times for x in xs] for xs in (nodes, range(size)))
     x = np.zeros((len(times), size))
     x[:, nodes] = np.random.default_rng(0).standard_normal((len(times), len(nodes)))

@@ -92,7 +92,8 @@ class Code:
         _imported.update(now)
         importlib.invalidate_caches()
         sys.path.insert(0, str(self.folder))
-        caching, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+        caching = sys.dont_write_bytecode
+        sys.dont_write_bytecode = True
         try:
             yield
         finally:
@@ -134,7 +135,8 @@ def _follow(name: str, root: Path, package: str | None, found: dict[str, Path]) 
     """Add the files of `name` and of its parents, if they are under `root` and in `package`."""
     parts = name.split(".")
     for length in range(1, len(parts) + 1) if package in (None, parts[0]) else ():
-        module, base = ".".join(parts[:length]), root.joinpath(*parts[:length])
+        module = ".".join(parts[:length])
+        base = root.joinpath(*parts[:length])
         paths = [x for x in (base / "__init__.py", Path(f"{base}.py")) if x.is_file()]
         if not paths or module in found:
             continue

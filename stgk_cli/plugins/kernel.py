@@ -20,7 +20,8 @@ class Foreign(GraphKernel):
 
     def __init__(self, inner: Any, graph: Graph, names: list[str], code: Code) -> None:
         super().__init__(graph, **{name: getattr(inner, name) for name in names})
-        self.inner, self.code = inner, code
+        self.inner = inner
+        self.code = code
 
     @property
     def space(self) -> dict[str, np.ndarray]:

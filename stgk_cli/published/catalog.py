@@ -50,7 +50,8 @@ def _windows(dataset: str, *sizes: int, more: str = "") -> str:
     return " ".join([f"dataset={dataset}", *(f"backtest.{k}={x}" for k, x in keys), more])
 
 
-SLIDING, LATER = "backtest.expanding=false", "dataset.edition=2023"
+SLIDING = "backtest.expanding=false"
+LATER = "dataset.edition=2023"
 LAPLACIANS = ["unnormalized", "normalized"]
 OWN_GRID = "The paper does not give its grid, so only the order of the kernels can be compared."
 REPRODUCTIONS = {

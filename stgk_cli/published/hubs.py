@@ -15,9 +15,13 @@ from stgk_cli.published.seasons import CELL, HEADINGS, by_season, hub_jobs, seas
 from stgk_cli.published.sweeping import Reproduced
 from stgk_cli.store.run_folder import RunFolder
 
-NATION, WEEK = "US", pd.Timedelta(days=7)
+NATION = "US"
+WEEK = pd.Timedelta(days=7)
 # FluSight's categories of change, per 100,000 people and by horizon. They were others before.
-STABLE, LARGE, LEAST, SEASON = [0.3, 0.5, 0.7, 1], [1.7, 3, 4, 5], 10, "2024–25"
+STABLE = [0.3, 0.5, 0.7, 1]
+LARGE = [1.7, 3, 4, 5]
+LEAST = 10
+SEASON = "2024–25"
 POPULATIONS = "flusight/locations.csv"
 
 
@@ -99,7 +103,8 @@ def _scored(runs: Mapping[str, RunFolder], files: Mapping[str, str]) -> pd.DataF
 
 
 def _flusight(folder: Path, done: Reproduced) -> pd.DataFrame:
-    models, data = ("FluSight-baseline", "FluSight-ensemble"), ["dataset=flusight"]
+    models = ("FluSight-baseline", "FluSight-ensemble")
+    data = ["dataset=flusight"]
     changes = f"target: change, stable: {STABLE}, large: {LARGE}, least: {LEAST}"
     changes = f"hub.changes={{{changes}, populations: {quote(str(locate(POPULATIONS)))}}}"
     jobs = hub_jobs("flusight", models, data, done)

@@ -61,7 +61,8 @@ PROTOCOLS = {
 
 
 def rebuild(folder: Path, done: Reproduced) -> pd.DataFrame:
-    records, done.rows = [], [["benchmark", "model", "measure", "figures", "behind"]]
+    records = []
+    done.rows = [["benchmark", "model", "measure", "figures", "behind"]]
     for name, protocol in PROTOCOLS.items():
         jobs = {model: [f"model={model}"] for model in protocol.baselines}
         jobs |= {kernel: [f"kernel={kernel}"] for kernel in ("shek", "layered")}

@@ -47,7 +47,8 @@ def _swept(spec: Reproduction, folder: Path, done: Reproduced) -> pd.DataFrame:
 
 
 def reproduce(name: str, folder: Path, overrides: Sequence[str]) -> Reproduced:
-    spec, done = REPRODUCTIONS[name], Reproduced(overrides)
+    spec = REPRODUCTIONS[name]
+    done = Reproduced(overrides)
     plot_format = composing.first_job(overrides, PACKAGED).plot_format
     table = imported(spec.rebuild)(folder, done) if spec.rebuild else _swept(spec, folder, done)
     if done.rows:

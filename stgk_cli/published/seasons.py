@@ -47,7 +47,8 @@ def _scores(table: pd.DataFrame) -> pd.DataFrame:
 def by_season(predictions: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Each model against the first, on the cells that both have."""
     scores = {name: _scores(table) for name, table in predictions.items()}
-    baseline, records = next(iter(scores.values()))[[*CELL, *BY_CELL]], []
+    baseline = next(iter(scores.values()))[[*CELL, *BY_CELL]]
+    records = []
     for name, table in scores.items():
         for season, own in table.merge(baseline, on=CELL, suffixes=("", "_0")).groupby("season"):
             record: Record = {"season": season, "model": name, "cells": len(own)}

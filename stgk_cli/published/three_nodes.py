@@ -14,7 +14,9 @@ from stgk_cli.report.plots import style
 from stgk_cli.settings import Record
 from stgk_cli.solvers.sampling import by_steps
 
-TIMES, RELEASE, SPEEDS = np.linspace(0, 10, 101), np.array([0.0, 0.0, 10.0]), (0.1, 0.5, 1.0, 2.0)
+TIMES = np.linspace(0, 10, 101)
+RELEASE = np.array([0.0, 0.0, 10.0])
+SPEEDS = (0.1, 0.5, 1.0, 2.0)
 
 
 def with_draws() -> Figure:
@@ -26,7 +28,9 @@ def with_bands() -> Figure:
 
 
 def _figure(draws: bool) -> Figure:
-    graph, t, rng = path_graph("123"), tf.constant(TIMES), np.random.default_rng(0)
+    graph = path_graph("123")
+    t = tf.constant(TIMES)
+    rng = np.random.default_rng(0)
     figure = Figure(figsize=(13, 6.5), layout="constrained")
     grid = figure.subplots(4, 8, sharex=True, sharey="row")
     for column, (name, c) in enumerate(product(("SHEK", "SWEK"), SPEEDS)):
@@ -35,7 +39,8 @@ def _figure(draws: bool) -> Figure:
             SHEK(graph, stationary=False, **values) if name == "SHEK" else SWEK(graph, **values)
         )
         process = kernel.process(kernel.values(), tf.constant(graph.spectrum.values))
-        by_mode, spectrum = process.covariance(t[:, None], t[None]).numpy(), graph.spectrum
+        by_mode = process.covariance(t[:, None], t[None]).numpy()
+        spectrum = graph.spectrum
         mean = spectrum.to_nodes(
             process.transition(t)[0].numpy()[..., 0, 0] * spectrum.to_modes(RELEASE)
         )

@@ -16,7 +16,9 @@ def report_backtest(job: Job, folder: RunFolder, results: Results, in_sweep: boo
     from stgk_cli.report.model_plots import forecast_map, model_plots
     from stgk_cli.report.reports import run_plots, write_run_report
 
-    data, about, plots = job.data, folder.about(), []
+    data = job.data
+    about = folder.about()
+    plots = []
     remarks = [verdicts.verdict(about["name"], results, job.backtest)] if results.fitted else []
     remarks += verdicts.signal_lines(results.weights) + verdicts.total_lines(results)
     remarks += warnings.of_backtest(job, results) + verdicts.run_remarks(results, job.backtest)

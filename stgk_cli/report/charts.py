@@ -6,7 +6,8 @@ import numpy as np
 
 from stgk_cli.report.wording import number
 
-WIDTH, HEIGHT = 300, 90  # in the chart's own units
+WIDTH = 300
+HEIGHT = 90  # in the chart's own units
 
 
 def _path(x: np.ndarray, y: np.ndarray) -> str:
@@ -31,9 +32,11 @@ def chart(
     """Give the paths by their class, and the top and bottom values. `last_year` holds the values a
     year before `steps` and `ahead`, or nothing."""
     values = np.concatenate([known, *own.values(), last_year, [threshold]])
-    low, high = np.nanmin(values), np.nanmax(values)
+    low = np.nanmin(values)
+    high = np.nanmax(values)
     low = 0.0 if 0 < low < high / 2 else low
-    first, last = min(steps[0], ahead[0]), max(steps[-1], ahead[-1])
+    first = min(steps[0], ahead[0])
+    last = max(steps[-1], ahead[-1])
     x, future = (2 + (WIDTH - 4) * (t - first) / (last - first or 1) for t in (steps, ahead))
     y = {
         name: HEIGHT - 2 - (HEIGHT - 4) * (v - low) / (high - low or 1)
@@ -44,7 +47,8 @@ def chart(
             **own,
         }.items()
     }
-    shapes, joined = {}, joined and len(ahead) > 1
+    shapes = {}
+    joined = joined and len(ahead) > 1
     for kind, (lower, upper) in {"outer": ("lower", "upper"), "inner": ("q0.25", "q0.75")}.items():
         if {lower, upper} <= set(y) and joined:
             shapes[kind] = (

@@ -17,7 +17,8 @@ from stgk_cli.report.verdicts import NO_TEST, too_few, why_untested
 from stgk_cli.report.wording import HEADINGS, Rows, number
 from stgk_cli.runtime.files import write_text
 
-WIDTH, MOST_ROWS = 100, 15  # in the terminal
+WIDTH = 100
+MOST_ROWS = 15  # in the terminal
 FLATTERED = (
     "The settings were compared on the cells that are reported, so the best is flattered. "
     "To choose on other cells, add backtest.validation=0.5."
@@ -42,7 +43,8 @@ def _percent(share: float | None) -> str:
 def _cell(standing: Standing | None, marks: Marks, escape: Callable[[str], str] = str) -> str:
     if standing is None or standing.rank is None:
         return escape("–")
-    score, scores = standing.trial.score(), standing.trial.scores
+    score = standing.trial.score()
+    scores = standing.trial.scores
     text = f"{score:#.4g}" if score < 999.9 else f"{score:,.0f}"
     text = escape(text + (f" ± {number(scores.std(), 2)}" if len(scores) > 1 else ""))
     return (marks[0] if standing.rank == 1 else marks[1] if standing.among_best else "{}").format(
@@ -112,7 +114,9 @@ def chosen_lines(board: Leaderboard) -> list[str]:
 
 def remarks(board: Leaderboard) -> list[str]:
     """Say what a reader must know in order to trust the table."""
-    lines, untested, weak = chosen_lines(board), defaultdict(list), []
+    lines = chosen_lines(board)
+    untested = defaultdict(list)
+    weak = []
     for task in board.tasks:
         standings = task.standings.values()
         verdicts = [x for own in standings for x in (own.against_best, own.against_naive) if x]

@@ -69,8 +69,10 @@ def _layers_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:
 
 
 def _field_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:
-    graph, back = job.data.graph, TRANSFORMS[_transform(job, fit)].back
-    field, places = imported("models.gp.field:Field")(model, back), graph.places[:, :2]
+    graph = job.data.graph
+    back = TRANSFORMS[_transform(job, fit)].back
+    field = imported("models.gp.field:Field")(model, back)
+    places = graph.places[:, :2]
     times = {title: step - model.clock_zero for title, step in job.surfaces.items()}
     origin = np.asarray(graph.coordinates)[:, :2].mean(axis=0)
     plots = [

@@ -17,7 +17,8 @@ from stgk_cli.report.reports import Section, templates
 from stgk_cli.report.wording import number, percent
 from stgk_cli.runtime.files import write_text
 
-HISTORY, MOST_POINTS = 26, 104  # steps
+HISTORY = 26
+MOST_POINTS = 104  # steps
 MOST_CARDS = 10_000
 
 
@@ -57,7 +58,9 @@ class _Cards:
     """Makes the cards of a job's nodes and totals."""
 
     def __init__(self, job: Job, product: Product) -> None:
-        self.job, self.forecast, panel = job, job.command == "forecast", job.data.panel
+        self.job = job
+        self.forecast = job.command == "forecast"
+        panel = job.data.panel
         self.values = dict(zip(panel.nodes, panel.values.T, strict=True)) | totals_of(
             panel.values, job.data.totals
         )
@@ -129,23 +132,21 @@ class _Cards:
         ]
 
     def of(self, table: pd.DataFrame) -> list[Card]:
-        panel, labels = self.job.data.panel, self.labels
+        panel = self.job.data.panel
+        labels = self.labels
         steps = table["time"].map({label: step for step, label in labels.items()}).to_numpy(float)
         columns = table.filter(["prediction", "lower", "upper", "q0.25", "q0.75"]).dropna(
             axis="columns"
         )
-        arrays, cards = {name: x.to_numpy(float) for name, x in columns.items()}, []
+        arrays = {name: x.to_numpy(float) for name, x in columns.items()}
+        cards = []
         for name, every in table.groupby("node", sort=False).indices.items():
-            known, stop, length = (
-                self.values[name],
-                len(panel.steps),
-                min(max(HISTORY, 3 * len(every)), MOST_POINTS),
-            )
+            known = self.values[name]
+            stop = len(panel.steps)
+            length = min(max(HISTORY, 3 * len(every)), MOST_POINTS)
             if not self.forecast:
-                stop, length = (
-                    min(stop, int(np.searchsorted(panel.steps, steps[every[-1]])) + HISTORY // 2),
-                    MOST_POINTS,
-                )
+                stop = min(stop, int(np.searchsorted(panel.steps, steps[every[-1]])) + HISTORY // 2)
+                length = MOST_POINTS
             shown = slice(max(0, stop - length), stop)
             rows = every[steps[every] >= panel.steps[shown][0]]
             own = {key: x[rows] for key, x in arrays.items()}
@@ -188,7 +189,9 @@ def write_page(
     folder: Path, job: Job, product: Product, pictures: Mapping[str, Section], **texts: object
 ) -> None:
     """Write report.html. Of the `pictures`, the maps come first. `texts` are the template's."""
-    cards, panel, totals = _Cards(job, product), job.data.panel, product.tables.get("totals")
+    cards = _Cards(job, product)
+    panel = job.data.panel
+    totals = product.tables.get("totals")
     nodes = (
         cards.of(product.table)
         if len(product.table) and not (panel.classes or panel.static)

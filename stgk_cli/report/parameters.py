@@ -17,7 +17,8 @@ UNDETERMINED = "not determined by the data"
 
 def parameter_table(fit: Fit, nodes: Sequence[str]) -> pd.DataFrame:
     """Give a row for each parameter. One that differs by node has a row for each."""
-    rows, stuck = {}, {x.split()[0] for x in fit.at_bounds}
+    rows = {}
+    stuck = {x.split()[0] for x in fit.at_bounds}
     for name, value in fit.parameters.items():
         values = np.ravel(value)
         lower, upper = np.reshape(

@@ -29,7 +29,9 @@ def report_product(
 
     The `record` goes on top of the page, and the `notes` under its details.
     """
-    data, stem, forecast = job.data, FILES[job.command], job.command == "forecast"
+    data = job.data
+    stem = FILES[job.command]
+    forecast = job.command == "forecast"
     plots = [
         Plot(
             stem,

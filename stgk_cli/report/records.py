@@ -45,7 +45,8 @@ def _covered(table: pd.DataFrame) -> float:
 def of_forecast(replayed: pd.DataFrame | None) -> list[str]:
     if replayed is None:
         return ["This forecast has no record of its own. To measure one, use stgk run."]
-    places, totals = replayed[~replayed["total"]], replayed[replayed["total"]]
+    places = replayed[~replayed["total"]]
+    totals = replayed[replayed["total"]]
     line = (
         f"The record: over the last {places['time'].nunique()} steps, its mean error was "
         f"{number(_error(places), 3)}, and that of repeating the last value "
@@ -61,7 +62,8 @@ def warnings_of_forecast(replayed: pd.DataFrame | None) -> list[str]:
     """Warn of a forecast's bad record. Cells of one time go together, so few times prove little."""
     if replayed is None:
         return []
-    lines, slack = [], 1 / np.sqrt(replayed["time"].nunique())
+    lines = []
+    slack = 1 / np.sqrt(replayed["time"].nunique())
     for is_total, own in replayed.groupby("total"):
         if (share := _covered(own)) < 0.95 - slack * (1.2 if is_total else 0.6):
             lines.append(

@@ -76,7 +76,8 @@ def write_run_report(
     plots: Sequence[Plot],
     plot_format: str = "png",
 ) -> None:
-    name, settings = about["name"], about["settings"].items()
+    name = about["name"]
+    settings = about["settings"].items()
     config = [[key, str(value)[:300]] for key, value in settings if value is not None]
     sections = [
         Section("Errors", wording.run_rows(name, results), remarks),
@@ -110,7 +111,8 @@ def _coefficients(results: Results) -> list[Section]:
 def run_plots(
     name: str, results: Results, panel: Panel, graph: Graph, unit: str, shapes: Areas | None
 ) -> list[Plot]:
-    table, step = results.predictions, panel.timeline.describe_step()
+    table = results.predictions
+    step = panel.timeline.describe_step()
     measure = "error rate" if panel.classes else f"MAE, {style.short(unit)}"
     plots = [] if panel.classes else [_against_truth(table, panel, unit)]
     if panel.static:
@@ -149,7 +151,8 @@ def _against_truth(table: pd.DataFrame, panel: Panel, unit: str) -> Plot:
     plot = partial(Plot, "predictions", "Predictions against the truth")
     if panel.static:
         return plot(partial(errors.against_truth, table, unit), "The first 300 tested.")
-    forecasts, windows = table["horizon"].max() > 0, table.groupby("window")["time"].agg(set)
+    forecasts = table["horizon"].max() > 0
+    windows = table.groupby("window")["time"].agg(set)
     # Overlapping bands would hide each other, so keep the last windows that share no time.
     shown: list[int] = []
     covered: set[str] = set()

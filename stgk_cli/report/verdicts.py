@@ -33,7 +33,9 @@ def why_untested(test: Significance, backtest: Backtest) -> str:
 
 def verdict(name: str, results: Results, backtest: Backtest) -> str:
     name = name.split()[0]
-    ours, naive, test = main_loss(results.metrics), main_loss(results.baseline), results.test
+    ours = main_loss(results.metrics)
+    naive = main_loss(results.baseline)
+    test = results.test
     if not (ours and naive) or ours == naive:
         return f"No verdict against naive: {test.undefined or 'one of them makes no error'}."
     size = f"{ours / naive:.1f} times naive's"
@@ -109,7 +111,8 @@ def _flag_lines(results: Results) -> list[str]:
 
 
 def run_warnings(results: Results, backtest: Backtest, panel: Panel, cure: str) -> list[str]:
-    lines, total = [], len(results.windows)
+    lines = []
+    total = len(results.windows)
     if results.failed:
         first = results.failed[0]
         lines.append(
@@ -149,7 +152,8 @@ def _by_cell(runs: Sequence[dict]) -> list[str]:
 
 def run_remarks(results: Results, backtest: Backtest) -> list[str]:
     """For the report alone."""
-    test, lines = results.test, []
+    test = results.test
+    lines = []
     if test.statistic is not None and backtest.unit != "node":
         lines.append(
             f"Diebold–Mariano against naive: statistic {test.statistic:.2f}, p "
@@ -171,7 +175,8 @@ def too_few(degrees: Sequence[int | None]) -> bool:
 
 
 def comparison_warnings(comparison: Comparison) -> list[str]:
-    backtest, tests = comparison.entries[0].backtest, comparison.tests
+    backtest = comparison.entries[0].backtest
+    tests = comparison.tests
     lines = _by_cell(comparison.runs)
     decided = any(test["p_holm"] is not None and test["p_holm"] < LEVEL for test in tests)
     if comparison.pointwise:
@@ -193,7 +198,8 @@ def signal_lines(weights: pd.DataFrame | None) -> list[str]:
     """What each signal was worth."""
     lines = []
     for name, rows in weights.dropna().groupby("member", sort=False) if weights is not None else ():
-        lead, usually = rows["lead"].mode()[0], "mostly " * (rows["lead"].nunique() > 1)
+        lead = rows["lead"].mode()[0]
+        usually = "mostly " * (rows["lead"].nunique() > 1)
         lines.append(
             f"The signal {name} has a mean weight of {rows['weight'].mean():.2f}, and "
             f"{usually}a lead of {lead} step{'s' * int(lead != 1)}."

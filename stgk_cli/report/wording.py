@@ -38,7 +38,8 @@ def percent(share: float) -> str:
 
 
 def figure(metrics: Settings, name: str) -> str:
-    value, width = metrics.get(name), metrics.get(f"{name}_ci95")
+    value = metrics.get(name)
+    width = metrics.get(f"{name}_ci95")
     if name == "coverage95" and value is not None:
         return f"{value:.1%}"
     return number(value) + (f" ± {number(width, 2)}" if width is not None else "")

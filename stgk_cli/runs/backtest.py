@@ -36,7 +36,8 @@ def run_job(
         tracker.following(folder, meanwhile=parent is not None),
         _ready(job) as device,
     ):
-        finished, windows = folder.finished_windows(), []
+        finished = folder.finished_windows()
+        windows = []
         if 0 < len(finished) < job.backtest.windows:
             compat.warn_if_resumed(folder.about())
         with terminal.progress(about["name"], job.backtest.windows) as advance:

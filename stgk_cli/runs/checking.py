@@ -28,9 +28,11 @@ class _Trial:
 
 def _try(job: Job, panel: Panel, fit: Fit, hidden: np.ndarray) -> _Trial:
     """Fill hidden values with the fitted parameters. All else is learned without those values."""
-    split, model = hide(panel, hidden, hidden), job.model.build()
+    split = hide(panel, hidden, hidden)
+    model = job.model.build()
     model.condition(split.train, fit)
-    predictive, core = model.predict(split.cells), core_of(model)
+    predictive = model.predict(split.cells)
+    core = core_of(model)
     if job.command == "impute" and isinstance(core, SpectralGP) and core.review(fit).links:
         core.by_graph_alone = True
         return _Trial(split, predictive, model.predict(split.cells).summary()["prediction"])
@@ -38,7 +40,8 @@ def _try(job: Job, panel: Panel, fit: Fit, hidden: np.ndarray) -> _Trial:
 
 
 def _table(trial: _Trial, stretches: list[Stretch], halves: np.ndarray) -> pd.DataFrame:
-    split, naive = trial.split, Naive()
+    split = trial.split
+    naive = Naive()
     naive.fit(split.train)
     y = (
         np.array(split.train.classes, object)[split.y.astype(int)]
@@ -64,10 +67,13 @@ def check_fill(
     Gaps and whole nodes are checked apart. In the table, each half of the check has the width that
     the other half implies, so that its coverage is not true by construction.
     """
-    size, unseen = len(panel.nodes), ~panel.observed.any(axis=0)
+    size = len(panel.nodes)
+    unseen = ~panel.observed.any(axis=0)
     kind: type[Stretch] = job.stand_ins.get(Stretch, Stretch)
     calibrated = job.model.calibrated
-    factors, degrees, tables = np.ones(size), np.full(size, 50.0), []
+    factors = np.ones(size)
+    degrees = np.full(size, 50.0)
+    tables = []
     for whole in np.unique(unseen[cells.nodes]).tolist():
         masks = (
             like_the_unseen(panel.observed, job.seed)

@@ -115,7 +115,8 @@ def _joined(
             "These submissions are for different rounds, or of different hub.model, so they "
             "cannot be joined."
         )
-    name, whole = names.pop(), pd.concat(tables, ignore_index=True)
+    name = names.pop()
+    whole = pd.concat(tables, ignore_index=True)
     return whole, (
         name,
         pd.concat([read_submission(x) for x in files if x], ignore_index=True),
@@ -146,7 +147,8 @@ def _averaged(tables: dict[str, pd.DataFrame], keys: list[str], how: str) -> pd.
 def _cell_by_cell(
     tables: dict[str, pd.DataFrame], keys: list[str], columns: list[str], how: str
 ) -> pd.DataFrame:
-    (name, first), stack = next(iter(tables.items())), []
+    name, first = next(iter(tables.items()))
+    stack = []
     for other, table in tables.items():
         aligned = first[keys].merge(table, on=keys)
         if not len(aligned) == len(first) == len(table):

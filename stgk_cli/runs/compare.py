@@ -69,7 +69,8 @@ def compare_runs(
     content = parts[0] | {"leaderboard": board.records}
     for key in ("runs", "tests"):
         content[key] = [x | {"group": k + 1} for k, part in enumerate(parts) for x in part[key]]
-    folder, plot_format = out or new_folder("compare"), entries[0].config.get("plot_format", "png")
+    folder = out or new_folder("compare")
+    plot_format = entries[0].config.get("plot_format", "png")
     study.write_pairs(folder, content)
     write_leaderboard(folder, board, notes)
     with harmless("The report"):

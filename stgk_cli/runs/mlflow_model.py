@@ -16,7 +16,8 @@ from stgk_cli.planning.job import Job
 from stgk_cli.runs.snapshot import Snapshot, write_snapshot
 from stgk_cli.runtime.files import write_text
 
-FOLDER, FILE = "model", "model.stgk"
+FOLDER = "model"
+FILE = "model.stgk"
 OUTPUTS = {
     "node": "string",
     "time": "string",

@@ -15,7 +15,8 @@ OUTPUTS = Path("outputs")
 
 def run_name(job: Job, keys: Sequence[str]) -> str:
     """The kernel or baseline, then the values of those `keys` that the job has."""
-    settings, parts = job.settings, [job.model.label]
+    settings = job.settings
+    parts = [job.model.label]
     for key in keys:
         if key in settings and key not in ("kernel", "model", "dataset"):
             value = Path(settings[key]).name if key.endswith(".path") else settings[key]

@@ -20,7 +20,8 @@ from stgk_cli.runs.checking import check_fill
 from stgk_cli.runs.replaying import replay
 from stgk_cli.runs.windows import on_device
 
-STEPS_AT_ONCE, DRAWS_IN_PARTS = 128, 2_000
+STEPS_AT_ONCE = 128
+DRAWS_IN_PARTS = 2_000
 COLUMNS = ["node", "time", "prediction", "lower", "upper"]
 
 
@@ -30,7 +31,8 @@ def _ahead(job: Job) -> np.ndarray:
 
 def trained(job: Job) -> tuple[Model, Fit]:
     """Fit the job's model to all the data, or give it the job's frozen fit."""
-    model, panel = job.model.build(), job.data.panel
+    model = job.model.build()
+    panel = job.data.panel
     if job.frozen is None:
         return model, model.interpret(model.fit(panel))
     fitted_on, fit = job.frozen
@@ -48,10 +50,12 @@ def _predict(job: Job, cells: Cells) -> Product:
         if not (covered := model.covers(cells)).all():
             node, time = panel.name_cells(cells)[~covered].iloc[0]
             raise InputError(f"The file has no forecast for {node} at {time}, from this round.")
-        predictive, checked = model.predict(cells), None
+        predictive = model.predict(cells)
+        checked = None
         if job.command == "impute":
             predictive, checked = check_fill(job, panel, fit, cells, predictive)
-        summary, fit = predictive.summary(), model.review(fit)
+        summary = predictive.summary()
+        fit = model.review(fit)
         if quantiles := quantile_columns(predictive, job.levels):
             summary |= {"horizon": np.ceil(cells.steps - panel.steps[-1]).astype(int), **quantiles}
         tables = _from_paths(job, model, predictive) if job.command == "forecast" else {}
@@ -87,7 +91,8 @@ def _from_paths(job: Job, model: Model, predictive: Predictive) -> dict[str, pd.
 
 def _fine_quantiles(job: Job, model: Model, predictive: Predictive, cells: Cells) -> pd.DataFrame:
     """Give the quantiles from which a hub's means and probabilities are found."""
-    panel, levels = job.data.panel, FINE_LEVELS.tolist()
+    panel = job.data.panel
+    levels = FINE_LEVELS.tolist()
     table = panel.name_cells(cells).assign(
         horizon=np.ceil(cells.steps - panel.steps[-1]).astype(int)
     )
@@ -103,7 +108,9 @@ def _fine_quantiles(job: Job, model: Model, predictive: Predictive, cells: Cells
 def _step_by_step(job: Job, model: Model) -> dict[str, pd.DataFrame | None]:
     """Totals and the chances of a rise are of one step at a time, so a long horizon goes in
     parts."""
-    panel, totals, chances = job.data.panel, [], []
+    panel = job.data.panel
+    totals = []
+    chances = []
     for steps in np.array_split(_ahead(job), -(-job.horizon // STEPS_AT_ONCE)):
         outlook = Outlook(
             model,
@@ -132,7 +139,8 @@ def impute(job: Job) -> Product:
 
 
 def sample(job: Job) -> Product:
-    panel, asked = job.data.panel, job.sampling
+    panel = job.data.panel
+    asked = job.sampling
     assert asked, "only `sample` has its keys"
     steps = np.concatenate([panel.steps, _ahead(job)])
     if asked.source == "prior" and asked.steps:

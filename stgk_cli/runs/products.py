@@ -21,7 +21,8 @@ def produce(job: Job, path: Path | None, noted: list[str]) -> tuple[Path, Produc
 
     Returns the CSV file, what it holds, and the lines to print below it.
     """
-    about, stem = describe_job(job, [], None), FILES[job.command]
+    about = describe_job(job, [], None)
+    stem = FILES[job.command]
     folder = folder_for(job, path, about)
     with folder.claimed(about, job.config), folder.running():
         with terminal.progress(f"{job.command} {job.model.label}", 1) as advance:

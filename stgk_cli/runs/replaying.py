@@ -14,7 +14,8 @@ from stgk_cli.models.calibration import MOST_HORIZONS
 from stgk_cli.planning.job import Job
 from stgk_cli.solvers.joint import Joint
 
-MOST_STEPS, MOST_CELLS = 26, 150_000
+MOST_STEPS = 26
+MOST_CELLS = 150_000
 MOST_CONDITIONED = 6  # origins, for a model that must take each one's data anew
 DRAWS = 400  # for the totals
 
@@ -34,10 +35,13 @@ def _origins(job: Job, leads: int) -> np.ndarray:
 def _from_origin(
     job: Job, model: Model, fit: Fit, row: int, leads: int, joints: dict[int, Joint]
 ) -> pd.DataFrame:
-    panel, at_once = job.data.panel, Capability.ONE_PASS in job.model.offers
-    origin, known = panel.steps[row], panel.up_to(panel.steps[row])
+    panel = job.data.panel
+    at_once = Capability.ONE_PASS in job.model.offers
+    origin = panel.steps[row]
+    known = panel.up_to(panel.steps[row])
     rows = np.flatnonzero((panel.steps > origin) & (panel.steps <= origin + leads))
-    steps, y = panel.steps[rows], panel.values[rows]
+    steps = panel.steps[rows]
+    y = panel.values[rows]
     if not len(rows):
         return pd.DataFrame()
     if not at_once:
@@ -52,10 +56,10 @@ def _from_origin(
     table = table.assign(y=y.ravel(), naive=last.ravel(), total=False)
     if not (job.data.totals and Capability.PATHS in job.model.offers):
         return table
-    outlook, size = (
-        Outlook(model, predictive, known, steps, job.data.totals, job.seed + row, DRAWS, DRAWS),
-        len(panel.nodes),
+    outlook = Outlook(
+        model, predictive, known, steps, job.data.totals, job.seed + row, DRAWS, DRAWS
     )
+    size = len(panel.nodes)
     if at_once:  # the steps go together as those after the last one do
         if len(steps) not in joints:
             joints[len(steps)] = model.joint(panel.steps[-1] + steps - origin)

@@ -21,7 +21,8 @@ def require_forecast(folder: RunFolder) -> None:
 
 def score(folder: RunFolder, data: Data) -> tuple[pd.DataFrame, int]:
     """Write scores.csv. Give its rows, and the number of cells that have no value yet."""
-    table, panel = folder.forecast(), data.panel
+    table = folder.forecast()
+    panel = data.panel
     if panel.classes:
         raise InputError("stgk score needs numbers, and the data has class labels.")
     if (step := folder.config().get("step")) not in (None, panel.timeline.describe_step()):

@@ -61,7 +61,8 @@ def _plain_versions(panel: Panel) -> Versions:
     count = len(panel.versions.dates)
     kept = np.union1d(telling_versions(panel)[0], np.arange(count)[-EXAMPLES - 1 :])
     blank = Panel(np.full(panel.values.shape, np.nan), panel.nodes, panel.steps, panel.timeline)
-    before, changes = blank.values.ravel(), []
+    before = blank.values.ravel()
+    changes = []
     for position, then in enumerate(map(panel.as_of, kept)):
         now = pd.DataFrame(then.values, then.steps).reindex(panel.steps).to_numpy().ravel()
         cells = np.flatnonzero((now != before) & ~(np.isnan(now) & np.isnan(before)))

@@ -65,7 +65,8 @@ def task(config: DictConfig) -> float:
     terminal.show_notices()
     share_gpus()
     sweep = SweepFolder(Path(HydraConfig.get().sweep.dir))
-    state, path = sweep.about(), None
+    state = sweep.about()
+    path = None
     try:
         job = _resolve(composing.as_call(config), sweep, state["name_keys"])
         path = Path(HydraConfig.get().runtime.output_dir)
@@ -94,7 +95,8 @@ def _refusals(
     swept: Sequence[str],
 ) -> list[str]:
     """Word the refusals of some combinations. A value that no job can take stops the sweep."""
-    usable, by_reason = {x for job in accepted for x in job}, defaultdict(list)
+    usable = {x for job in accepted for x in job}
+    by_reason = defaultdict(list)
     for job, error in refused:
         if not set(job) <= usable:
             raise error
@@ -137,9 +139,11 @@ def run_sweep(
         )
     chosen = composing.chosen_folder(base, "sweep")
 
-    configs, earlier = [], SweepFolder(Path(chosen or "unmade"))
+    configs = []
+    earlier = SweepFolder(Path(chosen or "unmade"))
     planned: dict[str, str] = {}  # each job's folder and data set
-    accepted, refused = [], []
+    accepted = []
+    refused = []
     for combination in composing.jobs_to_check(base, choices):
         call = composing.as_call(composing.compose(combination, catalog))
         try:
@@ -190,9 +194,12 @@ def _compared(
     from stgk_cli.report import study  # Matplotlib is slow to load
     from stgk_cli.runs.compare import pair_loss
 
-    sweep, order = outcome.folder, {name: position for position, name in enumerate(planned)}
+    sweep = outcome.folder
+    order = {name: position for position, name in enumerate(planned)}
     runs = sorted(sweep.runs(), key=lambda run: order.get(run.path.name, len(order)))
-    groups, comparisons, failures = [], [], list(outcome.failures)
+    groups = []
+    comparisons = []
+    failures = list(outcome.failures)
     for dataset in sweep.about()["parents"]:
         own = [run for run in runs if run.about()["experiment"] == dataset and run.has_results()]
         for number, group in enumerate(

@@ -27,7 +27,8 @@ class Training:
     """
 
     def __init__(self, job: Job) -> None:
-        self.job, self.backtest = job, job.backtest
+        self.job = job
+        self.backtest = job.backtest
         self.earlier: Fit | None = None  # of the last window that succeeded
         self.fitted: tuple[int, Fit] | None = None  # the last window with a fit of its own
         self.holds: int | None = None  # the window whose fit the model has in memory
@@ -50,14 +51,13 @@ class Training:
         """Make the model ready for a window. Give its fit, and the split with the cells to ask
         for."""
         if self.fitted is None or self.backtest.refits(window):
-            self.holds, self.passed = None, -np.inf
+            self.holds = None
+            self.passed = -np.inf
             fit = self.model.fit(split.train, self.earlier)
             if not any(map(self.backtest.refits, range(window + 1, self.backtest.windows))):
                 fit = self.model.interpret(fit)  # the last fit is the one that is reported
-            self.holds, alone = (
-                window,
-                window + 1 == self.backtest.windows or self.backtest.refits(window + 1),
-            )
+            self.holds = window
+            alone = window + 1 == self.backtest.windows or self.backtest.refits(window + 1)
             if alone or split.train.covariates or not self._stays_frozen(split.train, split.train):
                 return fit, split
             if (panel := self._longest_pass(window, split)) is not split.train:
@@ -67,13 +67,15 @@ class Training:
         first, fit = self.fitted
         if self.holds != first:  # the run was resumed, or a later fit failed
             self.model.condition(self._train_of(first), fit)
-            self.holds, self.passed = first, -np.inf
+            self.holds = first
+            self.passed = -np.inf
         fit = replace(fit, iterations=fit.iterations and 0, warnings=[], weights={}, edges={})
         if split.cells.steps.max() > self.passed:
             if not self._stays_frozen(self._train_of(first), split.train):
                 return self.model.condition(split.train, self.earlier or fit), split
             panel = self._longest_pass(window, split)
-            fit, self.passed = self.model.advance(panel, fit), panel.steps[-1]
+            fit = self.model.advance(panel, fit)
+            self.passed = panel.steps[-1]
         return fit, _from_its_origin(split)
 
     def _stays_frozen(self, fitted: Panel, now: Panel) -> bool:
@@ -93,7 +95,8 @@ class Training:
         A pass ends before the next fit, and before any value that would change how earlier ones
         are read: a gap, or the first that is negative, not whole, or at a new node.
         """
-        job, known = self.job, split.train
+        job = self.job
+        known = split.train
         if job.data.totals or known.signals or (job.hub and job.hub.changes):
             return known  # their paths and signals are made for the last step alone
         later = takewhile(

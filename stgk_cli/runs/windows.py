@@ -66,7 +66,8 @@ def run_windows(
 
 
 def _run_window(job: Job, training: Training, window: int) -> WindowResult:
-    seed, began = job.seed, time.perf_counter()
+    seed = job.seed
+    began = time.perf_counter()
     split = job.backtest.split(job.data.panel, window, seed)
     if split.empty:
         return WindowResult(window, "empty", cause=split.cause)
@@ -76,7 +77,8 @@ def _run_window(job: Job, training: Training, window: int) -> WindowResult:
             model = training.model
             fit_seconds = time.perf_counter() - began
             split = replace(split, cells=replace(split.cells, window=window))
-            asked, split = len(split.cells), split.only(model.covers(split.cells))
+            asked = len(split.cells)
+            split = split.only(model.covers(split.cells))
             if split.empty:
                 return WindowResult(
                     window, "empty", cause="the file has no forecast of this round", lacking=asked
@@ -84,10 +86,8 @@ def _run_window(job: Job, training: Training, window: int) -> WindowResult:
             predictive = model.predict(split.cells)
             if Capability.CHECKS in job.model.includes and job.model.calibrated:
                 predictive = check_fill(job, split.train, fit, split.cells, predictive)[0]
-            predictions, fit = (
-                score_window(window, split, predictive, seed, job.levels),
-                model.review(fit),
-            )
+            predictions = score_window(window, split, predictive, seed, job.levels)
+            fit = model.review(fit)
             tables = _from_paths(job, model, window, split, predictive)
     except FitError as error:
         return WindowResult(window, "failed", time.perf_counter() - began, cause=str(error))
@@ -110,13 +110,15 @@ def _run_window(job: Job, training: Training, window: int) -> WindowResult:
 def _from_paths(
     job: Job, model: Model, window: int, split: Split, predictive: Predictive
 ) -> dict[str, pd.DataFrame]:
-    changes, known = job.hub and job.hub.changes, split.train
+    changes = job.hub and job.hub.changes
+    known = split.train
     if not (job.horizon and Capability.PATHS in job.model.offers and (job.data.totals or changes)):
         return {}
     steps = np.union1d(known.steps[-1] + np.arange(1, job.horizon + 1), split.cells.steps)
     if len(cells := known.all_nodes(steps)) > len(split.cells):
         predictive = model.predict(cells)
-    outlook, tables = Outlook(model, predictive, known, steps, job.data.totals, job.seed), {}
+    outlook = Outlook(model, predictive, known, steps, job.data.totals, job.seed)
+    tables = {}
     if (totals := outlook.totals(job.levels)) is not None:
         truth = np.full((len(steps), len(known.nodes)), np.nan)
         truth[np.searchsorted(steps, split.cells.steps), split.cells.nodes] = split.y
@@ -147,7 +149,8 @@ def _baseline(job: Job, result: WindowResult) -> pd.DataFrame:
 
 
 def assess(job: Job, windows: Sequence[WindowResult], device: str) -> Results:
-    results, model = Results(list(windows)), job.model
+    results = Results(list(windows))
+    model = job.model
     if not (results.fitted or results.failed):
         raise InputError(
             f"Nothing was scored: in every window, {windows[-1].cause}. Move the windows with "

@@ -85,7 +85,8 @@ class Task:
     """A call that the helper makes in its turn. It must be safe to make twice."""
 
     def __init__(self, call: Callable[[], Any]) -> None:
-        self.call, self.answer = call, _UNDONE
+        self.call = call
+        self.answer = _UNDONE
         self.future = _helper.submit(call) if _helper else None
 
     def take_back(self) -> bool:

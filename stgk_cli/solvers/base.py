@@ -23,7 +23,10 @@ class Solver(ABC):
     surrogate = False  # `evaluate` stands in for the likelihood, near the last `refresh`
 
     def __init__(self, kernel: Any, times: np.ndarray, values: np.ndarray, mean: str) -> None:
-        self.kernel, self.times, self.values, self.mean = kernel, times, values, mean
+        self.kernel = kernel
+        self.times = times
+        self.values = values
+        self.mean = mean
 
     @abstractmethod
     def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
@@ -88,7 +91,8 @@ class Solver(ABC):
         out from one that is, has NaN. Some solvers use only the latest times, unless the `whole`
         series is asked for. The last `kept` times also have their forecasts and variances.
         """
-        missing, grid = np.isnan(residuals), np.nan_to_num(residuals)
+        missing = np.isnan(residuals)
+        grid = np.nan_to_num(residuals)
         if missing.any():
             steps, nodes = np.nonzero(missing)
             grid[missing] = self.mean_at(p, residuals[None], nodes, times[steps])[0]

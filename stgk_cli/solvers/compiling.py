@@ -25,7 +25,9 @@ Layout = tuple[tuple[str, tuple[int, ...]], ...]
 MOST_COMPILED = 32
 LAPACK_FROM = 256  # rows
 # Past errors by Cholesky use only the latest steps, as if the data began there.
-MOST_STEPS, MOST_ENTRIES, MOST_CELLS = 300, 30_000_000, 2_000
+MOST_STEPS = 300
+MOST_ENTRIES = 30_000_000
+MOST_CELLS = 2_000
 
 _compiled: OrderedDict[Hashable, Callable[..., Any]] = OrderedDict()
 _graphs_allowed = ContextVar("graphs_allowed", default=True)
@@ -66,7 +68,8 @@ class CompiledSolver(Solver):
         return self._run_loss(p)[1].numpy()
 
     def _run_loss(self, p: Values) -> tuple[Tensor, Tensor]:
-        layout, vector = layout_of(p), tf.constant(flat(p))
+        layout = layout_of(p)
+        vector = tf.constant(flat(p))
         if (key := (layout, _graphs_allowed.get())) not in self._losses:
             loss = compiled(_with_gradient, self.kernel, (self.loss, self.mean, layout), self.xla)
             # Looking the trace up at each call would slow a small problem's steps by a quarter.
@@ -77,12 +80,15 @@ class CompiledSolver(Solver):
     def grid_errors(
         self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int, whole: bool = False
     ) -> GridErrors:
-        kernel, size, tensors = self.kernel, grid.shape[1], as_tensors(p)
+        kernel = self.kernel
+        size = grid.shape[1]
+        tensors = as_tensors(p)
         if isinstance(kernel, ModalKernel) and not np.ndim(p["noise"]):
             length = (
                 len(times) if whole else max(2, min(MOST_STEPS, int((MOST_ENTRIES / size) ** 0.5)))
             )
-            spectrum, t = kernel.graph.spectrum, tf.constant(times[-length:])
+            spectrum = kernel.graph.spectrum
+            t = tf.constant(times[-length:])
             process = kernel.process(tensors, tf.constant(spectrum.values))
             if whole and isinstance(process, StateSpaceProcess):
                 move, shock = (x[0].numpy() for x in process.transition(tf.ones(1, tf.float64)))
@@ -98,7 +104,9 @@ class CompiledSolver(Solver):
 
     def joint(self, p: Values, times: np.ndarray, future: np.ndarray) -> Joint:
         """Mode by mode where there are no gaps, or too many cells to take each one's covariance."""
-        kernel, size, tensors = self.kernel, len(self.kernel.graph), as_tensors(p)
+        kernel = self.kernel
+        size = len(self.kernel.graph)
+        tensors = as_tensors(p)
         missing = np.isnan(self.values).reshape(-1, *self.values.shape[-2:])[0]
         filled = ~missing.all(axis=1)
         small = len(times) * len(future) * size**2 <= MOST_ENTRIES and self.values.ndim == 2
@@ -108,10 +116,8 @@ class CompiledSolver(Solver):
             and not (small and (missing[filled].any() or len(times) > MOST_STEPS))
         ):
             length = max(2, min(MOST_STEPS, int((MOST_ENTRIES / size) ** 0.5)))
-            spectrum, t = (
-                kernel.graph.spectrum,
-                tf.constant(np.append(self.times[filled][-length:], future)),
-            )
+            spectrum = kernel.graph.spectrum
+            t = tf.constant(np.append(self.times[filled][-length:], future))
             noisy = (
                 kernel.process(tensors, tf.constant(spectrum.values))
                 .covariance(t[:, None], t[None])
@@ -124,7 +130,8 @@ class CompiledSolver(Solver):
         known, wanted = (
             np.column_stack([np.tile(range(size), len(x)), x.repeat(size)]) for x in (times, future)
         )
-        space, rows = as_tensors(kernel.space), []
+        space = as_tensors(kernel.space)
+        rows = []
         for own in np.array_split(wanted, -(-len(wanted) * len(known) // MOST_ENTRIES)):
             cross, prior = (
                 kernel.covariance(tensors, space, tf.constant(own), tf.constant(x)).numpy()
@@ -143,10 +150,12 @@ def layout_of(p: Values) -> Layout:
 
 
 def unflatten(vector: Any, layout: Layout, reshape: Any = np.reshape) -> Record:
-    parts, start = {}, 0
+    parts = {}
+    start = 0
     for name, shape in layout:
         stop = start + int(np.prod(shape))
-        parts[name], start = reshape(vector[start:stop], shape), stop
+        parts[name] = reshape(vector[start:stop], shape)
+        start = stop
     return parts
 
 
@@ -169,7 +178,8 @@ def compiled(
 
     Each compilation takes about a second and its memory is never returned.
     """
-    key, bound = (function, kernel.signature, options), partial(function, kernel, *options)
+    key = (function, kernel.signature, options)
+    bound = partial(function, kernel, *options)
     if not (kernel.traced and (xla or _graphs_allowed.get())):
         return bound
     if key not in _compiled:

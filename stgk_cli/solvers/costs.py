@@ -14,8 +14,10 @@ EXACT_BYTES = 6e9
 SPARSE_EXACT_NODES = 3_000
 MOST_DIRECT_GAPS = 5_000
 FILTER_SECONDS = 40.0
-USUAL_INDUCING, MOST_INDUCING = 500, 1_200  # where solver.inducing is not given
-COMPILING_SECONDS, STEPS_PER_FIT = 8.0, 12  # with the import of TensorFlow
+USUAL_INDUCING = 500
+MOST_INDUCING = 1_200  # where solver.inducing is not given
+COMPILING_SECONDS = 8.0
+STEPS_PER_FIT = 12  # with the import of TensorFlow
 NO_MODES = "the model does not split into independent modes"
 NO_STATES = "the kernel has no state-space form"
 NOT_PLAIN = "it takes neither model.node_noise nor model.mean=spde"
@@ -66,7 +68,8 @@ class Problem:
         whole = replace(
             self, times=self.times + self.missing_times, missing_cells=0, missing_times=0
         )
-        ours, theirs = levinson(whole), chandrasekhar(whole)
+        ours = levinson(whole)
+        theirs = chandrasekhar(whole)
         if self.compiler_wanted or isinstance(ours, str) or isinstance(theirs, str):
             return False
         return (
@@ -93,7 +96,9 @@ def dense(problem: Problem) -> Cost:
 def modal(problem: Problem) -> Cost | str:
     if not problem.modal:
         return NO_MODES
-    modes, times, gaps = problem.modes, problem.times, problem.missing_cells
+    modes = problem.modes
+    times = problem.times
+    gaps = problem.missing_cells
     seconds = 1e-3 + modes * times**2 * (2e-8 + 1.5e-10 * times * (2 if gaps else 1))
     seconds += 1e-8 * modes * gaps**2 + 1e-10 * (gaps**3 + (modes**3 if gaps else 0))
     for_gaps = 4 * modes * gaps**2 + 5 * gaps**2 + 4 * modes**2 if gaps else 0
@@ -108,8 +113,10 @@ def _gap_seconds(nodes: int, times: int, gaps: int) -> float:
 def chandrasekhar(problem: Problem) -> Cost | str:
     if not problem.toeplitz:
         return "it needs a stationary kernel of many states, on even steps"
-    times, gaps = problem.times + problem.missing_times, problem.gaps
-    cells, states = problem.nodes * times, problem.states or 1
+    times = problem.times + problem.missing_times
+    gaps = problem.gaps
+    cells = problem.nodes * times
+    states = problem.states or 1
     seconds = 1e-3 + 2e-6 * times + cells * (2e-7 + 6e-9 * states)
     if gaps:
         seconds += _gap_seconds(problem.nodes, times, gaps)
@@ -122,7 +129,8 @@ def chandrasekhar(problem: Problem) -> Cost | str:
 def levinson(problem: Problem) -> Cost | str:
     if not (problem.toeplitz and problem.formulas and problem.likelihood == "gaussian"):
         return "it needs kernel=layered, even steps and one noise for all nodes"
-    times, gaps = problem.times + problem.missing_times, problem.gaps
+    times = problem.times + problem.missing_times
+    gaps = problem.gaps
     cells = problem.nodes * times
     seconds = 1e-3 + 1e-5 * times + cells * (3e-7 + 2e-9 * times)
     if gaps:
@@ -139,7 +147,8 @@ def riccati(problem: Problem) -> Cost | str:
         return NO_STATES if problem.modal else NO_MODES
     if problem.missing_cells:
         return "some cells are missing or hidden, and it takes no gaps but whole times"
-    cells, states = problem.modes * problem.times, problem.states
+    cells = problem.modes * problem.times
+    states = problem.states
     seconds = 8e-6 * problem.times * states + 3.4e-8 * cells * states**2
     return Cost(seconds, riccati_bytes(cells, states))
 
@@ -189,7 +198,8 @@ def count_filter(problem: Problem) -> Cost | str:
         return "it is for counts over time" if problem.static else NOT_PLAIN
     if problem.states is None or problem.eigenpairs:
         return coupled(problem)
-    nodes, states = problem.nodes, problem.all_states
+    nodes = problem.nodes
+    states = problem.all_states
     seconds = problem.times * (8e-4 + states**2 * (2e-8 + 2e-10 * nodes))
     cost = Cost(seconds, 8 * (problem.times + 30) * (states**2 + nodes * states + 2 * nodes**2))
     if cost.seconds > FILTER_SECONDS or cost.bytes > min(EXACT_BYTES, machine_memory()):

@@ -40,10 +40,8 @@ def from_prior(
     if not isinstance(kernel, Layers):
         return imported("solvers.sampling:SAMPLERS")[method](kernel, p, times, count, rng)
     lags, index = np.unique(np.abs(times[:, None] - times), return_inverse=True)
-    draws, width = (
-        rng.standard_normal((len(kernel.graph), len(times), count)),
-        max(1, ENTRIES_AT_ONCE // index.size),
-    )
+    draws = rng.standard_normal((len(kernel.graph), len(times), count))
+    width = max(1, ENTRIES_AT_ONCE // index.size)
     for own in (slice(first, first + width) for first in range(0, len(draws), width)):
         table = kernel.autocovariance(p, own, lags)
         draws[own] = square_root(table[:, index.reshape(len(times), -1)]) @ draws[own]

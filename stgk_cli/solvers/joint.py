@@ -22,7 +22,8 @@ class ErrorRecord:
     def _root(self) -> tuple[np.ndarray, np.ndarray]:
         """Give a root of the errors' correlations times their share, and the share that is left."""
         known = np.nan_to_num(self.errors)
-        counts, sizes = np.count_nonzero(known, axis=-1), np.linalg.norm(known, axis=-1)
+        counts = np.count_nonzero(known, axis=-1)
+        sizes = np.linalg.norm(known, axis=-1)
         share = counts / (counts + FEW_ERRORS)
         return known * (np.sqrt(share) / np.maximum(sizes, 1e-150))[..., None], 1 - share
 

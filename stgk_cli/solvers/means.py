@@ -47,7 +47,9 @@ def mode_coefficients(mean: str, gram: Tensor, projection: Tensor, ones: Tensor)
         return ones[None] * tf.reduce_sum(ones * projection) / tf.reduce_sum(ones**2 * gram)
     if gram.shape[0] == 1:
         return tf.math.divide_no_nan(projection, gram[0])
-    first, cross, second = gram[0, 0] * (1 + RIDGE), gram[0, 1], gram[1, 1] * (1 + RIDGE)
+    first = gram[0, 0] * (1 + RIDGE)
+    cross = gram[0, 1]
+    second = gram[1, 1] * (1 + RIDGE)
     adjugate = [
         second * projection[0] - cross * projection[1],
         first * projection[1] - cross * projection[0],

@@ -60,8 +60,10 @@ def by_filter(
     `system` holds the first state's covariance, the transition and its noise, each [K, d, d], and
     the observation [d].
     """
-    (covariance, move, shock, h), series = system, spectrum.to_modes(grid)
-    state, innovations = np.zeros((series.shape[1], len(h), 1)), np.empty_like(series)
+    covariance, move, shock, h = system
+    series = spectrum.to_modes(grid)
+    state = np.zeros((series.shape[1], len(h), 1))
+    innovations = np.empty_like(series)
     crosses = np.empty((*series.shape, len(h)))
     sds = np.empty_like(series)
     for t, values in enumerate(series):
@@ -72,7 +74,8 @@ def by_filter(
         covariance = (
             move @ (covariance - cross[..., None] * cross[:, None]) @ move.swapaxes(1, 2) + shock
         )
-    effects, row = [sds], h[None, None]
+    effects = [sds]
+    row = h[None, None]
     for _ in range(horizon - 1):
         row = row @ move
         effects.append(np.sum(crosses * row[:, 0], axis=-1))
@@ -89,5 +92,6 @@ def jointly(covariance: np.ndarray, grid: np.ndarray, horizon: int) -> Errors:
     innovations = solve_triangular(factor, grid.ravel(), lower=True)
     step = np.arange(len(grid)).repeat(grid.shape[1])
     recent = [factor * (step[:, None] - step <= lag) for lag in range(horizon)]
-    errors, variances = [x @ innovations for x in recent], [np.sum(x**2, axis=1) for x in recent]
+    errors = [x @ innovations for x in recent]
+    variances = [np.sum(x**2, axis=1) for x in recent]
     return np.reshape(errors, shape), np.reshape(variances, shape)

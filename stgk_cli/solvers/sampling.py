@@ -18,7 +18,9 @@ MOST_EULER_STEPS = 2_000_000
 def by_cholesky(
     kernel: Any, p: Values, times: np.ndarray, count: int, rng: Generator
 ) -> np.ndarray:
-    tensors, space, size = as_tensors(p), as_tensors(kernel.space), len(kernel.graph)
+    tensors = as_tensors(p)
+    space = as_tensors(kernel.space)
+    size = len(kernel.graph)
     if isinstance(kernel, ModalKernel):
         t = tf.constant(times)
         root = square_root(
@@ -35,8 +37,10 @@ class _Dynamics:
     """A kernel's equation, mode by mode where it splits. Matrices are [K, d, d], or [D, D]."""
 
     def __init__(self, kernel: Any, p: Values) -> None:
-        self.kernel, self.modal = kernel, isinstance(kernel, ModalKernel)
-        p, space = as_tensors(p), as_tensors(kernel.space)
+        self.kernel = kernel
+        self.modal = isinstance(kernel, ModalKernel)
+        p = as_tensors(p)
+        space = as_tensors(kernel.space)
         self.model = (
             kernel.process(p, space["eigenvalues"]) if self.modal else kernel.system(p, space)
         )
@@ -55,9 +59,11 @@ class _Dynamics:
 
 def by_steps(kernel: Any, p: Values, times: np.ndarray, count: int, rng: Generator) -> np.ndarray:
     """Exact transitions of the state, linear in the number of times."""
-    dynamics, table = _Dynamics(kernel, p), step_table(times)
+    dynamics = _Dynamics(kernel, p)
+    table = step_table(times)
     moves, shocks = (x.numpy() for x in dynamics.model.transition(tf.constant(table["steps"])))
-    roots, states = square_root(shocks), [dynamics.start(times[0], count, rng)]
+    roots = square_root(shocks)
+    states = [dynamics.start(times[0], count, rng)]
     for entry in table["step_index"][1:] - 1:
         shock = rng.standard_normal(states[0].shape)
         states.append(_times(moves[entry], states[-1]) + _times(roots[entry], shock))
@@ -81,7 +87,9 @@ def by_euler(kernel: Any, p: Values, times: np.ndarray, count: int, rng: Generat
             f"Euler–Maruyama would need {times[-1] / longest:.1e} steps to stay accurate here. "
             "Use sample.method=state_space, which is exact, or fewer sample.steps."
         )
-    root, state, states = square_root(forcing), dynamics.start(0.0, count, rng), []
+    root = square_root(forcing)
+    state = dynamics.start(0.0, count, rng)
+    states = []
     for interval in np.diff(times, prepend=0.0):
         pieces = int(np.ceil(interval / longest))
         for _ in range(pieces):

@@ -207,7 +207,8 @@ ALGORITHMS = (
     ),
 )
 SOLVERS = {row.name: row for row in ALGORITHMS}  # each name's last row, which is the most general
-SPARSE, DENSE = "sparse", "dense"  # for a graph too large to decompose; for any kernel
+SPARSE = "sparse"
+DENSE = "dense"  # for a graph too large to decompose; for any kernel
 SPECTRAL = "spectral"  # for links and volatility
 
 

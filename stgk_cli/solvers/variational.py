@@ -14,7 +14,9 @@ from stgk_cli.kernels.processes import Tensor
 from stgk_cli.solvers.base import Values, signed_unit
 from stgk_cli.solvers.compiling import layout_of, unflatten
 
-LEARNING_RATE, NATURAL_STEP, ROUND = 0.05, 0.3, 20
+LEARNING_RATE = 0.05
+NATURAL_STEP = 0.3
+ROUND = 20
 Bounds = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
@@ -33,13 +35,15 @@ class Steered(gpflow.kernels.Kernel):
         self.covariance = kernel.covariance
         self.variance = kernel.variance
         self.process = getattr(kernel, "process", None)
-        self.layout, self.space = layout_of(p), as_tensors(kernel.space)
+        self.layout = layout_of(p)
+        self.space = as_tensors(kernel.space)
         self.positive = self._flat(
             {n: np.full(np.shape(x), n not in kernel.SIGNED) for n, x in p.items()}
         )
         zeros = np.zeros(len(self.positive))
         self.start, self.low, self.high, self.unit = (_variable(zeros) for _ in range(4))
-        self.offsets, self.scale = _variable(zeros, trainable=True), _variable(1.0)
+        self.offsets = _variable(zeros, trainable=True)
+        self.scale = _variable(1.0)
 
     def _flat(self, parts: Any) -> np.ndarray:
         return np.concatenate(
@@ -80,7 +84,8 @@ class Eigenfeatures(gpflow.inducing_variables.InducingVariables):
 
     def __init__(self, modes: int, times: np.ndarray) -> None:
         super().__init__()
-        self.modes, self.Z = modes, _variable(times)
+        self.modes = modes
+        self.Z = _variable(times)
 
     @property
     def num_inducing(self) -> int:
@@ -132,8 +137,10 @@ class Trainer:
     def __init__(
         self, kernel: Any, p: Values, inducing: Any, likelihood: str, classes: int, mean: str
     ) -> None:
-        self.kernel, self.many = Steered(kernel, p), likelihood == "robust_max"
-        self.levels, self.gaussian = Levels(mean, len(kernel.graph)), likelihood == "gaussian"
+        self.kernel = Steered(kernel, p)
+        self.many = likelihood == "robust_max"
+        self.levels = Levels(mean, len(kernel.graph))
+        self.gaussian = likelihood == "gaussian"
         likelihoods = {
             "gaussian": gpflow.likelihoods.Gaussian,
             "poisson": gpflow.likelihoods.Poisson,
@@ -175,7 +182,8 @@ class Trainer:
 
     def _step(self, rows: Tensor, y: Tensor, weight: Tensor, pace: Tensor) -> Tensor:
         """Natural gradients move q where the likelihood is log-concave; Adam moves the rest."""
-        q, kernel = (self.model.q_mu, self.model.q_sqrt), self.kernel
+        q = (self.model.q_mu, self.model.q_sqrt)
+        kernel = self.kernel
         q_variables = [parameter.unconstrained_variable for parameter in q]
         others = [kernel.offsets, *self.levels.trainable_variables]
         with tf.GradientTape() as tape:
@@ -194,7 +202,9 @@ class Trainer:
         self, rows: np.ndarray, y: np.ndarray, batch: int, steps: int, seed: int
     ) -> tuple[int, bool]:
         """Until a round of steps gains nothing. Returns the steps taken, and whether that came."""
-        rng, size, previous = np.random.default_rng(seed), min(batch, len(rows)), np.inf
+        rng = np.random.default_rng(seed)
+        size = min(batch, len(rows))
+        previous = np.inf
         losses: list[float] = []
         while len(losses) < steps:
             part = rng.choice(len(rows), size, replace=False) if size < len(rows) else slice(None)

@@ -17,7 +17,8 @@ from filelock import FileLock
 
 from stgk_cli.runtime.files import replacing
 
-SQLITE, ARTIFACTS = "sqlite:///", "mlartifacts"
+SQLITE = "sqlite:///"
+ARTIFACTS = "mlartifacts"
 ENVIRONMENT = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # the address may hold a password
@@ -83,7 +84,8 @@ def import_store() -> None:
 @cache
 def connect(uri: str) -> Any:
     """An MlflowClient."""
-    mlflow, database = import_mlflow(), database_file(uri)
+    mlflow = import_mlflow()
+    database = database_file(uri)
     if database is None:
         return mlflow.MlflowClient(uri)
     database.parent.mkdir(parents=True, exist_ok=True)

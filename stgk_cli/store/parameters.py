@@ -24,7 +24,8 @@ PER_NODE = ("node_sigma", "noise")
 
 def _meaning(config: Settings) -> Record:
     """The settings without which the numbers would mean something else."""
-    kernel, solver = config["kernel"], config["solver"]["name"]
+    kernel = config["kernel"]
+    solver = config["solver"]["name"]
     return {
         "kernel": kernel["name"],
         **{

@@ -201,7 +201,8 @@ class RunFolder(Folder):
             )
         if not self.has_results():
             raise InputError(f"{self.path} has not finished. Run it again into the same folder.")
-        config, windows = self.config(), self.windows()
+        config = self.config()
+        windows = self.windows()
         settings = {"seed": config["seed"]}
         for group in ("dataset", "backtest", "graph", "likelihood"):
             settings |= {f"{group}.{key}": value for key, value in config.get(group, {}).items()}

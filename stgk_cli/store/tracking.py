@@ -34,7 +34,8 @@ from stgk_cli.store.run_folder import RunFolder
 from stgk_cli.store.sweep_folder import SweepFolder
 
 STATUSES = {"finished": "FINISHED", "failed": "FAILED", "killed": "KILLED", "running": "KILLED"}
-OPENING_SECONDS, CLOSING_SECONDS = 30, 120
+OPENING_SECONDS = 30
+CLOSING_SECONDS = 120
 LONGEST_PARAMETER = 6000
 
 
@@ -64,7 +65,8 @@ class Tracker:
     unreachable: ClassVar[set[str]] = set()  # so that a process warns, and waits, only once
 
     def __init__(self, enabled: bool = True) -> None:
-        self.uri, self.enabled = tracking_uri(), enabled
+        self.uri = tracking_uri()
+        self.enabled = enabled
         self.run_id: str | None = None  # of the last run that was logged
 
     @property
@@ -112,7 +114,8 @@ class Tracker:
     @contextmanager
     def following(self, folder: RunFolder, meanwhile: bool = False) -> Iterator[None]:
         """With `meanwhile`, a sweep's next job need not wait until this one is logged."""
-        opening, close = self._begin(self._show_running, OPENING_SECONDS, folder), self.log_run
+        opening = self._begin(self._show_running, OPENING_SECONDS, folder)
+        close = self.log_run
         try:
             with folder.running():
                 yield
@@ -182,7 +185,8 @@ class Tracker:
 
     def _open_run(self, folder: RunFolder) -> Any:
         about = folder.about()
-        experiment, settings = self._experiment(about["experiment"]), about["settings"]
+        experiment = self._experiment(about["experiment"])
+        settings = about["settings"]
         tags = {f"{name}_version": version for name, version in about["versions"].items()}
         tags |= {"seed": str(settings["seed"]), "data_hash": about["data_hash"]}
         tags |= {"folder": str(folder.path.resolve()), "mlflow.source.name": "stgk run"}
@@ -202,7 +206,8 @@ class Tracker:
         return run
 
     def log_run(self, folder: RunFolder) -> str:
-        run, status = self._open_run(folder), STATUSES[folder.about()["status"]]
+        run = self._open_run(folder)
+        status = STATUSES[folder.about()["status"]]
         run_id = run.info.run_id
         if run.info.status == status == "FINISHED" and not self._lacks_report(run_id, folder):
             return run_id
@@ -224,7 +229,8 @@ class Tracker:
         return (report.name, report.stat().st_size) not in logged
 
     def _log_figures(self, run_id: str, figures: Record, steps: pd.DataFrame) -> None:
-        entities, now = import_mlflow().entities, int(time.time() * 1000)
+        entities = import_mlflow().entities
+        now = int(time.time() * 1000)
         numbers = {k: x for k, x in figures.items() if type(x) in (int, float) and k != "format"}
         metrics = [entities.Metric(key, value, now, 0) for key, value in numbers.items()]
         for (window, key), value in steps.stack().dropna().items():
@@ -252,7 +258,8 @@ class Tracker:
     def log_sweep(self, sweep: SweepFolder) -> None:
         status = STATUSES[sweep.about()["status"]]
         for dataset, run_id in self._open_parents(sweep).items():
-            folder, experiment = sweep.comparisons_of(dataset), self._experiment(dataset)
+            folder = sweep.comparisons_of(dataset)
+            experiment = self._experiment(dataset)
             if folder.is_dir():
                 self.client.log_artifacts(run_id, str(folder))
                 best = read_json(folder / "comparison.json")["runs"][0]
@@ -320,7 +327,8 @@ def _as_parameter(value: Any) -> str:
 
 def _as_input(about: Record) -> object:
     """Describe a run's data by its name, source and hash. No value of it is sent."""
-    entities, path = import_mlflow().entities, about["settings"].get("dataset.path")
+    entities = import_mlflow().entities
+    path = about["settings"].get("dataset.path")
     kind, source = (
         ("local", {"uri": path}) if path else ("code", {"tags": {"dataset": about["experiment"]}})
     )

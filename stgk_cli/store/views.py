@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 TAG = "mlflow.sharedViewState."
-ALL_RUNS, LAST_SWEEP = "all-runs", "last-sweep"
+ALL_RUNS = "all-runs"
+LAST_SWEEP = "last-sweep"
 
 
 def _save(

@@ -33,7 +33,8 @@ MOST_NODES = 128  # in one series; attention across them costs their square
 
 def fetch_weights(own: Record, call: Any, panel: Panel) -> tuple[dict, dict]:
     """The model's arguments, and what its config records: which weights these are."""
-    levels, name = call.config.quantiles, own["weights"]
+    levels = call.config.quantiles
+    name = own["weights"]
     if levels and not 0.01 <= min(levels) <= max(levels) <= 0.99:
         raise InputError("model=chronos knows the quantiles from 0.01 to 0.99 only.")
     if (folder := Path(name).expanduser()).is_dir():
@@ -110,7 +111,8 @@ class Chronos(Model):
     levels: Sequence[float]
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
-        self.end, self.known = panel.steps[-1], np.array(sorted({*self.levels, *SUMMARY.values()}))
+        self.end = panel.steps[-1]
+        self.known = np.array(sorted({*self.levels, *SUMMARY.values()}))
         seen = panel.observed.any(axis=0)
         series = panel.values[panel.observed.any(axis=1).argmax() :, seen].T
         parts = [

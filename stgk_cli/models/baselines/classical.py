@@ -32,7 +32,8 @@ class Forecaster(Model):
     def condition(self, panel: Panel, fit: Fit) -> Fit:
         if not hasattr(self, "learned"):
             return self.fit(panel)
-        fit, self.end = Fit(), panel.steps[-1]
+        fit = Fit()
+        self.end = panel.steps[-1]
         mean, variance = self.forecast(panel, fit)
         if (unseen := np.isnan(mean).all(axis=0)).any():
             fit.flags.append("a node with no values gets the others' mean")
@@ -41,7 +42,9 @@ class Forecaster(Model):
             if variance is not None:
                 spread = others.var(axis=1) + variance[:, ~unseen].mean(axis=1)
                 variance[:, unseen] = spread[:, None]
-        self.mean, self.variance, fit.flags = mean, variance, list(dict.fromkeys(fit.flags))
+        self.mean = mean
+        self.variance = variance
+        fit.flags = list(dict.fromkeys(fit.flags))
         return fit
 
     def predict(self, cells: Cells) -> Predictive:
@@ -66,7 +69,8 @@ class SeasonalNaive(Forecaster):
     period: float
 
     def forecast(self, panel: Panel, fit: Fit) -> Forecast:
-        season, values = round(self.period), pd.DataFrame(panel.values)
+        season = round(self.period)
+        values = pd.DataFrame(panel.values)
         latest = values.groupby((values.index - len(values)) % season).last()
         if (latest.isna() & panel.observed.any(axis=0)).any(axis=None):
             fit.flags.append("a node never seen at this point of the season gets its last value")
@@ -124,7 +128,8 @@ class PerNode(Forecaster):
         self, series: np.ndarray, first: float, ahead: int, borrowed: float, fit: Fit, kept: Record
     ) -> list[np.ndarray]:
         seen = np.flatnonzero(~np.isnan(series))
-        known, last = series[seen], np.full(ahead, series[-1])
+        known = series[seen]
+        last = np.full(ahead, series[-1])
         if not np.ptp(known):  # it gives no variance, so it takes that of all nodes' steps
             fit.flags.append("a constant node borrows its variance")
             return [last, np.full(ahead, borrowed)]
@@ -155,10 +160,12 @@ class Smoothing(PerNode):
         self, series: np.ndarray, first: float, ahead: int, fit: Fit, kept: Record
     ) -> tuple[Any, Any, bool]:
         forms: list[Record] = [{}, {"trend": "add", "damped_trend": True}]
-        season, gaps = round(self.period or 0), np.isnan(series)
+        season = round(self.period or 0)
+        gaps = np.isnan(series)
         if 1 < season <= self.LONGEST_SEASON and np.count_nonzero(~gaps) >= 2 * season + 10:
             forms.append({"seasonal": "add", "seasonal_periods": season})
-        forms, fixed = kept.get("forms", forms), kept.get("fixed", {})
+        forms = kept.get("forms", forms)
+        fixed = kept.get("fixed", {})
         fits = [
             (*(_ets_with_gaps if gaps.any() else _ets)(series, form, fixed), form) for form in forms
         ]
@@ -198,7 +205,8 @@ def _ets_with_gaps(series: np.ndarray, form: Record, fixed: Record) -> tuple[flo
     from statsmodels.tools.eval_measures import aicc
     from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
 
-    bridged, trend = pd.Series(series).interpolate().to_numpy(), "trend" in form
+    bridged = pd.Series(series).interpolate().to_numpy()
+    trend = "trend" in form
     options = {"disp": False, "maxiter": 200, "cov_type": "none"}
     if not (season := form.get("seasonal_periods")):
         start = ExponentialSmoothing(bridged, trend, trend).start_params
@@ -232,7 +240,8 @@ class Arima(PerNode):
     ) -> tuple[Any, Any, bool]:
         from statsmodels.tsa.arima.model import ARIMA
 
-        length, pairs = len(series), 0
+        length = len(series)
+        pairs = 0
         if self.period and self.period <= length:
             pairs = min(self.harmonics, int((self.period - 1) // 2))
         elif self.period and self.harmonics:
@@ -242,7 +251,8 @@ class Arima(PerNode):
         angles = 2 * np.pi * angles / (self.period or 1)
         waves = np.hstack([np.cos(angles), np.sin(angles)])
         past, future = (waves[:length], waves[length:]) if pairs else (None, None)
-        model, frozen = ARIMA(series, past, tuple(self.order)), "parameters" in kept
+        model = ARIMA(series, past, tuple(self.order))
+        frozen = "parameters" in kept
         result = (
             model.filter(kept["parameters"], cov_type="none")
             if frozen

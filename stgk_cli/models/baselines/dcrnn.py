@@ -20,12 +20,16 @@ from stgk_cli.models.baselines.classical import Forecast, Forecaster
 from stgk_cli.models.baselines.naive import straight_lines
 
 DIFFUSION_STEPS = 2
-BATCH, LEARNING_RATE, PATIENCE, VALIDATION_SHARE = 32, 0.01, 15, 0.2
+BATCH = 32
+LEARNING_RATE = 0.01
+PATIENCE = 15
+VALIDATION_SHARE = 0.2
 
 
 def diffusion_supports(graph: Graph) -> np.ndarray:
     """[S, N, N]: the identity, and powers of the random walks along and against the edges."""
-    weights, supports = graph.weights.toarray(), [np.eye(len(graph))]
+    weights = graph.weights.toarray()
+    supports = [np.eye(len(graph))]
     for direction in [weights, weights.T] if graph.directed else [weights]:
         degrees = direction.sum(axis=1, keepdims=True)
         walk = direction / np.where(degrees > 0, degrees, 1)
@@ -118,7 +122,8 @@ class DCRNN(Forecaster):
     ) -> list[np.ndarray]:
         """Give the weights of the epoch that did best on the last training steps."""
         spans = sliding_window_view(scaled, self.lags + self.horizon, axis=0).transpose(0, 2, 1)
-        history, target = spans[:, : self.lags], spans[:, self.lags :]
+        history = spans[:, : self.lags]
+        target = spans[:, self.lags :]
         seen = sliding_window_view(panel.observed[self.lags :], self.horizon, axis=0)
         target = np.where(seen.transpose(0, 2, 1), target, np.float32("nan"))
         # Early stopping watches the last part of the training window, never the test steps.
@@ -129,7 +134,10 @@ class DCRNN(Forecaster):
         network.set_weights([_glorot(weight.shape, rng) for weight in network.weights])
         for variable in optimizer.variables():
             variable.assign(tf.zeros_like(variable))
-        best, lowest, best_epoch, epoch = network.get_weights(), np.inf, 0, 0
+        best = network.get_weights()
+        lowest = np.inf
+        best_epoch = 0
+        epoch = 0
         while epoch < self.max_iterations and epoch - best_epoch < PATIENCE:
             size = min(BATCH, cut)
             for batch in np.resize(rng.permutation(cut), (-(-cut // size), size)):
@@ -139,7 +147,9 @@ class DCRNN(Forecaster):
             if not np.isfinite(error):
                 raise FitError("The network's training diverged. Try dataset.transform=log1p.")
             if error < lowest:
-                best, lowest, best_epoch = network.get_weights(), error, epoch
+                best = network.get_weights()
+                lowest = error
+                best_epoch = epoch
         fit.iterations = epoch
         if epoch - best_epoch < PATIENCE:
             fit.flags.append(NOT_CONVERGED)

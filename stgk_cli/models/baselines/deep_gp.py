@@ -19,8 +19,11 @@ from stgk_cli.kernels.processes import Tensor
 from stgk_cli.models.base import Fit
 from stgk_cli.models.baselines.points import OnPoints
 
-AXES, BATCH, DRAWS = 3, 256, 50
-LEARNING_RATE, STEPS_PER_ITERATION = 0.03, 5
+AXES = 3
+BATCH = 256
+DRAWS = 50
+LEARNING_RATE = 0.03
+STEPS_PER_ITERATION = 5
 
 
 def _layer(inducing: int, outputs: int, variance: float, mean: object) -> GPLayer:
@@ -87,10 +90,8 @@ class DeepGP(OnPoints):
     max_iterations: int
 
     def learn(self, points: np.ndarray, y: np.ndarray) -> Fit:
-        self.network, self.learned = (
-            _network(min(self.inducing, len(y))),
-            cast(list[np.ndarray], []),
-        )
+        self.network = _network(min(self.inducing, len(y)))
+        self.learned = cast(list[np.ndarray], [])
         self.take(points, y)
         network = self.network
         self.learned = [
@@ -106,17 +107,21 @@ class DeepGP(OnPoints):
 
     def take(self, points: np.ndarray, y: np.ndarray) -> None:
         """Once the kernels and the noise are learned, only the variational posterior is trained."""
-        rng, steps = np.random.default_rng(self.seed), STEPS_PER_ITERATION * self.max_iterations
-        network, size = self.network, min(BATCH, len(y))
+        rng = np.random.default_rng(self.seed)
+        steps = STEPS_PER_ITERATION * self.max_iterations
+        network = self.network
+        size = min(BATCH, len(y))
         network.reset(
             np.resize(rng.permutation(points), (network.inner.q_mu.shape[0], AXES)),
             self.learned or network.initial,
         )
         free = np.maximum(network.variational, 0.0 if self.learned else 1.0)
         for step in range(steps):
-            rows, late = rng.choice(len(y), size, replace=False), step >= steps // 2
+            rows = rng.choice(len(y), size, replace=False)
+            late = step >= steps // 2
             # The noise is held for the first half, or it would explain everything.
-            weight, free[-1] = tf.constant(len(y) / size, tf.float64), late and not self.learned
+            weight = tf.constant(len(y) / size, tf.float64)
+            free[-1] = late and not self.learned
             network.adam.learning_rate = LEARNING_RATE * min(1.0, 3 * (1 - step / steps))
             loss = network.step(
                 points[rows],

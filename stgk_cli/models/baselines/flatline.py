@@ -11,7 +11,8 @@ from stgk_cli.models.baselines.naive import Naive
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.levels import HUB_LEVELS
 
-DRAWS, MOST_STEPS = 2048, 512  # a longer sum is as good as normal, and grows as its root
+DRAWS = 2048
+MOST_STEPS = 512  # a longer sum is as good as normal, and grows as its root
 
 
 @dataclass
@@ -44,7 +45,8 @@ class Flatline(Naive):
         return np.zeros(1)
 
     def predict(self, cells: Cells) -> Predictive:
-        panel, rng = self.panel, np.random.default_rng(0)
+        panel = self.panel
+        rng = np.random.default_rng(0)
         last = panel.steps[len(panel.steps) - 1 - panel.observed[::-1].argmax(axis=0)]
         ahead = np.maximum(np.ceil(cells.steps - last[cells.nodes]), 1).astype(int)
         steps = np.minimum(ahead, MOST_STEPS)
@@ -55,7 +57,8 @@ class Flatline(Naive):
         def sizes(ranks: np.ndarray) -> np.ndarray:
             found = np.empty((len(cells), len(ranks)))
             for node, own in pd.Series(cells.nodes).groupby(cells.nodes).indices.items():
-                changes, most = self._changes(node), steps[own].max()
+                changes = self._changes(node)
+                most = steps[own].max()
                 moves = signs[:most] * changes[(shares[:most] * len(changes)).astype(int)]
                 found[own] = np.sort(np.abs(moves.cumsum(axis=0)[steps[own] - 1]), axis=1)[:, ranks]
             return found * np.sqrt(ahead / steps)[:, None]

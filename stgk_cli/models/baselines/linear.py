@@ -17,8 +17,10 @@ from stgk_cli.models.predictives.continuous import Gaussian
 from stgk_cli.solvers.joint import Joint
 
 RATES = (0.5, 0.2, 0.05)  # of the exponential means
-SEASON_RIDGE, MOST_HARMONICS = 3.0, 6
-NEAREST, MOST_HOPS = 25, 4
+SEASON_RIDGE = 3.0
+MOST_HARMONICS = 6
+NEAREST = 25
+MOST_HOPS = 4
 PRIORS = [(size, decay) for size in (1e-5, 1e-4, 1e-3, 1e-2) for decay in (0.3, 1.0)]
 MOST_PATH_ERRORS = 200
 
@@ -32,11 +34,10 @@ def nearest_nodes(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
     weights = sparse.csr_array(graph.weights + graph.weights.T)
     if weights.nnz:  # among equal hops, heavier edges come first
         weights.data = 1 + 0.1 * (1 - weights.data / weights.data.max())
-    weights.indices, weights.indptr = (
-        weights.indices.astype(np.int32),
-        weights.indptr.astype(np.int32),
-    )
-    nodes, hops = [], []
+    weights.indices = weights.indices.astype(np.int32)
+    weights.indptr = weights.indptr.astype(np.int32)
+    nodes = []
+    hops = []
     for some in np.array_split(np.arange(len(graph)), len(graph) // 500 + 1):
         distances = csgraph.dijkstra(weights, indices=some, limit=MOST_HOPS + 0.5)
         nodes.append(np.argsort(distances, axis=1, kind="stable")[:, :NEAREST])
@@ -78,7 +79,8 @@ class Linear(Model):
         return [values, values @ self.walk.T, values.mean(axis=1, keepdims=True) + 0 * values]
 
     def _take(self, panel: Panel) -> None:
-        self.steps, self.y = panel.steps, (panel.values - self.centre) / self.scale
+        self.steps = panel.steps
+        self.y = (panel.values - self.centre) / self.scale
         last = pd.DataFrame(self.y).ffill().fillna(0.0).to_numpy()
         means = [_smoothed(last, rate) for rate in RATES]
         season = self._waves(panel.steps[0] + np.arange(len(last) + self.horizon)) @ self.season
@@ -100,8 +102,10 @@ class Linear(Model):
     def _learn_edges(self, left: np.ndarray) -> np.ndarray:
         """Give weights [N, 2J, H] for what is `left` [T, N, H]. The last quarter of the steps
         chooses their prior."""
-        cut, noise = len(left) * 3 // 4, np.nanvar(left, axis=(0, 1)) + 1e-12
-        losses, moments = np.zeros((len(PRIORS), self.horizon)), []
+        cut = len(left) * 3 // 4
+        noise = np.nanvar(left, axis=(0, 1)) + 1e-12
+        losses = np.zeros((len(PRIORS), self.horizon))
+        moments = []
 
         def solved(
             node: int, gram: np.ndarray, projection: np.ndarray, prior: tuple[float, float]
@@ -112,7 +116,8 @@ class Linear(Model):
             return sd[:, None] * (vectors @ (rotated / (np.maximum(values, 0)[:, None] + noise)))
 
         for node in range(left.shape[1]):
-            x, y = self._near_inputs(node), np.nan_to_num(left[:, node])
+            x = self._near_inputs(node)
+            y = np.nan_to_num(left[:, node])
             x = x * ~np.isnan(left[:, node]).all(axis=1, keepdims=True)
             early = x[:cut].T @ x[:cut], x[:cut].T @ y[:cut]
             late = x[cut:].T @ x[cut:], x[cut:].T @ y[cut:]
@@ -130,16 +135,19 @@ class Linear(Model):
         table = pd.DataFrame(panel.values)
         self.centre = table.mean().fillna(np.nanmean(panel.values)).to_numpy()
         self.scale = np.nanstd(panel.values - self.centre) or 1.0
-        y, waves = np.nan_to_num(panel.values - self.centre) / self.scale, self._waves(panel.steps)
+        y = np.nan_to_num(panel.values - self.centre) / self.scale
+        waves = self._waves(panel.steps)
         waves = waves * (panel.length >= (self.period or 0))  # less than one season is a trend
         grams = np.einsum("tn,ta,tb->nab", panel.observed * 1.0, waves, waves, optimize=True)
         self.season = np.linalg.solve(
             grams + SEASON_RIDGE * np.eye(waves.shape[1]), (y.T @ waves)[..., None]
         )[..., 0].T
         self._take(panel)
-        left, self.shared = np.full((*y.shape, self.horizon), np.nan), []
+        left = np.full((*y.shape, self.horizon), np.nan)
+        self.shared = []
         for lead in range(1, self.horizon + 1):
-            inputs, seen = self._inputs(lead)[:-lead], panel.observed[lead:]
+            inputs = self._inputs(lead)[:-lead]
+            seen = panel.observed[lead:]
             x = inputs[seen]
             self.shared.append(
                 np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ self.y[lead:][seen])
@@ -160,10 +168,8 @@ class Linear(Model):
     def _edge_table(self, panel: Panel) -> dict[str, list]:
         if self.by_edge is None:
             return {}
-        nodes, (target, place, lead) = (
-            np.array(panel.nodes),
-            np.indices(self.by_edge[:, ::2].shape).reshape(3, -1),
-        )
+        nodes = np.array(panel.nodes)
+        target, place, lead = np.indices(self.by_edge[:, ::2].shape).reshape(3, -1)
         columns = {
             "source": nodes[self.near[target, place]],
             "target": nodes[target],

@@ -20,7 +20,8 @@ class Neighbours(Naive):
     graph: Graph
 
     def predict(self, cells: Cells) -> Predictive:
-        graph, (nodes, place) = self.graph, np.unique(cells.nodes, return_inverse=True)
+        graph = self.graph
+        nodes, place = np.unique(cells.nodes, return_inverse=True)
         if graph.coordinates is None:
             weights = graph.weights[nodes]
         else:

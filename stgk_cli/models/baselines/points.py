@@ -32,7 +32,8 @@ class OnPoints(Model):
     def condition(self, panel: Panel, fit: Fit) -> Fit:
         if not hasattr(self, "scale"):
             return self.fit(panel)
-        points, y = as_points(self.graph, panel.cells(panel.observed)), panel.values[panel.observed]
+        points = as_points(self.graph, panel.cells(panel.observed))
+        y = panel.values[panel.observed]
         self.take((points - self.centre) / self.spread, (y - self.level) / self.scale)
         return Fit(fit.parameters)
 
@@ -43,9 +44,11 @@ class OnPoints(Model):
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
         points = as_points(self.graph, panel.cells(panel.observed))
         y = panel.values[panel.observed]
-        self.centre, self.spread = points.mean(axis=0), points.std(axis=0)
+        self.centre = points.mean(axis=0)
+        self.spread = points.std(axis=0)
         self.spread[np.ptp(points, axis=0) == 0] = 1.0
-        self.level, self.scale = y.mean(), y.std() or 1.0
+        self.level = y.mean()
+        self.scale = y.std() or 1.0
         return self.learn((points - self.centre) / self.spread, (y - self.level) / self.scale)
 
     def predict(self, cells: Cells) -> Predictive:

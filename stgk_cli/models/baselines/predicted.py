@@ -41,7 +41,8 @@ class Predicted(Model):
 
     def predict(self, cells: Cells) -> Predictive:
         rows = self.table.iloc[self._rows(cells)]
-        centre, quantiles = rows["prediction"].to_numpy(), rows.drop(columns="prediction")
+        centre = rows["prediction"].to_numpy()
+        quantiles = rows.drop(columns="prediction")
         if quantiles.columns.empty:
             return Point(centre)
         return Quantiles(

@@ -16,7 +16,8 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from stgk_cli.models.base import Fit
 from stgk_cli.models.baselines.points import OnPoints
 
-SMALLEST_LEAF, CUTS = 10, (0.25, 0.5, 0.75)
+SMALLEST_LEAF = 10
+CUTS = (0.25, 0.5, 0.75)
 PARAMETERS_PER_SPLIT = 7  # the cut, and a leaf's mean, variance, noise and three lengths
 
 
@@ -24,7 +25,9 @@ class Tree:
     """A leaf, until `grow` gives it `children`."""
 
     def __init__(self, points: np.ndarray, y: np.ndarray, kernel: Any) -> None:
-        self.points, self.y, self.level = points, y, y.mean()
+        self.points = points
+        self.y = y
+        self.level = y.mean()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # a flat axis runs to its bound
             self.gp = GaussianProcessRegressor(kernel).fit(points, y - self.level)

@@ -43,7 +43,8 @@ class Blended(Model):
     members: Members
 
     def _train(self, panel: Panel, earlier: Fit | None, refit: bool) -> Fit:
-        self.whole, joined = panel.whole, Fit()
+        self.whole = panel.whole
+        joined = Fit()
         for name in self.members.models:
             fit = self.members.train(name, panel, earlier and _part(earlier, name), refit)
             for part in ("parameters", "choices", "coefficients"):

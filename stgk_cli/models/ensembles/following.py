@@ -12,12 +12,14 @@ from stgk_cli.models.calibration import MOST_HORIZONS
 from stgk_cli.models.ensembles.members import JUDGED_HORIZONS, Fitted, Rule, errors_of
 from stgk_cli.models.wrappers.revised import Revised
 
-LEADS, JUDGED_STEPS = range(4), 300
+LEADS = range(4)
+JUDGED_STEPS = 300
 RATIO_MEMORY = 0.7
 SHARPNESS = 30  # a lead whose errors are a tenth larger counts e⁻³ times as much
 COMMON = 0.2  # of each node's signal is taken from the mean of all, which is steadier
 RECENT_STEPS = 8  # a node that is 0 or missing at most of these follows the others
-SUSPECT_STEPS, BEYOND_RECORD = 5, 2.0  # the second is the surprise at which trust is halved
+SUSPECT_STEPS = 5
+BEYOND_RECORD = 2.0  # the second is the surprise at which trust is halved
 FEWEST_SHARED = 8  # steps
 LEAST_MEAN = 30.0  # so that the 1 in log(1 + x) is small
 
@@ -46,11 +48,14 @@ def as_known(model: Model, signal: Panel, panel: Panel, horizon: int) -> np.ndar
     does."""
     beyond = int(signal.steps[-1] - panel.steps[-1])
     most = max(1, horizon - beyond)
-    past, future = model.past(min(most, MOST_HORIZONS)), signal.steps[-1] + np.arange(1, most + 1)
+    past = model.past(min(most, MOST_HORIZONS))
+    future = signal.steps[-1] + np.arange(1, most + 1)
     medians = model.predict(signal.all_nodes(future)).quantiles([0.5]).reshape(most, -1)
-    known, paths = pd.DataFrame(signal.values, signal.steps).ffill(limit=RECENT_STEPS), []
+    known = pd.DataFrame(signal.values, signal.steps).ffill(limit=RECENT_STEPS)
+    paths = []
     for offset in range(-LEADS[-1], horizon + 1):
-        steps, ahead = panel.steps + offset, offset - beyond
+        steps = panel.steps + offset
+        ahead = offset - beyond
         if ahead <= 0:
             paths.append(known.reindex(steps).to_numpy())
         else:
@@ -85,19 +90,23 @@ class Following(Rule):
     paths: np.ndarray
 
     def __post_init__(self) -> None:
-        self.ratios, errors = [self._ratio(lead) for lead in LEADS], []
+        self.ratios = [self._ratio(lead) for lead in LEADS]
+        errors = []
         for lead in LEADS:
             self.shares = {lead: 1.0}
             errors.append(np.abs(errors_of(self.panel, self.past(JUDGED_HORIZONS, JUDGED_STEPS))))
         losses = np.array(errors)[:, ~np.isnan(errors).any(axis=0)].sum(axis=1) + 1e-300
         odds = np.exp(-SHARPNESS * np.minimum(losses / losses.min() - 1, 10))
-        self.shares, self.lead = dict(enumerate(odds / odds.sum())), int(losses.argmin())
+        self.shares = dict(enumerate(odds / odds.sum()))
+        self.lead = int(losses.argmin())
 
     def _ratio(self, lead: int) -> np.ndarray:
         """Give the data's recent ratio to the signal `lead` steps earlier, [T, N]."""
-        y, x = self.panel.values, self.paths[LEADS[-1] - lead]
+        y = self.panel.values
+        x = self.paths[LEADS[-1] - lead]
         both = ~np.isnan(y + x)
-        y, x = np.where(both, y, 0.0), np.where(both, x, 0.0)
+        y = np.where(both, y, 0.0)
+        x = np.where(both, x, 0.0)
         half = 0.5 if self.panel.whole else 0.01 * y.mean() + 1e-100
         usual = (x.sum(axis=0) + 1e-100) / (y.sum(axis=0) + half)
         return np.where(

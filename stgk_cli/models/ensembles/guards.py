@@ -20,16 +20,16 @@ class Guard(Rule):
     fitted_end: float = np.inf
 
     def __post_init__(self) -> None:
-        self.scale, observed = scale_of(self.panel), self.panel.observed
+        self.scale = scale_of(self.panel)
+        observed = self.panel.observed
         rows = np.arange(len(observed))[:, None]
         last = np.maximum.accumulate(np.where(observed, rows, -1))
-        self.seen, self.silence = (
-            last >= 0,
-            np.where(last >= 0, rows - last, 0),
-        )  # since each last value
+        self.seen = last >= 0
+        self.silence = np.where(last >= 0, rows - last, 0)  # since each last value
         z = pd.DataFrame(self.scale.forward(self.panel.values)).ffill()
         pairs = z + z.shift()
-        self.level, self.slope = z.to_numpy(), (pairs.diff(2) / 4).fillna(0).to_numpy() * self.trend
+        self.level = z.to_numpy()
+        self.slope = (pairs.diff(2) / 4).fillna(0).to_numpy() * self.trend
 
     def from_each(self, ahead: int, rows: slice = slice(None)) -> np.ndarray:
         reach = DAMPING * (1 - DAMPING**ahead) / (1 - DAMPING)

@@ -17,7 +17,8 @@ from stgk_cli.models.predictives.continuous import Student
 from stgk_cli.models.predictives.tabulated import Tabulated
 from stgk_cli.models.predictives.transforms import TRANSFORMS, Transform
 
-JUDGED_HORIZONS, JUDGED_STEPS = 4, 30
+JUDGED_HORIZONS = 4
+JUDGED_STEPS = 30
 MOST_ENTRIES = 10_000_000  # of past forecasts that give a spread
 
 
@@ -30,7 +31,9 @@ def errors_of(panel: Panel, forecasts: np.ndarray, origin: float = np.inf) -> np
     """Give the errors of `forecasts` [H, T, N] of the last T steps up to `origin`, on the scale of
     g. A cell in a run of zeros has none.
     """
-    scale, count, known = scale_of(panel), forecasts.shape[1], panel.up_to(origin)
+    scale = scale_of(panel)
+    count = forecasts.shape[1]
+    known = panel.up_to(origin)
     recent = replace(known, values=known.values[-count - 2 :])
     forecasts = np.maximum(forecasts, 0.0) if scale.floor else forecasts
     errors = scale.forward(recent.values[-count:]) - scale.forward(forecasts)
@@ -109,7 +112,8 @@ class Rule(Member):
 
     def latest(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
         """Give its forecasts [C], and how many steps ahead each one is."""
-        row, centre = self._rows(cells.origin) - 1, np.empty(len(cells))
+        row = self._rows(cells.origin) - 1
+        centre = np.empty(len(cells))
         ahead = np.ceil(cells.steps - self.panel.steps[row]).astype(int)
         for steps in np.unique(ahead):
             own = ahead == steps
@@ -118,8 +122,10 @@ class Rule(Member):
 
     def predict(self, cells: Cells) -> Tabulated:
         """Past its errors, it widens as a random walk does."""
-        (centre, ahead), panel = self.latest(cells), self.panel
-        horizon, scale = min(ahead.max(), MOST_HORIZONS), scale_of(panel)
+        centre, ahead = self.latest(cells)
+        panel = self.panel
+        horizon = min(ahead.max(), MOST_HORIZONS)
+        scale = scale_of(panel)
         if self.calibration is None or len(self.calibration.scores) < horizon:
             fitted = self._rows(self.fitted_end)
             self.skipped = max(
@@ -152,7 +158,8 @@ def weigh(errors: np.ndarray, priors: np.ndarray, memory: float, own_share: floa
         shared.sum(axis=0), 1
     )
     losses = np.einsum("t,mtn->mn", memory ** np.arange(errors.shape[2])[::-1], losses)
-    losses, judged = losses - losses[0], shared.any(axis=(0, 1)) & (priors > 0)
+    losses = losses - losses[0]
+    judged = shared.any(axis=(0, 1)) & (priors > 0)
     usual = np.sum(losses * judged, axis=1, keepdims=True) / np.maximum(
         judged.sum(axis=1, keepdims=True), 1
     )

@@ -25,7 +25,8 @@ from stgk_cli.models.wrappers.base import Wrapper, undriven
 from stgk_cli.settings import Record, Settings
 
 PRIORS = {"process": 0.6, "log1p": 0.2, "flat": 0.1, "trend": 0.1}
-MEMORY, OWN_SHARE = 0.8, 0.5
+MEMORY = 0.8
+OWN_SHARE = 0.5
 KEPT = 0.3  # of its prior, so that no guard ever vanishes
 
 
@@ -43,7 +44,8 @@ class Pooled(Wrapper):
         return self.frozen(panel)
 
     def frozen(self, panel: Panel) -> Panel:
-        self.panel, self.guards = panel, cast(dict[str, Guard], {})
+        self.panel = panel
+        self.guards = cast(dict[str, Guard], {})
         return panel
 
     def advance(self, panel: Panel, fit: Fit) -> Fit:
@@ -85,7 +87,8 @@ class Pooled(Wrapper):
         priors = np.array([[PRIORS[name]] for name in members]) * np.ones(len(self.panel.nodes))
         priors[0] += PRIORS["log1p"] * ("log1p" not in members)
         # A node that has fallen silent is known better through the others than by its last value.
-        flat, row = self.guards["flat"], len(self.panel.up_to(origin).steps) - 1
+        flat = self.guards["flat"]
+        row = len(self.panel.up_to(origin).steps) - 1
         priors[-2:] *= flat.seen[row] * 0.5 ** np.minimum(flat.silence[row], 50)
         priors /= priors.sum(axis=0)
         errors = [

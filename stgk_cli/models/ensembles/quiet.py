@@ -13,9 +13,12 @@ from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.tabulated import SCORES, Tabulated, mixed
 from stgk_cli.models.wrappers.base import Wrapper
 
-FAST, SLOW = 0.35, 0.08  # the rates at which a node's activity follows its latest values
-RIDGE, NEWTON_STEPS = 0.3, 16
-LATEST_STEPS, MOST_EXAMPLES = 400, 40_000
+FAST = 0.35
+SLOW = 0.08  # the rates at which a node's activity follows its latest values
+RIDGE = 0.3
+NEWTON_STEPS = 16
+LATEST_STEPS = 400
+MOST_EXAMPLES = 40_000
 FEW_EXAMPLES = 20
 
 
@@ -71,11 +74,10 @@ class _Aftermath:
     @classmethod
     def of(cls, x: np.ndarray, ratios: np.ndarray, shares: np.ndarray, lead: int) -> "_Aftermath":
         """With no examples, a run of r zeros ends within h steps at odds of h to r + 1."""
-        prior, ridge = (
-            np.append(np.log(lead), np.eye(x.shape[1] - 1)[-1]),
-            RIDGE * np.eye(x.shape[1]),
-        )
-        weights, active = prior, ratios > 0
+        prior = np.append(np.log(lead), np.eye(x.shape[1] - 1)[-1])
+        ridge = RIDGE * np.eye(x.shape[1])
+        weights = prior
+        active = ratios > 0
         for _ in range(NEWTON_STEPS):
             chance = expit(x @ weights)
             slope = x.T @ (shares * (active - chance)) - ridge @ (weights - prior)
@@ -97,7 +99,8 @@ class Quiet(Wrapper):
     a node is quiet and there is evidence. A node that is never 0 is left as it is."""
 
     def forward(self, panel: Panel) -> Panel:
-        self.fitted_steps, self.aftermaths = len(panel.steps), cast(dict[int, _Aftermath], {})
+        self.fitted_steps = len(panel.steps)
+        self.aftermaths = cast(dict[int, _Aftermath], {})
         return self.frozen(panel)
 
     def frozen(self, panel: Panel) -> Panel:
@@ -108,7 +111,8 @@ class Quiet(Wrapper):
     def _aftermath(self, history: _History, lead: int) -> _Aftermath:
         if lead not in self.aftermaths:
             targets = np.arange(max(lead, self.fitted_steps - LATEST_STEPS), self.fitted_steps)
-            steps, shares = self.panel.steps[targets], _quietness(history.fast[targets - lead])
+            steps = self.panel.steps[targets]
+            shares = _quietness(history.fast[targets - lead])
             forecasts = self.inner.past(lead, steps).on(steps)[-1] if len(steps) else shares
             usable = np.argwhere(
                 (shares > 0.01) & ~np.isnan(self.panel.values[targets] + forecasts)
@@ -121,19 +125,23 @@ class Quiet(Wrapper):
         return self.aftermaths[lead]
 
     def predict(self, cells: Cells) -> Predictive:
-        predictive, history = self.inner.predict(cells), self.history
+        predictive = self.inner.predict(cells)
+        history = self.history
         row = len(self.panel.up_to(cells.origin).steps) - 1
         if (
             history is None
             or not (quiet := np.flatnonzero(_quietness(history.fast[row, cells.nodes]) > 1e-3)).size
         ):
             return predictive
-        table, nodes = Tabulated.of(predictive), cells.nodes[quiet]
+        table = Tabulated.of(predictive)
+        nodes = cells.nodes[quiet]
         ahead = np.maximum(np.ceil(cells.steps[quiet] - self.panel.steps[row]), 1).astype(int)
         x = history.inputs(np.full(len(quiet), row), nodes, table.values[quiet, len(SCORES) // 2])
-        weights, sizes = np.empty((3, len(quiet))), np.empty((len(quiet), len(SCORES)))
+        weights = np.empty((3, len(quiet)))
+        sizes = np.empty((len(quiet), len(SCORES)))
         for lead in np.unique(leads := np.minimum(ahead, MOST_HORIZONS)).tolist():
-            own, found = leads == lead, self._aftermath(history, lead)
+            own = leads == lead
+            found = self._aftermath(history, lead)
             evidence = 1 / (1 + FEW_EXAMPLES * np.sum(x[own] @ found.leverage * x[own], axis=1))
             # A run that is long beside the lead is evidence by itself.
             lasting = 1 / (

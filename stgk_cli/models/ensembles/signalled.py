@@ -24,7 +24,8 @@ from stgk_cli.models.predictives.tabulated import averaged
 from stgk_cli.models.wrappers.base import Wrapper
 from stgk_cli.settings import Settings
 
-MEMORY, OWN_SHARE = 0.95, 0.25
+MEMORY = 0.95
+OWN_SHARE = 0.25
 
 
 @dataclass
@@ -36,10 +37,14 @@ class Signalled(Wrapper):
 
     def _with_signals(self, panel: Panel, fit: Fit, earlier: Settings, refit: bool) -> Fit:
         """Train each signal's model, and keep its parameters among the fit's choices."""
-        self.panel, self.members.trained, self.reach = panel, {}, 0
-        choices, flags = {k: x for k, x in fit.choices.items() if not k.startswith("signal:")}, []
+        self.panel = panel
+        self.members.trained = {}
+        self.reach = 0
+        choices = {k: x for k, x in fit.choices.items() if not k.startswith("signal:")}
+        flags = []
         for signal in panel.signals:
-            name, key = signal.name, f"signal:{signal.name}"
+            name = signal.name
+            key = f"signal:{signal.name}"
             if (own := prepared(signal.known(), panel)) is None:
                 flags.append(f"the signal {name} has too few recent values, and is not used")
                 continue
@@ -66,14 +71,13 @@ class Signalled(Wrapper):
         panel = self.panel
         horizon = max(int(cells.steps.max() - min(panel.steps[-1], cells.origin)), JUDGED_HORIZONS)
         if horizon > self.reach:
-            self.reach, self.rules = (
-                horizon,
-                {
-                    name: Following(panel, as_known(own.model, own.panel, panel, horizon))
-                    for name, own in self.members.trained.items()
-                },
-            )
-        rules, origin = self.rules, cells.origin
+            self.reach = horizon
+            self.rules = {
+                name: Following(panel, as_known(own.model, own.panel, panel, horizon))
+                for name, own in self.members.trained.items()
+            }
+        rules = self.rules
+        origin = cells.origin
         last = slice(len(panel.up_to(origin).steps) - 1, None)
         members: list[Member] = [Fitted(self.inner, self.panel), *rules.values()]
         priors = np.array(
@@ -91,12 +95,14 @@ class Signalled(Wrapper):
             self.trust = {name: self.trust_in(own) for name, own in self.members.trained.items()}
             weights[1:] *= np.reshape(list(self.trust.values()), weights[1:].shape)
             weights[0] = 1 - weights[1:].sum(axis=0)
-        self.rest, self.weights = weights[0], dict(zip(rules, weights[1:], strict=True))
+        self.rest = weights[0]
+        self.weights = dict(zip(rules, weights[1:], strict=True))
         self.leads = {name: rule.lead for name, rule in rules.items()}
         return averaged([x.predict(cells) for x in members], weights[:, cells.nodes])
 
     def review(self, fit: Fit) -> Fit:
-        fit, nodes = super().review(fit), self.panel.nodes
+        fit = super().review(fit)
+        nodes = self.panel.nodes
         inner = pd.DataFrame(fit.weights or as_columns(nodes, {"process": np.ones(len(nodes))}, {}))
         weights = {
             name: self.rest * rows["weight"].to_numpy()

@@ -28,7 +28,8 @@ from stgk_cli.solvers.draws import square_root
 from stgk_cli.solvers.joint import Joint
 from stgk_cli.solvers.kalman.chain import smooth
 
-SIZE, SIZE_BOUNDS = 5.0, (np.array(1e-2), np.array(1e6))
+SIZE = 5.0
+SIZE_BOUNDS = (np.array(1e-2), np.array(1e6))
 THREADED_FROM = 400  # nodes; on smaller matrices, threads only wait for each other
 
 
@@ -59,13 +60,15 @@ class CountGP(GaussianProcess):
 
     def _on(self, steps: np.ndarray) -> FilterSolver:
         """With the training counts at those of `steps` that have them."""
-        panel, y = self.panel, np.full((len(steps), len(self.seen)), np.nan)
+        panel = self.panel
+        y = np.full((len(steps), len(self.seen)), np.nan)
         y[np.isin(steps, panel.steps)] = panel.values[np.isin(panel.steps, steps)]
         terms = self.offsets.terms(panel, steps, self.mean)
         return FilterSolver(self.kernel, steps - self.clock_zero, y, *terms)
 
     def _optimise(self, starts: InitialValues, earlier: Fit | None) -> Fit:
-        search, candidates = self._search(starts), self._candidates(starts)
+        search = self._search(starts)
+        candidates = self._candidates(starts)
         bounds = search.bounds | dict.fromkeys(self._own_starts(), SIZE_BOUNDS)
         frozen = not search.bounds and (self.reused is not None or not self.max_iterations)
         if frozen or not bounds:
@@ -89,7 +92,8 @@ class CountGP(GaussianProcess):
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
         self.panel = once_known(panel)
-        starts, self.offsets = self.take(self.panel), Offsets.of(self.panel, self.mean)
+        starts = self.take(self.panel)
+        self.offsets = Offsets.of(self.panel, self.mean)
         with self._working():
             found = self._optimise(starts, earlier)
 
@@ -107,7 +111,8 @@ class CountGP(GaussianProcess):
         self.panel = panel = once_known(panel)
         self.assume(panel, fit)
         offsets = fit.choices.get("offsets") or vars(Offsets.of(panel, self.mean))
-        self.offsets, key = Offsets(**offsets), (fit.parameters, offsets)
+        self.offsets = Offsets(**offsets)
+        key = (fit.parameters, offsets)
         done = self._done(key)
         if not done:
             self.state: Any = None
@@ -128,22 +133,26 @@ class CountGP(GaussianProcess):
         """How many of the first steps have been filtered, under the same parameters."""
         if self.filtered is None or self.filtered[0] != key:
             return 0
-        before, rows = self.filtered[1], len(self.filtered[1].steps)
+        before = self.filtered[1]
+        rows = len(self.filtered[1].steps)
         same = np.array_equal(before.steps, self.panel.steps[:rows])
         return rows * (same and np.array_equal(before.values, self.panel.values[:rows], True))
 
     def _with_coefficients(self, fit: Fit) -> Fit:
         if not (side := self.panel.covariates):
             return fit
-        kept, units = self.offsets.kept, np.array(self.offsets.units)
+        kept = self.offsets.kept
+        units = np.array(self.offsets.units)
         own = slice(len(self.state.mean) - len(kept), None)
-        estimates, sd = self.state.mean[own], np.sqrt(self.state.covariance.diagonal()[own])
+        estimates = self.state.mean[own]
+        sd = np.sqrt(self.state.covariance.diagonal()[own])
         found = intervals([side.names[k] for k in kept], estimates / units, Z_95 * sd / units)
         return replace(fit, coefficients=found, flags=left_out(side.names, kept))
 
     def _ahead(self, steps: np.ndarray) -> np.ndarray:
         chain = self._on(np.append(self.panel.steps[-1], steps)).chain(self.values)
-        state, moments = self.state, []
+        state = self.state
+        moments = []
         for t in range(1, len(steps) + 1):
             state = chain.advance(t, state)[0]
             mean, _, covariance = chain.marginals(t, state)
@@ -153,7 +162,8 @@ class CountGP(GaussianProcess):
     def joint(self, steps: np.ndarray) -> Joint:
         """Of the log rates, about which each count is then drawn apart."""
         chain = self._on(np.append(self.panel.steps[-1], steps)).chain(self.values)
-        root, rows = square_root(self.state.covariance), []
+        root = square_root(self.state.covariance)
+        rows = []
         for t in range(1, len(steps) + 1):
             root = np.hstack([chain.move(t, root), square_root(chain.shocks[chain.step_index[t]])])
             rows.append(chain.see(t, root))
@@ -183,8 +193,10 @@ class CountGP(GaussianProcess):
 
     def _lagging(self, cells: Cells, rates: np.ndarray) -> list[str]:
         """The nodes that have risen to a new height, and are forecast far below it."""
-        values, first = np.nan_to_num(self.panel.values), cells.steps == cells.steps.min()
-        recent, before = values[-3:], values[:-6].max(axis=0, initial=0)
+        values = np.nan_to_num(self.panel.values)
+        first = cells.steps == cells.steps.min()
+        recent = values[-3:]
+        before = values[:-6].max(axis=0, initial=0)
         risen = (
             (recent.min(axis=0) > before) & (recent.sum(axis=0) >= 10) & (recent[-1] > 2 * before)
         )

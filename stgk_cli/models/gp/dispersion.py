@@ -5,17 +5,16 @@ import numpy as np
 from stgk_cli.solvers.counts.sites import Site, log_constant
 
 SHIFTS = np.linspace(-2.5, 1.5, 9)  # of the log size
-MEMORY, OVERALL_MEMORY = 0.98, 0.9
+MEMORY = 0.98
+OVERALL_MEMORY = 0.9
 SPREAD = 0.6  # of the shifts a priori: that of all nodes, and a node's own about it
 
 
 class Dispersion:
     def __init__(self, size: float, nodes: int) -> None:
-        self.size, self.own, self.overall = (
-            size,
-            np.zeros((len(SHIFTS), nodes)),
-            np.zeros(len(SHIFTS)),
-        )
+        self.size = size
+        self.own = np.zeros((len(SHIFTS), nodes))
+        self.overall = np.zeros(len(SHIFTS))
 
     def add(self, nodes: np.ndarray, site: Site) -> None:
         scores = np.array(

@@ -59,7 +59,8 @@ class GaussianProcess(Model):
     def take(self, panel: Panel) -> InitialValues:
         """Centre the training values, and set the clock."""
         self.known_past: Past | None = None
-        self.fitted_steps, self.level_solver = len(panel.steps), cast(Solver | None, None)
+        self.fitted_steps = len(panel.steps)
+        self.level_solver = cast(Solver | None, None)
         self.clock_zero = -1.0 if self.plan.origin == "data" else panel.steps[0] - 1
         self.times = panel.steps - self.clock_zero
         self.seen = panel.observed.any(axis=0)
@@ -135,8 +136,11 @@ class GaussianProcess(Model):
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
         starts = self.take(panel)
         self.solver = solver = self._solver()
-        search, candidates = self._search(starts), self._candidates(starts)
-        prior, centre, warm = self.plan.spec.prior, candidates[0], {}
+        search = self._search(starts)
+        candidates = self._candidates(starts)
+        prior = self.plan.spec.prior
+        centre = candidates[0]
+        warm = {}
         evaluate = search.with_prior(solver.evaluate, centre, prior)
         if prior:
             # L-BFGS would be no quicker from the last fit, and could stick at an edge there.
@@ -166,7 +170,8 @@ class GaussianProcess(Model):
         outcome, jittered = self._with_jitter(outcome, starts.variance)
         if self.plan.spec.objection and (reason := self.plan.spec.objection(outcome.values)):
             raise FitError(reason)
-        self.values, self.searched = outcome.values, (search, evaluate)
+        self.values = outcome.values
+        self.searched = (search, evaluate)
         fit = search.describe(outcome)
         log_likelihood = (
             solver.likelihood(self.values)
@@ -190,7 +195,9 @@ class GaussianProcess(Model):
         return start
 
     def condition(self, panel: Panel, fit: Fit) -> Fit:
-        saved, searched, self.reused = self.reused, self.searched, fit.parameters
+        saved = self.reused
+        searched = self.searched
+        self.reused = fit.parameters
         try:
             kept = self.fit(panel)
             if searched and self.searched:  # the parameters that were learned, on this data
@@ -216,7 +223,8 @@ class GaussianProcess(Model):
         return replace(fit, readings=reading.readings(self.kernel, self.values, self.times[-1]))
 
     def _intervals(self, search: Search, evaluate: Evaluate, at_bounds: list[str]) -> Record:
-        values, stuck = self.values, {x.split()[0] for x in at_bounds}
+        values = self.values
+        stuck = {x.split()[0] for x in at_bounds}
         signed = {name: signed_unit(*x) for name, x in search.bounds.items() if np.any(x[0] <= 0)}
         units = {k: np.array(signed.get(k, values[k])) for k in search.bounds if k not in stuck}
         if "noise at its lower bound" in at_bounds and not search.information:
@@ -239,7 +247,8 @@ class GaussianProcess(Model):
     def _level_slope(self, units: Values) -> np.ndarray:
         """Fitted levels take up slow swings, and so bias the parameters. Give the slope of the
         restricted likelihood's correction, from each mode's variance of its mean."""
-        spec, steady = self.plan.spec, self.plan.origin in (None, "stationary")
+        spec = self.plan.spec
+        steady = self.plan.origin in (None, "stationary")
         if (
             spec.modal
             and spec.stationary
@@ -251,8 +260,10 @@ class GaussianProcess(Model):
 
     def advance(self, panel: Panel, fit: Fit) -> Fit:
         self.level_solver = self.level_solver or self.solver
-        self.times, self.centred = panel.steps - self.clock_zero, panel.values - self.offset
-        self.solver, self.known_past = self._solver(), None
+        self.times = panel.steps - self.clock_zero
+        self.centred = panel.values - self.offset
+        self.solver = self._solver()
+        self.known_past = None
         return replace(fit, iterations=0)
 
     def residuals(self) -> np.ndarray:
@@ -261,7 +272,8 @@ class GaussianProcess(Model):
 
     def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
         observed = ~np.isnan(self.centred)
-        values, offset = np.where(observed, values, np.nan), np.zeros(len(self.seen))
+        values = np.where(observed, values, np.nan)
+        offset = np.zeros(len(self.seen))
         if self.mean in ("node", "centred"):
             offset[self.seen] = np.nanmean(values[:, self.seen], axis=0)
         steps, nodes = np.nonzero(observed)
@@ -282,7 +294,8 @@ class GaussianProcess(Model):
     def past(self, horizon: int, steps: np.ndarray | None = None) -> Past:
         """Several wrappers ask, so the longest is kept."""
         if self.known_past is None or not 0 < horizon <= len(self.known_past.scores):
-            residuals, advanced = self.residuals(), self.level_solver is not None
+            residuals = self.residuals()
+            advanced = self.level_solver is not None
             kept = len(self.times) - self.fitted_steps + REPLAYED
             times, errors, scores, (means, variances) = self.solver.past_errors(
                 self.values, self.times, residuals, horizon, advanced, kept
@@ -360,11 +373,11 @@ class GaussianProcess(Model):
     def draw_posterior(
         self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator
     ) -> np.ndarray:
-        times, size, known = steps - self.clock_zero, len(self.seen), len(self.times)
-        draws, (prior, level_variance) = (
-            self.draw_prior(steps, method, count, rng),
-            self.prior_mean(times),
-        )
+        times = steps - self.clock_zero
+        size = len(self.seen)
+        known = len(self.times)
+        draws = self.draw_prior(steps, method, count, rng)
+        prior, level_variance = self.prior_mean(times)
         noise = np.sqrt(self.values["noise"]) * rng.standard_normal((count, known, size))
         cells = np.tile(np.arange(size), len(times)), times.repeat(size)
         posterior = matheron(

@@ -45,7 +45,8 @@ class Field:
         steps, nodes = np.nonzero(~np.isnan(model.centred))
         points = as_points(model.kernel.graph, Cells(nodes, model.times[steps]))
         kept = np.argsort(np.abs(points[:, 2] - t), kind="stable")[:MOST_CELLS]
-        points, y = points[kept], model.centred[steps, nodes][kept]
+        points = points[kept]
+        y = model.centred[steps, nodes][kept]
         noise = np.broadcast_to(model.values["noise"], len(model.offset))[nodes[kept]]
         factor = cho_factor(self.covariance(points, points) + np.diag(noise))
         weights = cho_solve(factor, np.ones(len(y)))

@@ -27,7 +27,8 @@ Moments = tuple[Tensor, Tensor]
 def _states(kernel: GraphKernel) -> tuple[int | None, bool]:
     """Give the states of a node, if the kernel has a state-space form, and whether it is
     stationary."""
-    p, space = kernel.values(), as_tensors(kernel.space)
+    p = kernel.values()
+    space = as_tensors(kernel.space)
     if isinstance(kernel, ModalKernel):
         process = kernel.process(p, space["eigenvalues"])
         states = len(process.observation) if isinstance(process, StateSpaceProcess) else None
@@ -106,12 +107,14 @@ class GraphGPR(gpflow.models.GPR):
         if not isinstance(kernel, GraphKernel):
             return "the kernel is not one graph kernel"
         nodes, times = self._cells(X)
-        self._times, size = np.unique(times), len(kernel.graph)
+        self._times = np.unique(times)
+        size = len(kernel.graph)
         filled = len(self._times)
         if len(np.unique(np.searchsorted(self._times, times) * size + nodes)) < len(X):
             return "some node has two rows at one time"
         even = not (np.diff(self._times) % 1).any() and np.ptp(times) < 2 * filled
-        (states, stationary), modal = _states(kernel), isinstance(kernel, ModalKernel)
+        states, stationary = _states(kernel)
+        modal = isinstance(kernel, ModalKernel)
         problem = Problem(
             nodes=size,
             times=filled,
@@ -137,8 +140,10 @@ class GraphGPR(gpflow.models.GPR):
         )
         if even and problem.toeplitz:
             self._times = self._times[0] + np.arange(filled + problem.missing_times)
-        self._rows, self._nodes = np.searchsorted(self._times, times - 1e-9), nodes
-        self.solver, self._target = algorithm.name, algorithm.target
+        self._rows = np.searchsorted(self._times, times - 1e-9)
+        self._nodes = nodes
+        self.solver = algorithm.name
+        self._target = algorithm.target
         return ""
 
     def _cells(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -178,12 +183,16 @@ class GraphGPR(gpflow.models.GPR):
 
     def _evaluate(self, residuals: Tensor, *parameters: Tensor) -> list[np.ndarray]:
         """Give the log likelihood, and its slope in each argument."""
-        p, columns = self._values(parameters), np.asarray(residuals)
-        total, slopes, in_residuals = 0.0, dict.fromkeys(p, np.zeros(())), np.zeros(columns.shape)
+        p = self._values(parameters)
+        columns = np.asarray(residuals)
+        total = 0.0
+        slopes = dict.fromkeys(p, np.zeros(()))
+        in_residuals = np.zeros(columns.shape)
         for column, own in enumerate(columns.T):
             solver = self._solver(column, own)
             value, gradient = solver.evaluate(p)
-            total, slopes = total + value, {name: x + gradient[name] for name, x in slopes.items()}
+            total = total + value
+            slopes = {name: x + gradient[name] for name, x in slopes.items()}
             if (
                 self.mean_function.trainable_variables
             ):  # K⁻¹y is what smoothing takes, over the noise
@@ -207,11 +216,9 @@ class GraphGPR(gpflow.models.GPR):
     def _moments(
         self, full_cov: bool, Xnew: Tensor, residuals: Tensor, *parameters: Tensor
     ) -> list[np.ndarray]:
-        p, cells, columns = (
-            self._values(parameters),
-            self._cells(np.asarray(Xnew)),
-            np.asarray(residuals),
-        )
+        p = self._values(parameters)
+        cells = self._cells(np.asarray(Xnew))
+        columns = np.asarray(residuals)
         solver = self._solver(0, columns[:, 0])
         if not full_cov:
             mean, variance = solver.condition(p, self._grids(columns), *cells)
@@ -231,7 +238,8 @@ class GraphGPR(gpflow.models.GPR):
         """Give the mean [m, P] at Xnew, and its variance [m, P] or covariance [P, m, m]."""
         if self.solver == DENSE or full_output_cov:
             return super().predict_f(Xnew, full_cov, full_output_cov)
-        Xnew, count = tf.convert_to_tensor(Xnew, tf.float64), self.data[1].shape[1]
+        Xnew = tf.convert_to_tensor(Xnew, tf.float64)
+        count = self.data[1].shape[1]
         mean, spread = _in_python(partial(self._moments, full_cov), [Xnew, *self._inputs()], 2)
         spread = tf.ensure_shape(spread, [Xnew.shape[0]] * (1 + full_cov))
         mean = tf.ensure_shape(mean, [Xnew.shape[0], count]) + self.mean_function(Xnew)

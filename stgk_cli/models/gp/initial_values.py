@@ -32,7 +32,8 @@ class InitialValues:
     def __post_init__(self) -> None:
         self.variance = float(np.nanmean(self.values**2)) or 1.0
         graph = self.kernel.graph
-        span, extent = float(np.ptp(self.times) + graph.places[:, 2].max()) or 1.0, graph.extent
+        span = float(np.ptp(self.times) + graph.places[:, 2].max()) or 1.0
+        extent = graph.extent
         self.scales = Scales(
             self._timescale(), graph.mean_eigenvalue, extent, span, extent / 2, self.variance
         )
@@ -49,7 +50,8 @@ class InitialValues:
         """List the initial values to try: the plain guess, then other scales and less noise."""
         distinct: dict[bytes, Values] = {}
         for in_time, in_space in product(self.plan.spec.timescales, self.plan.spec.distances):
-            timescale, distance = self.scales.timescale * in_time, self.scales.distance * in_space
+            timescale = self.scales.timescale * in_time
+            distance = self.scales.distance * in_space
             scales = replace(self.scales, timescale=timescale, distance=distance)
             kernel_values = self._guess(scales, self.plan.given)
             for share in self.plan.spec.noise_shares:
@@ -62,7 +64,8 @@ class InitialValues:
         """Give the bounds of the learned parameters and the noise, stretched to take in any value
         that the config gives.
         """
-        guess, bounds = self._guess(self.scales, self.plan.given), {}
+        guess = self._guess(self.scales, self.plan.given)
+        bounds = {}
         for name in self.plan.learn:
             kind = self.plan.spec.parameters[name]
             unit = kind.unit(self.scales) if kind.unit else guess[name] if kind.relative else 1.0

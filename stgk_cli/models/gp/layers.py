@@ -21,7 +21,8 @@ class Layers:
 
 def explain(model: Any, horizon: int) -> Layers:
     """For a conditioned `GaussianProcess`, in the units that it was fitted in."""
-    kernel, values = model.kernel.formulas, model.values
+    kernel = model.kernel.formulas
+    values = model.values
     shares = pd.DataFrame(kernel.shares(values)).T
     if "white" in shares.index:
         shares.loc["white", "own"] = values["noise"]

@@ -25,21 +25,25 @@ class Offsets:
     @classmethod
     def of(cls, panel: Panel, mean: str) -> "Offsets":
         """`centred` is for a kernel with levels of its own, which an exposure only shifts."""
-        y, observed = panel.values, panel.observed
+        y = panel.values
+        observed = panel.observed
         seen = observed.any(axis=0)
         exposure = panel.exposure.at(panel.steps)[..., 0] if panel.exposure else np.ones(y.shape)
         rates = np.full(len(seen), (np.nansum(y) + 0.5) / exposure[observed].sum())
-        levels, doubt = np.log(rates), np.zeros(len(seen))
+        levels = np.log(rates)
+        doubt = np.zeros(len(seen))
         if mean == "node" or (mean == "centred" and not panel.exposure):
             cases = np.nansum(y[:, seen], axis=0) + 0.5
             rates[seen] = cases / np.sum(exposure * observed, axis=0)[seen]
             levels, doubt = with_unseen(np.log(rates), seen)
-        rates, levels = np.exp(levels), levels * (mean != "zero")
+        rates = np.exp(levels)
+        levels = levels * (mean != "zero")
         if mean == "centred":
             levels += np.nanmean(np.log(y + FLOOR)) - np.log(np.mean(rates * exposure))
         x = panel.covariates.at(panel.steps)[observed] if panel.covariates else np.zeros((1, 0))
         kept = independent(x - x.mean(axis=0), np.linalg.norm(x, axis=0))
-        centres, units = x.mean(axis=0)[kept], x.std(axis=0)[kept] / COEFFICIENT_SD
+        centres = x.mean(axis=0)[kept]
+        units = x.std(axis=0)[kept] / COEFFICIENT_SD
         return cls(levels.tolist(), doubt.tolist(), kept, centres.tolist(), units.tolist())
 
     def terms(
@@ -47,7 +51,8 @@ class Offsets:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The offsets [T, N], the levels' design [N, L], and the covariates [T, N, P]."""
         size = len(self.levels)
-        offsets, covariates = np.tile(self.levels, (len(steps), 1)), np.zeros((len(steps), size, 0))
+        offsets = np.tile(self.levels, (len(steps), 1))
+        covariates = np.zeros((len(steps), size, 0))
         if panel.exposure:
             offsets += np.log(panel.exposure.at(steps)[..., 0])
         if panel.covariates:

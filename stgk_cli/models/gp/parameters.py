@@ -94,7 +94,8 @@ def declared(name: str, entry: Any) -> Parameter:
         raise InputError(f"The parameter {name} needs a start, as in `{name}: {{start: 0.5}}`.")
     for key in entry:
         require_choice(f"parameters.{name}", key, FIELDS)
-    start, from_data = entry["start"], isinstance(entry["start"], str)
+    start = entry["start"]
+    from_data = isinstance(entry["start"], str)
     if from_data:
         require_choice(f"parameters.{name}.start", start, RULES)
     try:
@@ -107,7 +108,8 @@ def declared(name: str, entry: Any) -> Parameter:
         ) from error
     if not -math.inf < low <= size <= high < math.inf:
         raise InputError(f"The parameter {name} needs finite bounds with lower ≤ start ≤ upper.")
-    rule, fixed = RULES[start] if from_data else constant(size), {"nu": entry.get("nu")}
+    rule = RULES[start] if from_data else constant(size)
+    fixed = {"nu": entry.get("nu")}
     return Parameter(
         lambda scales, p: entry.get("times", 1) * rule(scales, fixed if fixed["nu"] else p),
         (low, high),

@@ -22,7 +22,8 @@ class Prior:
 
     def at(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """Give the log density, but for a constant, and its slope."""
-        a, b = self.first, self.second
+        a = self.first
+        b = self.second
         if self.family == "gamma":
             return np.sum((a - 1) * np.log(x) - b * x), (a - 1) / x - b
         if self.family == "normal":

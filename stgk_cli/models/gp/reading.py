@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 STEP = 1e-3  # of the differences that give the curvature
 WIDEST = 2.0  # the sd of a logarithm, beyond which an interval would span over three powers of ten
-MOST_PARAMETERS, SOME_NODES = 60, 24
+MOST_PARAMETERS = 60
+SOME_NODES = 24
 WHITE = 0.03  # a correlation too small to matter
 
 
@@ -73,7 +74,9 @@ def readings(kernel: "GraphKernel", values: Values, time: float) -> dict[str, fl
     noise in the variance: each a mean over some nodes, at `time`."""
     from stgk_cli.kernels.base import as_tensors
 
-    p, space, graph = as_tensors(values), as_tensors(kernel.space), kernel.graph
+    p = as_tensors(values)
+    space = as_tensors(kernel.space)
+    graph = kernel.graph
 
     def rows(nodes: np.ndarray, times: np.ndarray | float) -> "Tensor":
         return as_tensors(
@@ -85,13 +88,12 @@ def readings(kernel: "GraphKernel", values: Values, time: float) -> dict[str, fl
         return kernel.covariance(p, space, these, those).numpy() / np.outer(own, theirs)
 
     nodes = np.unique(np.linspace(0, len(graph) - 1, SOME_NODES).astype(int))
-    here, lags = rows(nodes, time), np.append([0.0], 2.0 ** np.arange(-6, 12, 1 / 8))
+    here = rows(nodes, time)
+    lags = np.append([0.0], 2.0 ** np.arange(-6, 12, 1 / 8))
     later = correlation(here, rows(nodes, time + lags)).reshape(len(nodes), len(lags), -1)
     by_lag = np.einsum("nln->l", later) / len(nodes)
-    variance, noise = (
-        float(np.mean(kernel.variance(p, space, here))),
-        float(np.mean(values["noise"])),
-    )
+    variance = float(np.mean(kernel.variance(p, space, here)))
+    noise = float(np.mean(values["noise"]))
     found = {
         "noise_share": noise / (noise + variance),
         "correlation_1_step": float(by_lag[lags == 1][0]),
@@ -99,7 +101,8 @@ def readings(kernel: "GraphKernel", values: Values, time: float) -> dict[str, fl
     if k := int(np.argmax(by_lag < 0.5)):
         found["half_life"] = float(np.interp(0.5, by_lag[[k, k - 1]], lags[[k, k - 1]]))
     edges = sparse.csr_matrix(graph.weights)
-    edges.indices, edges.indptr = edges.indices.astype(np.int32), edges.indptr.astype(np.int32)
+    edges.indices = edges.indices.astype(np.int32)
+    edges.indptr = edges.indptr.astype(np.int32)
     hops = csgraph.dijkstra(edges, False, nodes, unweighted=True, limit=3)
     near = np.flatnonzero((hops <= 3).any(axis=0))
     across = correlation(here, rows(near, time))

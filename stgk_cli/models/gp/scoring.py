@@ -11,7 +11,8 @@ from scipy.optimize import lsq_linear
 from stgk_cli.settings import Settings
 
 LONGEST_STEP = 1.5
-ENOUGH, ENOUGH_PER_CELL = 0.004, 1e-6  # the gain in log likelihood that a step must promise
+ENOUGH = 0.004
+ENOUGH_PER_CELL = 1e-6  # the gain in log likelihood that a step must promise
 Values = dict[str, np.ndarray]
 
 
@@ -32,7 +33,8 @@ def by_scoring(
     cells: int,
 ) -> tuple[Values, float, int, bool]:
     """The best values, their log likelihood, the steps taken, and whether it converged."""
-    names, (low, high) = list(bounds), np.log(np.array(list(bounds.values()), float)).T
+    names = list(bounds)
+    low, high = np.log(np.array(list(bounds.values()), float)).T
 
     def at(x: np.ndarray) -> tuple[Values, float, np.ndarray]:
         values = start | dict(zip(names, map(np.array, np.exp(x)), strict=True))
@@ -48,7 +50,8 @@ def by_scoring(
     values, best, slope = at(x)
     if not np.isfinite(best):
         return values, best, 0, False
-    curvature, damping = information(values, names), 0.25
+    curvature = information(values, names)
+    damping = 0.25
     for taken in range(most):
         box = np.maximum(low - x, -LONGEST_STEP), np.minimum(high - x, LONGEST_STEP)
         step = _step(curvature + damping * np.eye(len(x)), slope, *box)
@@ -60,6 +63,7 @@ def by_scoring(
         kept = (trial[1] - best) / promised
         damping = max(4 * damping, 0.5) if kept < 0.25 else damping / 3 if kept > 0.6 else damping
         if kept > 0:
-            x, (values, best, slope) = x + step, trial
+            x = x + step
+            values, best, slope = trial
             curvature = information(values, names)
     return values, best, most, False

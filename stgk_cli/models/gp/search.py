@@ -62,13 +62,12 @@ class Search:
             for name in self.bounds:
                 if name in own:
                     density, slope = own[name].at(values[name])
-                    total, slopes[name] = total + density, slopes[name] + slope
+                    total = total + density
+                    slopes[name] = slopes[name] + slope
                 elif sd:
                     z = np.log(values[name] / centre[name]) / sd
-                    total, slopes[name] = (
-                        total - np.sum(z**2) / 2,
-                        slopes[name] - z / (sd * values[name]),
-                    )
+                    total = total - np.sum(z**2) / 2
+                    slopes[name] = slopes[name] - z / (sd * values[name])
             return total, slopes
 
         return posterior
@@ -159,7 +158,8 @@ class Search:
                 )
                 return wall, np.zeros_like(offset)
             if log_likelihood > best.log_likelihood:
-                best.values, best.log_likelihood = values, log_likelihood
+                best.values = values
+                best.log_likelihood = log_likelihood
             return self._per_cell(log_likelihood), -slope / self.cells
 
         result = minimize(
@@ -177,7 +177,8 @@ class Search:
         )
         # A line search that fails on flat ground has only met the limit of rounding.
         stalled_at_top = result.status == 2 and np.abs(result.jac).max() < 1e-2
-        best.iterations, best.converged = int(result.nit), bool(result.success or stalled_at_top)
+        best.iterations = int(result.nit)
+        best.converged = bool(result.success or stalled_at_top)
         return best
 
     def describe(self, outcome: Outcome) -> Fit:

@@ -16,7 +16,9 @@ from stgk_cli.solvers.spectral.solver import SpectralSolver
 
 INFORMATIVE_STEPS = 1024
 # Rounds of drawing the gaps and fitting the parameters. Small data can afford more, and needs them.
-FEWEST_ROUNDS, MOST_ROUNDS, CELLS_FOR_ROUNDS = 4, 16, 100_000
+FEWEST_ROUNDS = 4
+MOST_ROUNDS = 16
+CELLS_FOR_ROUNDS = 100_000
 
 
 @dataclass
@@ -28,15 +30,18 @@ class SpectralGP(GaussianProcess):
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
         starts = self.take(panel)
         self.solver = solver = self._solver()
-        search, centre = self._search(starts), self._candidates(starts)[0]
-        outcome, steps = Outcome(centre, 0.0, 0, converged=True), 0
+        search = self._search(starts)
+        centre = self._candidates(starts)[0]
+        outcome = Outcome(centre, 0.0, 0, converged=True)
+        steps = 0
         evaluate = search.with_prior(solver.evaluate, centre, self.plan.spec.prior)
         rounds = int(np.clip(CELLS_FOR_ROUNDS // panel.values.size, FEWEST_ROUNDS, MOST_ROUNDS))
         for _ in range(rounds * bool(search.bounds)):
             solver.refresh(outcome.values)
             outcome = search.optimise(evaluate, outcome.values)
             steps += outcome.iterations
-        self.values, self.searched = outcome.values, (search, evaluate)
+        self.values = outcome.values
+        self.searched = (search, evaluate)
         return search.describe(replace(outcome, iterations=steps))
 
     def _information(self, values: Values, names: list[str]) -> np.ndarray:

@@ -20,7 +20,8 @@ from stgk_cli.solvers.draws import square_root
 from stgk_cli.solvers.joint import Joint
 from stgk_cli.solvers.variational import Eigenfeatures, Trainer
 
-CELLS_AT_ONCE, TIMES_PER_SCALE = 2_000, 4
+CELLS_AT_ONCE = 2_000
+TIMES_PER_SCALE = 4
 ADAM_STEPS_PER_ITERATION = 5  # without natural gradients, q needs more steps
 
 
@@ -60,7 +61,8 @@ class VariationalGP(GaussianProcess):
     def _inducing(self, rows: np.ndarray, most: int) -> tuple[Any, np.ndarray]:
         """Every training cell if that is few enough; else every node or mode at some times."""
         by_modes = self.solver_options["features"] == "eigenvectors"
-        nodes, times = np.unique(rows[:, 0]), np.unique(rows[:, 1])
+        nodes = np.unique(rows[:, 0])
+        times = np.unique(rows[:, 1])
         width = min(most, len(self.kernel.space["eigenvalues"])) if by_modes else len(nodes)
         count = min(len(times), max(1, most // width))
         chosen = times[np.linspace(len(times) - 1, 0, count).round().astype(int)]
@@ -75,9 +77,12 @@ class VariationalGP(GaussianProcess):
         return rows, rows
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
-        starts, gaussian = self.take(panel), self.likelihood == "gaussian"
-        search, values = self._search(starts), self._candidates(starts)[0]
-        self.scale, self.classes = np.sqrt(starts.variance) if gaussian else 1.0, panel.classes
+        starts = self.take(panel)
+        gaussian = self.likelihood == "gaussian"
+        search = self._search(starts)
+        values = self._candidates(starts)[0]
+        self.scale = np.sqrt(starts.variance) if gaussian else 1.0
+        self.classes = panel.classes
         steps, nodes = np.nonzero(panel.observed)
         rows = np.column_stack([nodes, self.times[steps]])
         y = self.centred / self.scale if gaussian else panel.values
@@ -98,7 +103,8 @@ class VariationalGP(GaussianProcess):
 
     def _needed(self, rows: np.ndarray, timescale: float) -> int:
         """Every node, often enough that little happens in between; 0 for static data."""
-        nodes, times = np.unique(rows[:, 0]), np.unique(rows[:, 1])
+        nodes = np.unique(rows[:, 0])
+        times = np.unique(rows[:, 1])
         often = int(np.ceil(np.ptp(times) * TIMES_PER_SCALE / timescale)) + 1
         return min(len(rows), len(nodes) * min(len(times), often)) * (len(times) > 1)
 
@@ -109,7 +115,8 @@ class VariationalGP(GaussianProcess):
 
     def _fitted_timescale(self, rows: np.ndarray) -> float:
         some = rows[:: -(-len(rows) // 50)]
-        own, later = self.trainer.kernel(some), self.trainer.kernel(some + np.array([0, 1]))
+        own = self.trainer.kernel(some)
+        later = self.trainer.kernel(some + np.array([0, 1]))
         both = np.diag(self.trainer.kernel(some, some + np.array([0, 1])))
         correlation = np.mean(both / np.sqrt(np.diag(own) * np.diag(later) + 1e-300))
         return float(-1 / np.log(np.clip(correlation, 1e-3, 1 - 1e-9)))
@@ -158,7 +165,8 @@ class VariationalGP(GaussianProcess):
         return Gaussian(mean, variance + self.values["noise"])
 
     def joint(self, steps: np.ndarray) -> Joint:
-        size, times = len(self.seen), steps - self.clock_zero
+        size = len(self.seen)
+        times = steps - self.clock_zero
         rows = np.column_stack([np.tile(np.arange(size), len(times)), times.repeat(size)])
         root = self.scale * square_root(
             self.trainer.model.predict_f(rows, full_cov=True)[1].numpy()[0]
@@ -172,7 +180,8 @@ class VariationalGP(GaussianProcess):
         self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator
     ) -> np.ndarray:
         """Values for `gaussian`, rates for `poisson`, and the class that wins each draw."""
-        size, times = len(self.seen), steps - self.clock_zero
+        size = len(self.seen)
+        times = steps - self.clock_zero
         rows = np.column_stack([np.tile(np.arange(size), len(times)), times.repeat(size)])
         mean, covariance = self.trainer.model.predict_f(rows, full_cov=True)
         root = square_root(covariance.numpy())

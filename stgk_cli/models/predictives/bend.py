@@ -13,7 +13,8 @@ TAPER = 0.15
 
 def knees_of(panel: Panel, highest_of: Function = whole_highest) -> np.ndarray:
     """Give each node's knee, [N]."""
-    known, highest = panel.values[panel.observed], highest_of(panel.values)
+    known = panel.values[panel.observed]
+    highest = highest_of(panel.values)
     return KNEE * np.where(np.isnan(highest), known.max(), highest) + (
         known.mean() + 10 * panel.whole
     )

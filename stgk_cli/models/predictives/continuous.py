@@ -139,7 +139,8 @@ class Student(Continuous):
         return -np.sign(t) * ndtri(np.maximum(stdtr(self.degrees, -np.abs(t)), 1e-300))
 
     def log_density(self, y: np.ndarray) -> np.ndarray:
-        t, degrees = (y - self.mean) / self.sd, self.degrees
+        t = (y - self.mean) / self.sd
+        degrees = self.degrees
         height = -betaln(degrees / 2, 0.5) - np.log(degrees * self.variance) / 2
         return height - (degrees + 1) / 2 * np.log1p(t**2 / degrees)
 
@@ -174,8 +175,10 @@ class Warped(Continuous):
         if self.transform.floor is None:
             return super().score(y, uniform)
         # The training cells may all be above 0, and a later value below.
-        below, y = np.maximum(-y, 0.0), np.maximum(y, 0.0)
-        z, on_mass = self.score_of(y), y == 0
+        below = np.maximum(-y, 0.0)
+        y = np.maximum(y, 0.0)
+        z = self.score_of(y)
+        on_mass = y == 0
         log_density = np.where(on_mass, log_ndtr(z), self.log_density(y + on_mass))
         return {
             "crps": self.crps(y, self.inner.score_of(self.transform.floor)) + below,

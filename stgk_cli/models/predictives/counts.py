@@ -14,7 +14,8 @@ from stgk_cli.solvers.counts.sites import Site, log_constant
 POINTS, WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 WEIGHTS = WEIGHTS / WEIGHTS.sum()
 LEVELS = np.clip(ndtr(POINTS), 1e-15, 1 - 1e-15)
-CRPS_POINTS, LARGEST = 200, 2.0**52
+CRPS_POINTS = 200
+LARGEST = 2.0**52
 
 
 def _distinct(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -30,10 +31,8 @@ class Counts(Predictive):
     knee: np.ndarray | None = None  # [C], beyond which it is bent
 
     def __post_init__(self) -> None:
-        self.poisson, self.size = (
-            np.isinf(self.size).all(),
-            np.broadcast_to(self.size, len(self.mean)),
-        )
+        self.poisson = np.isinf(self.size).all()
+        self.size = np.broadcast_to(self.size, len(self.mean))
         self.scatter = 0 * self.mean if self.poisson else polygamma(1, self.size)
 
     def _given_rates(self, cells: np.ndarray, k: np.ndarray) -> np.ndarray:
@@ -58,7 +57,8 @@ class Counts(Predictive):
         """P(Y ≤ k), by quadrature over the rate or the threshold, whichever is narrower."""
         which = np.broadcast_to(np.arange(len(self.mean)) if cells is None else cells, k.shape)
         which, count, position = _distinct(which.ravel(), np.maximum(k, 0).ravel())
-        which, result = which.astype(int), np.empty(len(count))
+        which = which.astype(int)
+        result = np.empty(len(count))
         if self.knee is not None:  # the largest count that is bent to this one or less
             count = np.minimum(np.ceil(bend(self.knee[which]).forward(count + 0.5) - 1), LARGEST)
         # The inverse beta function is slow, so the first way is kept as long as it is accurate.
@@ -76,27 +76,28 @@ class Counts(Predictive):
             x.ravel() for x in np.meshgrid(range(len(self.mean)), levels, indexing="ij")
         )
         slope = np.sqrt(self.sd**2 + self.scatter + 1 / (1 + np.exp(self.mean)))[cells]
-        guess, (before, score) = (
-            self.mean[cells] + ndtri(level) * slope,
-            np.full((2, len(cells)), np.nan),
-        )
-        low, high, tries = np.full(len(cells), -1.0), np.full(len(cells), LARGEST), 0
+        guess = self.mean[cells] + ndtri(level) * slope
+        before, score = np.full((2, len(cells)), np.nan)
+        low = np.full(len(cells), -1.0)
+        high = np.full(len(cells), LARGEST)
+        tries = 0
         while (own := np.flatnonzero(high - low > 1)).size:
             if (tries := tries + 1) > 10:
                 guess = np.log((low + 1.5) * (high + 0.5)) / 2
             k = np.clip(np.floor(np.exp(np.minimum(guess[own], 40))), low[own] + 1, high[own] - 1)
             share = self.cdf(k, cells[own])
-            reached, at, now = (
-                share >= level[own],
-                np.log(k + 0.5),
-                ndtri(np.clip(share, 1e-14, 1 - 1e-14)),
-            )
-            low[own], high[own] = np.where(reached, low[own], k), np.where(reached, k, high[own])
+            reached = share >= level[own]
+            at = np.log(k + 0.5)
+            now = ndtri(np.clip(share, 1e-14, 1 - 1e-14))
+            low[own] = np.where(reached, low[own], k)
+            high[own] = np.where(reached, k, high[own])
             rise = now - score[own]
             np.divide(
                 at - before[own], rise, out=(secant := slope[own]), where=np.abs(rise) > 1e-10
             )
-            slope[own], before[own], score[own] = np.abs(secant), at, now
+            slope[own] = np.abs(secant)
+            before[own] = at
+            score[own] = now
             guess[own] = at + np.clip((ndtri(level[own]) - now) * slope[own], -3, 3)
         return high.reshape(len(self.mean), len(levels))
 
@@ -115,19 +116,19 @@ class Counts(Predictive):
         size = np.inf if self.poisson else self.size
         stretch: Any = 0.0
         if self.knee is not None:  # a count beyond the knee stands for several
-            stretch, y = (
-                bend(self.knee).log_slope(y),
-                np.minimum(bend(self.knee).forward(y), LARGEST).round(),
-            )
+            stretch = bend(self.knee).log_slope(y)
+            y = np.minimum(bend(self.knee).forward(y), LARGEST).round()
         return Site(y, self.mean, self.sd**2, size).log_mass + log_constant(y, size) + stretch
 
     def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
         # Σₖ (F(k) − [y ≤ k])², term by term for small counts and by trapezoids for large ones.
         low, high = self.quantiles([1e-4, 1 - 1e-4]).T
-        low, high = np.minimum(low, y), np.maximum(high, y) + 1
+        low = np.minimum(low, y)
+        high = np.maximum(high, y) + 1
         grid = np.expm1(np.linspace(np.log1p(low), np.log1p(high), CRPS_POINTS)).round()
         grid = np.sort(np.vstack([grid, y - 1, y]), axis=0)
-        terms, steps = (self.cdf(grid) - (y <= grid)) ** 2, np.diff(grid, axis=0)
+        terms = (self.cdf(grid) - (y <= grid)) ** 2
+        steps = np.diff(grid, axis=0)
         crps = np.sum(steps * terms[:-1] + (steps - 1) / 2 * np.diff(terms, axis=0), axis=0)
         below, up_to = self.cdf(np.array([y - 1, y]))
         return {

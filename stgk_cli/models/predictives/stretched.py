@@ -43,8 +43,10 @@ class Stretch:
         """Fit the `scores` of a check. If it left out whole nodes, it is for other nodes than
         those.
         """
-        nodes, scores = nodes[np.isfinite(scores)], scores[np.isfinite(scores)]
-        counts, sizes = np.bincount(nodes, minlength=size), np.bincount(nodes, np.abs(scores), size)
+        nodes = nodes[np.isfinite(scores)]
+        scores = scores[np.isfinite(scores)]
+        counts = np.bincount(nodes, minlength=size)
+        sizes = np.bincount(nodes, np.abs(scores), size)
         usual = np.abs(scores).mean() if scores.any() else 1.0
         # Errors along one gap are alike, so a node's own count for little.
         own = (

@@ -72,14 +72,14 @@ class Tabulated(Continuous):
     def crps(self, y: np.ndarray, kink: np.ndarray | float = -np.inf) -> np.ndarray:
         """In closed form: twice the mean excess of the quantiles over y, less that weighted by
         their level."""
-        excess, z = self.values - y[:, None], np.clip(self.score_of(y), SCORES[0], SCORES[-1])
+        excess = self.values - y[:, None]
+        z = np.clip(self.score_of(y), SCORES[0], SCORES[-1])
         slopes = np.diff(excess, axis=1) / np.diff(SCORES)
         heights = excess[:, :-1] - slopes * SCORES[:-1]
-        piece, cells = (
-            np.minimum(np.searchsorted(SCORES, z, "right"), len(SCORES) - 1) - 1,
-            np.arange(len(y)),
-        )
-        mass, moment = np.diff(ndtr(SCORES)), -np.diff(normal_density(SCORES))
+        piece = np.minimum(np.searchsorted(SCORES, z, "right"), len(SCORES) - 1) - 1
+        cells = np.arange(len(y))
+        mass = np.diff(ndtr(SCORES))
+        moment = -np.diff(normal_density(SCORES))
         above = np.sum(
             (heights * mass + slopes * moment) * (np.arange(len(mass)) > piece[:, None]), axis=1
         )
@@ -111,19 +111,17 @@ class Tabulated(Continuous):
 def _mixture(tables: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """For `tables` [M, C, J] and `weights` [M, C]: it is evaluated at all their quantiles."""
     cells, size = tables.shape[1:]
-    joined, rows = np.concatenate(tables, axis=1), np.arange(cells)[:, None]
+    joined = np.concatenate(tables, axis=1)
+    rows = np.arange(cells)[:, None]
     order = np.argsort(joined, axis=1, kind="stable")
-    knots, owners, share = (
-        joined.take(order + rows * joined.shape[1]),
-        order // size,
-        np.zeros(joined.shape),
-    )
+    knots = joined.take(order + rows * joined.shape[1])
+    owners = order // size
+    share = np.zeros(joined.shape)
     # Piece k of a table follows its k-th quantile. The first and the last are flat.
-    starts, rises = np.append(SCORES[0], SCORES), np.diff(tables, axis=2)
-    lows, slopes = (
-        np.concatenate([tables[..., :1], tables], axis=2),
-        np.zeros((len(tables), cells, size + 1)),
-    )
+    starts = np.append(SCORES[0], SCORES)
+    rises = np.diff(tables, axis=2)
+    lows = np.concatenate([tables[..., :1], tables], axis=2)
+    slopes = np.zeros((len(tables), cells, size + 1))
     np.divide(np.diff(SCORES), rises, out=slopes[..., 1:-1], where=rises > 1e-300)
     for member, weight in enumerate(weights):
         piece = np.cumsum(owners == member, axis=1)
@@ -185,7 +183,8 @@ class Capped(Predictive):
     def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
         if not (scores := self.inner.score(y, uniform)):
             return scores
-        below, on_mass = self.inner.score(y, 0 * uniform)["pit"], y >= self.maximum
+        below = self.inner.score(y, 0 * uniform)["pit"]
+        on_mass = y >= self.maximum
         return {
             "crps": Tabulated.of(self).crps(y),
             "log_density": np.where(

@@ -26,14 +26,17 @@ class Calibrated(Wrapper):
         return self.frozen(panel)
 
     def frozen(self, panel: Panel) -> Panel:
-        self.panel, self.end = panel, panel.end
+        self.panel = panel
+        self.end = panel.end
         self.calibration: Calibration | None = None
         return panel
 
     def _calibration(self, horizon: int) -> Calibration:
         if self.calibration is None or len(self.calibration.scores) < horizon:
-            past, quiet = self.inner.past(horizon), self.panel.quiet
-            scores, self.steps = past.scores, past.steps
+            past = self.inner.past(horizon)
+            quiet = self.panel.quiet
+            scores = past.scores
+            self.steps = past.steps
             if quiet is not None:
                 scores = np.where(
                     quiet[np.searchsorted(self.panel.steps, past.steps - 1e-9)], np.nan, scores
@@ -58,7 +61,8 @@ class Calibrated(Wrapper):
     def predict(self, cells: Cells) -> Predictive:
         posterior = self.inner.predict(cells)
         assert isinstance(posterior, Gaussian), "every model with past errors has a variance"
-        origin, quiet = min(cells.origin, self.end), self.panel.up_to(cells.origin).quiet
+        origin = min(cells.origin, self.end)
+        quiet = self.panel.up_to(cells.origin).quiet
         ahead = np.clip(np.ceil(cells.steps - origin), 0, MOST_HORIZONS).astype(int)
         factor, degrees = np.ones((2, len(cells)))
         if (gaps := ahead == 0).any():
@@ -69,7 +73,8 @@ class Calibrated(Wrapper):
             degrees[gaps], scale = fit_student(errors / np.sqrt(by_node))
             factor[gaps] = scale**2 * by_node[cells.nodes[gaps]]
         if ahead.any():
-            calibration, nodes = self._calibration(ahead.max()), cells.nodes[~gaps]
+            calibration = self._calibration(ahead.max())
+            nodes = cells.nodes[~gaps]
             rows = self._rows(cells.origin)
             if quiet is not None:
                 ahead = np.minimum(ahead, calibration.after(rows).trusted)

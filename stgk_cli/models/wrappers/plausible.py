@@ -16,7 +16,8 @@ class Plausible(Wrapper):
     """Not negative and whole, if the training data is, and bent at the knee."""
 
     def forward(self, panel: Panel) -> Panel:
-        self.from_zero, self.whole = panel.from_zero, panel.whole
+        self.from_zero = panel.from_zero
+        self.whole = panel.whole
         self.panel = replace(panel, quiet=panel.zero_runs())
         return self.panel
 

@@ -16,7 +16,8 @@ class Rates(Wrapper):
 
     def forward(self, panel: Panel) -> Panel:
         assert panel.exposure, "resolving makes sure of it"
-        self.exposure, self.unit = panel.exposure, panel.exposure.values[0].mean()
+        self.exposure = panel.exposure
+        self.unit = panel.exposure.values[0].mean()
         return replace(panel, values=panel.values / self._shares(panel.steps))
 
     def _shares(self, steps: np.ndarray) -> np.ndarray:

@@ -30,14 +30,18 @@ class Regressed(Wrapper):
     def forward(self, panel: Panel) -> Panel:
         """It sets out from ordinary least squares."""
         assert panel.covariates, "resolving makes sure of them"
-        self.panel, self.side = once_known(panel), panel.covariates
-        self.x, self.observed = self.side.at(panel.steps), self.panel.observed
+        self.panel = once_known(panel)
+        self.side = panel.covariates
+        self.x = self.side.at(panel.steps)
+        self.observed = self.panel.observed
         self.centre = self.x[self.observed].mean(axis=0)
-        self.sizes, self.x = np.linalg.norm(self.x[self.observed], axis=0), self.x - self.centre
+        self.sizes = np.linalg.norm(self.x[self.observed], axis=0)
+        self.x = self.x - self.centre
         self.gains = self.node_gains()
         self.x = self.x * self.gains
         x, y = (self._about_levels(x) for x in (self.x, self.panel.values[..., None]))
-        self.kept, self.slopes = independent(x, self.sizes), np.zeros(len(self.centre))
+        self.kept = independent(x, self.sizes)
+        self.slopes = np.zeros(len(self.centre))
         own = x[:, self.kept] / self.sizes[self.kept]
         self.slopes[self.kept] = np.linalg.lstsq(own, y[:, 0], None)[0] / self.sizes[self.kept]
         return self._rest()
@@ -48,28 +52,24 @@ class Regressed(Wrapper):
         It grows with a power of the node's level: 0 if it is additive, and 1 if it is in
         proportion. The power is the one that best explains the changes from step to step.
         """
-        y, gains = self.panel.values, np.ones(self.x.shape[1:])
-        levels, seen = self._node_means(y[..., None])[:, 0], self.observed.any(axis=0)
+        y = self.panel.values
+        gains = np.ones(self.x.shape[1:])
+        levels = self._node_means(y[..., None])[:, 0]
+        seen = self.observed.any(axis=0)
         changes = np.diff(y, axis=0)
         if levels.min() < 0 or not levels.any() or not (known := ~np.isnan(changes)).any():
             return gains
         levels = np.where(seen, levels / levels[seen].mean(), 1.0)
         variances = np.nansum(changes**2, axis=0) / np.maximum(known.sum(axis=0), 1)
         weights = known / np.sqrt(variances + 1e-4 * variances.mean() + 1e-300)
-        moves, target = (
-            np.diff(self.x, axis=0) * weights[..., None],
-            np.nan_to_num(changes) * weights,
-        )
-        grams, products = (
-            np.einsum("tna,tnb->nab", moves, moves),
-            np.einsum("tna,tn->na", moves, target),
-        )
+        moves = np.diff(self.x, axis=0) * weights[..., None]
+        target = np.nan_to_num(changes) * weights
+        grams = np.einsum("tna,tnb->nab", moves, moves)
+        products = np.einsum("tna,tn->na", moves, target)
 
         def deviance(trial: np.ndarray) -> float:
-            gram, product = (
-                np.einsum("nab,na,nb->ab", grams, trial, trial),
-                np.sum(products * trial, axis=0),
-            )
+            gram = np.einsum("nab,na,nb->ab", grams, trial, trial)
+            product = np.sum(products * trial, axis=0)
             units = np.sqrt(gram.diagonal()) + 1e-100
             explained = (
                 product
@@ -104,7 +104,8 @@ class Regressed(Wrapper):
 
     def _weigh(self) -> None:
         """K⁻¹x is what smoothing takes from x, over the noise."""
-        x, y = self.x[..., self.kept], self.panel.values[self.observed]
+        x = self.x[..., self.kept]
+        y = self.panel.values[self.observed]
         noise = self.inner.noise_variances()[np.nonzero(self.observed)[1]]
         solved = [
             (own[self.observed] - self.inner.explain(own)) / noise for own in x.transpose(2, 0, 1)
@@ -127,11 +128,9 @@ class Regressed(Wrapper):
         )
         sizes = np.linalg.norm(x + self.centre[steady], axis=0)
         kept = independent(x - x.mean(axis=0), sizes)[: max(0, seen.sum() - 2) * self.levelled]
-        x, y, degrees = (
-            (x - x.mean(axis=0))[:, kept],
-            y[:, 0] - y.mean(),
-            max(1, seen.sum() - len(kept) - 1),
-        )
+        x = (x - x.mean(axis=0))[:, kept]
+        y = y[:, 0] - y.mean()
+        degrees = max(1, seen.sum() - len(kept) - 1)
         inverse = np.linalg.inv(x.T @ x)
         self.slopes[steady[kept]] = slopes = inverse @ x.T @ y
         sd = np.sqrt(inverse.diagonal() * np.sum((y - x @ slopes) ** 2) / degrees)
@@ -140,10 +139,8 @@ class Regressed(Wrapper):
     def _finish(self, fit: Fit) -> Fit:
         self._weigh()
         steady, reach = self._between_nodes()
-        kept, reach = (
-            self.kept + steady,
-            np.append(Z_95 * np.sqrt(self.covariance.diagonal()), reach),
-        )
+        kept = self.kept + steady
+        reach = np.append(Z_95 * np.sqrt(self.covariance.diagonal()), reach)
         log_likelihood = self.inner.condition(self._rest(), fit).log_marginal_likelihood
         return replace(
             fit,
@@ -168,10 +165,8 @@ class Regressed(Wrapper):
         return self._finish(self.inner.condition(self.forward(panel), fit))
 
     def frozen(self, panel: Panel) -> Panel:
-        self.panel, self.x = (
-            once_known(panel),
-            (self.side.at(panel.steps) - self.centre) * self.gains,
-        )
+        self.panel = once_known(panel)
+        self.x = (self.side.at(panel.steps) - self.centre) * self.gains
         return self._rest()
 
     def predict(self, cells: Cells) -> Predictive:

@@ -44,7 +44,9 @@ class Revised(Wrapper):
         return ((own, corrected[own.rows]) for own in (by_age(panel) if panel.versions else ()))
 
     def forward(self, panel: Panel) -> Panel:
-        known, whole, values = panel.values[panel.observed], panel.whole, panel.values.copy()
+        known = panel.values[panel.observed]
+        whole = panel.whole
+        values = panel.values.copy()
         self.floor = min(known.min(), 0.0)
         self.offset = (COUNT_OFFSET if whole else 0.05 * known.mean() or 1.0) - self.floor
         self.unknown = np.zeros(len(panel.nodes))  # the variance of the latest log values
@@ -62,7 +64,8 @@ class Revised(Wrapper):
         return self.corrected
 
     def predict(self, cells: Cells) -> Predictive:
-        predictive, unknown = self.inner.predict(cells), self.unknown[cells.nodes]
+        predictive = self.inner.predict(cells)
+        unknown = self.unknown[cells.nodes]
         if not unknown.any() or self.floor or cells.origin < self.corrected.steps[-1]:
             return predictive
         if isinstance(predictive, Counts):

@@ -38,7 +38,8 @@ class NodeScaled(Wrapper):
         variance += np.maximum(1 - counts / FEW, 0) * np.maximum(usual - variance, 0)
         self.scale_variance = np.zeros(len(counts))  # of its logarithm
         for node, spread, unknown in self.partial_spreads(panel.values):
-            variance[node], self.scale_variance[node] = spread**2, unknown
+            variance[node] = spread**2
+            self.scale_variance[node] = unknown
         self.scale = np.sqrt(variance + BORROWED * usual) if usual else np.ones(len(counts))
         return self._standardised(panel)
 
@@ -61,17 +62,16 @@ class NodeScaled(Wrapper):
         return replace(fit, log_marginal_likelihood=fit.log_marginal_likelihood + jacobian)
 
     def predict(self, cells: Cells) -> Predictive:
-        inner, (centre, scale) = (
-            self.inner.predict(cells),
-            (x[cells.nodes] for x in (self.centre, self.scale)),
-        )
+        inner = self.inner.predict(cells)
+        centre, scale = (x[cells.nodes] for x in (self.centre, self.scale))
         unknown = self.level_variance[cells.nodes]
         if self.scale_variance.any() and isinstance(inner, Gaussian | Student):
             unknown = unknown + self.scale_variance[cells.nodes] * (scale * inner.mean) ** 2
         return rescaled(inner, centre, scale, unknown)
 
     def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
-        nodes, counts = cells.nodes if cells else np.nonzero(self.observed)[1], self.observed.sum(0)
+        nodes = cells.nodes if cells else np.nonzero(self.observed)[1]
+        counts = self.observed.sum(0)
         centre = np.sum(values * self.observed, axis=0) / np.maximum(counts, 1)
         centre = with_unseen(centre, counts > 0)[0]
         inner = self.inner.explain((values - centre) / self.scale, cells)

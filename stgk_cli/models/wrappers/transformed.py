@@ -75,7 +75,8 @@ class AutoTransformed(Transformed):
             self.choices["age"] += 1
             return super().fit(panel, earlier)
         fits: dict[str, Fit] = {}
-        log_likelihoods, waiting = {}, [_guess(panel)]
+        log_likelihoods = {}
+        waiting = [_guess(panel)]
         counted = panel.values[once_known(panel).observed]  # the cells that the likelihood has
         # The likelihood rises to one top along the ladder, so climb until both sides are lower.
         while waiting:
@@ -107,7 +108,8 @@ def log_jacobian(y: np.ndarray, transform: Transform) -> float:
     """A count stands for the values within a half of it, and a zero for those below the least
     other value. By the slope at the point, zeros would decide the choice."""
     whole = are_whole(y)
-    coarse, width = (y == 0) | whole & (y < 1e9), 1.0 if whole else y[y > 0].min(initial=1.0)
+    coarse = (y == 0) | whole & (y < 1e9)
+    width = 1.0 if whole else y[y > 0].min(initial=1.0)
     lowest = 0.0 if transform is TRANSFORMS["sqrt"] else -0.5
     rise = transform.forward(y[coarse] + width / 2)
     rise = rise - transform.forward(np.maximum(y[coarse] - width / 2, lowest))
@@ -123,7 +125,8 @@ def _guess(panel: Panel) -> str:
         values = TRANSFORMS[name].forward(panel.values)
         steps = np.diff(values, axis=0) if len(values) > 2 else values - np.nanmean(values)
         seen = ~np.isnan(steps)
-        counts, squares = seen.sum(axis=0), np.nansum(steps**2, axis=0)
+        counts = seen.sum(axis=0)
+        squares = np.nansum(steps**2, axis=0)
         variances = (squares + 0.05 * squares.mean()) / np.maximum(counts, 1) + 1e-300
         jacobian = log_jacobian(panel.values[-len(steps) :][seen], TRANSFORMS[name])
         log_likelihoods[name] = jacobian - counts @ np.log(variances) / 2

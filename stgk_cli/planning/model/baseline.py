@@ -21,8 +21,11 @@ def plan_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -
     """Check that the model can do what is asked, and gather its arguments from its file's
     traits.
     """
-    option, own = call.option("model"), call.arguments("model")
-    code, traits, name = option.code, option.traits, f"model={option.name}"
+    option = call.option("model")
+    own = call.arguments("model")
+    code = option.code
+    traits = option.traits
+    name = f"model={option.name}"
     assert code, "every model names its class"
     if "period" in own and own["period"] is None and not option.plugged:
         own["period"] = data.period if traits.get("any_season") else data.panel.timeline.period
@@ -31,7 +34,8 @@ def plan_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -
     _check_needs(name, traits, own, data, workload)
     if "history" in traits:
         _check_history(name, traits["history"], own, data, workload)
-    arguments, recorded = own, own
+    arguments = own
+    recorded = own
     if "prepare" in traits and not option.users:  # it has files to find
         arguments, recorded = Code(traits["prepare"]).loaded(own, call, data.panel)
     sections = {"model": {"name": option.name, **recorded, **option.provenance}}

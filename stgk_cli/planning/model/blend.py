@@ -33,7 +33,8 @@ def _member(call: Call, name: str, data: Data, layers: list[str]) -> Call:
 
 def blend(plan_of: Callable[[Call], ModelPlan], call: Call, data: Data, command: str) -> ModelPlan:
     """Plan the call's model by `plan_of`, and then each member of its blend, if it has one."""
-    plan, names = plan_of(call), call.config.model.blend
+    plan = plan_of(call)
+    names = call.config.model.blend
     if plan.solver is None:
         return plan
     plan = plan.recording("model", {"blend": names})

@@ -34,8 +34,12 @@ GENERAL: Record = {
     "model.pool": False,
     "backtest.expanding": False,
 }
-OF_STATIC, OF_DIRECTED, OF_SERIES, OF_RATES = "matern", "shek", "layered", "epidemic"
-MOST_NODES, MOST_CELLS = 8_000, 3_000_000  # for `layered`, whose fit is some ten times dearer
+OF_STATIC = "matern"
+OF_DIRECTED = "shek"
+OF_SERIES = "layered"
+OF_RATES = "epidemic"
+MOST_NODES = 8_000
+MOST_CELLS = 3_000_000  # for `layered`, whose fit is some ten times dearer
 MOST_FOR_FILTER = 50_000_000  # nodes² × steps
 
 
@@ -85,7 +89,8 @@ def _of_signals(call: Call, data: Data, workload: Workload) -> dict[str, ModelPl
     keys = {"dataset.transform": "auto", "model.node_scale": True}
     keys |= {k: x for k, x in GENERAL.items() if k.startswith("model") and k not in keys}
     own = Call(given=asdict(Config(seed=call.config.seed, horizon=1)), stand_ins=call.stand_ins)
-    own, plans = own.with_kernel(OF_SERIES).with_keys(keys), {}
+    own = own.with_kernel(OF_SERIES).with_keys(keys)
+    plans = {}
     for signal in data.panel.signals:
         nodes = signal.panel.nodes
         graph = without_edges(nodes) if data.graph.directed else data.graph.select(nodes)
@@ -105,10 +110,8 @@ def _auto_kernel(call: Call, data: Data, command: str, likelihood: str) -> tuple
     preferred = OF_RATES if likelihood in OF_COUNTS else OF_SERIES
     why, would_work = compat.keeps_first_kernel(call, preferred, likelihood)
     if saved := saved_model(call.config.model.parameters):
-        why, would_work = (
-            "the saved parameters are not for it" * (saved.get("kernel") != preferred),
-            False,
-        )
+        why = "the saved parameters are not for it" * (saved.get("kernel") != preferred)
+        would_work = False
 
     def works(kernel: str) -> bool:
         with noticed(shown=False), suppress(InputError):
@@ -133,7 +136,8 @@ def _auto_kernel(call: Call, data: Data, command: str, likelihood: str) -> tuple
 
 def _unsuited(call: Call, data: Data, command: str, likelihood: str) -> str:
     """Say why the preferred kernel does not suit this data, if it does not."""
-    nodes, cells = len(data.graph), data.panel.values.size
+    nodes = len(data.graph)
+    cells = data.panel.values.size
     if likelihood == "poisson" and nodes * cells > MOST_FOR_FILTER:
         return "the data is too large for its filter"
     if likelihood != "gaussian" or call.kernel_keys:
@@ -147,7 +151,8 @@ def _unsuited(call: Call, data: Data, command: str, likelihood: str) -> str:
 
 def _with_defaults(call: Call, data: Data, command: str, likelihood: str) -> Call:
     """Fill in the kernel's own defaults where the data allows them, and else the general ones."""
-    config, own = call.config, call.option("model").traits.get("defaults", {})
+    config = call.config
+    own = call.option("model").traits.get("defaults", {})
     if call.option("model").traits.get("kernel"):
         own = (option := call.option("kernel")).traits.get("defaults", {})
         own = compat.users_defaults(own, likelihood) if option.users else own

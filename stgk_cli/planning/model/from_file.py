@@ -51,10 +51,8 @@ def plan_file(call: Call, data: Data, workload: Workload, likelihood: str) -> Mo
                 f"run quantiles=[{','.join(map(str, levels))}]."
             )
         digest = hashlib.sha256(placed.reset_index().to_numpy(float).tobytes()).hexdigest()
-        make, recorded = (
-            partial(Predicted, placed),
-            {"path": path and str(path.resolve()), "_source_": digest[:16]},
-        )
+        make = partial(Predicted, placed)
+        recorded = {"path": path and str(path.resolve()), "_source_": digest[:16]}
     elif not workload.horizon:
         raise InputError(
             "A hub's file holds forecasts. For gaps, give the columns node, time and prediction."

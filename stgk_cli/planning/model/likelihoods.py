@@ -9,7 +9,8 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.errors import InputError, abridge, notices
 from stgk_cli.loading.data import Data
 
-OF_CLASSES, OF_COUNTS = ("bernoulli", "robust_max"), ("poisson", "negative_binomial")
+OF_CLASSES = ("bernoulli", "robust_max")
+OF_COUNTS = ("poisson", "negative_binomial")
 MOST_DISPERSION = 3.0
 MOST_CLASSES = 100
 
@@ -46,7 +47,9 @@ def plan_likelihood(name: str, data: Data) -> tuple[str, Data]:
 
 def _dispersion(counts: np.ndarray) -> float:
     """Give the variance about a line through three steps, over the mean. A Poisson's is 1."""
-    a, b, c = counts[:-2], counts[1:-1], counts[2:]
+    a = counts[:-2]
+    b = counts[1:-1]
+    c = counts[2:]
     ratios = ((a - 2 * b + c) ** 2 / np.maximum(a + 4 * b + c, 1))[a + b + c >= 6]
     return float(np.median(ratios) / chdtri(1, 0.5)) if len(ratios) >= 20 else 1.0
 

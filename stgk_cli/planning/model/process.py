@@ -43,8 +43,11 @@ MODELS = {  # by solver; all other solvers have the same model as the dense one
 
 def plan_process(call: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:
     """Plan the mean, the kernel, the solver and the optimiser, in that order."""
-    panel, config, kernel = data.panel, call.config, complete_kernel(call["kernel"], call.catalog)
-    option, kernel = call.catalog.option("kernel", kernel["name"]), kernel | {"priors": None}
+    panel = data.panel
+    config = call.config
+    kernel = complete_kernel(call["kernel"], call.catalog)
+    option = call.catalog.option("kernel", kernel["name"])
+    kernel = kernel | {"priors": None}
     by_position = "coordinates" in option.traits.get("needs", ())
     if common_mode := bool(compat.kernel_traits(option).get("common_mode")):
         _check_common_mode(call, kernel["name"], len(data.graph))
@@ -82,7 +85,8 @@ def plan_process(call: Call, data: Data, workload: Workload, likelihood: str) ->
     if options.get("features") == "eigenvectors" and not plan.spec.modal:
         raise InputError(f"kernel={kernel['name']} has no modes here. Use solver.features=nodes.")
     offers, missing = solver.abilities(problem)
-    has_errors, sampled = Capability.PAST_ERRORS in offers, "sample" in workload.config
+    has_errors = Capability.PAST_ERRORS in offers
+    sampled = "sample" in workload.config
     includes = solver.includes - (
         set() if likelihood == "negative_binomial" else {Capability.PAST_ERRORS}
     )
@@ -230,7 +234,8 @@ def _asked_solver(
     call: Call, option: Option, kernel: Record, nodes: int, likelihood: str
 ) -> tuple[str, bool]:
     """Give the solver that is asked for, and whether it uses a sparse precision, which fixes ν."""
-    asked, nu = call.config.solver.name, kernel.get("nu", SPARSE_NU)
+    asked = call.config.solver.name
+    nu = kernel.get("nu", SPARSE_NU)
     if asked == "auto" and likelihood == "poisson":
         asked = compat.poisson_solver(call, saved_model(call.config.model.parameters))
     if not option.traits.get("sparse") or nu % 1 or "nu" in kernel.get("learn", ()):
@@ -247,7 +252,8 @@ def _problem(
     call: Call, plan: KernelPlan, graph: Graph, panel: Panel, workload: Workload, mean: str
 ) -> Problem:
     """Describe the largest window as the table of solvers needs it."""
-    spec, own_mean = plan.spec, mean == "spde"
+    spec = plan.spec
+    own_mean = mean == "spde"
     node_noise = call.config.model.node_noise
     steady = spec.stationary and plan.origin in (None, "stationary") and not own_mean
     per_node = (spec.states or 0) - spec.shared_states + (mean == "node")

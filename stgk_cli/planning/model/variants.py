@@ -25,7 +25,8 @@ def with_node_sigma(spec: KernelSpec, config: Record, graph: Graph) -> tuple[Ker
     """Give the spec and the config with a σ for every node. `sigma` fills in those not named."""
     if not (spec.coupled and "stationary" in spec.origins):
         raise InputError(f"kernel.node_sigma needs kernel=shek, not {config['name']}.")
-    shared, config = config.get("sigma"), dict(config)
+    shared = config.get("sigma")
+    config = dict(config)
     if "node_sigma" in config or shared is not None:
         config["node_sigma"] = _per_node(config.get("node_sigma", {}), shared, graph)
     if "learn" in config:
@@ -124,7 +125,8 @@ def periods_of(config: Settings, spec: KernelSpec) -> list[float]:
 def with_seasons(spec: KernelSpec, periods: list[float]) -> KernelSpec:
     """Add a season for each further period. It is like the first, but narrower."""
 
-    parameters, states = dict(spec.parameters), spec.states
+    parameters = dict(spec.parameters)
+    states = spec.states
     for (layer, period), steps in zip(list(PERIODS.items())[1:], periods[1:], strict=False):
         parameters[period] = replace(parameters["period"], start=constant(steps))
         for name, kind in spec.parameters.items():

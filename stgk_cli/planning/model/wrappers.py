@@ -162,12 +162,17 @@ def wrap(plan: ModelPlan, call: Call, data: Data) -> ModelPlan:
     asked |= {
         f"dataset.{x}": bool(getattr(data.panel, x)) for x in ("covariates", "exposure", "signals")
     }
-    reasons, recorded, cures = [], {}, []
+    reasons = []
+    recorded = {}
+    cures = []
     for row in WRAPPERS:
-        (group, name), off, value = row.key.split("."), row.off, asked[row.key]
+        group, name = row.key.split(".")
+        off = row.off
+        value = asked[row.key]
         if group == "model" and name in call.option("model").keys:  # a user's model has its own
             continue
-        setting, offered = f"{row.key}={str(value).lower()}", row.need in plan.offers
+        setting = f"{row.key}={str(value).lower()}"
+        offered = row.need in plan.offers
         wrapper = row.make(call, plan) if value != off and offered else None
         plan = replace(plan, wrappers=(*plan.wrappers, (row.key, wrapper)))
         if wrapper:

@@ -43,10 +43,8 @@ def plan_thresholds(call: Call, data: Data) -> tuple[np.ndarray | None, float | 
     """Give a threshold for each node and total, and what the config records. A single number
     applies to the nodes only.
     """
-    given, names = (
-        call.frames.get("threshold", call.config.threshold),
-        [*data.panel.nodes, *data.totals],
-    )
+    given = call.frames.get("threshold", call.config.threshold)
+    names = [*data.panel.nodes, *data.totals]
     if given is None:
         return None, None
     if not isinstance(given, pd.DataFrame) and is_number(str(given)):
@@ -72,11 +70,9 @@ def _changes(call: Call, data: Data, steps: int, late: int) -> tuple[Changes, Re
     try:
         given = parse_where(call.config.hub.changes) or {}
         stable, large = (np.array(given[key], float) for key in ("stable", "large"))
-        (target,), (least,), (per,) = (
-            given["target"],
-            map(float, given.get("least", [0])),
-            map(float, given.get("per", [1e5])),
-        )
+        (target,) = given["target"]
+        (least,) = map(float, given.get("least", [0]))
+        (per,) = map(float, given.get("per", [1e5]))
     except (KeyError, ValueError) as error:
         raise InputError(
             "hub.changes takes {target: NAME, stable: [...], large: [...], least: 10, per: 100000, "
@@ -107,10 +103,8 @@ def _changes(call: Call, data: Data, steps: int, late: int) -> tuple[Changes, Re
         )
         if absent := list(people.index[~(people > 0)]):
             raise InputError(f"hub.changes has no population for {abridge(absent)}.")
-        units, recorded["populations"] = (
-            people.to_numpy() / per,
-            str(Path(given["populations"][0]).expanduser().resolve()),
-        )
+        units = people.to_numpy() / per
+        recorded["populations"] = str(Path(given["populations"][0]).expanduser().resolve())
     elif "per" in given:
         raise InputError("hub.changes has `per`, so it needs `populations`.")
     else:
@@ -124,10 +118,8 @@ def _samples(call: Call, hub: Hub | None) -> int:
     """Give the number of paths that was asked for, or else the fewest that the hub takes."""
     if not (tasks := hub.asks("sample") if hub else []):
         return call.config.paths
-    asked, fewest = (
-        call.config.paths,
-        max(x.sample_rules.get("min_samples_per_task", 1) for x in tasks),
-    )
+    asked = call.config.paths
+    fewest = max(x.sample_rules.get("min_samples_per_task", 1) for x in tasks)
     if "paths" not in call.overridden:
         return fewest
     if asked < fewest and (asked or any(x.requires("sample") for x in tasks)):
@@ -141,7 +133,8 @@ def plan_paths(
     """Give the number of paths to write, the hub with its categories of change, and those
     categories as the config records them.
     """
-    paths, recorded = _samples(call, hub) if command == "forecast" else 0, None
+    paths = _samples(call, hub) if command == "forecast" else 0
+    recorded = None
     if Capability.PATHS not in model.offers:
         missing = f"{model.label} has no joint distribution over nodes and steps"
         asked = {

@@ -31,7 +31,8 @@ def plan_backtest(call: Call, panel: Panel) -> tuple[Backtest, Record]:
 
 def _check_validation(backtest: Backtest, panel: Panel) -> None:
     """Refuse a `backtest.validation` that leaves nothing to test."""
-    value, key = backtest.validation, f"backtest.validation={backtest.validation:g}"
+    value = backtest.validation
+    key = f"backtest.validation={backtest.validation:g}"
     if not value:
         return
     if not isinstance(backtest, Forecasting):
@@ -59,7 +60,8 @@ def _check_validation(backtest: Backtest, panel: Panel) -> None:
 
 
 def _plan(call: Call, panel: Panel) -> tuple[Backtest, Record]:
-    given, masked = call["backtest"], call["backtest.mask"] or "backtest.mask" in call.frames
+    given = call["backtest"]
+    masked = call["backtest.mask"] or "backtest.mask" in call.frames
     name = given["name"]
     arrays: Record = {}
     if name == "auto":
@@ -112,7 +114,8 @@ def _rest_of_data(given: Settings, call: Call, length: int) -> Record:
         key: given[key] if f"backtest.{key}" in call.overridden else None
         for key in ("start", "stride", "windows")
     }
-    horizon, start = given["horizon"] or min(4, max(1, length // 12)), own["start"] or 0
+    horizon = given["horizon"] or min(4, max(1, length // 12))
+    start = own["start"] or 0
     stride = own["stride"] or horizon
     windows = own["windows"] or max(1, (length - start - given["train"] - horizon) // stride + 1)
     return {"horizon": horizon, "start": start, "stride": stride, "windows": windows}
@@ -120,10 +123,8 @@ def _rest_of_data(given: Settings, call: Call, length: int) -> Record:
 
 def _last_steps(given: Settings, call: Call, length: int) -> Record:
     """Plan `backtest.test`: a window from every origin whose forecasts reach the last steps."""
-    horizon, test = (
-        given["horizon"] or min(4, max(1, length // 12)),
-        count_of(given["test"], length),
-    )
+    horizon = given["horizon"] or min(4, max(1, length // 12))
+    test = count_of(given["test"], length)
     if (train := length - test - horizon + 1) < 2:
         raise InputError(
             f"backtest.test={given['test']:g} and backtest.horizon={horizon} leave nothing of "
@@ -154,7 +155,8 @@ def _scored_times(given: Settings, panel: Panel) -> np.ndarray:
 
 def _held_out(given: Settings, panel: Panel) -> Record:
     """Read `backtest.test_nodes`, as a number or as names, and complete the counts."""
-    test, seen = given["test_nodes"], np.array(panel.nodes)[panel.observed.any(axis=0)].tolist()
+    test = given["test_nodes"]
+    seen = np.array(panel.nodes)[panel.observed.any(axis=0)].tolist()
     if test is None or (str(test).isdigit() and int(test) > 0):
         return _node_counts({**given, "test_nodes": test and int(test)}, len(seen))
     if not (isinstance(test, list) and test):
@@ -178,7 +180,8 @@ def _plan_rounds(given: Record, panel: Panel) -> tuple[Backtest, Record]:
         raise InputError("backtest=rounds needs data with versions. Set dataset.version_column.")
     values = {key: given[key] for key in ("horizon", "first", "last", "refit", "validation")}
     values["horizon"] = values["horizon"] or 4
-    dates, inside = panel.versions.dates, np.ones(len(panel.versions.dates), dtype=bool)
+    dates = panel.versions.dates
+    inside = np.ones(len(panel.versions.dates), dtype=bool)
     for key in (key for key in ("first", "last") if values[key] is not None):
         inside &= within(dates, values[key], f"backtest.{key}", key == "first")
     trial = Rounds(len(dates), **values, versions=tuple(range(len(dates))))
@@ -229,7 +232,9 @@ def _sliding_windows(given: Settings, length: int, sliding: bool) -> Record:
 
 def _check_sliding(values: Record, length: int) -> None:
     """Refuse windows that run past the data, and name the nearest that fit."""
-    train, horizon, start = values["train"], values["horizon"], values["start"]
+    train = values["train"]
+    horizon = values["horizon"]
+    start = values["start"]
     needed = start + (values["windows"] - 1) * values["stride"] + train + horizon
     if needed > length:
         if start + train + horizon <= length:

@@ -73,14 +73,16 @@ def plan_workload(call: Call, data: Data, command: str) -> Workload:
             **sizes,
         )
 
-    config, horizon = {}, 0
+    config = {}
+    horizon = 0
     if command != "impute":
         config["horizon"] = horizon = call.config.horizon or 0
     if command == "forecast" and not horizon:
         raise Ambiguity(str(NO_HORIZON), NO_HORIZON.cure)
     if horizon and panel.static:
         raise InputError("The data has one time, so there is nothing to forecast. Try stgk impute.")
-    span, rows = panel.length + horizon, horizon
+    span = panel.length + horizon
+    rows = horizon
     if command == "sample":
         config["sample"] = dict(call["sample"])
         if config["sample"]["source"] == "prior":
@@ -105,8 +107,10 @@ def _largest(panels: Iterable[Panel]) -> Record:
     sizes: list[list[float]] = []
     for panel in panels:
         observed = panel.observed
-        filled, cells = np.flatnonzero(observed.any(axis=1)), np.count_nonzero(observed)
-        missing, empty = len(panel.nodes) * len(filled) - cells, np.ptp(filled) + 1 - len(filled)
+        filled = np.flatnonzero(observed.any(axis=1))
+        cells = np.count_nonzero(observed)
+        missing = len(panel.nodes) * len(filled) - cells
+        empty = np.ptp(filled) + 1 - len(filled)
         unseen = np.count_nonzero(~observed.any(axis=0))
         sizes.append([len(filled), cells, missing, unseen, int(empty), len(panel.steps)])
     if not sizes:

@@ -40,21 +40,22 @@ def read_matrix(
         if content[:14].lower() == MATRIX_MARKET:
             require_shape((size := mminfo(io.BytesIO(content)))[:2])
             require_size(24 * size[2], path)
-            matrix, kind = mmread(io.BytesIO(content)), "Matrix Market"
+            matrix = mmread(io.BytesIO(content))
+            kind = "Matrix Market"
         elif not content.startswith(NPY) and {"format", "shape", "data"} <= set(
             numpy_arrays(content, path)
         ):
             require_shape(tuple(np.load(io.BytesIO(content))["shape"].tolist()))
-            matrix, kind = sparse.load_npz(io.BytesIO(content)), "SciPy sparse"
+            matrix = sparse.load_npz(io.BytesIO(content))
+            kind = "SciPy sparse"
             getattr(matrix, "check_format", lambda: None)()  # a wrong index would crash SciPy
         else:
-            matrix, kind = numpy_array(content, path, options["sheet"], "graph"), "NumPy"
+            matrix = numpy_array(content, path, options["sheet"], "graph")
+            kind = "NumPy"
             require_shape(matrix.shape)
         entries = sparse.coo_array(sparse.csr_array(matrix, dtype=float))
-    names, kept = (
-        np.array(order_without_names(str(path), known, order), dtype=object),
-        entries.data != 0,
-    )
+    names = np.array(order_without_names(str(path), known, order), dtype=object)
+    kept = entries.data != 0
     edges = pd.DataFrame(
         {"source": names[entries.row], "target": names[entries.col], "weight": entries.data}
     )[kept]

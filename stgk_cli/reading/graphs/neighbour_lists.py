@@ -34,7 +34,8 @@ def _table(rows: list[list[str]], source: str, kind: str) -> Table:
 def _census(text: str, source: str, known: Sequence[str]) -> Table:
     """A county's further lines leave its name and code blank. A fifth field is no distance."""
     piped = text.startswith("County Name|")
-    rows, county = [], ["", ""]
+    rows = []
+    county = ["", ""]
     for row in list(csv.reader(text.splitlines(), delimiter="|" if piped else "\t"))[piped:]:
         if len(row) >= 4:
             county = row[:2] if row[1] else county
@@ -65,11 +66,13 @@ def _gwt(
 
 def _listed(tokens: list[str], count: int) -> list[list[str]] | None:
     """GAL and INLA files both give each node, how many neighbours it has, and those."""
-    rows, position = [], 0
+    rows = []
+    position = 0
     for _ in range(count):
         if position + 1 >= len(tokens) or not tokens[position + 1].isdigit():
             return None
-        node, end = tokens[position], position + 2 + int(tokens[position + 1])
+        node = tokens[position]
+        end = position + 2 + int(tokens[position + 1])
         rows += [[node, other] for other in [node, *tokens[position + 2 : end]]]
         position = end
     return rows if position == len(tokens) and len({row[0] for row in rows}) == count else None
@@ -100,10 +103,8 @@ def neighbour_table(
 ) -> Table:
     if not (header := COUNT.match(text[:1000].encode())):
         return _census(text, source, known)
-    count, lines = (
-        int(header[1] or header[2]),
-        [line.split() for line in text.strip().splitlines()[1:]],
-    )
+    count = int(header[1] or header[2])
+    lines = [line.split() for line in text.strip().splitlines()[1:]]
     if rows := _listed([token for line in lines for token in line], count):
         return _table(_in_order(rows, source, known, order), source, "GAL or INLA")
     if (lines := list(filter(None, lines))) and all(len(x) == 3 and is_number(x[2]) for x in lines):

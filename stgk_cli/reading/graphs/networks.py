@@ -64,7 +64,8 @@ def _edges(network: "nx.Graph", known: Sequence[str], options: Settings) -> pd.D
     ]
     wanted = {fold(name) for name in known}
     name = max(namings[::-1], key=lambda naming: len(wanted & set(map(fold, naming.values()))))
-    defaults, edges = network.graph.get("edge_default", {}), list(network.edges(data=True))
+    defaults = network.graph.get("edge_default", {})
+    edges = list(network.edges(data=True))
     keys = dict.fromkeys(str(key) for *_, data in edges for key in defaults | data)
     # Other attributes, such as ids and colours, count only if the call names them.
     usual = [

@@ -24,7 +24,8 @@ from stgk_cli.reading.tables.table import Table, from_frame
 from stgk_cli.runtime.lazy import require_extra
 from stgk_cli.settings import Settings
 
-SHAPEFILE, GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
+SHAPEFILE = b"\x00\x00\x27\x0a"
+GEOPACKAGE = b"SQLite format 3"
 GEOJSON = re.compile(rb'"(FeatureCollection|Feature|features|Topology)"')
 
 
@@ -101,7 +102,8 @@ def _by_gdal(path: Path, content: bytes, options: Settings) -> tuple[pd.DataFram
     if content.startswith(b"PK"):
         names = zipfile.ZipFile(io.BytesIO(content)).namelist()
         inner = [x for x in names if x.lower().endswith(".shp") and "__MACOSX" not in x]
-        source, layer = f"/vsizip/{{{source}}}/{_one_layer(path, inner, layer)}", None
+        source = f"/vsizip/{{{source}}}/{_one_layer(path, inner, layer)}"
+        layer = None
     layer = _one_layer(path, [name for name, kind in pyogrio.list_layers(source) if kind], layer)
     encoding = None if content.startswith(GEOPACKAGE) else options["encoding"]  # that is all UTF-8
     about, _, shapes, fields = pyogrio.raw.read(source, layer=layer, encoding=encoding)
@@ -127,7 +129,8 @@ def read_areas(path: Path, content: bytes, options: Settings, known: Sequence[st
         raise InputError(f"{path} has a polygon with an infinite coordinate.")
     if frame.empty:
         raise InputError(f"{path} gives its areas no names. A shapefile needs its .dbf beside it.")
-    table, given = from_frame(frame, str(path)), options["name_column"]
+    table = from_frame(frame, str(path))
+    given = options["name_column"]
     codes, texts = table.distinct(
         table.find(given, "graph.name_column") if given else columns_by_match(table, known)[0]
     )

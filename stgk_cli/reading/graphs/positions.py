@@ -107,7 +107,8 @@ def _with_names(table: Table, known: Sequence[str]) -> Table:
     """A list of places with no header: a name, then latitude and longitude, or x and y."""
     if len(table.header) != 3 or not table.header_line or not all(map(is_number, table.header[1:])):
         return table
-    rows, wanted = table.with_header_as_row(), set(map(bare, known))
+    rows = table.with_header_as_row()
+    wanted = set(map(bare, known))
     names, first = (list(map(bare, rows.distinct(k)[1])) for k in (0, 1))
     if (
         len(names) < len(rows)
@@ -139,7 +140,8 @@ def read_positions(
     codes, texts = table.distinct(candidates[0])
     names = np.array(respell(texts, known, table.source), dtype=object)
     kept = np.array(list(map(is_wanted, names)))[codes]
-    table, names = table.only(kept), names[codes[kept]]
+    table = table.only(kept)
+    names = names[codes[kept]]
     points = _points(table, numbers, *found)
     points = points.assign(node=names[points.index]).drop_duplicates()
     if (moved := points["node"].duplicated()).any():

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-GAP_IN_DEGREES, GAP_IN_METRES = 1.5e-5, 1.5  # what five decimals, or whole metres, can leave
+GAP_IN_DEGREES = 1.5e-5
+GAP_IN_METRES = 1.5  # what five decimals, or whole metres, can leave
 GAP_IN_SIZES = 1e-4  # of a typical area's, for any other unit
 
 
@@ -29,7 +30,8 @@ def touching(shapes: np.ndarray) -> np.ndarray:
     import shapely
 
     parts, owner = shapely.get_parts(shapes, return_index=True)
-    (west, south, east, north), degrees = shapely.bounds(shapes).T, in_degrees(shapes)
+    west, south, east, north = shapely.bounds(shapes).T
+    degrees = in_degrees(shapes)
     gap = GAP_IN_SIZES * np.median(np.hypot(east - west, north - south))
     gap = min(gap, GAP_IN_DEGREES if degrees else GAP_IN_METRES)
     if degrees and east.max() - west.min() > 180:

@@ -15,7 +15,8 @@ from stgk_cli.reading.tables.numbers import NumberFormat, is_number
 from stgk_cli.reading.tables.table import Table
 from stgk_cli.settings import Settings
 
-SOURCES, TARGETS = {"source", "from", "src", "origin"}, {"target", "to", "dst", "destination"}
+SOURCES = {"source", "from", "src", "origin"}
+TARGETS = {"target", "to", "dst", "destination"}
 WEIGHTS = {"weight", "weights", "w"}
 DISTANCES = re.compile(
     r"(^|[\W_])(dist|distance|cost|km|kilomet|length|miles|met(er|re)s)", re.IGNORECASE
@@ -37,7 +38,8 @@ def _as_matrix(
     table: Table, numbers: NumberFormat, known: Sequence[str], order: Sequence[str] | None
 ) -> tuple[Table, list[str], list[str], list[int]] | None:
     """The table, its rows' and columns' names, and the columns of weights."""
-    header, width = table.header, len(table.header)
+    header = table.header
+    width = len(table.header)
     if table.named(SOURCES) or width < 2:
         return None
     if len(table) == width - 1:
@@ -151,7 +153,8 @@ def _from_matrix(
     """A row is a source and a column a target. Among distances, 0 means no edge."""
     directed = options["directed"]
     columns = respell(columns, known, table.source)
-    rows, weights = respell(rows, columns, table.source), numbers.read(table, cells)
+    rows = respell(rows, columns, table.source)
+    weights = numbers.read(table, cells)
     if len(set(columns)) < len(columns):
         raise InputError(f"{table.source} names a node in two columns. Keep one.")
     weights[np.equal.outer(np.array(rows), np.array(columns))] = 0
@@ -197,7 +200,8 @@ def _from_edge_list(
             map(bare, listed)
         )
         if not headed:
-            table, ends = table.with_header_as_row(), [0, 1]
+            table = table.with_header_as_row()
+            ends = [0, 1]
     if len(ends) < 2:
         raise InputError(
             f"{table.source} needs two columns of node names, such as source and target."
@@ -213,11 +217,13 @@ def _from_edge_list(
                 "joined to itself."
             )
     names = np.array(respell(sources + targets, known, table.source), dtype=object)
-    weights, weighted = None, _weight_column(table, ends, options, headed, numbers)
+    weights = None
+    weighted = _weight_column(table, ends, options, headed, numbers)
     if weighted is not None:
         weights = numbers.read(table, [weighted])
         _require_weights(table, weights, [weighted])
-        name, edges = table.header[weighted], names[source_of] != names[len(sources) + target_of]
+        name = table.header[weighted]
+        edges = names[source_of] != names[len(sources) + target_of]
         kind = options["weights"] or ("distance" if names_distances(name) else "weight")
         if kind == "distance":
             weights = (
@@ -264,10 +270,8 @@ def _weight_column(
         return None if given == "none" else table.find(given, "graph.weight_column")
     others = [k for k, name in enumerate(table.header) if k not in ends and name]
     numeric = [k for k in others if numbers.share_of_numbers(table, k) >= 0.5]
-    weighty, distant = (
-        table.named(WEIGHTS),
-        [k for k in numeric if names_distances(table.header[k])],
-    )
+    weighty = table.named(WEIGHTS)
+    distant = [k for k in numeric if names_distances(table.header[k])]
     if named := (distant + weighty if options["weights"] == "distance" else weighty + distant):
         return named[0]
     if len(numeric) == 1 and (options["weights"] or not headed):

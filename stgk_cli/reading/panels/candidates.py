@@ -17,7 +17,8 @@ DERIVED = re.compile(r"rate|in[cz]iden|per\d|percent|pct|share|lower|upper|cum|k
 
 def is_code(table: Table, column: int) -> bool:
     """By its name, or by leading zeros."""
-    cells, name = table.sample(column), re.sub("(?<=[a-z])(?=[A-Z])", "_", table.header[column])
+    cells = table.sample(column)
+    name = re.sub("(?<=[a-z])(?=[A-Z])", "_", table.header[column])
     padded = any(re.fullmatch(r"0\d+", cell) for cell in cells)
     return all(re.fullmatch(r"[^.,]*(\.0)?", x) for x in cells) and (
         padded or bool(CODE.search(fold(name)))
@@ -40,7 +41,8 @@ def as_values(table: Table, found: list[int], node: list[int]) -> list[int]:
     standard = [k for name in usual for k in found if table.header[k] == name][:1]
 
     def rank(column: int) -> tuple[bool, ...]:
-        name, cells = plain(table.header[column]), table.sample(column)
+        name = plain(table.header[column])
+        cells = table.sample(column)
         whole = all(re.fullmatch(r"[^.,]*(\.0)?", cell) for cell in cells)
         fixed = follows(table, column, node)
         return fixed, bool(DERIVED.search(name)), not COUNTED.search(name), not whole

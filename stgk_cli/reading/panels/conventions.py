@@ -35,7 +35,8 @@ def implied_options(
             implied["version_column"] = table.header[stamps[0]]
     where = options["where"] or {}
     for column in table.named(["target"])[:1]:
-        name, held = table.header[column], table.distinct(column)[1]
+        name = table.header[column]
+        held = table.distinct(column)[1]
         chosen = name in str(options["node_column"]) or "target" in map(plain, where)
         if chosen or not 1 < len(held) <= len(table) / 4:
             break

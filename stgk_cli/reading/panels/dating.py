@@ -14,7 +14,9 @@ STARTS = re.compile(
     _EDGE.format("start|starting|begin|beginning|commencing|from|von|d[ée]but|inicio|w/c")
 )
 WHOLE_DATE = re.compile(r"\d+\D+\w+\D+\d+|\d{8}|^\d{5}(\.0)?$")
-FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
+FRIDAY = 4
+SATURDAY = 5
+SUNDAY = 6
 
 
 def with_dating(timeline: Timeline, table: Table, columns: list[int], asked: str) -> Timeline:

@@ -48,7 +48,8 @@ def times_in_range(
 ) -> tuple[Table, Layout, np.ndarray, Moments]:
     """What lies from `start` to `end`, with positions among its distinct times that broadcast."""
     if layout.headings:
-        headings, name = layout.headings, " ".join(table.header[k] for k in layout.node)
+        headings = layout.headings
+        name = " ".join(table.header[k] for k in layout.node)
         found = parse_moments(
             headings, lambda k: f"{table.source}, column '{headings[k]}'", options, name
         )
@@ -67,7 +68,8 @@ def times_in_range(
         inside &= within(found, options[key], f"dataset.{key}", key == "start")
     if not (kept := inside[codes] & (codes >= 0)).any():
         raise InputError(f"{table.source} has no values in the chosen columns, nodes and times.")
-    codes, found = (np.cumsum(inside) - 1)[codes[kept]], Moments(*(x[inside] for x in found))
+    codes = (np.cumsum(inside) - 1)[codes[kept]]
+    found = Moments(*(x[inside] for x in found))
     if layout.headings:
         return table, replace(layout, values=np.array(layout.values)[kept].tolist()), codes, found
     return table.only(kept), layout, codes[:, None], found
@@ -100,7 +102,8 @@ def _values(
 
 
 def _check(entries: Entries, options: Options) -> None:
-    values, transform = entries.values, options["transform"]
+    values = entries.values
+    transform = options["transform"]
     if np.isnan(values).all():
         raise InputError(
             f"{entries.table.source} has no values in the chosen columns, nodes and times."

@@ -24,7 +24,8 @@ def _usual(gaps: np.ndarray) -> float:
 def _day_of_month(dates: pd.DatetimeIndex) -> int | None:
     """For distinct dates a month or more apart: the day that they keep to, or 0 if that moves."""
     dates = dates.sort_values()
-    months, days = np.diff(12 * dates.year + dates.month), np.diff(dates.normalize())
+    months = np.diff(12 * dates.year + dates.month)
+    days = np.diff(dates.normalize())
     if len(dates) < 2 or not months.all():
         return None
     day = 31 if dates.is_month_end.all() else dates.day.max()
@@ -96,10 +97,12 @@ def on_weekdays(
 def full_grid(steps: np.ndarray, nodes: int, where: Callable[[int], str]) -> np.ndarray:
     """The steps with those that are absent put in. `where` places the time at a position."""
     distinct = np.unique(steps)
-    length, gaps = distinct[-1] + 1, np.diff(distinct)
+    length = distinct[-1] + 1
+    gaps = np.diff(distinct)
     if len(gaps) > 2:
         widest = int(np.argmax(gaps))
-        before, after = widest + 1, len(gaps) - widest
+        before = widest + 1
+        after = len(gaps) - widest
         stray = distinct[widest] if before < after else distinct[widest + 1]
         alone = min(before, after) <= 2 and gaps[widest] > max(length - gaps[widest], 50)
         if alone or length > MOST_STEPS_PER_TIME * len(distinct):

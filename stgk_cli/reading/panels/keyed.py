@@ -41,7 +41,8 @@ def _selected(table: Table, options: Options) -> tuple[Table, list[int]]:
         for column in table.named([fold(name)])[:1]:
             wanted = set(map(_key, values))
             if (kept := table.rows_where(column, lambda x, own=wanted: _key(x) in own)).any():  # type: ignore[misc]
-                table, columns = table.only(kept), [*columns, column]
+                table = table.only(kept)
+                columns = [*columns, column]
             else:
                 notices.warning(
                     f"{table.source} has no row whose {name} is {abridge(values)}, so all its "
@@ -94,7 +95,8 @@ class Keyed:
     @property
     def free(self) -> list[int]:
         """The named columns that may hold values. One that the data is merged over holds none."""
-        table, used = self.table, [*self.keys, *self.time]
+        table = self.table
+        used = [*self.keys, *self.time]
         merged = self._shared_columns() if self.options["aggregate"] else {}
         texts = [
             k for k in merged if self.numbers.share_of_numbers(table, k) < 0.5 and self._splits(k)
@@ -107,7 +109,8 @@ class Keyed:
 
     def _shared_columns(self) -> dict[int, set[str]]:
         """Its other columns that the data has too, with the data's texts."""
-        data, table = self.data, self.table
+        data = self.data
+        table = self.table
         return {
             k: set(map(_key, data.distinct(own)[1]))
             for k, name in enumerate(table.header)
@@ -134,7 +137,8 @@ class Keyed:
 
     def _on_steps(self, wide: pd.DataFrame, times: Any, panel: Panel) -> pd.DataFrame:
         """From a row per time to a row per step. An irregular time counts where it falls."""
-        timeline, own = panel.timeline, times[wide.index]
+        timeline = panel.timeline
+        own = times[wide.index]
         if (
             isinstance(timeline, Calendar)
             and len(times) > 1
@@ -162,7 +166,8 @@ class Keyed:
 
     def _merged(self, rows: pd.DataFrame, columns: list[int], how: str) -> pd.DataFrame:
         """`rows` by node and time, which come several times if the table has strata or versions."""
-        table, place = self.table, ["node", "time"]
+        table = self.table
+        place = ["node", "time"]
         if not rows.duplicated(place).any():
             return rows
         stamps = table.named([fold(self.options["version_column"] or "\0")])
@@ -178,7 +183,8 @@ class Keyed:
             codes, dates = read_times(table, [column])
             known = pd.Series(dates[codes][rows.index], rows.index)
             latest = known == known.groupby([strata[x] for x in strata]).transform("max")
-            rows, strata = rows[latest], strata[latest]
+            rows = rows[latest]
+            strata = strata[latest]
         if not self.options["aggregate"] or not len(others):
             rows = rows.drop_duplicates()
         else:
@@ -199,7 +205,8 @@ class Keyed:
         return rows
 
     def _over_strata(self, rows: pd.DataFrame, strata: list[int], how: str) -> pd.DataFrame:
-        table, groups = self.table, rows.groupby(["node", "time"])
+        table = self.table
+        groups = rows.groupby(["node", "time"])
         if groups.size().max() == 1 or (
             groups.nunique().max(axis=None) == 1 and not set(strata) & set(self._shared_columns())
         ):
@@ -219,7 +226,8 @@ class Keyed:
         self, wide: pd.DataFrame, times: pd.Index, panel: Panel, count: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give the steps up to one past the last event, and the events in each, [S, N, count]."""
-        timeline, self.gaps = panel.timeline, 0
+        timeline = panel.timeline
+        self.gaps = 0
         wide = wide.groupby(timeline.steps_of(self._in_zone(times[wide.index]), panel.steps)).sum()
         whole_days = isinstance(times, pd.DatetimeIndex) and (times == times.normalize()).all()
         lasts = (
@@ -242,7 +250,9 @@ class Keyed:
 
         If the table has only `listed` events, a step has their number, and every other step 0.
         """
-        table, nodes, count = self.table, np.zeros(len(values), int), values.shape[1]
+        table = self.table
+        nodes = np.zeros(len(values), int)
+        count = values.shape[1]
         codes, times = self._times(panel) if self.time and not panel.static else (0 * nodes, None)
         if self.names:
             spelled = respell(self.names[1], panel.nodes, table.source)
@@ -265,7 +275,8 @@ class Keyed:
         if times is None:
             wide.index = pd.Index([-np.inf])
         else:
-            complete, known_until = wide.index[wide.notna().all(axis=1)], panel.steps[-1]
+            complete = wide.index[wide.notna().all(axis=1)]
+            known_until = panel.steps[-1]
             while known_until + 1 in complete:
                 known_until += 1
             wide = wide.reindex(wide.index.union(panel.steps[panel.steps > wide.index[0]]))

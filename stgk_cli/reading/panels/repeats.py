@@ -19,7 +19,8 @@ from stgk_cli.settings import Record, Settings
 
 TOTAL = re.compile(r"(all|total|overall|both|gesamt|insgesamt)\b|(_t|00\+|0\+)$", re.IGNORECASE)
 MOST_SHORT = 0.2  # of the sums; where more lack a stratum, the file leaves out its zeros
-MOST_STRATA, MOST_EXAMINED = 100, 20_000
+MOST_STRATA = 100
+MOST_EXAMINED = 20_000
 Options = Settings
 
 
@@ -27,14 +28,17 @@ class Repeats:
     """Among the entries `cells`, whose places in the grid are `targets`."""
 
     def __init__(self, entries: Entries, cells: np.ndarray, targets: np.ndarray) -> None:
-        self.entries, self.cells, self.targets = entries, cells, targets
+        self.entries = entries
+        self.cells = cells
+        self.targets = targets
         self.values = entries.values[cells]
         self.known = ~np.isnan(self.values)
         self.counts = np.bincount(targets[self.known], minlength=targets.max() + 1)
 
     def _examined(self) -> pd.DataFrame:
         """Some of the repeated entries, with the text of the other columns by their numbers."""
-        entries, table = self.entries, self.entries.table
+        entries = self.entries
+        table = self.entries.table
         some = np.flatnonzero(self.counts > 1)
         some = some[:: max(1, int(self.counts[some].sum()) // MOST_EXAMINED)]
         chosen = np.isin(self.targets, some) & self.known
@@ -66,7 +70,8 @@ class Repeats:
         if how == "count":
             return np.flatnonzero(self.counts), self.counts[self.counts > 0] * 1.0
         listed = np.bincount(self.targets)
-        places, repeated = np.flatnonzero(listed), self.counts.max() > 1
+        places = np.flatnonzero(listed)
+        repeated = self.counts.max() > 1
         totals = np.bincount(self.targets, np.where(self.known, self.values, 0.0))[places]
         if not repeated or (
             (how is None or options["resample"]) and self._are_stray(how is not None)
@@ -93,14 +98,17 @@ class Repeats:
 
     def _rows_due(self, places: np.ndarray, listed: np.ndarray) -> np.ndarray:
         """Give the number of rows that each place should have, where a node's strata are steady."""
-        entries, due = self.entries, np.zeros(len(listed), dtype=int)
+        entries = self.entries
+        due = np.zeros(len(listed), dtype=int)
         if not (strata := self._strata(self._examined())):
             return due
-        nodes, counts = places % len(entries.nodes), pd.Series(listed[places])
+        nodes = places % len(entries.nodes)
+        counts = pd.Series(listed[places])
         most = counts.groupby(nodes).transform("max")
         if not (short := counts < most).any():
             return due
-        first, names = places[short.argmax()], abridge(entries.table.header[k] for k in strata)
+        first = places[short.argmax()]
+        names = abridge(entries.table.header[k] for k in strata)
         where = (
             f"'{entries.nodes[first % len(entries.nodes)]}' and {short.sum() - 1:,} other sums "
             f"lack a row of some {names}"
@@ -157,14 +165,16 @@ class Repeats:
                 )
 
     def _explanation(self) -> InputError:
-        entries, rows = self.entries, self._examined()
-        table, differing = entries.table, rows.groupby("target")["value"].nunique()
+        entries = self.entries
+        rows = self._examined()
+        table = entries.table
+        differing = rows.groupby("target")["value"].nunique()
         first = rows[rows["target"] == differing.idxmax()]
-        a, b = (
-            first["cell"].iloc[0],
+        a = first["cell"].iloc[0]
+        b = (
             first.drop_duplicates("value")["cell"].iloc[-1]
             if differing.max() > 1
-            else first["cell"].iloc[1],
+            else first["cell"].iloc[1]
         )
         time = (
             str(entries.moments.times[entries.time_of[a]])
@@ -183,7 +193,8 @@ class Repeats:
 
     def _way_out(self, rows: pd.DataFrame) -> tuple[str, Record]:
         """In words, and as overrides if one way is the likeliest."""
-        entries, table = self.entries, self.entries.table
+        entries = self.entries
+        table = self.entries.table
         times: Any = entries.moments.times
         few = (
             20 * np.sum(self.counts > 1) < len(self.counts)
@@ -213,7 +224,8 @@ class Repeats:
                 "mean, or count for a row per case; or check dataset.time_column and "
                 "dataset.node_column."
             ), {}
-        names, totals = [table.header[k] for k in strata], [self._total_of(rows, k) for k in strata]
+        names = [table.header[k] for k in strata]
+        totals = [self._total_of(rows, k) for k in strata]
         told = "; ".join(f"'{table.header[k]}' ({abridge(rows[k].unique(), 8)})" for k in strata)
         choice = {
             name: x or rows[k].iloc[0] for name, x, k in zip(names, totals, strata, strict=True)

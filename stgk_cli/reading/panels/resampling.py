@@ -19,7 +19,8 @@ STEADY = 0.6  # the share of periods in which a node with its own rhythm keeps t
 
 def _labels(panel: Panel, steps: np.ndarray, options: Settings) -> pd.Index:
     """The start of each step's period."""
-    step, timeline = options["resample"], panel.timeline
+    step = options["resample"]
+    timeline = panel.timeline
     if step.isdigit() and int(step) > 0:
         starts = np.floor(steps / int(step)) * int(step)
         if isinstance(timeline, NumberLine):

@@ -38,7 +38,8 @@ def reshape(panel: Panel, options: Settings) -> Panel:
 
 
 def _from_row(panel: Panel, row: int) -> Panel:
-    timeline, shift = panel.timeline, panel.steps[row]
+    timeline = panel.timeline
+    shift = panel.steps[row]
     if isinstance(timeline, Calendar):
         timeline = replace(timeline, first=timeline.times(np.array([shift]))[0])
     else:

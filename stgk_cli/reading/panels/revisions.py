@@ -53,8 +53,12 @@ class _Rows:
         version: np.ndarray,
         column: int,
     ) -> None:
-        self.entries, self.cells, self.targets, self.version = entries, cells, targets, version
-        table, layout = entries.table, entries.layout
+        self.entries = entries
+        self.cells = cells
+        self.targets = targets
+        self.version = version
+        table = entries.table
+        layout = entries.layout
         used = {column, *layout.time, *layout.node, *layout.values}
         self.others = [
             k for k in range(len(table.header)) if k not in used and not is_index(table, k)
@@ -84,7 +88,8 @@ class _Rows:
         labels.sort(key=lambda k: (all(map(is_number, table.sample(k))), len(table.distinct(k)[1])))
         for column in labels:
             if remaining and (fewer := left([*chosen, column])) < remaining:
-                chosen, remaining = [*chosen, column], fewer
+                chosen = [*chosen, column]
+                remaining = fewer
         for column in list(chosen):
             if left(rest := [k for k in chosen if k != column]) == remaining:
                 chosen = rest
@@ -97,7 +102,8 @@ class _Rows:
         ):
             again = _repeats(own := self.codes(column))
             if 4 * again < len(own) or 2 * _repeats(own, self.targets) > again:  # not row numbers
-                self.key, self.identifier = own, column
+                self.key = own
+                self.identifier = column
                 return
         counts = self._counts()
         kept, before = np.sum(counts, axis=0)
@@ -107,7 +113,8 @@ class _Rows:
 
     def _counts(self) -> list[tuple[int, int]]:
         """How many cases of each version the next one has again, from its own first time on."""
-        size, found = self.targets.max() + 1, [(0, 0)]
+        size = self.targets.max() + 1
+        found = [(0, 0)]
         lists = [self.targets[own] for own in self.by_version()]
         for earlier, later in pairwise(lists):
             old, new = (np.bincount(x, minlength=size)[later.min() :] for x in (earlier, later))
@@ -120,7 +127,8 @@ class _Rows:
 
     def _unchanged(self) -> np.ndarray:
         """By row, whether its key's last listing had the same value; NaN if there was none."""
-        order, values = np.lexsort((self.version, self.key)), self.entries.values[self.cells]
+        order = np.lexsort((self.version, self.key))
+        values = self.entries.values[self.cells]
         again = (np.diff(self.key[order]) == 0) & (np.diff(self.version[order]) > 0)
         same = (np.diff(values[order]) == 0) & (np.diff(self.targets[order]) == 0)
         found = np.full(len(order), np.nan)
@@ -135,12 +143,15 @@ class _Rows:
         `ended` has the keys that left the selection, by version. If the table is `sparse`, a node
         with no row has no case.
         """
-        (time, node), unchanged = np.divmod(self.targets, nodes), self._unchanged()
+        time, node = np.divmod(self.targets, nodes)
+        unchanged = self._unchanged()
         repeating = np.nansum(unchanged) > UNCHANGED * np.count_nonzero(~np.isnan(unchanged))
         rows = {int(self.version[own[0]]): own for own in self.by_version()}
-        standing, self.withdrawn = np.zeros(0, dtype=int), 0
+        standing = np.zeros(0, dtype=int)
+        self.withdrawn = 0
         for number in sorted({*rows, *ended.index}):
-            own, listed = rows.get(number, standing[:0]), np.zeros(self.key.max() + 1, dtype=bool)
+            own = rows.get(number, standing[:0])
+            listed = np.zeros(self.key.max() + 1, dtype=bool)
             listed[self.key[own]] = listed[ended[ended.index == number].to_numpy(int)] = True
             gone = listed[self.key[standing]]
             if (
@@ -164,7 +175,8 @@ class _Rows:
 
 def _stamps(table: Table, column: int, blank: Panel, options: Options) -> tuple[pd.Index, Any]:
     """Each row's version, and for how long a numbered week or month lasts."""
-    own, timeline = {"date_order": options["date_order"]}, blank.timeline
+    own = {"date_order": options["date_order"]}
+    timeline = blank.timeline
     numbered = not WHOLE_DATE.search(table.sample(column)[0])
     if numbered and isinstance(timeline, Calendar):
         first_day = timeline.spans(np.zeros(1))[0][0].dayofweek
@@ -208,12 +220,14 @@ def read_versions(
     if rows.identifier is not None:
         dated = whole.only(whole.rows_where(column, lambda x: bool(form_of(x)) or is_number(x)))
         every = _stamps(dated, column, blank, options)[0]
-        before, dates = dates, every.unique().sort_values()
+        before = dates
+        dates = every.unique().sort_values()
         rows.version = dates.get_indexer(before)[rows.version]
         ended = _ended(rows, dated, every, dates)
     else:
         ended = pd.Series([], dtype=int)
-    sparse, log = options["absent"] == "zero", []
+    sparse = options["absent"] == "zero"
+    log = []
     numbers: list[int] = []
     for number, standing, touched in rows.states(len(blank.nodes), sparse, ended):
         values = np.full(blank.values.size, 0.0 if sparse and not options["cumulative"] else np.nan)
@@ -235,11 +249,13 @@ def read_versions(
 
 def _with_ended_steps(versions: Versions) -> Versions:
     """It warns of values for steps that had not ended. Sundays that all seem so end their weeks."""
-    blank, timeline = versions.blank, versions.blank.timeline
+    blank = versions.blank
+    timeline = versions.blank.timeline
     if not (isinstance(timeline, Calendar) and isinstance(versions.dates, pd.DatetimeIndex)):
         return versions
     known = ~np.isnan(versions.value)
-    steps, version = versions.cell[known] // len(blank.nodes), versions.version[known]
+    steps = versions.cell[known] // len(blank.nodes)
+    version = versions.version[known]
     ends = timeline.last_days(blank.steps).tz_localize(None).normalize()
     early = ends[steps] > versions.known_by().tz_localize(None)[version]
     usual = len(set(version[early])) > len(versions.dates) / 2
@@ -247,7 +263,8 @@ def _with_ended_steps(versions: Versions) -> Versions:
         blank = replace(blank, timeline=timeline.dated("end", guessed=True))
         return _with_ended_steps(replace(versions, blank=blank))
     if early.any():
-        step, number = steps[early].max(), version[early].max()
+        step = steps[early].max()
+        number = version[early].max()
         label, before = timeline.labels(blank.steps[[step, max(step - 1, 0)]])
         cure = (
             f" To leave it out, set dataset.end={before}."

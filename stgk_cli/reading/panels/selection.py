@@ -41,10 +41,12 @@ def rows_asked_for(table: Table, where: Mapping[str, Sequence[str]] | None) -> n
 
 def without_footer(table: Table, layout: Layout) -> Table:
     """Less the last rows, if they are notes or totals, and have no time."""
-    end, keys = len(table), layout.time or layout.node
+    end = len(table)
+    keys = layout.time or layout.node
     while keys and end > 1 and len(table) - end < footers.MOST_LINES:
         cells = [as_text(column.iloc[end - 1]).strip() for column in table.columns]
-        key, filled = cells[keys[0]], [cell for cell in cells if cell]
+        key = cells[keys[0]]
+        filled = [cell for cell in cells if cell]
         has_values = any(is_number(cells[k]) for k in layout.values) or (
             not layout.values and len(filled) > 1
         )
@@ -57,7 +59,8 @@ def without_footer(table: Table, layout: Layout) -> Table:
             )
         if not (is_footer and filled):
             break
-        end, text = end - 1, filled[0]
+        end = end - 1
+        text = filled[0]
     if end < len(table):
         footers.skipped(table.source, table.lines[end], text)
     return table.only(np.arange(len(table)) < end)

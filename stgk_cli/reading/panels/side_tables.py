@@ -49,7 +49,8 @@ def read_exposure(table: Table, own: Keyed | None, panel: Panel, options: Settin
 
 def _columns(keyed: Keyed, column: int) -> dict[str, np.ndarray]:
     """Text is a category: an indicator for each but the first in the alphabet."""
-    table, name = keyed.table, keyed.table.header[column]
+    table = keyed.table
+    name = keyed.table.header[column]
     if keyed.numbers.share_of_numbers(table, column) >= 0.5:
         return {name: keyed.numbers.read(table, [column])[:, 0]}
     codes, texts = table.distinct(column)
@@ -107,10 +108,8 @@ def read_covariates(table: Table, own: Keyed | None, panel: Panel, options: Sett
         )
     if not values:
         raise InputError(f"{table.source} has no column of covariates.")
-    side, lag = (
-        keyed.place(pd.DataFrame(values), columns, panel, listed=listed),
-        options["covariate_lag"],
-    )
+    side = keyed.place(pd.DataFrame(values), columns, panel, listed=listed)
+    lag = options["covariate_lag"]
     if keyed.gaps:
         notices.warning(
             f"{table.source}: {keyed.gaps:,} gaps in the covariates take the value before them."
@@ -132,10 +131,8 @@ def read_covariates(table: Table, own: Keyed | None, panel: Panel, options: Sett
 
 def numbers_by_node(table: Table, names: list[str], usual: tuple[str, ...]) -> pd.Series:
     """Read the numbers in a table of nodes, from a column with a `usual` name or the only one."""
-    node, numbers = (
-        columns_by_match(table, names, table.named(usual))[0],
-        NumberFormat("dataset", None),
-    )
+    node = columns_by_match(table, names, table.named(usual))[0]
+    numbers = NumberFormat("dataset", None)
     others = [
         k
         for k, name in enumerate(table.header)

@@ -62,10 +62,8 @@ def read_panel(whole: Table, options: Options) -> Reading:
     options = {**options, "absent": "zero" if cases else options["absent"], "cases": cases}
     others = _other_times(whole, layout, options) if len(table) < len(whole) else None
     blank, targets = _place(entries, others, options)
-    panel, facts = (
-        _fill(blank, entries, targets, whole, options),
-        {**table.facts, "layout": layout.describe(table)},
-    )
+    panel = _fill(blank, entries, targets, whole, options)
+    facts = {**table.facts, "layout": layout.describe(table)}
     if panel.versions:
         labels = panel.versions.labels()
         facts["versions"] = f"{len(labels):,}, from {labels[0]} to {labels[-1]}"
@@ -99,7 +97,8 @@ def _place(entries: Entries, others: Any, options: Options) -> tuple[Panel, np.n
     if not options["cases"] and options["version_column"] is None:
         known = ~np.isnan(entries.values) if len(entries.values) <= 20 * len(times) else slice(None)
         times = in_rounds(times, entries.time_of[known], entries.node_of[known])
-    own, calendar = len(times), options["calendar"]
+    own = len(times)
+    calendar = options["calendar"]
     if others is not None and type(others) is type(times):
         times = times.append(others) if isinstance(times, pd.Index) else np.append(times, others)
     used = np.ones(len(times), dtype=bool)
@@ -119,7 +118,8 @@ def _place(entries: Entries, others: Any, options: Options) -> tuple[Panel, np.n
 
     steps, timeline = find_steps(times[used], options["cases"])
     steps, timeline = on_weekdays(times[used], steps, timeline, calendar)
-    grid, row_of = full_grid(steps, len(entries.nodes), place_time), np.zeros(len(times), dtype=int)
+    grid = full_grid(steps, len(entries.nodes), place_time)
+    row_of = np.zeros(len(times), dtype=int)
     row_of[used] = np.searchsorted(grid, steps)
     values = np.full((len(grid), len(entries.nodes)), np.nan)
     timeline = with_offsets(timeline, entries.moments)
@@ -175,7 +175,8 @@ def _zero_absent(panel: Panel, targets: np.ndarray, cumulative: bool) -> None:
 
 def _steady_order(entries: Entries, names: list[str]) -> list[str] | None:
     """If the rows go through the nodes in one order, time by time or node by node."""
-    codes, size = entries.node_of[:1_000_000], len(entries.nodes)
+    codes = entries.node_of[:1_000_000]
+    size = len(entries.nodes)
     steady = (codes[size:] == codes[:-size]).all() or np.count_nonzero(np.diff(codes)) < size
     return list(dict.fromkeys(names)) if steady else None
 

@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 
 TIME = re.compile("(valid_)?time|date|t", re.IGNORECASE)
 POSITIONS = ("lat", "lon", "latitude", "longitude", "x", "y")
-NPY, HDF5, NETCDF = b"\x93NUMPY", b"\x89HDF\r\n\x1a\n", (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+NPY = b"\x93NUMPY"
+HDF5 = b"\x89HDF\r\n\x1a\n"
+NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
 def is_npz(content: bytes) -> bool:
@@ -120,7 +122,8 @@ def _decoded(value: object) -> object:
 
 def _labels(array: "h5py.Dataset") -> pd.Index:
     """Read an axis as pandas wrote it."""
-    kind, values = str(_decoded(array.attrs.get("kind", ""))), array[()]
+    kind = str(_decoded(array.attrs.get("kind", "")))
+    values = array[()]
     if not kind.startswith("datetime64"):
         return pd.Index(list(map(_decoded, values.tolist())))
     times = pd.DatetimeIndex(values.astype(kind if "[" in kind else "datetime64[ns]"))
@@ -251,12 +254,14 @@ def _netcdf(content: bytes, path: Path, asked: str | None, group: str) -> pd.Dat
 
 def array_table(content: bytes, path: Path, asked: str | None, group: str) -> Table:
     """`asked` chooses among several arrays, and `group` owns that option."""
-    kind, frame = "NetCDF", None
+    kind = "NetCDF"
+    frame = None
     if content.startswith(HDF5):
         frame = _hdf5(content, path, asked, group)
         kind = kind if frame is None else "HDF5"
     elif not content.startswith(NETCDF):
-        kind, frame = "NumPy", _frame(numpy_array(content, path, asked, group), path)
+        kind = "NumPy"
+        frame = _frame(numpy_array(content, path, asked, group), path)
     table = from_frame(_netcdf(content, path, asked, group) if frame is None else frame, str(path))
     table.facts["format"] = kind
     return table

@@ -35,7 +35,8 @@ PARTS = {
 }
 DATE_NAMES = re.compile("date|datum|fecha|day|week|month")
 COUNTERS = ("t", "step", "index", "")
-SERIAL_ORIGIN, SERIALS = pd.Timestamp("1899-12-30"), (20_000, 60_000)  # from 1954 to 2064
+SERIAL_ORIGIN = pd.Timestamp("1899-12-30")
+SERIALS = (20_000, 60_000)  # from 1954 to 2064
 
 
 def part_of(heading: str) -> str | None:
@@ -160,7 +161,8 @@ def _from_parts(
     parts = np.array([list(map(number, row)) for row in rows])
     require_all((parts >= 0).all(axis=1), where, "is not a year and its parts")
     years, second, *rest = parts.T
-    kind, system = part_of(names[1]), options.get("weeks")
+    kind = part_of(names[1])
+    system = options.get("weeks")
     if rest or kind in ("quarter", "month") or not rows[0][1][-1:].isdigit():
         days = periods.days_of(
             years,
@@ -196,15 +198,14 @@ def within(found: Moments | Times, text: str, key: str, is_start: bool) -> np.nd
         elif not text[:4].isdigit():
             raise ValueError(text)
         elif ":" in text and pd.Timestamp(text).tz and getattr(instants, "tz", None):
-            times, limit = instants, pd.Timestamp(text)
+            times = instants
+            limit = pd.Timestamp(text)
         else:
             period = (
                 pd.Period(pd.Timestamp.fromisoformat(text), "s") if "T" in text else pd.Period(text)
             )
-            times, limit = (
-                times.tz_localize(None),
-                period.start_time if is_start else period.end_time,
-            )
+            times = times.tz_localize(None)
+            limit = period.start_time if is_start else period.end_time
     except ValueError as error:
         kind = "an ISO date, such as 2020-03-01" if dated else "a number"
         raise InputError(f"{key}={text} must be {kind}, like the data's times.") from error

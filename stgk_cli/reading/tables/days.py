@@ -44,7 +44,8 @@ def parse_days(texts: list[str], where: Where, options: Settings, name: str) -> 
                 f"{where(position)} is not a time like the others. Correct it, or set "
                 "dataset.time_column or dataset.date_format."
             )
-    digits, system = [re.findall(r"\d+", text) for text in texts], options.get("weeks")
+    digits = [re.findall(r"\d+", text) for text in texts]
+    system = options.get("weeks")
     match usual[0][0]:
         case "year last":
             days = _year_last(np.array(digits, dtype=int), where, options.get("date_order"))

@@ -158,10 +158,8 @@ class NumberFormat:
 
 
 def _unflagged(cells: pd.Series, place: Callable[[pd.Series], tuple[str, str]]) -> pd.Series:
-    hidden, flagged = (
-        cells.str.fullmatch(SUPPRESSED.pattern, case=False),
-        cells.str.contains(f"[0-9]{FLAG}$"),
-    )
+    hidden = cells.str.fullmatch(SUPPRESSED.pattern, case=False)
+    flagged = cells.str.contains(f"[0-9]{FLAG}$")
     for found, meaning in [
         (hidden, "are suppressed, and count as missing"),
         (flagged, "have a flag, which is ignored"),

@@ -251,7 +251,8 @@ def without_empty(table: Table) -> Table:
         return (column.notna() if column.dtype == float else column.str.strip() != "").to_numpy()
 
     kept = [k for k, name in enumerate(table.header) if name or filled(table.columns[k]).any()]
-    table.header, table.columns = [table.header[k] for k in kept], [table.columns[k] for k in kept]
+    table.header = [table.header[k] for k in kept]
+    table.columns = [table.columns[k] for k in kept]
     rows = np.zeros(len(table), dtype=bool)
     for column in table.columns:
         if (rows := rows | filled(column)).all():

@@ -28,7 +28,8 @@ def require_size(size: int, path: Path) -> None:
 
 
 def _unpack(opener: Callable[[], IO[bytes] | Any], path: Path) -> bytes:
-    parts, size = [], 0
+    parts = []
+    size = 0
     with opener() as file:
         while part := file.read(1 << 24):
             require_size(size := size + len(part), path)

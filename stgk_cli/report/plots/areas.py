@@ -21,7 +21,8 @@ from stgk_cli.reading.graphs.polygons import Areas
 from stgk_cli.report.plots import style
 from stgk_cli.settings import Record
 
-MOST_LABELS, DETAIL = 25, 1500
+MOST_LABELS = 25
+DETAIL = 1500
 OFFSETS = sorted(
     product(range(-24, 25, 8), range(-24, 25, 4)), key=lambda x: np.hypot(*x)
 )  # in points
@@ -34,7 +35,8 @@ def _flat(shapes: np.ndarray) -> np.ndarray:
     x, y = shapely.get_coordinates(shapes).T
     if np.abs(x).max() > 360 or np.abs(y).max() > 90:
         return shapes
-    wraps, squeeze = np.ptp(x % 360) < np.ptp(x) - 90, np.cos(np.radians((y.min() + y.max()) / 2))
+    wraps = np.ptp(x % 360) < np.ptp(x) - 90
+    squeeze = np.cos(np.radians((y.min() + y.max()) / 2))
     return shapely.transform(
         shapes,
         lambda p: np.column_stack([(p[:, 0] % 360 if wraps else p[:, 0]) * squeeze, p[:, 1]]),
@@ -60,7 +62,8 @@ def choropleths(
     import shapely
 
     shown = np.isin(areas.names, next(iter(by_label.values())).index)
-    names, shapes = areas.names[shown], _flat(areas.shapes[shown])
+    names = areas.names[shown]
+    shapes = _flat(areas.shapes[shown])
     west, south, east, north = shapely.total_bounds(shapes)
     simple = shapely.simplify(shapes, max(east - west, north - south) / DETAIL)
     outlines = list(map(_outline, simple))

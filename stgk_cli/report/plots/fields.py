@@ -9,7 +9,8 @@ from matplotlib.lines import Line2D
 
 from stgk_cli.report.plots import style
 
-SIDE, SHARES = 48, (0.1, 0.3, 0.5, 0.7, 0.9)
+SIDE = 48
+SHARES = (0.1, 0.3, 0.5, 0.7, 0.9)
 Correlation = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of a centre, and offsets from it
 
 
@@ -45,7 +46,8 @@ def _reach(correlation: Correlation, centre: np.ndarray, axis: int, most: float)
 
 def contours(correlation: Correlation, places: np.ndarray, times: np.ndarray, step: str) -> Figure:
     """Around three points along x, at an early and a late time."""
-    xs, middle = np.quantile(places[:, 0], [0.1, 0.5, 0.9]), np.median(places[:, 1])
+    xs = np.quantile(places[:, 0], [0.1, 0.5, 0.9])
+    middle = np.median(places[:, 1])
     ts = times.min() + np.ptp(times) * np.array([0.3, 0.7])
     central = np.array([xs[1], middle, ts.mean()])
     dx = _reach(correlation, central, 0, np.ptp(places[:, 0]))

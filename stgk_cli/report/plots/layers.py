@@ -15,7 +15,8 @@ NAMES |= {"season2": "second season", "season3": "third season"}
 
 
 def in_words(layers: Any, transform: str, step: str) -> list[str]:
-    by_layer, by_whom = layers.shares.sum(axis=1).sort_values()[::-1], layers.shares.sum()
+    by_layer = layers.shares.sum(axis=1).sort_values()[::-1]
+    by_whom = layers.shares.sum()
     held = ", ".join(f"{NAMES[name]} {share:.0%}" for name, share in by_layer.items())
     shared = ", ".join(f"{share:.0%} with {WHO[who]}" for who, share in by_whom.items())
     scale = "" if transform == "none" else f" (after {transform})"
@@ -27,7 +28,8 @@ def in_words(layers: Any, transform: str, step: str) -> list[str]:
 def figure(layers: Any, panel: Panel) -> Figure:
     whole = Figure(figsize=(10, 3.8), layout="constrained")
     bars, lines = whole.subplots(1, 2, width_ratios=[1, 2])
-    shares, left = layers.shares[::-1].rename(NAMES), 0.0
+    shares = layers.shares[::-1].rename(NAMES)
+    left = 0.0
     for who, colour, hatch in zip(shares, style.COLOURS, ["", "//", ".."], strict=False):
         look = {"color": colour, "hatch": hatch, "edgecolor": "white"}
         bars.barh(shares.index, shares[who], left=left, label=f"with {WHO[who]}", **look)

@@ -12,7 +12,8 @@ from stgk_cli.report.plots import maps, style
 
 def beside_graph(links: pd.DataFrame, graph: Graph) -> Figure:
     figure, (given, learned) = style.panels(2, columns=2, height=4.2)
-    points, edges = maps.layout(graph), sparse.triu(graph.weights, format="coo")
+    points = maps.layout(graph)
+    edges = sparse.triu(graph.weights, format="coo")
     given.add_collection(
         LineCollection(
             list(points[np.column_stack([edges.row, edges.col])]), colors=style.GREY, linewidths=0.7

@@ -15,7 +15,9 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.models.predictives.continuous import Z_95
 from stgk_cli.report.plots import style
 
-MOST_EDGES, MOST_LABELS, MOST_SPRINGS = 20_000, 25, 150
+MOST_EDGES = 20_000
+MOST_LABELS = 25
+MOST_SPRINGS = 150
 
 
 def layout(graph: Graph) -> np.ndarray:
@@ -51,7 +53,8 @@ def draw_map(axes: Axes, graph: Graph, points: np.ndarray, values: np.ndarray, l
     if edges.nnz <= MOST_EDGES:
         ends = np.stack([points[edges.row], points[edges.col]], axis=1)
         axes.add_collection(LineCollection(ends, colors="#bbbbbb", linewidths=0.5, zorder=1))
-    size, known = float(np.clip(6000 / len(graph), 1, 110)), np.isfinite(values)
+    size = float(np.clip(6000 / len(graph), 1, 110))
+    known = np.isfinite(values)
     axes.scatter(
         points[~known, 0],
         points[~known, 1],
@@ -100,7 +103,8 @@ def posterior(table: pd.DataFrame, panel: Panel, graph: Graph, unit: str) -> Fig
         doubt = {"its probability": rows["probability"]}
         predicted = np.where(codes < 0, np.nan, codes)
     else:
-        label, predicted = f"mean: {unit}", rows["prediction"].to_numpy(float)
+        label = f"mean: {unit}"
+        predicted = rows["prediction"].to_numpy(float)
         reach = (rows["upper"] - rows["lower"]) / 2
         doubt = {"standard deviation, from the 95% interval": reach / Z_95}
     layers = {label: np.where(np.isnan(predicted), panel.values[0], predicted)}

@@ -38,7 +38,9 @@ def relative_scores(table: pd.DataFrame, baseline: pd.DataFrame) -> Figure:
 
     figure = Figure(figsize=(10, 5.4), layout="constrained")
     axes: Any = figure.subplot_mosaic([["horizon", "date", "date"], ["node"] * 3])
-    by_horizon, by_date, by_node = ratio(table["horizon"]), ratio(origins), ratio(table["node"])
+    by_horizon = ratio(table["horizon"])
+    by_date = ratio(origins)
+    by_node = ratio(table["node"])
     axes["horizon"].plot(by_horizon, **style.series_style(0))
     axes["horizon"].set(xlabel="steps ahead", xticks=style.spread_out(by_horizon.index))
     axes["date"].plot(by_date, "o", color=style.BLUE)

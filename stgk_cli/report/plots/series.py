@@ -19,7 +19,8 @@ MOST_STEPS = 300
 def _draw_data(axes: Axes, panel: Panel, node: str, first: Any, last: Any) -> None:
     """From `first` to `last`, with twice as much history before, and a few steps after."""
     times = as_times(pd.Series(panel.timeline.labels(panel.steps)))
-    start, stop = times.searchsorted(first), times.searchsorted(last, side="right")
+    start = times.searchsorted(first)
+    stop = times.searchsorted(last, side="right")
     shown = slice(max(0, start - max(26, min(2 * (stop - start), 100))), stop + 8)
     values = panel.values[shown, panel.nodes.index(node)]
     axes.plot(times[shown], values, ".-", color=style.INK, lw=0.7, ms=2.5, label="observed")
@@ -75,7 +76,8 @@ def draws(table: pd.DataFrame, panel: Panel | None, unit: str) -> Figure:
     for axes, node in zip(all_axes, nodes, strict=True):
         rows = table[(table["node"] == node) & (table["sample"] < 5)]
         for number, draw in rows.groupby("sample"):
-            times, values = as_times(draw["time"])[-100:], np.asarray(draw["value"])[-100:]
+            times = as_times(draw["time"])[-100:]
+            values = np.asarray(draw["value"])[-100:]
             look = style.series_style(number) | {"marker": "", "lw": 0.9}
             axes.plot(times, values, label=f"draw {number}", **look)
         if panel is not None:

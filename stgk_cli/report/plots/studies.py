@@ -12,7 +12,8 @@ from stgk_cli.evaluation.objectives import pooled
 from stgk_cli.report.leaderboard import measure
 from stgk_cli.report.plots import style
 
-MOST_MODELS, MOST_LINES = 20, 6
+MOST_MODELS = 20
+MOST_LINES = 6
 
 
 def skills(board: Leaderboard) -> Figure:

@@ -23,7 +23,10 @@ from stgk_cli.settings import Record
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 MARKERS = "os^Dv<"
 LINES = ["-", "--", "-.", ":"]
-BLUE, ORANGE, INK, GREY = COLOURS[0], COLOURS[1], "#222222", "#888888"
+BLUE = COLOURS[0]
+ORANGE = COLOURS[1]
+INK = "#222222"
+GREY = "#888888"
 MOST_PANELS = 6
 STYLE = {
     "text.parse_math": False,  # names are text, whatever dollar signs they hold
@@ -82,7 +85,8 @@ def render(draw: Callable[[], Figure], plot_format: str = "png") -> dict[str, by
     # A user's matplotlibrc may ask for LaTeX, or for fonts that are not there.
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|AutoDateLocator")  # cosmetic, and not the user's
-        figure, buffers = draw(), {"png": io.BytesIO(), plot_format: io.BytesIO()}
+        figure = draw()
+        buffers = {"png": io.BytesIO(), plot_format: io.BytesIO()}
         figure.set_dpi(110)
         # `savefig` would draw it twice.
         FigureCanvasAgg(figure).print_png(buffers["png"], metadata={"Software": None})

@@ -54,7 +54,8 @@ class DenseSolver(NodeSpaceSolver):
         tensors = as_tensors(p)
         factor = tf.linalg.cholesky(_noisy_covariance(self.kernel, tensors, self.data))
         whitened = tf.linalg.triangular_solve(factor, residuals[:, ~np.isnan(self.values)].T)
-        means, variances = [], []
+        means = []
+        variances = []
         for start in range(0, len(nodes), CELLS_AT_ONCE):
             part = slice(start, start + CELLS_AT_ONCE)
             rows = tf.constant(np.column_stack([nodes[part], times[part]]))

@@ -22,7 +22,9 @@ class Gaps:
     """The correction for missing cells, given each mode's inverse covariance [K, T, T]."""
 
     def __init__(self, inverse: Tensor, data: Arrays) -> None:
-        self.inverse, self.steps, self.loadings = inverse, data["gap_steps"], data["gap_loadings"]
+        self.inverse = inverse
+        self.steps = data["gap_steps"]
+        self.loadings = data["gap_loadings"]
         self.length = inverse.shape[-1]
         self.step_pairs = self.steps[:, None] * self.length + self.steps
         self.loading_pairs = self.loadings[:, None] * self.loadings
@@ -71,7 +73,8 @@ def _noisy_covariance(process: Process, p: Arrays, times: Tensor) -> Tensor:
 
 
 def _loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor]:
-    process, times = kernel.process(p, data["eigenvalues"]), data["times"]
+    process = kernel.process(p, data["eigenvalues"])
+    times = data["times"]
     covariance = _noisy_covariance(process, p, times)
     inverse, log_determinants = invert(tf.stop_gradient(covariance))
     log_determinant = tf.reduce_sum(data["multiplicity"] * log_determinants)
@@ -94,7 +97,8 @@ def _loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tens
 
     fitted = basis @ tf.stop_gradient(tf.transpose(coefficients))[..., None]
     residuals = gaps.fill(y - fitted) if gaps else y - fitted
-    alpha, sets = inverse @ residuals, y.shape[-1]
+    alpha = inverse @ residuals
+    sets = y.shape[-1]
     misfit = tf.reduce_sum(residuals * alpha) / sets
     value = -(misfit + log_determinant + data["count"] * LOG_2PI) / 2
     slope = (tf.matmul(alpha, alpha, transpose_b=True) / sets - precision) / 2
@@ -110,7 +114,8 @@ class ModalSolver(CompiledModeSolver):
         # A time with no value needs no correction: it is left out.
         self.used = ~self.missing.all(axis=1)
         data.update(times=self.times[self.used], y=data["y"][self.used])
-        self.times, self.values = self.times[self.used], self.values[..., self.used, :]
+        self.times = self.times[self.used]
+        self.values = self.values[..., self.used, :]
         steps, nodes = np.nonzero(self.missing)
         if len(steps):
             data.update(gap_steps=steps, gap_loadings=self.spectrum.loadings(nodes))

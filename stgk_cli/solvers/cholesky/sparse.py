@@ -17,8 +17,11 @@ from threadpoolctl import threadpool_limits
 from stgk_cli.solvers.base import LOG_2PI, Solver, Values
 from stgk_cli.solvers.costs import SPARSE_EXACT_NODES
 
-PROBES, DRAWS, AT_ONCE = 16, 128, 32
-WORST_CONDITION, STEP = 1e13, 1e-4
+PROBES = 16
+DRAWS = 128
+AT_ONCE = 32
+WORST_CONDITION = 1e13
+STEP = 1e-4
 
 
 class _Slopes(dict):
@@ -45,10 +48,15 @@ class SparseSolver(Solver):
     def __init__(
         self, kernel: Any, times: np.ndarray, values: np.ndarray, mean: str, seed: int
     ) -> None:
-        self.graph, self.values, self.mean, self.seed = kernel.graph, values, mean, seed
-        self.seen, self.y = ~np.isnan(values[0]), np.nan_to_num(values[0])
+        self.graph = kernel.graph
+        self.values = values
+        self.mean = mean
+        self.seed = seed
+        self.seen = ~np.isnan(values[0])
+        self.y = np.nan_to_num(values[0])
         self.small = len(self.graph) <= SPARSE_EXACT_NODES
-        self.prior, self.terms = lru_cache(8)(self._prior), lru_cache(8)(self._terms)
+        self.prior = lru_cache(8)(self._prior)
+        self.terms = lru_cache(8)(self._terms)
         self.differenced: set[str] = set()  # the parameters whose slopes have been asked for
 
     def _shifted(self, reach: float) -> sparse.csr_array:
@@ -153,7 +161,8 @@ class SparseSolver(Solver):
         if self.small:
             return mean, p["noise"] * np.diag(factor.solve(np.eye(len(self.graph))))[nodes]
         # The variance given all other nodes is exact. The draws estimate only the rest.
-        rng, diagonal = np.random.default_rng(self.seed), precision.diagonal()[:, None]
+        rng = np.random.default_rng(self.seed)
+        diagonal = precision.diagonal()[:, None]
         variance = 1 / diagonal[:, 0]
         for _ in range(DRAWS // AT_ONCE):
             pulls = np.sqrt(ratio) * self._root_draws(nu, reach, AT_ONCE, rng)

@@ -31,7 +31,8 @@ class DirectCompletion(Completion):
 
     def refresh(self, p: Values) -> None:
         """A draw and its mirror image."""
-        exact, gaps = self.exact, self.exact.factored(p).gaps
+        exact = self.exact
+        gaps = self.exact.factored(p).gaps
         sets = exact.completed(p, self.values[None]).repeat(2, axis=0)
         sets[:, exact.gap_steps, exact.gap_nodes] += [[1], [-1]] * gaps.whiten(self.shocks, True)
         self.complete = type(exact)(self.kernel, self.times, sets, self.mean, exact.capacity)

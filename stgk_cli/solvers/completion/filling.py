@@ -15,7 +15,9 @@ class Filler:
     """Solves B x = −[K⁻¹y]_M, where B = [K⁻¹]_MM, for several data sets [R, T, N] at once."""
 
     def __init__(self, complete: ModeSolver, p: Values, missing: np.ndarray) -> None:
-        self.complete, self.spectrum, self.missing = complete, complete.spectrum, missing
+        self.complete = complete
+        self.spectrum = complete.spectrum
+        self.missing = missing
         self.nodes, self.steps = np.nonzero(missing.T)  # node by node, so that B is nearly banded
         self.solve, diagonal = complete.precision(p)
         self.diagonal = self.spectrum.node_variance(diagonal)[self.steps, self.nodes]
@@ -39,7 +41,8 @@ class Filler:
         bands = np.zeros((min(len(by_lag), max(len(self.nodes), 1)), len(self.nodes)))
         bands[0] = by_lag[0, self.nodes]
         for offset in range(1, len(bands)):
-            lags, nodes = self.steps[offset:] - self.steps[:-offset], self.nodes[offset:]
+            lags = self.steps[offset:] - self.steps[:-offset]
+            nodes = self.nodes[offset:]
             near = (nodes == self.nodes[:-offset]) & (lags < len(by_lag))
             bands[offset, :-offset] = by_lag[lags * near, nodes] * near
         if not np.isfinite(bands).all():
@@ -79,8 +82,10 @@ class Filler:
 
     def divide(self, residual: np.ndarray, tolerance: float, free_mean: bool = False) -> np.ndarray:
         """B⁻¹ times [M, R]. The columns share each pass, which SciPy's `cg` cannot do."""
-        solution, direction = np.zeros_like(residual), np.zeros_like(residual)
-        previous, goal = np.ones(residual.shape[1]), None
+        solution = np.zeros_like(residual)
+        direction = np.zeros_like(residual)
+        previous = np.ones(residual.shape[1])
+        goal = None
         for _ in range(MOST_ITERATIONS):
             smoothed = cho_solve_banded((self.factor, True), residual, check_finite=False)
             size = np.sum(residual * smoothed, axis=0)

@@ -16,7 +16,9 @@ from stgk_cli.solvers.draws import from_prior, matheron
 from stgk_cli.solvers.modes import ModeSolver
 from stgk_cli.solvers.stationary.solver import StationarySolver
 
-MEAN_TOLERANCE, DRAW_TOLERANCE, ERROR_TOLERANCE = 1e-9, 1e-3, 2e-2
+MEAN_TOLERANCE = 1e-9
+DRAW_TOLERANCE = 1e-3
+ERROR_TOLERANCE = 2e-2
 
 
 class IterativeSolver(Completion):
@@ -32,14 +34,16 @@ class IterativeSolver(Completion):
         seed: int,
         capacity: int = 0,
     ) -> None:
-        self.inner, self.seed = imported(inner), seed
+        self.inner = imported(inner)
+        self.seed = seed
         self.used = ~np.isnan(values).all(axis=1)
         if even := issubclass(self.inner, StationarySolver):  # an empty time is a row of gaps
             self.used = (
                 np.maximum.accumulate(self.used) & np.maximum.accumulate(self.used[::-1])[::-1]
             )
         super().__init__(kernel, times[self.used], values[self.used], mean)
-        self.missing, self.options = np.isnan(self.values), {"capacity": capacity} if even else {}
+        self.missing = np.isnan(self.values)
+        self.options = {"capacity": capacity} if even else {}
         # Small grids can afford more draws, and need them.
         self.sets = int(np.clip(2e5 // self.values.size, 2, 2 if even else 32))
         self.variance_draws = int(np.clip(2e6 // self.values.size, 48, 1024))
@@ -74,7 +78,8 @@ class IterativeSolver(Completion):
     def mean_at(
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
     ) -> np.ndarray:
-        filler, means = Filler(self.complete, p, self.missing), []
+        filler = Filler(self.complete, p, self.missing)
+        means = []
         for start in range(0, len(residuals), self.sets):
             filled = filler.fill(self._batch(residuals[start:, self.used]), MEAN_TOLERANCE)
             means.append(self.complete.mean_at(p, filled, nodes, times))
@@ -83,7 +88,8 @@ class IterativeSolver(Completion):
     def condition(
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        mean, zeros = self.mean_at(p, residuals, nodes, times), 0.0 * self.missing[None]
+        mean = self.mean_at(p, residuals, nodes, times)
+        zeros = 0.0 * self.missing[None]
         filler = Filler(self.complete, p, self.missing)
         variance = self.complete.condition(p, self._batch(zeros), nodes, times)[1]
 
@@ -93,9 +99,11 @@ class IterativeSolver(Completion):
         gap_of[filler.steps, filler.nodes] = np.arange(len(filler.nodes))
         rows = np.minimum(np.searchsorted(self.times, times), len(self.times) - 1)
         gaps = np.where(self.times[rows] == times, gap_of[rows, nodes], -1)
-        in_gap, gaps = gaps >= 0, gaps[gaps >= 0]
+        in_gap = gaps >= 0
+        gaps = gaps[gaps >= 0]
         variance[in_gap] = 1 / filler.diagonal[gaps] - p["noise"]
-        rng, batches = np.random.default_rng([self.seed, 1]), -(-self.variance_draws // self.sets)
+        rng = np.random.default_rng([self.seed, 1])
+        batches = -(-self.variance_draws // self.sets)
         for _ in range(batches):
             # A draw's errors in the gaps are B⁻¹[K⁻¹y]_M, so the tolerance is relative to them.
             pushed = filler.at_gaps(self._noisy_draws(p, rng))

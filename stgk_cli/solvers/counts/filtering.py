@@ -12,7 +12,8 @@ import numpy as np
 from stgk_cli.solvers.counts.sites import Site
 from stgk_cli.solvers.kalman.chain import Chain, State, Weighing, cavity
 
-SWEEPS, FIRST_SWEEPS = 2, 6  # at first the nodes share a wide prior, and parallel sweeps overshoot
+SWEEPS = 2
+FIRST_SWEEPS = 6  # at first the nodes share a wide prior, and parallel sweeps overshoot
 
 
 @dataclass
@@ -29,15 +30,19 @@ def forward(
     chain: Chain, y: np.ndarray, size: float, state: State | None = None
 ) -> Iterator[tuple[Step, State]]:
     """Each time's record, and the state after it. A missing count has no site."""
-    fresh, state = state is None, state or chain.rest()
+    fresh = state is None
+    state = state or chain.rest()
     for t, counts in enumerate(y):
         seen = np.flatnonzero(~np.isnan(counts))
         ahead, half = chain.advance(t, state)
-        step, state = Step(t, seen, state.mean, half), ahead
+        step = Step(t, seen, state.mean, half)
+        state = ahead
         if len(seen):
             mean, cross, prior = chain.marginals(t, state)
             if len(seen) < len(counts):
-                mean, cross, prior = mean[seen], cross[seen], prior[np.ix_(seen, seen)]
+                mean = mean[seen]
+                cross = cross[seen]
+                prior = prior[np.ix_(seen, seen)]
             belief = mean, prior.diagonal().copy()
             for _ in range(FIRST_SWEEPS if fresh else SWEEPS):
                 site = Site(counts[seen], *belief, size)
@@ -54,15 +59,21 @@ def _through_sweeps(
     step: Step, d_value: np.ndarray, d_prior: np.ndarray, weight: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """From the last weighing's slopes to those in f's prior mean and covariance, and the size."""
-    d_mean, d_noise, d_size = -d_value, d_prior.diagonal().copy(), 0.0
+    d_mean = -d_value
+    d_noise = d_prior.diagonal().copy()
+    d_size = 0.0
     for (site, _), (_, weighing) in zip(step.sweeps[:0:-1], step.sweeps[-2::-1], strict=True):
         by_mean, by_variance, by_size = site.pull_back(0.0, d_value, d_noise)
-        inverse, diagonal = weighing.whitener.T @ weighing.whitener, weighing.diagonal
+        inverse = weighing.whitener.T @ weighing.whitener
+        diagonal = weighing.diagonal
         d_misses = -inverse @ (by_mean / diagonal)
         own = (inverse * ((by_variance - by_mean * weighing.solved) / diagonal**2)) @ inverse
         own -= np.outer(d_misses, weighing.solved)
-        d_value, d_noise = by_mean + d_misses, own.diagonal() - by_variance
-        d_mean, d_prior, d_size = d_mean - d_misses, d_prior + own, d_size + by_size
+        d_value = by_mean + d_misses
+        d_noise = own.diagonal() - by_variance
+        d_mean = d_mean - d_misses
+        d_prior = d_prior + own
+        d_size = d_size + by_size
     by_mean, by_variance, by_size = step.sweeps[0][0].pull_back(weight, d_value, d_noise)
     return d_mean + by_mean, (d_prior + d_prior.T) / 2 + np.diag(by_variance), d_size + by_size
 
@@ -71,25 +82,34 @@ def backward(
     chain: Chain, steps: Sequence[Step], weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The slopes in `moves`, `shocks` and the size of the log masses, summed with `weights` [T]."""
-    d_moves, d_shocks, d_size = np.zeros_like(chain.moves), np.zeros_like(chain.shocks), 0.0
-    (d_mean, d_covariance), nodes = chain.rest(), len(chain.observation)
+    d_moves = np.zeros_like(chain.moves)
+    d_shocks = np.zeros_like(chain.shocks)
+    d_size = 0.0
+    d_mean, d_covariance = chain.rest()
+    nodes = len(chain.observation)
     patterns = [np.nonzero(move) for move in chain.moves]
     for step in reversed(steps):
-        t, entry = step.t, chain.step_index[step.t]
+        t = step.t
+        entry = chain.step_index[step.t]
         if step.sweeps:
-            weighing, seen = step.sweeps[-1][1], step.seen
+            weighing = step.sweeps[-1][1]
+            seen = step.seen
             gain = weighing.whitener.T @ step.whitened_cross
-            d_misses, pulled = gain @ d_mean, gain @ d_covariance
+            d_misses = gain @ d_mean
+            pulled = gain @ d_covariance
             d_prior = pulled @ gain.T - np.outer(d_misses, weighing.solved)
             own_mean, own_prior, own_size = _through_sweeps(step, d_misses, d_prior, weights[t])
-            by_mean, by_prior = np.zeros(nodes), np.zeros((nodes, nodes))
-            by_mean[seen], by_prior[np.ix_(seen, seen)] = own_mean, own_prior
+            by_mean = np.zeros(nodes)
+            by_prior = np.zeros((nodes, nodes))
+            by_mean[seen] = own_mean
+            by_prior[np.ix_(seen, seen)] = own_prior
             half_cross = np.ascontiguousarray(chain.see_back(t, by_prior / 2).T)
             half_cross[seen] += np.outer(weighing.solved / 2, d_mean) - pulled
             lost = chain.see_back(t, half_cross)
             d_covariance += lost
             d_covariance += lost.T
-            d_mean, d_size = d_mean + chain.see_back(t, by_mean), d_size + own_size
+            d_mean = d_mean + chain.see_back(t, by_mean)
+            d_size = d_size + own_size
         d_shocks[entry] += d_covariance
         rows, columns = patterns[entry]
         if len(rows) > 4 * len(d_mean):

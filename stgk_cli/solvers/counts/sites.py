@@ -27,7 +27,8 @@ def constant_slope(y: np.ndarray, size: float) -> np.ndarray:
 
 def _mode(y: np.ndarray, mean: np.ndarray, variance: np.ndarray, size: float) -> list[np.ndarray]:
     """Of likelihood × belief, and the curvature there."""
-    belief, inflation = 1 / variance, 1 + y / size
+    belief = 1 / variance
+    inflation = 1 + y / size
     f = (mean * belief + y / inflation * np.log(y + 0.5)) / (belief + y / inflation)
     for _ in range(100):
         rate = np.exp(f)
@@ -51,7 +52,10 @@ class Site:
     size: Any  # one, or one for each count
 
     def __post_init__(self) -> None:
-        y, mean, variance, size = self.y, self.belief_mean, self.belief_variance, self.size
+        y = self.y
+        mean = self.belief_mean
+        variance = self.belief_variance
+        size = self.size
         mode, curvature = _mode(y, mean, variance, size)
         self.f = f = mode + POINTS[:, None] / np.sqrt(curvature)
         self.rate = np.exp(f)
@@ -72,7 +76,9 @@ class Site:
         self, d_mass: float, d_value: np.ndarray, d_noise: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """From slopes in the log mass and the site, to those in the belief and the size."""
-        mean, variance, noise = self.belief_mean, self.belief_variance, self.noise
+        mean = self.belief_mean
+        variance = self.belief_variance
+        noise = self.noise
         shift = (self.mean - mean) / variance
         d_precision = -(d_noise + d_value * shift) * noise**2 * (noise < 1 / LEAST_PRECISION)
         centred = self.f - self.mean

@@ -12,16 +12,19 @@ PASSES = 2  # that set each site again, in the light of later counts
 
 def converged_sites(chain: Chain, y: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
     """Their noise and their value about the offsets, [T, N], NaN where there is no count."""
-    (noise, values), seen = np.full((2, *y.shape), np.nan), ~np.isnan(y)
+    noise, values = np.full((2, *y.shape), np.nan)
+    seen = ~np.isnan(y)
     for step, _ in forward(chain, y, size):
         for site, _ in step.sweeps[-1:]:
-            noise[step.t, step.seen], values[step.t, step.seen] = site.noise, site.value
+            noise[step.t, step.seen] = site.noise
+            values[step.t, step.seen] = site.value
     for _ in range(PASSES):
         *_, solved, diagonals = smooth(chain, noise, (values - chain.offsets)[..., None])
         site = Site(
             y[seen], *cavity(values[seen], noise[seen], solved[seen, 0], diagonals[seen]), size
         )
-        noise[seen], values[seen] = site.noise, site.value
+        noise[seen] = site.noise
+        values[seen] = site.value
     return noise, values - chain.offsets
 
 
@@ -30,11 +33,9 @@ def draw(
 ) -> np.ndarray:
     """Of f [count, T, N], by Matheron's rule."""
     noise, values = converged_sites(chain, y, size)
-    roots, state, prior = (
-        [square_root(x) for x in chain.shocks],
-        np.zeros((len(chain.moves[0]), count)),
-        [],
-    )
+    roots = [square_root(x) for x in chain.shocks]
+    state = np.zeros((len(chain.moves[0]), count))
+    prior = []
     for t, entry in enumerate(chain.step_index):
         state = chain.move(t, state) + roots[entry] @ rng.standard_normal(state.shape)
         prior.append(chain.see(t, state))

@@ -65,7 +65,9 @@ class FilterSolver:
 
     def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
         """The sum of the counts' one-step log probabilities, and its gradient."""
-        chain, size, filled = self.chain(p), size_of(p), np.cumsum(~np.isnan(self.y).all(axis=1))
+        chain = self.chain(p)
+        size = size_of(p)
+        filled = np.cumsum(~np.isnan(self.y).all(axis=1))
         scored = filled > min(UNSCORED_STEPS, filled[-1] // 3)
         try:
             with np.errstate(all="ignore"):  # the search backs off from what is not finite

@@ -36,7 +36,8 @@ class Chain:
     covariates: np.ndarray  # X [T, N, P]
 
     def __post_init__(self) -> None:
-        self._h, self._h_back = _operator(self.observation), _operator(self.observation.T)
+        self._h = _operator(self.observation)
+        self._h_back = _operator(self.observation.T)
         self._a, self._a_back = (
             [_operator(x) for x in a] for a in (self.moves, self.moves.swapaxes(1, 2))
         )
@@ -108,12 +109,15 @@ def smooth(chain: Chain, noise: np.ndarray, values: np.ndarray) -> list[np.ndarr
     """
     means, solved = np.zeros((2, *values.shape))
     variances, diagonals = np.ones((2, *noise.shape))
-    state, history = chain.rest(), []
+    state = chain.rest()
+    history = []
     state = State(state.mean[:, None] * np.zeros(values.shape[-1]), state.covariance)
     for t, seen in enumerate(~np.isnan(noise)):
         state = chain.advance(t, state)[0]
-        means[t], cross = chain.see(t, state.mean), chain.see(t, state.covariance)
-        prior, weighing = chain.see(t, cross.T), None
+        means[t] = chain.see(t, state.mean)
+        cross = chain.see(t, state.covariance)
+        prior = chain.see(t, cross.T)
+        weighing = None
         variances[t] = prior.diagonal()
         if seen.any():
             weighing = Weighing(
@@ -122,7 +126,8 @@ def smooth(chain: Chain, noise: np.ndarray, values: np.ndarray) -> list[np.ndarr
             z = weighing.whitener @ cross[seen]
             state = State(state.mean + z.T @ weighing.whitened, state.covariance - z.T @ z)
         history.append((t, seen, cross, weighing))
-    r, n = np.zeros_like(state.mean), np.zeros_like(state.covariance)
+    r = np.zeros_like(state.mean)
+    n = np.zeros_like(state.covariance)
     for t, seen, cross, weighing in reversed(history):
         if weighing:
             inverse = np.zeros((len(seen),) * 2)
@@ -134,8 +139,10 @@ def smooth(chain: Chain, noise: np.ndarray, values: np.ndarray) -> list[np.ndarr
             inverse += pulled @ gain.T
             diagonals[t] = inverse.diagonal()
             lost = chain.see_back(t, chain.see_back(t, inverse / 2).T - pulled)
-            r, n = r + chain.see_back(t, solved[t]), n + lost + lost.T
+            r = r + chain.see_back(t, solved[t])
+            n = n + lost + lost.T
         means[t] += cross @ r
         variances[t] -= np.sum(cross @ n * cross, axis=1)
-        r, n = chain.move_back(t, r), chain.move_back(t, chain.move_back(t, n).T)
+        r = chain.move_back(t, r)
+        n = chain.move_back(t, chain.move_back(t, n).T)
     return [means, variances, solved, diagonals]

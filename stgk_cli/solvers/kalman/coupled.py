@@ -28,8 +28,10 @@ def _loss(kernel: GraphKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tens
     width = columns.shape[-1]
 
     def step(carried: tuple[Tensor, ...], now: tuple[Tensor, ...]) -> tuple[Tensor, ...]:
-        (means, covariance, gram, log_determinant), (entry, values, seen) = carried, now
-        move, watched = moves[entry], seen[:, None] * observation
+        means, covariance, gram, log_determinant = carried
+        entry, values, seen = now
+        move = moves[entry]
+        watched = seen[:, None] * observation
         means = move @ means
         covariance = tf.matmul(move @ covariance, move, transpose_b=True) + shocks[entry]
         covariance = (covariance + tf.transpose(covariance)) / 2
@@ -72,7 +74,8 @@ class CoupledSolver(NodeSpaceSolver):
         observed = ~np.isnan(self.values)
         known = np.where(observed, residuals, 0.0).transpose(1, 2, 0)
         joint, y, rows = on_joint_times(self.times, known, times)
-        seen, table = on_joint_times(self.times, observed, times)[1], step_table(joint)
+        seen = on_joint_times(self.times, observed, times)[1]
+        table = step_table(joint)
         data = as_tensors({**self.kernel.space, **table, "times": joint})
         h, moves, shocks = (x.numpy() for x in state_tables(self.kernel, as_tensors(p), data))
         chain = Chain(h, moves, shocks, table["step_index"], 0 * seen, y[..., :0])

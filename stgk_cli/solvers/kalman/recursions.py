@@ -64,9 +64,12 @@ class Filter:
     def of(cls, process: StateSpaceProcess, noise: Tensor, data: Arrays) -> "Filter":
         moves, shocks = process.transition(data["steps"])
         start = process.state_covariance(data["times"][0])[None]
-        moves, shocks = tf.concat([tf.zeros_like(start), moves], 0), tf.concat([start, shocks], 0)
-        size, width = len(process.observation), process.bandwidth
-        rows, flat = np.arange(size), tf.reshape(moves, [*moves.shape[:2], size * size])
+        moves = tf.concat([tf.zeros_like(start), moves], 0)
+        shocks = tf.concat([start, shocks], 0)
+        size = len(process.observation)
+        width = process.bandwidth
+        rows = np.arange(size)
+        flat = tf.reshape(moves, [*moves.shape[:2], size * size])
         bands = [
             tf.gather(flat, rows * size + np.clip(rows + k, 0, size - 1), axis=-1)
             * np.eye(size, k=k).sum(axis=1)
@@ -132,7 +135,8 @@ class Filter:
 
         Also returns that time's entry of K⁻¹y [R, K] and of the diagonal of K⁻¹ [K].
         """
-        h, gain = self.observation[:, None, None], update.gain
+        h = self.observation[:, None, None]
+        gain = update.gain
         pull = _total(n * gain[:, None], 0)
         solved = update.weight * update.innovation - _total(gain[:, None] * r, 0)
         diagonal = update.weight + _total(gain * pull, 0)

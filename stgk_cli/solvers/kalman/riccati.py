@@ -18,15 +18,19 @@ from stgk_cli.solvers.means import mode_basis, mode_coefficients
 
 
 def _loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor]:
-    process, y = kernel.process(p, data["eigenvalues"]), data["y"]
+    process = kernel.process(p, data["eigenvalues"])
+    y = data["y"]
     model = Filter.of(process, p["noise"], data)
     basis = mode_basis(mean, process, data["times"] - data["times"][0])
     # The slopes come from the smoother, so the tape must not follow the loops.
     frozen = {name: tf.stop_gradient(getattr(model, name)) for name in ("bands", "shocks", "noise")}
-    filters, frozen_basis, sets = replace(model, **frozen), tf.stop_gradient(basis), y.shape[1]
+    filters = replace(model, **frozen)
+    frozen_basis = tf.stop_gradient(basis)
+    sets = y.shape[1]
 
     def tally(update: Update) -> list[Tensor]:
-        of_data, of_basis = update.innovation[:sets], update.innovation[sets:]
+        of_data = update.innovation[:sets]
+        of_basis = update.innovation[sets:]
         return [
             update.weight * tf.reduce_mean(of_data**2, 0),
             -tf.math.log(tf.where(update.weight == 0, tf.ones_like(update.weight), update.weight)),
@@ -81,7 +85,8 @@ class KalmanSolver(CompiledModeSolver):
         return {**super().prepare(), **step_table(self.times), "seen": seen * 1.0}
 
     def precision(self, p: Values) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
-        solve, tensors = compiled(_smooth, self.kernel, (True,), xla=True), as_tensors(p)
+        solve = compiled(_smooth, self.kernel, (True,), xla=True)
+        tensors = as_tensors(p)
         diagonal = solve(tensors, self.data, self.data["y"])[1].numpy()
         return lambda series: solve(tensors, self.data, series)[0].numpy(), diagonal
 

@@ -20,14 +20,16 @@ from stgk_cli.solvers.costs import require_memory, riccati_bytes
 from stgk_cli.solvers.kalman.riccati import KalmanSolver
 from stgk_cli.solvers.means import mode_coefficients
 
-TERMS_AT_ONCE, ENTRIES_AT_ONCE = 32, 1_000_000
+TERMS_AT_ONCE = 32
+ENTRIES_AT_ONCE = 1_000_000
 NEGLIGIBLE = 50.0  # −log θ^lag, past which a term and its slope are lost in rounding
 SMOOTHEST = 1e4  # of a series' squares over those of its steps: the sums cancel by this factor
 
 
 def sums_of(y: np.ndarray, length: int) -> Record | None:
     """Of the first `length` rows of y [T, R, K]; None if they would lose too many digits."""
-    lagged, size = np.zeros((len(y), y.shape[2])), fft.next_fast_len(2 * length, real=True)
+    lagged = np.zeros((len(y), y.shape[2]))
+    size = fft.next_fast_len(2 * length, real=True)
     width = max(1, ENTRIES_AT_ONCE // (length * y.shape[1]))
     for first in range(0, y.shape[2], width):
         modes = slice(first, first + width)
@@ -42,7 +44,8 @@ def sums_of(y: np.ndarray, length: int) -> Record | None:
 
 def _power_series(log_theta: Tensor, data: Arrays) -> list[Tensor]:
     """Over l ≥ 0: Σ θˡ·lagged[l + 1] as [1, K], and Σ θˡ·y[l] and Σ θˡ·y[T − 1 − l] as [R, K]."""
-    frozen, length = tf.stop_gradient(log_theta), tf.cast(data["length"], tf.int32)
+    frozen = tf.stop_gradient(log_theta)
+    length = tf.cast(data["length"], tf.int32)
     needed = tf.minimum(data["length"], 1 - NEGLIGIBLE / tf.reduce_max(frozen))
 
     def add(first: Tensor, sums: Tensor, slopes: Tensor) -> tuple[Tensor, ...]:
@@ -109,7 +112,8 @@ def _geometric(log_ratio: Tensor, count: Tensor) -> Tensor:
 def loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor]:
     steady = _SteadyState.of(kernel.process(p, data["eigenvalues"]), p["noise"], data)
     _, total, gain, log_theta, start_variance, log_determinant = steady
-    length, squares = data["length"], data["lagged"][0]
+    length = data["length"]
+    squares = data["lagged"][0]
     lagged, first, last = _power_series(log_theta, data)
     start = steady.with_start(first, last, length)
     sum_of_s_squared = (last**2 - squares - 2 * tf.exp(log_theta) * lagged) / tf.math.expm1(
@@ -120,7 +124,8 @@ def loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tenso
     ) / total - start_variance * start**2
 
     # The innovations of a constant 1 are (1 − share) + share·θᵗ.
-    share, powers = -gain / tf.math.expm1(log_theta), _geometric(log_theta, length)
+    share = -gain / tf.math.expm1(log_theta)
+    powers = _geometric(log_theta, length)
     start_of_ones = ((1 - share) * powers + share * _geometric(2 * log_theta, length)) / total
     left = share - start_variance * start_of_ones
     gram = (1 - share) * (length * (1 - share) + share * powers) / total + left * start_of_ones
@@ -136,7 +141,8 @@ def loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tenso
 def forecast(process: Any, noise: Tensor, data: Arrays, y: np.ndarray, ahead: np.ndarray) -> Any:
     """The means [W, R, K] and variances [W, K] at `ahead` ≥ 0 steps from the one after `y`."""
     steady = _SteadyState.of(process, noise, data)
-    log_theta, length = steady.log_theta.numpy(), float(len(y))
+    log_theta = steady.log_theta.numpy()
+    length = float(len(y))
     needed = int(min(length, 2 - NEGLIGIBLE / log_theta.max()))
     powers = np.exp(np.arange(needed)[:, None] * log_theta)
     first, last = (np.einsum("tk,trk->rk", powers, x[:needed]) for x in (y, y[::-1]))

@@ -38,7 +38,8 @@ class TensorFlowArrays(NumPyArrays):
     def __init__(self, dtype: type) -> None:
         import tensorflow as tf
 
-        self.tf, self.dtype = tf, dtype
+        self.tf = tf
+        self.dtype = dtype
 
     def array(self, values: np.ndarray) -> Array:
         return self.tf.constant(super().array(values))

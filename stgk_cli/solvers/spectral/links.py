@@ -13,9 +13,12 @@ from stgk_cli.solvers.spectral.precision import Links
 
 MOST_LINKED = 1_500  # since links cost the cube of their number
 CUTS = (1 / 16, 1 / 4)  # between bands, as shares of the highest frequency
-FINE_CUTS, STEPS_PER_NODE = (1 / 64, 1 / 16, 1 / 4, 1 / 2), 150  # where there is that much data
+FINE_CUTS = (1 / 64, 1 / 16, 1 / 4, 1 / 2)
+STEPS_PER_NODE = 150  # where there is that much data
 NEAREST = (4, 12, 28)
-PRIOR_COUNT, MOST_KEPT, LEAST_EIGENVALUE = 10, 0.98, 0.03
+PRIOR_COUNT = 10
+MOST_KEPT = 0.98
+LEAST_EIGENVALUE = 0.03
 
 
 def nearness_classes(graph: Graph) -> np.ndarray:
@@ -30,7 +33,8 @@ def nearness_classes(graph: Graph) -> np.ndarray:
 def _whitener(shocks: np.ndarray, counts: np.ndarray, classes: np.ndarray) -> np.ndarray:
     """Give C^(−½) for the covariance of `shocks` [N, L], shrunk by how little `counts` [N, N]
     tell."""
-    variances, own = np.mean(shocks**2, axis=1, dtype=float) + 1e-30, counts.diagonal()
+    variances = np.mean(shocks**2, axis=1, dtype=float) + 1e-30
+    own = counts.diagonal()
     scaled = shocks / np.sqrt(variances)[:, None].astype(shocks.dtype)
     correlation = (scaled @ scaled.T).astype(float) / shocks.shape[1]
     sampling = (1 - correlation**2) ** 2 / np.maximum(counts, 1)
@@ -50,9 +54,12 @@ def learn_links(shocks: np.ndarray, counts: np.ndarray, classes: np.ndarray) -> 
     # Wild steps are scaled down, or a few of them would decide every link.
     shocks = shocks / np.sqrt(gaussian_filter1d(0.1 + np.mean(shocks**2, axis=0), 1.0))
     shocks /= shocks.std() or 1.0
-    overall, length = _whitener(shocks, counts, classes), shocks.shape[1]
-    waves, links = fft.rfft(overall.astype(shocks.dtype) @ shocks), []
-    size, cuts = waves.shape[1], FINE_CUTS if length >= STEPS_PER_NODE * len(shocks) else CUTS
+    overall = _whitener(shocks, counts, classes)
+    length = shocks.shape[1]
+    waves = fft.rfft(overall.astype(shocks.dtype) @ shocks)
+    links = []
+    size = waves.shape[1]
+    cuts = FINE_CUTS if length >= STEPS_PER_NODE * len(shocks) else CUTS
     for start, stop in pairwise(sorted({0, *(round(cut * size) for cut in cuts), size})):
         own = (
             np.hstack([waves[:, start:stop].real, waves[:, start:stop].imag]) * (2 / length) ** 0.5
@@ -83,12 +90,11 @@ def strongest_links(links: Links, graph: Graph) -> dict[str, list]:
     """Give the columns of links.csv: the partial correlations beyond the graph's, strongest
     first."""
     precision = sum((band.stop - band.start) * matrix.T @ matrix for band, matrix in links)
-    scale, (sources, targets) = np.sqrt(np.diag(precision)), np.triu_indices(len(graph), 1)
+    scale = np.sqrt(np.diag(precision))
+    sources, targets = np.triu_indices(len(graph), 1)
     partial = np.asarray(-precision / np.outer(scale, scale))[sources, targets].round(4) + 0.0
-    kept, names = (
-        np.argsort(-np.abs(partial), kind="stable")[: 20 * len(graph)],
-        np.array(graph.nodes),
-    )
+    kept = np.argsort(-np.abs(partial), kind="stable")[: 20 * len(graph)]
+    names = np.array(graph.nodes)
     return {
         "source": names[sources[kept]].tolist(),
         "target": names[targets[kept]].tolist(),

@@ -32,11 +32,16 @@ class Precision:
     """A field's precision, restricted to the `missing` cells [N, L] where it solves."""
 
     def __init__(self, field: Field, missing: np.ndarray, xp: NumPyArrays) -> None:
-        self.xp, self.length, self.count = xp, missing.shape[1], max(1, int(missing.sum()))
-        self.vectors, self.transposed = xp.array(field.vectors), xp.array(field.vectors.T)
-        self.roots, self.missing = xp.array(field.spectra.repeat(2, 1) ** -0.5), xp.array(missing)
+        self.xp = xp
+        self.length = missing.shape[1]
+        self.count = max(1, int(missing.sum()))
+        self.vectors = xp.array(field.vectors)
+        self.transposed = xp.array(field.vectors.T)
+        self.roots = xp.array(field.spectra.repeat(2, 1) ** -0.5)
+        self.missing = xp.array(missing)
         self.plain = not field.links and field.volatility is None
-        own, self.bands = field.vectors**2 @ (1 / field.spectra), []
+        own = field.vectors**2 @ (1 / field.spectra)
+        self.bands = []
         for band, matrix in field.links or [(slice(0, own.shape[1]), np.ones((1, 1)))]:
             rotation = matrix @ field.vectors if field.links else field.vectors
             self.bands.append(
@@ -45,10 +50,8 @@ class Precision:
             own[:, band] *= np.sum(matrix**2, axis=0)[:, None]
         volatility = np.ones((1, 1)) if field.volatility is None else field.volatility
         self.diagonal = own.mean(axis=1, keepdims=True) / volatility  # of Q, nearly
-        self.weights, self.spread = (
-            xp.array(1 / volatility),
-            xp.array(missing * np.sqrt(volatility)),
-        )
+        self.weights = xp.array(1 / volatility)
+        self.spread = xp.array(missing * np.sqrt(volatility))
         # Each node's own precision by frequency undoes what makes long gaps ill-conditioned.
         self.smoother = xp.array(1 / (own + 0.1 * own.mean(axis=1, keepdims=True)).repeat(2, 1))
 
@@ -81,7 +84,10 @@ class Precision:
         With a `force` they become a draw from the posterior instead. The `tolerance` is a typical
         cell's error, in posterior standard deviations.
         """
-        xp, grid, direction, previous = self.xp, self.xp.array(start), 0.0, 1.0
+        xp = self.xp
+        grid = self.xp.array(start)
+        direction = 0.0
+        previous = 1.0
         residual = (force - self.times(grid)) * self.missing
         for _ in range(MOST_ITERATIONS):
             smoothed = (
@@ -94,8 +100,10 @@ class Precision:
                 break
             direction = smoothed + size / previous * direction
             pushed = self.times(direction) * self.missing
-            step, previous = size / xp.dot(direction, pushed), size
-            grid, residual = grid + step * direction, residual - step * pushed
+            step = size / xp.dot(direction, pushed)
+            previous = size
+            grid = grid + step * direction
+            residual = residual - step * pushed
         raise FitError(
             "solver=spectral did not converge. Try model.links=false model.volatility=false."
         )

@@ -18,10 +18,15 @@ from stgk_cli.solvers.spectral.arrays import NumPyArrays, TensorFlowArrays
 from stgk_cli.solvers.spectral.links import learn_links, learn_volatility, nearness_classes
 from stgk_cli.solvers.spectral.precision import Field, Links, Precision
 
-PADDING, LINK_ROUNDS, VOLATILITY_ROUNDS = 24, 4, 2
-DRAW_TOLERANCE, MEAN_TOLERANCE = 0.1, 0.002
+PADDING = 24
+LINK_ROUNDS = 4
+VOLATILITY_ROUNDS = 2
+DRAW_TOLERANCE = 0.1
+MEAN_TOLERANCE = 0.002
 MOST_DOUBLED = 100_000  # cells
-CELLS_FOR_DRAWS, FEWEST_DRAWS, MOST_DRAWS = 1_000_000, 6, 48
+CELLS_FOR_DRAWS = 1_000_000
+FEWEST_DRAWS = 6
+MOST_DRAWS = 48
 
 
 def circle_length(steps: int, periods: Sequence[float]) -> int:
@@ -49,7 +54,9 @@ class SpectralSolver(Solver):
         tensorflow: bool = False,
     ) -> None:
         super().__init__(kernel, times, values, mean)
-        self.seed, self.links, self.volatility = seed, links, volatility
+        self.seed = seed
+        self.links = links
+        self.volatility = volatility
         self.arrays = TensorFlowArrays if tensorflow else NumPyArrays
         self.columns = np.rint(times - times[0]).astype(int)
         # A lasting season ties the circle's ends together, unless they are as far apart both ways.
@@ -58,7 +65,8 @@ class SpectralSolver(Solver):
         )
         self.length = circle_length((self.columns[-1] + 1) * (1 + self.doubled), kernel.periods)
         self.missing = np.isnan(self._grid(values))
-        self.unseen, self.vectors = self.missing.all(axis=1), kernel.graph.spectrum.vectors
+        self.unseen = self.missing.all(axis=1)
+        self.vectors = kernel.graph.spectrum.vectors
         self.drawn = self._rough(values)
         self.learned: Links = ()
 
@@ -105,7 +113,8 @@ class SpectralSolver(Solver):
     def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
         """Give Whittle's log likelihood of the completed grid, weighted by the share that is
         real."""
-        spectra, share = self.field(p).spectra, 1 - self.missing.mean()
+        spectra = self.field(p).spectra
+        share = 1 - self.missing.mean()
         ratios = self.periodogram / spectra
         terms = np.sum(np.log(spectra) + ratios + LOG_2PI, axis=0)
         slope = fft.irfft((ratios - 1) / spectra, self.length) * (
@@ -121,9 +130,11 @@ class SpectralSolver(Solver):
         Each draw has new random numbers, or the rounds would learn those.
         """
         field = plain = self.field(p)
-        drawn, seen = self._rough(self.values), (~self.missing).astype(np.float32)
+        drawn = self._rough(self.values)
+        seen = (~self.missing).astype(np.float32)
         if self.links:
-            counts, classes = (seen @ seen.T).astype(float), nearness_classes(self.kernel.graph)
+            counts = (seen @ seen.T).astype(float)
+            classes = nearness_classes(self.kernel.graph)
             whitening = self.precision(plain)
             for stream in range(LINK_ROUNDS):
                 drawn = self._draw(field, drawn, 100 + stream)
@@ -145,7 +156,8 @@ class SpectralSolver(Solver):
 
     def _means(self, field: Field, noise: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         """Give grids [R, N, L] with the gaps filled, and the known cells less their noise."""
-        rough, exact = self.precision(field), self.precision(field, np.float64)
+        rough = self.precision(field)
+        exact = self.precision(field, np.float64)
         grids = []
         for values in residuals:
             unit = (
@@ -164,7 +176,8 @@ class SpectralSolver(Solver):
 
     def _variances(self, field: Field) -> np.ndarray:
         """Most of a gap's variance is 1/Q there. Draws estimate what the other gaps add."""
-        precision, excess = self.precision(field), np.zeros(self.missing.shape)
+        precision = self.precision(field)
+        excess = np.zeros(self.missing.shape)
         count = int(np.clip(CELLS_FOR_DRAWS // self.missing.size, FEWEST_DRAWS, MOST_DRAWS))
         for stream in range(1, count + 1):
             force = precision.force(self._normals(stream))
@@ -187,7 +200,8 @@ class SpectralSolver(Solver):
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Condition at missing cells. A node with no values has no links or volatility to learn."""
-        mean, variance = np.empty((len(residuals), len(nodes))), np.empty(len(nodes))
+        mean = np.empty((len(residuals), len(nodes)))
+        variance = np.empty(len(nodes))
         learning = ~self.unseen[nodes] & (self.links or self.volatility)
         for own in (x for x in (learning, ~learning) if x.any()):
             field = self.learn(p) if own is learning else self.field(p)

@@ -34,14 +34,17 @@ def recurse(
     one = tf.ones(1, tf.float64)
     table = {"steps": one, "times": one, "step_index": None, "seen": None}
     model = Filter.of(kernel.process(p, eigenvalues), p["noise"], table)
-    bands, h = model.bands[1], model.observation[:, None]
+    bands = model.bands[1]
+    h = model.observation[:, None]
 
     def move(x: Tensor) -> Tensor:
         return model.move(bands, x[:, None])[:, 0]
 
     def forward(t: Tensor, f: Tensor, m: Tensor, g: Tensor, w: Tensor, *kept: Tensor) -> tuple:
         variances, gains = kept
-        u, moved, gain = model.observe(w), move(w), g / f
+        u = model.observe(w)
+        moved = move(w)
+        gain = g / f
         later = f + m * u**2
         carried = later, m - (m * u) ** 2 / later, g + m * u * moved, moved - gain * u
         return t + 1, *carried, variances.write(t, f), gains.write(t, gain)
@@ -58,11 +61,13 @@ def recurse(
         return t < length
 
     cross = model.observe(model.shocks[0])
-    f, g = model.observe(cross) + p["noise"], move(cross)
+    f = model.observe(cross) + p["noise"]
+    g = move(cross)
     *_, variances, gains = tf.while_loop(
         unfinished, forward, (0, f, -1 / f, g, g, store(f), store(g))
     )
-    gains, first = gains.stack(), store(f).write(0, tf.ones_like(f))
+    gains = gains.stack()
+    first = store(f).write(0, tf.ones_like(f))
     predictor = tf.while_loop(unfinished, backward, (1, h * tf.ones_like(g), first))[2]
     return Recursion(variances.stack(), predictor.stack(), gains, bands, tf.constant(h[:, 0]))
 
@@ -112,13 +117,16 @@ class ChandrasekharSolver(StationarySolver):
     def innovations(self, p: Values, series: np.ndarray, horizon: int) -> tuple[np.ndarray, ...]:
         factored = self.factored(p)
         gains, bands, h = (x.numpy() for x in self.recursion[2:])
-        size, width = len(h), len(bands) // 2
+        size = len(h)
+        width = len(bands) // 2
         move = np.sum([np.eye(size, k=k - width) * x.T[..., None] for k, x in enumerate(bands)], 0)
-        state, innovations = np.zeros((len(move), size, 1)), np.empty_like(series)
+        state = np.zeros((len(move), size, 1))
+        innovations = np.empty_like(series)
         for t, values in enumerate(series):
             innovations[t] = values - state[..., 0] @ h
             state = move @ state + (gains[t] * innovations[t]).T[..., None]
-        effects, row = [np.ones_like(series)], np.broadcast_to(h, (len(move), 1, size))
+        effects = [np.ones_like(series)]
+        row = np.broadcast_to(h, (len(move), 1, size))
         for _ in range(horizon - 1):
             effects.append(np.einsum("tdk,kd->tk", gains[: len(series)], row[:, 0]))
             row = row @ move

@@ -20,12 +20,11 @@ def _blocks(length: int, modes: int) -> Iterator[slice]:
 def levinson(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From [T, K] by lag: the innovations' variances, and the last one's weights, each [T, K]."""
     length = len(covariances)
-    backwards, weights, gains = (
-        covariances[::-1].copy(),
-        np.zeros_like(covariances),
-        np.zeros_like(covariances),
-    )
-    weights[0], variance = 1.0, covariances[0].copy()
+    backwards = covariances[::-1].copy()
+    weights = np.zeros_like(covariances)
+    gains = np.zeros_like(covariances)
+    weights[0] = 1.0
+    variance = covariances[0].copy()
     for n in range(1, length):
         miss = np.einsum("tk,tk->k", weights[:n], backwards[length - 1 - n : -1])
         gain = np.divide(miss, variance, out=gains[n])
@@ -91,7 +90,8 @@ class LevinsonSolver(StationarySolver):
     def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
         if len(self.distinct[0]) != 2 or len(self.gap_steps) or self.mean != "zero":
             return super().evaluate(p)
-        (variances, weights), counts = self._by_kind(p), np.bincount(self.distinct[1])
+        variances, weights = self._by_kind(p)
+        counts = np.bincount(self.distinct[1])
         if not (variances > 0).all():
             return super().evaluate(p)
         inverse = ToeplitzInverse(np.ascontiguousarray((weights / variances[-1]).T))
@@ -103,7 +103,8 @@ class LevinsonSolver(StationarySolver):
         return float(-(counts @ terms + self.count * LOG_2PI) / 2), gradient
 
     def innovations(self, p: Values, series: np.ndarray, horizon: int) -> tuple[np.ndarray, ...]:
-        table, left = self._noisy(p)[:, self.distinct[1]], series.copy()
+        table = self._noisy(p)[:, self.distinct[1]]
+        left = series.copy()
         effects = np.zeros((horizon, *series.shape))
         for own in _blocks(*series.shape):
             block = left[:, own].copy()

@@ -70,7 +70,8 @@ class StationarySolver(ModeSolver):
             variances, weights = self.predictor(p)
             if not (variances > 0).all():
                 raise FitError(SINGULAR)
-            inverse, gaps = ToeplitzInverse(np.ascontiguousarray((weights / variances[-1]).T)), None
+            inverse = ToeplitzInverse(np.ascontiguousarray((weights / variances[-1]).T))
+            gaps = None
             if len(self.gap_steps):
                 gaps = MissingCells(inverse, self.gap_steps, self.spectrum.loadings(self.gap_nodes))
             self.last = _Factored(key, variances, inverse, gaps)
@@ -81,11 +82,13 @@ class StationarySolver(ModeSolver):
         if self.mean == "zero":
             return np.zeros((1, len(self.ones)))
         weights = self.factored(p).inverse.solve(np.ones(len(self.times)))
-        gram, projection = weights.sum(axis=-1), (weights * self.y.mean(axis=0)).sum(axis=-1)
+        gram = weights.sum(axis=-1)
+        projection = (weights * self.y.mean(axis=0)).sum(axis=-1)
         return self.best_mean(gram[None, None], projection[None])
 
     def _solved(self, p: Values) -> tuple[float, np.ndarray]:
-        factored, series = self.factored(p), self.y - self.coefficients(p).T
+        factored = self.factored(p)
+        series = self.y - self.coefficients(p).T
         log_determinant = np.log(factored.variances).sum()
         if gaps := factored.gaps:
             series = series + gaps.spread(gaps.mean(series))
@@ -102,7 +105,8 @@ class StationarySolver(ModeSolver):
 
     def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
         try:
-            (log_likelihood, solved), factored = self._solved(p), self.factored(p)
+            log_likelihood, solved = self._solved(p)
+            factored = self.factored(p)
         except FitError:
             return np.nan, {name: np.nan * value for name, value in p.items()}
         slope = factored.inverse.slope(solved, factored.gaps.slope() if factored.gaps else None)
@@ -140,9 +144,11 @@ class StationarySolver(ModeSolver):
     def condition(
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        factored, variance = self.factored(p), np.empty(len(nodes))
+        factored = self.factored(p)
+        variance = np.empty(len(nodes))
         inside, rows = self._rows(times)
-        gaps, noise = factored.gaps, p["noise"]
+        gaps = factored.gaps
+        noise = p["noise"]
         known = inside & self.missing[rows, nodes] if gaps else inside
         if gaps and known.any():
             gap_of = (np.cumsum(self.missing) - 1).reshape(self.missing.shape)
@@ -181,14 +187,14 @@ class StationarySolver(ModeSolver):
 
     def joint(self, p: Values, times: np.ndarray, future: np.ndarray) -> Joint:
         """That of a full grid, mode by mode, plus what not knowing the gaps adds."""
-        factored, size = self.factored(p), len(self.ones)
+        factored = self.factored(p)
+        size = len(self.ones)
         lags = np.abs(future[:, None] - np.append(self.times, future))
         distinct, index = np.unique(lags, return_inverse=True)
-        table, index = self.autocovariance(p, distinct), index.reshape(lags.shape)
-        covariance, parts = (
-            table[:, index[:, -len(future) :]] + p["noise"] * np.eye(len(future)),
-            [],
-        )
+        table = self.autocovariance(p, distinct)
+        index = index.reshape(lags.shape)
+        covariance = table[:, index[:, -len(future) :]] + p["noise"] * np.eye(len(future))
+        parts = []
         cross = table[:, index[:, : -len(future)]]
         for step in range(len(future)):
             weights = factored.inverse.solve(cross[:, step])

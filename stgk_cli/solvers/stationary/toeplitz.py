@@ -23,10 +23,13 @@ class ToeplitzInverse:
     """Series are [..., K, T]."""
 
     def __init__(self, column: np.ndarray) -> None:
-        self.x, self.length, self.corner = column, column.shape[-1], column[:, :1]
+        self.x = column
+        self.length = column.shape[-1]
+        self.corner = column[:, :1]
         self.z = np.pad(column[:, :0:-1], [(0, 0), (1, 0)])
         self.size = fft.next_fast_len(2 * self.length, real=True)
-        self.x_waves, self.z_waves = self._waves(self.x), self._waves(self.z)
+        self.x_waves = self._waves(self.x)
+        self.z_waves = self._waves(self.z)
 
     def _waves(self, series: np.ndarray) -> np.ndarray:
         return fft.rfft(series, self.size, workers=_workers(series))
@@ -50,7 +53,8 @@ class ToeplitzInverse:
 
         `solved` [R, K, T] is α for R data sets. `d_column` is a further slope, in x.
         """
-        left, waves = self.length - np.arange(self.length), self._waves(solved)
+        left = self.length - np.arange(self.length)
+        waves = self._waves(solved)
         inverse = self._waves(left * self.x) * self.x_waves.conj()
         inverse -= self._waves(left * self.z) * self.z_waves.conj()
         spectrum = (waves.real**2 + waves.imag**2).mean(axis=0) - inverse / self.corner
@@ -93,7 +97,9 @@ class MissingCells:
     """
 
     def __init__(self, inverse: ToeplitzInverse, steps: np.ndarray, loadings: np.ndarray) -> None:
-        self.inverse, self.steps, self.loadings = inverse, steps, loadings
+        self.inverse = inverse
+        self.steps = steps
+        self.loadings = loadings
         self.edges = np.searchsorted(steps, np.arange(steps[-1] + 2))
         self.times, self.firsts = np.unique(steps, return_index=True)
         block = np.zeros((len(steps), len(steps)))
@@ -131,7 +137,8 @@ class MissingCells:
 
     def slope(self) -> np.ndarray:
         """Of −log|B|/2, in the first column of K⁻¹."""
-        covariance, count = self.covariance(), self.steps[-1] + 1
+        covariance = self.covariance()
+        count = self.steps[-1] + 1
 
         def by_row() -> Iterator[tuple[np.ndarray, Any]]:
             for t in range(count - 1, -1, -1):
