@@ -24,6 +24,9 @@ from stgk_cli.kernels.mixing import NonstationaryMixing as NonstationaryMixing
 from stgk_cli.kernels.processes import Decay as Decay
 from stgk_cli.kernels.processes import Matern as Matern
 from stgk_cli.kernels.processes import Oscillator as Oscillator
+from stgk_cli.kernels.processes import Periodic as Periodic
+from stgk_cli.kernels.processes import StateSpaceProcess as StateSpaceProcess
+from stgk_cli.kernels.sde import LinearSDE as LinearSDE
 from stgk_cli.kernels.separable import Separable as Separable
 from stgk_cli.kernels.spatial import Spatial as Spatial
 from stgk_cli.kernels.wave import SWEK as SWEK

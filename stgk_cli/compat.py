@@ -22,6 +22,7 @@ from stgk_cli.models.base import Fit
 from stgk_cli.models.ensembles.members import Fitted
 from stgk_cli.models.ensembles.quiet import Quiet
 from stgk_cli.models.ensembles.signalled import Signalled
+from stgk_cli.models.gp.parameters import RULES
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.bend import knees_of
 from stgk_cli.models.predictives.levels import HUB_LEVELS
@@ -113,7 +114,8 @@ def _implied(config: Settings, catalog: Catalog) -> Record:
 
 def repeated(config: Settings, about: Settings, typed: Collection[str], catalog: Catalog) -> Record:
     """Give a stored config as `--from` is to read it, beside the keys that were `typed`."""
-    config, derived = deepcopy(dict(config)), set(config.get("derived", ()))
+    config = deepcopy(dict(config))
+    derived = set(config.get("derived", ()))
     for key, value in _implied(config, catalog).items():
         if not (key.startswith("model.") and {"kernel", "model"} & set(typed)):
             config[key.split(".")[0]][key.split(".")[1]] = value
@@ -310,17 +312,36 @@ def poisson_solver(call: Call, saved: Settings) -> str:
     return "variational" if earlier else "auto"
 
 
-def kernel_traits(option: Option) -> Record:
-    """Give the traits in a kernel's file by today's names."""
-    return {"common_mode" if key == "pooled" else key: x for key, x in option.traits.items()}
+# The roles that these names had in a file whose rules read them, before entries declared any.
+_ROLES_BY_NAME = {"nu": "smoothness", "kappa": "reach", "period": "period"}
 
 
-def users_defaults(own: Settings, likelihood: str) -> Record:
-    """Give a user's kernel the defaults that have always come with declaring any."""
+def kernel_by_todays_names(option: Option) -> Option:
+    """Give a kernel's file with its traits and its parameters' entries as they are written now."""
+    traits = {"common_mode" if key == "pooled" else key: x for key, x in option.traits.items()}
+    entries = {
+        name: {"smoothness" if key == "nu" else key: x for key, x in entry.items()}
+        for name, entry in option.parameters.items()
+        if isinstance(entry, Mapping) and "start" in entry
+    }
+    rules = [RULES[x["start"]] for x in entries.values() if str(x["start"]) in RULES]
+    lacking = {role for rule in rules for role in rule.reads}
+    if not any("role" in entry for entry in entries.values()):
+        for name, role in _ROLES_BY_NAME.items():
+            if name in entries and role in lacking:
+                entries[name]["role"] = role
+    return replace(option, traits=traits, parameters={**option.parameters, **entries})
+
+
+def kernel_defaults(option: Option, likelihood: str) -> Record:
+    """Give a kernel's `defaults`, with those that have always come with a user's declaring any."""
+    declared = option.traits.get("defaults", {})
+    if not (option.users and declared):
+        return dict(declared)
     implied: Record = {"model.revisions": True, "backtest.expanding": True}
     if likelihood == "negative_binomial":
         implied["model.intervals"] = "calibrated"
-    return (dict(own) if likelihood == "gaussian" else {}) | implied if own else {}
+    return dict(declared) | implied if likelihood == "gaussian" else implied
 
 
 Function = TypeVar("Function", bound=Callable[..., object])

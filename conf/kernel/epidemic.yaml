@@ -17,6 +17,7 @@ parameters:
   season_ratio: {start: 0.2, lower: 0.0001, upper: 10}
   season_length: {start: 2000.0, lower: 1, upper: 1000000}
 traits:
+  needs: [time]
   seasonal: [period, season_shared, season_ratio, season_length]
   states: 13
   shared_states: 11

@@ -15,5 +15,7 @@ traits:
   options: {split_axes: [false, true]}
   modal: false
   needs: [coordinates]
+  is_field: true
+  prefers_exact: false
   timescales: [1.0, 4.0, 0.25]
   distances: [1.0, 0.25, 4.0]

@@ -29,11 +29,17 @@ parameters:
   season_memory: {switch: layers, season: {start: 20.0, lower: 0.05, upper: 10000, stays: always}}
   level: {start: variance, stays: always}
 traits:
+  needs: [time]
   states: {switch: layers, season: 32, otherwise: 5}
   prior: 2.0
   noise_shares: [0.0497870684]
   timescales: [1.0]
   common_mode: true
+  layers: [white, heat, trend, season]
+  season_layer: season
+  further_seasons: stgk_cli.models.gp.seasons.with_further_seasons
+  noiseless: {switch: layers, white: false, otherwise: true}
+  learns_links: true
   formulas: stgk_cli.kernels.layers.Layers
   defaults:
     dataset.transform: {switch: likelihood, gaussian: auto}

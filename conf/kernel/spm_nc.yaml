@@ -33,5 +33,7 @@ traits:
     y_beta: *axis_order
   modal: false
   needs: [coordinates]
+  is_field: true
+  prefers_exact: false
   timescales: [1.0, 4.0, 0.25]
   distances: [1.0, 0.25, 4.0]

@@ -4,11 +4,12 @@ nu: 2.5
 kappa: 10.0
 origin: ${oc.select:dataset.presets.swek.origin,null}
 parameters:
-  nu: {start: 1.5, lower: 0.05, upper: 30, stays: true}
-  kappa: {start: reach, lower: 0.001, upper: 1000, stays: true}
-  c: {start: wave_speed, lower: 0.0001, upper: 10000}
+  nu: {role: smoothness, start: 1.5, lower: 0.05, upper: 30, stays: true}
+  kappa: {role: reach, start: reach, lower: 0.001, upper: 1000, stays: true}
+  c: {role: speed, start: wave_speed, lower: 0.0001, upper: 10000}
   sigma: {start: amplitude}
 traits:
+  needs: [time]
   states: 2
   origins: [window, data]
   own_mean: true

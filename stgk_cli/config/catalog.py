@@ -33,6 +33,8 @@ _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.valu
 
 @dataclass(frozen=True)
 class Option:
+    """One choice of a group, as its YAML file describes it."""
+
     group: str
     name: str
     summary: str = ""  # the file's first comment
@@ -46,9 +48,12 @@ class Option:
 
     @property
     def keys(self) -> list[str]:
+        """The keys of its group that apply to it."""
         named = [*self.traits.get("keys", ()), *self._choices()]
         keys = dict.fromkeys([*named, *self.parameters, *self.values])
-        general = ("name", "presets", "transform", *(("signals", "total") * (not self.plugged)))
+        general = ["name", "presets", "transform"]
+        if not self.plugged:
+            general += ["signals", "total"]
         return [key for key in keys if key not in general]
 
     def _choices(self) -> list[str]:
@@ -59,6 +64,11 @@ class Option:
     def plugged(self) -> bool:
         """Whether it names a user's code."""
         return self.users and self.code is not None
+
+    @property
+    def verified(self) -> bool:
+        """Whether the project's tests have checked its traits against its code."""
+        return not self.plugged
 
     @property
     def provenance(self) -> dict[str, str]:
@@ -130,20 +140,21 @@ class Catalog:
         return _packaged(group) | {x.name: x for x in self.own if x.group == group}
 
     def option(self, group: str, name: str) -> Option:
-        """The one that declares the code. A user's file of mere values may have hidden it."""
+        """Give the option that declares the code, even if a user's file of mere values hides it."""
         require_choice(group, name, options := self.options(group))
         return options[name] if options[name].code else _packaged(group).get(name, options[name])
 
     @cached_property
     def key_types(self) -> Record:
-        """Of every key. Those of a user's model or data set take any value."""
+        """The type of every config key. The keys of a user's model or data set take any value."""
         types = dict(KEY_TYPES)
         for group in WITH_CODE:
             for option in [*_packaged(group).values(), *self.options(group).values()]:
                 for key in option.keys if option.code and option.group == group else ():
                     full = f"{group}.{key}"
                     if key in option.parameters:
-                        types.setdefault(full, float | None)
+                        is_number = types.get(full, float | None) in (float | None, Any)
+                        types[full] = types.get(full, float | None) if is_number else object
                     elif option.plugged:
                         types[full] = object
                     elif key in option.values and full not in types:

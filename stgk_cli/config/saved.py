@@ -36,9 +36,10 @@ def on_top_of(saved: Settings, overrides: Sequence[str], catalog: Catalog) -> li
             raise InputError(f"The saved run has the key '{key}', which no option here takes.")
         elif key.endswith(PATH_KEYS) and isinstance(value, str):
             kept[key] = _found(value)
-    if "kernel.terms.period" in dropped and "kernel.terms" in kept:
+    if "kernel.terms" in kept:
         kept["kernel.terms"] = [
-            {k: x for k, x in term.items() if k != "period"} for term in kept["kernel.terms"]
+            {k: x for k, x in term.items() if f"kernel.terms.{k}" not in dropped}
+            for term in kept["kernel.terms"]
         ]
     return [*(f"{k}={v if k in GROUPS else render(v)}" for k, v in kept.items()), *overrides]
 

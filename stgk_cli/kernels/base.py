@@ -25,10 +25,20 @@ Value: TypeAlias = float | np.ndarray | gpflow.Parameter  # of a parameter
 
 
 def split_rows(rows: Tensor) -> tuple[Tensor, Tensor]:
-    """Node numbers and times. Rows of one column are nodes at t = 0."""
+    """Split rows [n, 2] into node numbers and times. Rows of one column are nodes at t = 0."""
     rows = tf.stop_gradient(rows)  # a node is no number to move, and kernels work on distinct times
     nodes = tf.cast(tf.round(rows[:, 0]), tf.int32)
     return nodes, rows[:, 1] if rows.shape[-1] != 1 else tf.zeros_like(rows[:, 0])
+
+
+def _as_parameter(name: str, value: Value, signed: bool) -> gpflow.Parameter:
+    """Check a number or an array, and make a parameter of it: positive, unless it is `signed`."""
+    if np.asarray(value).dtype.kind not in "iuf" or not np.isfinite(value).all():
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    if not signed and not np.all(np.asarray(value) > 0):
+        raise InputError(f"{name} must be above 0, not {value}.")
+    transform = None if signed else gpflow.utilities.positive()
+    return gpflow.Parameter(np.asarray(value, float), transform=transform, name=name)
 
 
 class GraphKernel(gpflow.kernels.Kernel):
@@ -47,35 +57,40 @@ class GraphKernel(gpflow.kernels.Kernel):
         self.graph = graph
         self.structure: tuple[Hashable, ...] = ()  # whatever else its pure methods depend on
         self.parameter_names = tuple(values)
+        self.namesakes = {}  # parameters that are called like an attribute, such as `variance`
         for name, value in values.items():
             if not isinstance(value, gpflow.Parameter):
-                signed = name in self.SIGNED
-                if np.asarray(value).dtype.kind not in "iuf" or not np.isfinite(value).all():
-                    raise InputError(f"{name} must be a finite number, not {value!r}.")
-                if not signed and not np.all(np.asarray(value) > 0):
-                    raise InputError(f"{name} must be above 0, not {value}.")
-                transform = None if signed else gpflow.utilities.positive()
-                value = gpflow.Parameter(np.asarray(value, float), transform=transform, name=name)
-            setattr(self, name, value)
+                value = _as_parameter(name, value, name in self.SIGNED)
+            if hasattr(type(self), name) or name in vars(self):
+                self.namesakes[name] = value
+            else:
+                setattr(self, name, value)
+
+    def parameter(self, name: str) -> gpflow.Parameter:
+        """Give a parameter by its name."""
+        return self.namesakes[name] if name in self.namesakes else getattr(self, name)
 
     @property
     def signature(self) -> tuple[Any, ...]:
+        """All that its pure methods depend on, beside their arguments."""
         return type(self), len(self.graph), self.parameter_names, self.structure
 
     def values(self) -> dict[str, Tensor]:
-        return {name: tf.convert_to_tensor(getattr(self, name)) for name in self.parameter_names}
+        """Give the parameters' present values, as the pure methods take them."""
+        return {name: tf.convert_to_tensor(self.parameter(name)) for name in self.parameter_names}
 
     @cached_property
     def space(self) -> dict[str, np.ndarray]:
+        """The graph's arrays, as the pure methods take them."""
         spectrum = self.graph.spectrum
         return {"eigenvalues": spectrum.values, "eigenvectors": spectrum.vectors}
 
     def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
-        """[n, m] for rows [n, 2] and others [m, 2]."""
+        """Give the covariance [n, m] between `rows` [n, 2] and `others` [m, 2]."""
         raise NotImplementedError
 
     def variance(self, p: Arrays, space: Arrays, rows: Tensor) -> Tensor:
-        """[n]"""
+        """Give the variance [n] at `rows` [n, 2]."""
         raise NotImplementedError
 
     def system(self, p: Arrays, space: Arrays) -> System:
@@ -83,7 +98,7 @@ class GraphKernel(gpflow.kernels.Kernel):
         raise NotImplementedError
 
     def _checked(self, X: Tensor) -> Tensor:
-        """As rows [n, D]."""
+        """Flatten inputs to rows [n, D], and refuse nodes and times that do not exist."""
         rows = tf.reshape(tf.cast(X, tf.float64), [-1, X.shape[-1]])
         nodes, times = split_rows(rows)
         sound = {
@@ -121,7 +136,10 @@ class GraphKernel(gpflow.kernels.Kernel):
 
 
 def _held(*rows: Tensor) -> Tensor:
-    """A slope of zero, so that optimisers leave inducing rows where they are and do not object."""
+    """Give a zero that depends on the rows, so that their gradient is zero and not None.
+
+    Optimisers then leave inducing rows where they are, and do not object.
+    """
     return sum(tf.reduce_sum(0 * tf.cast(x, tf.float64)) for x in rows)
 
 
@@ -156,7 +174,8 @@ class ModalKernel(GraphKernel):
             raise InputError(f"{type(self).__name__} needs an undirected graph.")
 
     def process(self, p: Arrays, eigenvalues: Tensor) -> Any:
-        """The modes' `Decay`, `Oscillator` or `Matern`, or a sum of them.
+        """Give the process along the modes: `Decay`, `Oscillator`, `Matern`, `Periodic`, a
+        `StateSpaceProcess` of your own, or a sum of them.
 
         `p` has the parameters by name, and `eigenvalues` [K] are those of the graph's Laplacian.
         """

@@ -16,7 +16,7 @@ class Truncated(ModalKernel):
     """
 
     def __init__(self, inner: ModalKernel, **rest: float) -> None:
-        values = {name: getattr(inner, name) for name in inner.parameter_names}
+        values = {name: inner.parameter(name) for name in inner.parameter_names}
         super().__init__(inner.graph, None, **values, **rest)
         self.inner = inner
         self.structure = (inner.signature,)
@@ -54,7 +54,7 @@ class ModalSum(ModalKernel):
 
     def __init__(self, terms: dict[str, ModalKernel]) -> None:
         values = {
-            f"{label}.{name}": getattr(term, name)
+            f"{label}.{name}": term.parameter(name)
             for label, term in terms.items()
             for name in term.parameter_names
         }

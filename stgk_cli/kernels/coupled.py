@@ -8,16 +8,16 @@ import numpy as np
 import tensorflow as tf
 
 from stgk_cli.data.graph import Graph
-from stgk_cli.kernels.base import ActiveDims, Arrays, GraphKernel, Value, split_rows
+from stgk_cli.kernels.base import ActiveDims, Arrays, Value
 from stgk_cli.kernels.directed import fractional_laplacian
 from stgk_cli.kernels.processes import Tensor
+from stgk_cli.kernels.sde import SystemKernel
 from stgk_cli.kernels.spatial import fractional
-from stgk_cli.kernels.special import distinct
 from stgk_cli.kernels.systems import LinearSystem, System
 
 
-class SystemKernel(GraphKernel):
-    """A kernel that is defined by its `system`, with L̃ and Σ as whole matrices."""
+class FractionalSystem(SystemKernel):
+    """What the papers' equations share: L̃ = (2ν/κ² + L)^(ν/2) and Σ, as whole matrices."""
 
     SIGNED = ("forcing",)
 
@@ -26,7 +26,8 @@ class SystemKernel(GraphKernel):
     ) -> None:
         # TensorFlow cannot differentiate a fractional matrix power, only a product.
         self.fixed = (float(values["nu"]), float(values["kappa"]))
-        self.factors = int(self.fixed[0] // 2) if graph.directed and not self.fixed[0] % 2 else None
+        is_product = graph.directed and not self.fixed[0] % 2
+        self.factors = int(self.fixed[0] // 2) if is_product else None
         super().__init__(graph, active_dims, **values)
         self.stationary = stationary
         self.structure = (stationary, graph.directed, self.factors)
@@ -43,6 +44,7 @@ class SystemKernel(GraphKernel):
         return {"fractional": fractional_laplacian(self.graph, *self.fixed)}
 
     def fractional(self, p: Arrays, space: Arrays) -> Tensor:
+        """Give L̃, [N, N]."""
         if "fractional" in space:
             return space["fractional"]
         if self.factors is None:
@@ -56,29 +58,13 @@ class SystemKernel(GraphKernel):
         return product
 
     def forcing_covariance(self, p: Arrays) -> Tensor:
+        """Give ΣΣᵀ, [N, N]."""
         if "forcing" in p:
             return tf.matmul(p["forcing"], p["forcing"], transpose_b=True)
         return p["node_sigma" if "node_sigma" in p else "sigma"] ** 2 * np.eye(len(self.graph))
 
-    def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
-        nodes, t = split_rows(rows)
-        other_nodes, s = split_rows(others)
-        size = len(self.graph)
-        t, t_index = distinct(t)
-        s, s_index = distinct(s)
-        blocks = tf.transpose(self.system(p, space).covariance(t, s), [0, 2, 1, 3])
-        grid = tf.reshape(blocks, [tf.size(t) * size, tf.size(s) * size])
-        picked = tf.gather(grid, t_index * size + nodes)
-        return tf.gather(picked, s_index * size + other_nodes, axis=1)
 
-    def variance(self, p: Arrays, space: Arrays, rows: Tensor) -> Tensor:
-        nodes, t = split_rows(rows)
-        t, index = distinct(t)
-        by_time = tf.linalg.diag_part(self.system(p, space).state_covariance(t))
-        return tf.gather_nd(by_time, tf.stack([index, nodes], axis=1))
-
-
-class CoupledSHEK(SystemKernel):
+class CoupledSHEK(FractionalSystem):
     """SHEK with any forcing, on any graph: du = −Γu dt + Σ dW, Γ = cL̃.
 
     Σ is `forcing` [N, M], or diag(`node_sigma` [N]), or `sigma`·I. On rows [node, t], with
@@ -133,7 +119,7 @@ class CoupledSHEK(SystemKernel):
         return LinearSystem(drift, self.forcing_covariance(p), len(self.graph), self.stationary)
 
 
-class DirectedSWEK(SystemKernel):
+class DirectedSWEK(FractionalSystem):
     """SWEK on a directed graph: u″ = −c²L̃u + σ dW/dt, from rest at t = 0, on rows [node, t].
 
     The state x = (u, u′) obeys dx = [[0, I], [−c²L̃, 0]] x dt + (0, σ dW). Directed cycles make it

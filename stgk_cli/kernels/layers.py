@@ -82,7 +82,6 @@ class Layers:
         self.graph = graph.with_common_mode_cheaply
         self.layers = with_seasons(layers, values)
         self.terms = ("level", *self.layers)
-        self.periods = [float(values[x]) for x in PERIODS.values() if values.get(x) is not None]
 
     @property
     def formulas(self) -> "Layers":

@@ -16,6 +16,7 @@ import tensorflow as tf
 from stgk_cli.errors import InputError, require_choice
 
 Tensor: TypeAlias = tf.Tensor
+FOREVER = 1e12  # steps, after which a stationary process has forgotten where it began
 
 
 def _matrix(rows: list[list[Tensor]]) -> Tensor:
@@ -27,13 +28,14 @@ def _by_mode(values: Tensor) -> Tensor:
 
 
 def _alike(*values: Any) -> list[Tensor]:
-    """Numbers, scalars and vectors [K], all as vectors [K]."""
+    """Turn numbers, scalars and vectors [K] all into vectors [K]."""
     tensors = [tf.cast(x, tf.float64) if tf.is_tensor(x) else np.asarray(x, float) for x in values]
     zeros = tf.zeros_like(sum(tensors, tf.zeros(1, tf.float64)))
     return [x + zeros for x in tensors]
 
 
 def block_diagonal(matrices: Sequence[Tensor]) -> Tensor:
+    """Join matrices [..., d, d] along the diagonal."""
     total = sum(x.shape[-1] for x in matrices)
     offset = 0
     padded = []
@@ -45,6 +47,8 @@ def block_diagonal(matrices: Sequence[Tensor]) -> Tensor:
 
 
 class Process(ABC):
+    """A time series in each of K modes, known by its covariance."""
+
     stationary = True
 
     def __add__(self, other: "Process") -> "Superposed":
@@ -53,14 +57,25 @@ class Process(ABC):
 
     @abstractmethod
     def covariance(self, t: Tensor, s: Tensor) -> Tensor:
-        """[K, A, B] for times that broadcast to [A, B]."""
+        """Give the covariance [K, A, B] between times that broadcast to [A, B]."""
 
 
 class StateSpaceProcess(Process):
+    """The base class for a process of your own along each of K modes.
+
+    Its state x has d entries and obeys dx = F x dt + noise of covariance W dt, and h·x is seen.
+    Write `observation`, `transition`, `equation` and `covariance`. Set `stationary = False` if it
+    starts from zero at t = 0.
+
+    Examples:
+        >>> isinstance(Decay(1.0, 1.0), StateSpaceProcess)
+        True
+    """
+
     @property
     @abstractmethod
     def observation(self) -> np.ndarray:
-        """h, [d]."""
+        """The weights h [d] by which the state is seen."""
 
     @property
     def bandwidth(self) -> int:
@@ -69,15 +84,20 @@ class StateSpaceProcess(Process):
 
     @abstractmethod
     def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
-        """A and Q [U, K, d, d] of x(t + Δ) = A x(t) + N(0, Q), for steps Δ [U]."""
+        """Give A and Q [U, K, d, d] of x(t + Δ) = A x(t) + N(0, Q), for steps Δ [U]."""
 
     def state_covariance(self, t: Tensor) -> Tensor:
-        """[K, d, d] at the scalar time t. By default the state is zero at t = 0."""
-        return self.transition(t[None])[1][0]
+        """Give the state's covariance [K, d, d] at the scalar time t.
+
+        A stationary process rests with the covariance that a very long step adds. Any other starts
+        from zero at t = 0.
+        """
+        elapsed = tf.constant([FOREVER], tf.float64) if self.stationary else t[None]
+        return self.transition(elapsed)[1][0]
 
     @abstractmethod
     def equation(self) -> tuple[Tensor, Tensor]:
-        """F and W, [K, d, d]."""
+        """Give F and W, [K, d, d]. Only `sample.method=euler_maruyama` and `solver=coupled` ask."""
 
 
 @dataclass
@@ -253,10 +273,20 @@ class Matern(StateSpaceProcess):
 
 @dataclass
 class Periodic(StateSpaceProcess):
-    """`variance` [K] · exp(−2 sin²(π(t − s)/`period`)/ℓ² − `drift`·|t − s|).
+    """A season in each of K modes: variance · exp(−2 sin²(π(t − s)/period)/ℓ² − drift·|t − s|).
 
-    The state holds a constant and some `harmonics`: 36 are within 1e-10 for ℓ ≥ 0.2, and 13
-    within 1e-8 for ℓ ≥ 0.5.
+    Args:
+        period: The season's length in steps, one number.
+        lengthscale: Its width ℓ, one number. Smaller allows a sharper peak.
+        variance: The variances, [K].
+        drift: The rate at which its shape changes, per step.
+        harmonics: How many the state holds, beside a constant. 36 are within 1e-10 for ℓ ≥ 0.2,
+            and 13 within 1e-8 for ℓ ≥ 0.5.
+
+    Examples:
+        >>> times = tf.constant([[0.0, 12.0]], tf.float64)
+        >>> Periodic(12.0, 1.0, 2.0).covariance(times, 0 * times).numpy().round(6)
+        array([[[2., 2.]]])
     """
 
     period: Tensor
@@ -264,6 +294,9 @@ class Periodic(StateSpaceProcess):
     variance: Tensor
     drift: Tensor | float = 0.0
     harmonics: int = 36
+
+    def __post_init__(self) -> None:
+        (self.variance,) = _alike(self.variance)
 
     @property
     def observation(self) -> np.ndarray:

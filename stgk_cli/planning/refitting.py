@@ -43,7 +43,9 @@ def pinned(call: Call, config: Settings) -> Call:
     settings = flatten(config)
     if "kernel" in settings and call.leaves_open("kernel"):
         call = call.with_kernel(settings["kernel"])
-    keys = {key: settings[key] for key in PINNED if settings.get(key) is not None}
+    of_dates = [key for key in config.get("derived", ()) if key.startswith("kernel.")]
+    names = [*PINNED, *(key for key in of_dates if key != "kernel.learn")]
+    keys = {key: settings[key] for key in names if settings.get(key) is not None}
     if (
         settings.get("solver") == "variational"
         or settings.get("likelihood", "gaussian") != "gaussian"

@@ -29,7 +29,6 @@ DERIVABLE = (  # from the data, where a call leaves them open
     "graph.eigenpairs",
     "kernel.learn",
     "kernel.origin",
-    "kernel.period",
     "kernel.layers",
     "dataset.calendar",
     "model.period",
@@ -95,7 +94,7 @@ def resolve_job(
         key for key in DERIVABLE if values.get(key) not in (None, "auto") and call.leaves_open(key)
     }
     derived = sorted(
-        filled | {x for x in model.derived if x in values or x == "kernel.terms.period"}
+        filled | {x for x in model.derived if x in values or x.startswith("kernel.terms.")}
     )
     config["step"] = data.panel.timeline.describe_step()
     return Job(

@@ -1,4 +1,4 @@
-"""What a user's kernel must pass, on a few cells, before it is fitted."""
+"""What a kernel must pass on a few cells: a user's before it is fitted, and ours in the tests."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,8 +8,10 @@ import numpy as np
 import tensorflow as tf
 
 from stgk_cli.kernels.base import GraphKernel, ModalKernel, as_tensors
+from stgk_cli.kernels.sde import LinearSDE
 from stgk_cli.plugins.code import Code
 from stgk_cli.plugins.kernel import Foreign
+from stgk_cli.plugins.structure import flaw_of, structure_of
 from stgk_cli.settings import Record
 from stgk_cli.solvers.cholesky.modal import ModalSolver
 from stgk_cli.solvers.kalman.riccati import KalmanSolver
@@ -22,26 +24,26 @@ TOLERANCE = 1e-7
 def check_kernel(
     code: Code, build: Callable[[Record], GraphKernel], values: Record, static: bool
 ) -> Record:
-    """Returns the traits that the kernel turns out to have."""
+    """Check the kernel that `build` makes from `values`, and give the structure that it has."""
     kernel = build(values)
     times = TIMES[:1] if static else TIMES
-    size = len(kernel.graph)
-    nodes = np.unique(np.linspace(0, size - 1, MOST_NODES).round())
+    nodes = np.unique(np.linspace(0, len(kernel.graph) - 1, MOST_NODES).round())
     nodes = np.union1d(nodes, kernel.graph.weights[[0]].indices[:4])  # some are neighbours
     rows = tf.constant([[node, t] for t in times for node in nodes], tf.float64)
     with code.blamed(always=True):
-        traits = _structure(code, kernel) if isinstance(kernel, ModalKernel) else {"modal": False}
+        if isinstance(kernel, LinearSDE) and (flaw := flaw_of(kernel, values)):
+            raise code.fault(f"{flaw}, at its start values.")
+        traits = structure_of(code, kernel)
         matrix = _check_matrix(code, kernel, rows)
         _check_parameters(code, kernel, build, values, rows)
         if isinstance(kernel, ModalKernel):
-            _check_fast_solver(
-                code, kernel, bool(traits["states"]), times, nodes.astype(int), matrix
-            )
+            has_states = bool(traits["states"])
+            _check_fast_solver(code, kernel, has_states, times, nodes.astype(int), matrix)
     return traits
 
 
-def _own(kernel: GraphKernel) -> Any:
-    """As the user wrote it."""
+def _as_written(kernel: GraphKernel) -> Any:
+    """Give the kernel as its author wrote it, without our adapter."""
     return kernel.inner if isinstance(kernel, Foreign) else kernel
 
 
@@ -49,29 +51,21 @@ def _differ(a: Any, b: Any, tolerance: float = TOLERANCE) -> bool:
     return not np.abs(np.subtract(a, b)).max() <= tolerance * np.abs(b).max()
 
 
-def _structure(code: Code, kernel: ModalKernel) -> Record:
-    eigenvalues = tf.constant(kernel.space["eigenvalues"])
-    one = tf.ones([1, 1], tf.float64)
-    process = kernel.process(kernel.values(), eigenvalues)
-    if not hasattr(process, "covariance"):
-        raise code.fault("must return Decay, Oscillator, Matern or a sum of them from process().")
-    if process.covariance(one, one).shape[0] != len(eigenvalues):
-        raise code.fault("must give its process a value for each eigenvalue, as a vector.")
-    states = len(process.observation) if hasattr(process, "observation") else None
-    return {"modal": True, "states": states, "stationary": process.stationary}
-
-
 def _check_matrix(code: Code, kernel: GraphKernel, rows: tf.Tensor) -> np.ndarray:
+    """Check the shapes, symmetry and definiteness of K on some rows, and give that matrix."""
     count = len(rows)
     some = tf.identity(rows[1:4])
-    own = _own(kernel)
+    written = _as_written(kernel)
     # Called directly where it can be, or GPflow's own check of shapes speaks first, and vaguely.
-    direct = not isinstance(own, gpflow.kernels.Combination)
-    cut, cut_some = own.slice(rows, some)
-    diagonal = own.K_diag(cut) if direct else own(rows, full_cov=False)
+    direct = not isinstance(written, gpflow.kernels.Combination)
+    cut, cut_some = written.slice(rows, some)
+    diagonal = written.K_diag(cut) if direct else written(rows, full_cov=False)
     results = {
-        "K(X)": (own.K(cut) if direct else own(rows), (count, count)),
-        "K(X, X2)": (own.K(cut, cut_some) if direct else own(rows, some), (count, len(some))),
+        "K(X)": (written.K(cut) if direct else written(rows), (count, count)),
+        "K(X, X2)": (
+            written.K(cut, cut_some) if direct else written(rows, some),
+            (count, len(some)),
+        ),
         "K_diag(X)": (diagonal, (count,)),
     }
     for name, (result, shape) in results.items():
@@ -113,15 +107,15 @@ def _check_parameters(
             matrix = kernel.covariance(p, space, rows, rows)
             total = tf.reduce_sum(matrix * np.random.default_rng(0).random(matrix.shape))
         fresh = build(moved)
-        if _differ(matrix, _own(fresh)(rows)):
+        if _differ(matrix, _as_written(fresh)(rows)):
             raise code.fault(
                 f"gives another K than a fit would see when {name} changes. Use each parameter "
                 "inside K, or through `p` inside process(), and not in __init__."
             )
-        slope = tape.gradient(total, p[name])
-        if slope is None and _differ(matrix, _own(kernel)(rows), 1e-12):
+        gradient = tape.gradient(total, p[name])
+        if gradient is None and _differ(matrix, _as_written(kernel)(rows), 1e-12):
             raise code.fault(f"has no gradient in {name}. Compute K with TensorFlow, not NumPy.")
-        if slope is not None and not np.isfinite(tf.convert_to_tensor(slope)).all():
+        if gradient is not None and not np.isfinite(tf.convert_to_tensor(gradient)).all():
             raise code.fault(f"has a gradient in {name} that is not finite at its start value.")
 
 

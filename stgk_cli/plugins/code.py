@@ -23,11 +23,22 @@ _imported: dict[Path, bytes] = {}  # each user's file as it was, since Python im
 
 @dataclass(frozen=True)
 class Code:
+    """A class or a function by its name, which is imported only when it is first needed."""
+
     target: str  # module.Name
     folder: Path | None = None  # a user's, which is searched before the installed packages
     declared_in: Path | None = None
     made: Any = None  # the class itself, if it came from Python
     bound: Settings = field(default_factory=dict)  # and arguments that came with it
+
+    @property
+    def is_users(self) -> bool:
+        """Whether it comes from a user's folder or script, and not from this package."""
+        return self.folder is not None or self.made is not None
+
+    def beside(self, target: str) -> "Code":
+        """Give other code that the same file names."""
+        return Code(target, self.folder, self.declared_in)
 
     @cached_property
     def sources(self) -> dict[str, Path]:
@@ -50,12 +61,14 @@ class Code:
 
     @cached_property
     def digest(self) -> str:
+        """A hash of the option's file and of the modules that it names."""
         paths = [self.declared_in, *(self.sources[name] for name in sorted(self.sources))]
         contents = [path.read_bytes() for path in paths if path and path.is_file()]
         return hashlib.sha256(b"\0".join(contents)).hexdigest()[:16]
 
     @cached_property
     def loaded(self) -> Any:
+        """The class or the function itself."""
         if self.made is not None:
             return self.made
         module, _, name = self.target.rpartition(".")
@@ -103,12 +116,13 @@ class Code:
                 sys.path.append(str(self.folder))
 
     def fault(self, what: str) -> PluginError:
-        """For what the code returned, which no line of it raised."""
+        """Make the error for what the code returned, which no line of it raised."""
         where = ""
         with suppress(TypeError, OSError, PluginError):
             line = inspect.getsourcelines(self.loaded)[1]
             where = f" ({inspect.getfile(self.loaded)}, line {line})"
-        return PluginError(f"Your {self.target}{where} {what}")
+        whose = "Your" if self.is_users else "The built-in"
+        return PluginError(f"{whose} {self.target}{where} {what}")
 
     @contextmanager
     def blamed(self, always: bool = False) -> Iterator[None]:

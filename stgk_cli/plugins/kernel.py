@@ -1,5 +1,6 @@
 """Any GPflow kernel behind the interface that the solvers use."""
 
+from functools import partial
 from typing import Any
 
 import gpflow
@@ -41,18 +42,30 @@ class Foreign(GraphKernel):
 
 
 def build_kernel(code: Code, graph: Graph, options: Record, values: Record) -> GraphKernel:
+    """Call a kernel's class, and adapt it to the solvers unless it is a `GraphKernel` already."""
     kind = code.loaded
-    with code.blamed(always=True):
+    if code.is_users and isinstance(kind, type) and issubclass(kind, GraphKernel):
+        # The base class takes a plain number to be positive.
+        values = {
+            k: x if np.all(np.greater(x, 0)) else gpflow.Parameter(x) for k, x in values.items()
+        }
+    with code.blamed(always=code.is_users):
         kernel = kind(graph, **code.bound, **options, **values)
     if not isinstance(kernel, gpflow.kernels.Kernel):
         raise code.fault("is not a gpflow.kernels.Kernel.")
+
+    kept = kernel.parameter if isinstance(kernel, GraphKernel) else partial(getattr, kernel)
     for name in values:
-        if not isinstance(getattr(kernel, name, None), gpflow.Parameter):
+        try:
+            is_kept = isinstance(kept(name), gpflow.Parameter)
+        except AttributeError:
+            is_kept = False
+        if not is_kept:
             raise code.fault(f"must keep the parameter {name} as a gpflow.Parameter, self.{name}.")
     if not isinstance(kernel, GraphKernel):
         kernel = Foreign(kernel, graph, list(values), code)
     elif extra := [name for name in kernel.parameter_names if name not in values]:
         raise code.fault(f"has the parameter {extra[0]}. Declare it under `parameters`.")
-    # Unlike ours, it may read its graph and its options while it is compiled.
-    kernel.structure += (graph.fingerprint, code.digest, repr([code.bound, options]))
+    if code.is_users:  # it may read its graph and its options while it is compiled
+        kernel.structure += (graph.fingerprint, code.digest, repr([code.bound, options]))
     return kernel

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stgk_cli.errors import abridge
 from stgk_cli.models.base import Fit
-from stgk_cli.models.gp.reading import is_white
+from stgk_cli.models.gp.interpreting import is_white
 from stgk_cli.report.wording import Rows, number, percent
 
 MOST_NAMED = 8  # parameters, in a line of the terminal

@@ -18,6 +18,7 @@ from pathlib import Path
 from threading import Event
 
 from stgk_cli.errors import InputError, notices
+from stgk_cli.runtime.threads import cores
 
 _expected: set[str] = set()  # the `device` of each job so far
 _only_ours = Event()
@@ -117,9 +118,10 @@ def has_one_thread() -> bool:
     import tensorflow as tf
 
     asked = os.environ.get("TF_NUM_INTEROP_THREADS", "")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     given = tf.config.threading.get_inter_op_parallelism_threads()
-    return (given or (int(asked) if asked.isdigit() else 0) or cores) == 1
+    if not given and asked.isdigit():
+        given = int(asked)
+    return (given or cores()) == 1
 
 
 def _why_no_gpu() -> str:

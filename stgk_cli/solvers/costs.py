@@ -36,6 +36,7 @@ class Problem:
     eigenpairs: int | None = None  # if only some are kept
     sparse: bool = False  # a sparse precision matrix is wanted, and the kernel has one
     kernel: str = "auto"  # for advice
+    periods: tuple[float, ...] = ()  # of the kernel's seasons, in steps
     likelihood: str = "gaussian"
     static: bool = False
     plain: bool = True  # one noise for all nodes, and a mean of constants
@@ -202,7 +203,7 @@ def count_filter(problem: Problem) -> Cost | str:
     states = problem.all_states
     seconds = problem.times * (8e-4 + states**2 * (2e-8 + 2e-10 * nodes))
     cost = Cost(seconds, 8 * (problem.times + 30) * (states**2 + nodes * states + 2 * nodes**2))
-    if cost.seconds > FILTER_SECONDS or cost.bytes > min(EXACT_BYTES, machine_memory()):
+    if cost.seconds > FILTER_SECONDS or cost.bytes > EXACT_BYTES:
         return (
             f"{nodes:,} nodes over {problem.times:,} steps, with {states:,} states, are too large "
             "for it. Use likelihood=gaussian kernel=layered, or fewer nodes or steps"
@@ -227,8 +228,10 @@ def require_memory(needed: float, work: str, cure: str) -> None:
 
 
 def spectral(problem: Problem) -> Cost | str:
-    if not (problem.formulas and problem.even and problem.plain and not problem.static):
-        return "it needs kernel=layered, even steps and one noise for all nodes"
+    if not (problem.modal and problem.stationary) or problem.static or problem.eigenpairs:
+        return "it needs a stationary kernel over time that splits into all of the graph's modes"
+    if not (problem.even and problem.plain):
+        return "it needs even steps and one noise for all nodes"
     if not problem.filling:
         return "it only fills gaps and nodes"
     cells = problem.nodes * (problem.times + problem.missing_times + 50)

@@ -63,6 +63,10 @@ def _padded(problem: Problem, seed: int) -> Record:
     return {"capacity": problem.steps}
 
 
+def _on_the_circle(problem: Problem, seed: int) -> Record:
+    return {"seed": seed, "periods": problem.periods, "tensorflow": problem.compiler_wanted}
+
+
 def _gap_free(problem: Problem) -> tuple[Algorithm, Cost] | str:
     """What solves the completed grid."""
     if not problem.modal:
@@ -155,7 +159,7 @@ ALGORITHMS = (
         "a circle of time",
         "solvers.spectral.solver:SpectralSolver",
         costs.spectral,
-        lambda problem, seed: {"seed": seed, "tensorflow": problem.compiler_wanted},
+        _on_the_circle,
         lambda _: (
             "time is joined into a circle, and the fit and the intervals use draws "
             "(solver=spectral)."
@@ -268,4 +272,4 @@ def quickest_exact(problem: Problem) -> tuple[Algorithm, Cost]:
         for name in SOLVERS
         if isinstance(x := _row(name, problem), tuple) and not x[0].approximation(problem)
     ]
-    return min(rows, key=lambda row: (row[1].bytes > costs.machine_memory(), row[1].seconds))
+    return min(rows, key=lambda row: (row[1].bytes > costs.EXACT_BYTES, row[1].seconds))

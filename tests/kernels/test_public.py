@@ -10,7 +10,8 @@ from tests.helpers import NODES, graph_of, grid_rows, random_weights
 GRAPH = graph_of(random_weights(0), coordinates=np.random.default_rng(0).random((NODES, 2)))
 ROWS = grid_rows(NODES, [1.0, 2.0, 4.0])
 DATA = ROWS, np.sin(ROWS.sum(axis=1, keepdims=True))
-KINDS = [getattr(stgk_cli, name) for name in stgk_cli.__all__ if name != "ModalKernel"]
+BASES = ("ModalKernel", "LinearSDE")
+KINDS = [getattr(stgk_cli, name) for name in stgk_cli.__all__ if name not in BASES]
 KINDS = [x for x in KINDS if isinstance(x, type) and issubclass(x, gpflow.kernels.Kernel)]
 
 

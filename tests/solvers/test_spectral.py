@@ -54,7 +54,16 @@ def test_with_links_and_volatility_it_agrees_with_dense_algebra(tensorflow):
     y, hidden = wandering(np.random.default_rng(1), 60, 7, twins=True)
     y[hidden], kernel = np.nan, Layered(path_graph("abcdefg"), period=12.0)
     p = {name: x.numpy() for name, x in kernel.values().items()} | {"noise": np.array(0.1)}
-    solver = SpectralSolver(kernel.formulas, np.arange(60.0), y, "zero", 0, True, True, tensorflow)
+    solver = SpectralSolver(
+        kernel.formulas,
+        np.arange(60.0),
+        y,
+        "zero",
+        seed=0,
+        links=True,
+        volatility=True,
+        tensorflow=tensorflow,
+    )
     steps, nodes = np.nonzero(hidden)
     mean, variance = solver.condition(p, y[None], nodes, steps * 1.0)
     field, length = solver.learn(p), solver.length

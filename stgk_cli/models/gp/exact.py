@@ -9,7 +9,7 @@ import numpy as np
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import FitError, InputError, abridge
 from stgk_cli.models.base import REPLAYED, Fit, Model, Past
-from stgk_cli.models.gp import reading
+from stgk_cli.models.gp import interpreting
 from stgk_cli.models.gp.initial_values import InitialValues
 from stgk_cli.models.gp.plan import KernelPlan
 from stgk_cli.models.gp.priors import Prior
@@ -168,8 +168,7 @@ class GaussianProcess(Model):
             if solver.surrogate:
                 outcome = search.alternate(solver.refresh, evaluate, outcome)
         outcome, jittered = self._with_jitter(outcome, starts.variance)
-        if self.plan.spec.objection and (reason := self.plan.spec.objection(outcome.values)):
-            raise FitError(reason)
+        self._require_sound(outcome.values)
         self.values = outcome.values
         self.searched = (search, evaluate)
         fit = search.describe(outcome)
@@ -179,6 +178,12 @@ class GaussianProcess(Model):
             else outcome.log_likelihood
         )
         return replace(fit, log_marginal_likelihood=log_likelihood, flags=fit.flags + jittered)
+
+    def _require_sound(self, values: Values) -> None:
+        """Fail the fit if the kernel's spec objects to these values."""
+        objection = self.plan.spec.objection
+        if objection and (reason := objection(self.kernel, values)):
+            raise FitError(reason)
 
     def _roughly(self, search: Search, centre: Values, start: Values) -> Values:
         """Do most of a long optimisation on a completed grid, where a step is far cheaper."""
@@ -218,9 +223,11 @@ class GaussianProcess(Model):
             fit = replace(
                 fit, intervals=fit.intervals | self._intervals(*self.searched, fit.at_bounds)
             )
-        if "c" not in self.values or "noise" not in self.values or self.plan.spec.needs != {"time"}:
+        if not (self.plan.spec.with_role("speed") and self.noisy and "noise" in self.values):
             return fit  # only the heat and wave kernels have a picture to give
-        return replace(fit, readings=reading.readings(self.kernel, self.values, self.times[-1]))
+        return replace(
+            fit, readings=interpreting.readings(self.kernel, self.values, self.times[-1])
+        )
 
     def _intervals(self, search: Search, evaluate: Evaluate, at_bounds: list[str]) -> Record:
         values = self.values
@@ -230,7 +237,7 @@ class GaussianProcess(Model):
         if "noise at its lower bound" in at_bounds and not search.information:
             # It may yet be larger, which the others' intervals must allow for.
             units["noise"] = np.nanvar(self.centred) / 20 + 0 * values["noise"]
-        if not 0 < (count := sum(x.size for x in units.values())) <= reading.MOST_PARAMETERS:
+        if not 0 < (count := sum(x.size for x in units.values())) <= interpreting.MOST_PARAMETERS:
             return {}
         if search.information:
             information = search.information(values, list(units))
@@ -238,24 +245,19 @@ class GaussianProcess(Model):
             share = (
                 np.mean(~np.isnan(self.centred)) if self.noisy and self.solver.surrogate else 1.0
             )
-            information = share * reading.curvature(evaluate, values, units)
-        widest = min(reading.WIDEST, 0.7 * (self.plan.spec.prior or np.inf))
+            information = share * interpreting.curvature(evaluate, values, units)
+        widest = min(interpreting.WIDEST, 0.7 * (self.plan.spec.prior or np.inf))
         shift = self._level_slope(units) if self.mean == "node" and self.noisy else np.zeros(count)
-        found = reading.intervals(information, values, units, signed, widest, shift)
+        found = interpreting.intervals(information, values, units, signed, widest, shift)
         return {name: x for name, x in found.items() if name not in stuck}
 
     def _level_slope(self, units: Values) -> np.ndarray:
         """Fitted levels take up slow swings, and so bias the parameters. Give the slope of the
         restricted likelihood's correction, from each mode's variance of its mean."""
         spec = self.plan.spec
-        steady = self.plan.origin in (None, "stationary")
-        if (
-            spec.modal
-            and spec.stationary
-            and steady
-            and not (self.node_noise or self.kernel.graph.truncated or spec.formulas)
-        ):
-            return reading.level_slope(self.kernel, self.values, units, self.fitted_steps)
+        plain = not (self.node_noise or self.kernel.graph.truncated or spec.formulas)
+        if spec.modal and self.plan.steady and plain:
+            return interpreting.level_slope(self.kernel, self.values, units, self.fitted_steps)
         return np.zeros(sum(x.size for x in units.values()))
 
     def advance(self, panel: Panel, fit: Fit) -> Fit:

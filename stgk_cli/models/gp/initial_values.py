@@ -86,7 +86,7 @@ class InitialValues:
                 else np.minimum(kind.start(scales, values), kind.ceiling)
             )
             values[name] = np.array(start, dtype=float)
-        amplitudes = [name for name, kind in parameters.items() if kind.amplitude]
+        amplitudes = self.plan.spec.amplitudes
         silent = values | {name: 0 * values[name] for name in amplitudes}
         for name in (name for name in amplitudes if name not in given):
             prior = self._prior_variance(silent | {name: values[name]})
@@ -97,7 +97,7 @@ class InitialValues:
 
     def _prior_variance(self, values: Values) -> float:
         if self.plan.spec.unit_variance:  # known without the eigenvectors, which may be too many
-            return float(values["sigma"] ** 2)
+            return float(values[self.plan.spec.amplitudes[0]] ** 2)
         as_tensors = imported("kernels.base:as_tensors")
         return float(np.mean(self.kernel.variance(as_tensors(values), *self.probes)))
 

@@ -16,9 +16,15 @@ FAMILIES = {"gamma": "[shape, rate]", "lognormal": "[mean, sd] of the log", "nor
 
 @dataclass(frozen=True)
 class Prior:
+    """One parameter's prior: one of the `FAMILIES`, with its two numbers."""
+
     family: str
     first: float
     second: float
+
+    def as_record(self) -> dict[str, list[float]]:
+        """Give it as the config writes it."""
+        return {self.family: [self.first, self.second]}
 
     def at(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """Give the log density, but for a constant, and its slope."""

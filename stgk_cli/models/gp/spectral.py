@@ -40,6 +40,7 @@ class SpectralGP(GaussianProcess):
             solver.refresh(outcome.values)
             outcome = search.optimise(evaluate, outcome.values)
             steps += outcome.iterations
+        self._require_sound(outcome.values)
         self.values = outcome.values
         self.searched = (search, evaluate)
         return search.describe(replace(outcome, iterations=steps))

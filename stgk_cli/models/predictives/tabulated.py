@@ -1,6 +1,5 @@
 """Distributions held as their quantiles at fixed normal scores, which is how any can be joined."""
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from stgk_cli.models.predictives.base import Columns, Predictive, Sampler
 from stgk_cli.models.predictives.continuous import Continuous, Rounded, normal_density
 from stgk_cli.models.predictives.transforms import Transform
+from stgk_cli.runtime.threads import thread_count
 
 # Among them are the hubs' levels, which so need no interpolation.
 _LOWER = np.append(
@@ -142,7 +142,7 @@ def mixed(members: Sequence[Tabulated], weights: np.ndarray) -> Tabulated:
     def mix(own: slice) -> np.ndarray:
         return _mixture(np.array([x.values[own] for x in members]), weights[:, own])
 
-    with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as threads:
+    with ThreadPoolExecutor(thread_count(4)) as threads:
         return Tabulated(np.vstack(list(threads.map(mix, batches))))
 
 

@@ -21,12 +21,13 @@ def _member(call: Call, name: str, data: Data, layers: list[str]) -> Call:
     require_choice("model.blend", transform, [*TRANSFORMS, "auto"])
     check_transform(data.panel, transform, data.name)
     keys: Record = {"dataset.transform": transform}
+    known = call.option("kernel").traits.get("layers")
     for layer in without:
-        if "layers" not in call.option("kernel").values:
+        if not known:
             raise InputError(
                 f"In model.blend, {name} leaves out a layer, so it needs kernel=layered."
             )
-        require_choice("model.blend", layer, call.option("kernel").values["layers"])
+        require_choice("model.blend", layer, known)
         keys["kernel.layers"] = [x for x in layers if x not in without]
     return call.with_keys(keys)
 

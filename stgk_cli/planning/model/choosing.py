@@ -34,33 +34,31 @@ GENERAL: Record = {
     "model.pool": False,
     "backtest.expanding": False,
 }
+# The kernels that `auto` chooses among.
 OF_STATIC = "matern"
 OF_DIRECTED = "shek"
 OF_SERIES = "layered"
 OF_RATES = "epidemic"
-MOST_NODES = 8_000
-MOST_CELLS = 3_000_000  # for `layered`, whose fit is some ten times dearer
+MOST_NODES = 8_000  # for `layered`, which decomposes the graph in full
+MOST_CELLS = 3_000_000  # for `layered`, whose fit is some ten times dearer than SHEK's
 MOST_FOR_FILTER = 50_000_000  # nodes² × steps
 
 
 def plan_model(call: Call, data: Data, command: str, likelihood: str) -> tuple[Workload, ModelPlan]:
     """Plan the windows and the model together, since a kernel's defaults bear on both."""
-    if not call.option("model").traits.get("kernel"):
-        return _plan(
-            plan_file if call.option("model").traits.get("from_file") else plan_baseline,
-            call,
-            data,
-            command,
-            likelihood,
-        )
+    traits = call.option("model").traits
+    if traits.get("from_file"):
+        return _plan(plan_file, call, data, command, likelihood)
+    if not traits.get("kernel"):
+        return _plan(plan_baseline, call, data, command, likelihood)
+
     why = "the config names it"
     if call.leaves_open("kernel"):
         name, why = _auto_kernel(call, data, command, likelihood)
         call = call.with_kernel(name)
     workload, plan = _plan(plan_process, call, data, command, likelihood)
-    return workload, replace(
-        plan, reasons=(Reason("kernel", call.config.kernel.name, why), *plan.reasons)
-    )
+    reason = Reason("kernel", call.config.kernel.name, why)
+    return workload, replace(plan, reasons=(reason, *plan.reasons))
 
 
 def _plan(
@@ -70,12 +68,14 @@ def _plan(
     command: str,
     likelihood: str,
 ) -> tuple[Workload, ModelPlan]:
+    """Fill in the defaults, lay out the work, and put the wrappers around `plan_inner`'s model."""
     call = _with_defaults(call, data, command, likelihood)
     workload = plan_workload(call, data, command)
 
-    def plan_of(own: Call) -> ModelPlan:
-        inner = plan_inner(own, data, workload, likelihood)
-        return wrap(replace(inner, of_signals=partial(_of_signals, own, data, workload)), own, data)
+    def plan_of(variant: Call) -> ModelPlan:
+        inner = plan_inner(variant, data, workload, likelihood)
+        inner = replace(inner, of_signals=partial(_of_signals, variant, data, workload))
+        return wrap(inner, variant, data)
 
     plan = blend(plan_of, call, data, command)
     dataset = data.resolved["dataset"] | {"transform": call.config.dataset.transform}
@@ -86,17 +86,17 @@ def _plan(
 
 def _of_signals(call: Call, data: Data, workload: Workload) -> dict[str, ModelPlan]:
     """Plan the default process for each signal's own history. Only its median is used."""
-    keys = {"dataset.transform": "auto", "model.node_scale": True}
-    keys |= {k: x for k, x in GENERAL.items() if k.startswith("model") and k not in keys}
-    own = Call(given=asdict(Config(seed=call.config.seed, horizon=1)), stand_ins=call.stand_ins)
-    own = own.with_kernel(OF_SERIES).with_keys(keys)
+    keys = {key: value for key, value in GENERAL.items() if key.startswith("model.")}
+    keys |= {"dataset.transform": "auto", "model.node_scale": True}
+    plain = Call(given=asdict(Config(seed=call.config.seed, horizon=1)), stand_ins=call.stand_ins)
+    plain = plain.with_kernel(OF_SERIES).with_keys(keys)
     plans = {}
     for signal in data.panel.signals:
         nodes = signal.panel.nodes
         graph = without_edges(nodes) if data.graph.directed else data.graph.select(nodes)
         alone = replace(data, panel=signal.panel, graph=graph)
-        load = replace(plan_workload(own, alone, "forecast"), backtest=workload.backtest)
-        plans[signal.name] = wrap(plan_process(own, alone, load, "gaussian"), own, alone)
+        load = replace(plan_workload(plain, alone, "forecast"), backtest=workload.backtest)
+        plans[signal.name] = wrap(plan_process(plain, alone, load, "gaussian"), plain, alone)
     return plans
 
 
@@ -110,7 +110,7 @@ def _auto_kernel(call: Call, data: Data, command: str, likelihood: str) -> tuple
     preferred = OF_RATES if likelihood in OF_COUNTS else OF_SERIES
     why, would_work = compat.keeps_first_kernel(call, preferred, likelihood)
     if saved := saved_model(call.config.model.parameters):
-        why = "the saved parameters are not for it" * (saved.get("kernel") != preferred)
+        why = "" if saved.get("kernel") == preferred else "the saved parameters are not for it"
         would_work = False
 
     def works(kernel: str) -> bool:
@@ -150,28 +150,43 @@ def _unsuited(call: Call, data: Data, command: str, likelihood: str) -> str:
 
 
 def _with_defaults(call: Call, data: Data, command: str, likelihood: str) -> Call:
-    """Fill in the kernel's own defaults where the data allows them, and else the general ones."""
+    """Fill in the model's own defaults where the data allows them, and else the general ones."""
     config = call.config
-    own = call.option("model").traits.get("defaults", {})
+    declared = call.option("model").traits.get("defaults", {})
     if call.option("model").traits.get("kernel"):
-        own = (option := call.option("kernel")).traits.get("defaults", {})
-        own = compat.users_defaults(own, likelihood) if option.users else own
-    defaults = GENERAL | pick(own, {"likelihood": likelihood})
-    defaults["backtest.expanding"] &= data.own and config.backtest.train is None
-    frozen_share = 0 < (config.backtest.train or 1) < 1 and config.backtest.refit == 0
-    defaults["backtest.expanding"] |= bool(config.backtest.test or frozen_share)
-    calibrated = (config.model.intervals or defaults["model.intervals"]) == "calibrated"
-    defaults["model.pool"] &= calibrated and not config.model.blend
-    forced: Record = {} if likelihood == "gaussian" else {"dataset.transform": "none"}
-    # Only the newest values that were known have yet to be revised.
-    newest = config.backtest.name == "rounds" if command == "run" else command != "impute"
-    if not (data.panel.versions and newest):
-        if config.model.revisions and "model.revisions" not in call.derived:
-            raise InputError(
-                "model.revisions=true needs dataset.version_column, and a forecast or "
-                "backtest=rounds."
-            )
+        declared = compat.kernel_defaults(call.option("kernel"), likelihood)
+    defaults = GENERAL | pick(declared, {"likelihood": likelihood})
+    defaults["backtest.expanding"] = _expands(call, data, defaults["backtest.expanding"])
+    intervals = config.model.intervals or defaults["model.intervals"]
+    if intervals != "calibrated" or config.model.blend:
+        defaults["model.pool"] = False
+
+    forced: Record = {}
+    if likelihood != "gaussian":
+        forced["dataset.transform"] = "none"
+    if not _has_revisions(call, data, command):
         forced["model.revisions"] = False
     values = {key: x for key, x in defaults.items() if call[key] is None}
     values |= {key: x for key, x in forced.items() if call[key] != x}
     return call.with_keys(values, derived=values)
+
+
+def _expands(call: Call, data: Data, by_model: bool) -> bool:
+    """Tell whether the windows grow by default. `by_model` is what the model declares."""
+    backtest = call.config.backtest
+    frozen_share = 0 < (backtest.train or 1) < 1 and backtest.refit == 0
+    if backtest.test or frozen_share:
+        return True
+    return by_model and data.own and backtest.train is None
+
+
+def _has_revisions(call: Call, data: Data, command: str) -> bool:
+    """Tell whether the training values have yet to be revised, as only the newest ones do."""
+    newest = call.config.backtest.name == "rounds" if command == "run" else command != "impute"
+    if data.panel.versions and newest:
+        return True
+    if call.config.model.revisions and "model.revisions" not in call.derived:
+        raise InputError(
+            "model.revisions=true needs dataset.version_column, and a forecast or backtest=rounds."
+        )
+    return False

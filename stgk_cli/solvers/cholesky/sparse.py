@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.sparse.linalg import matrix_power, splu
 from threadpoolctl import threadpool_limits
 
+from stgk_cli.runtime.threads import thread_count
 from stgk_cli.solvers.base import LOG_2PI, Solver, Values
 from stgk_cli.solvers.costs import SPARSE_EXACT_NODES
 
@@ -100,7 +101,7 @@ class SparseSolver(Solver):
 
     def _factorise_together(self, points: list[Values]) -> None:
         """SuperLU uses one core, but lets other threads run."""
-        with threadpool_limits(1), ThreadPoolExecutor(len(points)) as pool:
+        with threadpool_limits(1), ThreadPoolExecutor(thread_count(len(points))) as pool:
             list(pool.map(self._arguments, {float(p["kappa"]): p for p in points}.values()))
             list(pool.map(self._log_likelihood, points))
 

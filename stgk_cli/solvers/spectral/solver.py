@@ -6,13 +6,14 @@ Missing steps are appended and the ends are joined, so that each mode is diagona
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
-from stgk_cli.kernels.layers import Layers
+from stgk_cli.kernels.autocovariance import autocovariance_of
 from stgk_cli.solvers.base import LOG_2PI, Solver, Values
 from stgk_cli.solvers.spectral.arrays import NumPyArrays, TensorFlowArrays
 from stgk_cli.solvers.spectral.links import learn_links, learn_volatility, nearness_classes
@@ -44,26 +45,25 @@ class SpectralSolver(Solver):
 
     def __init__(
         self,
-        kernel: Layers,
+        kernel: Any,
         times: np.ndarray,
         values: np.ndarray,
         mean: str,
         seed: int = 0,
+        periods: Sequence[float] = (),
         links: bool = False,
         volatility: bool = False,
         tensorflow: bool = False,
     ) -> None:
-        super().__init__(kernel, times, values, mean)
+        super().__init__(autocovariance_of(kernel), times, values, mean)
         self.seed = seed
         self.links = links
         self.volatility = volatility
         self.arrays = TensorFlowArrays if tensorflow else NumPyArrays
         self.columns = np.rint(times - times[0]).astype(int)
         # A lasting season ties the circle's ends together, unless they are as far apart both ways.
-        self.doubled = (
-            bool(kernel.periods) and not (links or volatility) and values.size <= MOST_DOUBLED
-        )
-        self.length = circle_length((self.columns[-1] + 1) * (1 + self.doubled), kernel.periods)
+        self.doubled = bool(periods) and not (links or volatility) and values.size <= MOST_DOUBLED
+        self.length = circle_length((self.columns[-1] + 1) * (1 + self.doubled), periods)
         self.missing = np.isnan(self._grid(values))
         self.unseen = self.missing.all(axis=1)
         self.vectors = kernel.graph.spectrum.vectors

@@ -12,11 +12,12 @@ from scipy import fft
 from scipy.linalg import cho_solve, lapack, solve_triangular
 
 from stgk_cli.errors import FitError
+from stgk_cli.runtime.threads import thread_count
 from stgk_cli.solvers.base import SINGULAR
 
 
 def _workers(series: np.ndarray) -> int:
-    return 2 if series.size > 100_000 else 1
+    return thread_count(2) if series.size > 100_000 else 1
 
 
 class ToeplitzInverse:
