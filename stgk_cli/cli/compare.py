@@ -6,15 +6,15 @@ from pathlib import Path
 
 import click
 
+from stgk_cli.evaluation.losses import LOSSES
+
 
 @click.command()
 @click.argument("runs", nargs=-1, required=True, metavar="RUN...", type=click.Path(readable=False))
 @click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
 @click.option(
     "--loss",
-    type=click.Choice(
-        ["absolute", "squared", "percentage", "crps", "log", "wis", "wis_log", "total_wis"]
-    ),
+    type=click.Choice(list(LOSSES)),
     help="What to rank by and test; by default the runs' objective.",
 )
 @click.option(

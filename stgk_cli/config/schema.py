@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 from stgk_cli.errors import InputError, require_choice
+from stgk_cli.evaluation.losses import OBJECTIVES
 from stgk_cli.models.predictives.levels import HUB_LEVELS
 from stgk_cli.settings import Settings
 
@@ -231,7 +232,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "solver.features": ("nodes", "eigenvectors"),
     "sample.source": ("prior", "posterior"),
     "sample.method": ("auto", "cholesky", "state_space", "euler_maruyama"),
-    "objective": ("mae", "rmse", "mape", "crps", "wis"),
+    "objective": tuple(OBJECTIVES),
     "plot_format": ("png", "pdf", "svg"),
     "device": ("auto", "cpu", "gpu"),
 }

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.errors import InputError, abridge, notices
+from stgk_cli.evaluation.losses import LOSSES, Metric
 from stgk_cli.evaluation.metrics import (
-    BY_CELL,
-    cell_losses,
     number_or_none,
+    objective_losses,
     summarise,
     summarise_totals,
 )
@@ -39,6 +39,8 @@ class Entry:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """Runs on the same cells in the order of their loss, with a test of each pair."""
+
     entries: list[Entry]  # in the order given, cut to the windows that they share
     runs: list[Record]  # best first
     tests: list[Record]
@@ -86,11 +88,13 @@ def mismatch(a: Entry, b: Entry) -> str | None:
 
 
 def mixes_counts(entries: Sequence[Entry]) -> bool:
+    """Tell whether some runs have a Gaussian likelihood and others do not."""
     kinds = {entry.settings.get("likelihood.name", "gaussian") == "gaussian" for entry in entries}
     return len(kinds) > 1
 
 
 def group_by_cells(entries: Sequence[Entry]) -> list[list[Entry]]:
+    """Sort runs into groups that were tested on the same cells."""
     groups: list[list[Entry]] = []
     for entry in entries:
         home = next((group for group in groups if not mismatch(group[0], entry)), None)
@@ -104,7 +108,8 @@ def group_by_cells(entries: Sequence[Entry]) -> list[list[Entry]]:
 def in_common(entries: Sequence[Entry]) -> list[Entry]:
     """Cut to the cells that all have. Their windows may be numbered differently."""
     keys = ["node", "time", "horizon"]
-    keys += ["window"] * any(entry.predictions.duplicated(keys).any() for entry in entries)
+    if any(entry.predictions.duplicated(keys).any() for entry in entries):
+        keys.append("window")
     indexes = [pd.MultiIndex.from_frame(entry.predictions[keys]) for entry in entries]
     shared = reduce(lambda a, b: a[a.isin(b)], indexes)
     if shared.empty:
@@ -125,21 +130,22 @@ def in_common(entries: Sequence[Entry]) -> list[Entry]:
 
 
 def _without_baseline(metrics: Record) -> Record:
-    """The figures against the baseline cover all of a run's cells, so they go if some are cut."""
-    return {k: None if k.startswith(("dm_", "baseline")) else x for k, x in metrics.items()}
+    """Drop the figures against naive, which cover all of a run's cells."""
+    dropped = ("dm_", "objective_dm_", "baseline")
+    return {key: None if key.startswith(dropped) else x for key, x in metrics.items()}
 
 
 def require_same_levels(tables: Mapping[str, pd.DataFrame], cure: str) -> None:
-    (first, levels), *_ = found = [
-        (name, list(levels_of(x).values())) for name, x in tables.items()
-    ]
-    for name, own in found:
-        if not own:
+    """Refuse runs whose interval scores would not mean the same."""
+    levels = {name: list(levels_of(table).values()) for name, table in tables.items()}
+    first = next(iter(levels), "")
+    for name, found in levels.items():
+        if not found:
             raise InputError(
                 f"'{name}' has no quantiles: its model has no distribution, or it was stored "
                 f"before runs had them. {cure}"
             )
-        if own != levels:
+        if found != levels[first]:
             raise InputError(
                 f"'{first}' and '{name}' have different levels. Give both the same `quantiles`."
             )
@@ -157,16 +163,9 @@ def require_same_cells(entries: Sequence[Entry], cure: str = "") -> None:
 def compare(
     entries: Sequence[Entry], loss: str = "absolute", pointwise: bool = False
 ) -> Comparison:
+    """Rank runs on the same cells by a loss, and test each pair on it."""
     require_same_cells(entries, ", or use --common")
-    by_cell = loss in (*BY_CELL, "total_wis")
-    if by_cell:
-        cure = "Use --loss absolute, or repeat it with --from."
-        require_same_levels({entry.name: entry.predictions for entry in entries}, cure)
-    if loss == "log" and mixes_counts(entries):
-        raise InputError(
-            "The log loss is a probability under a count likelihood and a density under a "
-            "Gaussian, so it cannot rank one against the other. Use --loss crps."
-        )
+    _require_comparable(entries, LOSSES[loss])
     failed = frozenset().union(*(entry.failed for entry in entries))
     if failed:
         notices.warning(
@@ -182,26 +181,44 @@ def compare(
     if entries[0].predictions.empty:
         raise InputError("These runs have no finished window in common.")
 
-    runs = []
-    for entry in entries:
-        losses = cell_losses(entry.predictions, loss)
-        if losses.isna().all():
-            raise InputError(
-                f"The {loss} loss is undefined for '{entry.name}'. Use --loss absolute."
-            )
-        means = losses if by_cell else losses.groupby(entry.predictions["window"]).mean()
-        mean = number_or_none(means.mean())
-        kept = entry.metrics
-        kept = _without_baseline(kept) if failed else kept
-        figures = (summarise_totals if loss == "total_wis" else summarise)(entry.predictions)
-        runs.append({"name": entry.name, **kept, **figures, "loss": mean})
-    pairs = list(combinations(entries, 2))
-    found = compare_tables([x.predictions for x in entries], entries[0].backtest, loss, pointwise)
-    tests = [
-        {"a": a.name, "b": b.name, **vars(test), "p_holm": adjusted}
-        for (a, b), test, adjusted in zip(
-            pairs, found, holm([x.p_both for x in found]), strict=True
-        )
-    ]
+    runs = [_ranked_row(entry, LOSSES[loss], bool(failed)) for entry in entries]
     runs.sort(key=lambda run: run["loss"])
+    found = compare_tables([x.predictions for x in entries], entries[0].backtest, loss, pointwise)
+    adjusted = holm([test.p_both for test in found])
+    tests = [
+        {"a": a.name, "b": b.name, **vars(test), "p_holm": p_holm}
+        for (a, b), test, p_holm in zip(combinations(entries, 2), found, adjusted, strict=True)
+    ]
     return Comparison(entries, runs, tests, loss, pointwise, sorted(failed))
+
+
+def _require_comparable(entries: Sequence[Entry], metric: Metric) -> None:
+    if metric.needs_quantiles:
+        tables = {entry.name: entry.predictions for entry in entries}
+        if metric.absolute_for_points:
+            tables = {name: x for name, x in tables.items() if x["lower"].notna().any()}
+        require_same_levels(tables, "Use --loss absolute, or repeat it with --from.")
+    if metric.loss == "log" and mixes_counts(entries):
+        raise InputError(
+            "The log loss is a probability under a count likelihood and a density under a "
+            "Gaussian, so it cannot rank one against the other. Use --loss crps."
+        )
+
+
+def _ranked_row(entry: Entry, metric: Metric, was_cut: bool) -> Record:
+    """Give a run's row of ranking.csv. Its RMSE is over cells, as the leaderboard's is."""
+    table = entry.predictions
+    losses = objective_losses(table, metric.loss)
+    if losses.isna().all():
+        raise InputError(
+            f"The {metric.loss} loss is undefined for '{entry.name}'. Use --loss absolute."
+        )
+    if metric.by_window:
+        losses = losses.groupby(table["window"]).mean()
+    if metric.of_totals:
+        figures = summarise_totals(table)
+    else:
+        figures = summarise(table)
+        figures["rmse"] = figures["rmse_by_cell"]
+    stored = _without_baseline(entry.metrics) if was_cut else entry.metrics
+    return {"name": entry.name, **stored, **figures, "loss": number_or_none(losses.mean())}

@@ -11,8 +11,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from stgk_cli.evaluation.comparison import Entry
-from stgk_cli.evaluation.metrics import cell_losses, covered
-from stgk_cli.evaluation.objectives import OBJECTIVES, objective_losses, pooled, skill
+from stgk_cli.evaluation.losses import OBJECTIVES
+from stgk_cli.evaluation.metrics import cell_losses, covered, objective_losses
+from stgk_cli.evaluation.objectives import pooled, skill
 from stgk_cli.evaluation.predictions import COLUMNS, has_labels
 from stgk_cli.evaluation.roles import Placed, assign_roles, written
 from stgk_cli.evaluation.significance import (

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from stgk_cli.errors import InputError
+from stgk_cli.errors import require_choice
+from stgk_cli.evaluation.losses import LOSSES, OF_CELLS, Metric
 from stgk_cli.evaluation.predictions import has_labels, levels_of
 from stgk_cli.settings import Record
 
+# The keys of metrics.json that every run has, even as null, in their released order.
 FIGURES = (
     "mae",
     "mae_ci95",
@@ -29,41 +31,29 @@ FIGURES = (
     "wis",
     "wis_log",
 )
-LOSSES = ("absolute", "squared", "percentage", "crps", "log")
-BY_CELL = ("wis", "wis_log")
 
 
 def cell_losses(table: pd.DataFrame, loss: str = "absolute") -> pd.Series:
-    """NaN where the loss is undefined. For classes, an error is 1 if the label is wrong."""
-    if has_labels(table) and loss in ("absolute", "squared", "percentage"):
+    """Give each cell's loss, or NaN where it is undefined. A wrong label has an error of 1."""
+    require_choice("The loss", loss, LOSSES)
+    metric = LOSSES[loss]
+    if has_labels(table) and not metric.of_distribution:
         return (table["prediction"] != table["y"]).astype(float)
-    match loss:
-        case "absolute":
-            return (table["prediction"] - table["y"]).abs()
-        case "squared":
-            return cell_losses(table) ** 2
-        case "percentage":
-            return cell_losses(table) / table["y"].where(table["y"] != 0).abs()
-        case "crps":
-            return table["crps"]
-        case "wis" | "wis_log" | "total_wis":
-            # Naive's table has flatline's scores, and not its quantiles.
-            return table[loss] if loss in table else _interval_scores(table, loss == "wis_log")
-        case "log":
-            return -table["log_density"]
-    raise InputError(f"The loss must be one of {', '.join([*LOSSES, *BY_CELL])}.")
+    return metric.of_cells(table)
 
 
-def _interval_scores(table: pd.DataFrame, logged: bool) -> pd.Series:
-    """The weighted interval score: twice the mean pinball loss over the levels."""
-    levels = levels_of(table)
-    if not levels or (logged and (table["y"] < 0).any()):
-        return pd.Series(np.nan, table.index)
-    values = table[list(levels)].to_numpy(float)
-    y = table[["y"]].to_numpy(float)
-    excess = np.log1p(y) - np.log1p(np.maximum(values, 0.0)) if logged else y - values
-    pinball = excess * (np.array(list(levels.values())) - (excess < 0))
-    return pd.Series(2 * pinball.mean(axis=1), table.index)
+def objective_losses(table: pd.DataFrame, loss: str) -> pd.Series:
+    """Give each cell's loss. The CRPS and the WIS of a point prediction are its absolute error."""
+    if not LOSSES[loss].absolute_for_points:
+        return cell_losses(table, loss)
+    has_scores = LOSSES[loss].needs_quantiles and loss in table
+    is_point = table["lower"].isna().all() and not levels_of(table) and not has_scores
+    return cell_losses(table, "absolute" if is_point or has_labels(table) else loss)
+
+
+def as_figure(mean: Any, metric: Metric) -> Any:
+    """Turn a mean loss, or several, into the metric's figure."""
+    return np.sqrt(mean) if metric.rooted else mean
 
 
 def covered(table: pd.DataFrame) -> pd.Series:
@@ -73,49 +63,57 @@ def covered(table: pd.DataFrame) -> pd.Series:
 
 
 def by_window(table: pd.DataFrame) -> pd.DataFrame:
+    """Give each window's figures."""
+    windows = table["window"]
     if has_labels(table):
         scores = {"accuracy": 1 - cell_losses(table), "nlpd": cell_losses(table, "log")}
-        return pd.DataFrame(scores).groupby(table["window"]).mean()
-    names = dict(zip(["mae", "rmse", "mape", "crps", "nlpd"], LOSSES, strict=True))
-    cells = pd.DataFrame({metric: cell_losses(table, loss) for metric, loss in names.items()})
-    cells["coverage95"] = covered(table)
-    windows = cells.groupby(table["window"]).mean()
-    return windows.assign(rmse=np.sqrt(windows["rmse"]))
+        return pd.DataFrame(scores).groupby(windows).mean()
+    figures = {
+        metric.name: as_figure(metric.of_cells(table).groupby(windows).mean(), metric)
+        for metric in OF_CELLS
+        if metric.by_window
+    }
+    return pd.DataFrame(figures | {"coverage95": covered(table).groupby(windows).mean()})
 
 
 def number_or_none(value: Any) -> float | None:
+    """Give a number for JSON, which has no NaN and no infinity."""
     return float(value) if value is not None and math.isfinite(value) else None
 
 
 def half_width(values: pd.Series) -> float | None:
-    """Of the 95% t interval for the mean."""
+    """Give half the width of the 95% t interval for the mean."""
     count = values.count()
     return number_or_none(stdtrit(count - 1, 0.975) * values.sem()) if count > 1 else None
 
 
 def summarise(table: pd.DataFrame) -> Record:
-    windows = by_window(table)
+    """Give the figures of metrics.json for a predictions table."""
     figures: Record = dict.fromkeys(FIGURES)
-    for name, values in windows.items():
+    for name, values in by_window(table).items():
         figures[name] = number_or_none(values.mean())
         if name in ("mae", "mape", "accuracy"):
             figures[f"{name}_ci95"] = half_width(values)
-    if "mape" in windows:
-        for name, loss in {"mae": "absolute", "mape": "percentage", "crps": "crps"}.items():
-            figures[f"{name}_by_cell"] = number_or_none(cell_losses(table, loss).mean())
-        figures["rmse_by_cell"] = number_or_none(np.sqrt(cell_losses(table, "squared").mean()))
-        # As the hubs have it, these are means over cells.
-        figures |= {x: number_or_none(cell_losses(table, x).mean()) for x in BY_CELL}
-        if {"q0.25", "q0.75"} <= set(table):
-            figures["coverage50"] = float(table["y"].between(table["q0.25"], table["q0.75"]).mean())
-        figures["mape_left_out"] = int((table["y"] == 0).sum())
-    else:
-        figures["error_rate"] = number_or_none(cell_losses(table).mean())
+    if has_labels(table):
+        return figures | {"error_rate": number_or_none(cell_losses(table).mean())}
+
+    for metric in OF_CELLS:
+        if metric.objective or not metric.by_window:
+            mean = metric.of_cells(table).mean()
+            figures[pooled_key(metric)] = number_or_none(as_figure(mean, metric))
+    if {"q0.25", "q0.75"} <= set(table):
+        figures["coverage50"] = float(table["y"].between(table["q0.25"], table["q0.75"]).mean())
+    figures["mape_left_out"] = int((table["y"] == 0).sum())
     return figures
 
 
+def pooled_key(metric: Metric) -> str:
+    """Name the key of metrics.json that holds a metric over all test cells alike."""
+    return f"{metric.name}_by_cell" if metric.by_window else metric.name
+
+
 def summarise_totals(table: pd.DataFrame | None) -> Record:
-    """A total with a missing part is not scored."""
+    """Give the figures of the totals. One with a missing part is not scored."""
     if table is None:
         return {}
     table = table.dropna(subset="y")
@@ -128,5 +126,5 @@ def summarise_totals(table: pd.DataFrame | None) -> Record:
 
 
 def main_loss(metrics: Record) -> float | None:
-    """The MAE, or for classes the error rate."""
+    """Give the MAE, or for classes the error rate."""
     return 1 - metrics["accuracy"] if "accuracy" in metrics else metrics["mae"]

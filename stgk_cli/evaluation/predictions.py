@@ -15,7 +15,7 @@ COLUMNS = [*CELL, "horizon", "y", "prediction", "lower", "upper", "crps", "log_d
 
 
 def quantile_columns(predictive: Predictive, levels: Sequence[float]) -> Columns:
-    """None at a level that the model says nothing about."""
+    """Give a column for each level, but for those that the model says nothing about."""
     values: Any = predictive.quantiles(levels).T if len(levels) else []
     known = {f"q{level:.10f}".rstrip("0"): x for level, x in zip(levels, values, strict=True)}
     known = {name: column for name, column in known.items() if not np.isnan(column).all()}
@@ -24,14 +24,26 @@ def quantile_columns(predictive: Predictive, levels: Sequence[float]) -> Columns
 
 
 def levels_of(table: pd.DataFrame) -> dict[str, float]:
-    """Its columns of quantiles."""
+    """Give the table's columns of quantiles, each with its level."""
     return {name: level for name in table if (level := level_of(name))}
+
+
+def interval_scores(table: pd.DataFrame, logged: bool = False) -> pd.Series:
+    """Give each cell's weighted interval score: twice the mean pinball loss over the levels."""
+    levels = levels_of(table)
+    if not levels or (logged and (table["y"] < 0).any()):
+        return pd.Series(np.nan, table.index)
+    values = table[list(levels)].to_numpy(float)
+    y = table[["y"]].to_numpy(float)
+    excess = np.log1p(y) - np.log1p(np.maximum(values, 0.0)) if logged else y - values
+    pinball = excess * (np.array(list(levels.values())) - (excess < 0))
+    return pd.Series(2 * pinball.mean(axis=1), table.index)
 
 
 def score_window(
     window: int, split: Split, predictive: Predictive, seed: int, levels: Sequence[float] = ()
 ) -> pd.DataFrame:
-    """The predictions table, and after it a column for each level."""
+    """Give one window's predictions table, and after it a column for each level."""
     uniform = np.random.default_rng([seed, window, 1]).random(len(split.y))
     summary = predictive.summary()
     scores = predictive.score(split.y, uniform)
@@ -41,11 +53,11 @@ def score_window(
         scores["log_density"] = np.where(ruled_out, np.nan, scores["log_density"])
     classes = np.array(split.train.classes, dtype=object)
     y = classes[split.y.astype(int)] if len(classes) else split.y
-    own = {"window": window, "horizon": split.horizon, "y": y, **summary, **scores}
+    columns = {"window": window, "horizon": split.horizon, "y": y, **summary, **scores}
     if split.validation is not None:
-        own["split"] = np.where(split.validation, "validation", "test")
+        columns["split"] = np.where(split.validation, "validation", "test")
     named = dict(split.train.name_cells(split.cells).items())
-    return in_order(pd.DataFrame(named | own | quantile_columns(predictive, levels)))
+    return in_order(pd.DataFrame(named | columns | quantile_columns(predictive, levels)))
 
 
 def rows_of(table: pd.DataFrame, split: str) -> pd.DataFrame:
@@ -56,17 +68,18 @@ def rows_of(table: pd.DataFrame, split: str) -> pd.DataFrame:
 
 
 def has_labels(table: pd.DataFrame) -> bool:
+    """Tell whether the values are class labels, and not numbers."""
     return not pd.api.types.is_numeric_dtype(table["y"])
 
 
 def in_order(table: pd.DataFrame) -> pd.DataFrame:
-    """With every column, empty or not. For classes, `probability` is the predicted one's."""
+    """Put every column in its place. For classes, `probability` is that of the predicted one."""
     extra = ["probability"] if "y" in table and has_labels(table) else list(levels_of(table))
     return table.reindex(columns=COLUMNS + ["split"] * ("split" in table) + extra)
 
 
 def apart(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """What predictions.csv or forecast.csv holds, and what quantiles.csv does, if there is one."""
+    """Split a table into what predictions.csv or forecast.csv holds, and its quantiles."""
     if not (levels := list(levels_of(table))):
         return table, None
     keys = [name for name in (*CELL, "horizon") if name in table]
@@ -75,6 +88,6 @@ def apart(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
 
 
 def as_times(labels: pd.Series) -> pd.Series:
-    """The `time` column as numbers or dates, for sorting and plotting."""
+    """Read the `time` column as numbers or dates, for sorting and plotting."""
     numbers = pd.to_numeric(labels, errors="coerce")
     return numbers if numbers.notna().all() else pd.to_datetime(labels, format="ISO8601")

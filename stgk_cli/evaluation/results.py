@@ -8,19 +8,16 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from stgk_cli.evaluation.metrics import (
-    BY_CELL,
-    cell_losses,
-    number_or_none,
-    summarise,
-    summarise_totals,
-)
-from stgk_cli.evaluation.objectives import OBJECTIVES, pooled, skill
+from stgk_cli.evaluation.losses import OBJECTIVES, OF_QUANTILES
+from stgk_cli.evaluation.metrics import cell_losses, number_or_none, summarise, summarise_totals
+from stgk_cli.evaluation.objectives import pooled, skill
 from stgk_cli.evaluation.predictions import COLUMNS, has_labels, rows_of
 from stgk_cli.evaluation.significance import Significance, compare_tables
 from stgk_cli.evaluation.splits import Backtest
 from stgk_cli.models.base import Fit, Model
 from stgk_cli.settings import Record
+
+UNTESTED = Significance(0)
 
 
 def _no_predictions() -> pd.DataFrame:
@@ -28,31 +25,38 @@ def _no_predictions() -> pd.DataFrame:
 
 
 def coefficient_table(fits: Mapping[int, Fit]) -> pd.DataFrame | None:
-    """By window, if there are covariates."""
+    """Give each window's coefficients, if there are covariates."""
     rows = [[k, name, *x] for k, fit in fits.items() for name, x in fit.coefficients.items()]
-    return (
-        pd.DataFrame(rows, columns=["window", "covariate", "estimate", "lower", "upper"])
-        if rows
-        else None
-    )
+    if not rows:
+        return None
+    return pd.DataFrame(rows, columns=["window", "covariate", "estimate", "lower", "upper"])
 
 
 def weight_table(fits: Mapping[int, Fit]) -> pd.DataFrame | None:
-    """By window, if the forecast has several members."""
-    if not (
-        parts := [
-            {"window": [k] * len(x.weights["node"]), **x.weights}
-            for k, x in fits.items()
-            if x.weights
-        ]
-    ):
+    """Give each window's weights, if the forecast has several members."""
+    parts = [
+        {"window": [window] * len(fit.weights["node"]), **fit.weights}
+        for window, fit in fits.items()
+        if fit.weights
+    ]
+    if not parts:
         return None
     columns = {name: list(chain.from_iterable(x[name] for x in parts)) for name in parts[0]}
     return pd.DataFrame(columns | {"lead": pd.array(np.array(columns["lead"], float), "Int64")})
 
 
+def _test_keys(prefix: str, test: Significance) -> Record:
+    return {
+        f"{prefix}_statistic": test.statistic,
+        f"{prefix}_p_value": test.p_value,
+        f"{prefix}_p_robust": test.p_robust,
+    }
+
+
 @dataclass
 class WindowResult:
+    """One window's fit and predictions, which is also what a checkpoint holds."""
+
     window: int
     status: str  # ok, failed or empty
     seconds: float = 0.0
@@ -70,12 +74,15 @@ class WindowResult:
 
 @dataclass
 class Results:
+    """All windows of a backtest, with their scores and naive's."""
+
     windows: list[WindowResult]
     metrics: Record = field(default_factory=dict)
     baseline: Record = field(default_factory=dict)  # naive's metrics
     # naive's, and for forecasts flatline's `wis` and `wis_log`
     baseline_predictions: pd.DataFrame = field(default_factory=_no_predictions)
-    test: Significance = field(default_factory=lambda: Significance(0))  # against naive
+    test: Significance = UNTESTED  # against naive, on the absolute error
+    objective_test: Significance = UNTESTED  # and on the objective's loss
 
     @property
     def fitted(self) -> list[WindowResult]:
@@ -87,7 +94,7 @@ class Results:
 
     @cached_property
     def predictions(self) -> pd.DataFrame:
-        """Those of the test cells, which are all that a run reports."""
+        """The predictions of the test cells, which are all that a run reports."""
         return rows_of(self.all_predictions, "test")
 
     @cached_property
@@ -107,11 +114,12 @@ class Results:
         return weight_table({window.window: window.fit for window in self.fitted})
 
     def joined(self, name: str) -> pd.DataFrame | None:
-        """The windows' tables of that name."""
+        """Join the windows' tables of that name."""
         parts = [window.tables[name] for window in self.fitted if name in window.tables]
         return pd.concat(parts, ignore_index=True) if parts else None
 
     def window_table(self) -> pd.DataFrame:
+        """Give the rows of windows.csv."""
         rows = [
             {
                 "window": window.window,
@@ -140,41 +148,35 @@ class Results:
     def score(
         self, baseline: pd.DataFrame, backtest: Backtest, objective: str, **facts: object
     ) -> None:
-        """Fill in the metrics, and the test against the `baseline` on the same cells."""
-        self.baseline_predictions = baseline
+        """Fill in the metrics, and the tests against the `baseline` on the same cells."""
+        loss = OBJECTIVES[objective]
         naive = rows_of(baseline, "test")
+        self.baseline_predictions = baseline
         self.baseline = summarise(naive)
         (self.test,) = compare_tables([self.predictions, naive], backtest)
-        kept = ("mae", "mae_by_cell", "rmse", "rmse_by_cell", "accuracy", *BY_CELL)
-        totals = self.joined("totals")
+        self.objective_test = self.test
+        if loss != "absolute":
+            (self.objective_test,) = compare_tables([self.predictions, naive], backtest, loss)
+
         validation = rows_of(self.all_predictions, "validation")
+        totals = self.joined("totals")
         if totals is not None:
             totals = totals[~totals["window"].isin(validation["window"])]
-        losses = (pooled(x, OBJECTIVES[objective]) for x in (self.predictions, naive))
-        self.metrics = {
-            "format": 1,
-            **summarise(self.predictions),
-            **summarise_totals(totals),
-            **{f"baseline_{key}": x for key, x in self.baseline.items() if key in kept},
-            "objective": objective,
-            "skill": skill(*losses),
-            **{
-                f"validation_{name}": number_or_none(pooled(validation, loss))
-                for name, loss in OBJECTIVES.items()
-                if len(validation)
-            },
-            "dm_statistic": self.test.statistic,
-            "dm_p_value": self.test.p_value,
-            "dm_p_robust": self.test.p_robust,
-            **facts,
-            "fit_seconds": sum(window.fit_seconds for window in self.windows),
-            "failed_windows": len(self.failed),
-            **(
-                {"missing_cells": lacking}
-                if (lacking := sum(x.lacking for x in self.windows))
-                else {}
-            ),
-        }
+        kept = ("mae", "mae_by_cell", "rmse", "rmse_by_cell", "accuracy", *OF_QUANTILES)
+        metrics = {"format": 1, **summarise(self.predictions), **summarise_totals(totals)}
+        metrics |= {f"baseline_{key}": x for key, x in self.baseline.items() if key in kept}
+        metrics["objective"] = objective
+        metrics["skill"] = skill(pooled(self.predictions, loss), pooled(naive, loss))
+        if len(validation):
+            for name, each in OBJECTIVES.items():
+                metrics[f"validation_{name}"] = number_or_none(pooled(validation, each))
+        metrics |= _test_keys("dm", self.test)
+        metrics |= facts
+        metrics["fit_seconds"] = sum(window.fit_seconds for window in self.windows)
+        metrics["failed_windows"] = len(self.failed)
+        if lacking := sum(window.lacking for window in self.windows):
+            metrics["missing_cells"] = lacking
+        self.metrics = metrics | _test_keys("objective_dm", self.objective_test)
 
     def to_minimise(self) -> float:
         """Give the objective on the validation cells, or without any on the test cells."""

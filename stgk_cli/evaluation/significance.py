@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from stgk_cli.evaluation.metrics import cell_losses
+from stgk_cli.evaluation.metrics import objective_losses
 from stgk_cli.evaluation.predictions import as_times
 from stgk_cli.evaluation.splits import Backtest, Rounds
 
@@ -54,7 +54,7 @@ def diebold_mariano(a: np.ndarray, others: np.ndarray, h: int) -> list[Significa
     n = len(a)
     scales = np.maximum(np.abs(others), np.abs(a)).max(axis=1, initial=0)
     reasons = [
-        _why_undefined(own, scale, h) for own, scale in zip(differences, scales, strict=True)
+        _why_undefined(series, scale, h) for series, scale in zip(differences, scales, strict=True)
     ]
     found = [Significance(n, undefined=reason) for reason in reasons]
     if not (rows := [k for k, reason in enumerate(reasons) if reason is None]):
@@ -125,11 +125,11 @@ def compare_tables(
     pointwise: bool = False,
 ) -> list[Significance]:
     """Test each pair of predictions tables, which have the same cells in the same order."""
-    losses = [cell_losses(table, loss).set_axis(tables[0].index) for table in tables]
+    losses = [objective_losses(table, loss).set_axis(tables[0].index) for table in tables]
     if pointwise:
         return all_pairs(losses, 1, "cell")
     units = units_of(tables[0], backtest)
-    means = [own.groupby(units).mean() for own in losses]
+    means = [series.groupby(units).mean() for series in losses]
     return all_pairs(means, dependence_of(tables[0], backtest), backtest.unit)
 
 

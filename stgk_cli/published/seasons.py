@@ -7,7 +7,8 @@ import pandas as pd
 
 from stgk_cli.config.overrides import quote
 from stgk_cli.datasets.download import in_data_folder
-from stgk_cli.evaluation.metrics import BY_CELL, cell_losses
+from stgk_cli.evaluation.losses import OF_QUANTILES
+from stgk_cli.evaluation.metrics import cell_losses
 from stgk_cli.evaluation.predictions import as_times
 from stgk_cli.published.sweeping import Reproduced
 from stgk_cli.settings import Record
@@ -40,20 +41,20 @@ def _scores(table: pd.DataFrame) -> pd.DataFrame:
     return table[CELL].assign(
         season=season_of(table["time"]),
         coverage95=table["y"].between(table["lower"], table["upper"]),
-        **{loss: cell_losses(table, loss) for loss in BY_CELL},
+        **{loss: cell_losses(table, loss) for loss in OF_QUANTILES},
     )
 
 
 def by_season(predictions: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Each model against the first, on the cells that both have."""
     scores = {name: _scores(table) for name, table in predictions.items()}
-    baseline = next(iter(scores.values()))[[*CELL, *BY_CELL]]
+    baseline = next(iter(scores.values()))[[*CELL, *OF_QUANTILES]]
     records = []
     for name, table in scores.items():
         for season, own in table.merge(baseline, on=CELL, suffixes=("", "_0")).groupby("season"):
             record: Record = {"season": season, "model": name, "cells": len(own)}
-            record |= {f"relative_{x}": own[x].mean() / own[f"{x}_0"].mean() for x in BY_CELL}
-            records.append(record | own[[*BY_CELL, "coverage95"]].mean().to_dict())
+            record |= {f"relative_{x}": own[x].mean() / own[f"{x}_0"].mean() for x in OF_QUANTILES}
+            records.append(record | own[[*OF_QUANTILES, "coverage95"]].mean().to_dict())
     return pd.DataFrame(records).sort_values("season", kind="stable")
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stgk_cli.errors import abridge
 from stgk_cli.evaluation.leaderboard import HEADER, Leaderboard, Standing, Task, Verdict
-from stgk_cli.evaluation.objectives import OBJECTIVES
+from stgk_cli.evaluation.losses import OBJECTIVES
 from stgk_cli.reading.tables.writing import write_csv
 from stgk_cli.report import terminal
 from stgk_cli.report.tables import escaped, markdown, tabular

@@ -12,6 +12,7 @@ from stgk_cli.errors import abridge
 from stgk_cli.evaluation.comparison import Comparison
 from stgk_cli.evaluation.intervals import check_intervals
 from stgk_cli.evaluation.leaderboard import LEVEL
+from stgk_cli.evaluation.losses import METRICS
 from stgk_cli.evaluation.metrics import main_loss
 from stgk_cli.evaluation.results import Results
 from stgk_cli.evaluation.significance import FEWEST_DEGREES, Significance, robust_degrees
@@ -32,10 +33,17 @@ def why_untested(test: Significance, backtest: Backtest) -> str:
 
 
 def verdict(name: str, results: Results, backtest: Backtest) -> str:
+    """Say in one sentence how a run's objective compares with naive's, and how sure that is."""
     name = name.split()[0]
+    objective = results.metrics["objective"]
+    test = results.objective_test
+    error = "error"
     ours = main_loss(results.metrics)
     naive = main_loss(results.baseline)
-    test = results.test
+    if objective != "mae" and results.metrics["skill"] is not None:
+        error = METRICS[objective].heading
+        ours = 1 - results.metrics["skill"]
+        naive = 1.0
     if not (ours and naive) or ours == naive:
         return f"No verdict against naive: {test.undefined or 'one of them makes no error'}."
     size = f"{ours / naive:.1f} times naive's"
@@ -43,30 +51,30 @@ def verdict(name: str, results: Results, backtest: Backtest) -> str:
         size = f"{abs(ours / naive - 1):.{int(abs(ours / naive - 1) < 0.02)}%}"
         size += f" {'below' if ours < naive else 'above'} naive's"
     if backtest.unit == "node":
-        return f"{name}'s error is {size}. {NO_TEST}"
+        return f"{name}'s {error} is {size}. {NO_TEST}"
     if test.p_both is None:
-        return f"{name}'s error is {size}, with no test: {why_untested(test, backtest)}."
+        return f"{name}'s {error} is {size}, with no test: {why_untested(test, backtest)}."
     if test.p_both >= LEVEL or test.statistic is None:
         why = "which could be chance"
         if not 2 / 3 < ours / naive < 3 / 2:
             why = f"but it varies too much between {backtest.unit}s to rule out chance"
-        return f"{name}'s error is {size}, {why} (p = {number(test.p_both, 2)})."
+        return f"{name}'s {error} is {size}, {why} (p = {number(test.p_both, 2)})."
     winner = (
         f"{name} is better than naive" if test.statistic < 0 else f"naive is better than {name}"
     )
-    return f"{winner} (p = {number(test.p_both, 2)}): the error is {size}."
+    return f"{winner} (p = {number(test.p_both, 2)}): the {error} is {size}."
 
 
 def _more_windows(results: Results, backtest: Backtest, length: int) -> list[str]:
     """Only where a verdict is lacking, and this data has the windows to give one."""
-    p = results.test.p_both
+    p = results.objective_test.p_both
     if not isinstance(backtest, Extrapolation) or (p is not None and p < LEVEL):
         return []
     more = replace(backtest, start=0, stride=max(backtest.stride, backtest.horizon))
     windows = min(52, (length - more.train - more.horizon) // more.stride + 1)
     degrees = robust_degrees(backtest.windows, backtest.dependence)
     if not degrees < FEWEST_DEGREES <= robust_degrees(windows, 1) or "identical" in str(
-        results.test.undefined
+        results.objective_test.undefined
     ):
         return []
     return [
@@ -152,7 +160,7 @@ def _by_cell(runs: Sequence[dict]) -> list[str]:
 
 def run_remarks(results: Results, backtest: Backtest) -> list[str]:
     """For the report alone."""
-    test = results.test
+    test = results.objective_test
     lines = []
     if test.statistic is not None and backtest.unit != "node":
         lines.append(

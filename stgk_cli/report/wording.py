@@ -6,23 +6,25 @@ import pandas as pd
 
 from stgk_cli.evaluation.comparison import Comparison, mixes_counts
 from stgk_cli.evaluation.leaderboard import LEVEL
+from stgk_cli.evaluation.losses import LOSSES, METRICS, OF_QUANTILES
 from stgk_cli.evaluation.predictions import has_labels
 from stgk_cli.evaluation.results import Results
 from stgk_cli.settings import Settings
 
+# The columns of a run's figures, by their keys in metrics.json.
 HEADINGS = {
     "accuracy": "accuracy",
-    "mae": "MAE",
+    "mae": METRICS["mae"].heading,
     "mae_by_cell": "MAE by cell",
-    "mape": "MAPE",
-    "rmse_by_cell": "RMSE",
-    "crps": "CRPS",
-    "wis": "WIS",
-    "wis_log": "log WIS",
-    "nlpd": "NLPD",
+    "mape": METRICS["mape"].heading,
+    "rmse_by_cell": METRICS["rmse"].heading,
+    **{name: METRICS[name].heading for name in ("crps", "wis", "wis_log", "nlpd")},
     "coverage95": "95% coverage",
-    "total_wis": "totals' WIS",
+    "total_wis": METRICS["total_wis"].heading,
 }
+# Any other metric is shown only where it is the objective.
+ON_REQUEST = [name for name in METRICS if name not in HEADINGS and name != "rmse"]
+HEADINGS |= {name: METRICS[name].heading for name in ON_REQUEST}
 Rows = list[list[str]]  # the first is the header
 
 
@@ -33,8 +35,10 @@ def number(value: float | None, digits: int = 4) -> str:
 
 
 def percent(share: float) -> str:
-    """Never rounded to none or all."""
-    return "<1%" if share <= 0.005 else ">99%" if share >= 0.995 else f"{share:.0%}"
+    """Write a share as a percentage, which is never rounded to none or all."""
+    if share <= 0.005:
+        return "<1%"
+    return ">99%" if share >= 0.995 else f"{share:.0%}"
 
 
 def figure(metrics: Settings, name: str) -> str:
@@ -66,28 +70,29 @@ def _misleading(table: pd.DataFrame) -> list[str]:
 
 
 def run_rows(name: str, results: Results, brief: bool = False) -> Rows:
-    runs = [{"name": name, **results.metrics}, {"name": "naive", **results.baseline}]
-    hubs = {key: runs[1].pop(key, None) for key in ("wis", "wis_log")}
-    runs += [{"name": "flatline", **hubs}] * bool(hubs["wis"] and results.metrics["wis"])
-    runs = [run for run in runs if run is runs[0] or run["name"] != name]
-    return metric_rows(
-        runs,
-        [
-            "nlpd",
-            "wis_log",
-            "total_wis",
-            *["crps"] * bool(results.metrics["wis"]),
-            *_misleading(results.predictions),
-        ]
-        if brief
-        else [],
-    )
+    """Lay out a run's figures above naive's, and above flatline's scores of quantiles."""
+    naive = {"name": "naive", **results.baseline}
+    flatline = {"name": "flatline", **{key: naive.pop(key, None) for key in OF_QUANTILES}}
+    baselines = [naive]
+    if flatline["wis"] and results.metrics["wis"]:
+        baselines.append(flatline)
+    runs = [{"name": name, **results.metrics}, *(x for x in baselines if x["name"] != name)]
+
+    hidden = []
+    if brief:
+        hidden = [*ON_REQUEST, "nlpd", "wis_log", "total_wis", *_misleading(results.predictions)]
+        if results.metrics["wis"]:
+            hidden.append("crps")
+    return metric_rows(runs, [x for x in hidden if x != results.metrics.get("objective")])
 
 
 def ranking_rows(comparison: Comparison) -> Rows:
-    without = _misleading(comparison.entries[0].predictions) * (comparison.loss != "percentage")
-    without += ["wis_log"] * (comparison.loss != "wis_log")
-    return metric_rows(comparison.runs, without + ["nlpd"] * mixes_counts(comparison.entries))
+    """Lay out the figures of a comparison's runs."""
+    hidden = [*ON_REQUEST, "wis_log", *_misleading(comparison.entries[0].predictions)]
+    if mixes_counts(comparison.entries):
+        hidden.append("nlpd")
+    ranked_by = LOSSES[comparison.loss].name
+    return metric_rows(comparison.runs, [x for x in hidden if x != ranked_by])
 
 
 def _verdict(test: Settings) -> str:

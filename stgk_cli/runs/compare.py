@@ -13,7 +13,7 @@ from stgk_cli.evaluation.comparison import (
     require_same_cells,
 )
 from stgk_cli.evaluation.leaderboard import Leaderboard, leaderboard
-from stgk_cli.evaluation.objectives import OBJECTIVES
+from stgk_cli.evaluation.losses import OBJECTIVES
 from stgk_cli.report import study
 from stgk_cli.report.leaderboard import write_leaderboard
 from stgk_cli.runs.naming import new_folder
@@ -30,11 +30,6 @@ class Compared:
     comparisons: list[Comparison]  # one for each set of test cells
     notes: list[str]
     content: Record  # of comparison.json
-
-
-def pair_loss(objective: str) -> str:
-    """Give the loss on which all pairs are tested: the objective's, if every model has that."""
-    return "absolute" if objective in ("crps", "wis") else OBJECTIVES[objective]
 
 
 def compare_runs(
@@ -57,7 +52,7 @@ def compare_runs(
     if len(groups) == len(references) == len(entries):  # no two of them can be compared
         require_same_cells(entries, ", or use --common")
     objective = entries[0].metrics.get("objective", "mae")
-    comparisons = [compare(group, loss or pair_loss(objective), pointwise) for group in groups]
+    comparisons = [compare(group, loss or OBJECTIVES[objective], pointwise) for group in groups]
     board = leaderboard(groups, loss or OBJECTIVES[objective], by)
     notes = [
         x

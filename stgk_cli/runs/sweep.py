@@ -18,7 +18,7 @@ from stgk_cli.config.schema import flatten
 from stgk_cli.errors import InputError, StgkError, describe_error, harmless
 from stgk_cli.evaluation.comparison import Comparison, compare, group_by_cells
 from stgk_cli.evaluation.leaderboard import Leaderboard, leaderboard
-from stgk_cli.evaluation.objectives import OBJECTIVES
+from stgk_cli.evaluation.losses import OBJECTIVES
 from stgk_cli.planning.job import Job
 from stgk_cli.planning.resolving import require_used
 from stgk_cli.report import terminal
@@ -192,7 +192,6 @@ def _compared(
 ) -> SweepOutcome:
     """Write the leaderboard, the report, and the tests of all pairs."""
     from stgk_cli.report import study  # Matplotlib is slow to load
-    from stgk_cli.runs.compare import pair_loss
 
     sweep = outcome.folder
     order = {name: position for position, name in enumerate(planned)}
@@ -206,7 +205,7 @@ def _compared(
             group_by_cells([x for x in entries_of(own) if len(x.predictions)])
         ):
             try:
-                comparison = compare(group, pair_loss(objective))
+                comparison = compare(group, OBJECTIVES[objective])
             except StgkError as error:
                 failures.append(str(error))
                 continue

@@ -10,7 +10,8 @@ import pandas as pd
 
 from stgk_cli.capabilities import Capability
 from stgk_cli.errors import FitError, InputError, StgkError, notices
-from stgk_cli.evaluation.metrics import BY_CELL, cell_losses
+from stgk_cli.evaluation.losses import OF_QUANTILES
+from stgk_cli.evaluation.metrics import cell_losses
 from stgk_cli.evaluation.outlook import Outlook
 from stgk_cli.evaluation.predictions import apart, levels_of, score_window
 from stgk_cli.evaluation.results import Results, WindowResult
@@ -144,7 +145,7 @@ def _baseline(job: Job, result: WindowResult) -> pd.DataFrame:
     model = Flatline() if job.horizon and levels and not job.data.panel.classes else Naive()
     model.fit(split.train)
     table = score_window(result.window, split, model.predict(split.cells), job.seed, levels)
-    scores = {name: cell_losses(table, name) for name in BY_CELL if levels_of(table)}
+    scores = {name: cell_losses(table, name) for name in OF_QUANTILES if levels_of(table)}
     return apart(table)[0].assign(lower=np.nan, upper=np.nan, **scores)
 
 

@@ -18,7 +18,7 @@ from stgk_cli import __version__, compat
 from stgk_cli.config.schema import flatten
 from stgk_cli.errors import InputError, PluginError, abridge
 from stgk_cli.evaluation.comparison import Entry
-from stgk_cli.evaluation.metrics import BY_CELL
+from stgk_cli.evaluation.losses import OF_QUANTILES
 from stgk_cli.evaluation.objectives import by_horizon
 from stgk_cli.evaluation.predictions import CELL, COLUMNS, apart, has_labels, in_order, rows_of
 from stgk_cli.evaluation.results import Results, WindowResult
@@ -118,13 +118,13 @@ class RunFolder(Folder):
     def save_results(self, results: Results) -> None:
         self.save_table("predictions", results.all_predictions)
         baseline = results.baseline_predictions
-        write_csv(self.path / "baseline.csv", baseline.filter([*CELL, "prediction", *BY_CELL]))
+        write_csv(self.path / "baseline.csv", baseline.filter([*CELL, "prediction", *OF_QUANTILES]))
         write_csv(self.path / "windows.csv", results.window_table())
         self.save_those(
             coefficients=results.coefficients,
             weights=results.weights,
             totals=results.joined("totals"),
-            horizons=by_horizon(results.predictions),
+            horizons=by_horizon(results.predictions, results.metrics["objective"]),
             links=next(
                 (pd.DataFrame(x.fit.links) for x in results.fitted[::-1] if x.fit.links), None
             ),

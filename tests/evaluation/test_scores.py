@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,8 +7,9 @@ from scipy import fft, stats
 
 from benchmarks.significance import rejection_rates
 from stgk_cli.evaluation.comparison import Entry, compare
+from stgk_cli.evaluation.losses import OBJECTIVES
 from stgk_cli.evaluation.metrics import summarise
-from stgk_cli.evaluation.predictions import COLUMNS
+from stgk_cli.evaluation.predictions import COLUMNS, in_order
 from stgk_cli.evaluation.significance import compare_tables, diebold_mariano, holm
 from stgk_cli.evaluation.splits import Extrapolation, Interpolation
 
@@ -100,3 +103,24 @@ def test_many_pairs_at_once_agree_with_statsmodels(h):
             0 * a, a, b, lags=h - 1, criterion=lambda _, x: x, harvey_adj=True, horizon=h
         )
         assert (ours.statistic, ours.p_value) == pytest.approx((theirs.statistic, theirs.pvalue))
+
+
+def test_smape_is_a_fraction_with_zero_where_both_are_zero():
+    cells = {"window": 0, "y": [0.0, 1.0, -2.0, 4.0], "prediction": [0.0, 3.0, 2.0, 4.0]}
+    assert summarise(in_order(pd.DataFrame(cells)))["smape"] == pytest.approx((0 + 1 + 2 + 0) / 4)
+
+
+@pytest.mark.parametrize("objective", ["rmse", "wis", "smape"])
+def test_every_file_tests_the_objective(objective, run, stgk):
+    keys = "dataset.nodes=4", "report=false", f"objective={objective}"
+    ours = run(*keys, "model=moving_average")
+    naive = run(*keys, "model=flatline")
+
+    content = json.loads(stgk("compare", ours.path, naive.path, "--json").out)
+
+    assert content["loss"] == OBJECTIVES[objective]
+    assert content["tests"][0]["p_value"] == pytest.approx(ours.metrics["objective_dm_p_value"])
+    assert ours.metrics["dm_p_value"] != pytest.approx(ours.metrics["objective_dm_p_value"])
+    ranked = {x["name"]: x["rmse"] for x in content["runs"]}
+    board = {x["model"]: x["rmse"] for x in content["leaderboard"]}
+    assert board["moving_average"] == pytest.approx(ranked["moving_average"])

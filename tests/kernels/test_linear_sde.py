@@ -93,7 +93,7 @@ def test_a_flaw_is_refused_with_the_users_file(right, wrong, message, run, tmp_p
     shutil.copytree(EXAMPLES, tmp_path / "mine")
     source = tmp_path / "mine" / "advection_kernel.py"
     source.write_text(source.read_text().replace(right, wrong))
-    keys = ["kernel=advection", "graph=knn", "graph.k=2", "graph.directed=true"]
+    keys = ["kernel=advection", "graph=knn", "graph.k=1", "graph.directed=true"]
 
     refused = run("--config-dir", source.parent, *FEW, *keys, status=2)
 

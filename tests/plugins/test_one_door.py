@@ -173,7 +173,9 @@ def test_our_kernels_pass_the_checks_that_a_users_must(keys, eagerly):
     plan = plan_kernel(config, Setting(graph=graph, static=static, period=5.3))
     option = KERNELS[keys["name"]]
     spec = plan.spec
-    stated = {"modal": spec.modal, "stationary": spec.stationary}
+    stated = {"modal": spec.modal}
+    if spec.modal:  # only then does a solver rely on it
+        stated["stationary"] = spec.stationary
     if not static:
         stated["states"] = spec.states
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from stgk_cli.evaluation.comparison import Comparison
-from stgk_cli.evaluation.metrics import cell_losses
+from stgk_cli.evaluation.metrics import cell_losses, objective_losses
 from stgk_cli.report.plots import style
 
 MOST_RUNS = 6
@@ -76,7 +76,7 @@ def against_truth(table: pd.DataFrame, unit: str) -> Figure:
 def differences(comparison: Comparison) -> Figure:
     """Each window's loss less that of the best run, for the next best few."""
     losses = {
-        entry.name: cell_losses(entry.predictions, comparison.loss)
+        entry.name: objective_losses(entry.predictions, comparison.loss)
         .groupby(entry.predictions["window"])
         .mean()
         for entry in comparison.entries
