@@ -24,7 +24,7 @@ os.environ.setdefault(
     "--xla_cpu_parallel_codegen_split_count=1",
 )
 tune_process()
-WITHOUT_TENSORFLOW = {"reading", "config"}  # folders of tests
+WITHOUT_TENSORFLOW = {"reading", "loading", "config"}  # folders of tests
 
 
 @pytest.fixture(autouse=True)
