@@ -86,7 +86,9 @@ def later_keys(settings: Settings) -> Record:
 
 def stamp(stand_ins: Mapping[type, type] | None = None) -> Record:
     """Give what a new folder records of its edition."""
-    return {"rules": next((k for k, own in _STAND_INS.items() if own == stand_ins), EDITION)}
+    return {
+        "rules": next((k for k, wrappers in _STAND_INS.items() if wrappers == stand_ins), EDITION)
+    }
 
 
 def is_older(about: Settings) -> bool:
@@ -163,7 +165,7 @@ def stored_fit(record: Settings) -> Fit:
 def resampling_change(stored: Settings, config: Settings) -> str:
     """Say how the step has changed, for the first release's parameters, which do not state it."""
     then, now = (x["dataset"].get("resample") for x in (stored, config))
-    return f"with dataset.resample={then}, and this run has {now}" * (then != now)
+    return f"with dataset.resample={then}, and this run has {now}" if then != now else ""
 
 
 class _Unstretched(Stretch):

@@ -152,3 +152,8 @@ def without_advice(message: str) -> str:
     message = re.sub(r" \([^()]*\)", lambda x: "" if re.search(option, x[0]) else x[0], message)
     message = re.sub(r": set \S+\.$", ".", message)
     return " ".join(x for x in re.split(r"(?<=\.) (?=[A-Z])", message) if not re.search(option, x))
+
+
+def counted(count: float, noun: str) -> str:
+    """Write a number with its noun, as in `1 step` or `3 steps`."""
+    return f"{count:g} {noun}" if count == 1 else f"{count:g} {noun}s"

@@ -46,8 +46,8 @@ def as_table(job: Job, product: Product) -> pd.DataFrame:
         table.attrs["weights"] = product.fit.weights
     others = product.tables | {"record": product.record, "links": product.links}
     for name in ("totals", "chances", "record", "links"):
-        if (own := others.get(name)) is not None:
-            table.attrs[name] = own.to_dict("list")
+        if (other := others.get(name)) is not None:
+            table.attrs[name] = other.to_dict("list")
     if quantiles is not None:  # as plain lists, since pandas compares attrs when it joins tables
         table.attrs["quantiles"] = quantiles.to_dict("list")
     return table
@@ -86,10 +86,12 @@ class FittedModel:
         return self._snapshot.fit.log_marginal_likelihood
 
     def _job(self, command: str, data: pd.DataFrame | None, keys: Settings) -> Job:
-        own = self._snapshot.data
+        fitted_data = self._snapshot.data
         with with_advice():
             new, fitted_on = (
-                (own, own.panel) if data is None else like_the_fitted(data, own, self._call)
+                (fitted_data, fitted_data.panel)
+                if data is None
+                else like_the_fitted(data, fitted_data, self._call)
             )
         check_values(keys)
         call = replace(self._call.with_keys(keys), overridden=self._call.overridden | set(keys))
@@ -158,7 +160,11 @@ class FittedModel:
         return "\n".join(
             [
                 *self._heading(),
-                *[self.parameters.to_string(max_rows=40, na_rep="")] * bool(len(self.parameters)),
+                *(
+                    [self.parameters.to_string(max_rows=40, na_rep="")]
+                    if len(self.parameters)
+                    else []
+                ),
             ]
         )
 
@@ -258,8 +264,10 @@ def _saved_call(config: Settings, about: Settings, config_dir: PathLike | None) 
 def _from_file(path: Path, config_dir: PathLike | None) -> FittedModel:
     snapshot = read_snapshot(path)
     # The data is in the file, so a data set's own code is not needed.
-    own = {key: x for key, x in snapshot.config["dataset"].items() if f"dataset.{key}" in KEY_TYPES}
-    config = snapshot.config | {"dataset": own | {"name": "file"}}
+    stored_keys = {
+        key: x for key, x in snapshot.config["dataset"].items() if f"dataset.{key}" in KEY_TYPES
+    }
+    config = snapshot.config | {"dataset": stored_keys | {"name": "file"}}
     return FittedModel(snapshot, _saved_call(config, snapshot.about, config_dir))
 
 
@@ -295,7 +303,7 @@ def load(source: PathLike, config_dir: PathLike | None = None) -> FittedModel:
         learned = dict.fromkeys(
             [
                 *made.config["kernel"].get("learn", ()),
-                *["noise"] * made.config["model"]["learn_noise"],
+                *(["noise"] if made.config["model"]["learn_noise"] else []),
             ]
         )
         return FittedModel(replace(made, fit=replace(made.fit, intervals=learned)), call)

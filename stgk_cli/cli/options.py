@@ -74,7 +74,7 @@ def config_options(command: Callable) -> Callable:
     def with_graph(arguments: tuple[str, ...], graph: str | None, **options: object) -> object:
         if graph is not None:
             chosen = any(key_of(argument) == "graph" for argument in arguments)
-            arguments = (*arguments, *["graph=auto"] * (not chosen), f"graph.path={graph}")
+            arguments = (*arguments, *(["graph=auto"] if not chosen else []), f"graph.path={graph}")
         return command(arguments=arguments, **options)
 
     return overrides_argument(graph_option(from_option(config_dir_option(with_graph))))

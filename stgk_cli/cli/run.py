@@ -117,11 +117,13 @@ def _explain(request: Request, config: "DictConfig") -> int:
 
     overrides = [*composing.preset_sweeps(config), *request.overrides]
     jobs = list(composing.jobs_to_check(config, composing.choices(overrides, request.catalog)))
-    for own in jobs:
+    for job_overrides in jobs:
         if len(jobs) > 1:  # a key of a sweep need only apply to some of its jobs
-            print("\n" + " ".join(x for x in own if not all(x in other for other in jobs)))
+            print(
+                "\n" + " ".join(x for x in job_overrides if not all(x in other for other in jobs))
+            )
             request = replace(request, typed=[])
-        job = resolve_request(request, composing.compose(own, request.catalog), "run")[0]
+        job = resolve_request(request, composing.compose(job_overrides, request.catalog), "run")[0]
         show_explanation(job.explanation)
     return 0
 

@@ -52,9 +52,12 @@ def ui(port: int) -> None:
     if root := artifact_root(uri):
         command += ["--no-serve-artifacts", "--default-artifact-root", root.as_uri()]
     # The address goes by the environment, since others can read a command line.
-    own = {"MLFLOW_BACKEND_STORE_URI": uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    own |= {"MLFLOW_ENABLE_AI_GATEWAY": "false", "PYTHONWARNINGS": "ignore"}
-    os.execve(sys.executable, command, {**os.environ, **ENVIRONMENT, **own})
+    environment_keys = {
+        "MLFLOW_BACKEND_STORE_URI": uri,
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    }
+    environment_keys |= {"MLFLOW_ENABLE_AI_GATEWAY": "false", "PYTHONWARNINGS": "ignore"}
+    os.execve(sys.executable, command, {**os.environ, **ENVIRONMENT, **environment_keys})
 
 
 @click.command()

@@ -87,5 +87,5 @@ class Call:
 
     def with_kernel(self, name: str) -> "Call":
         """Give a copy with that kernel and its presets, under the keys that this call sets."""
-        own = {key: self["kernel"][key] for key in (*self.kernel_keys, "priors")}
-        return replace(self, given={**self.given, "kernel": preset(self.catalog, name) | own})
+        set_keys = {key: self["kernel"][key] for key in (*self.kernel_keys, "priors")}
+        return replace(self, given={**self.given, "kernel": preset(self.catalog, name) | set_keys})

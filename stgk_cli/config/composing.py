@@ -64,8 +64,10 @@ def compose(overrides: Sequence[str], catalog: Catalog = PACKAGED) -> DictConfig
 def as_dict(config: DictConfig) -> Record:
     """Resolved, and without Hydra's settings."""
     with resolving(config):
-        own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-        resolved: Any = OmegaConf.to_container(own, resolve=True)
+        without_hydra = OmegaConf.masked_copy(
+            config, [str(key) for key in config if key != "hydra"]
+        )
+        resolved: Any = OmegaConf.to_container(without_hydra, resolve=True)
     del resolved["dataset"]["presets"]
     # Each group's name first, where inheritance put other keys before it.
     return {
@@ -78,9 +80,9 @@ def as_call(
     config: DictConfig, typed: Sequence[str] | None = None, derived: Sequence[str] = ()
 ) -> Call:
     """For a config from `compose`, or that of a sweep's job."""
-    own = config.hydra if "hydra" in config else HydraConfig.get()
-    (path,) = (x.path for x in own.runtime.config_sources if x.provider == PROVIDER)
-    unresolved: Any = OmegaConf.to_container(own.overrides.task)
+    hydra_keys = config.hydra if "hydra" in config else HydraConfig.get()
+    (path,) = (x.path for x in hydra_keys.runtime.config_sources if x.provider == PROVIDER)
+    unresolved: Any = OmegaConf.to_container(hydra_keys.overrides.task)
     overridden = frozenset(map(key_of, unresolved))
     keys = overridden if typed is None else frozenset(typed)
     call = Call(

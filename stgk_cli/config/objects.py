@@ -15,18 +15,20 @@ def as_option(group: str, made: type, config: Settings) -> Option:
     `kernel.parameters`, or else its arguments and `kernel.` keys that are floats."""
     name = made.__name__
     prefix = f"{group}."
-    own = {k.removeprefix(prefix): x for k, x in config.items() if k.startswith(prefix)}
+    class_keys = {k.removeprefix(prefix): x for k, x in config.items() if k.startswith(prefix)}
     target = f"{made.__module__}.{made.__qualname__}"
     if group != "kernel":
-        return Option(group, name, code=Code(target, made=made, bound=own), users=True)
-    own = {key: x for key, x in own.items() if prefix + key not in KEY_TYPES}
-    if (parameters := own.pop("parameters", None)) is None:
+        return Option(group, name, code=Code(target, made=made, bound=class_keys), users=True)
+    class_keys = {key: x for key, x in class_keys.items() if prefix + key not in KEY_TYPES}
+    if (parameters := class_keys.pop("parameters", None)) is None:
         arguments = list(inspect.signature(made).parameters.values())[1:]
         starts = {x.name: x.default for x in arguments if isinstance(x.default, float)}
         whole = {x.name for x in arguments if isinstance(x.default, int)}
-        starts |= {k: x for k, x in own.items() if _is_number(x) and k not in whole}
+        starts |= {k: x for k, x in class_keys.items() if _is_number(x) and k not in whole}
         parameters = {key: {"start": start} for key, start in starts.items()}
-    code = Code(target, made=made, bound={k: x for k, x in own.items() if k not in parameters})
+    code = Code(
+        target, made=made, bound={k: x for k, x in class_keys.items() if k not in parameters}
+    )
     return Option(group, name, code=code, parameters=parameters, users=True)
 
 

@@ -27,13 +27,13 @@ def _schema(added: tuple[tuple[str, Any], ...]) -> type:
     sections = []
     for group in WITH_CODE:
         general = {f.name: f for f in fields(SECTIONS[group])}
-        own = []
+        added_fields = []
         for key, kind in added:
             if (name := key.removeprefix(f"{group}.")) != key:
                 default = getattr(SECTIONS[group](), name) if name in general else None
                 made = field(default_factory=lambda default=default: default)  # type: ignore[misc]
-                own.append((name, Any if kind is object else kind, made))
-        section = make_dataclass(group, own, bases=(SECTIONS[group],))
+                added_fields.append((name, Any if kind is object else kind, made))
+        section = make_dataclass(group, added_fields, bases=(SECTIONS[group],))
         sections.append((group, section, field(default_factory=section)))
     return make_dataclass("Config", sections, bases=(Config,))
 

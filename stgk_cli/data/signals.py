@@ -38,8 +38,8 @@ class Signal:
         date = None
         if isinstance(timeline, Calendar):
             date = timeline.last_days(np.array([last + 1]))[0]
-        own = date if self.date is None and date and self._dated_like(date) else self.date
-        return replace(self, last=min(last, self.last), date=own)
+        version_date = date if self.date is None and date and self._dated_like(date) else self.date
+        return replace(self, last=min(last, self.last), date=version_date)
 
     def known(self) -> Panel | None:
         panel = self.panel
@@ -61,26 +61,32 @@ class Signal:
 
 def on_steps_of(timeline: Timeline, name: str, panel: Panel) -> Panel:
     """Finer steps are averaged, and a last step that they have not finished is left out."""
-    own = panel.timeline
+    data_timeline = panel.timeline
     values = pd.DataFrame(panel.values)
-    if isinstance(own, Calendar) != isinstance(timeline, Calendar) or panel.static:
+    if isinstance(data_timeline, Calendar) != isinstance(timeline, Calendar) or panel.static:
         raise InputError(f"The signal {name} must have several times, given as the data's are.")
-    times: Any = own.times(panel.steps)
-    if isinstance(own, Calendar) and isinstance(timeline, Calendar) and not timeline.weekdays:
-        alike = (own.spacing, own.months) == (timeline.spacing, timeline.months)
+    times: Any = data_timeline.times(panel.steps)
+    if (
+        isinstance(data_timeline, Calendar)
+        and isinstance(timeline, Calendar)
+        and not timeline.weekdays
+    ):
+        alike = (data_timeline.spacing, data_timeline.months) == (timeline.spacing, timeline.months)
         if (
             alike
-            and (own.guessed or timeline.guessed)
+            and (data_timeline.guessed or timeline.guessed)
             and not timeline.dated("start").position(times[:1])[0] % 1
         ):
-            own = replace(own, lead=timeline.lead)  # the same dates stand for the same days
-        starts, stops = own.spans(panel.steps)
+            data_timeline = replace(
+                data_timeline, lead=timeline.lead
+            )  # the same dates stand for the same days
+        starts, stops = data_timeline.spans(panel.steps)
         length = np.mean(timeline.position(stops) - timeline.position(starts))
         end = timeline.position(stops[-1:])[0]
         table = means_by_step(values, starts, stops, timeline).loc[: end - 0.8]
     else:
         steps = timeline.steps_of(
-            times if isinstance(own, Calendar) else times.to_numpy(), np.zeros(1)
+            times if isinstance(data_timeline, Calendar) else times.to_numpy(), np.zeros(1)
         )
         length = np.median(np.diff(steps))
         table = values.groupby(steps).mean()

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from stgk_cli.errors import counted
+
 DAY = pd.Timedelta(days=1)
 YEAR = 365.25 * DAY
 
@@ -57,13 +59,20 @@ class Calendar:
     guessed: bool = False  # nothing but the weekday says which days a label stands for
 
     @property
+    def _seasons(self) -> list[pd.Timedelta]:
+        """The seasons that suit the spacing, shortest first."""
+        if self.spacing < DAY:
+            return [DAY, 7 * DAY, YEAR]
+        return [7 * DAY, YEAR] if self.spacing == DAY else [YEAR]
+
+    @property
     def period(self) -> float | None:
         """The usual season: a year of months or weeks, a week of days, a day of hours."""
         if self.weekdays:
             return 5.0
         if self.months:
             return 12 / self.months if self.months < 12 else None
-        season = DAY if self.spacing < DAY else 7 * DAY if self.spacing == DAY else YEAR
+        season = self._seasons[0]
         return round(season / self.spacing, 2) if season > self.spacing else None
 
     @property
@@ -71,7 +80,7 @@ class Calendar:
         """A week beside the day, and a year beside the week."""
         if self.weekdays:
             return (round(5 / 7 * YEAR / DAY, 2),)
-        seasons = (7 * DAY, YEAR) if self.spacing < DAY else (YEAR,) if self.spacing == DAY else ()
+        seasons = self._seasons[1:]
         return () if self.months else tuple(round(x / self.spacing, 2) for x in seasons)
 
     def dated(self, by: str, guessed: bool = False) -> "Calendar":
@@ -128,7 +137,7 @@ class Calendar:
             seconds = self.spacing.total_seconds()
             unit = next((name for name, size in units.items() if seconds % size == 0), "second")
             count = seconds / units.get(unit, 1)
-        return f"{count:g} {unit}{'s' * (count != 1)}"
+        return counted(count, unit)
 
     def times(self, steps: np.ndarray) -> pd.DatetimeIndex:
         if self.weekdays:

@@ -8,9 +8,9 @@ import numpy as np
 def find_total(values: np.ndarray) -> int | None:
     """The node that is the sum of the others. Among many, it may hold a few unlisted ones."""
     top = int(np.nansum(np.abs(values), axis=0).argmax())
-    own = values[:, top]
+    candidate = values[:, top]
     rest = np.nansum(values, axis=1) - values[:, top]
-    rows = ~np.isnan(own) & (own != 0)
+    rows = ~np.isnan(candidate) & (candidate != 0)
     if (
         values.shape[1] < 3
         or rows.sum() < 3
@@ -18,13 +18,13 @@ def find_total(values: np.ndarray) -> int | None:
     ):
         return None
     slack = 0.05 if values.shape[1] > 5 else 0.002
-    return top if np.isclose(rest[rows], own[rows], slack, 0).mean() > 0.8 else None
+    return top if np.isclose(rest[rows], candidate[rows], slack, 0).mean() > 0.8 else None
 
 
 def totals_of(values: np.ndarray, totals: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Give each total of values [T, N], from its weights [N]. One with a missing part is
     missing."""
-    return {name: values[:, own > 0] @ own[own > 0] for name, own in totals.items()}
+    return {name: values[:, shares > 0] @ shares[shares > 0] for name, shares in totals.items()}
 
 
 MOST_PARTS = 600
@@ -47,16 +47,16 @@ def find_subtotals(values: np.ndarray) -> dict[int, np.ndarray]:
         return found
     misses = 0
     for node in usable[np.argsort(-values[:, usable].sum(axis=0))]:
-        own = values[:, node]
+        candidate = values[:, node]
         below = usable[
-            (values[:, usable] <= own[:, None] * 1.002).all(axis=0)
-            & (values[:, usable].sum(axis=0) < own.sum())
+            (values[:, usable] <= candidate[:, None] * 1.002).all(axis=0)
+            & (values[:, usable].sum(axis=0) < candidate.sum())
         ]
-        if len(below) > 1 and len(np.unique(own)) >= FEWEST_STEPS - 2:
-            parts = below[nonnegative_weights(values[:, below], own) > 0.5]
+        if len(below) > 1 and len(np.unique(candidate)) >= FEWEST_STEPS - 2:
+            parts = below[nonnegative_weights(values[:, below], candidate) > 0.5]
             if (
                 len(parts) > 1
-                and np.isclose(values[:, parts].sum(axis=1), own, 0.001, 0).mean() > 0.9
+                and np.isclose(values[:, parts].sum(axis=1), candidate, 0.001, 0).mean() > 0.9
             ):
                 found[node] = parts
                 misses = -1

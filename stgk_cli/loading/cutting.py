@@ -33,9 +33,9 @@ def cut(panel: Panel, options: Settings) -> Panel:
     timeline = replace(panel.timeline, first=panel.timeline.times(np.array([first]))[0])
 
     def kept(whole: Panel) -> Panel:
-        own = whole.on_nodes(nodes).between(first, last + 1)
-        exposure = own.exposure and replace(own.exposure, steps=own.exposure.steps - first)
-        return replace(own, steps=own.steps - first, timeline=timeline, exposure=exposure)
+        part = whole.on_nodes(nodes).between(first, last + 1)
+        exposure = part.exposure and replace(part.exposure, steps=part.exposure.steps - first)
+        return replace(part, steps=part.steps - first, timeline=timeline, exposure=exposure)
 
     if not (versions := panel.versions):
         return kept(panel)

@@ -188,7 +188,7 @@ def _assemble(
     check_transform(reading.panel, dataset["transform"], name)
 
     for_graph = options | {
-        "exclude": [*(options["exclude"] or ()), *[total] * bool(total), *sums.held]
+        "exclude": [*(options["exclude"] or ()), *([total] if total else []), *sums.held]
     }
     joined = choose_graph(
         graph_config, for_graph, reading, native, tables.get("graph"), hints["by_distance"]
@@ -210,7 +210,7 @@ def _assemble(
         for key in side_tables.PATHS if group == "dataset" and option.code else PATHS:
             if section.get(key) and key not in tables:
                 section[key] = str(Path(section[key]).expanduser().resolve())
-    credit = option.traits.get("credit", "") + f" {FLIGHT_CREDIT}" * (kind == "flights")
+    credit = option.traits.get("credit", "") + (f" {FLIGHT_CREDIT}" if kind == "flights" else "")
     panel = side_tables.with_side_tables(
         reading.panel.on_nodes(graph.nodes), options, tables, reading.keyed
     )

@@ -65,12 +65,12 @@ def _between_points(values: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 def _ratio_in_words(correlations: np.ndarray) -> str:
     """De Iaco and Posa's C(h,u)·C(0,0) / (C(h,0)·C(0,u))."""
-    (own, later), (neighbour, both) = correlations
+    (with_itself, later), (neighbour, both) = correlations
     if np.isnan(correlations).any():
         return "undefined: it needs neighbours whose values vary, from graph=file or graph=knn"
     if min(later, neighbour) < WEAKEST_CORRELATION:
         return "undefined: values hardly correlate with their neighbours, or with the step before"
-    ratio = both * own / (neighbour * later)
+    ratio = both * with_itself / (neighbour * later)
     meaning = "about 1, so a kernel in space times one in time may do"
     if ratio > 1.1:
         meaning = "above 1: neighbours stay alike for longer than a separable kernel allows, or "

@@ -77,14 +77,7 @@ def choose_graph(
         numbers = NumberFormat("graph", config["decimal"])
         places = read_positions(held, numbers, nodes, partial(is_selected, options=dataset))
     if kind == "auto" or (kind == "native" and held is not None):
-        kind = "contiguity" if isinstance(held, Areas) else "knn" if places else "file"
-        if (
-            places
-            and by_distance
-            and not reading.panel.static
-            and 2 < len(places.table) <= MOST_BY_DISTANCE
-        ):
-            kind = "distance"
+        kind = _kind_for(held, places, by_distance and not reading.panel.static)
     if kind in ("knn", "distance"):
         graph = _nearest(
             {**config, "name": kind},
@@ -102,17 +95,22 @@ def choose_graph(
             "This graph has no directions. graph.directed is for file, knn and metr_la."
         )
     facts = {f"graph {key}": x for key, x in held.facts.items()} if isinstance(held, Table) else {}
-    areas = (
-        _areas(config, graph.nodes)
-        if config["shapes"]
-        else held
-        if isinstance(held, Areas)
-        else None
-    )
+    areas = held if isinstance(held, Areas) else None
+    if config["shapes"]:
+        areas = _areas(config, graph.nodes)
     kind = "native" if config["name"] == "native" else kind
     return Joined(
         kind=kind, graph=_with_coordinates(graph, reading, native), facts=facts, areas=areas
     )
+
+
+def _kind_for(held: Table | Areas | None, places: Positions | None, by_distance: bool) -> str:
+    """Name the kind of graph that suits what a file holds."""
+    if isinstance(held, Areas):
+        return "contiguity"
+    if not places:
+        return "file"
+    return "distance" if by_distance and 2 < len(places.table) <= MOST_BY_DISTANCE else "knn"
 
 
 def _nearest(
@@ -214,12 +212,12 @@ def _with_coordinates(graph: Graph, reading: Reading, native: Graph | Table | No
     if graph.coordinates is not None:
         return graph
     try:
-        own = _own_positions(reading, native)
+        positions = _own_positions(reading, native)
     except InputError as error:  # only some kernels need them, and those say so
         notices.warning(f"The coordinates are not used. {error}")
         return graph
-    if own and set(graph.nodes) <= set(own.table.index):
-        return replace(graph, coordinates=own.on_nodes(graph.nodes).coordinates())
+    if positions and set(graph.nodes) <= set(positions.table.index):
+        return replace(graph, coordinates=positions.on_nodes(graph.nodes).coordinates())
     return graph
 
 

@@ -71,9 +71,9 @@ def read_groups(table: Table, nodes: Sequence[str], options: Settings) -> dict[s
             )
         kept = known & (labels != "")
         for label, rows in pd.Series(members[kept]).groupby(labels[kept]):
-            own = sorted(set(rows))
-            if groups.get(label) == own or (len(levels) > 1 and own == [label]):
+            distinct_rows = sorted(set(rows))
+            if groups.get(label) == distinct_rows or (len(levels) > 1 and distinct_rows == [label]):
                 continue  # a city may be a district and a province too
             taken = len(levels) > 1 and (label in groups or label in set(members))
-            groups[f"{label} ({table.header[column]})" if taken else label] = own
+            groups[f"{label} ({table.header[column]})" if taken else label] = distinct_rows
     return groups

@@ -192,15 +192,17 @@ def _outages(panel: Panel) -> list[str]:
     0."""
     found = []
     for node in np.flatnonzero(panel.zero_runs().any(axis=0)):
-        own = panel.values[panel.observed[:, node], node]
-        others = own[own != 0]
-        zero = own == 0
-        beside = own[~zero & (np.append(zero[1:], False) | np.append(False, zero[:-1]))]
+        node_values = panel.values[panel.observed[:, node], node]
+        others = node_values[node_values != 0]
+        zero = node_values == 0
+        beside = node_values[~zero & (np.append(zero[1:], False) | np.append(False, zero[:-1]))]
         if zero.mean() < 0.5 and np.quantile(others, 0.02) > max(
             0.1 * np.median(others), 5 * panel.whole
         ):
-            found += [node] * bool(
-                np.median(beside) > 0.5 * np.median(others) and np.diff(zero * 1).min() < 0
+            found += (
+                [node]
+                if np.median(beside) > 0.5 * np.median(others) and np.diff(zero * 1).min() < 0
+                else []
             )
     if not found:
         return []

@@ -67,7 +67,9 @@ def check_future(panel: Panel, horizon: int, backtesting: bool) -> None:
     """Check that covariates are known over the horizon, and so is an exposure that varies."""
     side = panel.covariates
     if side and horizon > side.lag and len(side.steps) > 1:
-        cure = f"dataset.covariate_lag={horizon} uses only earlier ones." * (not side.foreseen)
+        cure = (
+            f"dataset.covariate_lag={horizon} uses only earlier ones." if not side.foreseen else ""
+        )
         _check_known(panel, side, "covariates", cure, horizon, backtesting)
     if (side := panel.exposure) and horizon and not panel.static:
         changes = np.abs(np.diff(np.log(side.at(panel.steps)), axis=0))

@@ -29,11 +29,13 @@ SHARED = ("end", "weeks", "time_zone", "date_order", "missing_values", "clip_neg
 
 def parse_signals(given: Any) -> list[Any] | None:
     """Give each signal as a name, a path, or a mapping from columns to lists of texts."""
-    entries = given if isinstance(given, list) else [given] if given else []
+    if not given:
+        return None
+    entries = given if isinstance(given, list) else [given]
     return [
         parse_where(x) if isinstance(x, Mapping) or str(x).startswith("{") else str(x)
         for x in entries
-    ] or None
+    ]
 
 
 def _from_table(table: Table, options: Record) -> Panel:
@@ -44,36 +46,42 @@ def _from_table(table: Table, options: Record) -> Panel:
 
 
 def _from_file(table: Table, options: Record) -> Panel:
-    own = asdict(DatasetConfig()) | {key: options[key] for key in SHARED} | {"transform": "none"}
+    signal_options = (
+        asdict(DatasetConfig()) | {key: options[key] for key in SHARED} | {"transform": "none"}
+    )
     where = (options["where"] or {}).items()
-    own["where"] = {
+    signal_options["where"] = {
         name: values
         for name, values in where
         for column in table.named([fold(name)])
         if set(map(fold, values)) <= set(map(fold, table.distinct(column)[1]))
     }
-    own["version_column"] = next(
+    signal_options["version_column"] = next(
         (table.header[k] for k in table.named([fold(options["version_column"] or "\0")])), None
     )
     for key in ("node_column", "time_column", "value_column"):  # it is keyed as the data is
         names = np.ravel(options[key] or []).tolist()
-        own[key] = options[key] if names and all(table.named([fold(x)]) for x in names) else None
-    own["ignore_columns"] = [x for x in options["ignore_columns"] or () if table.named([fold(x)])]
-    own["aggregate"] = options["aggregate"] if options["aggregate"] != "count" else "sum"
+        signal_options[key] = (
+            options[key] if names and all(table.named([fold(x)]) for x in names) else None
+        )
+    signal_options["ignore_columns"] = [
+        x for x in options["ignore_columns"] or () if table.named([fold(x)])
+    ]
+    signal_options["aggregate"] = options["aggregate"] if options["aggregate"] != "count" else "sum"
     try:
-        own |= implied_options(table, own, None, options["nodes"])
+        signal_options |= implied_options(table, signal_options, None, options["nodes"])
         numeric = [
             k
             for k in range(len(table.header))
             if NumberFormat("dataset", None).share_of_numbers(table, k) > 0.5
         ]
         # A column that the data ignores may be this file's values.
-        own["ignore_columns"] = [
+        signal_options["ignore_columns"] = [
             x
-            for x in own["ignore_columns"]
-            if own["value_column"] or table.find(x, "") not in numeric
+            for x in signal_options["ignore_columns"]
+            if signal_options["value_column"] or table.find(x, "") not in numeric
         ]
-        return read_panel(table, own).panel
+        return read_panel(table, signal_options).panel
     except InputError as error:
         cure = "A signal's own file takes no keys, so give it one series."
         raise InputError(f"In the signal {table.source}: {error}\n{cure}") from None
@@ -175,11 +183,19 @@ def with_signals(
     signals: dict[str, Signal] = {}
     options = options | {"nodes": panel.nodes}
     for entry in entries:
-        name, own = _read(entry, option, options, table, arguments)
-        name += f" ({len(signals) + 1})" * (name in (*signals, "process", "log1p", "flat", "trend"))
-        if _is_useful(name, own := _placed(name, own, panel), replace(panel, exposure=None)):
-            signals[name] = Signal(name, own)
+        name, signal_panel = _read(entry, option, options, table, arguments)
+        name += (
+            f" ({len(signals) + 1})"
+            if name in (*signals, "process", "log1p", "flat", "trend")
+            else ""
+        )
+        if _is_useful(
+            name, signal_panel := _placed(name, signal_panel, panel), replace(panel, exposure=None)
+        ):
+            signals[name] = Signal(name, signal_panel)
             if table is not None:  # the user's own
-                for line in odd_values(own) + partly_reported(own) * (not own.versions):
+                for line in odd_values(signal_panel) + partly_reported(signal_panel) * (
+                    not signal_panel.versions
+                ):
                     notices.warning(f"In the signal {name}: {without_advice(line)}")
     return replace(panel, signals=tuple(signals.values()))

@@ -148,19 +148,19 @@ def _checked(name: str, values: pd.DataFrame, weights: pd.Series, given: bool) -
         f"The file's {name} averages {total.mean():.4g}, and the "
         f"{'weighted mean' if given else 'sum'} of its parts {found.mean():.4g}."
     )
-    own = (
+    cures = (
         "To forecast it on its own, leave out dataset.total and dataset.groups. To replace it "
         f"by its parts, add {pasted('dataset.exclude', [name])}"
     )
     if given:
-        raise InputError(f"{sizes} Check dataset.total_weights. {own}")
+        raise InputError(f"{sizes} Check dataset.total_weights. {cures}")
     _refuse_subtotals(parts, name)
     if _is_steady_rest(total, found):
         notices.warning(f"{sizes} The remainder is forecast as one more part, 'rest of {name}'.")
         return None
     if np.mean((x.min(axis=1) - unit <= total) & (total <= x.max(axis=1) + unit)) < 0.9:
         raise InputError(
-            f"{sizes} It is neither their sum with a steady remainder, nor a weighted mean. {own}"
+            f"{sizes} It is neither their sum with a steady remainder, nor a weighted mean. {cures}"
         )
     half = len(x) // 2
     shares = nonnegative_weights(x, total)
@@ -205,7 +205,7 @@ def read_totals(panel: Panel, options: Settings, tables: Mapping[str, Table]) ->
         return Totals(panel, {}, {}, [])
     if panel.classes or panel.static:
         raise InputError("dataset.total and dataset.groups need numbers over time.")
-    members = {x for own in groups.values() for x in own}
+    members = {x for of_group in groups.values() for x in of_group}
     nodes = {fold(x): x for x in panel.nodes}
     if total and groups.get(total) == sorted(members):  # the top level of a hierarchy
         del groups[total]
@@ -214,7 +214,9 @@ def read_totals(panel: Panel, options: Settings, tables: Mapping[str, Table]) ->
     ):
         raise InputError(f"The group '{name}' has the name of a node or of the total. Rename it.")
     held = {
-        name: nodes[fold(name)] for name in [*groups, *[total] * bool(total)] if fold(name) in nodes
+        name: nodes[fold(name)]
+        for name in [*groups, *([total] if total else [])]
+        if fold(name) in nodes
     }
     if not (parts := [x for x in panel.nodes if x not in held.values()]):
         raise InputError(f"dataset.total={total} is the only node, and leaves none to add up.")
@@ -228,7 +230,7 @@ def read_totals(panel: Panel, options: Settings, tables: Mapping[str, Table]) ->
     for name in sorted(
         groups, key=lambda x: (len(groups[x]), x == total)
     ):  # a remainder may count in a larger one
-        own = (
+        of_group = (
             pd.Series(1.0, groups[name])
             if sizes is None
             else sizes[groups[name]] / sizes[groups[name]].sum()
@@ -238,13 +240,15 @@ def read_totals(panel: Panel, options: Settings, tables: Mapping[str, Table]) ->
             for x in weights
             if x in held and set(groups[x]) <= set(groups[name])
         ]
-        own = pd.concat([own, pd.Series(1.0, [x for x in inner if x in rests])])
+        of_group = pd.concat([of_group, pd.Series(1.0, [x for x in inner if x in rests])])
         weights[name] = (
-            own if name not in held else _checked(held[name], values, own, sizes is not None)
+            of_group
+            if name not in held
+            else _checked(held[name], values, of_group, sizes is not None)
         )
         if weights[name] is None:
             rest = f"rest of {held[name]}"
-            known = own[values[own.index].notna().any()]
+            known = of_group[values[of_group.index].notna().any()]
             rests[rest] = reduce(
                 lambda a, x: a.sub(rests.get(x, pd.Series({x: 1.0})), fill_value=0),
                 known.index,
@@ -260,9 +264,9 @@ def _alike(
 ) -> dict[str, pd.Series]:
     """If the file reveals that its total is a weighted mean, so are the groups that it lacks."""
     means = [x for name, x in weights.items() if name in held and (x != 1).any()]
-    for name, own in weights.items():
-        if means and name not in held and (own == 1).all():
-            sizes = max(means, key=len).reindex(own.index)
+    for name, shares in weights.items():
+        if means and name not in held and (shares == 1).all():
+            sizes = max(means, key=len).reindex(shares.index)
             if not sizes.sum(skipna=False) > 0:
                 raise InputError(
                     f"The data reveals no weights for the group {name}. Give dataset.total_weights."

@@ -95,10 +95,10 @@ class Code:
     @contextmanager
     def _importing(self) -> Iterator[None]:
         """From the source as it is now, whatever an earlier call or a .pyc file held."""
-        own = {k: x for k, x in self.sources.items() if self.folder in x.parents}
-        now = {path: path.read_bytes() for path in own.values()}
+        in_folder = {k: x for k, x in self.sources.items() if self.folder in x.parents}
+        now = {path: path.read_bytes() for path in in_folder.values()}
         stale = any(_imported.get(path) != text for path, text in now.items())
-        for name, path in own.items():
+        for name, path in in_folder.items():
             loaded = getattr(sys.modules.get(name), "__file__", None)
             if loaded and Path(loaded) in _imported and (stale or Path(loaded) != path):
                 del sys.modules[name]

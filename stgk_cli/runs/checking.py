@@ -96,7 +96,7 @@ def check_fill(
             for k, x in enumerate(trials)
         ]
         others = [np.concatenate(halves) != half for half in (0, 1)] * calibrated
-        stretches = [kind.of(scores[own], nodes[own], size, whole) for own in others]
+        stretches = [kind.of(scores[fold], nodes[fold], size, whole) for fold in others]
         tables += [
             _table(x, stretches, half).assign(whole=whole)
             for x, half in zip(trials, halves, strict=True)

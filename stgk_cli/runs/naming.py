@@ -31,7 +31,7 @@ def _safe(text: str) -> str:
 
 def job_folder(sweep: Path, job: Job, keys: Sequence[str]) -> Path:
     """Equal resolved configs share a folder, however they were spelled. A swept device counts."""
-    code = digest(job.settings, ["device"] * ("device" in keys))
+    code = digest(job.settings, (["device"] if "device" in keys else []))
     readable = _safe(f"{run_name(job, keys)} {job.data.name}")
     return next(sweep.glob(f"*-{code}"), sweep / f"{readable}-{code}")
 

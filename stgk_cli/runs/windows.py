@@ -46,8 +46,9 @@ def on_device(job: Job) -> Iterator[str]:
         with tf.device(f"/{device.upper()}:0"):
             yield device
     except tf.errors.ResourceExhaustedError as error:
+        elsewhere = "device=cpu, " if device == "gpu" else ""
         raise StgkError(
-            f"The {device.upper()} ran out of memory. Use {'device=cpu, ' * (device == 'gpu')}a "
+            f"The {device.upper()} ran out of memory. Use {elsewhere}a "
             "shorter window (backtest.train) or fewer nodes. Finished windows are kept."
         ) from error
 

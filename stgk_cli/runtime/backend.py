@@ -161,7 +161,7 @@ def _ask_nvidia(field: str) -> list[str]:
         "nvidia-smi",
         f"--query-gpu={field}",
         "--format=csv,noheader,nounits",
-        *[f"--id={visible}"] * bool(visible),
+        *([f"--id={visible}"] if visible else []),
     ]
     try:
         return subprocess.run(

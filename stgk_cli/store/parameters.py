@@ -83,8 +83,10 @@ def saved_seasons(path: Path) -> int:
 
 
 def _require_same_step(path: Path, fitted: str | None, config: Settings) -> None:
-    change = f"on steps of {fitted}, and this data's are {config['step']}" * (
-        fitted not in (None, config["step"])
+    change = (
+        f"on steps of {fitted}, and this data's are {config['step']}"
+        if fitted not in (None, config["step"])
+        else ""
     )
     if fitted is None and (folder := RunFolder(path.parent)).exists():
         change = compat.resampling_change(folder.config(), config)

@@ -174,7 +174,7 @@ class RunFolder(Folder):
         return table
 
     def predictions(self) -> pd.DataFrame:
-        labels = ["y", "prediction"] * ("accuracy" in self.metrics())
+        labels = ["y", "prediction"] if "accuracy" in self.metrics() else []
         return self._with_quantiles(
             self.table("predictions.csv", ["node", "time", *labels], COLUMNS)
         )
@@ -229,7 +229,7 @@ class RunFolder(Folder):
             return table
         naive = self.table(
             "baseline.csv",
-            ["node", "time", *["prediction"] * has_labels(table)],
+            ["node", "time", *(["prediction"] if has_labels(table) else [])],
             [*CELL, "prediction"],
         )
         return table.merge(naive.set_index(CELL).add_prefix("naive_"), "left", on=CELL)

@@ -62,7 +62,7 @@ class SweepFolder(Folder):
         """Say which jobs have no place in the leaderboard."""
         lines = [f"Not run: {reason}" for reason in self.about().get("refused", ())]
         failed = [failure.partition(": ")[0] for failure in self.failures()]
-        return lines + [f"Failed, wholly or in part: {abridge(failed)}."] * bool(failed)
+        return lines + ([f"Failed, wholly or in part: {abridge(failed)}."] if failed else [])
 
     def comparisons_of(self, dataset: str, group: int = 0) -> Path:
         """Groups after the first are runs that were tested on other cells."""
