@@ -25,13 +25,17 @@ def applicable_config(call: Call) -> Record:
     keys = {
         "dataset": ["transform", *call.option("dataset").keys, *side_tables.KEYS[:-2]],
         "graph": [*USUAL_GRAPH_KEYS, "eigenpairs", *GRAPH_KEYS.get(config.graph.name, ())],
-        "model": [*call.option("model").keys, *WRAPPER_KEYS, *["blend"] * bool(has_kernel)],
+        "model": [*call.option("model").keys, *WRAPPER_KEYS, *(["blend"] if has_kernel else [])],
         "backtest": [x.name for x in fields(backtest)],
     }
     if has_kernel:
         kernel = call.option("kernel")
         solver = SOLVERS.get(config.solver.name)
-        keys["kernel"] = [*kernel.keys, "learn", *["origin"] * ("origins" in kernel.traits)]
+        keys["kernel"] = [
+            *kernel.keys,
+            "learn",
+            *(["origin"] if "origins" in kernel.traits else []),
+        ]
         keys |= {"likelihood": [], "solver": list(solver.keys if solver else ())}
     shown: Record = {}
     usual = asdict(Config())

@@ -26,11 +26,11 @@ def _without_frames(settings: Record) -> tuple[Record, dict[str, pd.DataFrame]]:
         settings["dataset.signals"] = [settings["dataset.signals"]]
     for key in ("dataset.signals", "hub.changes"):
         if isinstance(given := settings.get(key), list | dict):
-            settings[key] = own = given.copy()
+            settings[key] = copied = given.copy()
             for name, value in given.items() if isinstance(given, dict) else enumerate(given):
                 if isinstance(value, pd.DataFrame):
                     frames[f"{key}.{name}"] = value
-                    own[name] = "a DataFrame"
+                    copied[name] = "a DataFrame"
     return settings, frames
 
 
@@ -51,8 +51,10 @@ def call_of(data: pd.DataFrame, graph: pd.DataFrame | None, config: Settings | N
     }
     options = [as_option(group, made, settings) for group, made in classes.items()]
     for option in options:
-        own = [f"{option.group}.{x}" for x in ["parameters", *getattr(option.code, "bound", ())]]
-        settings = {k: x for k, x in settings.items() if k not in own}
+        class_keys = [
+            f"{option.group}.{x}" for x in ["parameters", *getattr(option.code, "bound", ())]
+        ]
+        settings = {k: x for k, x in settings.items() if k not in class_keys}
         settings[option.group] = option.name
     catalog = Catalog(settings.pop("config_dir", None), *options)
     overrides = [f"{key}={x if key in GROUPS else render(x)}" for key, x in settings.items()]

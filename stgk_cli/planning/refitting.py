@@ -132,11 +132,11 @@ def like_the_fitted(table: pd.DataFrame, fitted: Data, call: Call) -> tuple[Data
     )
     if new.nodes != old.nodes and new.covariates:
         raise InputError("The data's covariates must cover all the nodes of the graph.")
-    own = {x.name for x in new.signals}
+    new_signals = {x.name for x in new.signals}
     panel = replace(
         new.on_nodes(old.nodes),
         exposure=old.exposure,
         covariates=new.covariates or old.covariates,
-        signals=(*new.signals, *(x for x in old.signals if x.name not in own)),
+        signals=(*new.signals, *(x for x in old.signals if x.name not in new_signals)),
     )
     return replace(fitted, panel=panel), old

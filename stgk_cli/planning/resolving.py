@@ -53,9 +53,11 @@ def resolve_job(
         notices.warning(line)
     workload, model = plan_model(call, data, command, likelihood)
     check_maximum(data.panel, call.config.dataset.maximum)
-    check_future(data.panel, workload.horizon * predicting, command == "run")
+    check_future(data.panel, workload.horizon if predicting else 0, command == "run")
     corrected = model.sections["model"].get("revisions") or model.sections["model"].get("blend")
-    cautions = [] if corrected and data.panel.versions else partly_reported(data.panel) * data.own
+    cautions = []
+    if data.own and not (corrected and data.panel.versions):
+        cautions += partly_reported(data.panel)
     if call.option("model").traits.get("fitted", True) and command != "sample":
         cautions += short_history(data.panel, workload.shortest, workload.horizon)
     if command == "forecast":

@@ -22,22 +22,26 @@ def plan_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -
     traits.
     """
     option = call.option("model")
-    own = call.arguments("model")
+    model_keys = call.arguments("model")
     code = option.code
     traits = option.traits
     name = f"model={option.name}"
     assert code, "every model names its class"
-    if "period" in own and own["period"] is None and not option.plugged:
-        own["period"] = data.period if traits.get("any_season") else data.panel.timeline.period
-    if "order" in traits.get("keys", ()) and (len(own["order"]) != 3 or min(own["order"]) < 0):
+    if "period" in model_keys and model_keys["period"] is None and not option.plugged:
+        model_keys["period"] = (
+            data.period if traits.get("any_season") else data.panel.timeline.period
+        )
+    if "order" in traits.get("keys", ()) and (
+        len(model_keys["order"]) != 3 or min(model_keys["order"]) < 0
+    ):
         raise InputError("model.order takes three whole numbers, [p,d,q], such as [1,0,1].")
-    _check_needs(name, traits, own, data, workload)
+    _check_needs(name, traits, model_keys, data, workload)
     if "history" in traits:
-        _check_history(name, traits["history"], own, data, workload)
-    arguments = own
-    recorded = own
+        _check_history(name, traits["history"], model_keys, data, workload)
+    arguments = model_keys
+    recorded = model_keys
     if "prepare" in traits and not option.users:  # it has files to find
-        arguments, recorded = Code(traits["prepare"]).loaded(own, call, data.panel)
+        arguments, recorded = Code(traits["prepare"]).loaded(model_keys, call, data.panel)
     sections = {"model": {"name": option.name, **recorded, **option.provenance}}
     if data.panel.classes:
         sections["likelihood"] = {"name": likelihood}
@@ -52,7 +56,10 @@ def plan_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -
         )
     offers = {Capability.REVISIONS, Capability.MAXIMUM}
     if traits.get("transformed", True) and not data.panel.classes:
-        offers |= {Capability.TRANSFORMS, *[Capability.NODE_SCALES] * (not data.panel.static)}
+        offers |= {
+            Capability.TRANSFORMS,
+            *([Capability.NODE_SCALES] if not data.panel.static else []),
+        }
     if traits.get("rates", True) and not data.panel.classes:
         offers.add(Capability.EXPOSURE)
     offers |= {Capability[x.upper()] for x in traits.get("offers", ())}
@@ -68,7 +75,7 @@ def plan_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -
         sections=sections,
         tensorflow=bool(traits.get("tensorflow")),
         offers=frozenset(offers),
-        users_code=(code,) * option.plugged,
+        users_code=((code,) if option.plugged else ()),
     )
 
 

@@ -36,13 +36,11 @@ def plan_file(call: Call, data: Data, workload: Workload, likelihood: str) -> Mo
     path = None if isinstance(source, pd.DataFrame) else Path(source).expanduser()
     if path and (path / "predictions.csv").is_file():
         path = path / "predictions.csv"
-    table = (
-        from_frame(source, "the predictions")
-        if path is None
-        else None
-        if path.is_dir()
-        else read_table(path, {}, "model")
-    )
+    table = None
+    if path is None:
+        table = from_frame(source, "the predictions")
+    elif not path.is_dir():
+        table = read_table(path, {}, "model")
     if table and holds_predictions(table):
         placed = place_predictions(table, data.panel, workload.horizon)
         if (levels := list(placed)[1:]) and not set(call.config.quantiles) <= set(levels):

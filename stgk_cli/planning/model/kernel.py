@@ -273,7 +273,9 @@ def _given(config: Settings, spec: KernelSpec) -> Record:
         if isinstance(value, list):
             raise InputError(f"kernel.{name} takes one number here, not {value}.")
         if value is not None:
-            given[name] = list(value.values()) if isinstance(value, Mapping) else value
+            if isinstance(value, bool | str):
+                raise InputError(f"kernel.{name} takes a number, not {value}.")
+            given[name] = list(value.values()) if isinstance(value, Mapping) else float(value)
             for number in np.ravel(given[name]):
                 kind.require_valid(name, number)
     for laziness in spec.with_role("laziness"):

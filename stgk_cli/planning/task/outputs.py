@@ -99,7 +99,10 @@ def _changes(call: Call, data: Data, steps: int, late: int) -> tuple[Changes, Re
         people = _by_node(source, names, "the table of populations", EXPOSURE_NAMES).reindex(names)
         people = people.fillna(dict.fromkeys(data.rests, people[: len(data.panel.nodes)].mean()))
         people = people.fillna(
-            {name: people.iloc[np.flatnonzero(own)].sum() for name, own in data.totals.items()}
+            {
+                name: people.iloc[np.flatnonzero(shares)].sum()
+                for name, shares in data.totals.items()
+            }
         )
         if absent := list(people.index[~(people > 0)]):
             raise InputError(f"hub.changes has no population for {abridge(absent)}.")

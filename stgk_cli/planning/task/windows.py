@@ -64,8 +64,10 @@ def _plan(call: Call, panel: Panel) -> tuple[Backtest, Record]:
     masked = call["backtest.mask"] or "backtest.mask" in call.frames
     name = given["name"]
     arrays: Record = {}
-    if name == "auto":
-        name = "nodes" if panel.static else "interpolation" if masked else "extrapolation"
+    if name == "auto" and panel.static:
+        name = "nodes"
+    elif name == "auto":
+        name = "interpolation" if masked else "extrapolation"
     given = given | _in_steps(given, panel.length)
     if given["test"] and name != "extrapolation":
         raise InputError(f"backtest.test is for backtest=extrapolation, and this is {name}.")
@@ -104,20 +106,22 @@ def _in_steps(given: Settings, length: int) -> Record:
         raise InputError(
             f"backtest.{key}={given[key]:g} must be a share below 1, or a whole number of steps."
         )
-    refit = given["refit"] if given["refit"] is not None else 0 if given["test"] else 1
+    refit = given["refit"]
+    if refit is None:
+        refit = 0 if given["test"] else 1
     return {"train": given["train"] and count_of(given["train"], length), "refit": refit}
 
 
 def _rest_of_data(given: Settings, call: Call, length: int) -> Record:
     """After a share for training, let the windows cover the rest, unless the call sets them."""
-    own = {
+    chosen = {
         key: given[key] if f"backtest.{key}" in call.overridden else None
         for key in ("start", "stride", "windows")
     }
     horizon = given["horizon"] or min(4, max(1, length // 12))
-    start = own["start"] or 0
-    stride = own["stride"] or horizon
-    windows = own["windows"] or max(1, (length - start - given["train"] - horizon) // stride + 1)
+    start = chosen["start"] or 0
+    stride = chosen["stride"] or horizon
+    windows = chosen["windows"] or max(1, (length - start - given["train"] - horizon) // stride + 1)
     return {"horizon": horizon, "start": start, "stride": stride, "windows": windows}
 
 
