@@ -138,13 +138,13 @@ class Layers:
         white = np.eye(1, length) * np.ones((len(modes), 1))
         slopes = {"noise": white}
         total = p["noise"] * white
-        for own, (size, decay, form), (d_size, d_decay, d_form) in self._slopes(p, modes, lags):
+        for touched, (size, decay, form), (d_size, d_decay, d_form) in self._slopes(p, modes, lags):
             fading = _fading(decay, lags)
             total = total + size[:, None] * form * fading
             change = d_size[..., None] * form + size[:, None] * (
                 d_form[:, None] - d_decay[..., None] * lags * form
             )
-            slopes |= dict(zip(own, change * fading, strict=True))
+            slopes |= dict(zip(touched, change * fading, strict=True))
         by_lag = np.array([total, *(p[name] * slopes[name] for name in names)])
         spectra = fft.rfft(by_lag * (2 - white) * (1 - lags / length)).real
         scores = (spectra[1:] / spectra[0] * np.sqrt(np.diff(edges))[:, None]).reshape(

@@ -53,8 +53,11 @@ class Part:
 
     def mixed(self, p: Arrays) -> list[tuple[str, Tensor]]:
         """Each β that mixes this part alone, with its Q."""
-        own = "time_beta" if self.axes == "t" else "space_beta"
-        named = [(own, self.q), *zip((f"{a}_beta" for a in self.axes), self.by_axis, strict=True)]
+        beta_name = "time_beta" if self.axes == "t" else "space_beta"
+        named = [
+            (beta_name, self.q),
+            *zip((f"{a}_beta" for a in self.axes), self.by_axis, strict=True),
+        ]
         return [(name, q) for name, q in named if name in p]
 
 

@@ -88,8 +88,8 @@ def matern_variances(
     nu: float, kappa: Tensor, sigma: Tensor, eigenvalues: Tensor, nodes: int
 ) -> Tensor:
     """A graph Matérn of fixed ν, as part of another kernel."""
-    own = {"nu": tf.constant(nu, tf.float64), "kappa": kappa, "sigma": sigma}
-    return mode_variances("matern", own, eigenvalues, nodes)
+    parameters = {"nu": tf.constant(nu, tf.float64), "kappa": kappa, "sigma": sigma}
+    return mode_variances("matern", parameters, eigenvalues, nodes)
 
 
 class Spatial(ModalKernel):

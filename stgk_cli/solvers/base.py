@@ -102,10 +102,10 @@ class Solver(ABC):
             variances[:, -kept:].copy(),
         )
         missing = missing[np.searchsorted(times, used)]
-        for ahead, own in enumerate(errors, start=1):
-            own[missing] = np.nan
+        for ahead, at_lead in enumerate(errors, start=1):
+            at_lead[missing] = np.nan
             if horizon:
-                own[:ahead], own[ahead:][missing[:-ahead]] = np.nan, np.nan
+                at_lead[:ahead], at_lead[ahead:][missing[:-ahead]] = np.nan, np.nan
         return PastErrors(used, errors, errors / np.sqrt(variances), latest)
 
 

@@ -132,13 +132,16 @@ class CompiledSolver(Solver):
         )
         space = as_tensors(kernel.space)
         rows = []
-        for own in np.array_split(wanted, -(-len(wanted) * len(known) // MOST_ENTRIES)):
+        for chunk in np.array_split(wanted, -(-len(wanted) * len(known) // MOST_ENTRIES)):
             cross, prior = (
-                kernel.covariance(tensors, space, tf.constant(own), tf.constant(x)).numpy()
+                kernel.covariance(tensors, space, tf.constant(chunk), tf.constant(x)).numpy()
                 for x in (known, wanted)
             )
             explained = self.mean_at(
-                p, cross.reshape(len(own), len(times), size), wanted[:, 0].astype(int), wanted[:, 1]
+                p,
+                cross.reshape(len(chunk), len(times), size),
+                wanted[:, 0].astype(int),
+                wanted[:, 1],
             )
             rows.append(prior - explained)
         root = square_root(np.vstack(rows)).reshape(len(future), size, -1)

@@ -16,8 +16,8 @@ MOST_DIRECT_GAPS = 5_000
 FILTER_SECONDS = 40.0
 USUAL_INDUCING = 500
 MOST_INDUCING = 1_200  # where solver.inducing is not given
-COMPILING_SECONDS = 8.0
-STEPS_PER_FIT = 12  # with the import of TensorFlow
+COMPILING_SECONDS = 8.0  # with the import of TensorFlow
+STEPS_PER_FIT = 12
 NO_MODES = "the model does not split into independent modes"
 NO_STATES = "the kernel has no state-space form"
 NOT_PLAIN = "it takes neither model.node_noise nor model.mean=spde"

@@ -42,7 +42,7 @@ def from_prior(
     lags, index = np.unique(np.abs(times[:, None] - times), return_inverse=True)
     draws = rng.standard_normal((len(kernel.graph), len(times), count))
     width = max(1, ENTRIES_AT_ONCE // index.size)
-    for own in (slice(first, first + width) for first in range(0, len(draws), width)):
-        table = kernel.autocovariance(p, own, lags)
-        draws[own] = square_root(table[:, index.reshape(len(times), -1)]) @ draws[own]
+    for chunk in (slice(first, first + width) for first in range(0, len(draws), width)):
+        table = kernel.autocovariance(p, chunk, lags)
+        draws[chunk] = square_root(table[:, index.reshape(len(times), -1)]) @ draws[chunk]
     return kernel.graph.spectrum.to_nodes(draws.T)

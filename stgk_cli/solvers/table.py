@@ -211,8 +211,8 @@ ALGORITHMS = (
     ),
 )
 SOLVERS = {row.name: row for row in ALGORITHMS}  # each name's last row, which is the most general
-SPARSE = "sparse"
-DENSE = "dense"  # for a graph too large to decompose; for any kernel
+SPARSE = "sparse"  # for a graph too large to decompose
+DENSE = "dense"  # for any kernel
 SPECTRAL = "spectral"  # for links and volatility
 
 
@@ -234,7 +234,9 @@ def _best(usable: dict[str, tuple[Algorithm, Cost]], problem: Problem) -> str:
         if problem.toeplitz and problem.gaps:
             within_limits = cost.seconds * problem.fits <= GAPPED_SECONDS
             within_limits |= name == exact and cost.seconds <= usable["iterative"][1].seconds
-        tier = 1 if row.approximation(problem) else 0 if within_limits else 2
+        tier = 0 if within_limits else 2  # an approximation comes before a slow exact solver
+        if row.approximation(problem):
+            tier = 1
         return cost.bytes > row.most_bytes, tier, cost.seconds
 
     exact = "levinson" if problem.in_numpy else "kalman"

@@ -53,9 +53,9 @@ class Gaps:
     def coefficients(self, basis: Tensor, y: Tensor, loadings: Tensor) -> Tensor:
         """The mean's coefficients [P, K], confined to the span of `loadings` [Q, K]."""
         weighted = self.inverse @ basis
-        own = tf.matmul(weighted, basis, transpose_a=True)
+        of_basis = tf.matmul(weighted, basis, transpose_a=True)
         size = loadings.shape[0] * basis.shape[-1]
-        gram = tf.einsum("qk,kab,rk->qarb", loadings, own, loadings)
+        gram = tf.einsum("qk,kab,rk->qarb", loadings, of_basis, loadings)
         projection = loadings @ tf.reduce_sum(weighted * y, axis=1)
         at_gaps = tf.reshape(tf.einsum("mka,qk->mqa", self.pick(weighted), loadings), [-1, size])
         carried = tf.matmul(at_gaps, self.covariance, transpose_a=True)

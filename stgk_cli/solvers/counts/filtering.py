@@ -67,12 +67,12 @@ def _through_sweeps(
         inverse = weighing.whitener.T @ weighing.whitener
         diagonal = weighing.diagonal
         d_misses = -inverse @ (by_mean / diagonal)
-        own = (inverse * ((by_variance - by_mean * weighing.solved) / diagonal**2)) @ inverse
-        own -= np.outer(d_misses, weighing.solved)
+        d_matrix = (inverse * ((by_variance - by_mean * weighing.solved) / diagonal**2)) @ inverse
+        d_matrix -= np.outer(d_misses, weighing.solved)
         d_value = by_mean + d_misses
-        d_noise = own.diagonal() - by_variance
+        d_noise = d_matrix.diagonal() - by_variance
         d_mean = d_mean - d_misses
-        d_prior = d_prior + own
+        d_prior = d_prior + d_matrix
         d_size = d_size + by_size
     by_mean, by_variance, by_size = step.sweeps[0][0].pull_back(weight, d_value, d_noise)
     return d_mean + by_mean, (d_prior + d_prior.T) / 2 + np.diag(by_variance), d_size + by_size

@@ -79,9 +79,11 @@ class FilterSolver:
         log_likelihood = sum(
             x.sweeps[0][0].log_mass.sum() for x in steps if x.sweeps and scored[x.t]
         )
-        own = len(chain.moves[0]) - self.levels.shape[1] - chain.fixed
+        process_states = len(chain.moves[0]) - self.levels.shape[1] - chain.fixed
         pull = compiled(_pulled_back, self.kernel, (), xla=False)
-        gradient = pull(as_tensors(p), self.data, *(x[:, :own, :own] for x in slopes))
+        gradient = pull(
+            as_tensors(p), self.data, *(x[:, :process_states, :process_states] for x in slopes)
+        )
         gradient = {name: x.numpy() for name, x in gradient.items()}
         if "size" in p:
             gradient["size"] = np.array(d_size + constant_slope(counts, size).sum())

@@ -66,7 +66,7 @@ class LevinsonSolver(StationarySolver):
     def _by_kind(self, p: Values) -> list[np.ndarray]:
         table = self._noisy(p)
         with np.errstate(all="ignore"):  # a variance that is not positive is refused later
-            parts = [levinson(table[:, own].copy()) for own in _blocks(*table.shape)]
+            parts = [levinson(table[:, block].copy()) for block in _blocks(*table.shape)]
         return [np.hstack(side) for side in zip(*parts, strict=True)]
 
     def predictor(self, p: Values) -> tuple[np.ndarray, np.ndarray]:
@@ -82,7 +82,10 @@ class LevinsonSolver(StationarySolver):
     @cached_property
     def packed(self) -> np.ndarray:
         """With two kinds of mode, at most T series [S, 2, T] with their mean outer products."""
-        parts = [self.y[:, own].reshape(-1, len(self.times)) for own in (slice(1), slice(1, None))]
+        parts = [
+            self.y[:, of_kind].reshape(-1, len(self.times))
+            for of_kind in (slice(1), slice(1, None))
+        ]
         roots = [np.linalg.qr(x / np.sqrt(len(x)), "r") for x in parts]
         padded = [np.pad(x, [(0, len(roots[1]) - len(x)), (0, 0)]) for x in roots]
         return np.stack(padded, axis=1) * np.sqrt(len(roots[1]))
@@ -106,11 +109,11 @@ class LevinsonSolver(StationarySolver):
         table = self._noisy(p)[:, self.distinct[1]]
         left = series.copy()
         effects = np.zeros((horizon, *series.shape))
-        for own in _blocks(*series.shape):
-            block = left[:, own].copy()
-            for t, column in enumerate(cholesky_columns(table[:, own].copy())):
+        for chunk in _blocks(*series.shape):
+            block = left[:, chunk].copy()
+            for t, column in enumerate(cholesky_columns(table[:, chunk].copy())):
                 block[t] /= column[0]
                 block[t + 1 :] -= column[1:] * block[t]
-                effects[: len(column), t, own] = column[:horizon]
-            left[:, own] = block
+                effects[: len(column), t, chunk] = column[:horizon]
+            left[:, chunk] = block
         return left, effects

@@ -162,9 +162,9 @@ class StationarySolver(ModeSolver):
             variance[cells] = self.spectrum.node_variance(by_mode)[position, nodes[cells]]
             if gaps is None:
                 continue
-            for step, own in enumerate(weights):
+            for step, step_weights in enumerate(weights):
                 here = cells[position == step]
-                reliance = gaps.pick(own) @ self.spectrum.loadings(nodes[here]).T
+                reliance = gaps.pick(step_weights) @ self.spectrum.loadings(nodes[here]).T
                 variance[here] += np.sum(gaps.whiten(reliance) ** 2, axis=0)
         return self.mean_at(p, residuals, nodes, times), variance
 

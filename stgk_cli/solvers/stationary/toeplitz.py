@@ -41,8 +41,8 @@ class ToeplitzInverse:
     def solve(self, series: np.ndarray) -> np.ndarray:
         waves = self._waves(series)
         by_x, by_z = (
-            own * self._waves(self._series(own.conj() * waves))
-            for own in (self.x_waves, self.z_waves)
+            generator * self._waves(self._series(generator.conj() * waves))
+            for generator in (self.x_waves, self.z_waves)
         )
         return self._series(by_x - by_z) / self.corner
 
@@ -81,9 +81,9 @@ class ToeplitzInverse:
         for t, (columns, values) in zip(range(count - 1, -1, -1), slopes, strict=True):
             row = by_lag[-t - 1 :]
             row[columns] += values
-            for own, total in ((x, d_x), (z, d_z)):
-                total[: t + 1] += row * own[t]
-                total[t] += np.einsum("tk,tk->k", row, own[: t + 1])
+            for generator, total in ((x, d_x), (z, d_z)):
+                total[: t + 1] += row * generator[t]
+                total[t] += np.einsum("tk,tk->k", row, generator[: t + 1])
         # The rows are quadratic in x and z, over x₀.
         d_corner = ((d_x * x).sum(axis=0) - (d_z * z).sum(axis=0)) / (2 * x[0])
         d_x[1:] -= d_z[:0:-1]
@@ -148,8 +148,10 @@ class MissingCells:
                 pairs = covariance[start:stop, :stop].T @ self.loadings[start:stop]
                 pairs *= self.loadings[:stop]
                 # The lower triangle counts twice, but for the diagonal.
-                own = covariance.diagonal()[start:stop, None] * self.loadings[start:stop] ** 2
-                pairs[start:stop] -= own / 2
+                on_diagonal = (
+                    covariance.diagonal()[start:stop, None] * self.loadings[start:stop] ** 2
+                )
+                pairs[start:stop] -= on_diagonal / 2
                 yield (
                     self.times[:known],
                     -np.add.reduceat(pairs, self.firsts[:known]) if known else 0.0,
