@@ -10,8 +10,8 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import DAY, Calendar
 
 EXAMPLES = 8
-MOST_STEPS = 90
-MOST_VERSIONS = 120  # to look back over
+MOST_STEPS = 90  # to look back over
+MOST_VERSIONS = 120  # likewise
 OLD = 30  # steps
 SETTLED = 0.015  # the growth of the total, below which an age is no longer being revised
 

@@ -7,12 +7,13 @@ import numpy as np
 from stgk_cli.data.graph import Graph
 from stgk_cli.kernels.layers import nearness
 
+# The covariance of the nodes' levels over the graph.
 REACH = 0.1
-NUGGET = 0.3  # of levels over the graph
+NUGGET = 0.3
 FEW_STEPS = 3  # beside which a node's own spread counts for half
 MOSTLY = 0.75  # of the steps, which a node spans if it was seen throughout
-LEAST_VARIANCE = 0.01
-VARIANCE_UNTOLD = 0.25  # of a log spread; the second from too few nodes
+LEAST_VARIANCE = 0.01  # of a log spread
+VARIANCE_UNTOLD = 0.25  # and its value where too few nodes tell it
 
 
 def with_unseen(levels: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -32,10 +33,10 @@ def _beside_others(values: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.nda
     others = values[:, spanning & (np.fmax.reduce(values) > np.fmin.reduce(values))]
     others = others[:, :: max(1, others.shape[1] // 200)]
     for node in partial:
-        own = values[seen[:, node], node]
+        node_values = values[seen[:, node], node]
         theirs = others[seen[:, node]]
-        if (usable := np.sum(~np.isnan(theirs), axis=0) >= len(own) / 2).any():
-            yield node, own, theirs[:, usable], others[:, usable]
+        if (usable := np.sum(~np.isnan(theirs), axis=0) >= len(node_values) / 2).any():
+            yield node, node_values, theirs[:, usable], others[:, usable]
 
 
 def whole_highest(values: np.ndarray) -> np.ndarray:
@@ -66,13 +67,15 @@ def whole_spreads(values: np.ndarray) -> Iterator[tuple[int, float, float]]:
     While it was seen, it had some level and some spread. The nodes that were seen throughout tell
     what each of those implies, and how surely.
     """
-    for node, own, theirs, throughout in _beside_others(values):
+    for node, node_values, theirs, throughout in _beside_others(values):
         spreads = np.nanstd(throughout, axis=0)
-        estimates = [_by_level(np.nanmean(theirs, axis=0), spreads, own.mean())]
-        if own.std() and (moved := np.nanstd(theirs, axis=0) > 0).any():
+        estimates = [_by_level(np.nanmean(theirs, axis=0), spreads, node_values.mean())]
+        if node_values.std() and (moved := np.nanstd(theirs, axis=0) > 0).any():
             ratios = np.log(spreads[moved] / np.nanstd(theirs[:, moved], axis=0))
             scatter = ratios.var(ddof=1) if len(ratios) > 2 else VARIANCE_UNTOLD
-            estimates.append((np.log(own.std()) + ratios.mean(), scatter + 1 / len(own)))
+            estimates.append(
+                (np.log(node_values.std()) + ratios.mean(), scatter + 1 / len(node_values))
+            )
         logs, variances = np.array(estimates).T
         weights = 1 / (variances + LEAST_VARIANCE)
         yield node, np.exp(logs @ weights / weights.sum()), 1 / weights.sum()

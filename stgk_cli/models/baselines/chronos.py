@@ -51,7 +51,7 @@ def fetch_weights(own: Record, call: Any, panel: Panel) -> tuple[dict, dict]:
     revision = own["revision"] or PINNED.get(name)
     # Weights that are here already need no network. A mirror may hold only the latest.
     tries = [(revision, True), (revision, False)]
-    tries += [(None, False), (None, True)] * (revision != own["revision"])
+    tries += [(None, False), (None, True)] if revision != own["revision"] else []
     causes = []
     for asked, offline in tries:
         try:
@@ -119,9 +119,15 @@ class Chronos(Model):
             _network(self.folder)(series=part, horizon=self.horizon, levels=self.known)
             for part in np.array_split(series, -(-len(series) // MOST_NODES))
         ]
-        own = np.sort(np.vstack(parts), axis=-1)
-        self.values = np.tile(own.mean(axis=0), (len(seen), 1, 1))  # [N, horizon, levels]
-        self.values[seen] = own if series[~np.isnan(series)].min() < 0 else np.maximum(own, 0.0)
+        sorted_quantiles = np.sort(np.vstack(parts), axis=-1)
+        self.values = np.tile(
+            sorted_quantiles.mean(axis=0), (len(seen), 1, 1)
+        )  # [N, horizon, levels]
+        self.values[seen] = (
+            sorted_quantiles
+            if series[~np.isnan(series)].min() < 0
+            else np.maximum(sorted_quantiles, 0.0)
+        )
         return Fit(flags=[] if seen.all() else ["a node with no values gets the others' mean"])
 
     def predict(self, cells: Cells) -> Predictive:

@@ -111,7 +111,7 @@ class PerNode(Forecaster):
             series = panel.values[seen[0] : seen[-1] + 1, node]
             ahead = len(panel.steps) - 1 - int(seen[-1]) + self.horizon
             try:
-                own = self._node(
+                node_forecast = self._node(
                     series,
                     panel.steps[seen[0]],
                     ahead,
@@ -121,7 +121,7 @@ class PerNode(Forecaster):
                 )
             except (np.linalg.LinAlgError, ValueError) as error:
                 raise FitError(f"statsmodels could not fit {panel.nodes[node]}: {error}") from error
-            mean[:, node], variance[:, node] = (x[-self.horizon :] for x in own)
+            mean[:, node], variance[:, node] = (x[-self.horizon :] for x in node_forecast)
         return mean, variance
 
     def _node(

@@ -95,8 +95,8 @@ class DeepGP(OnPoints):
         self.take(points, y)
         network = self.network
         self.learned = [
-            start if own else x.numpy()
-            for x, start, own in zip(
+            start if layer_values else x.numpy()
+            for x, start, layer_values in zip(
                 network.variables, network.initial, network.variational, strict=True
             )
         ]

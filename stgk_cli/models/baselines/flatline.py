@@ -56,11 +56,13 @@ class Flatline(Naive):
 
         def sizes(ranks: np.ndarray) -> np.ndarray:
             found = np.empty((len(cells), len(ranks)))
-            for node, own in pd.Series(cells.nodes).groupby(cells.nodes).indices.items():
+            for node, positions in pd.Series(cells.nodes).groupby(cells.nodes).indices.items():
                 changes = self._changes(node)
-                most = steps[own].max()
+                most = steps[positions].max()
                 moves = signs[:most] * changes[(shares[:most] * len(changes)).astype(int)]
-                found[own] = np.sort(np.abs(moves.cumsum(axis=0)[steps[own] - 1]), axis=1)[:, ranks]
+                found[positions] = np.sort(
+                    np.abs(moves.cumsum(axis=0)[steps[positions] - 1]), axis=1
+                )[:, ranks]
             return found * np.sqrt(ahead / steps)[:, None]
 
         centre = super().predict(cells).summary()["prediction"]

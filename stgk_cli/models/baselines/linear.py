@@ -127,8 +127,10 @@ class Linear(Model):
             moments.append((early[0] + late[0], early[1] + late[1]))
         best = losses.argmin(axis=0)
         found = np.zeros((len(moments), 2 * self.near.shape[1], self.horizon))
-        for k, (node, own) in product(np.unique(best), enumerate(moments)):
-            found[node][:, best == k] = solved(node, own[0], own[1], PRIORS[k])[:, best == k]
+        for k, (node, node_moments) in product(np.unique(best), enumerate(moments)):
+            found[node][:, best == k] = solved(node, node_moments[0], node_moments[1], PRIORS[k])[
+                :, best == k
+            ]
         return found
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
@@ -161,7 +163,9 @@ class Linear(Model):
         self.variances = np.nanmean((self.y - self._past_means()) ** 2, axis=(1, 2)) + 1e-12
         self.learned = True
         return Fit(
-            flags=["missing inputs take the node's last value"] * (not panel.observed.all()),
+            flags=(
+                ["missing inputs take the node's last value"] if not panel.observed.all() else []
+            ),
             edges=self._edge_table(panel),
         )
 

@@ -39,4 +39,4 @@ class Neighbours(Naive):
 
     def review(self, fit: Fit) -> Fit:
         flag = "some cells had no neighbour with a value, and got naive's prediction"
-        return replace(fit, flags=fit.flags + [flag] * bool(self.alone))
+        return replace(fit, flags=fit.flags + ([flag] if self.alone else []))

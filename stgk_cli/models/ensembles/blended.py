@@ -78,10 +78,12 @@ class Blended(Model):
     def review(self, fit: Fit) -> Fit:
         """Gather the members' warnings, and average the weights within their pools."""
         reviews = [x.review(Fit()) for x in self.members.models.values()]
-        fit = replace(fit, warnings=list(dict.fromkeys(x for own in reviews for x in own.warnings)))
+        fit = replace(
+            fit, warnings=list(dict.fromkeys(x for reviewed in reviews for x in reviewed.warnings))
+        )
         if not reviews[0].weights:
             return fit
-        rows = pd.concat(pd.DataFrame(own.weights, dtype=object) for own in reviews)
+        rows = pd.concat(pd.DataFrame(reviewed.weights, dtype=object) for reviewed in reviews)
         table = rows.groupby(["member", "node"], sort=False).agg({"weight": "sum", "lead": "first"})
         table = table.assign(weight=table["weight"] / len(reviews)).reset_index()
         return replace(fit, weights=table[list(rows)].to_dict("list"))

@@ -19,7 +19,7 @@ SHARPNESS = 30  # a lead whose errors are a tenth larger counts e⁻³ times as 
 COMMON = 0.2  # of each node's signal is taken from the mean of all, which is steadier
 RECENT_STEPS = 8  # a node that is 0 or missing at most of these follows the others
 SUSPECT_STEPS = 5
-BEYOND_RECORD = 2.0  # the second is the surprise at which trust is halved
+BEYOND_RECORD = 2.0  # the surprise at which trust is halved
 FEWEST_SHARED = 8  # steps
 LEAST_MEAN = 30.0  # so that the 1 in log(1 + x) is small
 
@@ -63,12 +63,12 @@ def as_known(model: Model, signal: Panel, panel: Panel, horizon: int) -> np.ndar
             paths[-1][-1] = medians[ahead - 1]
     recent = np.sum(signal.values[-RECENT_STEPS:] > 0, axis=0)
     alive = recent >= min(RECENT_STEPS / 2, recent.max())
-    own = np.maximum(paths, 0.0)[..., alive] / np.nanmean(signal.values[:, alive], axis=0)
-    counts = np.sum(~np.isnan(own), axis=-1, keepdims=True)
-    common = np.nansum(own, axis=-1, keepdims=True) / np.where(counts, counts, np.nan)
+    relative = np.maximum(paths, 0.0)[..., alive] / np.nanmean(signal.values[:, alive], axis=0)
+    counts = np.sum(~np.isnan(relative), axis=-1, keepdims=True)
+    common = np.nansum(relative, axis=-1, keepdims=True) / np.where(counts, counts, np.nan)
     whole = common.repeat(len(panel.nodes), -1)
-    whole[..., pd.Index(panel.nodes).get_indexer(signal.nodes)[alive]] = own + COMMON * (
-        common - own
+    whole[..., pd.Index(panel.nodes).get_indexer(signal.nodes)[alive]] = relative + COMMON * (
+        common - relative
     )
     return whole
 

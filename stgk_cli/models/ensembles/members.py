@@ -116,8 +116,8 @@ class Rule(Member):
         centre = np.empty(len(cells))
         ahead = np.ceil(cells.steps - self.panel.steps[row]).astype(int)
         for steps in np.unique(ahead):
-            own = ahead == steps
-            centre[own] = self.from_each(steps, slice(row, row + 1))[0, cells.nodes[own]]
+            at_lead = ahead == steps
+            centre[at_lead] = self.from_each(steps, slice(row, row + 1))[0, cells.nodes[at_lead]]
         return centre, ahead
 
     def predict(self, cells: Cells) -> Tabulated:

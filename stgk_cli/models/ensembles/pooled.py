@@ -58,8 +58,10 @@ class Pooled(Wrapper):
         choices = {key: x for key, x in fit.choices.items() if key != "log1p"}
         differs = self.second and self.panel.from_zero and fit.choices.get("transform") != "log1p"
         if differs and (kept or start):
-            own = self.members.train("log1p", self.panel, Fit(kept) if kept else start, not kept)
-            choices["log1p"] = own.parameters
+            second_fit = self.members.train(
+                "log1p", self.panel, Fit(kept) if kept else start, not kept
+            )
+            choices["log1p"] = second_fit.parameters
         return replace(fit, choices=choices)
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:

@@ -13,8 +13,9 @@ from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.tabulated import SCORES, Tabulated, mixed
 from stgk_cli.models.wrappers.base import Wrapper
 
+# The rates at which a node's activity follows its latest values.
 FAST = 0.35
-SLOW = 0.08  # the rates at which a node's activity follows its latest values
+SLOW = 0.08
 RIDGE = 0.3
 NEWTON_STEPS = 16
 LATEST_STEPS = 400
@@ -140,20 +141,24 @@ class Quiet(Wrapper):
         weights = np.empty((3, len(quiet)))
         sizes = np.empty((len(quiet), len(SCORES)))
         for lead in np.unique(leads := np.minimum(ahead, MOST_HORIZONS)).tolist():
-            own = leads == lead
+            at_lead = leads == lead
             found = self._aftermath(history, lead)
-            evidence = 1 / (1 + FEW_EXAMPLES * np.sum(x[own] @ found.leverage * x[own], axis=1))
+            evidence = 1 / (
+                1 + FEW_EXAMPLES * np.sum(x[at_lead] @ found.leverage * x[at_lead], axis=1)
+            )
             # A run that is long beside the lead is evidence by itself.
             lasting = 1 / (
-                1 + ((ahead[own] + 2) / np.maximum(history.run[row, nodes[own]], 1e-9)) ** 2
+                1 + ((ahead[at_lead] + 2) / np.maximum(history.run[row, nodes[at_lead]], 1e-9)) ** 2
             )
-            trust = _quietness(history.fast[row, nodes[own]]) * (1 - (1 - evidence) * (1 - lasting))
-            chance = expit(x[own] @ found.weights)
-            weights[:2, own] = (
+            trust = _quietness(history.fast[row, nodes[at_lead]]) * (
+                1 - (1 - evidence) * (1 - lasting)
+            )
+            chance = expit(x[at_lead] @ found.weights)
+            weights[:2, at_lead] = (
                 trust * (1 - chance),
                 trust * chance * found.count / (found.count + FEW_EXAMPLES),
             )
-            sizes[own] = history.size[row, nodes[own], None] * found.sizes
+            sizes[at_lead] = history.size[row, nodes[at_lead], None] * found.sizes
         weights[2] = 1 - weights[:2].sum(axis=0)
         values = table.values.copy()
         values[quiet] = mixed(

@@ -45,11 +45,11 @@ class Signalled(Wrapper):
         for signal in panel.signals:
             name = signal.name
             key = f"signal:{signal.name}"
-            if (own := prepared(signal.known(), panel)) is None:
+            if (signal_panel := prepared(signal.known(), panel)) is None:
                 flags.append(f"the signal {name} has too few recent values, and is not used")
                 continue
             before = Fit(**earlier[key]) if key in earlier else None
-            made = self.members.train(name, own, before, refit)
+            made = self.members.train(name, signal_panel, before, refit)
             choices[key] = {x: getattr(made, x) for x in ("parameters", "log_marginal_likelihood")}
             choices[key]["choices"] = {x: made.choices[x] for x in ("transform", "age")}
         return replace(fit, choices=choices, flags=fit.flags + flags)
@@ -73,8 +73,8 @@ class Signalled(Wrapper):
         if horizon > self.reach:
             self.reach = horizon
             self.rules = {
-                name: Following(panel, as_known(own.model, own.panel, panel, horizon))
-                for name, own in self.members.trained.items()
+                name: Following(panel, as_known(member.model, member.panel, panel, horizon))
+                for name, member in self.members.trained.items()
             }
         rules = self.rules
         origin = cells.origin
@@ -92,7 +92,9 @@ class Signalled(Wrapper):
         ]
         weights = weigh(np.array(errors), priors, MEMORY, OWN_SHARE)
         if origin >= panel.steps[-1]:
-            self.trust = {name: self.trust_in(own) for name, own in self.members.trained.items()}
+            self.trust = {
+                name: self.trust_in(member) for name, member in self.members.trained.items()
+            }
             weights[1:] *= np.reshape(list(self.trust.values()), weights[1:].shape)
             weights[0] = 1 - weights[1:].sum(axis=0)
         self.rest = weights[0]

@@ -143,9 +143,9 @@ class CountGP(GaussianProcess):
             return fit
         kept = self.offsets.kept
         units = np.array(self.offsets.units)
-        own = slice(len(self.state.mean) - len(kept), None)
-        estimates = self.state.mean[own]
-        sd = np.sqrt(self.state.covariance.diagonal()[own])
+        of_covariates = slice(len(self.state.mean) - len(kept), None)
+        estimates = self.state.mean[of_covariates]
+        sd = np.sqrt(self.state.covariance.diagonal()[of_covariates])
         found = intervals([side.names[k] for k in kept], estimates / units, Z_95 * sd / units)
         return replace(fit, coefficients=found, flags=left_out(side.names, kept))
 

@@ -188,8 +188,8 @@ class GraphGPR(gpflow.models.GPR):
         total = 0.0
         slopes = dict.fromkeys(p, np.zeros(()))
         in_residuals = np.zeros(columns.shape)
-        for column, own in enumerate(columns.T):
-            solver = self._solver(column, own)
+        for column, outputs in enumerate(columns.T):
+            solver = self._solver(column, outputs)
             value, gradient = solver.evaluate(p)
             total = total + value
             slopes = {name: x + gradient[name] for name, x in slopes.items()}
@@ -197,9 +197,9 @@ class GraphGPR(gpflow.models.GPR):
                 self.mean_function.trainable_variables
             ):  # K⁻¹y is what smoothing takes, over the noise
                 smoothed = solver.mean_at(
-                    p, self._grids(own[:, None]), self._nodes, self._times[self._rows]
+                    p, self._grids(outputs[:, None]), self._nodes, self._times[self._rows]
                 )
-                in_residuals[:, column] = (smoothed[0] - own) / p["noise"]
+                in_residuals[:, column] = (smoothed[0] - outputs) / p["noise"]
         return [np.array(total), in_residuals, *slopes.values()]
 
     def log_marginal_likelihood(self) -> Tensor:

@@ -68,7 +68,9 @@ class InitialValues:
         bounds = {}
         for name in self.plan.learn:
             kind = self.plan.spec.parameters[name]
-            unit = kind.unit(self.scales) if kind.unit else guess[name] if kind.relative else 1.0
+            unit = guess[name] if kind.relative else 1.0
+            if kind.unit:
+                unit = kind.unit(self.scales)
             low, high = (limit * unit for limit in kind.bounds)
             high = np.minimum(high, kind.ceiling)
             bounds[name] = (np.minimum(low, guess[name]), np.maximum(high, guess[name]))

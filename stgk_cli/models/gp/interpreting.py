@@ -84,8 +84,8 @@ def readings(kernel: "GraphKernel", values: Values, time: float) -> dict[str, fl
         )["rows"]
 
     def correlation(these: "Tensor", those: "Tensor") -> np.ndarray:
-        own, theirs = (np.sqrt(kernel.variance(p, space, x)) for x in (these, those))
-        return kernel.covariance(p, space, these, those).numpy() / np.outer(own, theirs)
+        ours, theirs = (np.sqrt(kernel.variance(p, space, x)) for x in (these, those))
+        return kernel.covariance(p, space, these, those).numpy() / np.outer(ours, theirs)
 
     nodes = np.unique(np.linspace(0, len(graph) - 1, SOME_NODES).astype(int))
     here = rows(nodes, time)

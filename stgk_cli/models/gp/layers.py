@@ -39,12 +39,12 @@ def explain(model: Any, horizon: int) -> Layers:
     for name, by_lag in kernel.parts(values, slice(1), lags):  # the mean over nodes is that mode's
         parts[name] = by_lag[0, index].reshape(len(times), -1) @ weights.mean(axis=1)
     table = pd.DataFrame(parts, times + model.clock_zero)
-    own = [name for name in (*PERIODS, "trend") if name in table]
+    present = [name for name in (*PERIODS, "trend") if name in table]
     observed = pd.DataFrame(residuals, model.times + model.clock_zero).mean(axis=1)
     lengths = {name: float(values[f"{name}_length"]) for name in ("heat", "trend") if name in parts}
     return Layers(
         shares / shares.to_numpy().sum(),
-        table[own].assign(rest=table.drop(columns=own).sum(axis=1)),
+        table[present].assign(rest=table.drop(columns=present).sum(axis=1)),
         observed[-MOST_SHOWN:],
         lengths | {name: float(values[x]) for name, x in PERIODS.items() if name in parts},
     )

@@ -11,8 +11,8 @@ from scipy.optimize import lsq_linear
 from stgk_cli.settings import Settings
 
 LONGEST_STEP = 1.5
-ENOUGH = 0.004
-ENOUGH_PER_CELL = 1e-6  # the gain in log likelihood that a step must promise
+ENOUGH = 0.004  # the gain in log likelihood that a step must promise
+ENOUGH_PER_CELL = 1e-6  # the same for each cell, which counts in large panels
 Values = dict[str, np.ndarray]
 
 
@@ -61,7 +61,10 @@ def by_scoring(
             return values, best, taken, True
         trial = at(x + step)
         kept = (trial[1] - best) / promised
-        damping = max(4 * damping, 0.5) if kept < 0.25 else damping / 3 if kept > 0.6 else damping
+        if kept < 0.25:
+            damping = max(4 * damping, 0.5)
+        elif kept > 0.6:
+            damping /= 3
         if kept > 0:
             x = x + step
             values, best, slope = trial

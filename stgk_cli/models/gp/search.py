@@ -52,16 +52,16 @@ class Search:
     def with_prior(self, evaluate: Evaluate, centre: Values, sd: float | None) -> Evaluate:
         """Add the user's priors, and for the other learned parameters a normal one on the logarithm
         about `centre`, if there is an `sd`."""
-        own = {name: prior for name, prior in self.priors.items() if name in self.bounds}
-        if not (sd or own):
+        asked_priors = {name: prior for name, prior in self.priors.items() if name in self.bounds}
+        if not (sd or asked_priors):
             return evaluate
 
         def posterior(values: Values) -> tuple[float, Mapping[str, np.ndarray]]:
             total, gradient = evaluate(values)
             slopes = dict(gradient)
             for name in self.bounds:
-                if name in own:
-                    density, slope = own[name].at(values[name])
+                if name in asked_priors:
+                    density, slope = asked_priors[name].at(values[name])
                     total = total + density
                     slopes[name] = slopes[name] + slope
                 elif sd:

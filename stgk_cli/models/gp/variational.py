@@ -115,10 +115,10 @@ class VariationalGP(GaussianProcess):
 
     def _fitted_timescale(self, rows: np.ndarray) -> float:
         some = rows[:: -(-len(rows) // 50)]
-        own = self.trainer.kernel(some)
+        covariance = self.trainer.kernel(some)
         later = self.trainer.kernel(some + np.array([0, 1]))
         both = np.diag(self.trainer.kernel(some, some + np.array([0, 1])))
-        correlation = np.mean(both / np.sqrt(np.diag(own) * np.diag(later) + 1e-300))
+        correlation = np.mean(both / np.sqrt(np.diag(covariance) * np.diag(later) + 1e-300))
         return float(-1 / np.log(np.clip(correlation, 1e-3, 1 - 1e-9)))
 
     def _train(

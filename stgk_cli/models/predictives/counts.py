@@ -81,24 +81,33 @@ class Counts(Predictive):
         low = np.full(len(cells), -1.0)
         high = np.full(len(cells), LARGEST)
         tries = 0
-        while (own := np.flatnonzero(high - low > 1)).size:
+        while (unsettled := np.flatnonzero(high - low > 1)).size:
             if (tries := tries + 1) > 10:
                 guess = np.log((low + 1.5) * (high + 0.5)) / 2
-            k = np.clip(np.floor(np.exp(np.minimum(guess[own], 40))), low[own] + 1, high[own] - 1)
-            share = self.cdf(k, cells[own])
-            reached = share >= level[own]
+            k = np.clip(
+                np.floor(np.exp(np.minimum(guess[unsettled], 40))),
+                low[unsettled] + 1,
+                high[unsettled] - 1,
+            )
+            share = self.cdf(k, cells[unsettled])
+            reached = share >= level[unsettled]
             at = np.log(k + 0.5)
             now = ndtri(np.clip(share, 1e-14, 1 - 1e-14))
-            low[own] = np.where(reached, low[own], k)
-            high[own] = np.where(reached, k, high[own])
-            rise = now - score[own]
+            low[unsettled] = np.where(reached, low[unsettled], k)
+            high[unsettled] = np.where(reached, k, high[unsettled])
+            rise = now - score[unsettled]
             np.divide(
-                at - before[own], rise, out=(secant := slope[own]), where=np.abs(rise) > 1e-10
+                at - before[unsettled],
+                rise,
+                out=(secant := slope[unsettled]),
+                where=np.abs(rise) > 1e-10,
             )
-            slope[own] = np.abs(secant)
-            before[own] = at
-            score[own] = now
-            guess[own] = at + np.clip((ndtri(level[own]) - now) * slope[own], -3, 3)
+            slope[unsettled] = np.abs(secant)
+            before[unsettled] = at
+            score[unsettled] = now
+            guess[unsettled] = at + np.clip(
+                (ndtri(level[unsettled]) - now) * slope[unsettled], -3, 3
+            )
         return high.reshape(len(self.mean), len(levels))
 
     def sampler(self) -> Sampler:

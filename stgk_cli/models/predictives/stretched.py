@@ -49,14 +49,14 @@ class Stretch:
         sizes = np.bincount(nodes, np.abs(scores), size)
         usual = np.abs(scores).mean() if scores.any() else 1.0
         # Errors along one gap are alike, so a node's own count for little.
-        own = (
+        by_node = (
             np.ones(size)
             if unseen
             else ((sizes / usual + 10 * NODE_WEIGHT) / (counts + 10 * NODE_WEIGHT))
         )
-        degrees, scale = fit_student(scores / own[nodes])
+        degrees, scale = fit_student(scores / by_node[nodes])
         few = 1 + unseen / max(np.count_nonzero(counts), 1)  # nodes differ, and few were tried
-        return cls((few * scale * own) ** 2, np.full(size, degrees))
+        return cls((few * scale * by_node) ** 2, np.full(size, degrees))
 
     def apply(self, predictive: Predictive, nodes: np.ndarray) -> Predictive:
         if isinstance(predictive, Rounded | Capped | Warped):

@@ -42,8 +42,8 @@ class Regressed(Wrapper):
         x, y = (self._about_levels(x) for x in (self.x, self.panel.values[..., None]))
         self.kept = independent(x, self.sizes)
         self.slopes = np.zeros(len(self.centre))
-        own = x[:, self.kept] / self.sizes[self.kept]
-        self.slopes[self.kept] = np.linalg.lstsq(own, y[:, 0], None)[0] / self.sizes[self.kept]
+        scaled = x[:, self.kept] / self.sizes[self.kept]
+        self.slopes[self.kept] = np.linalg.lstsq(scaled, y[:, 0], None)[0] / self.sizes[self.kept]
         return self._rest()
 
     def node_gains(self) -> np.ndarray:
@@ -108,7 +108,8 @@ class Regressed(Wrapper):
         y = self.panel.values[self.observed]
         noise = self.inner.noise_variances()[np.nonzero(self.observed)[1]]
         solved = [
-            (own[self.observed] - self.inner.explain(own)) / noise for own in x.transpose(2, 0, 1)
+            (covariate[self.observed] - self.inner.explain(covariate)) / noise
+            for covariate in x.transpose(2, 0, 1)
         ]
         weights = np.reshape(solved, (len(self.kept), len(y)))
         self.covariance = np.linalg.inv(weights @ self._about_levels(x))

@@ -26,9 +26,9 @@ def growth_of(first: np.ndarray, later: np.ndarray, offset: float) -> tuple[np.n
         return np.zeros(ratios.shape[1]), np.zeros(ratios.shape[1])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a node with no ratio takes that of all
-        own = np.nan_to_num(np.nanmedian(ratios, axis=0))
+        node_growth = np.nan_to_num(np.nanmedian(ratios, axis=0))
     counts = seen.sum(axis=0)
-    growth = (counts * own + SHRINKAGE * np.median(ratios[seen])) / (counts + SHRINKAGE)
+    growth = (counts * node_growth + SHRINKAGE * np.median(ratios[seen])) / (counts + SHRINKAGE)
     misses = np.abs(ratios - growth)
     usual = (np.nansum(misses, axis=0) + SHRINKAGE * np.nanmean(misses)) / (counts + SHRINKAGE)
     return growth, np.pi / 2 * usual**2
@@ -41,7 +41,9 @@ class Revised(Wrapper):
         self, panel: Panel, corrected: np.ndarray
     ) -> Iterator[tuple[Examples, np.ndarray]]:
         """Pair each age's examples with what they became, or with their own corrected values."""
-        return ((own, corrected[own.rows]) for own in (by_age(panel) if panel.versions else ()))
+        return (
+            (of_age, corrected[of_age.rows]) for of_age in (by_age(panel) if panel.versions else ())
+        )
 
     def forward(self, panel: Panel) -> Panel:
         known = panel.values[panel.observed]
