@@ -46,7 +46,7 @@ def check_intervals(table: pd.DataFrame, panel: Panel) -> IntervalFaults:
         needed = pd.Series(whole_highest(panel.values) - np.fmin.reduce(panel.values), panel.nodes)
     excess = (width / needed[(count >= FEWEST_CELLS) & (needed > 0)]).dropna()
     wide = excess[(excess > TOO_WIDE) & (width.reindex(excess.index) > 3 * _unit(panel))]
-    negative = float((table["lower"] < 0).mean()) * (not (panel.values < 0).any())
+    negative = 0.0 if (panel.values < 0).any() else float((table["lower"] < 0).mean())
     return IntervalFaults(narrow, wide.sort_values(ascending=False), negative)
 
 

@@ -75,7 +75,7 @@ def has_labels(table: pd.DataFrame) -> bool:
 def in_order(table: pd.DataFrame) -> pd.DataFrame:
     """Put every column in its place. For classes, `probability` is that of the predicted one."""
     extra = ["probability"] if "y" in table and has_labels(table) else list(levels_of(table))
-    return table.reindex(columns=COLUMNS + ["split"] * ("split" in table) + extra)
+    return table.reindex(columns=COLUMNS + (["split"] if "split" in table else []) + extra)
 
 
 def apart(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
@@ -83,7 +83,7 @@ def apart(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     if not (levels := list(levels_of(table))):
         return table, None
     keys = [name for name in (*CELL, "horizon") if name in table]
-    rest = table.drop(columns=levels + ["horizon"] * ("window" not in table))
+    rest = table.drop(columns=levels + (["horizon"] if "window" not in table else []))
     return rest, table[keys + levels]
 
 

@@ -93,7 +93,7 @@ def _task_names(tasks: Sequence[Sequence[Entry]]) -> list[str]:
             if len({repr(x.config.get(key)) for x in alike[names[k]]}) > 1 and key in entry.config:
                 value = entry.config[key]
                 names[k] += f" {value if key == 'backtest' else written({key: value})}"
-    return [name + f" ({k + 1})" * (names.count(name) > 1) for k, name in enumerate(names)]
+    return [name + (f" ({k + 1})" if names.count(name) > 1 else "") for k, name in enumerate(names)]
 
 
 def assign_roles(groups: Sequence[Sequence[Entry]], by: Sequence[str] = ()) -> list[Placed]:

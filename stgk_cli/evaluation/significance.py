@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from stgk_cli.errors import counted
 from stgk_cli.evaluation.metrics import objective_losses
 from stgk_cli.evaluation.predictions import as_times
 from stgk_cli.evaluation.splits import Backtest, Rounds
@@ -86,7 +87,7 @@ def _why_undefined(differences: np.ndarray, scale: float, h: int) -> str | None:
     if len(differences) and np.abs(differences).max() <= 1e-12 * scale:
         return "the losses are identical"
     if h >= len(differences):
-        return f"it needs more than {h} loss value{'s' * (h > 1)}, and there are {len(differences)}"
+        return f"it needs more than {counted(h, 'loss value')}, and there are {len(differences)}"
     if np.ptp(differences) <= 1e-12 * scale:
         return "the losses differ by a constant"
     return None

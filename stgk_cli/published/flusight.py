@@ -21,7 +21,7 @@ OURS = {
 def _runs(folder: Path, done: Reproduced) -> dict[str, RunFolder]:
     """The first is the baseline."""
     jobs = hub_jobs("flusight", HUB, [DATA], done)
-    jobs |= {name: own for name, own in OURS.items() if done.can_run(name, own)}
+    jobs |= {name: job_keys for name, job_keys in OURS.items() if done.can_run(name, job_keys)}
     runs = done.runs(folder, jobs)
     if {"default", "chronos"} <= set(runs):
         combine([runs["default"], runs["chronos"]], folder / "mean", "mean")

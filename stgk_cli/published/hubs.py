@@ -35,8 +35,8 @@ def _submitted(path: Path | None) -> pd.DataFrame:
 
 
 def _of_kind(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
-    own = rows[rows["output_type"] == kind]
-    return own.pivot(index=CELL, columns="output_type_id", values="value")
+    rows_of_kind = rows[rows["output_type"] == kind]
+    return rows_of_kind.pivot(index=CELL, columns="output_type_id", values="value")
 
 
 def _on_shared_cells(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

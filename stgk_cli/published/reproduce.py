@@ -36,10 +36,10 @@ LOSS_OF = {
 def _swept(spec: Reproduction, folder: Path, done: Reproduced) -> pd.DataFrame:
     records = []
     for experiment, (panel, keys) in product(spec.experiments, (spec.panels or {"": ""}).items()):
-        own = [f"experiment={experiment}", *keys.split()]
-        if panel and not done.can_run(panel, [*own, "model=naive"]):
+        preset_keys = [f"experiment={experiment}", *keys.split()]
+        if panel and not done.can_run(panel, [*preset_keys, "model=naive"]):
             continue
-        outcome = done.sweep(folder / experiment / panel, done.without_missing_models(own))
+        outcome = done.sweep(folder / experiment / panel, done.without_missing_models(preset_keys))
         records += [x for _, group in outcome.comparisons for x in _records(spec, group, panel)]
     table = pd.DataFrame(records)
     done.rows = _rows(spec, table) if records else []
@@ -84,7 +84,7 @@ def _records(spec: Reproduction, comparison: Comparison, panel: str) -> list[Rec
     entries = {
         (
             panel or _setting(spec, entry),
-            entry.name.split()[0] + " with priors" * ("kernel.priors" in entry.config),
+            entry.name.split()[0] + (" with priors" if "kernel.priors" in entry.config else ""),
         ): entry
         for entry in comparison.entries
     }

@@ -51,10 +51,12 @@ def by_season(predictions: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     baseline = next(iter(scores.values()))[[*CELL, *OF_QUANTILES]]
     records = []
     for name, table in scores.items():
-        for season, own in table.merge(baseline, on=CELL, suffixes=("", "_0")).groupby("season"):
-            record: Record = {"season": season, "model": name, "cells": len(own)}
-            record |= {f"relative_{x}": own[x].mean() / own[f"{x}_0"].mean() for x in OF_QUANTILES}
-            records.append(record | own[[*OF_QUANTILES, "coverage95"]].mean().to_dict())
+        for season, cells in table.merge(baseline, on=CELL, suffixes=("", "_0")).groupby("season"):
+            record: Record = {"season": season, "model": name, "cells": len(cells)}
+            record |= {
+                f"relative_{x}": cells[x].mean() / cells[f"{x}_0"].mean() for x in OF_QUANTILES
+            }
+            records.append(record | cells[[*OF_QUANTILES, "coverage95"]].mean().to_dict())
     return pd.DataFrame(records).sort_values("season", kind="stable")
 
 

@@ -20,10 +20,12 @@ class Reproduced:
     failures: list[str] = field(default_factory=list)
     left_out: dict[str, str] = field(default_factory=dict)  # a row or a panel, and why
 
-    def sweep(self, folder: Path, own: Sequence[str]) -> SweepOutcome:
+    def sweep(self, folder: Path, preset_keys: Sequence[str]) -> SweepOutcome:
         typed = [key_of(override) for override in self.overrides]
-        own = [x for x in own if key_of(x) not in typed]
-        outcome = run_sweep([*own, f"hydra.sweep.dir={quote(str(folder))}", *self.overrides], typed)
+        preset_keys = [x for x in preset_keys if key_of(x) not in typed]
+        outcome = run_sweep(
+            [*preset_keys, f"hydra.sweep.dir={quote(str(folder))}", *self.overrides], typed
+        )
         self.failures += outcome.failures
         return outcome
 
@@ -31,8 +33,8 @@ class Reproduced:
         """Those that finish, by name."""
         return {
             name: run
-            for name, own in jobs.items()
-            for run in self.sweep(folder / name, own).folder.runs()
+            for name, job_keys in jobs.items()
+            for run in self.sweep(folder / name, job_keys).folder.runs()
             if run.has_results()
         }
 

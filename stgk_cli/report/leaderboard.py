@@ -54,7 +54,7 @@ def _cell(standing: Standing | None, marks: Marks, escape: Callable[[str], str] 
 
 def _p(verdict: Verdict | None) -> str:
     if verdict is None or verdict.p_holm is None:
-        return "–" * (verdict is not None)
+        return "–" if verdict is not None else ""
     side = {-1: "better ", 0: "", 1: "worse "}[verdict.sign]
     return side + ("<.001" if verdict.p_holm < 0.001 else f"{verdict.p_holm:.3f}".removeprefix("0"))
 
@@ -82,13 +82,13 @@ def paper_rows(board: Leaderboard, marks: Marks, escape: Callable[[str], str] = 
 def task_rows(board: Leaderboard, task: Task) -> Rows:
     """Lay out one task in full, with its other figures and its tests."""
     records = {model: x.as_record() for model, x in task.standings.items()}
-    others = ("mae", "rmse", "crps", "coverage95") * (not task.classes)
+    others = ("mae", "rmse", "crps", "coverage95") if not task.classes else ()
     shown = [
         x
         for x in others
         if OBJECTIVES.get(x) != board.loss and any(own[x] for own in records.values())
     ]
-    tests = ["p vs best", "p vs naive"] * (task.backtest.unit != "node")
+    tests = ["p vs best", "p vs naive"] if task.backtest.unit != "node" else []
     headings = ["95% cover" if x == "coverage95" else x.upper() for x in shown]
     rows = [[task.name, measure(board, task), *headings, "skill", *tests]]
     for model, own in task.standings.items():
@@ -156,7 +156,7 @@ def remarks(board: Leaderboard) -> list[str]:
         )
     if board.loss.startswith("wis"):
         lines.append("Naive's WIS is that of flatline, or for gaps its absolute error.")
-    return lines + [FLATTERED] * board.flattered
+    return lines + ([FLATTERED] if board.flattered else [])
 
 
 def key(board: Leaderboard, best: str, tied: str) -> str:
@@ -165,8 +165,7 @@ def key(board: Leaderboard, best: str, tied: str) -> str:
         f"{best} the best, and {tied} not shown to be worse (Diebold–Mariano tests with Holm's "
         "adjustment, at 5%). "
         "Skill is the share of naive's error that is saved."
-        + " ± is the standard deviation over seeds."
-        * seeds
+        + (" ± is the standard deviation over seeds." if seeds else "")
     )
 
 
@@ -206,7 +205,7 @@ def show_leaderboard(board: Leaderboard, notes: Sequence[str] = ()) -> None:
     print()
     for line in [
         key(board, "* is", "= is"),
-        *[f"{more} more rows are in leaderboard.csv."] * bool(more),
+        *([f"{more} more rows are in leaderboard.csv."] if more else []),
         *remarks(board),
         *notes,
     ]:

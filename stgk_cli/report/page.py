@@ -106,7 +106,7 @@ class _Cards:
         figures = [
             self._latest(self.values[name]),
             _predicted(own, 0),
-            *[_predicted(own, -1)] * (count > 1),
+            *([_predicted(own, -1)] if count > 1 else []),
         ]
         if self.chances:
             figures.append(_chance(self.chances[name]["rise"]))
@@ -127,8 +127,8 @@ class _Cards:
         return [
             "Latest",
             *ends,
-            *["Chance to rise"] * bool(self.chances),
-            *["Chance to pass"] * bool(self.thresholds),
+            *(["Chance to rise"] if self.chances else []),
+            *(["Chance to pass"] if self.thresholds else []),
         ]
 
     def of(self, table: pd.DataFrame) -> list[Card]:
@@ -149,7 +149,7 @@ class _Cards:
                 length = MOST_POINTS
             shown = slice(max(0, stop - length), stop)
             rows = every[steps[every] >= panel.steps[shown][0]]
-            own = {key: x[rows] for key, x in arrays.items()}
+            at_rows = {key: x[rows] for key, x in arrays.items()}
             then = (
                 np.append(panel.steps[shown], steps[rows]).astype(int)
                 - int(panel.steps[0])
@@ -164,7 +164,7 @@ class _Cards:
                 panel.steps[shown],
                 known[shown],
                 steps[rows],
-                own,
+                at_rows,
                 self.forecast,
                 last_year,
                 self.thresholds.get(name, np.nan),
@@ -176,7 +176,7 @@ class _Cards:
             cards.append(
                 Card(
                     name=self.job.data.labels.get(name, name),
-                    figures=self._figures(name, own, len(every)),
+                    figures=self._figures(name, at_rows, len(every)),
                     shapes=shapes,
                     labels=(top, bottom, *ends),
                     chance=self.chances.get(name, {}).get("rise", np.nan),

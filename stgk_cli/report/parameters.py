@@ -40,13 +40,11 @@ def parameter_rows(fit: Fit, nodes: Sequence[str]) -> Rows:
             if np.isnan(x["lower"])
             else f"{number(x['lower'], 3)} to {number(x['upper'], 3)}"
         )
-        rows.append(
-            [
-                str(name),
-                number(x["estimate"], 3),
-                "at its bound" if x["at_bound"] else interval if x["learned"] else "fixed",
-            ]
-        )
+        if x["at_bound"]:
+            interval = "at its bound"
+        elif not x["learned"]:
+            interval = "fixed"
+        rows.append([str(name), number(x["estimate"], 3), interval])
     return rows
 
 
@@ -58,7 +56,11 @@ def learned_line(fit: Fit) -> list[str]:
         f"({' to '.join(number(x, 3) for x in fit.intervals[name] or ()) or UNDETERMINED})"
         for name, value in learned.items()
     ]
-    return [f"Last fit, with 95% intervals: {', '.join(parts)}."] * (0 < len(parts) <= MOST_NAMED)
+    return (
+        [f"Last fit, with 95% intervals: {', '.join(parts)}."]
+        if 0 < len(parts) <= MOST_NAMED
+        else []
+    )
 
 
 def reading_lines(fit: Fit) -> list[str]:
@@ -71,7 +73,8 @@ def reading_lines(fit: Fit) -> list[str]:
     hops = [f"{x:.2f}" for name, x in found.items() if name.endswith("hops")]
     across = (
         f"; the correlation at {', '.join('123'[: len(hops)])} hops is {', '.join(hops)}"
-        * bool(hops)
+        if hops
+        else ""
     )
     lines = [
         f"A swing has a half-life of {life}{across}; noise is {percent(found['noise_share'])} "
@@ -81,7 +84,7 @@ def reading_lines(fit: Fit) -> list[str]:
         "Warning: the kernel has become white noise, so it learns nothing from the past or "
         "from neighbours."
     )
-    return lines + [white] * is_white(found)
+    return lines + ([white] if is_white(found) else [])
 
 
 def bound_lines(fits: Sequence[Fit]) -> list[str]:
@@ -91,6 +94,8 @@ def bound_lines(fits: Sequence[Fit]) -> list[str]:
         f"{x} in {count} of {len(fits)} windows" if len(fits) > 1 else x
         for x, count in counts.most_common()
     ]
-    return [f"Note: the fit left {abridge(parts, 3)}, so the data would take it further."] * bool(
-        parts
+    return (
+        [f"Note: the fit left {abridge(parts, 3)}, so the data would take it further."]
+        if parts
+        else []
     )

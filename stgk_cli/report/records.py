@@ -64,8 +64,8 @@ def warnings_of_forecast(replayed: pd.DataFrame | None) -> list[str]:
         return []
     lines = []
     slack = 1 / np.sqrt(replayed["time"].nunique())
-    for is_total, own in replayed.groupby("total"):
-        if (share := _covered(own)) < 0.95 - slack * (1.2 if is_total else 0.6):
+    for is_total, part in replayed.groupby("total"):
+        if (share := _covered(part)) < 0.95 - slack * (1.2 if is_total else 0.6):
             lines.append(
                 f"Warning: lately the {'totals' if is_total else 'places'}' 95% intervals held "
                 f"only {share:.0%} of the outcomes, so they are too narrow."

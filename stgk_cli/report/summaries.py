@@ -54,14 +54,14 @@ def show_explanation(reasons: Sequence[tuple[str, str, str]]) -> None:
 
 def show_scores(scores: pd.DataFrame, waiting: int, totals: list[str]) -> None:
     rows = [["", "horizon", "cells", "MAE", "WIS", "95% coverage"]]
-    for (is_total, horizon), own in scores.groupby([scores["node"].isin(totals), "horizon"]):
-        figures = (number(number_or_none(x.mean())) for x in (cell_losses(own), own["wis"]))
-        share = covered(own).mean()
+    for (is_total, horizon), part in scores.groupby([scores["node"].isin(totals), "horizon"]):
+        figures = (number(number_or_none(x.mean())) for x in (cell_losses(part), part["wis"]))
+        share = covered(part).mean()
         rows.append(
             [
                 "totals" if is_total else "nodes",
                 str(horizon),
-                f"{len(own):,}",
+                f"{len(part):,}",
                 *figures,
                 "–" if pd.isna(share) else f"{share:.0%}",
             ]

@@ -24,7 +24,9 @@ class _Once(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if (message := record.getMessage()) not in self.shown:
             self.shown.add(message)
-            print("Note: " * (record.levelno >= logging.WARNING) + message, file=sys.stderr)
+            print(
+                ("Note: " if record.levelno >= logging.WARNING else "") + message, file=sys.stderr
+            )
 
 
 def show_notices() -> None:
@@ -46,7 +48,8 @@ def credit(dataset: str, text: str) -> None:
 def width_of(rows: Sequence[Sequence[str]]) -> int:
     """Give the width in which `table` would print these rows."""
     widths = [
-        max(len(x) for cell in own for x in cell.split("\n")) for own in zip(*rows, strict=True)
+        max(len(x) for cell in column for x in cell.split("\n"))
+        for column in zip(*rows, strict=True)
     ]
     return sum(widths) + 2 * (len(widths) - 1)
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import pandas as pd
 
 from stgk_cli.data.panel import Panel
-from stgk_cli.errors import abridge
+from stgk_cli.errors import abridge, counted
 from stgk_cli.evaluation.comparison import Comparison
 from stgk_cli.evaluation.intervals import check_intervals
 from stgk_cli.evaluation.leaderboard import LEVEL
@@ -88,7 +88,7 @@ def interval_warning(table: pd.DataFrame, panel: Panel, cure: str) -> list[str]:
         return []
 
     def others(nodes: pd.Series) -> str:
-        return f" (and {len(nodes) - 1} more)" * (len(nodes) > 1)
+        return f" (and {len(nodes) - 1} more)" if len(nodes) > 1 else ""
 
     found = [f"cover {x:.0%} at {k}{others(faults.narrow)}" for k, x in faults.narrow[:1].items()]
     for node, times in faults.wide[:1].items():
@@ -97,7 +97,7 @@ def interval_warning(table: pd.DataFrame, panel: Panel, cure: str) -> list[str]:
         found.append(
             f"go below 0 in {percent(faults.negative)} of cells, which the data never does"
         )
-    return [f"Warning: the 95% intervals {'; '.join(found)}." + f" Try {cure}." * bool(cure)]
+    return [f"Warning: the 95% intervals {'; '.join(found)}." + (f" Try {cure}." if cure else "")]
 
 
 def with_cures(flags: Sequence[str]) -> list[str]:
@@ -107,15 +107,16 @@ def with_cures(flags: Sequence[str]) -> list[str]:
 def _flag_lines(results: Results) -> list[str]:
     """Count the windows' flags. Those that differ only in their nodes are told once."""
     kinds: dict[str, Counter[str]] = {}
-    for flag in (
-        x for own in results.windows for x in with_cures(own.fit.flags + own.fit.warnings)
-    ):
-        kinds.setdefault(re.sub("^at .*? the ", "", flag), Counter())[flag] += 1
-    return [
-        f"In {own.total()} of {len(results.windows)} windows{', for example' * (len(own) > 1)}: "
-        f"{own.most_common(1)[0][0]}."
-        for own in sorted(kinds.values(), key=Counter.total, reverse=True)[:4]
-    ]
+    for window in results.windows:
+        for flag in with_cures(window.fit.flags + window.fit.warnings):
+            kinds.setdefault(re.sub("^at .*? the ", "", flag), Counter())[flag] += 1
+    lines = []
+    for flags in sorted(kinds.values(), key=Counter.total, reverse=True)[:4]:
+        where = f"In {flags.total()} of {len(results.windows)} windows"
+        if len(flags) > 1:
+            where += ", for example"
+        lines.append(f"{where}: {flags.most_common(1)[0][0]}.")
+    return lines
 
 
 def run_warnings(results: Results, backtest: Backtest, panel: Panel, cure: str) -> list[str]:
@@ -174,7 +175,7 @@ def run_remarks(results: Results, backtest: Backtest) -> list[str]:
 
 def overlap(backtest: Backtest) -> list[str]:
     line = "The windows overlap, so the ± intervals (95%, over windows) are too narrow."
-    return [line] * backtest.overlapping
+    return [line] if backtest.overlapping else []
 
 
 def too_few(degrees: Sequence[int | None]) -> bool:
@@ -207,10 +208,10 @@ def signal_lines(weights: pd.DataFrame | None) -> list[str]:
     lines = []
     for name, rows in weights.dropna().groupby("member", sort=False) if weights is not None else ():
         lead = rows["lead"].mode()[0]
-        usually = "mostly " * (rows["lead"].nunique() > 1)
+        usually = "mostly " if rows["lead"].nunique() > 1 else ""
         lines.append(
             f"The signal {name} has a mean weight of {rows['weight'].mean():.2f}, and "
-            f"{usually}a lead of {lead} step{'s' * int(lead != 1)}."
+            f"{usually}a lead of {counted(lead, 'step')}."
         )
     return lines
 

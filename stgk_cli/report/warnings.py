@@ -12,10 +12,12 @@ def _approximations(job: Job) -> list[str]:
 
 
 def of_backtest(job: Job, results: Results) -> list[str]:
-    own = verdicts.run_warnings(results, job.backtest, job.data.panel, job.model.interval_cure)
+    of_results = verdicts.run_warnings(
+        results, job.backtest, job.data.panel, job.model.interval_cure
+    )
     fits = [window.fit for window in results.fitted]
     white = parameters.reading_lines(fits[-1])[1:] if fits else []
-    return _approximations(job) + parameters.bound_lines(fits) + white + own
+    return _approximations(job) + parameters.bound_lines(fits) + white + of_results
 
 
 def of_fit(job: Job, fit: Fit) -> list[str]:

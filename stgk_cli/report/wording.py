@@ -1,6 +1,7 @@
 """Figures as text and as rows, for the terminal and the reports alike."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -124,14 +125,19 @@ def p_value_rows(comparison: Comparison) -> Rows:
 
     def cell(a: str, b: str) -> str:
         p = found.get(frozenset((a, b)))
-        return "" if a == b else number(p, 2) + " *" * (p is not None and p < LEVEL)
+        return "" if a == b else number(p, 2) + (" *" if p is not None and p < LEVEL else "")
 
     rows = [[f"{k + 1}. {a}", *(cell(a, b) for b in names)] for k, a in enumerate(names)]
     return [["", *(str(k + 1) for k in range(len(names)))], *rows]
 
 
+def _as_text(cell: Any) -> str:
+    if pd.isna(cell):
+        return ""
+    return number(cell) if isinstance(cell, float) else str(cell)
+
+
 def frame_rows(frame: pd.DataFrame) -> Rows:
-    cells = frame.astype(object).map(
-        lambda x: "" if pd.isna(x) else number(x) if isinstance(x, float) else str(x)
-    )
+    """Lay out a table, with its numbers rounded."""
+    cells = frame.astype(object).map(_as_text)
     return [list(frame.columns), *cells.to_numpy().tolist()]

@@ -22,7 +22,7 @@ def in_words(layers: Any, transform: str, step: str) -> list[str]:
     scale = "" if transform == "none" else f" (after {transform})"
     lasting = [f"{NAMES[name]} {steps:.3g}" for name, steps in layers.lengths.items()]
     lines = [f"The variation{scale}: {held}. A node shares {shared}."]
-    return lines + [f"Time scales, in steps of {step}: {', '.join(lasting)}."] * bool(lasting)
+    return lines + ([f"Time scales, in steps of {step}: {', '.join(lasting)}."] if lasting else [])
 
 
 def figure(layers: Any, panel: Panel) -> Figure:

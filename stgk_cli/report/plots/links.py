@@ -28,13 +28,13 @@ def beside_graph(links: pd.DataFrame, graph: Graph) -> Figure:
         (1, style.BLUE, "-", "closer than the graph says"),
         (-1, style.ORANGE, ":", "less close"),
     ):
-        own = sign * strength > 0
+        of_sign = sign * strength > 0
         learned.add_collection(
             LineCollection(
-                list(points[ends[own]]),
+                list(points[ends[of_sign]]),
                 colors=colour,
                 linestyles=dashes,
-                linewidths=6 * sign * strength[own],
+                linewidths=6 * sign * strength[of_sign],
                 label=label,
             )
         )
