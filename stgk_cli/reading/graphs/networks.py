@@ -36,7 +36,9 @@ def read_network(
     """`content` is the bytes of GraphML or GML, or parsed JSON."""
     import networkx as nx
 
-    kind = "networkx JSON" if isinstance(content, dict) else "GML" if is_gml(content) else "GraphML"
+    kind = "networkx JSON"
+    if not isinstance(content, dict):
+        kind = "GML" if is_gml(content) else "GraphML"
     with read_as(path, kind):
         if isinstance(content, dict) and "adjacency" in content:
             network = nx.adjacency_graph(content)
@@ -76,7 +78,9 @@ def _edges(network: "nx.Graph", known: Sequence[str], options: Settings) -> pd.D
         or fold(x) == fold(options["weight_column"] or "")
     ]
     others = [x for x in keys if x not in ("id", "key", "source", "target")]
-    columns = usual or others * bool(options["weights"] or options["weight_column"])
+    columns = usual
+    if not usual and (options["weights"] or options["weight_column"]):
+        columns = others
     if "value" in others and not columns:
         notices.warning(
             "All edges have weight 1. To use their 'value', set graph.weights=weight or "

@@ -29,8 +29,10 @@ def as_features(topology: Record, layer: str) -> list[Record]:
 
     def polygons(indices: list[list[list[int]]]) -> list[list[list[list[float]]]]:
         """Simplifying a map may collapse a ring to two points, which are then repeated."""
-        parts = (lines([ring for ring in own if ring], 1) for own in indices)
-        return [[ring + ring[-1:] * (4 - len(ring)) for ring in own] for own in parts if own]
+        parts = (lines([ring for ring in polygon if ring], 1) for polygon in indices)
+        return [
+            [ring + ring[-1:] * (4 - len(ring)) for ring in polygon] for polygon in parts if polygon
+        ]
 
     def geometry(item: Record) -> Record | None:
         if (kind := item.get("type")) == "GeometryCollection":

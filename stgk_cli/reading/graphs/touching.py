@@ -21,7 +21,7 @@ def _unwrapped(parts: np.ndarray) -> np.ndarray:
     for k in np.flatnonzero(east - west > 180):
         jumps = np.abs(np.diff(shapely.get_coordinates(parts[k])[:, 0]))
         if ((jumps > 270) & (jumps < 359.99)).any():
-            parts[k] = shapely.transform(parts[k], lambda p: p + [360, 0] * (p[:, :1] < 0))
+            parts[k] = shapely.transform(parts[k], lambda p: p + ([360, 0] if p[:, :1] < 0 else []))
     return parts
 
 

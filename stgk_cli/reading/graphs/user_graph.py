@@ -206,7 +206,7 @@ def _from_edge_list(
         raise InputError(
             f"{table.source} needs two columns of node names, such as source and target."
         )
-    table.facts["layout"] = "edge list" + " without a header" * (not headed)
+    table.facts["layout"] = "edge list" + (" without a header" if not headed else "")
 
     (source_of, sources), (target_of, targets) = map(table.distinct, ends)
     for column, codes, texts in zip(ends, (source_of, target_of), (sources, targets), strict=True):

@@ -59,7 +59,9 @@ def find_steps(times: Times, sparse: bool = False) -> tuple[np.ndarray, Timeline
         if day or (day == 0 and not sparse):
             return _monthly(times, day)
     gaps = np.diff(np.unique(elapsed))
-    spacing = _usual(gaps) if len(gaps) else 86_400.0 if dated else 1.0
+    spacing = 86_400.0 if dated else 1.0
+    if len(gaps):
+        spacing = _usual(gaps)
     if sparse and len(gaps) and not (gaps % 1).any():
         spacing = float(np.gcd.reduce(gaps.astype(np.int64)))
     steps = elapsed / spacing

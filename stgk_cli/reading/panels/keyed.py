@@ -112,10 +112,10 @@ class Keyed:
         data = self.data
         table = self.table
         return {
-            k: set(map(_key, data.distinct(own)[1]))
+            k: set(map(_key, data.distinct(data_column)[1]))
             for k, name in enumerate(table.header)
             if data is not None and name and k not in self.time + self.keys
-            for own in data.named([fold(name)])[:1]
+            for data_column in data.named([fold(name)])[:1]
         }
 
     def _times(self, panel: Panel) -> tuple[np.ndarray, Any]:
@@ -138,7 +138,7 @@ class Keyed:
     def _on_steps(self, wide: pd.DataFrame, times: Any, panel: Panel) -> pd.DataFrame:
         """From a row per time to a row per step. An irregular time counts where it falls."""
         timeline = panel.timeline
-        own = times[wide.index]
+        row_times = times[wide.index]
         if (
             isinstance(timeline, Calendar)
             and len(times) > 1
@@ -149,7 +149,7 @@ class Keyed:
             calendar = with_dating(calendar, self.table, self.time, self.options["dated"])
             assert isinstance(calendar, Calendar), "its times are dates"
             alike = (calendar.spacing, calendar.months) == (timeline.spacing, timeline.months)
-            aligned = alike and np.isin(own, timeline.times(panel.steps)).any()
+            aligned = alike and np.isin(row_times, timeline.times(panel.steps)).any()
             if aligned and (calendar.guessed or timeline.guessed):
                 timeline = timeline.dated("start")  # the same dates stand for the same days
             elif not (steps % 1).any() and len(steps) > steps.max() / 2:
@@ -162,7 +162,7 @@ class Keyed:
                             "column week_start or week_end."
                         )
                 return means_by_step(wide, starts, stops, timeline)
-        return wide.groupby(timeline.steps_of(self._in_zone(own), panel.steps)).mean()
+        return wide.groupby(timeline.steps_of(self._in_zone(row_times), panel.steps)).mean()
 
     def _merged(self, rows: pd.DataFrame, columns: list[int], how: str) -> pd.DataFrame:
         """`rows` by node and time, which come several times if the table has strata or versions."""

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
@@ -60,7 +60,9 @@ class Layout:
 
 
 def lacks_header(table: Table) -> bool:
-    """Whole numbers may be sensor ids; fractions, repeats or a lone date are data."""
+    """Tell whether the first line is data: it has fractions, repeats or a lone date. Whole numbers
+    may be the names of sensors.
+    """
     names = [name for name in table.header if name]
     if not table.header_line or not names:
         return False
@@ -69,72 +71,169 @@ def lacks_header(table: Table) -> bool:
     return form_of(names[0]) is not None and is_number(names[-1])
 
 
-def _set_aside(table: Table, options: Options) -> set[int]:
-    names = {"ignore_columns": options["ignore_columns"] or []}
-    names["covariates"] = (options["covariates"] or []) * (options["covariates_path"] is None)
-    names["version_column"] = [options["version_column"]] * (options["version_column"] is not None)
-    return {table.find(name, f"dataset.{key}") for key, own in names.items() for name in own}
+@dataclass(frozen=True, kw_only=True)
+class _Columns:
+    """A table's columns, sorted as far as is possible before its layout is known."""
+
+    table: Table
+    options: Options
+    numbers: NumberFormat
+    node: list[int]  # this and the next are those that the call names
+    values: list[int]
+    time: list[int]
+    index: list[int]  # a nameless first column of row numbers
+    strata: list[int]  # those that dataset.where filters by
+    free: list[int]  # all that have no role yet
+
+    @cached_property
+    def texts(self) -> list[int]:
+        """The free columns that mostly hold no numbers."""
+        return [k for k in self.free if self.numbers.share_of_numbers(self.table, k) < 0.5]
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        return [k for k in self.free if k not in self.texts]
+
+    @cached_property
+    def named(self) -> list[int]:
+        """The free columns whose heading is a usual word for a place."""
+        return [k for k in self.free if fold(self.table.header[k]) in NODE_NAMES]
+
+    @cached_property
+    def labels(self) -> list[int]:
+        """The columns of text, or else the stratum by which the nodes were chosen."""
+        if self.texts or self.named or len(self.values or self.numeric) != 1:
+            return self.texts
+        return [k for k in self.strata if fold(self.table.header[k]) in NODE_NAMES]
+
+    @cached_property
+    def node_candidates(self) -> list[int]:
+        header = self.table.header
+        return [k for k in self.labels if not REMARKS.fullmatch(plain(header[k]))] or self.named
+
+    def node_among(self, candidates: list[int]) -> list[int]:
+        """Give the columns of nodes that the call names, or else the best candidate."""
+        return self.node or [_node_column(self.table, candidates, self.named)]
 
 
 def find_layout(table: Table, options: Options, numbers: NumberFormat) -> Layout:
-    node, values = (
-        [] if options[key] is None else named_columns(table, options[key], f"dataset.{key}")
-        for key in ("node_column", "value_column")
-    )
+    """Take the first of the special layouts that fits the table, or else the long one."""
+    columns = _sort_columns(table, options, numbers)
+    for layout_of in (_column_per_time, _row_per_case, _column_per_node):
+        if layout := layout_of(columns):
+            return layout
+    return _row_per_cell(columns)
+
+
+def _set_aside(table: Table, options: Options) -> set[int]:
+    """Find the columns that the call ignores, or gives another use."""
+    names = {"ignore_columns": options["ignore_columns"] or []}
+    if options["covariates_path"] is None:
+        names["covariates"] = options["covariates"] or []
+    if options["version_column"] is not None:
+        names["version_column"] = [options["version_column"]]
+    return {table.find(name, f"dataset.{key}") for key in names for name in names[key]}
+
+
+def _named_by(key: str, table: Table, options: Options) -> list[int]:
+    return [] if options[key] is None else named_columns(table, options[key], f"dataset.{key}")
+
+
+def _sort_columns(table: Table, options: Options, numbers: NumberFormat) -> _Columns:
+    node = _named_by("node_column", table, options)
+    values = _named_by("value_column", table, options)
     taken = _set_aside(table, options) | {*node, *values}
     free = [k for k in range(len(table.header)) if k not in taken]
     index = [k for k in free[:1] if is_index(table, k)]
     free = [k for k in free if k not in index]
-    strata = [
-        k for name in options["where"] or () if (k := table.find(name, "dataset.where")) in free
-    ]
+
+    filtered = [table.find(name, "dataset.where") for name in options["where"] or ()]
     time = find_time_columns(table, options["time_column"], free)
-    strata, free = [k for k in strata if k not in time], [k for k in free if k not in time + strata]
-    free = [k for k in free if not (time and names_seasons(table, k))]
-    texts = [k for k in free if numbers.share_of_numbers(table, k) < 0.5]
-    named = [k for k in free if fold(table.header[k]) in NODE_NAMES]
-    if not time and (headings := _headings(table, free, bool(node or texts or named or strata))):
-        labels = [k for k in texts or named if k not in headings]
-        return Layout(
-            [],
-            node or [_node_column(table, labels or strata, named)],
-            list(headings),
-            list(headings.values()),
-        )
-    if options["aggregate"] == "count":
-        if not time:
-            raise InputError(
-                f"{table.source} has no column of times to count by. Set dataset.time_column."
-            )
-        cases = len(table)  # an identifier has as many values, and a place far fewer
-        if options["version_column"] is not None:
-            cases = np.bincount(table.distinct(table.find(options["version_column"], ""))[0]).max()
-        places = [
-            k for k in named or texts if len(table.distinct(k)[1]) <= 0.9 * cases or cases < 20
-        ]
-        return Layout(
-            time, node or [_node_column(table, places, named)] if places or node else [], []
-        )
-    others = [k for k in free if k not in texts]
-    if not (texts or named) and len(values or others) == 1:  # the nodes were chosen like a stratum
-        texts = [k for k in strata if fold(table.header[k]) in NODE_NAMES]
-    static = not time and bool(named or texts[:1] == free[:1] != [])
-    labelled = [k for k in texts if not REMARKS.fullmatch(plain(table.header[k]))] or named
-    repeating = bool(labelled or not (strata or options["aggregate"])) and _repeating(
-        table, time, options
+    strata = [k for k in filtered if k in free and k not in time]
+    free = [k for k in free if k not in time + strata]
+    if time:
+        free = [k for k in free if not names_seasons(table, k)]
+    return _Columns(
+        table=table,
+        options=options,
+        numbers=numbers,
+        node=node,
+        values=values,
+        time=time,
+        index=index,
+        strata=strata,
+        free=free,
     )
-    if not (node or values or repeating or static or set(texts) & {*named, *strata}):
-        return _wide(table, time, index, free, options["time_column"], numbers)
-    if not node and not time and len(texts) > 1:  # the other text is a class label
-        labelled = named[:1] or texts[:1]
-    elif not node and time and (values or len(others) > 1):
-        labelled = as_nodes(table, labelled, named)
-    node = node or [_node_column(table, labelled, named)]
-    return Layout(time, node, values or [_value_column(table, time, node, free, numbers)])
+
+
+def _column_per_time(columns: _Columns) -> Layout | None:
+    """Recognise a table with a row per node, whose headings are times."""
+    if columns.time:
+        return None
+    has_labels = bool(columns.node or columns.texts or columns.named or columns.strata)
+    headings = _headings(columns.table, columns.free, has_labels)
+    if not headings:
+        return None
+    labels = [k for k in columns.texts or columns.named if k not in headings]
+    node = columns.node_among(labels or columns.strata)
+    return Layout([], node, list(headings), list(headings.values()))
+
+
+def _row_per_case(columns: _Columns) -> Layout | None:
+    """Lay out a line list, whose rows the call asks to count."""
+    table = columns.table
+    if columns.options["aggregate"] != "count":
+        return None
+    if not columns.time:
+        raise InputError(
+            f"{table.source} has no column of times to count by. Set dataset.time_column."
+        )
+    cases = len(table)
+    if (versions := columns.options["version_column"]) is not None:
+        cases = np.bincount(table.distinct(table.find(versions, ""))[0]).max()
+    # An identifier has as many values as there are cases, and a place far fewer.
+    places = [
+        k
+        for k in columns.named or columns.texts
+        if len(table.distinct(k)[1]) <= 0.9 * cases or cases < 20
+    ]
+    node = columns.node_among(places) if places else columns.node
+    return Layout(columns.time, node, [])
+
+
+def _column_per_node(columns: _Columns) -> Layout | None:
+    """Recognise a wide table, by the lack of any sign that a column holds nodes."""
+    options = columns.options
+    if columns.node or columns.values or set(columns.labels) & {*columns.named, *columns.strata}:
+        return None
+    begins_with_text = bool(columns.free) and columns.labels[:1] == columns.free[:1]
+    if not columns.time and (columns.named or begins_with_text):
+        return None  # it is static, with a row per node
+    repeats_are_explained = columns.strata or options["aggregate"]
+    may_be_long = columns.node_candidates or not repeats_are_explained
+    if may_be_long and _repeating(columns.table, columns.time, options):
+        return None
+    return _wide(columns)
+
+
+def _row_per_cell(columns: _Columns) -> Layout:
+    """Lay out a long table."""
+    table = columns.table
+    time = columns.time
+    candidates = columns.node_candidates
+    if not columns.node and not time and len(columns.labels) > 1:  # the other is a class label
+        candidates = columns.named[:1] or columns.labels[:1]
+    elif not columns.node and time and (columns.values or len(columns.numeric) > 1):
+        candidates = as_nodes(table, candidates, columns.named)
+    node = columns.node_among(candidates)
+    values = columns.values or [_value_column(table, time, node, columns.free, columns.numbers)]
+    return Layout(time, node, values)
 
 
 def _headings(table: Table, free: list[int], labelled: bool) -> dict[int, str]:
-    """Numbers are times only beside a column of nodes, and if they are most of the headings."""
+    """Find the headings that are times. Numbers count only beside a column of nodes, and if they
+    are most of the headings.
+    """
     for numbered in (False, True):
         found = {k: x for k in free if (x := time_in_heading(table.header[k], numbered))}
         if len(found) > 1 and (not numbered or (labelled and 2 * len(found) >= len(free))):
@@ -143,6 +242,7 @@ def _headings(table: Table, free: list[int], labelled: bool) -> dict[int, str]:
 
 
 def _repeating(table: Table, time: list[int], options: Options) -> bool:
+    """Tell whether many rows share their time, as in a long table."""
     if options["version_column"] is not None and time:  # versions repeat a wide file's times too
         time = [*time, table.find(options["version_column"], "")]
     times = table.distinct(time[0]) if len(time) == 1 else table.joined(time)
@@ -184,49 +284,52 @@ def _value_column(
 
 
 def is_index(table: Table, column: int) -> bool:
+    """Tell whether a column is the nameless one of row numbers that pandas and R write."""
     nameless = re.fullmatch(r"|Unnamed: 0|index|\.\.\.1", table.header[column])
     return bool(nameless) and all(cell.isdigit() for cell in table.sample(column))
 
 
-def _wide(
-    table: Table,
-    time: list[int],
-    index: list[int],
-    free: list[int],
-    given: Any,
-    numbers: NumberFormat,
-) -> Layout:
-    def is_remarks(column: int) -> bool:
-        share = numbers.share_of_numbers(table, column) if table.sample(column) else None
-        return share == 0 or (
-            REMARKS.fullmatch(plain(table.header[column])) is not None and share != 1
-        )
+def _is_remarks(table: Table, column: int, numbers: NumberFormat) -> bool:
+    share = numbers.share_of_numbers(table, column) if table.sample(column) else None
+    named_so = REMARKS.fullmatch(plain(table.header[column])) is not None
+    return share == 0 or (named_so and share != 1)
 
+
+def _wide(columns: _Columns) -> Layout:
+    """Take every free column for a node, but for remarks and spare columns of times."""
+    table = columns.table
+    time = columns.time
+    free = columns.free
     spare = spare_time_columns(table, time, free) if time else []
-    remarks = [k for k in free if k not in spare and is_remarks(k)]
-    remarks *= len(remarks) + len(spare) < len(free)
-    for columns, what in [(spare, "another time column"), (remarks, "remarks")]:
-        if columns:
-            names = abridge(f"'{table.header[k]}'" for k in columns)
+    remarks = [k for k in free if k not in spare and _is_remarks(table, k, columns.numbers)]
+    if len(remarks) + len(spare) == len(free):  # nothing else is left, so they are the values
+        remarks = []
+    for left_out, what in [(spare, "another time column"), (remarks, "remarks")]:
+        if left_out:
+            names = abridge(f"'{table.header[k]}'" for k in left_out)
             notices.warning(f"{table.source}: {names} is taken for {what}, not a node.")
     free = [k for k in free if k not in spare + remarks]
-    if not time and given is None:
-        if index:
-            time = index
-        elif free and _counts_up(table, free[0]):
-            raise Ambiguity(
-                f"{table.source}: column '{table.header[free[0]]}' may be the time or a node. Set "
-                f"{pasted('dataset.time_column', table.header[free[0]])} or "
-                "dataset.time_column=none.",
-                {"dataset.time_column": table.header[free[0]]},
-            )
-        else:
-            notices.warning(f"{table.source} has no time column, so its rows count as steps.")
+
+    if not time and columns.options["time_column"] is None:
+        time = columns.index or _without_times(table, free)
     if nameless := [k + 1 for k in free if not table.header[k]]:
         raise InputError(f"{table.source}: column {nameless[0]} has values but no name. Name it.")
     if not free:
         raise InputError(f"{table.source} has no column of values. Check dataset.delimiter.")
     return Layout(time, [], free)
+
+
+def _without_times(table: Table, free: list[int]) -> list[int]:
+    """Let the rows count as steps, unless the first column may be the time."""
+    if free and _counts_up(table, free[0]):
+        name = table.header[free[0]]
+        raise Ambiguity(
+            f"{table.source}: column '{name}' may be the time or a node. Set "
+            f"{pasted('dataset.time_column', name)} or dataset.time_column=none.",
+            {"dataset.time_column": name},
+        )
+    notices.warning(f"{table.source} has no time column, so its rows count as steps.")
+    return []
 
 
 def _counts_up(table: Table, column: int) -> bool:

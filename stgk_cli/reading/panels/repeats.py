@@ -49,8 +49,8 @@ class Repeats:
             k: table.columns[k].iloc[rows].map(lambda x: as_text(x).strip()).to_numpy()
             for k in others
         }
-        own = {"target": self.targets, "value": self.values, "cell": self.cells}
-        return pd.DataFrame({name: x[chosen] for name, x in own.items()} | texts)
+        columns_by_role = {"target": self.targets, "value": self.values, "cell": self.cells}
+        return pd.DataFrame({name: x[chosen] for name, x in columns_by_role.items()} | texts)
 
     def _are_stray(self, whole_rows: bool) -> bool:
         flat = np.zeros(len(self.counts))

@@ -48,14 +48,14 @@ def _own_rhythm(counts: pd.DataFrame, never: pd.Series, panel: Panel) -> pd.Seri
     """How many values make a whole period, for the nodes that `never` have one at every step."""
     usual = pd.Series(np.inf, counts.columns)
     for node in counts.columns[never & (counts > 0).any()]:
-        own = counts[node][counts[node].cumsum().gt(0) & counts[node][::-1].cumsum().gt(0)]
+        while_active = counts[node][counts[node].cumsum().gt(0) & counts[node][::-1].cumsum().gt(0)]
         if (
-            (mode := own.mode().min())
-            and (own >= mode).mean() >= STEADY
-            and (own == mode).mean() >= 0.4
+            (mode := while_active.mode().min())
+            and (while_active >= mode).mean() >= STEADY
+            and (while_active == mode).mean() >= 0.4
         ):
             usual[node] = mode
-        elif (own > 0).sum() > 2:
+        elif (while_active > 0).sum() > 2:
             raise InputError(
                 f"'{panel.nodes[node]}' has no whole period to add up. If its absent rows mean 0, "
                 "set dataset.absent=zero. Or use a longer dataset.resample, "
@@ -75,18 +75,18 @@ def _totals(groups: Any, edges: pd.Index, panel: Panel, how: str) -> pd.DataFram
     whole = groups.last(skipna=False).notna() if how == "last" else counts.eq(groups.size(), axis=0)
     partial = counts.index.isin(edges)
     whole[partial] = False
-    own = counts >= _own_rhythm(
+    as_usual = counts >= _own_rhythm(
         counts[~partial] if (~partial).any() else counts * 0, ~whole.any(), panel
     )
     if whole.any(axis=None):
-        own[partial] = False
-    partial &= ~own.any(axis=1).to_numpy()
+        as_usual[partial] = False
+    partial &= ~as_usual.any(axis=1).to_numpy()
     if partial.any():
         starts = ", ".join(str(x).removesuffix(" 00:00:00") for x in counts.index[partial])
         notices.warning(f"Left out as incomplete: the period from {starts}.")
-    if lost := int(((counts > 0) & ~(whole | own))[~partial].sum(axis=None)):
+    if lost := int(((counts > 0) & ~(whole | as_usual))[~partial].sum(axis=None)):
         notices.warning(f"{lost:,} periods lack some of a node's values, and count as missing.")
-    return (groups.last() if how == "last" else groups.sum()).where(whole | own)[~partial]
+    return (groups.last() if how == "last" else groups.sum()).where(whole | as_usual)[~partial]
 
 
 def resample(panel: Panel, how: str, options: Settings) -> Panel:
@@ -114,8 +114,10 @@ def resample(panel: Panel, how: str, options: Settings) -> Panel:
     index = coarse.index
     steps, timeline = find_steps(index if isinstance(index, pd.DatetimeIndex) else index.to_numpy())
     if options["resample"].isdigit() and isinstance(before := panel.timeline, Calendar):
-        own: Any = {key: getattr(before, key) for key in ("lead", "lead_months", "guessed")}
-        timeline = replace(timeline, **own)  # a period keeps its first step's label
+        calendar_keys: Any = {
+            key: getattr(before, key) for key in ("lead", "lead_months", "guessed")
+        }
+        timeline = replace(timeline, **calendar_keys)  # a period keeps its first step's label
     grid = np.union1d(steps, np.arange(steps[-1]))
     return replace(
         panel, values=coarse.set_axis(steps).reindex(grid).to_numpy(), steps=grid, timeline=timeline

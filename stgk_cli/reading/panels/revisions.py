@@ -33,8 +33,8 @@ Options = Settings
 
 def _paired(*codes: np.ndarray) -> np.ndarray:
     joint = codes[0]
-    for own in codes[1:]:
-        joint = pd.factorize(joint * (int(own.max()) + 1) + own)[0]
+    for column_codes in codes[1:]:
+        joint = pd.factorize(joint * (int(column_codes.max()) + 1) + column_codes)[0]
     return joint
 
 
@@ -100,9 +100,11 @@ class _Rows:
         for column in (
             k for k in self.others if _repeats(self.version, self.codes(k)) < 0.01 * len(self.cells)
         ):
-            again = _repeats(own := self.codes(column))
-            if 4 * again < len(own) or 2 * _repeats(own, self.targets) > again:  # not row numbers
-                self.key = own
+            again = _repeats(column_codes := self.codes(column))
+            if (
+                4 * again < len(column_codes) or 2 * _repeats(column_codes, self.targets) > again
+            ):  # not row numbers
+                self.key = column_codes
                 self.identifier = column
                 return
         counts = self._counts()
@@ -115,7 +117,7 @@ class _Rows:
         """How many cases of each version the next one has again, from its own first time on."""
         size = self.targets.max() + 1
         found = [(0, 0)]
-        lists = [self.targets[own] for own in self.by_version()]
+        lists = [self.targets[version_rows] for version_rows in self.by_version()]
         for earlier, later in pairwise(lists):
             old, new = (np.bincount(x, minlength=size)[later.min() :] for x in (earlier, later))
             found.append((np.minimum(old, new).sum(), old.sum()))
@@ -146,45 +148,49 @@ class _Rows:
         time, node = np.divmod(self.targets, nodes)
         unchanged = self._unchanged()
         repeating = np.nansum(unchanged) > UNCHANGED * np.count_nonzero(~np.isnan(unchanged))
-        rows = {int(self.version[own[0]]): own for own in self.by_version()}
+        rows = {
+            int(self.version[version_rows[0]]): version_rows for version_rows in self.by_version()
+        }
         standing = np.zeros(0, dtype=int)
         self.withdrawn = 0
         for number in sorted({*rows, *ended.index}):
-            own = rows.get(number, standing[:0])
+            version_rows = rows.get(number, standing[:0])
             listed = np.zeros(self.key.max() + 1, dtype=bool)
-            listed[self.key[own]] = listed[ended[ended.index == number].to_numpy(int)] = True
+            listed[self.key[version_rows]] = listed[ended[ended.index == number].to_numpy(int)] = (
+                True
+            )
             gone = listed[self.key[standing]]
             if (
-                len(own)
+                len(version_rows)
                 and gone.any()
-                and (repeating or np.nansum(unchanged[own]) > UNCHANGED * gone.sum())
+                and (repeating or np.nansum(unchanged[version_rows]) > UNCHANGED * gone.sum())
             ):
-                covered = sparse | np.isin(node[standing], node[own])
+                covered = sparse | np.isin(node[standing], node[version_rows])
                 if gone[covered].mean() < WHOLE:  # then it may still be whole for its own times
-                    covered &= np.isin(time[standing], time[own])
-                elif not sparse or np.mean(time[standing] < time[own].min()) > 0.1:
-                    covered &= time[standing] >= time[own].min()
+                    covered &= np.isin(time[standing], time[version_rows])
+                elif not sparse or np.mean(time[standing] < time[version_rows].min()) > 0.1:
+                    covered &= time[standing] >= time[version_rows].min()
                 if covered.any() and gone[covered].mean() >= WHOLE:
                     self.withdrawn += np.count_nonzero(covered & ~gone)
                     gone |= covered
-            touched = np.append(self.targets[own], self.targets[standing[gone]])
-            standing = np.append(standing[~gone], own)
+            touched = np.append(self.targets[version_rows], self.targets[standing[gone]])
+            standing = np.append(standing[~gone], version_rows)
             if len(touched):
                 yield number, standing, touched
 
 
 def _stamps(table: Table, column: int, blank: Panel, options: Options) -> tuple[pd.Index, Any]:
     """Each row's version, and for how long a numbered week or month lasts."""
-    own = {"date_order": options["date_order"]}
+    date_keys = {"date_order": options["date_order"]}
     timeline = blank.timeline
     numbered = not WHOLE_DATE.search(table.sample(column)[0])
     if numbered and isinstance(timeline, Calendar):
         first_day = timeline.spans(np.zeros(1))[0][0].dayofweek
         weekly = timeline.spacing == 7 * DAY and not timeline.months
-        own["weeks"] = options["weeks"] or (
-            ("mmwr" if first_day == SUNDAY else "iso") if weekly else None
-        )
-    codes, stamps = read_times(table, [column], own)
+        date_keys["weeks"] = options["weeks"]
+        if weekly and not options["weeks"]:
+            date_keys["weeks"] = "mmwr" if first_day == SUNDAY else "iso"
+    codes, stamps = read_times(table, [column], date_keys)
     if not (numbered and isinstance(stamps, pd.DatetimeIndex)):
         return pd.Index(stamps)[codes], None
     return stamps[codes], 6 * DAY if len(set(stamps.dayofweek)) == 1 else pd.offsets.MonthEnd(0)
@@ -233,8 +239,10 @@ def read_versions(
         values = np.full(blank.values.size, 0.0 if sparse and not options["cumulative"] else np.nan)
         is_touched = np.zeros(len(values), dtype=bool)
         is_touched[touched] = True
-        if len(own := standing[is_touched[targets[standing]]]):
-            places, merged = Repeats(entries, cells[own], targets[own]).merged(options)
+        if len(touched_rows := standing[is_touched[targets[standing]]]):
+            places, merged = Repeats(entries, cells[touched_rows], targets[touched_rows]).merged(
+                options
+            )
             values[places] = merged
         places = np.flatnonzero(is_touched)
         log.append((np.full(len(places), len(numbers)), places, values[places]))

@@ -69,7 +69,7 @@ def without_footer(table: Table, layout: Layout) -> Table:
 def without_blanks(table: Table, layout: Layout) -> Table:
     """Less the rows with no node, and in a line list those with no time."""
     checks: list[Any] = [(layout.node, "node name", ("",))]
-    checks += [(layout.time[:1], "time", MISSING)] * (not layout.values)
+    checks += [(layout.time[:1], "time", MISSING)] if not layout.values else []
     for columns, what, blanks in checks:
         blank = np.logical_and.reduce([table.rows_where(k, blanks.__contains__) for k in columns])
         if not columns or not blank.any():

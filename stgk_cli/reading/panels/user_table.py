@@ -97,7 +97,7 @@ def _place(entries: Entries, others: Any, options: Options) -> tuple[Panel, np.n
     if not options["cases"] and options["version_column"] is None:
         known = ~np.isnan(entries.values) if len(entries.values) <= 20 * len(times) else slice(None)
         times = in_rounds(times, entries.time_of[known], entries.node_of[known])
-    own = len(times)
+    time_count = len(times)
     calendar = options["calendar"]
     if others is not None and type(others) is type(times):
         times = times.append(others) if isinstance(times, pd.Index) else np.append(times, others)
@@ -125,7 +125,7 @@ def _place(entries: Entries, others: Any, options: Options) -> tuple[Panel, np.n
     timeline = with_offsets(timeline, entries.moments)
     timeline = with_dating(timeline, entries.table, entries.layout.time, options["dated"])
     blank = Panel(values, tuple(entries.nodes), grid, timeline, entries.classes)
-    targets = row_of[:own][entries.time_of] * len(entries.nodes) + entries.node_of
+    targets = row_of[:time_count][entries.time_of] * len(entries.nodes) + entries.node_of
     return blank, np.where(used[entries.time_of], targets, -1)
 
 

@@ -222,12 +222,12 @@ def _netcdf(content: bytes, path: Path, asked: str | None, group: str) -> pd.Dat
             else next(iter(series))
         ]
         station = next(x for x in first.dims if x != time)
-        own = {str(k): x for k, x in file.variables.items() if x.dims == (station,)}
-        names = [k for k, x in own.items() if x.attrs.get("cf_role") or k == station] + [
-            k for k, x in own.items() if x.dtype.kind in "OSU"
+        by_station = {str(k): x for k, x in file.variables.items() if x.dims == (station,)}
+        names = [k for k, x in by_station.items() if x.attrs.get("cf_role") or k == station] + [
+            k for k, x in by_station.items() if x.dtype.kind in "OSU"
         ]
         nodes = (
-            list(map(_decoded, own[names[0]].values.tolist()))
+            list(map(_decoded, by_station[names[0]].values.tolist()))
             if names
             else range(file.sizes[station])
         )
@@ -245,7 +245,9 @@ def _netcdf(content: bytes, path: Path, asked: str | None, group: str) -> pd.Dat
             if station in x.dims and asked in (None, k)
         }
         columns |= {
-            k: np.tile(x.values, len(times)) for k, x in own.items() if k.lower() in POSITIONS
+            k: np.tile(x.values, len(times))
+            for k, x in by_station.items()
+            if k.lower() in POSITIONS
         }
         return pd.DataFrame(
             columns, pd.MultiIndex.from_product([times, nodes], names=["time", "node"])

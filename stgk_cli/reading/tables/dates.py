@@ -75,7 +75,7 @@ def read_moments(
         times = _from_parts(rows, names, where, options)
         return codes, Moments(times, times)
     if parts[1:] == ["hour"] and not options.get("date_format"):
-        texts = [f"{day} {hour}" + ":00" * hour.isdigit() for day, hour in rows]
+        texts = [f"{day} {hour}" + (":00" if hour.isdigit() else "") for day, hour in rows]
     return codes, parse_moments(texts, where, options, names[0])
 
 
@@ -183,7 +183,7 @@ def _from_parts(
         or second.max() > 12
     ):
         raise InputError(f"{where(0)} may be a week or a month. Name the column 'week' or 'month'.")
-    name = " ".join(names) + " week" * (kind == "week" or second.max() > 12)
+    name = " ".join(names) + (" week" if kind == "week" or second.max() > 12 else "")
     return periods.weeks_or_months(years, second % 100, where, system, name)
 
 

@@ -33,7 +33,8 @@ PICKLE = re.compile(
 
 
 def refuse_pickle(path: Path, loader: str = "pd.read_pickle") -> NoReturn:
-    loaded = f"{loader}({str(path)!r}{', allow_pickle=True' * (loader == 'np.load')})"
+    allowed = ", allow_pickle=True" if loader == "np.load" else ""
+    loaded = f"{loader}({str(path)!r}{allowed})"
     raise InputError(
         f"{path} holds a pickle, which can run code, so stgk never loads it. If you trust the "
         "file, convert its table or matrix in Python:\n"

@@ -123,7 +123,9 @@ def _sniff(head: str, source: str) -> str:
     spaced = agreeing.pop(" ")
     best = max(agreeing.values())
     if best < 0.3:
-        return " " if spaced > best else max(agreeing, key=agreeing.__getitem__) if best else ","
+        if spaced > best:
+            return " "
+        return max(agreeing, key=agreeing.__getitem__) if best else ","
     return next(delimiter for delimiter, share in agreeing.items() if share >= 0.8 * best)
 
 

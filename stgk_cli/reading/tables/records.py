@@ -2,7 +2,9 @@
 
 import json
 import re
+from collections.abc import Iterable
 from contextlib import suppress
+from typing import Any
 
 import pandas as pd
 
@@ -33,18 +35,16 @@ def _lists(content: object, name: str = "", depth: int = 3) -> dict[str, list[Re
     """Find the lists of records, by their keys."""
     if isinstance(content, list) and content and all(isinstance(x, dict) for x in content):
         return {name: content}
-    parts = (
-        content.items()
-        if isinstance(content, dict)
-        else enumerate(content)
-        if isinstance(content, list) and len(content) < 4
-        else ()
-    )
+    parts: Iterable[tuple[Any, Any]] = ()
+    if isinstance(content, dict):
+        parts = content.items()
+    elif isinstance(content, list) and len(content) < 4:
+        parts = enumerate(content)
     return {
         k: x
-        for key, own in parts
+        for key, part in parts
         if depth
-        for k, x in _lists(own, f"{name}.{key}".lstrip("."), depth - 1).items()
+        for k, x in _lists(part, f"{name}.{key}".lstrip("."), depth - 1).items()
     }
 
 

@@ -53,8 +53,8 @@ class Table:
         """As `distinct`, for several columns together."""
         codes = np.zeros(len(self), dtype=int)
         rows: list[Any] = [()]
-        for own, texts in map(self.distinct, columns):
-            codes, pairs = pd.factorize(codes * len(texts) + own)
+        for column_codes, texts in map(self.distinct, columns):
+            codes, pairs = pd.factorize(codes * len(texts) + column_codes)
             rows = [
                 (*rows[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()
             ]
