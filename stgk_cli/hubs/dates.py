@@ -108,9 +108,13 @@ class HubDates:
         due = pd.Series(dtype=object)
         if self.dated_versions and "reference_date" in self.keys:
             due = self.keys["reference_date"].groupby(last_known).max()
-        for step, own in pd.Series(last := self._last_steps()).groupby(last).indices.items():
-            in_time = own[versions.dates[own] <= due[step]] if step in due.index else own[:0]
-            chosen.add(int(in_time[-1] if len(in_time) else own[0]))
+        for step, positions in pd.Series(last := self._last_steps()).groupby(last).indices.items():
+            in_time = (
+                positions[versions.dates[positions] <= due[step]]
+                if step in due.index
+                else positions[:0]
+            )
+            chosen.add(int(in_time[-1] if len(in_time) else positions[0]))
         return frozenset(chosen)
 
 

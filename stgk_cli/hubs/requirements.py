@@ -15,7 +15,7 @@ from stgk_cli.config.overrides import parse_where
 from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import Calendar
 from stgk_cli.errors import Ambiguity, InputError, abridge, notices, pasted, suggest
-from stgk_cli.hubs.rounds import find_round, require_step, usual_first
+from stgk_cli.hubs.rounds import Round, find_round, require_step, usual_first
 from stgk_cli.hubs.submission import Hub, Part, can_write, hub_labels, id_type
 from stgk_cli.hubs.tasks import Task, listed, read_beside, read_tasks
 from stgk_cli.reading.tables.names import respell
@@ -91,7 +91,7 @@ def _horizon(call: Call, tasks: list[Task], first: int, panel: Panel) -> int:
         or (first + np.flatnonzero(np.isin(labels, task.allowed("end")))).tolist()
         for task in tasks
     ]
-    allowed = {x for own in by_task for x in own}
+    allowed = {x for task_horizons in by_task for x in task_horizons}
     counted = any(x.column("horizon") for x in tasks)
     required = {x for task in tasks for x in task.allowed("horizon", "required")}
     for date in (x for task in tasks if not counted for x in task.allowed("end", "required")):
@@ -112,8 +112,8 @@ def _horizon(call: Call, tasks: list[Task], first: int, panel: Panel) -> int:
         notices.warning(
             f"The hub takes no horizon {abridge(extra)}, so the submission leaves that out."
         )
-    for task, own in zip(tasks, by_task, strict=True):
-        dates = [labels[x - first] for x in sorted(covered & set(own))]
+    for task, task_horizons in zip(tasks, by_task, strict=True):
+        dates = [labels[x - first] for x in sorted(covered & set(task_horizons))]
         if (ends := task.allowed("end")) and (unknown := [x for x in dates if x not in ends]):
             raise InputError(
                 f"{unknown[0]} is no {task.column('end')} of the hub, such as {ends[-1]}. Check "
@@ -139,16 +139,21 @@ def _locations(task: Task, names: list[str]) -> Record:
             f"The hub requires the location {abridge(absent)}. If that is the sum of the nodes, "
             "set dataset.total."
         )
-    return {name: allowed[own] for name, own in spelled.items() if own in allowed}
+    return {name: allowed[spelling] for name, spelling in spelled.items() if spelling in allowed}
 
 
 def _levels(call: Call, tasks: list[Task]) -> list[float]:
     ids = [task.outputs.get("quantile", {}).get("output_type_id") for task in tasks]
-    usual = sorted({x for own in ids for x in listed(own, "required") or listed(own)})
+    usual = sorted(
+        {x for level_ids in ids for x in listed(level_ids, "required") or listed(level_ids)}
+    )
     if not usual or "quantiles" not in call.overridden:
         return usual or call.config.quantiles
     if absent := [
-        x for own in ids for x in listed(own, "required") if x not in call.config.quantiles
+        x
+        for level_ids in ids
+        for x in listed(level_ids, "required")
+        if x not in call.config.quantiles
     ]:
         raise InputError(
             f"The hub requires the level {abridge(absent)}, which `quantiles` lacks. Leave that "
@@ -227,70 +232,99 @@ def _in_stratum(call: Call, task: Task) -> bool:
 def plan_hub(
     call: Call, panel: Panel, totals: list[str], rests: Sequence[str], command: str
 ) -> tuple[Call, Hub | None]:
-    """Check the call against `hub.tasks`, and give it the hub's horizon and levels. The `rests` are
-    nodes that are not submitted."""
-    keys = call["hub"]
-    if not keys["target"]:
+    """Check the call against `hub.tasks`, and give it the hub's horizon and levels.
+
+    The `rests` are nodes that are not submitted.
+    """
+    if not call.config.hub.target:
         return call, None
-    if keys["round"] and not re.fullmatch(r"[\w-]+", keys["round"]):
-        raise InputError(f"hub.round={keys['round']} must be a date, such as 2025-01-04.")
-    first = keys["first_horizon"] or 0
-    hub = Hub(keys["target"], first, keys["model"], keys["round"], late=max(0, -first))
-    if command != "forecast" and (keys["round"] or keys["model"]):
-        raise InputError("hub.round and hub.model name one submission, so they need stgk forecast.")
-    if not (tasks := _tasks(call)):
+    hub = _hub_of_call(call, command)
+    tasks = _tasks(call)
+    if not tasks:
         return call, hub
-    own = [x for x in tasks if x.target == hub.target and x.is_forecast]
+    of_target = [task for task in tasks if task.target == hub.target and task.is_forecast]
     if command != "forecast":
         notices.warning(
             "A backtest takes only its levels from hub.tasks, and its hub.csv is not checked."
         )
-        return call.with_keys({"quantiles": _levels(call, own[-1:])}), hub
-    if not isinstance(panel.timeline, Calendar):
-        raise InputError("hub.tasks needs data with dates.")
-    require_step(own[-1], panel)
-    found = find_round(
-        [x for x in own if _in_stratum(call, x)] or own, panel, keys["round"], keys["first_horizon"]
-    )
-    nodes = [x for x in panel.nodes if x not in rests]
-    for task in found.tasks:
-        _require_outputs(task, panel)
+        return call.with_keys({"quantiles": _levels(call, of_target[-1:])}), hub
+
+    found = _round(call, of_target, panel)
+    nodes = [node for node in panel.nodes if node not in rests]
     parts = tuple(_part(call, task, [*nodes, *totals]) for task in found.tasks)
-    if len({str(x.others) for x in parts}) > 1 and len(
-        {str(sorted(x.locations)) for x in parts}
-    ) < len(parts):
-        name = next(
-            k for k, x in parts[0].others.items() if any(own.others.get(k) != x for own in parts)
-        )
-        if all(x.others.get(name) is not None for x in parts):
-            raise InputError(
-                f"The hub has a task for each {name}. Choose one, as in "
-                f"{pasted('dataset.where', {name: parts[0].others[name]})}"
-            )
-    known = {name for part in parts for name in part.locations}
-    if unknown := [x for x in nodes if x not in known]:
-        examples = abridge(map(repr, found.tasks[0].allowed("location")), 3)
-        raise InputError(
-            f"The hub has no location {abridge(map(repr, unknown))}; it has such as {examples}. "
-            "Choose another dataset.node_column, or leave those out with dataset.exclude."
-        )
-    if unknown := [x for x in totals if x not in known]:
-        notices.warning(
-            f"The hub has no location {abridge(unknown)}, so the submission leaves that out."
-        )
+    _require_one_stratum(parts)
+    _require_locations(parts, nodes, totals)
     horizon = _horizon(call, found.tasks, found.first_horizon, panel)
-    alike = [
-        x
-        for x in tasks
-        if x.round_id == found.tasks[0].round_id
-        and (found.date in x.allowed("round") or not x.allowed("round"))
-    ]
-    return call.with_keys({"horizon": horizon, "quantiles": _levels(call, found.tasks)}), replace(
+    call = call.with_keys({"horizon": horizon, "quantiles": _levels(call, found.tasks)})
+    return call, replace(
         hub,
         first_horizon=found.first_horizon,
         round=found.date,
         late=usual_first(found.tasks) - found.first_horizon,
         parts=parts,
-        tasks=tuple(alike),
+        tasks=_tasks_of_round(tasks, found),
         id_type=id_type(tasks),
+    )
+
+
+def _hub_of_call(call: Call, command: str) -> Hub:
+    """Describe the submission as far as the call's own keys do."""
+    keys = call["hub"]
+    if keys["round"] and not re.fullmatch(r"[\w-]+", keys["round"]):
+        raise InputError(f"hub.round={keys['round']} must be a date, such as 2025-01-04.")
+    if command != "forecast" and (keys["round"] or keys["model"]):
+        raise InputError("hub.round and hub.model name one submission, so they need stgk forecast.")
+    first = keys["first_horizon"] or 0
+    return Hub(keys["target"], first, keys["model"], keys["round"], late=max(0, -first))
+
+
+def _round(call: Call, tasks: list[Task], panel: Panel) -> Round:
+    """Find the round that the data's last step belongs to, and check that we can serve it."""
+    if not isinstance(panel.timeline, Calendar):
+        raise InputError("hub.tasks needs data with dates.")
+    require_step(tasks[-1], panel)
+    chosen = [task for task in tasks if _in_stratum(call, task)] or tasks
+    found = find_round(chosen, panel, call.config.hub.round, call.config.hub.first_horizon)
+    for task in found.tasks:
+        _require_outputs(task, panel)
+    return found
+
+
+def _require_one_stratum(parts: Sequence[Part]) -> None:
+    """Refuse tasks that want the same locations in different strata, such as age groups."""
+    strata = {str(part.others) for part in parts}
+    places = {str(sorted(part.locations)) for part in parts}
+    if len(strata) == 1 or len(places) == len(parts):
+        return
+    first = parts[0].others
+    name = next(k for k in first if any(part.others.get(k) != first[k] for part in parts))
+    if all(part.others.get(name) is not None for part in parts):
+        raise InputError(
+            f"The hub has a task for each {name}. Choose one, as in "
+            f"{pasted('dataset.where', {name: first[name]})}"
+        )
+
+
+def _require_locations(parts: Sequence[Part], nodes: list[str], totals: list[str]) -> None:
+    """Refuse a node that the hub does not know. A total that it does not know is left out."""
+    known = {name for part in parts for name in part.locations}
+    if unknown := [node for node in nodes if node not in known]:
+        examples = abridge(map(repr, parts[0].task.allowed("location")), 3)
+        raise InputError(
+            f"The hub has no location {abridge(map(repr, unknown))}; it has such as {examples}. "
+            "Choose another dataset.node_column, or leave those out with dataset.exclude."
+        )
+    if unknown := [total for total in totals if total not in known]:
+        notices.warning(
+            f"The hub has no location {abridge(unknown)}, so the submission leaves that out."
+        )
+
+
+def _tasks_of_round(tasks: list[Task], found: Round) -> tuple[Task, ...]:
+    """Give the tasks of every target in that round, which between them fix the file's columns."""
+    return tuple(
+        task
+        for task in tasks
+        if task.round_id == found.tasks[0].round_id
+        and (found.date in task.allowed("round") or not task.allowed("round"))
     )

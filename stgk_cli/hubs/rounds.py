@@ -123,38 +123,38 @@ def find_round(tasks: Sequence[Task], panel: Panel, asked: str | None, first: in
     for task in (
         x
         for x in tasks
-        if asked not in [own.round_id for own in tasks if own.named] or x.round_id == asked
+        if asked not in [of_round.round_id for of_round in tasks if of_round.named]
+        or x.round_id == asked
     ):
         by_round.setdefault(f"{task.round_id} {task.allowed('round')}", []).append(task)
     found = []
     tried = []
-    for own in by_round.values():
-        rounds = own[0].allowed("round")
-        named = own[0].named and asked == own[0].round_id
-        usual = _date(own, panel, usual_first(own) if first is None else first)
-        tried.append(
-            date := asked
-            if asked and not named
-            else rounds[0]
-            if named and len(rounds) == 1
-            else usual
-        )
+    for of_round in by_round.values():
+        rounds = of_round[0].allowed("round")
+        named = of_round[0].named and asked == of_round[0].round_id
+        usual = _date(of_round, panel, usual_first(of_round) if first is None else first)
+        date = usual
+        if asked and not named:
+            date = asked
+        elif named and len(rounds) == 1:
+            date = rounds[0]
+        tried.append(date)
         if date in rounds or not rounds:
             found.append(date)
     if not found:
         _refuse(tasks, panel, tried[0])
-    own = [
+    of_round = [
         x
         for group in by_round.values()
         for x in group
         if found[0] in x.allowed("round") or not x.allowed("round")
     ]
-    if len(names := list(dict.fromkeys(x.round_id for x in own))) > 1:
+    if len(names := list(dict.fromkeys(x.round_id for x in of_round))) > 1:
         raise Ambiguity(
             f"The hub has the rounds {abridge(names)}. Choose with hub.round.",
             {"hub.round": names[-1]},
         )
-    return Round(own, _first_horizon(own, panel, found[0], first), found[0])
+    return Round(of_round, _first_horizon(of_round, panel, found[0], first), found[0])
 
 
 def _refuse(tasks: Sequence[Task], panel: Panel, date: str) -> NoReturn:

@@ -40,8 +40,10 @@ def can_write(task: Task, kind: str) -> bool:
 def id_type(tasks: Sequence[Task]) -> str:
     """The hubverse gives the column output_type_id one type, which must hold all its values."""
     outputs = [x for task in tasks for x in task.outputs.values()]
-    ids = [x for own in outputs for x in listed(own.get("output_type_id")) if x != "NA"]
-    texts = any(own.get("output_type_id_params", {}).get("type") == "character" for own in outputs)
+    ids = [x for output in outputs for x in listed(output.get("output_type_id")) if x != "NA"]
+    texts = any(
+        output.get("output_type_id_params", {}).get("type") == "character" for output in outputs
+    )
     return "string" if texts or any(isinstance(x, str) for x in ids) else "float64"
 
 
@@ -156,7 +158,7 @@ class Hub:
             task.column(role): rows[column] for role, column in ROLES.items()
         }
         columns = {**part.others, **task.fixed, **{k: x for k, x in columns.items() if k}}
-        names = dict.fromkeys(name for own in self.tasks for name in own.ids)
+        names = dict.fromkeys(name for hub_task in self.tasks for name in hub_task.ids)
         table = pd.DataFrame({name: columns.get(name) for name in names}, rows.index, dtype=object)
         table = table.assign(output_type=kind, output_type_id=rows["output_type_id"])
         table["value"] = _within(rows["value"], output.get("value", {}), task.target)

@@ -133,9 +133,9 @@ def read_tasks(path: Path) -> list[Task]:
     try:
         tasks = [
             x
-            for own in json.loads(text)["rounds"]
-            for task in own["model_tasks"]
-            for x in _tasks_of(own, task, formats)
+            for hub_round in json.loads(text)["rounds"]
+            for task in hub_round["model_tasks"]
+            for x in _tasks_of(hub_round, task, formats)
         ]
         if any(task.is_forecast for task in tasks):
             return tasks
