@@ -12,6 +12,7 @@ BENCHMARKS = (
     "pool",
     "counts",
     "gradient",
+    "equations",
     "scaling",
     "large",
     "lattice",

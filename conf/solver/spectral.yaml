@@ -1,2 +1,2 @@
-# For filling gaps with `layered`: FFTs on a circle of time, with links learned from the data. Approximate.
+# For filling gaps with a stationary modal kernel: FFTs on a circle of time, with links learned from the data. Approximate.
 name: spectral
