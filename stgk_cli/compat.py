@@ -17,6 +17,7 @@ from stgk_cli.config.catalog import Catalog, Option
 from stgk_cli.config.schema import Config, flatten
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import notices
+from stgk_cli.evaluation.losses import METRICS
 from stgk_cli.models.ages import EXAMPLES, Examples
 from stgk_cli.models.base import Fit
 from stgk_cli.models.ensembles.members import Fitted
@@ -56,6 +57,10 @@ LATER_KEYS: Record = {
         for x in ("maximum", "signals", "total", "groups", "holidays", "total_weights")
     ),
     **dict.fromkeys(CUTS),
+    "preprocessing": "auto",
+    "graph.shuffle": False,
+    "backtest.history": None,
+    "backtest.together": False,
     "hub.changes": None,
     "kernel.priors": None,
     "model.edges": True,
@@ -82,6 +87,13 @@ def later_keys(settings: Settings) -> Record:
     """Give the keys that a run like this one lacked in the first release, with their values."""
     from_table = "dataset.node_column" in settings
     return {key: x for key, x in LATER_KEYS.items() if not (from_table and key in CUTS)}
+
+
+def is_later_figure(column: str) -> bool:
+    """Tell whether a column of ranking.csv must follow those that it was released with."""
+    released = ("mae", "rmse", "mape", "crps", "nlpd", "wis", "wis_log", "total_wis")
+    metric = column.removeprefix("validation_")
+    return column.startswith("objective_dm_") or (metric in METRICS and metric not in released)
 
 
 def stamp(stand_ins: Mapping[type, type] | None = None) -> Record:

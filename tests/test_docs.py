@@ -28,6 +28,7 @@ SAYS = {
     "compare": r"(?s)(?:MAE|mae).*\d\.\d",
     "data": r"nodes +\d+",
     "list": r"example +\w+",
+    "bundle": r"Bundled \d+ runs",
     "log": r"[0-9a-f]{32}",
     "reproduce": r"chickenpox +\w+",
 }

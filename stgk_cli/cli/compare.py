@@ -1,12 +1,14 @@
 """stgk compare and stgk combine"""
 
 import json
+import re
 import sys
 from pathlib import Path
 
 import click
 
-from stgk_cli.evaluation.losses import LOSSES
+from stgk_cli.errors import require_choice
+from stgk_cli.evaluation.losses import LOSSES, SHOWN
 
 
 @click.command()
@@ -25,6 +27,10 @@ from stgk_cli.evaluation.losses import LOSSES
     is_flag=True,
     help="Test single cells, as the paper does. Overstates significance.",
 )
+@click.option(
+    "--metrics", metavar="NAME,...", help="The figures to show for each task, such as mae,crps."
+)
+@click.option("--against", metavar="ROW", help="Test every row against this one, and not the best.")
 @click.option("--common", is_flag=True, help="Use only the cells that all the runs have.")
 @click.option(
     "--out", type=click.Path(path_type=Path), help="The report's folder; by default a new one."
@@ -35,6 +41,8 @@ def compare(
     loss: str | None,
     by: tuple[str, ...],
     pointwise: bool,
+    metrics: str | None,
+    against: str | None,
     common: bool,
     out: Path | None,
 ) -> None:
@@ -52,7 +60,19 @@ def compare(
     from stgk_cli.report.leaderboard import show_leaderboard
     from stgk_cli.runs.compare import compare_runs
 
-    result = compare_runs(runs, out, loss=loss, pointwise=pointwise, common=common, by=by)
+    shown = re.findall(r"[^\[\], ]+", metrics or "")
+    for name in shown:
+        require_choice("--metrics", name, SHOWN)
+    result = compare_runs(
+        runs,
+        out,
+        loss=loss,
+        pointwise=pointwise,
+        common=common,
+        by=by,
+        metrics=shown,
+        against=against,
+    )
     if as_json:
         print(json.dumps(result.content, indent=2, allow_nan=False))
     else:

@@ -42,6 +42,7 @@ for command in (
     predict.impute,
     predict.sample,
     reproduce.reproduce,
+    reproduce.bundle,
     listing.list_options,
     data.data,
     store.ui,

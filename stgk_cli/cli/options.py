@@ -30,6 +30,8 @@ UNNAMED = (
     "graph.shapes",
     "graph.name_column",
     "hub.",
+    "label",
+    "leaderboard.",
     *("report", "paths", "threshold"),
     *("plot_times", "plot_format", "objective"),
     "device",
@@ -37,7 +39,7 @@ UNNAMED = (
 FILE_NAME = re.compile(
     r"/|\.(csv|tsv|txt|gz|zip|xlsx?|parquet|jsonl?|np[yz]|h5|hdf5?|nc|dta|pkl)$", re.IGNORECASE
 )
-NAMED = ("dataset.transform", "backtest.horizon")
+NAMED = ("dataset.transform", "backtest.horizon", "backtest.history")
 
 
 overrides_argument = click.argument(

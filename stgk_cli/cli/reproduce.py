@@ -6,7 +6,7 @@ import click
 
 from stgk_cli.cli.completion import complete
 from stgk_cli.config.overrides import FOLDER_KEYS, key_of, prepare
-from stgk_cli.errors import abridge, require_choice
+from stgk_cli.errors import InputError, abridge, counted, require_choice
 from stgk_cli.published.catalog import ALIASES, REPRODUCTIONS
 from stgk_cli.report import terminal
 
@@ -15,8 +15,20 @@ from stgk_cli.report import terminal
 @click.argument("name", required=False)
 @click.argument("arguments", nargs=-1, metavar="[KEY=VALUE]...", shell_complete=complete)
 @click.option("--out", type=click.Path(path_type=Path), help="The folder; by default a new one.")
-def reproduce(name: str | None, arguments: tuple[str, ...], out: Path | None) -> int:
-    """Rebuild a published table or figure, ours beside theirs.
+@click.option(
+    "--data",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="For a bundle: the folder of its data files.",
+)
+@click.option("--trust-code", is_flag=True, help="For a bundle: run the code that it holds.")
+def reproduce(
+    name: str | None,
+    arguments: tuple[str, ...],
+    out: Path | None,
+    data: Path | None,
+    trust_code: bool,
+) -> int:
+    """Rebuild a published table or figure, or repeat a study's bundle.
 
     Without NAME, list them. Overrides apply to every run.
 
@@ -25,6 +37,7 @@ def reproduce(name: str | None, arguments: tuple[str, ...], out: Path | None) ->
       stgk reproduce
       stgk reproduce chickenpox
       stgk reproduce wave backtest.windows=3 --out outputs/quick
+      stgk reproduce study.zip --trust-code
     """
     if name is None:
         lines = {key: spec.summary for key, spec in REPRODUCTIONS.items()}
@@ -32,6 +45,12 @@ def reproduce(name: str | None, arguments: tuple[str, ...], out: Path | None) ->
         for key, summary in lines.items():
             print(f"{key:{max(map(len, lines))}}  {summary}")
         return 0
+    if name not in (*REPRODUCTIONS, *ALIASES) and (name.endswith(".zip") or Path(name).is_file()):
+        if arguments:
+            raise InputError(f"A bundle is repeated as it is, so leave out {arguments[0]}.")
+        return _repeat(Path(name), out, data, trust_code)
+    if data or trust_code:
+        raise InputError("--data and --trust-code are for a bundle, such as study.zip.")
     require_choice("NAME", name, [*REPRODUCTIONS, *ALIASES])
     overrides = [x for x in prepare(arguments, multirun=True) if key_of(x) not in FOLDER_KEYS]
     chosen = [x.partition("=")[2] for x in arguments if key_of(x) in FOLDER_KEYS]
@@ -58,3 +77,48 @@ def reproduce(name: str | None, arguments: tuple[str, ...], out: Path | None) ->
     for failure in failures:
         terminal.error(failure)
     return 1 if failures else 0
+
+
+def _repeat(path: Path, out: Path | None, data: Path | None, trust_code: bool) -> int:
+    from stgk_cli.report.wording import frame_rows
+    from stgk_cli.runs.repeating import TOLERANCE, repeat_bundle
+
+    repeated = repeat_bundle(path, out, data, trust_code)
+    figures = repeated.figures
+    differing = figures[~figures["agrees"]]
+    shown = figures[~(figures["agrees"] & figures["figure"].isin(["seeds", "rank", "sd"]))]
+    print()
+    terminal.table(frame_rows(shown.replace({"agrees": {True: "yes", False: "NO"}})))
+    agreeing = len(figures) - len(differing)
+    print(f"\n{agreeing} of {len(figures)} figures agree to within {TOLERANCE:.1%}.")
+    print(f"Results: {repeated.outcome.folder.path}")
+    for failure in repeated.outcome.failures:
+        terminal.error(failure)
+    return 1 if len(differing) else 0
+
+
+@click.command()
+@click.argument("sweep", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="study.zip",
+    show_default=True,
+    help="The file to write.",
+)
+@click.option("--with-data", is_flag=True, help="Add your own data files and files of predictions.")
+def bundle(sweep: Path, out: Path, with_data: bool) -> None:
+    """Pack all that another person needs to repeat a sweep.
+
+    \b
+    Examples:
+      stgk bundle outputs/study --out study.zip --with-data
+    """
+    from stgk_cli.runs.bundling import bundle_sweep
+
+    manifest = bundle_sweep(sweep, out, with_data).manifest
+    print(f"Bundled {counted(len(manifest['jobs']), 'run')}: {out}")
+    if manifest["data"] and not with_data:
+        print(
+            f"It holds only the hashes of {abridge(manifest['data'], 3)}. --with-data adds those."
+        )

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,6 +13,7 @@ from omegaconf import OmegaConf
 from stgk_cli.config.catalog import PACKAGED, Catalog, Option
 from stgk_cli.config.schema import KEY_TYPES, SECTIONS, Config
 from stgk_cli.errors import require_choice
+from stgk_cli.evaluation.origins import Origin
 from stgk_cli.settings import Record, Settings
 
 
@@ -33,6 +35,8 @@ class Call:
     derived: frozenset[str] = frozenset()  # those that came from a default, now or in a saved run
     frames: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # in place of keys' paths
     stand_ins: Mapping[type, type] = field(default_factory=dict)  # for wrappers; see compat.py
+    origin: Origin = field(default_factory=Origin)
+    option_files: tuple[Path, ...] = ()  # the user's that it chose
 
     def __getitem__(self, key: str) -> Any:
         """Give a section such as `model`, or the value of a key such as `model.noise`."""

@@ -5,7 +5,7 @@ place that a `_target_` is ever read from: no stored run and no override can nam
 """
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -45,6 +45,7 @@ class Option:
     parameters: Settings = field(default_factory=dict)  # a kernel's
     traits: Settings = field(default_factory=dict)  # see docs/explanation/architecture.md
     users: bool = False
+    label: str | None = None  # of its row in a study
 
     @property
     def keys(self) -> list[str]:
@@ -96,8 +97,13 @@ def _read(path: Path, folder: Path | None) -> Option:
     else:
         values = content
         others = {k: content.pop(k) for k in ["defaults"] if k in content}
+    label = others.pop("label", None) or values.get("label")
+    if "_target_" not in values | others:  # a user's class may have an argument of that name
+        values.pop("label", None)
+    option = Option(group, name, summary, values, others, package, users=bool(folder))
+    option = replace(option, label=None if label is None else str(label))
     if group not in WITH_CODE:
-        return Option(group, name, summary, values, others, package, users=bool(folder))
+        return option
     target = values.pop("_target_", None) or others.pop("_target_", None)
     if folder and not (target or "name" in values or "defaults" in others):
         raise InputError(
@@ -111,9 +117,7 @@ def _read(path: Path, folder: Path | None) -> Option:
     if odd := [key for key in [*values, *parameters] if not str(key).isidentifier()]:
         raise InputError(f"In {path}, the key '{odd[0]}' must be a name, as in Python.")
     code = Code(str(target), folder, path) if target else None
-    return Option(
-        group, name, summary, values, others, package, code, parameters, traits, bool(folder)
-    )
+    return replace(option, code=code, parameters=parameters, traits=traits)
 
 
 @cache

@@ -16,6 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from stgk_cli.config.call import Call
 from stgk_cli.config.catalog import PACKAGED, WITH_CODE, Catalog
+from stgk_cli.config.origins import chosen_options, origin_of
 from stgk_cli.config.overrides import key_of
 from stgk_cli.config.schema import GROUPS, check_values, flatten
 from stgk_cli.config.source import PROVIDER, catalog_at, serve
@@ -42,7 +43,7 @@ def _plain_errors() -> Iterator[None]:
 
 @contextmanager
 def resolving(config: DictConfig) -> Iterator[None]:
-    """`${hydra:...}` reads a global, which Hydra itself sets only inside a sweep's job."""
+    """Let `${hydra:...}` be resolved. It reads a global that Hydra sets only in a sweep's job."""
     state: Any = HydraConfig.instance()
     before = state.cfg
     try:
@@ -55,14 +56,14 @@ def resolving(config: DictConfig) -> Iterator[None]:
 
 
 def compose(overrides: Sequence[str], catalog: Catalog = PACKAGED) -> DictConfig:
-    """The config, with Hydra's own settings under `hydra`."""
+    """Give the config, with Hydra's own settings under `hydra`."""
     serve(catalog)
     with _plain_errors(), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
         return hydra.compose("config", list(overrides), return_hydra_config=True)
 
 
 def as_dict(config: DictConfig) -> Record:
-    """Resolved, and without Hydra's settings."""
+    """Give the config resolved, and without Hydra's settings."""
     with resolving(config):
         without_hydra = OmegaConf.masked_copy(
             config, [str(key) for key in config if key != "hydra"]
@@ -79,15 +80,21 @@ def as_dict(config: DictConfig) -> Record:
 def as_call(
     config: DictConfig, typed: Sequence[str] | None = None, derived: Sequence[str] = ()
 ) -> Call:
-    """For a config from `compose`, or that of a sweep's job."""
+    """Make the call of a config from `compose`, or of a sweep's job."""
     hydra_keys = config.hydra if "hydra" in config else HydraConfig.get()
     (path,) = (x.path for x in hydra_keys.runtime.config_sources if x.provider == PROVIDER)
     unresolved: Any = OmegaConf.to_container(hydra_keys.overrides.task)
     overridden = frozenset(map(key_of, unresolved))
     keys = overridden if typed is None else frozenset(typed)
+    given = as_dict(config)
+    catalog = catalog_at(path)
+    options = chosen_options(hydra_keys.runtime.choices, catalog, given)
+    folder = catalog.folder
     call = Call(
-        given=as_dict(config),
-        catalog=catalog_at(path),
+        given=given,
+        catalog=catalog,
+        origin=origin_of(config, given, options, as_dict),
+        option_files=tuple(folder / x.group / f"{x.name}.yaml" for x in options if folder),
         overridden=overridden,
         typed=keys,
         derived=frozenset(derived) - keys,
@@ -99,13 +106,13 @@ def as_call(
 
 
 def chosen_folder(config: DictConfig, kind: str) -> str:
-    """`hydra.run.dir` or `hydra.sweep.dir`."""
+    """Give `hydra.run.dir` or `hydra.sweep.dir`."""
     with resolving(config):
         return str(config.hydra[kind].dir)
 
 
 def choices(overrides: Sequence[str], catalog: Catalog) -> dict[str, list[str]]:
-    """Each key's overrides, one per value. A continuous range gives its two ends."""
+    """Give each key's overrides, one per value. A continuous range gives its two ends."""
     with _plain_errors():
         parsed = OverridesParser.create().parse_overrides(list(overrides))
     by_key = {}
@@ -139,7 +146,7 @@ def launch(task: Callable[[DictConfig], Any], overrides: Sequence[str], catalog:
 
 
 def jobs_to_check(config: DictConfig, choices: dict[str, list[str]]) -> Iterable[Sequence[str]]:
-    """The whole grid; but an optimising sweeper tries little of it, so then a few values a key."""
+    """Give the whole grid, or a few values of each key if an optimiser will try little of it."""
     if config.hydra.sweeper._target_.endswith(".BasicSweeper"):
         return product(*choices.values())
     first = {key: values[0] for key, values in choices.items()}
@@ -152,12 +159,12 @@ def jobs_to_check(config: DictConfig, choices: dict[str, list[str]]) -> Iterable
 
 
 def first_job(overrides: Sequence[str], catalog: Catalog) -> DictConfig:
-    """The config of a sweep's first job."""
+    """Give the config of a sweep's first job."""
     return compose([values[0] for values in choices(overrides, catalog).values()], catalog)
 
 
 def preset_sweeps(config: DictConfig) -> list[str]:
-    """What an `experiment` preset sweeps over, as overrides."""
+    """Give what an `experiment` preset sweeps over, as overrides."""
     return [f"{key}={value}" for key, value in (config.hydra.sweeper.get("params") or {}).items()]
 
 

@@ -28,7 +28,7 @@ PATH_KEYS = (
     ".labels",
     ".total_weights",
 )
-_RESOLVER = re.compile(r"\$\{(oc\.\w+|hydra|now):")
+_RESOLVER = re.compile(r"\$\{((oc\.\w+|hydra|now):|seed\})")
 _SWEEP_FUNCTION = re.compile(r"(choice|glob|range|interval|sort|shuffle|tag|int|float)\(.*\)")
 
 
@@ -92,7 +92,8 @@ def _value(key: str, value: str, multirun: bool, catalog: Catalog) -> str:
         return value
     if multirun and _SWEEP_FUNCTION.fullmatch(value):
         return value
-    if key.endswith(PATH_KEYS) and _RESOLVER.search(value) and not _is_quoted(value):
+    interpolates = key == "label" or (key.endswith(PATH_KEYS) and _RESOLVER.search(value))
+    if interpolates and not _is_quoted(value):
         return ",".join(quote(x, literal=False) for x in (_split(value) if multirun else [value]))
     is_one_file = key.endswith(PATH_KEYS) and Path(value).exists()
     choices = _split(value) if multirun and not is_one_file else [value]

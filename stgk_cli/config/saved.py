@@ -18,10 +18,15 @@ def on_top_of(saved: Settings, overrides: Sequence[str], catalog: Catalog) -> li
     """
     typed = {key_of(override) for override in overrides}
     dropped = typed | _derived_again(saved, typed) | {"model.parameters"}
+    groups = set(typed)
+    if typed & {"kernel", "model"}:
+        dropped.add("label")
+    if not _uses_kernel(overrides, catalog):
+        groups.add("kernel")
     kept = {
         key: value
         for key, value in flatten(saved).items()
-        if key not in dropped and key.split(".")[0] not in typed
+        if key not in dropped and key.split(".")[0] not in groups
     }
 
     if "model.members" in kept:
@@ -42,6 +47,18 @@ def on_top_of(saved: Settings, overrides: Sequence[str], catalog: Catalog) -> li
             for term in kept["kernel.terms"]
         ]
     return [*(f"{k}={v if k in GROUPS else render(v)}" for k, v in kept.items()), *overrides]
+
+
+def _uses_kernel(overrides: Sequence[str], catalog: Catalog) -> bool:
+    """Tell whether any model that the overrides choose has a use for the saved kernel."""
+    typed = [x.partition("=")[2] for x in overrides if key_of(x) == "model"]
+    for name in typed[-1].split(",") if typed else ():
+        option = catalog.options("model").get(name)
+        if option is None or "defaults" in option.others:
+            return True
+        if catalog.option("model", option.values.get("name", name)).traits.get("kernel"):
+            return True
+    return not typed
 
 
 def _derived_again(saved: Settings, typed: set[str]) -> set[str]:

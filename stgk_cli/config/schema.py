@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 from stgk_cli.errors import InputError, require_choice
-from stgk_cli.evaluation.losses import OBJECTIVES
+from stgk_cli.evaluation.losses import OBJECTIVES, SHOWN
 from stgk_cli.models.predictives.levels import HUB_LEVELS
 from stgk_cli.settings import Settings
 
@@ -79,6 +79,7 @@ class GraphConfig(FileConfig):
     allow_isolated: bool = False
     name_column: str | None = None  # of polygons
     shapes: str | None = None  # a path
+    shuffle: bool = False
 
 
 @dataclass
@@ -158,6 +159,8 @@ class BacktestConfig:
     test_nodes: Any = None  # a number, or a list of names
     mask: str | None = None  # a path
     validation: float = 0.0
+    history: int | None = None
+    together: bool = False
 
 
 @dataclass
@@ -179,6 +182,12 @@ class HubConfig:
 
 
 @dataclass
+class LeaderboardConfig:
+    metrics: list[str] | None = None
+    against: str | None = None  # a row's label
+
+
+@dataclass
 class Config:
     dataset: DatasetConfig = field(default_factory=DatasetConfig)
     graph: GraphConfig = field(default_factory=GraphConfig)
@@ -189,6 +198,9 @@ class Config:
     backtest: BacktestConfig = field(default_factory=BacktestConfig)
     sample: SampleConfig = field(default_factory=SampleConfig)
     hub: HubConfig = field(default_factory=HubConfig)
+    leaderboard: LeaderboardConfig = field(default_factory=LeaderboardConfig)
+    preprocessing: str = "auto"
+    label: str | None = None
     quantiles: list[float] = field(default_factory=lambda: list(HUB_LEVELS))
     horizon: int | None = None
     paths: int = 0
@@ -203,7 +215,10 @@ class Config:
 
 
 SECTIONS: dict[str, Any] = {f.name: f.type for f in fields(Config) if is_dataclass(f.type)}
-GROUPS = (*(name for name in SECTIONS if name not in ("sample", "hub")), "experiment")
+GROUPS = (
+    *(name for name in SECTIONS if name not in ("sample", "hub", "leaderboard")),
+    "experiment",
+)
 KEY_TYPES: dict[str, Any] = {
     **{f.name: f.type for f in fields(Config) if f.name not in SECTIONS},
     **{
@@ -233,6 +248,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "sample.source": ("prior", "posterior"),
     "sample.method": ("auto", "cholesky", "state_space", "euler_maruyama"),
     "objective": tuple(OBJECTIVES),
+    "preprocessing": ("auto", "standard", "none"),
     "plot_format": ("png", "pdf", "svg"),
     "device": ("auto", "cpu", "gpu"),
 }
@@ -248,6 +264,7 @@ AT_LEAST = {
     "backtest.refit": 0,
     "backtest.validation": 0,
     "backtest.block": 1,
+    "backtest.history": 2,
     "backtest.train_nodes": 1,
     "solver.inducing": 1,
     "solver.batch": 1,
@@ -291,6 +308,8 @@ def check_values(settings: Settings) -> None:
             continue
         if key in CHOICES:
             require_choice(key, str(value), map(str, CHOICES[key]))
+        for name in value if key == "leaderboard.metrics" else ():
+            require_choice(key, name, SHOWN)
         if key in AT_LEAST and value < AT_LEAST[key]:
             raise InputError(f"{key}={value} is impossible: it must be at least {AT_LEAST[key]}.")
         if key == "quantiles" and not all(0 < level < 1 for level in value):

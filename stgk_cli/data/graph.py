@@ -148,6 +148,11 @@ class Graph:
         weights = self.weights[kept][:, kept]
         return replace(self, nodes=tuple(nodes), weights=weights, coordinates=coordinates)
 
+    def shuffled(self, seed: int) -> "Graph":
+        """Give the same edges and positions, with the nodes in each other's places at random."""
+        order = np.random.default_rng([seed, len(self)]).permutation(len(self))
+        return replace(self.select([self.nodes[k] for k in order]), nodes=self.nodes)
+
 
 class CommonModeGraph(Graph):
     """With the Laplacian (D − W)/mean degree, and the constant vector as the first mode even if

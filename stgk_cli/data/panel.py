@@ -158,6 +158,15 @@ class Panel:
         """Give the steps up to and including `origin`."""
         return self if origin >= self.steps[-1] else self.between(-np.inf, origin + 1)
 
+    def latest(self, count: int) -> "Panel":
+        """Give the last `count` steps, with their signals and their earlier versions."""
+        start = self.steps[-1] - count + 1
+        if start <= self.steps[0]:
+            return self
+        rows = self.steps >= start
+        signals = tuple(replace(x, panel=x.panel.between(start, np.inf)) for x in self.signals)
+        return replace(self, values=self.values[rows], steps=self.steps[rows], signals=signals)
+
     def cells(self, mask: np.ndarray) -> Cells:
         rows, nodes = np.nonzero(mask)
         return Cells(nodes, self.steps[rows])

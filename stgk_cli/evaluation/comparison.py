@@ -16,6 +16,7 @@ from stgk_cli.evaluation.metrics import (
     summarise,
     summarise_totals,
 )
+from stgk_cli.evaluation.origins import Origin
 from stgk_cli.evaluation.predictions import CELL, has_labels, levels_of
 from stgk_cli.evaluation.significance import compare_tables, holm
 from stgk_cli.evaluation.splits import Backtest
@@ -35,6 +36,9 @@ class Entry:
     validation: pd.DataFrame | None = None  # the predictions on which settings are chosen
     config: Record = field(default_factory=dict)  # all of it, by the keys of the command line
     derived: frozenset[str] = frozenset()  # those of its keys that nobody chose
+    origin: Origin = field(default_factory=Origin)
+    seconds: float = np.nan  # of fitting and predicting
+    peak_gb: float = np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +85,7 @@ def mismatch(a: Entry, b: Entry) -> str | None:
         f"{key} is {a.settings[key]} against {b.settings[key]}"
         for key in a.settings
         if key.startswith(("seed", "dataset.", "backtest."))
-        and key not in ("dataset.transform", "dataset._source_")
+        and key not in ("dataset.transform", "dataset._source_", "backtest.history")
         and a.settings[key] != b.settings.get(key, a.settings[key])
     ]
     return f"{detail} ({abridge(settings, 4)})" if settings else detail

@@ -1,81 +1,38 @@
-"""A study's one table: each model on each task, with its setting chosen and its seeds averaged."""
+"""A study's one table: each row on each task, with its setting chosen and its seeds averaged."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
+from stgk_cli.errors import InputError, abridge
 from stgk_cli.evaluation.comparison import Entry
-from stgk_cli.evaluation.losses import OBJECTIVES
-from stgk_cli.evaluation.metrics import cell_losses, covered, objective_losses
-from stgk_cli.evaluation.objectives import pooled, skill
-from stgk_cli.evaluation.predictions import COLUMNS, has_labels
-from stgk_cli.evaluation.roles import Placed, assign_roles, written
+from stgk_cli.evaluation.losses import LOSSES, OF_CELLS
+from stgk_cli.evaluation.names import Name
+from stgk_cli.evaluation.objectives import skill
+from stgk_cli.evaluation.predictions import has_labels
+from stgk_cli.evaluation.preprocessing import preprocessing_of
+from stgk_cli.evaluation.roles import Placed, assign_roles
 from stgk_cli.evaluation.significance import (
     Significance,
     all_pairs,
     dependence_of,
     holm,
-    long_run_error,
-    units_of,
+    relative_reach,
 )
 from stgk_cli.evaluation.splits import Backtest
+from stgk_cli.evaluation.trials import Trial, choose, naive_trial, trials_of
 from stgk_cli.settings import Record
 
 LEVEL = 0.05
-FIGURES = ("mae", "rmse", "mape", "crps", "coverage95")
-HEADER = ("task", "model", "chosen", "seeds", *FIGURES, "sd", "skill", "rank", "among_best")
-
-
-@dataclass(eq=False, kw_only=True)
-class Trial:
-    """One setting of one model on one task, under each of its seeds."""
-
-    model: str
-    setting: Record = field(default_factory=dict)
-    tables: dict[int, pd.DataFrame]  # the test predictions, by seed
-    loss: str
-    validation: float = np.nan  # the objective there
-    stated: float = np.nan  # the objective as a run states it, if the run did not store the cells
-
-    @cached_property
-    def scores(self) -> pd.Series:
-        """The objective on the test cells, by seed."""
-        return pd.Series(
-            {seed: pooled(x, self.loss) for seed, x in self.tables.items()}, dtype=float
-        )
-
-    def score(self, seeds: Sequence[int] | None = None) -> float:
-        if not self.tables:
-            return self.stated
-        return float(
-            (self.scores if seeds is None else self.scores.reindex(seeds)).mean(skipna=False)
-        )
-
-    def by_unit(self, backtest: Backtest, seeds: Sequence[int], how: str = "mean") -> pd.Series:
-        """Give the losses by window, time or node, over those seeds together."""
-        tables = [self.tables[seed] for seed in seeds]
-        parts = [objective_losses(x, self.loss).set_axis(units_of(x, backtest)) for x in tables]
-        return pd.concat(parts).groupby(level=0).agg(how)
-
-    def figures(self) -> Record:
-        rows = []
-        for table in self.tables.values():
-            row = {"mae": pooled(table, "absolute")}
-            if not has_labels(table):
-                row |= {x: pooled(table, OBJECTIVES[x]) for x in ("rmse", "mape")}
-                row |= {
-                    "crps": cell_losses(table, "crps").mean(),
-                    "coverage95": covered(table).mean(),
-                }
-            rows.append(row)
-        stated = {"mae": self.stated} if self.loss == "absolute" else {}
-        return pd.DataFrame(rows).mean(skipna=False).to_dict() if rows else stated
+HEADER = (
+    *("task", "model", "chosen", "seeds", "mae", "rmse", "mape", "crps", "coverage95", "sd"),
+    *("skill", "rank", "among_best", "wis", "preprocessing", "seconds", "peak_gb"),
+)
 
 
 @dataclass(frozen=True)
@@ -84,6 +41,7 @@ class Verdict:
 
     test: Significance
     p_holm: float | None
+    tests: int = 1  # that it was adjusted for
 
     @property
     def sign(self) -> int:
@@ -91,68 +49,101 @@ class Verdict:
         shown = self.p_holm is not None and self.p_holm < LEVEL
         return int(np.sign(self.test.statistic or 0)) if shown else 0
 
+    @property
+    def reach(self) -> float | None:
+        """Half the width of the difference's interval, as a multiple of the difference.
+
+        It is below 1 exactly when there is a verdict, so a plot never disagrees with the table.
+        """
+        if self.p_holm is None or self.test.p_both is None:
+            return None
+        multiplier = self.p_holm / self.test.p_both if 0 < self.p_holm < 1 else self.tests
+        return relative_reach(self.test, LEVEL / multiplier)
+
+    def reversed(self) -> "Verdict":
+        statistic = self.test.statistic and -self.test.statistic
+        return replace(self, test=replace(self.test, statistic=statistic))
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Standing:
-    """One model's result on one task."""
+    """One row's result on one task."""
 
     task: str
     model: str
     chosen: str
     trial: Trial
     skill: float | None
-    interval: tuple[float, float] | None  # of the skill, at 95%
     rank: int | None
-    against_best: Verdict | None
+    among_best: bool | None  # no row was shown to be better
+    against_reference: Verdict | None  # the best row, unless the study names another
     against_naive: Verdict | None
 
     @property
-    def among_best(self) -> bool | None:
-        return None if self.rank is None else not (self.against_best and self.against_best.sign > 0)
+    def interval(self) -> tuple[float, float] | None:
+        """The skill's 95% interval, as the test against naive implies it."""
+        reach = self.against_naive.reach if self.against_naive else None
+        if reach is None or self.skill is None:
+            return None
+        power = 2 if LOSSES[self.trial.loss].rooted else 1
+        ratio = (1 - self.skill) ** power
+        width = abs(1 - ratio) * reach
+        return 1 - (ratio + width) ** (1 / power), 1 - max(ratio - width, 0) ** (1 / power)
 
-    def as_record(self) -> Record:
-        record = {key: getattr(self, key, None) for key in HEADER} | self.trial.figures()
-        record |= {"seeds": len(self.trial.tables) or None, "sd": self.trial.scores.std()}
-        return {key: None if pd.isna(x) else x for key, x in record.items()}
+    @property
+    def preprocessing(self) -> str | None:
+        found = {preprocessing_of(entry.config) for entry in self.trial.entries.values()}
+        return " or ".join(sorted(filter(None, found))) or None
+
+    def as_record(self, further: Sequence[str] = ()) -> Record:
+        """Give its row of leaderboard.csv, with any `further` metrics last."""
+        record = {"seeds": len(self.trial.tables) or None, "sd": self.trial.scores.std()}
+        for key in ("task", "model", "chosen", "skill", "rank", "among_best", "preprocessing"):
+            record[key] = getattr(self, key)
+        columns = dict.fromkeys([*HEADER, *further])
+        values = {key: record[key] if key in record else self.trial.figure(key) for key in columns}
+        return {key: None if pd.isna(value) else value for key, value in values.items()}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Task:
-    name: str
+    """One set of test cells, and every row's standing on it."""
+
+    title: Name
     backtest: Backtest
     classes: bool
-    validated: bool
     trials: list[Trial]  # every setting that was tried
-    standings: dict[str, Standing]  # by the row's name
+    standings: dict[str, Standing]  # by the row's name, best first
+    unchosen: list[str]  # the rows whose settings each stand alone, for lack of a fair choice
     left_out: list[int]  # windows that some run lacks
+
+    @property
+    def name(self) -> str:
+        return str(self.title)
 
 
 @dataclass(frozen=True, eq=False)
 class Leaderboard:
+    """A study's tasks, ranked by one loss."""
+
     tasks: list[Task]
     loss: str
+    metrics: tuple[str, ...]  # to show for each task
+    against: str | None = None  # the row that all others are tested against, if not the best
 
-    @property
-    def flattered(self) -> bool:
-        """Whether settings were compared on the very cells that are reported."""
-        return any(
-            not task.validated and any(x.setting for x in task.trials) for task in self.tasks
-        )
+    def _by_task(self, figure: str) -> pd.DataFrame:
+        columns = {
+            task.name: {row: getattr(standing, figure) for row, standing in task.standings.items()}
+            for task in self.tasks
+        }
+        return pd.DataFrame(columns, dtype=float)
 
     @cached_property
     def overall(self) -> pd.DataFrame:
         """Each row's mean rank and its skill, best first. A row that lacks a task has neither."""
-        ranks, skills = (
-            pd.DataFrame(
-                {
-                    x.name: {k: getattr(own, key) for k, own in x.standings.items()}
-                    for x in self.tasks
-                },
-                dtype=float,
-            )
-            for key in ("rank", "skill")
-        )
-        ratio = np.exp(np.log((1 - skills).clip(lower=1e-300)).mean(axis=1, skipna=False))
+        ranks = self._by_task("rank")
+        ratios = (1 - self._by_task("skill")).clip(lower=1e-300)
+        ratio = np.exp(np.log(ratios).mean(axis=1, skipna=False))
         table = pd.DataFrame({"rank": ranks.mean(axis=1, skipna=False), "skill": 1 - ratio})
         order = table.assign(partial=ranks.mean(axis=1), ratio=ratio)
         return table.loc[order.sort_values(["rank", "ratio", "partial"], kind="stable").index]
@@ -160,58 +151,81 @@ class Leaderboard:
     @cached_property
     def records(self) -> list[Record]:
         """The rows of leaderboard.csv."""
-        return [x.as_record() for task in self.tasks for x in task.standings.values()]
+        further = [x.name for x in OF_CELLS if x.name in self.metrics or x.loss == self.loss]
+        records = []
+        for standing in (x for task in self.tasks for x in task.standings.values()):
+            record = standing.as_record(further)
+            if self.against:
+                verdict = standing.against_reference
+                record |= {"against": self.against, "p_against": verdict and verdict.p_holm}
+            records.append(record)
+        return records
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """The rows of curves.csv: the objective against each number that names a task or a row."""
+        rows = []
+        for task in self.tasks:
+            for standing in task.standings.values():
+                trial = standing.trial
+                for part in (*task.title.parts, *trial.row.parts):
+                    if part.number is None or part.key == "seed":
+                        continue
+                    model = standing.model.replace(trial.model, str(trial.row.without(part.key)), 1)
+                    place = [part.key, part.number, str(task.title.without(part.key)), model]
+                    rows.append([*place, trial.score(), trial.scores.std()])
+        table = pd.DataFrame(rows, columns=["key", "value", "task", "model", "objective", "sd"])
+        return table.sort_values(["key", "task", "model", "value"], ignore_index=True)
 
 
-def _naive(runs: Sequence[Placed], loss: str) -> Trial:
-    """Take naive's predictions from those that the runs stored beside their own."""
-    tables = {x.seed: x.entry.predictions for x in runs if x.model == "naive"}
-    for run in runs:
-        if len(
-            own := run.entry.predictions.filter(regex="^naive_").dropna(axis=1, how="all").columns
-        ):
-            table = run.entry.predictions[[*COLUMNS[:5], *own]].rename(
-                columns=lambda x: x.removeprefix("naive_")
-            )
-            tables[run.seed] = table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table])))
-    first = runs[0].entry
-    # The first release kept only the mean of the windows' MAEs, which serves if they are of one
-    # size.
-    even = first.predictions.groupby("window").size().nunique() == 1 and loss == "absolute"
-    stated = (
-        np.mean([x.entry.metrics.get("baseline_mae") or np.nan for x in runs]) if even else np.nan
-    )
-    return Trial(model="naive", tables=tables, loss=loss, stated=float(stated))
-
-
-def _trials(runs: Sequence[Placed], loss: str) -> list[Trial]:
-    replicates: dict[tuple[str, str], list[Placed]] = defaultdict(list)
-    for run in runs:
-        if run.model != "naive":
-            replicates[run.model, written(run.setting)].append(run)
-    return [
-        Trial(
-            model=model,
-            setting=own[0].setting,
-            tables={x.seed: x.entry.predictions for x in own},
-            loss=loss,
-            validation=float(
-                np.mean(
-                    [
-                        np.nan if x.entry.validation is None else pooled(x.entry.validation, loss)
-                        for x in own
-                    ]
-                )
-            ),
+def leaderboard(
+    groups: Sequence[Sequence[Entry]],
+    loss: str,
+    by: Sequence[str] = (),
+    metrics: Sequence[str] | None = None,
+    against: str | None = None,
+) -> Leaderboard:
+    """Rank a study's runs by a loss. Each of `groups` shares its test cells."""
+    runs: dict[Name, list[Placed]] = defaultdict(list)
+    for run in assign_roles(groups, by):
+        runs[run.task].append(run)
+    tasks = [_task(title, placed, loss, against) for title, placed in runs.items()]
+    rows = dict.fromkeys(row for task in tasks for row in task.standings)
+    if against is not None and against not in rows:
+        raise InputError(
+            f"There is no row '{against}' to test against. The rows are "
+            f"{abridge(map(repr, rows), 12)}."
         )
-        for (model, _), own in replicates.items()
+    return Leaderboard(tasks, loss, tuple(metrics or [LOSSES[loss].name]), against)
+
+
+def _without(entry: Entry, windows: frozenset[int]) -> Entry:
+    if not windows:
+        return entry
+    kept = [
+        None if table is None else table[~table["window"].isin(windows)]
+        for table in (entry.predictions, entry.validation)
     ]
+    return replace(entry, predictions=kept[0], validation=kept[1])
 
 
-def _choose(trials: Sequence[Trial]) -> dict[str, Trial]:
-    """Take each model's best setting on the validation cells, among those with the most seeds."""
-    order = sorted(trials, key=lambda x: (-len(x.tables), np.nan_to_num(x.validation, nan=np.inf)))
-    return {x.model: next(own for own in order if own.model == x.model) for x in trials}
+def _rows(trials: Sequence[Trial]) -> tuple[dict[str, Trial], list[str]]:
+    """Give each row at its chosen setting, or else a row for each setting, and name the latter."""
+    rows = {}
+    unchosen = []
+    for row in dict.fromkeys(trial.row for trial in trials):
+        settings = [trial for trial in trials if trial.row == row]
+        if best := choose(settings):
+            rows[str(row)] = best
+            continue
+        labels = [next(iter(trial.entries.values())).origin.label for trial in settings]
+        has_labels_of_its_own = len(set(labels) - {None, "naive", *rows}) == len(settings) > 1
+        for label, trial in zip(labels, settings, strict=True):
+            name = f"{row} {trial.setting_text}".strip()
+            rows[str(label) if has_labels_of_its_own else name] = trial
+        if any(trial.setting for trial in settings):
+            unchosen.append(str(row))
+    return rows, unchosen
 
 
 def _verdicts(
@@ -221,97 +235,61 @@ def _verdicts(
     if len(rows) < 2 or not seeds:
         return {}
     tests = all_pairs([x.by_unit(backtest, seeds) for x in rows.values()], h, backtest.unit)
-    found = {}
-    for (a, b), test, p in zip(
-        combinations(rows, 2), tests, holm([x.p_both for x in tests]), strict=True
-    ):
-        found[a, b] = Verdict(test, p)
-        found[b, a] = Verdict(replace(test, statistic=test.statistic and -test.statistic), p)
-    return found
+    verdicts = _adjusted(dict(zip(combinations(rows, 2), tests, strict=True)))
+    return verdicts | {(b, a): verdict.reversed() for (a, b), verdict in verdicts.items()}
 
 
-def _interval(trial: Trial, naive: Trial, backtest: Backtest, h: int) -> tuple[float, float] | None:
-    """Give the skill's 95% interval, from the robust test's standard error of a log ratio."""
-    if backtest.unit == "node" or not trial.tables or not set(trial.tables) <= set(naive.tables):
-        return None
-    ours, theirs = (
-        x.by_unit(backtest, list(trial.tables), "sum").to_numpy() for x in (trial, naive)
-    )
-    if len(ours) <= h or not (ours.sum() > 0 and theirs.sum() > 0):
-        return None
-    error, degrees = long_run_error(ours / ours.mean() - theirs / theirs.mean(), h)
-    reach = stdtrit(degrees, 0.975) * error / (2 if trial.loss == "squared" else 1)
-    ratio = trial.score() / naive.score(list(trial.tables))
-    return 1 - ratio * float(np.exp(reach)), 1 - ratio * float(np.exp(-reach))
+def _adjusted(tests: dict[tuple[str, str], Significance]) -> dict[tuple[str, str], Verdict]:
+    adjusted = holm([test.p_both for test in tests.values()])
+    count = sum(p is not None for p in adjusted)
+    return {pair: Verdict(tests[pair], p, count) for pair, p in zip(tests, adjusted, strict=True)}
 
 
-def _without(entry: Entry, windows: frozenset[int]) -> Entry:
-    if not windows:
-        return entry
-    kept = [
-        None if x is None else x[~x["window"].isin(windows)]
-        for x in (entry.predictions, entry.validation)
-    ]
-    return replace(entry, predictions=kept[0], validation=kept[1])
-
-
-def _task(name: str, runs: Sequence[Placed], loss: str) -> Task:
-    failed = frozenset().union(*(x.entry.failed for x in runs))
-    runs = [replace(x, entry=_without(x.entry, failed)) for x in runs]
+def _task(title: Name, runs: Sequence[Placed], loss: str, against: str | None) -> Task:
+    """Choose each row's setting, then rank the rows and test them."""
+    failed = frozenset().union(*(run.entry.failed for run in runs))
+    runs = [replace(run, entry=_without(run.entry, failed)) for run in runs]
     first = runs[0].entry
-    trials = _trials(runs, loss)
-    naive = _naive(runs, loss)
-    validated = all(x.entry.validation is not None for x in runs)
-    rows = (
-        _choose(trials)
-        if validated
-        else {f"{x.model} {written(x.setting)}".strip(): x for x in trials}
-    )
-    rows["naive"] = naive
-    tested = {key: x for key, x in rows.items() if x.tables and np.isfinite(x.score())}
+    trials = trials_of(runs, loss)
+    rows, unchosen = _rows(trials)
+    rows["naive"] = naive = naive_trial(runs, loss)
+
     # Seeds may hide different cells, so rows are ranked and tested on the seeds that all have.
+    tested = {name: x for name, x in rows.items() if x.tables and np.isfinite(x.score())}
     seeds = [
         seed
-        for seed in dict.fromkeys(x.seed for x in runs)
-        if all(seed in x.tables for x in tested.values())
+        for seed in dict.fromkeys(run.seed for run in runs)
+        if all(seed in trial.tables for trial in tested.values())
     ]
-    scores = pd.Series({key: x.score(seeds or None) for key, x in rows.items()}).sort_values(
-        kind="stable"
-    )
-    ranks = scores.rank(method="min")
+    scores = pd.Series({name: trial.score(seeds or None) for name, trial in rows.items()})
+    ranks = scores.sort_values(kind="stable").rank(method="min")
     h = dependence_of(first.predictions, first.backtest)
     verdicts = _verdicts(tested, first.backtest, seeds, h)
-    best = scores.index[0]
-    standings = {
-        key: Standing(
-            task=name,
-            model=key,
-            chosen=written(rows[key].setting) * validated,
-            trial=rows[key],
-            skill=skill(rows[key].score(), naive.score(list(rows[key].tables))),
-            interval=None if key == "naive" else _interval(rows[key], naive, first.backtest, h),
+    beaten = {name for (name, _), verdict in verdicts.items() if verdict.sign > 0}
+    with_reference = verdicts
+    if against is not None:  # it was named beforehand, so only the tests against it count
+        with_reference = _adjusted({k: x.test for k, x in verdicts.items() if k[1] == against})
+
+    standings = {}
+    for name, rank in ranks.items():
+        trial = rows[name]
+        standings[name] = Standing(
+            task=str(title),
+            model=name,
+            chosen="" if trial.model in unchosen else trial.setting_text,
+            trial=trial,
+            skill=skill(trial.score(), naive.score(list(trial.tables))),
             rank=None if np.isnan(rank) else int(rank),
-            against_best=verdicts.get((key, best)),
-            against_naive=verdicts.get((key, "naive")),
+            among_best=None if np.isnan(rank) else bool(rank == 1 or name not in beaten),
+            against_reference=with_reference.get((name, against or ranks.index[0])),
+            against_naive=verdicts.get((name, "naive")),
         )
-        for key, rank in ranks.items()
-    }
     return Task(
-        name=name,
+        title=title,
         backtest=first.backtest,
         classes=has_labels(first.predictions),
-        validated=validated,
         trials=trials,
         standings=standings,
+        unchosen=unchosen,
         left_out=sorted(failed),
     )
-
-
-def leaderboard(
-    groups: Sequence[Sequence[Entry]], loss: str, by: Sequence[str] = ()
-) -> Leaderboard:
-    """Rank a study's runs by a loss. Each of `groups` shares its test cells."""
-    tasks: dict[str, list[Placed]] = defaultdict(list)
-    for run in assign_roles(groups, by):
-        tasks[run.task].append(run)
-    return Leaderboard([_task(name, runs, loss) for name, runs in tasks.items()], loss)

@@ -116,5 +116,6 @@ LOSSES = {metric.loss: metric for metric in _ROWS}
 OBJECTIVES = {metric.name: metric.loss for metric in _ROWS if metric.objective}
 OF_CELLS = [metric for metric in _ROWS if not metric.of_totals]
 OF_QUANTILES = tuple(metric.name for metric in OF_CELLS if metric.needs_quantiles)
-# What a leaderboard can show. Coverage is no loss, since less of it is not better.
-HEADINGS = {metric.name: metric.heading for metric in OF_CELLS} | {"coverage95": "95% cover"}
+# What a leaderboard can show: the metrics, and some figures that are no losses.
+SHOWN = {metric.name: metric.heading for metric in OF_CELLS}
+SHOWN |= {"coverage95": "95% cover", "seconds": "seconds", "peak_gb": "peak GB"}

@@ -1,5 +1,6 @@
 """The figure that a study minimises: a loss, pooled over cells."""
 
+import numpy as np
 import pandas as pd
 
 from stgk_cli.evaluation.losses import LOSSES, METRICS
@@ -30,6 +31,15 @@ def metric_of(objective: str, metrics: Settings) -> str:
     if "accuracy" in metrics:
         return "error_rate"
     return pooled_key(METRICS[objective])
+
+
+def stored_objective(metrics: Settings) -> float:
+    """Give what a finished run minimises: its objective on the validation cells, if it has any."""
+    objective = metrics["objective"]
+    keys = [f"validation_{objective}", metric_of(objective, metrics)]
+    if METRICS[objective].absolute_for_points:
+        keys.append("mae_by_cell")
+    return next((metrics[key] for key in keys if metrics.get(key) is not None), np.inf)
 
 
 def by_horizon(table: pd.DataFrame, objective: str = "mae") -> pd.DataFrame | None:

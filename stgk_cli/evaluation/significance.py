@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
+from scipy.special import stdtr, stdtrit
 
 from stgk_cli.errors import counted
 from stgk_cli.evaluation.metrics import objective_losses
@@ -74,6 +74,15 @@ def diebold_mariano(a: np.ndarray, others: np.ndarray, h: int) -> list[Significa
         p_robust = float(robust[k]) if errors[k] > 1e-12 else None
         found[row] = Significance(n, float(statistics[k]), float(usual[k]), p_robust, degrees)
     return found
+
+
+def relative_reach(test: Significance, level: float) -> float | None:
+    """Give half the width of the interval that both tests accept, over the mean difference."""
+    if not test.statistic or test.p_robust is None or test.p_robust == 1:
+        return None
+    usual = stdtrit(test.n - 1, 1 - level / 2) / abs(test.statistic)
+    robust_statistic = -stdtrit(test.degrees, max(test.p_robust, 1e-15) / 2)
+    return float(max(usual, stdtrit(test.degrees, 1 - level / 2) / robust_statistic))
 
 
 def robust_degrees(n: int, h: int) -> int:

@@ -106,6 +106,8 @@ def every_nth(count: int, share: float) -> np.ndarray:
 class Forecasting(Backtest):
     """Windows in the order of time, of which the earliest are for validation."""
 
+    history: int | None = field(default=None, kw_only=True)  # the most steps to train on
+
     unit = "window"
     warm_starts = True
 
@@ -119,6 +121,8 @@ class Forecasting(Backtest):
 
     def split(self, panel: Panel, window: int, seed: int) -> Split:
         split = self.forecast(panel, window)
+        if self.history and len(split.train.steps):
+            split = replace(split, train=split.train.latest(self.history))
         count = self.validation_windows
         if not count:
             return split
@@ -150,7 +154,9 @@ class Extrapolation(Sliding, Forecasting):
     def spans(self, panel: Panel) -> tuple[int, int]:
         span, whole = super().spans(panel)
         whole = whole if self.test is None else min(whole, panel.length)
-        return whole - self.start if self.expanding else span, whole
+        if self.expanding:
+            span = whole - self.start
+        return min(span, (self.history or span) + self.horizon), whole
 
     def refits(self, window: int) -> bool:
         return bool(self.refit) and not window % self.refit
@@ -199,6 +205,7 @@ def _forecast(train: Panel, panel: Panel, end: int, horizon: int) -> Split:
 class Interpolation(Sliding):
     fraction: float = 0.1
     block: int = 1
+    together: bool = field(default=False, kw_only=True)  # all nodes lose the same steps
     mask: str | None = None  # the table that names the cells to hide, in place of a draw
     masked: np.ndarray | None = field(default=None, compare=False)  # [T, N]: 1 hidden, 2 scored too
 
@@ -239,7 +246,7 @@ class Interpolation(Sliding):
         span = panel.between(first, first + length)
         rng = np.random.default_rng(seeds)
         observed = span.observed
-        nodes = len(span.nodes)
+        nodes = 1 if self.together else len(span.nodes)
         # Each node's steps are cut into runs at an offset of its own, and whole runs are drawn.
         runs = length // self.block
         offsets = rng.integers(length - runs * self.block + 1, size=nodes)

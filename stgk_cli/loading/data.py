@@ -103,6 +103,7 @@ def _load(call: Call, filling: bool) -> Data:
     if option.code is None:
         dataset["where"] = parse_where(dataset["where"])
 
+    graph["shuffle_seed"] = call.config.seed if graph["shuffle"] else None
     offered: Record = {"seed": call.config.seed, "directed": graph["directed"]}
     taken = {key: offered[key] for key in option.traits.get("takes", ())}
     # What reading needs to know of the call, but which the data set's config does not record.
@@ -139,7 +140,7 @@ def _load(call: Call, filling: bool) -> Data:
 def _call_users(code: Code, arguments: Record) -> tuple[Table, Table | None]:
     function = code.loaded
     with code.blamed(always=True):
-        made = function(**arguments)
+        made = function(**code.taken(arguments))
     values, edges = made if isinstance(made, tuple) and len(made) == 2 else (made, None)
     if not isinstance(values, pd.DataFrame) or not isinstance(edges, pd.DataFrame | None):
         raise code.fault("must return a DataFrame of values, or one of values and one of edges.")
@@ -196,6 +197,9 @@ def _assemble(
     kind = "none" if joined.kind == "native" and native is None else joined.kind
     facts = joined.facts
     graph = replace(joined.graph, normalized=graph_config["laplacian"] == "normalized")
+    graph_config = graph_config | {"shuffle": graph_config["shuffle"] and kind != "none"}
+    if graph_config["shuffle"]:
+        graph = graph.shuffled(graph_config["shuffle_seed"])
     keys: tuple[str, ...] = (*USUAL_GRAPH_KEYS, *GRAPH_KEYS.get(kind, ()))
     keys += tuple(x for x in ("sheet", "encoding") if graph_config["shapes"] and graph_config[x])
     if "calendar" in dataset and not option.plugged:

@@ -27,7 +27,8 @@ from stgk_cli.reading.tables.unpacking import read_bytes
 from stgk_cli.settings import Settings
 
 _READING = ("path", "encoding", "delimiter", "decimal", "sheet")
-USUAL_GRAPH_KEYS = ("laplacian", "directed", "shapes", "name_column")  # which every graph takes
+# Every graph takes these.
+USUAL_GRAPH_KEYS = ("laplacian", "directed", "shapes", "name_column", "shuffle")
 MOST_BY_DISTANCE = 5_000  # nodes
 GRAPH_KEYS = {
     "file": (*_READING, "weight_column", "weights", "allow_isolated"),

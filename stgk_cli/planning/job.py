@@ -3,11 +3,13 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
 from stgk_cli.config.schema import flatten
 from stgk_cli.data.panel import Panel
+from stgk_cli.evaluation.origins import Origin
 from stgk_cli.evaluation.splits import Backtest
 from stgk_cli.hubs.submission import Hub
 from stgk_cli.loading.data import Data
@@ -52,6 +54,8 @@ class Job:
     plot_format: str = "png"
     surfaces: Mapping[str, float] = field(default_factory=dict)  # the titles and steps to draw
     surfaces_chosen: bool = False
+    origin: Origin = field(default_factory=Origin)
+    code_files: Mapping[Path, Path] = field(default_factory=dict)  # by their place under code/
 
     @property
     def backtest(self) -> Backtest:

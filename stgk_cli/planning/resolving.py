@@ -5,6 +5,7 @@ Only a user's kernel loads TensorFlow here, so refusals are quick, and come befo
 
 import json
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 from stgk_cli.config.call import Call
 from stgk_cli.config.schema import CONFIG_FORMAT, flatten
@@ -16,6 +17,7 @@ from stgk_cli.loading.side_tables import check_future, check_maximum
 from stgk_cli.planning.job import Job, Sampling
 from stgk_cli.planning.model.choosing import plan_model
 from stgk_cli.planning.model.likelihoods import plan_likelihood
+from stgk_cli.planning.model.plan import ModelPlan
 from stgk_cli.planning.task.outputs import note_other_targets, plan_paths, plan_thresholds
 from stgk_cli.planning.task.plot_times import plan_plot_times
 from stgk_cli.planning.task.workload import NO_HORIZON
@@ -91,6 +93,10 @@ def resolve_job(
     if model.is_field and command != "sample":
         config["plot_times"] = call.config.plot_times
         surfaces = plan_plot_times(call.config.plot_times, data, workload)
+    if command != "sample":
+        config["preprocessing"] = call.config.preprocessing
+    if command == "run":
+        config["label"] = call.config.label or call.origin.label
     values = flatten(config)
     filled = {
         key for key in DERIVABLE if values.get(key) not in (None, "auto") and call.leaves_open(key)
@@ -116,8 +122,20 @@ def resolve_job(
         thresholds=thresholds,
         surfaces=surfaces,
         surfaces_chosen=bool(config.get("plot_times")),
+        origin=call.origin,
+        code_files=_code_files(call, model),
         **general,
     )
+
+
+def _code_files(call: Call, model: ModelPlan) -> dict[Path, Path]:
+    """List the user's option files and modules that a job runs."""
+    folder = call.catalog.folder
+    if folder is None:
+        return {}
+    codes = [*model.users_code, call.option("dataset").code]
+    files = [*call.option_files, *(path for code in codes if code for path in code.files)]
+    return {path.relative_to(folder): path for path in files if path.is_file()}
 
 
 def _load(call: Call, command: str) -> Data:

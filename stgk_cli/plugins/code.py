@@ -16,7 +16,8 @@ from pathlib import Path
 from typing import Any
 
 from stgk_cli.errors import PluginError, suggest
-from stgk_cli.settings import Settings
+from stgk_cli.runtime.costs import setting_up
+from stgk_cli.settings import Record, Settings
 
 _imported: dict[Path, bytes] = {}  # each user's file as it was, since Python imports it only once
 
@@ -39,6 +40,17 @@ class Code:
     def beside(self, target: str) -> "Code":
         """Give other code that the same file names."""
         return Code(target, self.folder, self.declared_in)
+
+    def taken(self, arguments: Settings) -> Record:
+        """Give the arguments to call it with. `label` names a row, unless the code asks for it."""
+        asks = "label" in arguments and "label" in inspect.signature(self.loaded).parameters
+        return {name: value for name, value in arguments.items() if name != "label" or asks}
+
+    @property
+    def files(self) -> list[Path]:
+        """Its option's file and its modules, as far as they lie in the user's folder."""
+        paths = [self.declared_in, *self.sources.values()] if self.folder else []
+        return [path for path in paths if path and self.folder in path.parents]
 
     @cached_property
     def sources(self) -> dict[str, Path]:
@@ -73,7 +85,8 @@ class Code:
             return self.made
         module, _, name = self.target.rpartition(".")
         if self.folder is None:
-            return getattr(importlib.import_module(module), name)
+            with setting_up():
+                return getattr(importlib.import_module(module), name)
         wrong = f"{self.declared_in} has `_target_: {self.target}`, but"
         if not all(part.isidentifier() for part in [*module.split("."), name]):
             raise PluginError(f"{wrong} it must be of the form module.Name.")

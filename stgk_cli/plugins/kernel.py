@@ -50,7 +50,7 @@ def build_kernel(code: Code, graph: Graph, options: Record, values: Record) -> G
             k: x if np.all(np.greater(x, 0)) else gpflow.Parameter(x) for k, x in values.items()
         }
     with code.blamed(always=code.is_users):
-        kernel = kind(graph, **code.bound, **options, **values)
+        kernel = kind(graph, **code.bound, **code.taken(options), **values)
     if not isinstance(kernel, gpflow.kernels.Kernel):
         raise code.fault("is not a gpflow.kernels.Kernel.")
 

@@ -29,7 +29,7 @@ class UsersModel(Model):
     def _new(self) -> Any:
         kind = self.code.loaded
         with self.code.blamed(always=True):
-            return kind(**self.code.bound, **copy.deepcopy(self.arguments))
+            return kind(**self.code.bound, **copy.deepcopy(self.code.taken(self.arguments)))
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
         # A new object and copies, or one window's training cells could reach another's test.

@@ -9,7 +9,8 @@ from stgk_cli.config.overrides import key_of, quote
 from stgk_cli.errors import Unavailable
 from stgk_cli.planning.resolving import resolve_job
 from stgk_cli.report.wording import Rows
-from stgk_cli.runs.sweep import SweepOutcome, run_sweep
+from stgk_cli.runs.study import SweepOutcome
+from stgk_cli.runs.sweep import run_sweep
 from stgk_cli.store.run_folder import RunFolder
 
 

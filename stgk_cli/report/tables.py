@@ -1,5 +1,6 @@
 """Tables for papers, as Markdown and as LaTeX."""
 
+import html
 import re
 from pathlib import Path
 
@@ -31,6 +32,12 @@ def escaped(text: str) -> str:
     return re.sub(
         "[^ -~À-ÏÑ-Ýß-ïñ-ýÿŐőŰűČčŠšŽžŁł]", lambda x: f"U+{ord(x[0]):04X}", text.translate(_LATEX)
     )
+
+
+def plain_markdown(text: str) -> str:
+    """Make text safe for Markdown, which would take some of it for HTML, emphasis or a link."""
+    text = html.escape(" ".join(text.splitlines()), quote=False)
+    return re.sub(r"[\\`*]|\](?=\()|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
 
 
 def markdown(rows: Rows) -> str:

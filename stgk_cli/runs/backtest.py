@@ -15,10 +15,21 @@ from stgk_cli.runs.folders import describe_job, folder_for, save_submission
 from stgk_cli.runs.mlflow_model import write_model
 from stgk_cli.runs.windows import assess, on_device, run_windows
 from stgk_cli.runtime.background import Task
+from stgk_cli.runtime.costs import forget_peak_memory, peak_gigabytes
 from stgk_cli.runtime.lazy import load
 from stgk_cli.store.parameters import write_parameters
 from stgk_cli.store.run_folder import RunFolder
 from stgk_cli.store.tracking import Tracker
+
+
+def is_done(job: Job, folder: RunFolder) -> bool:
+    """Tell whether a folder already holds all that the job would write."""
+    if not (folder.exists() and folder.about()["status"] == "finished" and folder.has_results()):
+        return False
+    if job.hub or job.surfaces_chosen or folder.metrics().get("objective") != job.objective:
+        return False
+    has_plots = any(folder.path.glob(f"plots/*.{job.plot_format}"))
+    return not job.report or (has_plots and (folder.path / "report.html").exists())
 
 
 def run_job(
@@ -36,6 +47,8 @@ def run_job(
         tracker.following(folder, meanwhile=parent is not None),
         _ready(job) as device,
     ):
+        folder.keep_origin(about, job.code_files)
+        forget_peak_memory()
         finished = folder.finished_windows()
         windows = []
         if 0 < len(finished) < job.backtest.windows:
@@ -46,6 +59,8 @@ def run_job(
                     folder.save_window(window)
                 windows.append(window)
                 advance()
+        if len(finished) < len(windows):
+            folder.update(peak_gb=max(folder.about().get("peak_gb", 0), round(peak_gigabytes(), 3)))
         results = assess(job, windows, device)
         if results.fitted:
             last = results.fitted[-1].fit

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from stgk_cli.capabilities import Capability
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import FitError, notices
 from stgk_cli.evaluation.checks import like_the_gaps, like_the_unseen
@@ -16,6 +17,7 @@ from stgk_cli.models.gp.spectral import SpectralGP
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.stretched import Stretch, scores_of
 from stgk_cli.models.wrappers.base import core_of
+from stgk_cli.models.wrappers.plausible import within_reason
 from stgk_cli.planning.job import Job
 
 
@@ -108,6 +110,8 @@ def check_fill(
         )
     if not tables:
         return predictive, None
-    return kind(factors, degrees).apply(
-        predictive, cells.nodes
-    ) if calibrated else predictive, pd.concat(tables, ignore_index=True)
+    if calibrated:
+        predictive = kind(factors, degrees).apply(predictive, cells.nodes)
+        if Capability.CHECKS in job.model.includes and kind is Stretch:  # no wrapper has done it
+            predictive = within_reason(predictive, panel, cells)
+    return predictive, pd.concat(tables, ignore_index=True)

@@ -1,5 +1,6 @@
 """`stgk compare`: the leaderboard of saved runs, and the tests of each pair."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,6 +41,8 @@ def compare_runs(
     pointwise: bool,
     common: bool,
     by: Sequence[str] = (),
+    metrics: Sequence[str] | None = None,
+    against: str | None = None,
 ) -> Compared:
     """Compare the runs, and write the result to `out` or to a new folder."""
     if out and (out / "config.yaml").exists():
@@ -53,13 +56,9 @@ def compare_runs(
         require_same_cells(entries, ", or use --common")
     objective = entries[0].metrics.get("objective", "mae")
     comparisons = [compare(group, loss or OBJECTIVES[objective], pointwise) for group in groups]
-    board = leaderboard(groups, loss or OBJECTIVES[objective], by)
-    notes = [
-        x
-        for own in map(Path, references)
-        if SweepFolder(own).exists()
-        for x in SweepFolder(own).absences()
-    ]
+    board = leaderboard(groups, loss or OBJECTIVES[objective], by, metrics, against)
+    sweeps = [SweepFolder(Path(reference)) for reference in references]
+    notes = [line for sweep in sweeps if sweep.exists() for line in sweep.absences()]
     parts = [x.as_json() for x in comparisons]
     content = parts[0] | {"leaderboard": board.records}
     for key in ("runs", "tests"):
@@ -68,6 +67,8 @@ def compare_runs(
     plot_format = entries[0].config.get("plot_format", "png")
     study.write_pairs(folder, content)
     write_leaderboard(folder, board, notes)
+    if not SweepFolder(folder).exists():  # a sweep's own are for its own objective
+        _write_comparisons(folder, comparisons, plot_format)
     with harmless("The report"):
         further = (
             study.pair_sections(folder, comparisons[0], plot_format) if len(groups) == 1 else []
@@ -76,3 +77,14 @@ def compare_runs(
     return Compared(
         folder=folder, board=board, comparisons=comparisons, notes=notes, content=content
     )
+
+
+def _write_comparisons(folder: Path, comparisons: Sequence[Comparison], plot_format: str) -> None:
+    """Write each set of test cells under comparisons/, as a sweep does."""
+    seen: Counter[str] = Counter()
+    for comparison in comparisons:
+        config = comparison.entries[0].config
+        dataset = Path(config.get("dataset.path") or config["dataset"]).name
+        place = SweepFolder(folder).comparisons_of(dataset, seen[dataset])
+        study.write_comparison(place, comparison, plot_format)
+        seen[dataset] += 1

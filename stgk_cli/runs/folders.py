@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import asdict
 from hashlib import sha256
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from stgk_cli.report import terminal
 from stgk_cli.runs.naming import new_folder, run_name
 from stgk_cli.runtime.backend import choose_device
 from stgk_cli.settings import Record
+from stgk_cli.store.data_files import hashes_of_files
 from stgk_cli.store.identity import changes
 from stgk_cli.store.run_folder import RunFolder
 
@@ -38,6 +40,8 @@ def describe_job(job: Job, name_keys: Sequence[str], parent: str | None) -> Reco
         "latest_hash": job.data.panel.latest_fingerprint(),
         **compat.stamp(job.stand_ins),
         "synthetic": job.data.synthetic,
+        "origin": asdict(job.origin),
+        "files": hashes_of_files(job.settings) if job.command == "run" else {},
         "settings": {"command": job.command, **job.settings},
     }
 

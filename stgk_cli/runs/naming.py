@@ -14,12 +14,14 @@ OUTPUTS = Path("outputs")
 
 
 def run_name(job: Job, keys: Sequence[str]) -> str:
-    """The kernel or baseline, then the values of those `keys` that the job has."""
+    """Name a run by its kernel or baseline, and then by the values of those `keys` that it has."""
     settings = job.settings
-    parts = [job.model.label]
+    parts = [job.origin.name or job.model.label]
     for key in keys:
-        if key in settings and key not in ("kernel", "model", "dataset"):
-            value = Path(settings[key]).name if key.endswith(".path") else settings[key]
+        if key in settings and key not in ("kernel", "model", "dataset", "label"):
+            value = settings[key]
+            if key.endswith(".path") and value:
+                value = Path(value).name
             text = f"{value:g}" if isinstance(value, float) else re.sub(r"[' ]", "", str(value))
             parts.append(f"{key.split('.')[-1]}={text[:30]}")
     return " ".join(parts)[:200]
@@ -30,14 +32,18 @@ def _safe(text: str) -> str:
 
 
 def job_folder(sweep: Path, job: Job, keys: Sequence[str]) -> Path:
-    """Equal resolved configs share a folder, however they were spelled. A swept device counts."""
+    """Give a job's folder in a sweep. Equal resolved configs share one, however they were spelled.
+    A swept device counts.
+    """
     code = digest(job.settings, (["device"] if "device" in keys else []))
     readable = _safe(f"{run_name(job, keys)} {job.data.name}")
     return next(sweep.glob(f"*-{code}"), sweep / f"{readable}-{code}")
 
 
 def new_folder(label: str) -> Path:
-    """Making the folder is what reserves it, so runs that start together never share one."""
+    """Make a folder under outputs/. Making it reserves it, so runs that start together
+    never share one.
+    """
     stem = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{_safe(label)}"
     try:
         OUTPUTS.mkdir(exist_ok=True)

@@ -50,7 +50,7 @@ def _find(reference: str, scratch: Path) -> list[RunFolder]:
         path = path.parent
     if (path / "config.yaml").is_file():
         return [RunFolder(path)]
-    if runs := SweepFolder(path).runs():
+    if runs := SweepFolder(path).current_runs():
         return _finished(runs, reference)
     if path.exists():
         raise InputError(

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -15,32 +15,25 @@ from stgk_cli.config.call import Call
 from stgk_cli.config.catalog import PACKAGED, Catalog
 from stgk_cli.config.overrides import key_of, quote
 from stgk_cli.config.schema import flatten
-from stgk_cli.errors import InputError, StgkError, describe_error, harmless
-from stgk_cli.evaluation.comparison import Comparison, compare, group_by_cells
-from stgk_cli.evaluation.leaderboard import Leaderboard, leaderboard
-from stgk_cli.evaluation.losses import OBJECTIVES
+from stgk_cli.errors import InputError, StgkError, describe_error
+from stgk_cli.evaluation.objectives import stored_objective
+from stgk_cli.evaluation.versions import versions_of
+from stgk_cli.loading.graph import GRAPH_KEYS
 from stgk_cli.planning.job import Job
 from stgk_cli.planning.resolving import require_used
 from stgk_cli.report import terminal
-from stgk_cli.report.leaderboard import write_leaderboard
-from stgk_cli.runs.backtest import run_job
+from stgk_cli.runs.backtest import is_done, run_job
 from stgk_cli.runs.folders import describe_job, resolve_beside
 from stgk_cli.runs.naming import job_folder, new_folder
+from stgk_cli.runs.study import SweepOutcome, TableKeys, conclude
 from stgk_cli.runtime.backend import share_gpus
-from stgk_cli.store.run_folder import RunFolder, entries_of
+from stgk_cli.settings import Record
+from stgk_cli.store.run_folder import RunFolder
 from stgk_cli.store.sweep_folder import SweepFolder
 from stgk_cli.store.tracking import Tracker
 
 # A job writes to its folder by name. Moving into it would only break relative paths.
 OURS_TO_SET = ("hydra.sweep.dir", "hydra.job.chdir")
-
-
-@dataclass
-class SweepOutcome:
-    folder: SweepFolder
-    comparisons: list[tuple[str, Comparison]] = field(default_factory=list)  # with their data set
-    board: Leaderboard | None = None
-    failures: list[str] = field(default_factory=list)
 
 
 def _resolve(call: Call, sweep: SweepFolder, swept: Sequence[str]) -> Job:
@@ -54,7 +47,14 @@ def _resolve(call: Call, sweep: SweepFolder, swept: Sequence[str]) -> Job:
         for run in runs
         if all(run.about()["settings"].get(k, x) == x for k, x in values.items())
     ]
-    return resolve_beside(call, "run", alike)
+    return resolve_beside(_with_its_graph_keys(call, "graph" in swept), "run", alike)
+
+
+def _with_its_graph_keys(call: Call, graphs_differ: bool) -> Call:
+    """Drop a path that is meant for the sweep's other graphs."""
+    if graphs_differ and call.config.graph.name not in (*GRAPH_KEYS, "auto"):
+        return call.with_keys({"graph.path": None})
+    return call
 
 
 def task(config: DictConfig) -> float:
@@ -74,6 +74,13 @@ def task(config: DictConfig) -> float:
             path = job_folder(sweep.path, job, state["name_keys"])
         tracker = Tracker(enabled=state["tracked"])
         parent = state["parents"].get(job.data.name)
+        folder = RunFolder(path)
+        if is_done(job, folder):
+            about = describe_job(job, state["name_keys"], parent)
+            folder.require_room_for(about)
+            folder.keep_origin(about, job.code_files)
+            tracker.catch_up(folder)
+            return stored_objective(folder.metrics())
         _, results = run_job(job, path, state["name_keys"], tracker, parent)
     except Exception as error:  # one failed job must not stop the others
         if path is None and any(x.endswith(_reason(error)) for x in state["refused"]):
@@ -126,95 +133,88 @@ def _create_storage(address: object) -> None:
         ) from error
 
 
+@dataclass
+class _Checked:
+    """What resolving every job of a sweep has shown."""
+
+    configs: list[Record] = field(default_factory=list)
+    folders: dict[str, str] = field(default_factory=dict)  # each job's, with its data set
+    versions: dict[str, str] = field(default_factory=dict)
+    refusals: list[str] = field(default_factory=list)
+
+
+def _check_jobs(
+    jobs: Iterable[Sequence[str]], catalog: Catalog, sweep: SweepFolder, swept: Sequence[str]
+) -> _Checked:
+    """Resolve every job before the first one starts, so that a mistake costs nothing."""
+    checked = _Checked()
+    accepted = []
+    refused = []
+    for overrides in jobs:
+        call = composing.as_call(composing.compose(overrides, catalog))
+        try:
+            job = _resolve(call, sweep, swept)
+        except InputError as error:
+            refused.append((overrides, error))
+            continue
+        accepted.append(overrides)
+        path = job_folder(sweep.path, job, swept)
+        RunFolder(path).require_room_for(describe_job(job, swept, None))
+        checked.configs.append(job.config)
+        checked.folders.setdefault(path.name, job.data.name)
+        checked.versions |= versions_of(job.settings)
+    checked.refusals = _refusals(refused, accepted, swept)
+    return checked
+
+
+def _launch(
+    overrides: Sequence[str], base: DictConfig, catalog: Catalog, sweep: SweepFolder, on_gpu: bool
+) -> list[str]:
+    """Have Hydra run the jobs. Give the launcher's failure, if it has one."""
+    overrides = [override for override in overrides if key_of(override) not in OURS_TO_SET]
+    overrides.append(f"hydra.sweep.dir={quote(str(sweep.path.resolve()))}")
+    launcher = base.hydra.launcher
+    has_gpus = any(launcher.get(key) for key in ("gpus_per_node", "gpus_per_task", "gres"))
+    if "gres" in launcher and on_gpu and not has_gpus:
+        overrides.append("hydra.launcher.gpus_per_node=1")  # or Slurm would give the jobs none
+    try:
+        composing.launch(task, overrides, catalog)
+    except StgkError:
+        raise
+    except Exception as error:  # a worker was killed, or the scheduler gave up
+        return [
+            f"The launcher stopped: {describe_error(error)}\nTo do what is missing, run again "
+            f"with hydra.sweep.dir={sweep.path}"
+        ]
+    return []
+
+
 def run_sweep(
     overrides: Sequence[str], typed: Sequence[str], catalog: Catalog = PACKAGED
 ) -> SweepOutcome:
-    """`typed` are the keys that the user gave, as against those of a saved run."""
+    """Check all jobs, launch them, and compare them. `typed` are the keys that the user gave."""
     base = composing.first_job(overrides, catalog)
     choices = composing.choices([*composing.preset_sweeps(base), *overrides], catalog)
-    name_keys = [key for key, values in choices.items() if len(values) > 1]
-    if "objective" in name_keys:
+    swept = [key for key, values in choices.items() if len(values) > 1]
+    if "objective" in swept:
         raise InputError(
             "A sweep has one objective. To rank its runs by another: stgk compare --loss."
         )
+    for key in (key for key in swept if key.startswith("leaderboard.")):
+        raise InputError(f"A sweep has one {key}. Write a list in brackets, such as [mae,crps].")
     chosen = composing.chosen_folder(base, "sweep")
-
-    configs = []
     earlier = SweepFolder(Path(chosen or "unmade"))
-    planned: dict[str, str] = {}  # each job's folder and data set
-    accepted = []
-    refused = []
-    for combination in composing.jobs_to_check(base, choices):
-        call = composing.as_call(composing.compose(combination, catalog))
-        try:
-            job = _resolve(call, earlier, name_keys)
-        except InputError as error:
-            refused.append((combination, error))
-            continue
-        accepted.append(combination)
-        configs.append(job.config)
-        path = job_folder(earlier.path, job, name_keys)
-        RunFolder(path).require_room_for(describe_job(job, name_keys, None))
-        planned.setdefault(path.name, job.data.name)
-    refusals = _refusals(refused, accepted, name_keys)
-    require_used(typed, configs)
+    checked = _check_jobs(composing.jobs_to_check(base, choices), catalog, earlier, swept)
+    require_used([key for key in typed if not key.startswith("leaderboard.")], checked.configs)
     if storage := base.hydra.sweeper.get("storage"):
         _create_storage(storage)
 
-    datasets = list(dict.fromkeys(planned.values()))
+    datasets = list(dict.fromkeys(checked.folders.values()))
     sweep = SweepFolder(Path(chosen) if chosen else new_folder("-".join(["sweep", *datasets])))
-    own = [override for override in overrides if key_of(override) not in OURS_TO_SET]
-    launcher = base.hydra.launcher
-    asked = any(launcher.get(key) for key in ("gpus_per_node", "gpus_per_task", "gres"))
-    if "gres" in launcher and not asked and any(x["device"] == "gpu" for x in configs):
-        own.append("hydra.launcher.gpus_per_node=1")  # or Slurm would give the jobs none
-    outcome = SweepOutcome(sweep)
-    with sweep.claimed(datasets, name_keys, refusals), Tracker().following_sweep(sweep):
-        try:
-            composing.launch(
-                task, [*own, f"hydra.sweep.dir={quote(str(sweep.path.resolve()))}"], catalog
-            )
-        except StgkError:
-            raise
-        except Exception as error:  # a worker was killed, or the scheduler gave up
-            outcome.failures.append(
-                f"The launcher stopped: {describe_error(error)}\nTo do what is missing, run again "
-                f"with hydra.sweep.dir={sweep.path}"
-            )
-        outcome.failures += sweep.failures()
-        outcome = _compared(outcome, list(planned), base.objective, base.plot_format)
-        sweep.mark("failed" if outcome.failures else "finished")
-    return outcome
-
-
-def _compared(
-    outcome: SweepOutcome, planned: Sequence[str], objective: str, plot_format: str
-) -> SweepOutcome:
-    """Write the leaderboard, the report, and the tests of all pairs."""
-    from stgk_cli.report import study  # Matplotlib is slow to load
-
-    sweep = outcome.folder
-    order = {name: position for position, name in enumerate(planned)}
-    runs = sorted(sweep.runs(), key=lambda run: order.get(run.path.name, len(order)))
-    groups = []
-    comparisons = []
-    failures = list(outcome.failures)
-    for dataset in sweep.about()["parents"]:
-        own = [run for run in runs if run.about()["experiment"] == dataset and run.has_results()]
-        for number, group in enumerate(
-            group_by_cells([x for x in entries_of(own) if len(x.predictions)])
-        ):
-            try:
-                comparison = compare(group, OBJECTIVES[objective])
-            except StgkError as error:
-                failures.append(str(error))
-                continue
-            study.write_comparison(sweep.comparisons_of(dataset, number), comparison, plot_format)
-            comparisons.append((dataset, comparison))
-            groups.append(group)
-    board = leaderboard(groups, OBJECTIVES[objective]) if groups else None
-    if board:
-        write_leaderboard(sweep.path, board, sweep.absences())
-        with harmless("The report"):
-            study.write_study(sweep.path, board, sweep.absences(), plot_format)
-    return SweepOutcome(sweep, comparisons, board, failures)
+    given = composing.as_dict(base)
+    keys = TableKeys(objective=base.objective, plot_format=base.plot_format, **given["leaderboard"])
+    on_gpu = any(config["device"] == "gpu" for config in checked.configs)
+    with sweep.claimed(datasets, swept, checked.refusals), Tracker().following_sweep(sweep):
+        sweep.name_versions(checked.versions)
+        failures = _launch(overrides, base, catalog, sweep, on_gpu)
+        return conclude(SweepOutcome(sweep, failures=failures), list(checked.folders), keys)

@@ -81,7 +81,10 @@ class Training:
     def _stays_frozen(self, fitted: Panel, now: Panel) -> bool:
         """Tell whether the fit's levels, scales and transform can serve for the data as it is
         now."""
-        growing = isinstance(self.backtest, Extrapolation) and self.backtest.expanding
+        backtest = self.backtest
+        growing = (
+            isinstance(backtest, Extrapolation) and backtest.expanding and not backtest.history
+        )
         return (
             growing
             and Capability.ONE_PASS in self.job.model.offers

@@ -1,6 +1,5 @@
 """Fitting and scoring a job window by window."""
 
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -24,6 +23,7 @@ from stgk_cli.planning.job import Job
 from stgk_cli.runs.checking import check_fill
 from stgk_cli.runs.training import Training
 from stgk_cli.runtime.backend import choose_device, gpu_memory
+from stgk_cli.runtime.costs import work_clock
 
 
 @contextmanager
@@ -69,7 +69,7 @@ def run_windows(
 
 def _run_window(job: Job, training: Training, window: int) -> WindowResult:
     seed = job.seed
-    began = time.perf_counter()
+    began = work_clock()
     split = job.backtest.split(job.data.panel, window, seed)
     if split.empty:
         return WindowResult(window, "empty", cause=split.cause)
@@ -77,7 +77,7 @@ def _run_window(job: Job, training: Training, window: int) -> WindowResult:
         with job.model.blamed():
             fit, split = training.prepare(window, split)
             model = training.model
-            fit_seconds = time.perf_counter() - began
+            fit_seconds = work_clock() - began
             split = replace(split, cells=replace(split.cells, window=window))
             asked = len(split.cells)
             split = split.only(model.covers(split.cells))
@@ -92,7 +92,7 @@ def _run_window(job: Job, training: Training, window: int) -> WindowResult:
             fit = model.review(fit)
             tables = _from_paths(job, model, window, split, predictive)
     except FitError as error:
-        return WindowResult(window, "failed", time.perf_counter() - began, cause=str(error))
+        return WindowResult(window, "failed", work_clock() - began, cause=str(error))
     if predictions["log_density"].isna().any() and predictions["log_density"].notna().any():
         fit.flags.append("NLPD leaves out test values below 0, which the model ruled out")
     if split.train.versions:
@@ -100,7 +100,7 @@ def _run_window(job: Job, training: Training, window: int) -> WindowResult:
     return WindowResult(
         window,
         "ok",
-        time.perf_counter() - began,
+        work_clock() - began,
         fit_seconds,
         fit,
         predictions,

@@ -5,12 +5,14 @@ from importlib.util import find_spec
 from typing import Any
 
 from stgk_cli.errors import Unavailable
+from stgk_cli.runtime.costs import setting_up
 
 
 def imported(target: str) -> Any:
     """The object named by 'package.module:attribute', relative to this project."""
     module, attribute = target.split(":")
-    return getattr(import_module(f"stgk_cli.{module}"), attribute)
+    with setting_up():
+        return getattr(import_module(f"stgk_cli.{module}"), attribute)
 
 
 def load(*modules: str) -> None:

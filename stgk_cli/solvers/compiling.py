@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import partial
 from typing import Any
@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 
 from stgk_cli.kernels.base import Arrays, GraphKernel, ModalKernel, as_tensors
 from stgk_cli.kernels.processes import StateSpaceProcess, Tensor
+from stgk_cli.runtime.costs import setting_up
 from stgk_cli.settings import Record
 from stgk_cli.solvers import past_errors
 from stgk_cli.solvers.base import Solver, Values, flat
@@ -73,8 +74,12 @@ class CompiledSolver(Solver):
         if (key := (layout, _graphs_allowed.get())) not in self._losses:
             loss = compiled(_with_gradient, self.kernel, (self.loss, self.mean, layout), self.xla)
             # Looking the trace up at each call would slow a small problem's steps by a quarter.
-            trace = getattr(loss, "get_concrete_function", None)
-            self._losses[key] = trace(vector, self.data) if trace else loss
+            self._losses[key] = loss
+            if isinstance(loss, _Compiled):
+                first = loss(vector, self.data)
+                with setting_up():
+                    self._losses[key] = loss.function.get_concrete_function(vector, self.data)
+                return first
         return self._losses[key](vector, self.data)
 
     def grid_errors(
@@ -174,6 +179,24 @@ def _with_gradient(
     return tf.concat([tf.reshape(part, [-1]) for part in parts], 0), coefficients
 
 
+class _Compiled:
+    """A `tf.function` whose first call for each shape counts as setting up, and not as work."""
+
+    def __init__(self, function: Any) -> None:
+        self.function = function
+        self.seen: set[Hashable] = set()
+
+    def is_new(self, arguments: Any) -> bool:
+        shapes = tuple(str(getattr(x, "shape", None)) for x in tf.nest.flatten(arguments))
+        known = shapes in self.seen
+        self.seen.add(shapes)
+        return not known
+
+    def __call__(self, *arguments: Any) -> Any:
+        with setting_up() if self.is_new(arguments) else nullcontext():
+            return self.function(*arguments)
+
+
 def compiled(
     function: Callable[..., Any], kernel: GraphKernel, options: tuple[Hashable, ...], xla: bool
 ) -> Callable[..., Any]:
@@ -186,7 +209,7 @@ def compiled(
     if not (kernel.traced and (xla or _graphs_allowed.get())):
         return bound
     if key not in _compiled:
-        _compiled[key] = tf.function(bound, jit_compile=xla, autograph=False)
+        _compiled[key] = _Compiled(tf.function(bound, jit_compile=xla, autograph=False))
         if len(_compiled) > MOST_COMPILED:
             _compiled.popitem(last=False)
     _compiled.move_to_end(key)

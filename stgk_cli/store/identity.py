@@ -11,6 +11,7 @@ INCIDENTAL = (
     "device",
     "report",
     "objective",
+    "label",
     "plot_format",
     "plot_times",
     *("graph.shapes", "dataset.labels", "dataset.unit", "title"),

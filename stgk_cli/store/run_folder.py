@@ -3,13 +3,14 @@
 import shutil
 import uuid
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import fields, replace
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
 
+import numpy as np
 import orjson
 import pandas as pd
 import yaml
@@ -20,11 +21,12 @@ from stgk_cli.errors import InputError, PluginError, abridge
 from stgk_cli.evaluation.comparison import Entry
 from stgk_cli.evaluation.losses import OF_QUANTILES
 from stgk_cli.evaluation.objectives import by_horizon
+from stgk_cli.evaluation.origins import Origin
 from stgk_cli.evaluation.predictions import CELL, COLUMNS, apart, has_labels, in_order, rows_of
 from stgk_cli.evaluation.results import Results, WindowResult
 from stgk_cli.evaluation.splits import BACKTESTS
 from stgk_cli.reading.tables.writing import read_written_csv, write_csv
-from stgk_cli.runtime.files import write_json, write_text
+from stgk_cli.runtime.files import replacing, write_json, write_text
 from stgk_cli.settings import Record
 from stgk_cli.store.folder import FORMAT, Folder, read_json, require_known_format
 from stgk_cli.store.identity import changes
@@ -80,11 +82,22 @@ class RunFolder(Folder):
                 raise
 
     def _discard(self, kept: set[Path]) -> None:
-        for name in (self.ABOUT, "config.yaml", "checkpoints", ".lock"):
+        for name in (self.ABOUT, "config.yaml", "checkpoints", "code", ".lock"):
             if (path := self.path / name) not in kept:
                 shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
         with suppress(OSError):  # it holds the user's own files
             self.path.rmdir()
+
+    def keep_origin(self, about: Record, code_files: Mapping[Path, Path]) -> None:
+        """Record the row's name as the latest call has it, and a copy of the user's code."""
+        stored = self.about()
+        named = {key: about[key] for key in ("origin", "files")}
+        if any(stored.get(key) != value for key, value in named.items()):
+            self.update(name=about["name"], **named)
+        for place, source in code_files.items():
+            if not (self.path / "code" / place).exists():
+                with replacing(self.path / "code" / place) as scratch:
+                    shutil.copyfile(source, scratch)
 
     def save_window(self, result: WindowResult) -> None:
         record = {field.name: getattr(result, field.name) for field in fields(result) if field.repr}
@@ -211,6 +224,8 @@ class RunFolder(Folder):
         failed = frozenset(windows.loc[windows["status"] == "failed", "window"].tolist())
         table = self._with_naive(self.predictions())
         validation = rows_of(table, "validation") if "split" in table else None
+        about = self.about() if self.exists() else {}
+        by_default = {key: compat.LATER_KEYS[key] for key in ("preprocessing", "graph.shuffle")}
         return Entry(
             name,
             rows_of(table, "test"),
@@ -219,8 +234,11 @@ class RunFolder(Folder):
             settings,
             failed,
             validation,
-            flatten(config),
+            by_default | flatten(config),
             frozenset(config.get("derived", ())),
+            origin=Origin(**about.get("origin", {})),
+            seconds=float(windows["seconds"].sum()),
+            peak_gb=about.get("peak_gb", np.nan),
         )
 
     def _with_naive(self, table: pd.DataFrame) -> pd.DataFrame:

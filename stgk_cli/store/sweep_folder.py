@@ -3,12 +3,13 @@
 import hashlib
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from stgk_cli import compat
 from stgk_cli.errors import InputError, StgkError, abridge
+from stgk_cli.evaluation.versions import versions_of
 from stgk_cli.runtime.files import write_text
 from stgk_cli.store.folder import Folder
 from stgk_cli.store.run_folder import RunFolder
@@ -43,6 +44,31 @@ class SweepFolder(Folder):
         paths = self.path.glob("**/run.json" if self.exists() else "*/run.json")
         return [RunFolder(path.parent) for path in sorted(paths)]
 
+    def name_versions(self, versions: Mapping[str, str]) -> None:
+        """Record the versions of code and of predictions that the latest command has named."""
+        self.update(versions=self.about().get("versions", {}) | dict(versions))
+
+    def superseded(self) -> dict[Path, str]:
+        """Give the folder of each run whose code or predictions have changed, and name those."""
+        if not self.exists():
+            return {}
+        versions = {run.path: versions_of(run.about()["settings"]) for run in self.runs()}
+        latest: dict[str, str] = {}
+        for path in sorted(versions, key=lambda path: (path / RunFolder.ABOUT).stat().st_mtime):
+            latest |= versions[path]  # for a sweep from before it recorded them
+        latest |= self.about().get("versions", {})
+        return {
+            path: source
+            for path, hashes in versions.items()
+            for source, digest in hashes.items()
+            if latest[source] != digest
+        }
+
+    def current_runs(self) -> list[RunFolder]:
+        """Give the runs that have a place in the leaderboard."""
+        superseded = self.superseded()
+        return [run for run in self.runs() if run.path not in superseded]
+
     def record_failure(self, name: str, cause: str) -> None:
         with suppress(StgkError):  # the disk may be what failed; the job has said so already
             write_text(self.path / "errors" / f"{name}.txt", cause + "\n")
@@ -52,7 +78,7 @@ class SweepFolder(Folder):
             path.stem: path.read_text(encoding="utf-8").strip()
             for path in sorted(self.path.glob("errors/*.txt"))
         }
-        for run in self.runs():
+        for run in self.current_runs():
             if (status := run.about()["status"]) != "finished":
                 cause = "some windows failed" if run.has_results() else f"it is marked {status}"
                 causes.setdefault(run.path.name, cause)
@@ -61,8 +87,16 @@ class SweepFolder(Folder):
     def absences(self) -> list[str]:
         """Say which jobs have no place in the leaderboard."""
         lines = [f"Not run: {reason}" for reason in self.about().get("refused", ())]
-        failed = [failure.partition(": ")[0] for failure in self.failures()]
-        return lines + ([f"Failed, wholly or in part: {abridge(failed)}."] if failed else [])
+        if failed := [failure.partition(": ")[0] for failure in self.failures()]:
+            lines.append(f"Failed, wholly or in part: {abridge(failed)}.")
+        superseded = self.superseded()
+        for source in dict.fromkeys(superseded.values()):
+            folders = [path.name for path in superseded if superseded[path] == source]
+            lines.append(
+                f"Left out as superseded by another version of {Path(source).name}: "
+                f"{abridge(folders, 3)}."
+            )
+        return lines
 
     def comparisons_of(self, dataset: str, group: int = 0) -> Path:
         """Groups after the first are runs that were tested on other cells."""

@@ -143,6 +143,10 @@ class Tracker:
             finish_all()
             self._begin(self.log_sweep, CLOSING_SECONDS, sweep).result()
 
+    def catch_up(self, folder: RunFolder) -> None:
+        """Log a run that was finished earlier, in case this store lacks it."""
+        finish_later(self._begin(self.log_run, CLOSING_SECONDS, folder))
+
     def _show_running(self, folder: RunFolder) -> None:
         self._open_run(folder)
 
@@ -216,7 +220,7 @@ class Tracker:
             for path in folder.path.glob("[!.]*"):
                 if path.is_file():
                     self.client.log_artifact(run_id, str(path))
-                elif path.name in ("plots", "model"):
+                elif path.name in ("plots", "model", "code"):
                     self.client.log_artifacts(run_id, str(path), path.name)
         self.client.set_terminated(run_id, status)
         return run_id

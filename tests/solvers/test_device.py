@@ -122,9 +122,9 @@ def test_every_op_of_each_compiled_loss_has_a_gpu_kernel(config, solver):
             compiling._compiled.clear()
             made.evaluate(p)
             functions += [
-                (x, own._jit_compile)
+                (x, own.function._jit_compile)
                 for own in compiling._compiled.values()
-                for x in own._list_all_concrete_functions()
+                for x in own.function._list_all_concrete_functions()
             ]
     assert functions
     assert not runs_on("GPU", "StringJoin", None)

@@ -5,6 +5,7 @@ import numpy as np
 
 from stgk_cli.data.panel import Panel
 from stgk_cli.models.levels import whole_highest
+from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.transforms import Function, Transform
 
 KNEE = 4  # times a node's highest value so far
@@ -43,3 +44,12 @@ def taper(start: np.ndarray) -> Transform:
     return Transform(
         lambda y: np.minimum(y, start) + scale * np.expm1(beyond(y)), inverse, beyond, floor=0.0
     )
+
+
+def thinned(predictive: Predictive, knees: np.ndarray, whole: bool) -> Predictive:
+    """Thin the tail beyond both the 95% interval and the node's record.
+
+    Past errors say little of what lies there, and some path in a thousand would be absurd.
+    """
+    upper = predictive.quantiles([0.975])[:, 0]
+    return predictive.undo(taper(np.maximum(upper, knees / KNEE + 10 * whole) + 1e-300))

@@ -6,7 +6,7 @@ import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.predictives.base import Predictive
-from stgk_cli.models.predictives.bend import KNEE, bend, knees_of, taper
+from stgk_cli.models.predictives.bend import KNEE, bend, knees_of, thinned
 from stgk_cli.models.predictives.continuous import Continuous, Rounded
 from stgk_cli.models.predictives.tabulated import Capped
 from stgk_cli.models.wrappers.base import Wrapper, undriven
@@ -32,10 +32,7 @@ class Plausible(Wrapper):
         return np.clip(self.driven(knees_of(plain)[cells.nodes], cells), knees, 1e30)
 
     def tapered(self, predictive: Predictive, knees: np.ndarray) -> Predictive:
-        """Past errors say little of what lies beyond both the 95% interval and the node's record.
-        There the tail is thinned, or some path in a thousand would be absurd."""
-        upper = predictive.quantiles([0.975])[:, 0]
-        return predictive.undo(taper(np.maximum(upper, knees / KNEE + 10 * self.whole) + 1e-300))
+        return thinned(predictive, knees, self.whole)
 
     def predict(self, cells: Cells) -> Predictive:
         predictive = self.inner.predict(cells)
@@ -58,3 +55,15 @@ class Limited(Wrapper):
 
     def predict(self, cells: Cells) -> Predictive:
         return Capped(self.inner.predict(cells), self.maximum)
+
+
+def within_reason(predictive: Predictive, panel: Panel, cells: Cells) -> Predictive:
+    """Bend and thin the tail of a fill, after its check has given it a heavy one."""
+    if isinstance(predictive, Capped):
+        return Capped(within_reason(predictive.inner, panel, cells), predictive.maximum)
+    if not (panel.from_zero and isinstance(predictive, Continuous)):
+        return predictive
+    knees = knees_of(panel)[cells.nodes]
+    if panel.covariates or panel.exposure:  # they may drive a cell far above its node's record
+        knees = np.maximum(knees, KNEE * predictive.quantiles([0.5])[:, 0])
+    return thinned(predictive.undo(bend(knees)), knees, panel.whole)

@@ -10,9 +10,10 @@ from functools import partial
 
 from stgk_cli import compat
 from stgk_cli.config.call import Call
-from stgk_cli.config.schema import Config
+from stgk_cli.config.schema import KEY_TYPES, Config
 from stgk_cli.data.builders import without_edges
 from stgk_cli.errors import InputError, noticed, notices
+from stgk_cli.evaluation.preprocessing import WITHOUT
 from stgk_cli.loading.data import Data
 from stgk_cli.planning.model.baseline import plan_baseline
 from stgk_cli.planning.model.blend import blend
@@ -156,12 +157,20 @@ def _with_defaults(call: Call, data: Data, command: str, likelihood: str) -> Cal
     if call.option("model").traits.get("kernel"):
         declared = compat.kernel_defaults(call.option("kernel"), likelihood)
     defaults = GENERAL | pick(declared, {"likelihood": likelihood})
+    if config.preprocessing == "standard":
+        standard = call.catalog.option("kernel", OF_SERIES).traits["defaults"]
+        standard = pick(standard, {"likelihood": likelihood})
+        defaults |= {key: x for key, x in standard.items() if key in WITHOUT}
+    elif config.preprocessing == "none":
+        defaults |= {key: x for key, x in WITHOUT.items() if key in KEY_TYPES}
     defaults["backtest.expanding"] = _expands(call, data, defaults["backtest.expanding"])
     intervals = config.model.intervals or defaults["model.intervals"]
     if intervals != "calibrated" or config.model.blend:
         defaults["model.pool"] = False
 
     forced: Record = {}
+    if config.preprocessing == "none" and "dataset.transform" not in call.overridden:
+        forced["dataset.transform"] = "none"  # a data set's own default gives way too
     if likelihood != "gaussian":
         forced["dataset.transform"] = "none"
     if not _has_revisions(call, data, command):

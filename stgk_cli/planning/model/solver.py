@@ -198,7 +198,8 @@ def _learned_for_gaps(
 ) -> tuple[str, dict[str, bool]]:
     """Give the solver to ask for, and the keys that say what it learns beyond the kernel."""
     asked = {key: call[f"model.{key}"] for key in LEARNED}
-    learned = {key: spec.learns_links if x is None else x for key, x in asked.items()}
+    by_default = spec.learns_links or call.config.preprocessing == "standard"
+    learned = {key: by_default if x is None else x for key, x in asked.items()}
     obstacle = "it needs likelihood=gaussian"
     if problem.likelihood == "gaussian":
         cost = costs.spectral(problem)

@@ -7,10 +7,11 @@ import numpy as np
 
 from stgk_cli.config.call import Call
 from stgk_cli.data.panel import Panel
-from stgk_cli.errors import InputError, suggest
+from stgk_cli.errors import InputError, notices, suggest
 from stgk_cli.evaluation.splits import (
     BACKTESTS,
     Backtest,
+    Extrapolation,
     Forecasting,
     HeldOutNodes,
     Rounds,
@@ -21,11 +22,23 @@ from stgk_cli.reading.tables.dates import within
 from stgk_cli.reading.tables.names import respell
 from stgk_cli.settings import Record, Settings
 
+ROUNDS_KEYS = ("horizon", "first", "last", "refit", "validation", "history")
+
 
 def plan_backtest(call: Call, panel: Panel) -> tuple[Backtest, Record]:
     """Complete and check the `backtest` keys. Give the backtest, and its section of the config."""
     backtest, section = _plan(call, panel)
     _check_validation(backtest, panel)
+    if isinstance(backtest, Extrapolation):
+        longest = replace(backtest, history=None).spans(panel)[0] - backtest.horizon
+        if (backtest.history or 0) > longest:
+            notices.warning(
+                f"backtest.history={backtest.history} limits nothing, since no window has over "
+                f"{longest} steps to train on. For more, raise backtest.train, or add "
+                "backtest.expanding=true."
+            )
+    if section.get("together") and section.get("mask"):
+        raise InputError("backtest.together draws the hidden steps, so leave out backtest.mask.")
     return backtest, section
 
 
@@ -182,7 +195,7 @@ def _held_out(given: Settings, panel: Panel) -> Record:
 def _plan_rounds(given: Record, panel: Panel) -> tuple[Backtest, Record]:
     if panel.versions is None:
         raise InputError("backtest=rounds needs data with versions. Set dataset.version_column.")
-    values = {key: given[key] for key in ("horizon", "first", "last", "refit", "validation")}
+    values = {key: given[key] for key in ROUNDS_KEYS}
     values["horizon"] = values["horizon"] or 4
     dates = panel.versions.dates
     inside = np.ones(len(panel.versions.dates), dtype=bool)
