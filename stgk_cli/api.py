@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from stgk_cli import compat
+from stgk_cli.data.series import split_series
 from stgk_cli.errors import notices
-from stgk_cli.evaluation.predictions import apart
+from stgk_cli.evaluation.objectives import by_variable_table
+from stgk_cli.evaluation.predictions import apart, rows_of
 from stgk_cli.fitted import fill_of, forecast_of, path_keys, paths_of
 from stgk_cli.planning.from_python import call_of, job_of
 from stgk_cli.report import warnings
@@ -28,6 +30,7 @@ class BacktestResult:
         coefficients: The covariates' effects, if there are any.
         weights: The members' weights, if there is a pool or a signal.
         totals: The forecasts of `dataset.total` and `dataset.groups`, if there are any.
+        variables: Each variable's figures in its own unit, if there are several.
 
     Examples:
         >>> backtest(cases, config={"model": "naive"}).windows.shape[0]
@@ -41,6 +44,7 @@ class BacktestResult:
     coefficients: pd.DataFrame | None = None
     weights: pd.DataFrame | None = None
     totals: pd.DataFrame | None = None
+    variables: pd.DataFrame | None = None
 
 
 def backtest(
@@ -68,14 +72,15 @@ def backtest(
     for line in warnings.of_backtest(job, results):
         notices.warning(line)
     predictions, quantiles = apart(results.all_predictions)
+    further = [quantiles, results.coefficients, results.weights, results.joined("totals")]
+    further.append(
+        by_variable_table(results.predictions, rows_of(results.baseline_predictions, "test"))
+    )
     return BacktestResult(
         results.metrics,
-        predictions,
+        split_series(predictions),
         results.window_table(),
-        quantiles,
-        results.coefficients,
-        results.weights,
-        results.joined("totals"),
+        *(None if table is None else split_series(table) for table in further),
     )
 
 

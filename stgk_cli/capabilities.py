@@ -18,3 +18,4 @@ class Capability(Enum):
     TRANSFORMS = auto()
     REVISIONS = auto()
     MAXIMUM = auto()
+    ANGLES = auto()

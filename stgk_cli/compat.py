@@ -6,7 +6,7 @@ its history. A folder's `rules` is its edition: the first release wrote none, wh
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from functools import wraps
 from typing import TypeVar, cast
 
@@ -24,18 +24,26 @@ from stgk_cli.models.ensembles.members import Fitted
 from stgk_cli.models.ensembles.quiet import Quiet
 from stgk_cli.models.ensembles.signalled import Signalled
 from stgk_cli.models.gp.parameters import RULES
+from stgk_cli.models.levels import against_others
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.bend import knees_of
 from stgk_cli.models.predictives.levels import HUB_LEVELS
 from stgk_cli.models.predictives.stretched import Stretch
+from stgk_cli.models.predictives.transforms import TRANSFORMS, Transform
 from stgk_cli.models.wrappers.base import Wrapper
 from stgk_cli.models.wrappers.plausible import Plausible
 from stgk_cli.models.wrappers.regressed import Regressed
 from stgk_cli.models.wrappers.revised import Revised
-from stgk_cli.models.wrappers.scaled import GapScaled, NodeScaled
+from stgk_cli.models.wrappers.scaled import BORROWED, GapScaled, NodeScaled
+from stgk_cli.models.wrappers.transformed import (
+    AutoTransformed,
+    Logged,
+    Transformed,
+    guess_transform,
+)
 from stgk_cli.settings import Record, Settings
 
-EDITION = 4
+EDITION = 5
 
 # A table that is read as a file has always had these keys, and built-in data got them later.
 CUTS = tuple(f"dataset.{x}" for x in ("start", "end", "select", "exclude"))
@@ -59,6 +67,9 @@ LATER_KEYS: Record = {
     **dict.fromkeys(CUTS),
     "preprocessing": "auto",
     "graph.shuffle": False,
+    "model.own_spectra": False,
+    "dataset.variables": None,
+    "dataset.angles": None,
     "backtest.history": None,
     "backtest.together": False,
     "hub.changes": None,
@@ -117,7 +128,7 @@ def _implied(config: Settings, catalog: Catalog) -> Record:
     """Give the keys that a stored config lacks, and for which today's default would differ."""
     implied: Record = {"model.pool": False} if "kernel" in config else {}
     if config.get("kernel", {}).get("name") == "layered":
-        implied |= {"model.links": False, "model.volatility": False}
+        implied |= {"model.links": False, "model.volatility": False, "model.own_spectra": False}
     if config["dataset"]["name"] == "file":
         implied["dataset.calendar"] = LATER_KEYS["dataset.calendar"]
     if kernel := catalog.options("kernel").get(config.get("kernel", {}).get("name")):
@@ -187,14 +198,63 @@ class _Unstretched(Stretch):
         return predictive
 
 
-class _ScaledByOwnValues(NodeScaled):
+class _Borrowing(NodeScaled):
+    """Up to edition 4, every node borrowed from the mean of all nodes' variances."""
+
+    def lent(self, levels: np.ndarray, variances: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        return np.full(len(seen), variances[seen].mean())
+
+
+class _BorrowingForGaps(_Borrowing, GapScaled):
+    """So it did in fills, where a constant node also counted among its neighbours."""
+
+    def without_gaps(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        levels, spreads, uncertainty = against_others(
+            values, lambda _, variances: np.median(np.sqrt(variances)) ** 2
+        )
+        scale = np.sqrt(spreads**2 + BORROWED * np.mean(spreads**2))
+        return levels, scale if spreads.any() else np.ones(len(scale)), uncertainty
+
+    def telling(self, values: np.ndarray) -> np.ndarray:
+        return ~np.isnan(values).all(axis=0)
+
+
+class _Unblended(Stretch):
+    """Up to edition 4, no fill was blended with a straight line."""
+
+
+class _SignedTogether(Plausible):
+    """Up to edition 4, one negative value let every node be negative."""
+
+    def unsigned_nodes(self, panel: Panel) -> np.ndarray:
+        return np.full(len(panel.nodes), panel.from_zero)
+
+
+class _TransformedTogether(AutoTransformed):
+    """It also cost every node its transform, and values were transformed in their own unit."""
+
+    def _eligible(self, panel: Panel) -> np.ndarray:
+        return np.full(len(panel.nodes), panel.from_zero)
+
+    def _guess(self, panel: Panel) -> tuple[str, list[float]]:
+        return guess_transform(panel.values) if panel.from_zero else "none", [1.0]
+
+
+@dataclass
+class _LoggedAsItIs(Transformed):
+    """So they were for the pool's second member."""
+
+    transform: Transform = TRANSFORMS["log1p"]
+
+
+class _ScaledByOwnValues(_Borrowing):
     """In edition 2, a node that was seen only in part was scaled by its own spread alone."""
 
     def partial_spreads(self, values: np.ndarray) -> Iterable[tuple[int, float, float]]:
         return ()
 
 
-class _Untapered(Plausible):
+class _Untapered(_SignedTogether):
     """Up to edition 3, the far tail was only bent at the knee."""
 
     def tapered(self, predictive: Predictive, knees: np.ndarray) -> Predictive:
@@ -221,8 +281,8 @@ class _Trusting(Signalled):
 class _PlausibleWithZeros(_Untapered):
     """In edition 2, runs of zeros gave errors, and a knee went by the node's own highest value."""
 
-    def forward(self, panel: Panel) -> Panel:
-        return replace(super().forward(panel), quiet=None)
+    def frozen(self, panel: Panel) -> Panel:
+        return replace(super().frozen(panel), quiet=None)
 
     def knees(self, cells: Cells) -> np.ndarray:
         return knees_of(self.panel, np.fmax.reduce)[cells.nodes]
@@ -246,8 +306,17 @@ class _RevisedByCount(Revised):
         return self.inner.predict(cells)
 
 
+_FOURTH: Mapping[type, type] = {
+    NodeScaled: _Borrowing,
+    GapScaled: _BorrowingForGaps,
+    Stretch: _Unblended,
+    Plausible: _SignedTogether,
+    AutoTransformed: _TransformedTogether,
+    Logged: _LoggedAsItIs,
+}
 _THIRD: Mapping[type, type] = {
-    GapScaled: NodeScaled,
+    **_FOURTH,
+    GapScaled: _Borrowing,
     Stretch: _Unstretched,
     Plausible: _Untapered,
     Regressed: _Additive,
@@ -263,6 +332,7 @@ _STAND_INS: dict[int, Mapping[type, type]] = {
         Revised: _RevisedByCount,
     },
     3: _THIRD,
+    4: _FOURTH,
 }
 
 
@@ -277,7 +347,7 @@ _FADING_SEASON: Record = {
 
 def kernel_as_stored(call: Call, option: Option) -> Option:
     """Give a kernel's file with the initial values and priors that the call's stored run had."""
-    if not call.stand_ins or option.name != "layered" or option.users:
+    if stamp(call.stand_ins)["rules"] > 3 or option.name != "layered" or option.users:
         return option
     season = {name: {"switch": "layers", "season": x} for name, x in _FADING_SEASON.items()}
     return replace(option, parameters={**option.parameters, **season})

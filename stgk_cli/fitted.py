@@ -14,6 +14,7 @@ from stgk_cli.config.call import Call
 from stgk_cli.config.catalog import Catalog
 from stgk_cli.config.saved import on_top_of
 from stgk_cli.config.schema import KEY_TYPES, check_values
+from stgk_cli.data.series import split_series
 from stgk_cli.errors import InputError, notices
 from stgk_cli.evaluation.predictions import apart
 from stgk_cli.evaluation.product import Product
@@ -39,17 +40,20 @@ def as_table(job: Job, product: Product) -> pd.DataFrame:
     for line in warnings.of_product(job, product):
         notices.warning(line)
     table, quantiles = apart(product.table)
+    table = split_series(table)
     table.attrs["parameters"] = product.fit.parameters
     if product.fit.coefficients:
         table.attrs["coefficients"] = product.fit.coefficients
     if product.fit.weights:
-        table.attrs["weights"] = product.fit.weights
+        table.attrs["weights"] = split_series(
+            pd.DataFrame(product.fit.weights, dtype=object)
+        ).to_dict("list")
     others = product.tables | {"record": product.record, "links": product.links}
     for name in ("totals", "chances", "record", "links"):
         if (other := others.get(name)) is not None:
-            table.attrs[name] = other.to_dict("list")
+            table.attrs[name] = split_series(other).to_dict("list")
     if quantiles is not None:  # as plain lists, since pandas compares attrs when it joins tables
-        table.attrs["quantiles"] = quantiles.to_dict("list")
+        table.attrs["quantiles"] = split_series(quantiles).to_dict("list")
     return table
 
 
@@ -189,7 +193,7 @@ def path_keys(horizon: int, draws: int) -> Record:
 
 def paths_of(job: Job) -> pd.DataFrame:
     as_table(job, product := predicting.forecast(job))
-    return cast(pd.DataFrame, product.tables["paths"]).astype(
+    return split_series(cast(pd.DataFrame, product.tables["paths"])).astype(
         {"sample": int, "node": str, "time": str}
     )
 
@@ -197,14 +201,14 @@ def paths_of(job: Job) -> pd.DataFrame:
 def _fitted(call: Call) -> FittedModel:
     """Fit for forecasts, or for filling if the data or the model has no future."""
     with with_advice():
-        data = load_data(call)
+        ahead = call.with_keys({"horizon": call.config.horizon or 1})
+        data = load_data(ahead)
         fills = (
             data.panel.static
             or call.config.solver.name == "spectral"
             or call.config.model.links
             or "gaps" in call.option("model").traits.get("needs", ())
         )
-        ahead = call.with_keys({"horizon": call.config.horizon or 1})
         job = (
             resolve_job(call, "impute")
             if fills

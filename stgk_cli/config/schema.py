@@ -31,6 +31,8 @@ class DatasetConfig(FileConfig):
     time_column: Any = None  # a name, or a list of them
     node_column: Any = None
     value_column: str | None = None
+    variables: list[str] | None = None
+    angles: list[str] | None = None
     version_column: str | None = None
     ignore_columns: list[str] | None = None
     missing_values: list[str] | None = None
@@ -110,6 +112,7 @@ class ModelConfig:
     pool: bool | None = None
     links: bool | None = None
     volatility: bool | None = None
+    own_spectra: bool | None = None
     blend: list[str] | None = None
     max_iterations: int = 200
     parameters: str | None = None  # a parameters.json to use in place of a fit
@@ -238,7 +241,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "dataset.aggregate": ("sum", "mean", "count"),
     "dataset.dated": ("auto", "start", "end"),
     "dataset.weeks": ("iso", "mmwr"),
-    "dataset.calendar": ("auto", "all", "weekdays"),
+    "dataset.calendar": ("auto", "all", "weekdays", "open_hours"),
     "graph.weights": ("weight", "distance"),
     "dataset.decimal": ("point", "comma"),
     "graph.decimal": ("point", "comma"),

@@ -1,7 +1,7 @@
 """Values by time and node."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.data.graph import name_order
+from stgk_cli.data.series import by_variable
 from stgk_cli.data.side import SideData
 from stgk_cli.data.timeline import NumberLine, Timeline
 from stgk_cli.errors import InputError
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 
 STALE_AFTER = 3.5  # times the usual interval between a node's values
+FEW_NEGATIVE = 0.01  # of a variable's values, below which its other nodes are never negative
 
 
 def are_whole(values: np.ndarray) -> bool:
@@ -59,6 +61,8 @@ class Panel:
     covariates: SideData | None = None
     signals: "tuple[Signal, ...]" = ()
     quiet: np.ndarray | None = None  # [T, N]: cells whose errors are not to count, while fitting
+    angles: tuple[str, ...] = ()  # the nodes whose values are directions
+    earlier: np.ndarray | None = None  # [S, N]: a fitted model's data, where this lacks a node
 
     @classmethod
     def regular(
@@ -112,6 +116,36 @@ class Panel:
     @property
     def from_zero(self) -> bool:
         return not (self.values < 0).any()
+
+    @property
+    def variables(self) -> dict[str, np.ndarray]:
+        """The positions of each variable's nodes. Data with one variable has no name for it."""
+        return by_variable(self.nodes)
+
+    @property
+    def is_angle(self) -> np.ndarray:
+        """[N]: the nodes whose values are directions."""
+        return np.isin(self.nodes, self.angles) if self.angles else np.zeros(len(self.nodes), bool)
+
+    @property
+    def unsigned(self) -> np.ndarray:
+        """[N]: the nodes that cannot be negative, as far as they and their like tell."""
+        negative = np.count_nonzero(self.values < 0, axis=0)
+        unsigned = (negative == 0) & ~self.is_angle
+        for nodes in self.variables.values() if negative.any() else ():
+            known = np.count_nonzero(~np.isnan(self.values[:, nodes]))
+            unsigned[nodes] &= negative[nodes].sum() <= FEW_NEGATIVE * known
+        return unsigned
+
+    @property
+    def with_earlier(self) -> np.ndarray:
+        """The values after any `earlier` ones, for judging the nodes' sizes."""
+        return self.values if self.earlier is None else np.vstack([self.earlier, self.values])
+
+    def changed(self, change: Callable[[np.ndarray], np.ndarray]) -> "Panel":
+        """Give the panel in other units. `change` takes values [..., N]."""
+        earlier = None if self.earlier is None else change(self.earlier)
+        return replace(self, values=change(self.values), earlier=earlier)
 
     def zero_runs(self) -> np.ndarray:
         """[T, N]: each zero that follows two zeros."""

@@ -1,6 +1,7 @@
 """The link between steps, which models count in, and the data's own times."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,7 @@ class Calendar:
     lead: pd.Timedelta = 0 * DAY  # from a step's start to its label
     lead_months: int = 0
     guessed: bool = False  # nothing but the weekday says which days a label stands for
+    hours: tuple[float, ...] = ()  # if some are closed, the open times of day, in seconds
 
     @property
     def _seasons(self) -> list[pd.Timedelta]:
@@ -70,6 +72,8 @@ class Calendar:
         """The usual season: a year of months or weeks, a week of days, a day of hours."""
         if self.weekdays:
             return 5.0
+        if self.hours:
+            return float(len(self.hours)) if len(self.hours) > 1 else None
         if self.months:
             return 12 / self.months if self.months < 12 else None
         season = self._seasons[0]
@@ -80,6 +84,8 @@ class Calendar:
         """A week beside the day, and a year beside the week."""
         if self.weekdays:
             return (round(5 / 7 * YEAR / DAY, 2),)
+        if self.hours:
+            return 7.0 * len(self.hours), round(YEAR / DAY * len(self.hours), 2)
         seasons = self._seasons[1:]
         return () if self.months else tuple(round(x / self.spacing, 2) for x in seasons)
 
@@ -107,12 +113,36 @@ class Calendar:
         """Steps shorter than a day keep their labels."""
         return self.spans(steps)[1] - DAY if self.spacing >= DAY else self.times(steps)
 
+    def _slot(self, times: Any) -> Any:
+        """Give the place among the open times of day, between 0 and their number."""
+        seconds = (times - times.normalize()).total_seconds()
+        hours = np.array(self.hours)
+        slot = np.searchsorted(hours, seconds, "right") - 1
+        # A closed time belongs to the last open step before it.
+        return slot + np.clip((seconds - hours[slot]) / self.spacing.total_seconds(), 0, 0.99)
+
+    def _open_position(self, times: pd.DatetimeIndex) -> np.ndarray:
+        if times.tz is not None:
+            times = times.tz_convert(self.first.tz).tz_localize(None)
+        first = self.first.tz_localize(None)
+        days = np.asarray((times.normalize() - first.normalize()) / DAY)
+        return days * len(self.hours) + np.asarray(self._slot(times)) - self._slot(first)
+
+    def _open_times(self, steps: np.ndarray) -> pd.DatetimeIndex:
+        first = self.first.tz_localize(None)
+        days, slots = np.divmod(np.floor(steps + self._slot(first)).astype(int), len(self.hours))
+        seconds = days * DAY.total_seconds() + np.array(self.hours)[slots]
+        times = first.normalize() + pd.to_timedelta(seconds, "s")
+        return times.tz_localize(self.first.tz, np.ones(len(times), bool), "shift_forward")
+
     def position(self, times: pd.DatetimeIndex) -> np.ndarray:
         """On a scale where step k runs from k to k + 1."""
         first = self.first
         if times.tz is None or first.tz is None:
             times = times.tz_localize(None)
             first = first.tz_localize(None)
+        if self.hours:
+            return self._open_position(times + self.lead)
         if not self.months:
             return np.asarray((times - first + self.lead) / self.spacing)
         within = (times.day - 1 + (times - times.normalize()) / DAY) / times.days_in_month
@@ -137,9 +167,13 @@ class Calendar:
             seconds = self.spacing.total_seconds()
             unit = next((name for name, size in units.items() if seconds % size == 0), "second")
             count = seconds / units.get(unit, 1)
+        if self.hours:
+            return f"{counted(count, unit)}, {len(self.hours)} times a day"
         return counted(count, unit)
 
     def times(self, steps: np.ndarray) -> pd.DatetimeIndex:
+        if self.hours:
+            return self._open_times(steps)
         if self.weekdays:
             start = np.datetime64(self.first.date())
             return self.first + pd.TimedeltaIndex(

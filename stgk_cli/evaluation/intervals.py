@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import bdtr
 
 from stgk_cli.data.panel import Panel, are_whole
+from stgk_cli.evaluation.predictions import along_circle
 from stgk_cli.models.levels import whole_highest
 
 LOW_COVERAGE = 0.8
@@ -29,6 +30,7 @@ def check_intervals(table: pd.DataFrame, panel: Panel) -> IntervalFaults:
     nothing = pd.Series(dtype=float)
     if panel.classes or "lower" not in table or table["lower"].isna().all():
         return IntervalFaults(nothing, nothing, 0.0)
+    table = along_circle(table) if "y" in table else table
     nodes = table["node"]
     width = (table["upper"] - table["lower"]).groupby(nodes).mean()
     narrow = nothing
@@ -46,7 +48,8 @@ def check_intervals(table: pd.DataFrame, panel: Panel) -> IntervalFaults:
         needed = pd.Series(whole_highest(panel.values) - np.fmin.reduce(panel.values), panel.nodes)
     excess = (width / needed[(count >= FEWEST_CELLS) & (needed > 0)]).dropna()
     wide = excess[(excess > TOO_WIDE) & (width.reindex(excess.index) > 3 * _unit(panel))]
-    negative = 0.0 if (panel.values < 0).any() else float((table["lower"] < 0).mean())
+    never_negative = np.array(panel.nodes)[panel.unsigned]
+    negative = float(((table["lower"] < 0) & nodes.isin(never_negative)).mean())
     return IntervalFaults(narrow, wide.sort_values(ascending=False), negative)
 
 

@@ -29,6 +29,7 @@ class Metric:
     objective: bool = True  # a study can minimise it
     by_window: bool = False  # metrics.json averages windows, and has NAME_by_cell for the cells
     of_totals: bool = False
+    unit_power: int = 1  # the loss is in this power of the values' unit
 
 
 def _absolute(table: DataFrame) -> Series:
@@ -59,9 +60,17 @@ _ROWS = (
         heading="RMSE",
         of_cells=lambda table: _absolute(table) ** 2,
         rooted=True,
+        unit_power=2,
         by_window=True,
     ),
-    Metric(name="mape", loss="percentage", heading="MAPE", of_cells=_percentage, by_window=True),
+    Metric(
+        name="mape",
+        loss="percentage",
+        heading="MAPE",
+        of_cells=_percentage,
+        by_window=True,
+        unit_power=0,
+    ),
     Metric(
         name="crps",
         loss="crps",
@@ -76,6 +85,7 @@ _ROWS = (
         loss="log",
         heading="NLPD",
         of_cells=lambda table: -table["log_density"],
+        unit_power=0,
         of_distribution=True,
         objective=False,
         by_window=True,
@@ -94,6 +104,7 @@ _ROWS = (
         loss="wis_log",
         heading="log WIS",
         of_cells=partial(_interval_score, column="wis_log", logged=True),
+        unit_power=0,
         of_distribution=True,
         needs_quantiles=True,
         objective=False,
@@ -108,7 +119,9 @@ _ROWS = (
         objective=False,
         of_totals=True,
     ),
-    Metric(name="smape", loss="smape", heading="sMAPE", of_cells=_symmetric_percentage),
+    Metric(
+        name="smape", loss="smape", heading="sMAPE", of_cells=_symmetric_percentage, unit_power=0
+    ),
 )
 
 METRICS = {metric.name: metric for metric in _ROWS}

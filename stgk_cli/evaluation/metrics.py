@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from stgk_cli.errors import require_choice
 from stgk_cli.evaluation.losses import LOSSES, OF_CELLS, Metric
-from stgk_cli.evaluation.predictions import has_labels, levels_of
+from stgk_cli.evaluation.predictions import along_circle, has_labels, levels_of
 from stgk_cli.settings import Record
 
 # The keys of metrics.json that every run has, even as null, in their released order.
@@ -39,7 +39,8 @@ def cell_losses(table: pd.DataFrame, loss: str = "absolute") -> pd.Series:
     metric = LOSSES[loss]
     if has_labels(table) and not metric.of_distribution:
         return (table["prediction"] != table["y"]).astype(float)
-    return metric.of_cells(table)
+    losses = metric.of_cells(along_circle(table))
+    return losses / table["scale"] ** metric.unit_power if "scale" in table else losses
 
 
 def objective_losses(table: pd.DataFrame, loss: str) -> pd.Series:
@@ -56,10 +57,10 @@ def as_figure(mean: Any, metric: Metric) -> Any:
     return np.sqrt(mean) if metric.rooted else mean
 
 
-def covered(table: pd.DataFrame) -> pd.Series:
+def covered(table: pd.DataFrame, lower: str = "lower", upper: str = "upper") -> pd.Series:
     """Give 1 for each value within its 95% interval, 0 for one outside, and NaN with none."""
-    inside = table["y"].between(table["lower"], table["upper"]).astype(float)
-    return inside.where(table["lower"].notna())
+    inside = along_circle(table)["y"].between(table[lower], table[upper]).astype(float)
+    return inside.where(table[lower].notna())
 
 
 def by_window(table: pd.DataFrame) -> pd.DataFrame:
@@ -69,7 +70,7 @@ def by_window(table: pd.DataFrame) -> pd.DataFrame:
         scores = {"accuracy": 1 - cell_losses(table), "nlpd": cell_losses(table, "log")}
         return pd.DataFrame(scores).groupby(windows).mean()
     figures = {
-        metric.name: as_figure(metric.of_cells(table).groupby(windows).mean(), metric)
+        metric.name: as_figure(cell_losses(table, metric.loss).groupby(windows).mean(), metric)
         for metric in OF_CELLS
         if metric.by_window
     }
@@ -99,10 +100,10 @@ def summarise(table: pd.DataFrame) -> Record:
 
     for metric in OF_CELLS:
         if metric.objective or not metric.by_window:
-            mean = metric.of_cells(table).mean()
+            mean = cell_losses(table, metric.loss).mean()
             figures[pooled_key(metric)] = number_or_none(as_figure(mean, metric))
     if {"q0.25", "q0.75"} <= set(table):
-        figures["coverage50"] = float(table["y"].between(table["q0.25"], table["q0.75"]).mean())
+        figures["coverage50"] = float(covered(table, "q0.25", "q0.75").mean())
     figures["mape_left_out"] = int((table["y"] == 0).sum())
     return figures
 

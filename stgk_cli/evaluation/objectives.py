@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from stgk_cli.data.series import variable_of
 from stgk_cli.evaluation.losses import LOSSES, METRICS
 from stgk_cli.evaluation.metrics import (
     as_figure,
+    cell_losses,
     covered,
     number_or_none,
     objective_losses,
@@ -50,10 +52,12 @@ def by_horizon(table: pd.DataFrame, objective: str = "mae") -> pd.DataFrame | No
     cells = leads.groupby(leads).size()
 
     def at_each_lead(name: str) -> pd.Series:
-        return as_figure(METRICS[name].of_cells(table).groupby(leads).mean(), METRICS[name])
+        return as_figure(
+            cell_losses(table, METRICS[name].loss).groupby(leads).mean(), METRICS[name]
+        )
 
     def up_to_each_lead(name: str) -> pd.Series:
-        sums = METRICS[name].of_cells(table).groupby(leads).sum()
+        sums = cell_losses(table, METRICS[name].loss).groupby(leads).sum()
         return as_figure(sums.cumsum() / cells.cumsum(), METRICS[name])
 
     columns = {"cells": cells}
@@ -63,3 +67,18 @@ def by_horizon(table: pd.DataFrame, objective: str = "mae") -> pd.DataFrame | No
     if objective not in columns:
         columns[objective] = at_each_lead(objective)
     return pd.DataFrame(columns).reset_index()
+
+
+def by_variable_table(table: pd.DataFrame, naive: pd.DataFrame) -> pd.DataFrame | None:
+    """Give variables.csv: each variable's figures in its own unit."""
+    if "scale" not in table:
+        return None
+    rows = []
+    for variable, positions in table.groupby(
+        table["node"].map(variable_of), sort=False
+    ).indices.items():
+        part, naive_part = (x.iloc[positions].drop(columns="scale") for x in (table, naive))
+        figures = {name: pooled(part, METRICS[name].loss) for name in ("mae", "rmse", "crps")}
+        figures |= {"coverage95": covered(part).mean(), "naive_mae": pooled(naive_part, "absolute")}
+        rows.append({"variable": variable, "cells": len(part), **figures})
+    return pd.DataFrame(rows)

@@ -6,12 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stgk_cli.data.angles import nearest_turn
+from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.data.series import variable_of
 from stgk_cli.evaluation.splits import Split
 from stgk_cli.models.predictives.base import Columns, Predictive, require_finite
 from stgk_cli.models.predictives.quantiles import level_of
 
 CELL = ["window", "node", "time"]
 COLUMNS = [*CELL, "horizon", "y", "prediction", "lower", "upper", "crps", "log_density", "pit"]
+# For several variables, each series' standard deviation in training; and 1 for a direction.
+UNIT_COLUMNS = ["scale", "angle"]
 
 
 def quantile_columns(predictive: Predictive, levels: Sequence[float]) -> Columns:
@@ -40,20 +45,54 @@ def interval_scores(table: pd.DataFrame, logged: bool = False) -> pd.Series:
     return pd.Series(2 * pinball.mean(axis=1), table.index)
 
 
+def unit_columns(train: Panel, cells: Cells) -> Columns:
+    """Give the columns that say how the errors at some cells are to be measured."""
+    columns = {}
+    if len(train.variables) > 1:
+        columns["scale"] = _spreads(train)[cells.nodes]
+    if train.angles:
+        columns["angle"] = train.is_angle[cells.nodes].astype(int)
+    return columns
+
+
+def _spreads(panel: Panel) -> np.ndarray:
+    """Give each series' standard deviation, or its variable's where it has none."""
+    values = panel.values
+    if panel.angles:
+        mean = np.angle(np.nansum(np.exp(1j * np.radians(values)), axis=0), deg=True)
+        values = nearest_turn(values, mean, panel.is_angle)
+    spreads = (
+        pd.DataFrame(values).std(ddof=0).where(np.fmax.reduce(values) > np.fmin.reduce(values))
+    )
+    usual = spreads.groupby([variable_of(node) for node in panel.nodes]).transform("median")
+    return spreads.fillna(usual).fillna(1.0).to_numpy()
+
+
+def along_circle(table: pd.DataFrame) -> pd.DataFrame:
+    """Give a table with each true direction by the number closest to its prediction."""
+    if "angle" not in table:
+        return table
+    return table.assign(y=nearest_turn(table["y"], table["prediction"], table["angle"]))
+
+
 def score_window(
     window: int, split: Split, predictive: Predictive, seed: int, levels: Sequence[float] = ()
 ) -> pd.DataFrame:
     """Give one window's predictions table, and after it a column for each level."""
     uniform = np.random.default_rng([seed, window, 1]).random(len(split.y))
     summary = predictive.summary()
-    scores = predictive.score(split.y, uniform)
+    units = unit_columns(split.train, split.cells)
+    truth = split.y
+    if "angle" in units:
+        truth = nearest_turn(truth, summary["prediction"], units["angle"])
+    scores = predictive.score(truth, uniform)
     if "log_density" in scores:  # a value that the model rules out has none, and the run says so
         ruled_out = (split.y < 0) & np.isneginf(scores["log_density"])
         require_finite(*(column[~ruled_out] for column in scores.values()))
         scores["log_density"] = np.where(ruled_out, np.nan, scores["log_density"])
     classes = np.array(split.train.classes, dtype=object)
     y = classes[split.y.astype(int)] if len(classes) else split.y
-    columns = {"window": window, "horizon": split.horizon, "y": y, **summary, **scores}
+    columns = {"window": window, "horizon": split.horizon, "y": y, **summary, **scores, **units}
     if split.validation is not None:
         columns["split"] = np.where(split.validation, "validation", "test")
     named = dict(split.train.name_cells(split.cells).items())
@@ -74,8 +113,9 @@ def has_labels(table: pd.DataFrame) -> bool:
 
 def in_order(table: pd.DataFrame) -> pd.DataFrame:
     """Put every column in its place. For classes, `probability` is that of the predicted one."""
+    optional = [name for name in ("split", *UNIT_COLUMNS) if name in table]
     extra = ["probability"] if "y" in table and has_labels(table) else list(levels_of(table))
-    return table.reindex(columns=COLUMNS + (["split"] if "split" in table else []) + extra)
+    return table.reindex(columns=COLUMNS + optional + extra)
 
 
 def apart(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:

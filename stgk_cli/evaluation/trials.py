@@ -13,7 +13,7 @@ from stgk_cli.evaluation.losses import LOSSES, METRICS
 from stgk_cli.evaluation.metrics import cell_losses, covered, objective_losses
 from stgk_cli.evaluation.names import Name
 from stgk_cli.evaluation.objectives import pooled
-from stgk_cli.evaluation.predictions import COLUMNS, has_labels
+from stgk_cli.evaluation.predictions import COLUMNS, UNIT_COLUMNS, has_labels
 from stgk_cli.evaluation.roles import Placed
 from stgk_cli.evaluation.significance import units_of
 from stgk_cli.evaluation.splits import Backtest
@@ -96,7 +96,7 @@ def naive_trial(runs: Sequence[Placed], loss: str) -> Trial:
     for run in sorted(runs, key=lambda run: run.entry.config.get("backtest.history") or np.inf):
         stored = run.entry.predictions.filter(regex="^naive_").dropna(axis=1, how="all")
         if len(stored.columns):
-            table = run.entry.predictions[[*COLUMNS[:5], *stored]]
+            table = run.entry.predictions.filter([*COLUMNS[:5], *UNIT_COLUMNS, *stored])
             table = table.rename(columns=lambda name: name.removeprefix("naive_"))
             tables[run.seed] = table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table])))
 

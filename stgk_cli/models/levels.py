@@ -1,6 +1,6 @@
 """The level of a node that has no training value, and the spread of one that has only some."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -14,6 +14,7 @@ FEW_STEPS = 3  # beside which a node's own spread counts for half
 MOSTLY = 0.75  # of the steps, which a node spans if it was seen throughout
 LEAST_VARIANCE = 0.01  # of a log spread
 VARIANCE_UNTOLD = 0.25  # and its value where too few nodes tell it
+LENDERS = 5  # the nodes nearest in size, whose variance a node with little of its own borrows
 
 
 def with_unseen(levels: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -81,7 +82,26 @@ def whole_spreads(values: np.ndarray) -> Iterator[tuple[int, float, float]]:
         yield node, np.exp(logs @ weights / weights.sum()), 1 / weights.sum()
 
 
-def against_others(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def like_variances(levels: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Give each node the variance [N] that others of about its size have, or 0 if none moves.
+
+    What comes from a larger node is scaled down to this one's size, so a unit cannot leak.
+    """
+    sizes = np.hypot(levels, np.sqrt(variances))
+    lenders = np.flatnonzero(variances > 0)
+    if not len(lenders):
+        return np.zeros(len(levels))
+    lenders = lenders[np.argsort(sizes[lenders], kind="stable")]
+    count = min(LENDERS, len(lenders))
+    first = np.clip(np.searchsorted(sizes[lenders], sizes) - count // 2, 0, len(lenders) - count)
+    chosen = lenders[first[:, None] + np.arange(count)]
+    ratios = np.where(sizes[:, None] > 0, np.minimum(sizes[:, None] / sizes[chosen], 1), 1)
+    return np.median(variances[chosen] * ratios**2, axis=1)
+
+
+def against_others(
+    values: np.ndarray, like: Callable[[np.ndarray, np.ndarray], np.ndarray] = like_variances
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give the level and spread [N] that each node would have had with no gaps, and the variance of
     that spread's logarithm.
 
@@ -116,7 +136,7 @@ def against_others(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
             np.divide(x, wide, out=np.full(len(x), blank), where=told)
             for x, blank in ((narrow, 1.0), (then - always, 0.0))
         )
-        spread = np.sqrt(trust * (spreads / ratio) ** 2 + (1 - trust) * np.median(spread) ** 2)
+        spread = np.sqrt(trust * (spreads / ratio) ** 2 + (1 - trust) * like(level, spread**2))
         level = means - shift * spread
     return level, spread, np.clip(1 - ratio**2, 0, 1) / counts
 

@@ -92,6 +92,8 @@ def like_the_fitted(table: pd.DataFrame, fitted: Data, call: Call) -> tuple[Data
         "graph.shapes": None,
         "graph.directed": False,
     }
+    if fitted.resolved["dataset"].get("calendar") in ("all", "open_hours"):
+        keys["dataset.calendar"] = fitted.resolved["dataset"]["calendar"]
     if fitted.resolved["dataset"].get("covariates_path"):
         keys |= {"dataset.covariates": None, "dataset.holidays": None}
     columns = set(map(fold, map(str, table.columns)))
@@ -139,4 +141,6 @@ def like_the_fitted(table: pd.DataFrame, fitted: Data, call: Call) -> tuple[Data
         covariates=new.covariates or old.covariates,
         signals=(*new.signals, *(x for x in old.signals if x.name not in new_signals)),
     )
+    if (old.observed.any(axis=0) & ~panel.observed.any(axis=0)).any():
+        panel = replace(panel, earlier=old.values)  # which tells the size of a blank node
     return replace(fitted, panel=panel), old

@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from stgk_cli.data.panel import Panel
+from stgk_cli.errors import abridge
+from stgk_cli.evaluation.intervals import check_intervals
 from stgk_cli.evaluation.metrics import cell_losses, covered
 from stgk_cli.evaluation.predictions import has_labels
 from stgk_cli.report.wording import number
@@ -31,11 +34,24 @@ def of_fill(checked: pd.DataFrame | None) -> list[str]:
         if table["without_links"].notna().all() and (plain := _error(table, "without_links")):
             gain = 1 - _error(table) / plain
             line += (
-                f" The learned links and volatility {'cut' if gain >= 0 else 'raised'} the error "
+                f" What it learned beyond the kernel {'cut' if gain >= 0 else 'raised'} the error "
                 f"by {abs(gain):.0%}."
             )
+        if "scale" in table:
+            line += " Errors are in each series' standard deviations."
         lines.append(line)
+        if len(weights := table[table["line_weight"] > 0].groupby("node")["line_weight"].first()):
+            named = abridge(f"{k} ({x:.0%})" for k, x in weights.sort_values()[::-1].items())
+            lines.append(f"Where the check favoured it, a straight line is blended in: {named}.")
     return lines
+
+
+def warnings_of_fill(checked: pd.DataFrame | None, panel: Panel) -> list[str]:
+    """Name the nodes whose intervals failed the check, which a good mean can hide."""
+    if checked is None or not len(narrow := check_intervals(checked, panel).narrow):
+        return []
+    named = abridge(f"{node} ({share:.0%})" for node, share in narrow.items())
+    return [f"Warning: in the check, the 95% intervals covered too little at {named}."]
 
 
 def _covered(table: pd.DataFrame) -> float:

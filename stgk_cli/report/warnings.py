@@ -30,5 +30,11 @@ def of_fit(job: Job, fit: Fit) -> list[str]:
 
 def of_product(job: Job, product: Product) -> list[str]:
     intervals = verdicts.interval_warning(product.table, job.data.panel, job.model.interval_cure)
-    bad_record = records.warnings_of_forecast(product.checked) if job.command == "forecast" else []
-    return of_fit(job, product.fit) + bad_record + intervals
+    return of_fit(job, product.fit) + of_record(job, product) + intervals
+
+
+def of_record(job: Job, product: Product) -> list[str]:
+    """Warn of what a forecast's replay or a fill's check has shown."""
+    if job.command == "forecast":
+        return records.warnings_of_forecast(product.checked)
+    return records.warnings_of_fill(product.checked, job.data.panel)

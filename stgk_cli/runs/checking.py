@@ -1,20 +1,23 @@
-"""A fill's check of itself, which gives its record and sets the width of its intervals."""
+"""A fill's check of itself, which gives its record, its blend with a line and its intervals."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from stgk_cli.capabilities import Capability
+from stgk_cli.data.angles import TURN, nearest_turn
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import FitError, notices
 from stgk_cli.evaluation.checks import like_the_gaps, like_the_unseen
-from stgk_cli.evaluation.predictions import in_order
+from stgk_cli.evaluation.predictions import in_order, unit_columns
 from stgk_cli.evaluation.splits import Split, hide
 from stgk_cli.models.base import Fit
 from stgk_cli.models.baselines.naive import Naive
 from stgk_cli.models.gp.spectral import SpectralGP
 from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.models.predictives.blending import line_weights, towards
 from stgk_cli.models.predictives.stretched import Stretch, scores_of
 from stgk_cli.models.wrappers.base import core_of
 from stgk_cli.models.wrappers.plausible import within_reason
@@ -22,96 +25,171 @@ from stgk_cli.planning.job import Job
 
 
 @dataclass(frozen=True)
-class _Trial:
-    split: Split
+class _Fill:
+    """A model's distribution at some cells, beside a straight line's values there."""
+
+    panel: Panel
+    cells: Cells
     predictive: Predictive
-    without_links: np.ndarray | float  # the medians by the graph alone
+
+    @cached_property
+    def median(self) -> np.ndarray:
+        return self.predictive.summary()["prediction"]
+
+    @cached_property
+    def line(self) -> np.ndarray:
+        naive = Naive()
+        naive.fit(self.panel)
+        return naive.predict(self.cells).summary()["prediction"]
+
+    def near(self, values: np.ndarray) -> np.ndarray:
+        """Give values with any directions by the numbers closest to the medians."""
+        if not self.panel.angles:
+            return values
+        return nearest_turn(values, self.median, self.panel.is_angle[self.cells.nodes])
+
+    def blended(self, weights: np.ndarray) -> Predictive:
+        """Give the distribution moved towards the line, by each node's weight."""
+        if not (shares := weights[self.cells.nodes]).any():
+            return self.predictive
+        medians = self.median + shares * (self.near(self.line) - self.median)
+        medians = np.where(self.panel.is_angle[self.cells.nodes], medians % TURN, medians)
+        return towards(self.predictive, medians, shares > 0)
 
 
-def _try(job: Job, panel: Panel, fit: Fit, hidden: np.ndarray) -> _Trial:
+@dataclass(frozen=True)
+class _Trial:
+    """Known values that were hidden and filled."""
+
+    split: Split
+    fill: _Fill
+    halves: np.ndarray  # 0 or 1 for each cell
+    by_graph_alone: np.ndarray | float  # the medians without what `spectral` learns
+
+    def scores(self, weights: np.ndarray) -> np.ndarray:
+        predictive = self.fill.blended(weights)
+        return scores_of(
+            predictive, _Fill(self.fill.panel, self.fill.cells, predictive).near(self.split.y)
+        )
+
+    def weights(self, chosen: np.ndarray) -> np.ndarray:
+        """Give each node's weight of the line, by the `chosen` cells."""
+        cells = self.split.cells
+        order = np.lexsort((cells.steps, cells.nodes))
+        begins = (np.diff(cells.steps[order]) > 1) | (np.diff(cells.nodes[order]) != 0)
+        gaps = np.empty(len(order), int)
+        gaps[order] = np.append(0, begins.cumsum())
+        y = self.fill.near(self.split.y)
+        errors = self.fill.median - y
+        line_errors = self.fill.near(self.fill.line) - y
+        size = len(self.split.train.nodes)
+        return line_weights(
+            errors[chosen], line_errors[chosen], cells.nodes[chosen], gaps[chosen], size
+        )
+
+
+@dataclass(frozen=True)
+class _Correction:
+    """What a check makes of a fill."""
+
+    weights: np.ndarray  # of the line, [N]
+    stretch: Stretch | None
+
+    def apply(self, fill: _Fill) -> Predictive:
+        predictive = fill.blended(self.weights)
+        return self.stretch.apply(predictive, fill.cells.nodes) if self.stretch else predictive
+
+
+def _try(job: Job, panel: Panel, fit: Fit, hidden: np.ndarray, half: int | None) -> _Trial:
     """Fill hidden values with the fitted parameters. All else is learned without those values."""
     split = hide(panel, hidden, hidden)
     model = job.model.build()
     model.condition(split.train, fit)
-    predictive = model.predict(split.cells)
+    fill = _Fill(split.train, split.cells, model.predict(split.cells))
+    by_graph_alone: np.ndarray | float = np.nan
     core = core_of(model)
-    if job.command == "impute" and isinstance(core, SpectralGP) and core.review(fit).links:
-        core.by_graph_alone = True
-        return _Trial(split, predictive, model.predict(split.cells).summary()["prediction"])
-    return _Trial(split, predictive, np.nan)
+    is_linked = isinstance(core, SpectralGP) and core.review(fit).links
+    if job.command == "impute" and is_linked and not panel.angles:
+        core.by_graph_alone = True  # type: ignore[attr-defined]
+        by_graph_alone = model.predict(split.cells).summary()["prediction"]
+    halves = (
+        split.cells.steps * 10 // panel.length % 2 if half is None else np.full(len(split.y), half)
+    )
+    return _Trial(split, fill, halves, by_graph_alone)
 
 
-def _table(trial: _Trial, stretches: list[Stretch], halves: np.ndarray) -> pd.DataFrame:
+def _trials(job: Job, panel: Panel, fit: Fit, whole: bool) -> list[_Trial]:
+    """Hide values like the real gaps, or else `whole` nodes."""
+    try:
+        if whole:
+            masks = like_the_unseen(panel, job.seed)
+            return [_try(job, panel, fit, x, k % 2) for k, x in enumerate(masks) if x.any()]
+        hidden = like_the_gaps(panel.observed, job.seed, by_run=Stretch not in job.stand_ins)
+        return [_try(job, panel, fit, hidden, None)] if hidden.any() else []
+    except FitError as error:
+        notices.warning(f"The fill could not check itself. {error}")
+        return []
+
+
+def _correction(job: Job, trials: list[_Trial], whole: bool, without: int | None) -> _Correction:
+    """Learn from the trials' cells, but for those of one half."""
+    size = len(job.data.panel.nodes)
+    weights = np.zeros(size)
+    if not job.model.calibrated:
+        return _Correction(weights, None)
+    kind: type[Stretch] = job.stand_ins.get(Stretch, Stretch)
+    if kind is Stretch and not whole:
+        weights = trials[0].weights(trials[0].halves != without)
+    chosen = np.concatenate([trial.halves != without for trial in trials])
+    scores = np.concatenate([trial.scores(weights) for trial in trials])
+    nodes = np.concatenate([trial.split.cells.nodes for trial in trials])
+    return _Correction(weights, kind.of(scores[chosen], nodes[chosen], size, whole))
+
+
+def _table(trial: _Trial, corrections: list[_Correction]) -> pd.DataFrame:
+    """Give a trial's predictions, each half as the other half would have corrected it."""
     split = trial.split
-    naive = Naive()
-    naive.fit(split.train)
-    y = (
-        np.array(split.train.classes, object)[split.y.astype(int)]
-        if split.train.classes
-        else split.y
-    )
-    summaries = [x.apply(trial.predictive, split.cells.nodes).summary() for x in stretches] or [
-        trial.predictive.summary()
-    ] * 2
-    summary = {key: np.where(halves, summaries[1][key], summaries[0][key]) for key in summaries[0]}
-    table = in_order(split.train.name_cells(split.cells).assign(y=y, **summary))
-    return table.assign(
-        naive=naive.predict(split.cells).summary()["prediction"], without_links=trial.without_links
-    )
+    y = split.y
+    if split.train.classes:
+        y = np.array(split.train.classes, object)[y.astype(int)]
+    first, second = (correction.apply(trial.fill).summary() for correction in corrections)
+    summary = {key: np.where(trial.halves, second[key], first[key]) for key in first}
+    units = unit_columns(split.train, split.cells)
+    table = in_order(split.train.name_cells(split.cells).assign(y=y, **summary, **units))
+    return table.assign(naive=trial.fill.line, without_links=trial.by_graph_alone)
 
 
 def check_fill(
     job: Job, panel: Panel, fit: Fit, cells: Cells, predictive: Predictive
 ) -> tuple[Predictive, pd.DataFrame | None]:
-    """Give the `predictive` of the `cells` with its width set by the check, and the check's
-    predictions.
+    """Give the `predictive` of the `cells` as the check corrects it, and the check's predictions.
 
-    Gaps and whole nodes are checked apart. In the table, each half of the check has the width that
-    the other half implies, so that its coverage is not true by construction.
+    Gaps and whole nodes are checked apart. In the table, each half of the check is corrected by
+    the other half, so that its error and its coverage are not good by construction.
     """
-    size = len(panel.nodes)
     unseen = ~panel.observed.any(axis=0)
-    kind: type[Stretch] = job.stand_ins.get(Stretch, Stretch)
-    calibrated = job.model.calibrated
-    factors = np.ones(size)
-    degrees = np.full(size, 50.0)
+    weights = np.zeros(len(unseen))
+    factors = np.ones(len(unseen))
+    degrees = np.full(len(unseen), 50.0)
     tables = []
     for whole in np.unique(unseen[cells.nodes]).tolist():
-        masks = (
-            like_the_unseen(panel.observed, job.seed)
-            if whole
-            else [like_the_gaps(panel.observed, job.seed)]
-        )
-        try:
-            trials = [_try(job, panel, fit, hidden) for hidden in masks if hidden.any()]
-        except FitError as error:
-            notices.warning(f"The fill could not check itself. {error}")
+        if not (trials := _trials(job, panel, fit, whole)):
             continue
-        if not trials:
-            continue
-        scores = np.concatenate([scores_of(x.predictive, x.split.y) for x in trials])
-        nodes = np.concatenate([x.split.cells.nodes for x in trials])
-        halves = [
-            np.full(len(x.split.y), k % 2)
-            if whole
-            else x.split.cells.steps * 10 // panel.length % 2
-            for k, x in enumerate(trials)
-        ]
-        others = [np.concatenate(halves) != half for half in (0, 1)] * calibrated
-        stretches = [kind.of(scores[fold], nodes[fold], size, whole) for fold in others]
-        tables += [
-            _table(x, stretches, half).assign(whole=whole)
-            for x, half in zip(trials, halves, strict=True)
-        ]
-        found = kind.of(scores, nodes, size, whole)
-        factors, degrees = (
-            np.where(unseen == whole, a, b)
-            for a, b in ((found.factors, factors), (found.degrees, degrees))
-        )
+        found = _correction(job, trials, whole, None)
+        by_half = [_correction(job, trials, whole, half) for half in (0, 1)]
+        for trial in trials:
+            shares = found.weights[trial.split.cells.nodes]
+            tables.append(_table(trial, by_half).assign(whole=whole, line_weight=shares))
+        weights += found.weights
+        if found.stretch:
+            factors = np.where(unseen == whole, found.stretch.factors, factors)
+            degrees = np.where(unseen == whole, found.stretch.degrees, degrees)
     if not tables:
         return predictive, None
-    if calibrated:
-        predictive = kind(factors, degrees).apply(predictive, cells.nodes)
-        if Capability.CHECKS in job.model.includes and kind is Stretch:  # no wrapper has done it
+
+    if job.model.calibrated:
+        stretch = job.stand_ins.get(Stretch, Stretch)(factors, degrees)
+        predictive = _Correction(weights, stretch).apply(_Fill(panel, cells, predictive))
+        if Capability.CHECKS in job.model.includes:  # no wrapper has bent its tail
             predictive = within_reason(predictive, panel, cells)
     return predictive, pd.concat(tables, ignore_index=True)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.capabilities import Capability
+from stgk_cli.data.angles import TURN
 from stgk_cli.data.panel import Cells
 from stgk_cli.errors import InputError
 from stgk_cli.evaluation.outlook import Outlook
@@ -81,10 +82,13 @@ def _from_paths(job: Job, model: Model, predictive: Predictive) -> dict[str, pd.
     if job.horizon > STEPS_AT_ONCE and not (job.paths or job.hub or job.thresholds is not None):
         return _step_by_step(job, model)
     outlook = Outlook(model, predictive, job.data.panel, _ahead(job), job.data.totals, job.seed)
+    paths = outlook.paths(job.paths) if job.paths else None
+    if paths is not None and (angles := job.data.panel.angles):
+        paths["value"] = paths["value"].mask(paths["node"].isin(angles), paths["value"] % TURN)
     return {
         "totals": outlook.totals(job.levels),
         "chances": outlook.chances(job.thresholds),
-        "paths": outlook.paths(job.paths) if job.paths else None,
+        "paths": paths,
         "changes": outlook.changes(job.hub.changes) if job.hub and job.hub.changes else None,
     }
 

@@ -2,12 +2,15 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from stgk_cli.errors import harmless
 from stgk_cli.evaluation.product import FILES, Product
 from stgk_cli.evaluation.results import coefficient_table, weight_table
+from stgk_cli.loading.data import Data
 from stgk_cli.planning.job import Job
+from stgk_cli.reading.tables.writing import write_csv
 from stgk_cli.report import records, terminal, verdicts, warnings
 from stgk_cli.report.product import report_product
 from stgk_cli.runs import predicting
@@ -29,6 +32,8 @@ def produce(job: Job, path: Path | None, noted: list[str]) -> tuple[Path, Produc
             product = getattr(predicting, job.command)(job)
             advance()
         folder.save_table(stem, product.table)
+        if job.command == "impute":
+            write_csv(folder.path / "completed.csv", completed(job.data, product.table))
         fits = {0: product.fit}
         tables = {x: product.tables.get(x) for x in ("totals", "chances", "paths")}
         folder.save_those(
@@ -54,3 +59,13 @@ def produce(job: Job, path: Path | None, noted: list[str]) -> tuple[Path, Produc
                 )
         folder.mark("finished")
     return folder.path / f"{stem}.csv", product, remarks + cautions
+
+
+def completed(data: Data, fills: pd.DataFrame) -> pd.DataFrame:
+    """Give the whole table in the form of the user's, with the `fills` of all its gaps in it."""
+    panel = data.panel
+    values = panel.values.copy()
+    if panel.classes:
+        values = np.array(panel.classes, object)[np.nan_to_num(values).astype(int)]
+    values[~panel.observed] = fills["prediction"]
+    return data.form.table(panel, values)

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from stgk_cli.data.series import split_series
 from stgk_cli.data.totals import totals_of
 from stgk_cli.errors import InputError, abridge, notices
 from stgk_cli.evaluation.metrics import cell_losses
@@ -48,5 +49,5 @@ def score(folder: RunFolder, data: Data) -> tuple[pd.DataFrame, int]:
         )
     scores = known.assign(wis=cell_losses(known, "wis"))[COLUMNS]
     with folder.locked():
-        write_csv(folder.path / "scores.csv", scores)
+        write_csv(folder.path / "scores.csv", split_series(scores))
     return scores, len(table) - len(known)

@@ -88,7 +88,7 @@ class Training:
         return (
             growing
             and Capability.ONE_PASS in self.job.model.offers
-            and fitted.from_zero == now.from_zero
+            and np.array_equal(fitted.unsigned, now.unsigned)
             and np.array_equal(*(x.observed.any(axis=0) for x in (fitted, now)))
         )
 
@@ -107,7 +107,7 @@ class Training:
         )
         stop = self._train_of(max(later, default=window)).steps[-1] + job.horizon + 1
         panel = job.data.panel.between(known.steps[0], stop)
-        odd = (panel.values < 0) & known.from_zero | (panel.values % 1 > 0) & known.whole
+        odd = (panel.values < 0) & known.unsigned | (panel.values % 1 > 0) & known.whole
         odd |= ~(panel.observed | (Capability.PASSES_GAPS in job.model.offers))
         odd |= panel.observed & ~known.observed.any(axis=0)
         if panel.covariates:

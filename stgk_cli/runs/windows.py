@@ -146,7 +146,8 @@ def _baseline(job: Job, result: WindowResult) -> pd.DataFrame:
     model = Flatline() if job.horizon and levels and not job.data.panel.classes else Naive()
     model.fit(split.train)
     table = score_window(result.window, split, model.predict(split.cells), job.seed, levels)
-    scores = {name: cell_losses(table, name) for name in OF_QUANTILES if levels_of(table)}
+    unscaled = table.drop(columns="scale", errors="ignore")
+    scores = {name: cell_losses(unscaled, name) for name in OF_QUANTILES if levels_of(table)}
     return apart(table)[0].assign(lower=np.nan, upper=np.nan, **scores)
 
 

@@ -17,10 +17,11 @@ import yaml
 
 from stgk_cli import __version__, compat
 from stgk_cli.config.schema import flatten
+from stgk_cli.data.series import join_series, split_series
 from stgk_cli.errors import InputError, PluginError, abridge
 from stgk_cli.evaluation.comparison import Entry
 from stgk_cli.evaluation.losses import OF_QUANTILES
-from stgk_cli.evaluation.objectives import by_horizon
+from stgk_cli.evaluation.objectives import by_horizon, by_variable_table
 from stgk_cli.evaluation.origins import Origin
 from stgk_cli.evaluation.predictions import CELL, COLUMNS, apart, has_labels, in_order, rows_of
 from stgk_cli.evaluation.results import Results, WindowResult
@@ -131,11 +132,12 @@ class RunFolder(Folder):
     def save_results(self, results: Results) -> None:
         self.save_table("predictions", results.all_predictions)
         baseline = results.baseline_predictions
-        write_csv(self.path / "baseline.csv", baseline.filter([*CELL, "prediction", *OF_QUANTILES]))
+        self.save_table("baseline", baseline.filter([*CELL, "prediction", *OF_QUANTILES]))
         write_csv(self.path / "windows.csv", results.window_table())
         self.save_those(
             coefficients=results.coefficients,
             weights=results.weights,
+            variables=by_variable_table(results.predictions, rows_of(baseline, "test")),
             totals=results.joined("totals"),
             horizons=by_horizon(results.predictions, results.metrics["objective"]),
             links=next(
@@ -153,14 +155,14 @@ class RunFolder(Folder):
             if table is None:
                 (self.path / f"{name}.csv").unlink(missing_ok=True)
             else:
-                write_csv(self.path / f"{name}.csv", table)
+                write_csv(self.path / f"{name}.csv", split_series(table))
 
     def save_table(self, name: str, table: pd.DataFrame) -> None:
         """Its quantiles go into a file of their own."""
         rest, quantiles = apart(table)
-        write_csv(self.path / f"{name}.csv", rest)
+        write_csv(self.path / f"{name}.csv", split_series(rest))
         if quantiles is not None:
-            write_csv(self.path / "quantiles.csv", quantiles)
+            write_csv(self.path / "quantiles.csv", split_series(quantiles))
 
     def has_results(self) -> bool:
         return (self.path / "metrics.json").is_file()
@@ -179,7 +181,7 @@ class RunFolder(Folder):
 
     def table(self, name: str, texts: list[str], required: list[str]) -> pd.DataFrame:
         try:
-            table = read_written_csv(self.path / name, texts)
+            table = join_series(read_written_csv(self.path / name, [*texts, "variable"]))
         except (OSError, ValueError) as error:
             raise InputError(f"Could not read {self.path / name}: {error}") from error
         if absent := [column for column in required if column not in table]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stgk_cli.data.angles import TURN
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.predictives.base import Classes, Point, Predictive
@@ -19,15 +20,35 @@ def straight_lines(panel: Panel, steps: np.ndarray) -> np.ndarray:
     observed = panel.observed
     lines = np.full((len(steps), len(panel.nodes)), np.nan)
     seen = observed.any(axis=0)
+    is_angle = panel.is_angle
     for node in np.flatnonzero(seen):
         rows = observed[:, node]
-        lines[:, node] = np.interp(steps, panel.steps[rows], panel.values[rows, node])
+        known = panel.values[rows, node]
+        if is_angle[node]:  # the shorter way round
+            lines[:, node] = (
+                np.interp(steps, panel.steps[rows], np.unwrap(known, period=TURN)) % TURN
+            )
+        else:
+            lines[:, node] = np.interp(steps, panel.steps[rows], known)
     if not seen.all():
         rows = np.minimum(np.searchsorted(panel.steps, steps), len(panel.steps) - 1)
         present = observed[rows] & (panel.steps[rows] == steps)[:, None]
-        counted = np.where(present.any(axis=1, keepdims=True), present, seen)
-        lines[:, ~seen] = lines.mean(axis=1, where=counted, keepdims=True)
+        for nodes in (x for x in panel.variables.values() if seen[x].any()):
+            lines[:, nodes[~seen[nodes]]] = _mean_of_present(
+                lines[:, nodes], present[:, nodes], seen[nodes], is_angle[nodes].all()
+            )
     return lines
+
+
+def _mean_of_present(
+    lines: np.ndarray, present: np.ndarray, seen: np.ndarray, are_angles: bool
+) -> np.ndarray:
+    """Average the nodes that have a value at each step, or all that have any, [T, 1]."""
+    counted = np.where(present.any(axis=1, keepdims=True), present, seen)
+    if not are_angles:
+        return lines.mean(axis=1, where=counted, keepdims=True)
+    mean = np.exp(1j * np.radians(lines)).mean(axis=1, where=counted, keepdims=True)
+    return np.angle(mean, deg=True) % TURN
 
 
 class Naive(Model):

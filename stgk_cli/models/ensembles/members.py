@@ -40,6 +40,13 @@ def errors_of(panel: Panel, forecasts: np.ndarray, origin: float = np.inf) -> np
     return np.where(recent.zero_runs()[-count:], np.nan, errors)
 
 
+def _sizes(errors: np.ndarray) -> np.ndarray:
+    """Give each node's usual error [N]. One that has made none gets the smallest of the others'."""
+    counts = np.maximum(np.count_nonzero(~np.isnan(errors), axis=0), 1)
+    sizes = np.sqrt(np.nansum(errors**2, axis=0) / counts)
+    return np.where(sizes > 0, sizes, sizes[sizes > 0].min() if sizes.any() else 1.0)
+
+
 class Member(ABC):
     panel: Panel
 
@@ -134,11 +141,17 @@ class Rule(Member):
                 - max(3 * horizon, REPLAYED + 1, MOST_ENTRIES // (horizon * len(panel.nodes))),
             )
             errors = errors_of(panel, self.past(horizon, len(panel.steps) - self.skipped))
-            self.calibration = Calibration(errors, fitted - self.skipped, standard=False)
+            self.sizes = np.ones(len(panel.nodes))
+            if not panel.from_zero or len(panel.variables) > 1:  # no root has made the nodes alike
+                self.sizes = _sizes(errors[0, : fitted - self.skipped])
+            self.calibration = Calibration(
+                errors / self.sizes, fitted - self.skipped, standard=False
+            )
             self.quiet = panel.zero_runs()
         rows = self._rows(cells.origin) - self.skipped
         horizons = np.minimum(ahead, self.calibration.after(rows).trusted)
         variance, degrees = self.calibration.spread(rows, horizons, cells.nodes)
+        variance *= self.sizes[cells.nodes] ** 2
         variance *= calm(self.quiet[: rows + self.skipped])[cells.nodes] * ahead / horizons
         return Tabulated.of(
             Student(scale.forward(np.nan_to_num(centre)), variance + 1e-300, degrees).undo(scale)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import FitError, InputError, abridge
@@ -64,6 +65,12 @@ class GaussianProcess(Model):
         self.clock_zero = -1.0 if self.plan.origin == "data" else panel.steps[0] - 1
         self.times = panel.steps - self.clock_zero
         self.seen = panel.observed.any(axis=0)
+        self.earlier_levels = np.zeros(len(self.seen))
+        if panel.earlier is not None:
+            self.earlier_levels = pd.DataFrame(panel.earlier).mean().to_numpy()
+            self.earlier_levels = with_unseen(self.earlier_levels, ~np.isnan(self.earlier_levels))[
+                0
+            ]
         values = panel.values
         # The solver fits the mean. Taking most of it out first only guards against rounding.
         self.offset = np.zeros(len(panel.nodes))
@@ -342,7 +349,8 @@ class GaussianProcess(Model):
         mean = (self.level_solver or self.solver).prior_mean(self.values, times) + self.offset
         level_variance = np.zeros(len(self.seen))
         if self.mean in ("node", "centred") and not self.seen.all():
-            mean[:], level_variance = with_unseen(mean[0], self.seen)
+            changes, level_variance = with_unseen(mean[0] - self.earlier_levels, self.seen)
+            mean[:] = self.earlier_levels + changes
         return mean, level_variance
 
     def predict(self, cells: Cells) -> Predictive:

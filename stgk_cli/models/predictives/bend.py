@@ -10,25 +10,37 @@ from stgk_cli.models.predictives.transforms import Function, Transform
 
 KNEE = 4  # times a node's highest value so far
 TAPER = 0.15
+NO_KNEE = 1e40  # for a node that may be negative, whose values have no natural size
 
 
 def knees_of(panel: Panel, highest_of: Function = whole_highest) -> np.ndarray:
     """Give each node's knee, [N]."""
-    known = panel.values[panel.observed]
-    highest = highest_of(panel.values)
-    return KNEE * np.where(np.isnan(highest), known.max(), highest) + (
-        known.mean() + 10 * panel.whole
-    )
+    knees = np.full(len(panel.nodes), NO_KNEE)
+    every_value = panel.with_earlier
+    slack = 10 * panel.whole
+    for nodes in panel.variables.values():
+        values = every_value if len(nodes) == len(knees) else every_value[:, nodes]
+        if (known := values[~np.isnan(values)]).size:
+            highest = np.nan_to_num(highest_of(values), nan=known.max())
+            knees[nodes] = KNEE * highest + (known.mean() + slack)
+    return knees
+
+
+def _floors(bounded: np.ndarray) -> np.ndarray | float:
+    return 0.0 if bounded.all() else np.where(bounded, 0.0, -np.inf)
 
 
 def bend(knee: np.ndarray) -> Transform:
+    """Beyond the `knee` [C], let values grow only by their logarithm."""
+
     def beyond(y: np.ndarray) -> np.ndarray:
         return np.clip(y / knee - 1, 0, 200)
 
     def inverse(z: np.ndarray) -> np.ndarray:
         return np.minimum(z, knee) + knee * np.log(np.clip(z / knee, 1, 1e260))
 
-    return Transform(lambda y: np.minimum(y, knee) * np.exp(beyond(y)), inverse, beyond, floor=0.0)
+    floor = _floors(knee < NO_KNEE)
+    return Transform(lambda y: np.minimum(y, knee) * np.exp(beyond(y)), inverse, beyond, floor)
 
 
 def taper(start: np.ndarray) -> Transform:
@@ -41,9 +53,10 @@ def taper(start: np.ndarray) -> Transform:
     def inverse(z: np.ndarray) -> np.ndarray:
         return np.minimum(z, start) + scale * np.log1p(np.clip((z - start) / scale, 0, 1e260))
 
-    return Transform(
-        lambda y: np.minimum(y, start) + scale * np.expm1(beyond(y)), inverse, beyond, floor=0.0
-    )
+    def forward(y: np.ndarray) -> np.ndarray:
+        return np.minimum(y, start) + scale * np.expm1(beyond(y))
+
+    return Transform(forward, inverse, beyond, _floors(start < NO_KNEE / KNEE))
 
 
 def thinned(predictive: Predictive, knees: np.ndarray, whole: bool) -> Predictive:

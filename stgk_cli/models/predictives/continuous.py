@@ -175,13 +175,16 @@ class Warped(Continuous):
         if self.transform.floor is None:
             return super().score(y, uniform)
         # The training cells may all be above 0, and a later value below.
-        below = np.maximum(-y, 0.0)
-        y = np.maximum(y, 0.0)
+        lowest = self.transform.lowest
+        below = np.maximum(lowest - y, 0.0)
+        y = np.maximum(y, lowest)
         z = self.score_of(y)
-        on_mass = y == 0
+        on_mass = y == lowest
+        floor = self.transform.floor
+        kink = self.inner.score_of(np.nan_to_num(floor, neginf=0.0))
         log_density = np.where(on_mass, log_ndtr(z), self.log_density(y + on_mass))
         return {
-            "crps": self.crps(y, self.inner.score_of(self.transform.floor)) + below,
+            "crps": self.crps(y, np.where(np.isfinite(floor), kink, -np.inf)) + below,
             "log_density": np.where(below, -np.inf, log_density),
             "pit": np.where(on_mass, uniform * (below == 0), 1.0) * ndtr(z),
         }
@@ -192,7 +195,7 @@ class Rounded(Predictive):
     """`inner` for whole numbers. A lower bound of 0.2 would miss every zero."""
 
     inner: Continuous
-    from_zero: bool
+    from_zero: bool | np.ndarray
 
     def quantiles(self, levels: Sequence[float]) -> np.ndarray:
         return self.inner.quantiles(levels).round() + 0.0
@@ -202,7 +205,7 @@ class Rounded(Predictive):
         return lambda scores, rng: draw(scores, rng).round() + 0.0
 
     def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
-        floor = 0.0 if self.from_zero else -np.inf
+        floor = np.where(self.from_zero, 0.0, -np.inf)
         below, up_to = (
             np.where(edge < floor, 0.0, ndtr(self.inner.score_of(np.maximum(edge, floor))))
             for edge in (y - 0.5, y + 0.5)
@@ -216,12 +219,14 @@ def rescaled(inner: Predictive, centre: Any, scale: Any, added_variance: Any = 0
     if isinstance(inner, Gaussian | Student):
         variance = scale**2 * inner.variance + added_variance
         return replace(inner, mean=centre + scale * inner.mean, variance=variance)
-    from_zero = isinstance(inner, Warped) and inner.transform.floor is not None
+    floor = None
+    if isinstance(inner, Warped) and inner.transform.floor is not None:
+        floor = inner.transform.lowest
     return inner.undo(
         Transform(
             lambda y: (y - centre) / scale,
             lambda z: (centre + scale * z.T).T,
             lambda y: -np.log(scale),
-            0.0 if from_zero else None,
+            floor,
         )
     )

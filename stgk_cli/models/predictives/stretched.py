@@ -21,11 +21,7 @@ def scores_of(predictive: Predictive, y: np.ndarray) -> np.ndarray:
     if isinstance(predictive, Warped):
         with np.errstate(invalid="ignore", divide="ignore"):
             scores = scores_of(predictive.inner, predictive.transform.forward(y))
-        return (
-            scores
-            if predictive.transform.floor is None
-            else np.where((y <= 0) & (scores > 0), np.nan, scores)
-        )
+        return np.where((y <= predictive.transform.lowest) & (scores > 0), np.nan, scores)
     if isinstance(predictive, Gaussian | Student):
         return (y - predictive.mean) / predictive.sd
     return np.full(len(y), np.nan)

@@ -26,7 +26,7 @@ class Tabulated(Continuous):
     """`values` [C, len(SCORES)], joined by straight lines. Equal ones are a point mass."""
 
     values: np.ndarray
-    floor: float = -np.inf
+    floor: float | np.ndarray = -np.inf
 
     @classmethod
     def of(cls, predictive: Predictive) -> "Tabulated":
@@ -105,7 +105,7 @@ class Tabulated(Continuous):
     def undo(self, transform: Transform) -> "Tabulated":
         # A transform's own numbers are by cell, and so must lie along the last axis.
         values = np.array([transform.back(column) for column in self.values.T]).T
-        return Tabulated(values, -np.inf if transform.floor is None else 0.0)
+        return Tabulated(values, transform.lowest)
 
 
 def _mixture(tables: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -139,8 +139,8 @@ def mixed(members: Sequence[Tabulated], weights: np.ndarray) -> Tabulated:
     """A linear pool: the distributions are mixed, by `weights` [M, C] that add up to 1."""
     batches = [slice(k, k + CELLS_AT_ONCE) for k in range(0, weights.shape[1], CELLS_AT_ONCE)]
 
-    def mix(own: slice) -> np.ndarray:
-        return _mixture(np.array([x.values[own] for x in members]), weights[:, own])
+    def mix(batch: slice) -> np.ndarray:
+        return _mixture(np.array([x.values[batch] for x in members]), weights[:, batch])
 
     with ThreadPoolExecutor(thread_count(4)) as threads:
         return Tabulated(np.vstack(list(threads.map(mix, batches))))
@@ -168,7 +168,7 @@ class Capped(Predictive):
     """What lies above the `maximum` is a point mass there."""
 
     inner: Predictive
-    maximum: float
+    maximum: float | np.ndarray
 
     def quantiles(self, levels: Sequence[float]) -> np.ndarray:
         return np.minimum(self.inner.quantiles(levels), self.maximum)

@@ -6,23 +6,29 @@ import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.predictives.base import Predictive
-from stgk_cli.models.predictives.bend import KNEE, bend, knees_of, thinned
+from stgk_cli.models.predictives.bend import KNEE, NO_KNEE, bend, knees_of, thinned
 from stgk_cli.models.predictives.continuous import Continuous, Rounded
 from stgk_cli.models.predictives.tabulated import Capped
 from stgk_cli.models.wrappers.base import Wrapper, undriven
 
 
 class Plausible(Wrapper):
-    """Not negative and whole, if the training data is, and bent at the knee."""
+    """Keeps predictions whole and not negative where the data is, and bends them at the knee."""
+
+    def unsigned_nodes(self, panel: Panel) -> np.ndarray:
+        return panel.unsigned
 
     def forward(self, panel: Panel) -> Panel:
-        self.from_zero = panel.from_zero
+        self.unsigned = self.unsigned_nodes(panel)
+        return self.frozen(panel)
+
+    def frozen(self, panel: Panel) -> Panel:
         self.whole = panel.whole
         self.panel = replace(panel, quiet=panel.zero_runs())
         return self.panel
 
     def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        return np.maximum(values, 0.0) if self.from_zero else values
+        return np.maximum(values, np.where(self.unsigned, 0.0, -np.inf))
 
     def knees(self, cells: Cells) -> np.ndarray:
         known = self.panel.up_to(cells.origin)
@@ -36,11 +42,12 @@ class Plausible(Wrapper):
 
     def predict(self, cells: Cells) -> Predictive:
         predictive = self.inner.predict(cells)
-        if self.from_zero:
-            knees = self.knees(cells)
+        unsigned = self.unsigned[cells.nodes]
+        if unsigned.any():
+            knees = np.where(unsigned, self.knees(cells), NO_KNEE)
             predictive = self.tapered(predictive.undo(bend(knees)), knees)
         if self.whole and isinstance(predictive, Continuous):
-            return Rounded(predictive, self.from_zero)
+            return Rounded(predictive, unsigned)
         return predictive
 
 
@@ -61,9 +68,11 @@ def within_reason(predictive: Predictive, panel: Panel, cells: Cells) -> Predict
     """Bend and thin the tail of a fill, after its check has given it a heavy one."""
     if isinstance(predictive, Capped):
         return Capped(within_reason(predictive.inner, panel, cells), predictive.maximum)
-    if not (panel.from_zero and isinstance(predictive, Continuous)):
+    unsigned = panel.unsigned[cells.nodes]
+    if not (unsigned.any() and isinstance(predictive, Continuous)):
         return predictive
     knees = knees_of(panel)[cells.nodes]
     if panel.covariates or panel.exposure:  # they may drive a cell far above its node's record
         knees = np.maximum(knees, KNEE * predictive.quantiles([0.5])[:, 0])
+    knees = np.where(unsigned, np.maximum(knees, 1e-300), NO_KNEE)
     return thinned(predictive.undo(bend(knees)), knees, panel.whole)

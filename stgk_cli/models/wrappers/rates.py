@@ -18,7 +18,9 @@ class Rates(Wrapper):
         assert panel.exposure, "resolving makes sure of it"
         self.exposure = panel.exposure
         self.unit = panel.exposure.values[0].mean()
-        return replace(panel, values=panel.values / self._shares(panel.steps))
+        shares = self._shares(panel.steps)
+        earlier = None if panel.earlier is None else panel.earlier / shares[0]
+        return replace(panel, values=panel.values / shares, earlier=earlier)
 
     def _shares(self, steps: np.ndarray) -> np.ndarray:
         return self.exposure.at(steps)[..., 0] / self.unit

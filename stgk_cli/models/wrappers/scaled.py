@@ -2,55 +2,89 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.errors import FitError
 from stgk_cli.models.base import Fit
-from stgk_cli.models.levels import against_others, kriged, whole_spreads, with_unseen
+from stgk_cli.models.levels import (
+    against_others,
+    kriged,
+    like_variances,
+    whole_spreads,
+    with_unseen,
+)
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Gaussian, Student, rescaled
 from stgk_cli.models.wrappers.base import Wrapper
 
-BORROWED = 0.05  # of the nodes' mean variance, so that a node that hardly moves is not blown up
+BORROWED = 0.05  # of the variance of like nodes, so that a node that hardly moves is not blown up
 FEW = 5  # values, below which a node's own spread says little
+
+
+class Sizes(NamedTuple):
+    """The level and the scale of some nodes, and how uncertain each is."""
+
+    centre: np.ndarray
+    scale: np.ndarray
+    level_variance: np.ndarray
+    scale_variance: np.ndarray  # of its logarithm
 
 
 @dataclass
 class NodeScaled(Wrapper):
-    """A node with no values gets the others' mean level and spread, and is uncertain of both."""
+    """Gives each node its own level and scale, whatever its size and unit.
+
+    A node with no values gets those of its variable's other nodes, and is uncertain of both.
+    """
 
     graph: Graph | None = None
 
     def partial_spreads(self, values: np.ndarray) -> Iterable[tuple[int, float, float]]:
         return whole_spreads(values)
 
+    def lent(self, levels: np.ndarray, variances: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """Give the variance [N] that each node would be expected to have, by the others."""
+        lent = np.full(len(seen), variances[seen].mean())
+        lent[seen] = like_variances(levels[seen], variances[seen])
+        return lent
+
+    def sizes(self, values: np.ndarray, nodes: np.ndarray) -> Sizes:
+        """Measure one variable's `nodes` by their `values` [T, len(nodes)]."""
+        counts = np.count_nonzero(~np.isnan(values), axis=0)
+        seen = counts > 0
+        centre, variance, scale_variance = np.zeros((3, len(nodes)))
+        centre[seen] = np.nanmean(values[:, seen], axis=0)
+        variance[seen] = np.nanvar(values[:, seen], axis=0)
+        variance[np.fmax.reduce(values) == np.fmin.reduce(values)] = 0.0  # and not its rounding
+        lent = self.lent(centre, variance, seen)
+        centre, level_variance = with_unseen(centre, seen)
+
+        variance += np.maximum(1 - counts / FEW, 0) * np.maximum(lent - variance, 0)
+        for node, spread, uncertainty in self.partial_spreads(values):
+            variance[node] = spread**2
+            scale_variance[node] = uncertainty
+        scale = np.sqrt(variance + BORROWED * lent) if lent.any() else np.ones(len(nodes))
+        return Sizes(centre, scale, level_variance, scale_variance)
+
     def forward(self, panel: Panel) -> Panel:
         self.observed = panel.observed
-        counts = self.observed.sum(axis=0)
-        seen = counts > 0
-        self.centre, variance = np.zeros((2, len(counts)))
-        self.centre[seen] = np.nanmean(panel.values[:, seen], axis=0)
-        variance[seen] = np.nanvar(panel.values[:, seen], axis=0)
-        usual = variance[seen].mean()
-        self.centre, self.level_variance = with_unseen(self.centre, seen)
-        variance += np.maximum(1 - counts / FEW, 0) * np.maximum(usual - variance, 0)
-        self.scale_variance = np.zeros(len(counts))  # of its logarithm
-        for node, spread, unknown in self.partial_spreads(panel.values):
-            variance[node] = spread**2
-            self.scale_variance[node] = unknown
-        self.scale = np.sqrt(variance + BORROWED * usual) if usual else np.ones(len(counts))
-        return self._standardised(panel)
-
-    def _standardised(self, panel: Panel) -> Panel:
-        values = (panel.values - self.centre) / self.scale
-        overall = np.nanstd(values) or 1.0
-        self.scale *= overall
-        return replace(panel, values=values / overall)
+        values = panel.with_earlier
+        measured = np.zeros((4, len(panel.nodes)))
+        for variable, nodes in panel.variables.items():
+            part = values if len(nodes) == len(panel.nodes) else values[:, nodes]
+            if np.isnan(part).all():
+                raise FitError(f"The variable {variable} has no training value.")
+            measured[:, nodes] = self.sizes(part, nodes)
+        self.centre, self.scale, self.level_variance, self.scale_variance = measured
+        self.scale *= np.nanstd((panel.values - self.centre) / self.scale) or 1.0
+        return self.frozen(panel)
 
     def frozen(self, panel: Panel) -> Panel:
-        return replace(panel, values=(panel.values - self.centre) / self.scale)
+        return panel.changed(lambda values: (values - self.centre) / self.scale)
 
     def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return self.centre + self.scale * values
@@ -63,11 +97,11 @@ class NodeScaled(Wrapper):
 
     def predict(self, cells: Cells) -> Predictive:
         inner = self.inner.predict(cells)
-        centre, scale = (x[cells.nodes] for x in (self.centre, self.scale))
-        unknown = self.level_variance[cells.nodes]
+        scale = self.scale[cells.nodes]
+        uncertainty = self.level_variance[cells.nodes]
         if self.scale_variance.any() and isinstance(inner, Gaussian | Student):
-            unknown = unknown + self.scale_variance[cells.nodes] * (scale * inner.mean) ** 2
-        return rescaled(inner, centre, scale, unknown)
+            uncertainty = uncertainty + self.scale_variance[cells.nodes] * (scale * inner.mean) ** 2
+        return rescaled(inner, self.centre[cells.nodes], scale, uncertainty)
 
     def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
         nodes = cells.nodes if cells else np.nonzero(self.observed)[1]
@@ -82,22 +116,40 @@ class NodeScaled(Wrapper):
 
 
 class GapScaled(NodeScaled):
-    """For filling. A gap may hide a node's whole range, so its level and spread are read against
-    the other nodes at the same steps. Those of a node with no values follow its neighbours'.
+    """Scales for filling, where a gap may hide a node's whole range.
+
+    Its level and spread are read against the other nodes at the same steps. Those of a node with
+    no values follow its neighbours'.
     """
 
-    def forward(self, panel: Panel) -> Panel:
-        super().forward(panel)
-        seen = self.observed.any(axis=0)
+    def without_gaps(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the level and scale [N] of nodes with values, and the latter's uncertainty."""
+        levels, spreads, uncertainty = against_others(values)
+        variances = np.where(np.fmax.reduce(values) > np.fmin.reduce(values), spreads**2, 0.0)
+        scale = np.sqrt(variances + BORROWED * like_variances(levels, variances))
+        return levels, scale if scale.all() else np.ones(len(scale)), uncertainty
+
+    def telling(self, values: np.ndarray) -> np.ndarray:
+        """Mark the nodes that say something of their neighbours, which a dead sensor does not."""
+        moving = np.fmax.reduce(values) > np.fmin.reduce(values)
+        return moving if moving.sum() > 1 else ~np.isnan(values).all(axis=0)
+
+    def sizes(self, values: np.ndarray, nodes: np.ndarray) -> Sizes:
+        seen = ~np.isnan(values).all(axis=0)
         if seen.sum() < 2 or self.graph is None:
-            return self._standardised(panel)
-        self.centre[seen], spreads, unknown = against_others(panel.values[:, seen])
-        self.scale[seen] = (
-            np.sqrt(spreads**2 + BORROWED * np.mean(spreads**2)) if spreads.any() else 1.0
-        )
+            return super().sizes(values, nodes)
+        centre, level_variance, scale_variance = np.zeros((3, len(nodes)))
+        scale = np.ones(len(nodes))
+        centre[seen], scale[seen], scale_variance[seen] = self.without_gaps(values[:, seen])
         if not seen.all():
-            self.centre, self.level_variance = kriged(self.centre, seen, self.graph)
-            logs, self.scale_variance = kriged(np.log(self.scale), seen, self.graph)
-            self.scale = np.exp(logs)
-        self.scale_variance[seen] = unknown
-        return self._standardised(panel)
+            graph = self.graph
+            if len(nodes) < len(graph):
+                graph = graph.select([graph.nodes[node] for node in nodes])
+            telling = self.telling(values)
+            levels, level_uncertainty = kriged(centre, telling, graph)
+            logs, log_uncertainty = kriged(np.log(scale), telling, graph)
+            centre[~seen] = levels[~seen]
+            scale[~seen] = np.exp(logs[~seen])
+            level_variance[~seen] = level_uncertainty[~seen]
+            scale_variance[~seen] = log_uncertainty[~seen]
+        return Sizes(centre, scale, level_variance, scale_variance)

@@ -1,6 +1,8 @@
 """`dataset.transform`: any model, fitted to transformed values."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
@@ -9,55 +11,103 @@ from stgk_cli.errors import InputError
 from stgk_cli.models.base import Fit
 from stgk_cli.models.covariates import once_known
 from stgk_cli.models.predictives.base import Predictive
-from stgk_cli.models.predictives.transforms import TRANSFORMS, Transform
+from stgk_cli.models.predictives.transforms import TRANSFORMS, Transform, by_column
 from stgk_cli.models.wrappers.base import Wrapper
-from stgk_cli.settings import Record
+from stgk_cli.settings import Record, Settings
 
 
 @dataclass
 class Transformed(Wrapper):
+    """Any model, fitted to the values after one transform."""
+
     transform: Transform
 
+    def at(self, cells: Cells) -> Transform:
+        """Give the transform for values that lie along those cells."""
+        return self.transform
+
     def forward(self, panel: Panel) -> Panel:
-        return replace(panel, values=self.transform.forward(panel.values))
+        return panel.changed(self.transform.forward)
 
     def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return self.transform.back(values)
 
     def driven(self, values: np.ndarray, cells: Cells, sign: int = 1) -> np.ndarray:
-        return self.transform.back(super().driven(self.transform.forward(values), cells, sign))
+        transform = self.at(cells)
+        return transform.back(super().driven(transform.forward(values), cells, sign))
 
     def predict(self, cells: Cells) -> Predictive:
-        return self.inner.predict(cells).undo(self.transform)
+        return self.inner.predict(cells).undo(self.at(cells))
 
 
 LADDER = ("log1p", "root4", "sqrt", "none")  # from the strongest to none
 CHOSEN_EVERY = 10  # fits
 
 
+USUAL_SIZE = 3.0  # that a variable's values are brought up to, so that the 1 in 1 + y is small
+
+
 @dataclass
 class AutoTransformed(Transformed):
-    """The transform under which the training cells are likeliest, its Jacobian included."""
+    """The transform under which the training cells are likeliest, its Jacobian included.
+
+    Each variable has its own, and the choice names them with commas between.
+    """
 
     transform: Transform = TRANSFORMS["none"]
-    saved: str | None = None  # the choice that came with saved parameters
+    saved: Settings = field(default_factory=dict)  # the choices that came with saved parameters
     warm: bool = False  # each fit sets out from the one before, as suits values on one scale
+    by_node: bool = False  # the nodes are scaled, so some can do without the others' transform
 
-    def _use(self, name: str, age: int = 0) -> None:
-        self.transform = TRANSFORMS[name]
-        self.choices: Record = {"transform": name, "age": age}
+    def _eligible(self, panel: Panel) -> np.ndarray:
+        """Mark the nodes [N] that can take a transform."""
+        unsigned = panel.unsigned
+        return unsigned if self.by_node else unsigned & unsigned.all()
+
+    def _use(self, panel: Panel, choice: str, units: Sequence[float], age: int = 0) -> None:
+        names = np.full(len(panel.nodes), "none", object)
+        self.units = np.ones(len(panel.nodes))
+        for nodes, name, unit in zip(
+            panel.variables.values(), choice.split(","), units, strict=True
+        ):
+            names[nodes] = name
+            self.units[nodes] = unit
+        self.names = np.where(self._eligible(panel), names, "none")
+        self.units[self.names == "none"] = 1.0
+        self.transform = by_column(self.names, self.units)
+        self.choices: Record = {"transform": choice, "age": age}
+        if any(unit != 1 for unit in units):
+            self.choices["units"] = list(units)
+
+    def at(self, cells: Cells) -> Transform:
+        if not np.ndim(self.transform.floor):  # all nodes have the same
+            return self.transform
+        return by_column(self.names[cells.nodes], self.units[cells.nodes])
 
     def _keeps(self, panel: Panel, fit: Fit | None) -> bool:
-        name = self.saved or (fit.choices.get("transform") if fit else None)
-        if name not in (None, "none") and not panel.from_zero:
-            if self.saved:
-                raise InputError(
-                    f"The saved parameters are for {name}, and some values are negative."
-                )
+        """Take the saved choice or else that of `fit`, and tell whether there is one to take."""
+        earlier = fit.choices if fit else {}
+        choices = self.saved if "transform" in self.saved else earlier
+        if not (choice := choices.get("transform")):
             return False
-        if name:
-            self._use(name, fit.choices.get("age", 0) if fit else 0)
-        return bool(name)
+        eligible = self._eligible(panel)
+        for name, nodes in zip(choice.split(","), panel.variables.values(), strict=True):
+            if name != "none" and not eligible[nodes].any():
+                if choices is self.saved:
+                    raise InputError(
+                        f"The saved parameters are for {name}, and some values are negative."
+                    )
+                return False
+        units = choices.get("units", [1.0] * len(panel.variables))
+        self._use(panel, choice, units, earlier.get("age", 0))
+        return True
+
+    def _guess(self, panel: Panel) -> tuple[str, list[float]]:
+        """Give each variable's transform by a quick rule, and its unit."""
+        eligible = self._eligible(panel)
+        parts = [panel.values[:, nodes[eligible[nodes]]] for nodes in panel.variables.values()]
+        units = [unit_of(values) for values in parts]
+        return ",".join(map(guess_transform, parts, units)), units
 
     def report(self, fit: Fit, panel: Panel) -> Fit:
         return replace(fit, choices=fit.choices | self.choices)
@@ -67,30 +117,46 @@ class AutoTransformed(Transformed):
 
     def assume(self, panel: Panel, fit: Fit | None = None) -> Fit:
         if not self._keeps(panel, fit):
-            self._use(_guess(panel))
+            self._use(panel, *self._guess(panel))
         return self.report(super().assume(panel, fit), panel)
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
-        if self._keeps(panel, earlier) and (self.saved or self.choices["age"] + 1 < CHOSEN_EVERY):
+        is_saved = "transform" in self.saved
+        if self._keeps(panel, earlier) and (is_saved or self.choices["age"] + 1 < CHOSEN_EVERY):
             self.choices["age"] += 1
             return super().fit(panel, earlier)
-        fits: dict[str, Fit] = {}
-        log_likelihoods = {}
-        waiting = [_guess(panel)]
-        counted = panel.values[once_known(panel).observed]  # the cells that the likelihood has
-        # The likelihood rises to one top along the ladder, so climb until both sides are lower.
-        while waiting:
-            self._use(name := waiting[0])
-            near = [Fit(x.parameters) for x in fits.values() if self.warm]
-            fits[name] = super().fit(panel, near[0] if near else None)
-            if (log_likelihood := fits[name].log_marginal_likelihood) is None or not _has_choice(
-                panel
-            ):
-                return fits[name]
-            log_likelihoods[name] = log_likelihood + log_jacobian(counted, self.transform)
-            top = LADDER.index(best := max(log_likelihoods, key=log_likelihoods.__getitem__))
+        guess, units = self._guess(panel)
+        self._use(panel, guess, units)
+        first = super().fit(panel)
+        eligible = self._eligible(panel)
+        counted = panel.values[once_known(panel).observed & eligible]  # as the likelihood has them
+        if first.log_marginal_likelihood is None or len(units) > 1 or not _has_choice(counted):
+            return first
+        return self._climb(panel, {guess: first}, counted / units[0], units)
+
+    def _climb(
+        self, panel: Panel, fits: dict[str, Fit], counted: np.ndarray, units: list[float]
+    ) -> Fit:
+        """Go along the ladder, on which the likelihood has one top, until both sides are lower."""
+        jacobian = cache(lambda name: log_jacobian(counted, TRANSFORMS[name]))
+
+        def likelihood_of(name: str) -> float:
+            unit = 1.0 if name != "none" else units[0]  # `none` is fitted in the data's units
+            return (
+                (fits[name].log_marginal_likelihood or 0.0)
+                + jacobian(name)
+                + len(counted) * np.log(unit)
+            )
+
+        while True:
+            top = LADDER.index(best := max(fits, key=likelihood_of))
             waiting = [x for x in LADDER[max(top - 1, 0) : top + 2] if x not in fits]
-        if best != name:
+            if not waiting:
+                break
+            near = Fit(next(iter(fits.values())).parameters) if self.warm else None
+            self._use(panel, waiting[0], units)
+            fits[waiting[0]] = super().fit(panel, near)
+        if best != self.choices["transform"]:
             self.condition(panel, fits[best])
         if self.warm and "log1p" in fits:  # a pool goes on from it
             return replace(
@@ -99,9 +165,56 @@ class AutoTransformed(Transformed):
         return fits[best]
 
 
-def _has_choice(panel: Panel) -> bool:
-    known = panel.values[panel.observed]
-    return bool(known.min() >= 0 and np.ptp(known) > 0)
+def _has_choice(known: np.ndarray) -> bool:
+    return bool(known.size and np.ptp(known) > 0)
+
+
+def unit_of(values: np.ndarray) -> float:
+    """Give the unit in which values are transformed: 1, unless they are small and no counts."""
+    positive = values[values > 0]
+    if not positive.size or are_whole(positive):
+        return 1.0
+    return float(f"{min(1.0, np.median(positive) / USUAL_SIZE):.2g}")
+
+
+def guess_transform(values: np.ndarray, unit: float = 1.0) -> str:
+    """Choose the transform under which a random walk for each node [T, N] is likeliest."""
+    if len(values) > 2:  # a constant node would be infinitely likely under any
+        values = values[:, np.fmax.reduce(values) > np.fmin.reduce(values)]
+    values = values / unit
+    if not _has_choice(values[~np.isnan(values)]):
+        return "none"
+    log_likelihoods = {}
+    for name in LADDER:
+        z = TRANSFORMS[name].forward(values)
+        steps = np.diff(z, axis=0) if len(z) > 2 else z - np.nanmean(z)
+        seen = ~np.isnan(steps)
+        counts = seen.sum(axis=0)
+        squares = np.nansum(steps**2, axis=0)
+        variances = (squares + 0.05 * np.median(squares)) / np.maximum(counts, 1) + 1e-300
+        jacobian = log_jacobian(values[-len(steps) :][seen], TRANSFORMS[name])
+        log_likelihoods[name] = jacobian - counts @ np.log(variances) / 2
+    return max(log_likelihoods, key=log_likelihoods.__getitem__)
+
+
+@dataclass
+class Logged(Transformed):
+    """log(1 + y) for the second member of a pool, in the unit that `auto` would take."""
+
+    transform: Transform = TRANSFORMS["log1p"]
+
+    def forward(self, panel: Panel) -> Panel:
+        self.units = np.ones(len(panel.nodes))
+        for nodes in panel.variables.values():
+            self.units[nodes] = unit_of(panel.values[:, nodes])
+        self.transform = by_column(np.full(len(self.units), "log1p"), self.units)
+        return self.frozen(panel)
+
+    def frozen(self, panel: Panel) -> Panel:
+        return super().forward(panel)
+
+    def at(self, cells: Cells) -> Transform:
+        return by_column(np.full(len(cells), "log1p"), self.units[cells.nodes])
 
 
 def log_jacobian(y: np.ndarray, transform: Transform) -> float:
@@ -114,20 +227,3 @@ def log_jacobian(y: np.ndarray, transform: Transform) -> float:
     rise = transform.forward(y[coarse] + width / 2)
     rise = rise - transform.forward(np.maximum(y[coarse] - width / 2, lowest))
     return float(np.log(rise / width).sum() + transform.log_slope(y[~coarse]).sum())
-
-
-def _guess(panel: Panel) -> str:
-    """By a random walk for each node. It decides for a model that has no likelihood."""
-    if not _has_choice(panel):
-        return "none"
-    log_likelihoods = {}
-    for name in LADDER:
-        values = TRANSFORMS[name].forward(panel.values)
-        steps = np.diff(values, axis=0) if len(values) > 2 else values - np.nanmean(values)
-        seen = ~np.isnan(steps)
-        counts = seen.sum(axis=0)
-        squares = np.nansum(steps**2, axis=0)
-        variances = (squares + 0.05 * squares.mean()) / np.maximum(counts, 1) + 1e-300
-        jacobian = log_jacobian(panel.values[-len(steps) :][seen], TRANSFORMS[name])
-        log_likelihoods[name] = jacobian - counts @ np.log(variances) / 2
-    return max(log_likelihoods, key=log_likelihoods.__getitem__)

@@ -60,6 +60,8 @@ def plan_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -
             Capability.TRANSFORMS,
             *([Capability.NODE_SCALES] if not data.panel.static else []),
         }
+    if traits.get("fitted", True) or traits.get("transformed", True):
+        offers.add(Capability.ANGLES)
     if traits.get("rates", True) and not data.panel.classes:
         offers.add(Capability.EXPOSURE)
     offers |= {Capability[x.upper()] for x in traits.get("offers", ())}

@@ -165,8 +165,11 @@ def _with_defaults(call: Call, data: Data, command: str, likelihood: str) -> Cal
         defaults |= {key: x for key, x in WITHOUT.items() if key in KEY_TYPES}
     defaults["backtest.expanding"] = _expands(call, data, defaults["backtest.expanding"])
     intervals = config.model.intervals or defaults["model.intervals"]
-    if intervals != "calibrated" or config.model.blend:
+    if intervals != "calibrated" or config.model.blend or data.panel.angles:
         defaults["model.pool"] = False
+    if len(data.panel.variables) > 1 and config.preprocessing != "none":
+        defaults["model.node_scale"] = likelihood == "gaussian" and not data.panel.static
+    _check_angles(call, data, likelihood)
 
     forced: Record = {}
     if config.preprocessing == "none" and "dataset.transform" not in call.overridden:
@@ -178,6 +181,24 @@ def _with_defaults(call: Call, data: Data, command: str, likelihood: str) -> Cal
     values = {key: x for key, x in defaults.items() if call[key] is None}
     values |= {key: x for key, x in forced.items() if call[key] != x}
     return call.with_keys(values, derived=values)
+
+
+def _check_angles(call: Call, data: Data, likelihood: str) -> None:
+    """Refuse, beside directions, whatever would take them for numbers on a line."""
+    config = call.config
+    conflicts = {
+        "model.pool": config.model.pool,
+        "model.blend": config.model.blend,
+        f"dataset.transform={config.dataset.transform}": config.dataset.transform
+        not in (None, "auto", "none"),
+        f"likelihood={likelihood}": likelihood != "gaussian",
+        "covariates": data.panel.covariates,
+        "an exposure": data.panel.exposure,
+        "signals": data.panel.signals,
+        "dataset.maximum": config.dataset.maximum,
+    }
+    for what in (what for what, asked in conflicts.items() if asked and data.panel.angles):
+        raise InputError(f"dataset.angles cannot go with {what}, since directions go round.")
 
 
 def _expands(call: Call, data: Data, by_model: bool) -> bool:

@@ -23,7 +23,11 @@ from stgk_cli.store.parameters import saved_model
 
 MOST_DECOMPOSED = 8_000  # nodes; beyond them only the smallest eigenpairs are kept
 SPARSE_NU = 2.0  # the smoothness of a sparse precision matrix, unless the call gives one
-LEARNED = ("links", "volatility")  # the keys of `model` for what `spectral` learns from the data
+LEARNED = (
+    "links",
+    "volatility",
+    "own_spectra",
+)  # the keys for what `spectral` learns from the data
 
 
 @dataclass(frozen=True)
@@ -127,6 +131,9 @@ def plan_solver(
     options = keys | algorithm.options(problem, call.config.seed)
     if algorithm.name == SPECTRAL:
         options |= learned
+        options["rhythms"] = (panel.timeline.period, *panel.timeline.longer_periods)
+        if panel.timeline.period is None:
+            options["rhythms"] = problem.periods
 
     offers, missing_capability = algorithm.abilities(problem)
     why = "the quickest that applies, an exact one first" if name == "auto" else "the call needs it"
@@ -200,6 +207,8 @@ def _learned_for_gaps(
     asked = {key: call[f"model.{key}"] for key in LEARNED}
     by_default = spec.learns_links or call.config.preprocessing == "standard"
     learned = {key: by_default if x is None else x for key, x in asked.items()}
+    if asked["own_spectra"] is None:  # it comes with the other two, and goes with them
+        learned["own_spectra"] = by_default and (learned["links"] or learned["volatility"])
     obstacle = "it needs likelihood=gaussian"
     if problem.likelihood == "gaussian":
         cost = costs.spectral(problem)
@@ -240,6 +249,8 @@ def _further_offers(
 ) -> set[Capability]:
     """Give what the model offers for this command, beyond its solver's own row."""
     further = set()
+    if problem.likelihood == "gaussian" and "sample" not in workload.config:
+        further.add(Capability.ANGLES)
     sampled = "sample" in workload.config
     if Capability.PAST_ERRORS in offers and workload.horizon:
         if not sampled:

@@ -15,12 +15,13 @@ from stgk_cli.models.ensembles.signalled import Signalled
 from stgk_cli.models.predictives.transforms import TRANSFORMS
 from stgk_cli.models.wrappers.base import Wrapper
 from stgk_cli.models.wrappers.calibrated import Calibrated
+from stgk_cli.models.wrappers.circular import Circular
 from stgk_cli.models.wrappers.plausible import Limited, Plausible
 from stgk_cli.models.wrappers.rates import Rates
 from stgk_cli.models.wrappers.regressed import Regressed
 from stgk_cli.models.wrappers.revised import Revised
 from stgk_cli.models.wrappers.scaled import GapScaled, NodeScaled
-from stgk_cli.models.wrappers.transformed import AutoTransformed, Transformed
+from stgk_cli.models.wrappers.transformed import AutoTransformed, Logged, Transformed
 from stgk_cli.planning.model.plan import ModelPlan, Reason, Wrap
 
 
@@ -44,8 +45,9 @@ def _regressed(call: Call, plan: ModelPlan) -> Wrap:
 def _transformed(call: Call, plan: ModelPlan) -> Wrap:
     if (name := call["dataset.transform"]) == "auto":
         return partial(
-            AutoTransformed,
-            saved=plan.saved_choices.get("transform"),
+            call.stand_ins.get(AutoTransformed, AutoTransformed),
+            saved=plan.saved_choices,
+            by_node=bool(call.config.model.node_scale),
             warm=plan.warm_starts and bool(call.config.model.node_scale),
         )
     return partial(Transformed, transform=TRANSFORMS[name])
@@ -60,7 +62,7 @@ def _pooled(call: Call, plan: ModelPlan) -> Wrap:
         or call.config.dataset.holidays
         or "dataset.covariates_path" in call.frames
     )
-    logged = partial(Transformed, transform=TRANSFORMS["log1p"])
+    logged = call.stand_ins.get(Logged, Logged)
     return lambda model: Pooled(
         model,
         None if alone else plan.build({"dataset.transform": logged}),
@@ -82,6 +84,10 @@ def _plain(kind: type[Wrapper]) -> Callable[[Call, ModelPlan], Wrap]:
 def _scaled(call: Call, plan: ModelPlan) -> Wrap:
     kind = GapScaled if plan.fills else NodeScaled
     return partial(call.stand_ins.get(kind, kind), graph=plan.graph)
+
+
+def _circular(call: Call, plan: ModelPlan) -> Wrap:
+    return lambda model: Circular(model, plan.build())
 
 
 def _limited(call: Call, plan: ModelPlan) -> Wrap:
@@ -109,6 +115,12 @@ WRAPPERS = (  # from the inside out
         need=Capability.NODE_SCALES,
         does="scales each node",
         make=_scaled,
+    ),
+    Wrapping(
+        key="dataset.angles",
+        need=Capability.ANGLES,
+        does="lets directions go round",
+        make=_circular,
     ),
     Wrapping(
         key="dataset.covariates",
@@ -154,14 +166,15 @@ WRAPPERS = (  # from the inside out
 CURES = (Capability.PAST_ERRORS, Capability.NODE_SCALES, Capability.TRANSFORMS)  # for bad intervals
 
 
+OF_THE_PANEL = ("covariates", "exposure", "signals", "angles")  # asked for by the data having any
+
+
 def wrap(plan: ModelPlan, call: Call, data: Data) -> ModelPlan:
     """Add the wrappers that the call asks for. Where the model cannot take one, a default is
     dropped with a notice, and a typed key is refused.
     """
     asked = {row.key: call[row.key] for row in WRAPPERS}
-    asked |= {
-        f"dataset.{x}": bool(getattr(data.panel, x)) for x in ("covariates", "exposure", "signals")
-    }
+    asked |= {f"dataset.{x}": bool(getattr(data.panel, x)) for x in OF_THE_PANEL}
     reasons = []
     recorded = {}
     cures = []

@@ -8,7 +8,8 @@ import numpy as np
 
 from stgk_cli.errors import Ambiguity, InputError, abridge, notices, pasted
 from stgk_cli.reading.graphs.positions import coordinate_columns
-from stgk_cli.reading.panels.candidates import as_nodes, as_values, is_code
+from stgk_cli.reading.panels.candidates import as_nodes, as_values, follows, is_code
+from stgk_cli.reading.panels.directions import holds_compass_points
 from stgk_cli.reading.panels.time_columns import (
     find_time_columns,
     named_columns,
@@ -109,7 +110,10 @@ class _Columns:
     @cached_property
     def node_candidates(self) -> list[int]:
         header = self.table.header
-        return [k for k in self.labels if not REMARKS.fullmatch(plain(header[k]))] or self.named
+        labels = [k for k in self.labels if not REMARKS.fullmatch(plain(header[k]))]
+        return (
+            [k for k in labels if not holds_compass_points(self.table, k)] or labels or self.named
+        )
 
     def node_among(self, candidates: list[int]) -> list[int]:
         """Give the columns of nodes that the call names, or else the best candidate."""
@@ -258,17 +262,49 @@ def _node_column(table: Table, found: list[int], named: list[int]) -> int:
     return one_column(table, found, "the node names", "dataset.node_column")
 
 
+def _numeric_columns(
+    table: Table, time: list[int], free: list[int], numbers: NumberFormat
+) -> tuple[list[int], list[int]]:
+    """Split the `free` columns into those of values and those of text. Positions are neither."""
+    found = [k for k in free if numbers.share_of_numbers(table, k) >= 0.5 and table.sample(k)]
+    position = coordinate_columns(table, numbers)
+    if position and set(position[1]) <= set(free):
+        found, free = ([k for k in x if k not in position[1]] for x in (found, free))
+    if len(found) > 1 and time:
+        found = [k for k in found if k not in spare_time_columns(table, time, found)] or found
+    return found, [k for k in free if k not in found]
+
+
+def find_variables(table: Table, options: Options, numbers: NumberFormat) -> list[str]:
+    """Name the columns that `dataset.variables` asks for. `all` is every one of measurements."""
+    asked = options["variables"]
+    if asked != ["all"] or table.named(["all"]):
+        return [
+            table.header[k] for k in dict.fromkeys(named_columns(table, asked, "dataset.variables"))
+        ]
+    columns = _sort_columns(table, options, numbers)
+    if _column_per_node(columns):
+        raise InputError(
+            f"dataset.variables needs a column of places, and {table.source} seems to have a "
+            "column per node. Leave the key out, or set dataset.node_column."
+        )
+    node = columns.node_among(as_nodes(table, columns.node_candidates, columns.named))
+    free = [k for k in columns.free if k not in node]
+    found = _numeric_columns(table, columns.time, free, numbers)[0]
+    # A place's height, say, is no series.
+    fixed = [k for k in found if is_code(table, k) or follows(table, k, node)]
+    if fixed:
+        names = abridge(repr(table.header[k]) for k in fixed)
+        notices.warning(f"{names} is no variable, since it is a code or never changes at a place.")
+    if len(fixed) == len(found):
+        raise InputError(f"{table.source} has no column of numbers for dataset.variables=all.")
+    return [table.header[k] for k in found if k not in fixed]
+
+
 def _value_column(
     table: Table, time: list[int], node: list[int], free: list[int], numbers: NumberFormat
 ) -> int:
-    others = [k for k in free if k not in node]
-    found = [k for k in others if numbers.share_of_numbers(table, k) >= 0.5 and table.sample(k)]
-    position = coordinate_columns(table, numbers)
-    if position and set(position[1]) <= set(others):
-        found, others = ([k for k in x if k not in position[1]] for x in (found, others))
-    if len(found) > 1 and time:
-        found = [k for k in found if k not in spare_time_columns(table, time, found)] or found
-    others = [k for k in others if k not in found]
+    found, others = _numeric_columns(table, time, [k for k in free if k not in node], numbers)
     found = as_values(table, found, node)
     if (
         time
@@ -279,6 +315,15 @@ def _value_column(
             f"{table.source} has no column of numbers. If it has a row per case, count them with "
             "dataset.aggregate=count, and perhaps dataset.resample=week.",
             {"dataset.aggregate": "count"},
+        )
+    if len(found) > 1:
+        name = table.header[found[0]]
+        raise Ambiguity(
+            f"{table.source}: the values may be in any of "
+            f"{abridge((repr(table.header[k]) for k in found), 8)}. Choose with "
+            f"dataset.value_column, as in {pasted('dataset.value_column', name)}, or take them all "
+            "with dataset.variables=all.",
+            {"dataset.value_column": name},
         )
     return one_column(table, found or others, "the values", "dataset.value_column")
 

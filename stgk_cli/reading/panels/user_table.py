@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stgk_cli.data.form import Form
 from stgk_cli.data.panel import Panel
 from stgk_cli.errors import InputError, notices
 from stgk_cli.reading.graphs.positions import Positions, positions_in_data
 from stgk_cli.reading.panels import selection
 from stgk_cli.reading.panels.conventions import other_series
 from stgk_cli.reading.panels.dating import with_dating
+from stgk_cli.reading.panels.directions import with_degrees
 from stgk_cli.reading.panels.entries import Entries, by_the_day, read_entries, times_in_range
 from stgk_cli.reading.panels.grid import find_steps, full_grid, in_rounds, on_weekdays
 from stgk_cli.reading.panels.keyed import Keyed
 from stgk_cli.reading.panels.layout import Layout, find_layout, lacks_header
 from stgk_cli.reading.panels.local_time import with_offsets
+from stgk_cli.reading.panels.open_hours import ONLY_NAMED, in_open_hours
 from stgk_cli.reading.panels.repeats import Repeats
 from stgk_cli.reading.panels.reshaping import reshape
 from stgk_cli.reading.panels.revisions import read_versions
@@ -41,6 +44,7 @@ class Reading:
     positions: Callable[[], Positions | None] = lambda: None
     keyed: Keyed | None = None  # a long table, whose other columns may be covariates
     other_series: Callable[[], list[Any]] = list
+    form: Form = field(default_factory=Form)
 
 
 def read_panel(whole: Table, options: Options) -> Reading:
@@ -51,6 +55,7 @@ def read_panel(whole: Table, options: Options) -> Reading:
         raise InputError(f"{whole.source} has a header but no rows.")
     numbers = NumberFormat("dataset", options["decimal"], tuple(options["missing_values"] or ()))
     table = whole.only(selection.rows_asked_for(whole, options["where"]))
+    table = with_degrees(table, options["angles"] or ())
     layout = find_layout(table, options, numbers)
     table = selection.without_blanks(selection.without_footer(table, layout), layout)
     table, layout, names = selection.on_chosen_nodes(table, layout, options)
@@ -73,10 +78,24 @@ def read_panel(whole: Table, options: Options) -> Reading:
         unit = table.header[layout.values[0]] if layout.values else "cases"
         keyed = Keyed(table, layout.time, selection.node_names(table, layout), options, layout.node)
         reading = Reading(panel, facts, unit, row_order=_steady_order(entries, names), keyed=keyed)
+    reading.form = _form_of(table, layout, names)
     reading.other_series = lambda: other_series(whole, table, layout, options, numbers)
     if layout.node:
         reading.positions = lambda: _positions(entries, numbers)
     return reading
+
+
+def _form_of(table: Table, layout: Layout, names: list[str]) -> Form:
+    def heading(columns: list[int], otherwise: str) -> str:
+        return (table.header[columns[0]] if len(columns) == 1 else "") or otherwise
+
+    time = heading(layout.time, "time")
+    node = heading(layout.node, "node")
+    if layout.wide:
+        return Form(time=time, order=tuple(names))
+    if layout.headings:
+        return Form(kind="column per time", node=node)
+    return Form(kind="long", time=time, node=node, value=heading(layout.values, "value"))
 
 
 def _other_times(whole: Table, layout: Layout, options: Options) -> Times | None:
@@ -118,6 +137,13 @@ def _place(entries: Entries, others: Any, options: Options) -> tuple[Panel, np.n
 
     steps, timeline = find_steps(times[used], options["cases"])
     steps, timeline = on_weekdays(times[used], steps, timeline, calendar)
+    if calendar == "open_hours" and options["resample"] is not None:
+        raise InputError("dataset.calendar=open_hours cannot go with dataset.resample.")
+    if options["calendar"] == "auto":
+        counts_steps = options.get("counts_steps", True) or options["absent"] == "zero"
+        calendar = ONLY_NAMED if counts_steps else "auto"
+    if options["resample"] is None:
+        steps, timeline = in_open_hours(times[used], steps, timeline, calendar)
     grid = full_grid(steps, len(entries.nodes), place_time)
     row_of = np.zeros(len(times), dtype=int)
     row_of[used] = np.searchsorted(grid, steps)

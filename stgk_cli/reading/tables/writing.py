@@ -25,7 +25,9 @@ def restore(text: str) -> str:
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    table = table.copy()
+    """Write a table, whose headings may be a user's own names."""
+    headings = [make_inert(str(heading)) for heading in table.columns]
+    table = table.set_axis(range(len(headings)), axis="columns")
     for column in table.select_dtypes(["object", "str"]):
         texts = (value for value in table[column].unique() if isinstance(value, str))
         changes = {text: make_inert(text) for text in texts if make_inert(text) != text}
@@ -35,7 +37,8 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
         table[column] = table[column].cat.rename_categories(make_inert)
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         for first in range(0, max(len(table), 1), ROWS_AT_ONCE):
-            file.write(_as_text(table.iloc[first : first + ROWS_AT_ONCE], header=not first))
+            rows = table.iloc[first : first + ROWS_AT_ONCE].set_axis(headings, axis="columns")
+            file.write(_as_text(rows, header=not first))
 
 
 def _as_text(table: pd.DataFrame, header: bool) -> str:

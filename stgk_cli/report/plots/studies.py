@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from stgk_cli.evaluation.leaderboard import Leaderboard, Task
+from stgk_cli.evaluation.metrics import covered
 from stgk_cli.evaluation.objectives import pooled
 from stgk_cli.evaluation.predictions import levels_of
 from stgk_cli.evaluation.trials import Trial
@@ -148,7 +149,7 @@ def coverages(trial: Trial) -> dict[float, float]:
             columns = {0.025: "lower", 0.975: "upper"}
         for level, lower in columns.items():
             if level < 0.5 and (upper := columns.get(round(1 - level, 9))):
-                inside = table["y"].between(table[lower], table[upper])
+                inside = covered(table, lower, upper)
                 found.setdefault(1 - 2 * level, []).append(inside.mean())
     return {level: float(np.mean(shares)) for level, shares in sorted(found.items())}
 

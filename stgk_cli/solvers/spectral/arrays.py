@@ -28,6 +28,9 @@ class NumPyArrays:
     def join(self, parts: list[Array]) -> Array:
         return np.concatenate(parts, axis=1)
 
+    def take(self, waves: Array, columns: np.ndarray) -> Array:
+        return waves.take(columns, axis=1)
+
     def dot(self, a: Array, b: Array) -> float:
         return float(np.vdot(a, b))
 
@@ -54,6 +57,9 @@ class TensorFlowArrays(NumPyArrays):
 
     def join(self, parts: list[Array]) -> Array:
         return self.tf.concat(parts, 1)
+
+    def take(self, waves: Array, columns: np.ndarray) -> Array:
+        return self.tf.gather(waves, columns, axis=1)
 
     def dot(self, a: Array, b: Array) -> float:
         return float(self.tf.reduce_sum(a * b))
