@@ -45,7 +45,7 @@ def _cells(table: Table, call: Call) -> tuple[pd.Index, np.ndarray, np.ndarray]:
             np.array(nodes, object)[node_of],
             1 + _binary(scored, table),
         )
-    options = asdict(DatasetConfig()) | {
+    options = asdict(DatasetConfig(calendar="all")) | {
         key: call["dataset"][key] for key in ("date_order", "weeks")
     }
     with noticed(shown=False):
@@ -74,7 +74,8 @@ def read_mask(call: Call, panel: Panel) -> tuple[np.ndarray, str]:
     config names it.
     """
     name = str(call["backtest.mask"])
-    built_in = call.option("dataset").traits.get("masks", {})
+    declared = call.option("dataset").traits.get("masks", {})  # a function, and any arguments
+    built_in = {key: [x] if isinstance(x, str) else x for key, x in declared.items()}
     if "backtest.mask" in call.frames:
         table = from_frame(call.frames["backtest.mask"], "the mask")
         name = "a DataFrame"
@@ -83,7 +84,11 @@ def read_mask(call: Call, panel: Panel) -> tuple[np.ndarray, str]:
     else:
         table = read_table(Path(name).expanduser(), {}, "dataset")
         name = str(Path(name).expanduser().resolve())
-    times, nodes, marks = Code(built_in[name]).loaded() if table is None else _cells(table, call)
+    if table is None:
+        target, *arguments = built_in[name]
+        times, nodes, marks = Code(target).loaded(*arguments)
+    else:
+        times, nodes, marks = _cells(table, call)
     codes, distinct = pd.factorize(nodes)
     columns = pd.Index(panel.nodes).get_indexer(respell(list(distinct), panel.nodes, name))[codes]
     rows = rows_of_times(panel, times)

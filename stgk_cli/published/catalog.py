@@ -227,15 +227,19 @@ REPRODUCTIONS = {
         "and first-order neighbours. Its figures were measured once, on the same weeks.",
     ),
     "benchmarks": Reproduction(
-        "Ours beside graph neural networks: Los-loop, influenza and AQI-36",
+        "Ours beside graph neural networks: PEMS08, Los-loop, influenza, AQI-36 and Hangzhou",
         rebuild="published.networks:rebuild",
         note=(
             "A star marks figures from a third party's transcription. The last column names "
-            "the published models that beat ours on the mean of the row. T-GCN has up to nine "
+            "the published models that beat ours on any figure of the row. T-GCN has up to nine "
             "more origins at the shorter leads, and picks its epoch on the test set. The "
             "influenza networks train on the first half and see 20 weeks with no calendar; "
             "ours know the season, and train on all before the first origin. The AQI-36 "
-            "networks never train on the scored months; ours fit on all that is not hidden."
+            "networks never train on the scored months; ours fit on all that is not hidden. "
+            "Hangzhou's are the low-rank methods of Chen et al., and LATC's figure is its best of "
+            "20 settings on the scored cells. The PEMS08 networks train on the first 60%, choose "
+            "on the next 20%, and see only the last hour and the calendar; ours fit on all steps "
+            "before the test, and their profiles follow the data through it."
         ),
     ),
     "hubs": Reproduction(

@@ -24,31 +24,31 @@ def chart(
     steps: np.ndarray,
     known: np.ndarray,
     ahead: np.ndarray,
-    own: Mapping[str, np.ndarray],
-    joined: bool,
+    predicted: Mapping[str, np.ndarray],
     last_year: np.ndarray,
-    threshold: float,
+    threshold: float = np.nan,
+    width: int = WIDTH,
 ) -> tuple[dict[str, str], str, str]:
     """Give the paths by their class, and the top and bottom values. `last_year` holds the values a
     year before `steps` and `ahead`, or nothing."""
-    values = np.concatenate([known, *own.values(), last_year, [threshold]])
+    values = np.concatenate([known, *predicted.values(), last_year, [threshold]])
     low = np.nanmin(values)
     high = np.nanmax(values)
     low = 0.0 if 0 < low < high / 2 else low
     first = min(steps[0], ahead[0])
     last = max(steps[-1], ahead[-1])
-    x, future = (2 + (WIDTH - 4) * (t - first) / (last - first or 1) for t in (steps, ahead))
+    x, future = (2 + (width - 4) * (t - first) / (last - first or 1) for t in (steps, ahead))
     y = {
         name: HEIGHT - 2 - (HEIGHT - 4) * (v - low) / (high - low or 1)
         for name, v in {
             "known": known,
             "year": last_year,
             "threshold": np.full(2, threshold),
-            **own,
+            **predicted,
         }.items()
     }
     shapes = {}
-    joined = joined and len(ahead) > 1
+    joined = len(ahead) > 1
     for kind, (lower, upper) in {"outer": ("lower", "upper"), "inner": ("q0.25", "q0.75")}.items():
         if {lower, upper} <= set(y) and joined:
             shapes[kind] = (
@@ -62,7 +62,7 @@ def chart(
     if not np.isnan(last_year).all():
         shapes["year"] = _path(np.append(x, future), y["year"])
     if not np.isnan(threshold):
-        shapes["threshold"] = _path(np.array([0, WIDTH]), y["threshold"])
+        shapes["threshold"] = _path(np.array([0, width]), y["threshold"])
     shapes["known"] = _path(x, y["known"])
     dots = "".join(
         _path(future[[k]], y["prediction"][[k]]) for k in range(0 if joined else len(future))

@@ -1,4 +1,4 @@
-"""One self-contained page for a forecast, or for filled gaps, for a reader who runs no command."""
+"""One self-contained page for a forecast, for a reader who runs no command."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from stgk_cli.data.series import variable_of
 from stgk_cli.data.timeline import DAY, Calendar
 from stgk_cli.data.totals import totals_of
 from stgk_cli.evaluation.product import Product
@@ -45,9 +46,9 @@ def _rounded(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else number(value, 3)
 
 
-def _predicted(own: Mapping[str, np.ndarray], row: int) -> Entry:
-    bounds = " to ".join(_rounded(own[x][row]) for x in ("lower", "upper") if x in own)
-    return Entry(_rounded(own["prediction"][row]), bounds, own["prediction"][row])
+def _predicted(columns: Mapping[str, np.ndarray], row: int) -> Entry:
+    bounds = " to ".join(_rounded(columns[x][row]) for x in ("lower", "upper") if x in columns)
+    return Entry(_rounded(columns["prediction"][row]), bounds, columns["prediction"][row])
 
 
 def _chance(value: float, note: str = "") -> Entry:
@@ -96,17 +97,16 @@ class _Cards:
         date = self.labels[self.job.data.panel.steps[seen[-1]]]
         return Entry(
             _rounded(known[seen[-1]]),
-            f"on {date}" * int(seen[-1] < len(known) - 1),
+            f"on {date}" if seen[-1] < len(known) - 1 else "",
             known[seen[-1]],
         )
 
-    def _figures(self, name: str, own: Mapping[str, np.ndarray], count: int) -> list[Entry]:
-        if not self.forecast:
-            return [Entry(f"{count:,}", "", count), _predicted(own, -1)]
+    def _figures(self, name: str, columns: Mapping[str, np.ndarray], count: int) -> list[Entry]:
+
         figures = [
             self._latest(self.values[name]),
-            _predicted(own, 0),
-            *([_predicted(own, -1)] if count > 1 else []),
+            _predicted(columns, 0),
+            *([_predicted(columns, -1)] if count > 1 else []),
         ]
         if self.chances:
             figures.append(_chance(self.chances[name]["rise"]))
@@ -121,8 +121,7 @@ class _Cards:
         return figures
 
     def headings(self, times: pd.Series) -> list[str]:
-        if not self.forecast:
-            return ["Gaps filled", "The last of them"]
+
         ends = list(dict.fromkeys(x.replace("T", " ") for x in times.iloc[[0, -1]]))
         return [
             "Latest",
@@ -144,9 +143,7 @@ class _Cards:
             known = self.values[name]
             stop = len(panel.steps)
             length = min(max(HISTORY, 3 * len(every)), MOST_POINTS)
-            if not self.forecast:
-                stop = min(stop, int(np.searchsorted(panel.steps, steps[every[-1]])) + HISTORY // 2)
-                length = MOST_POINTS
+
             shown = slice(max(0, stop - length), stop)
             rows = every[steps[every] >= panel.steps[shown][0]]
             at_rows = {key: x[rows] for key, x in arrays.items()}
@@ -165,7 +162,6 @@ class _Cards:
                 known[shown],
                 steps[rows],
                 at_rows,
-                self.forecast,
                 last_year,
                 self.thresholds.get(name, np.nan),
             )
@@ -198,12 +194,16 @@ def write_page(
         else []
     )
     nodes.sort(key=lambda card: -np.nan_to_num(card.chance, nan=-1))
+    by_variable: dict[str, list[Card]] = {}
+    for card in nodes[:MOST_CARDS]:
+        by_variable.setdefault(variable_of(card.name), []).append(card)
     page = (
         templates()
         .get_template("page.html.jinja")
         .render(
             totals=[] if totals is None else cards.of(totals),
             nodes=nodes[:MOST_CARDS],
+            by_variable=dict(sorted(by_variable.items())),
             more=len(nodes[MOST_CARDS:]),
             headings=cards.headings(product.table["time"]),
             forecast=cards.forecast,

@@ -15,11 +15,12 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.errors import without_advice
 from stgk_cli.evaluation.product import FILES, Product
 from stgk_cli.planning.job import Job, Sampling
-from stgk_cli.report import records
+from stgk_cli.report.fill_page import write_fill_page
 from stgk_cli.report.model_plots import forecast_map, model_plots
 from stgk_cli.report.page import write_page
 from stgk_cli.report.plots import maps, series
 from stgk_cli.report.reports import Plot, save_all
+from stgk_cli.report.warnings import of_record
 
 
 def report_product(
@@ -51,7 +52,8 @@ def report_product(
     learned = [x.hint.splitlines()[0] for x in plots if x.name == "layers"]
     if job.sampling:
         return learned
-    if not (data.panel.classes or data.panel.static):  # the page shows every node itself
+    has_series = not (data.panel.classes or data.panel.static)
+    if has_series:  # the page shows every node itself
         del pictures[stem]
     about.insert(
         0,
@@ -69,16 +71,17 @@ def report_product(
         else f"Filled gaps in {data.unit}"
     )
     title = title.replace(" of value", "").replace(" in value", "")
-    bad_record = records.warnings_of_forecast(product.checked) if forecast else []
+    bad_record = of_record(job, product)
+    write = write_fill_page if has_series and not forecast else write_page
     warned = [*bad_record, *job.cautions, *(f"{x}." for x in product.fit.warnings)]
     plain = [x for line in warned if (x := without_advice(line).removeprefix("Warning: "))]
-    write_page(
+    write(
         folder,
         job,
         product,
         pictures,
         title=job.title or title,
-        unit=data.unit * (data.unit != "value"),
+        unit="" if data.unit == "value" else data.unit,
         record=record if product.checked is not None else [],
         warnings=[x[0].upper() + x[1:] for x in plain],
         trusted=not bad_record,
