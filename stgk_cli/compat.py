@@ -68,6 +68,9 @@ LATER_KEYS: Record = {
     "preprocessing": "auto",
     "graph.shuffle": False,
     "model.own_spectra": False,
+    "model.profile": False,
+    "model.carry_gaps": False,
+    "model.fit_steps": 0,
     "dataset.variables": None,
     "dataset.angles": None,
     "backtest.history": None,
@@ -127,6 +130,10 @@ def stand_ins(about: Settings) -> Mapping[type, type]:
 def _implied(config: Settings, catalog: Catalog) -> Record:
     """Give the keys that a stored config lacks, and for which today's default would differ."""
     implied: Record = {"model.pool": False} if "kernel" in config else {}
+    if "kernel" in config or config["model"]["name"] == "linear":
+        implied["model.profile"] = False
+    if "kernel" in config:
+        implied["model.carry_gaps"] = False
     if config.get("kernel", {}).get("name") == "layered":
         implied |= {"model.links": False, "model.volatility": False, "model.own_spectra": False}
     if config["dataset"]["name"] == "file":

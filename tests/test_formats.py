@@ -12,6 +12,7 @@ from stgk_cli.compat import LATER_KEYS
 from stgk_cli.config.catalog import PACKAGED
 from stgk_cli.config.schema import KEY_TYPES
 from stgk_cli.models.gp.exact import GaussianProcess
+from stgk_cli.store.checkpoints import finished_windows
 from stgk_cli.store.identity import INCIDENTAL, digest
 from stgk_cli.store.run_folder import RunFolder
 from tests.helpers import logged
@@ -36,7 +37,7 @@ def test_a_stored_sweep_is_compared_logged_and_reused(stored, stgk, run, store):
     reused = run("--reuse", stored, "horizon=1", command="forecast").path
     before, after = (json.loads((x / "parameters.json").read_text()) for x in (stored, reused))
     assert after["parameters"] == before["parameters"]
-    windows = RunFolder(stored).finished_windows()
+    windows = finished_windows(stored)
     predictions = pd.concat(windows[k].predictions for k in sorted(windows))["prediction"]
     assert predictions.tolist() == RunFolder(stored).predictions()["prediction"].tolist()
 

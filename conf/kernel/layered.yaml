@@ -46,5 +46,6 @@ traits:
     model.node_scale: {switch: likelihood, gaussian: true}
     model.intervals: {switch: likelihood, gaussian: calibrated, negative_binomial: calibrated}
     model.pool: {switch: likelihood, gaussian: true}
+    model.profile: {switch: likelihood, gaussian: auto}
     model.revisions: true
     backtest.expanding: true

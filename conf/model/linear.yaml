@@ -6,4 +6,8 @@ traits:
   history: [horizon, 8]
   any_season: true
   offers: [past_errors, past_forecasts, paths, replays, one_pass, passes_gaps]
-  defaults: {dataset.transform: auto, model.node_scale: true, model.intervals: calibrated}
+  defaults:
+    dataset.transform: auto
+    model.node_scale: true
+    model.intervals: calibrated
+    model.profile: auto

@@ -33,7 +33,7 @@ UNNAMED = (
     "label",
     "leaderboard.",
     *("report", "paths", "threshold"),
-    *("plot_times", "plot_format", "objective"),
+    *("plot_times", "plot_format", "predictions_format", "objective"),
     "device",
 )
 FILE_NAME = re.compile(

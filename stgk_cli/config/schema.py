@@ -110,6 +110,9 @@ class ModelConfig:
     intervals: str | None = None
     revisions: bool | None = None
     pool: bool | None = None
+    profile: Any = None  # auto, true or false
+    fit_steps: int | None = None
+    carry_gaps: bool | None = None
     links: bool | None = None
     volatility: bool | None = None
     own_spectra: bool | None = None
@@ -211,6 +214,7 @@ class Config:
     title: str | None = None  # of a forecast's page
     objective: str = "mae"
     plot_format: str = "png"
+    predictions_format: str = "csv"
     report: bool = True  # plots and report.html
     plot_times: list[str] | None = None  # of the surfaces, for kernels on coordinates
     device: str = "auto"
@@ -252,6 +256,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "sample.method": ("auto", "cholesky", "state_space", "euler_maruyama"),
     "objective": tuple(OBJECTIVES),
     "preprocessing": ("auto", "standard", "none"),
+    "predictions_format": ("csv", "parquet"),
     "plot_format": ("png", "pdf", "svg"),
     "device": ("auto", "cpu", "gpu"),
 }
@@ -272,6 +277,7 @@ AT_LEAST = {
     "solver.inducing": 1,
     "solver.batch": 1,
     "model.starts": 1,
+    "model.fit_steps": 0,
     "model.lags": 1,
     "model.harmonics": 0,
     "model.units": 1,

@@ -1,9 +1,10 @@
 """Values by time and node."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,9 @@ STALE_AFTER = 3.5  # times the usual interval between a node's values
 FEW_NEGATIVE = 0.01  # of a variable's values, below which its other nodes are never negative
 
 
+Function = Callable[[np.ndarray], np.ndarray]
+
+
 def are_whole(values: np.ndarray) -> bool:
     """NaN aside."""
     return not (values > np.floor(values)).any()
@@ -32,16 +36,26 @@ def are_whole(values: np.ndarray) -> bool:
 class Cells:
     """Places and times to predict: positions in the panel's nodes [C], and steps [C].
 
-    With an `origin`, they are to be forecast from that step, as if nothing later were known.
+    With an `origin`, they are to be forecast from that step, as if nothing later were known. A
+    block of windows has an origin for each cell, [C].
     """
 
     nodes: np.ndarray
     steps: np.ndarray
-    origin: float = np.inf
+    origin: Any = np.inf
     window: int = 0  # of a backtest
 
     def __len__(self) -> int:
         return len(self.nodes)
+
+    def by_origin(self) -> Iterator[tuple[slice, "Cells"]]:
+        """Give each window's cells, and where they lie among these."""
+        if not np.ndim(self.origin):
+            yield slice(None), self
+            return
+        for start, stop in pairwise([0, *np.flatnonzero(np.diff(self.origin)) + 1, len(self)]):
+            part = slice(start, stop)
+            yield part, Cells(self.nodes[part], self.steps[part], self.origin[start])
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +77,9 @@ class Panel:
     quiet: np.ndarray | None = None  # [T, N]: cells whose errors are not to count, while fitting
     angles: tuple[str, ...] = ()  # the nodes whose values are directions
     earlier: np.ndarray | None = None  # [S, N]: a fitted model's data, where this lacks a node
+    # Wrappers set the last two for the model inside them.
+    profile: Any = None  # that was taken off the values
+    to_data: Function | None = None  # from values [..., N] to their units
 
     @classmethod
     def regular(
@@ -142,10 +159,15 @@ class Panel:
         """The values after any `earlier` ones, for judging the nodes' sizes."""
         return self.values if self.earlier is None else np.vstack([self.earlier, self.values])
 
-    def changed(self, change: Callable[[np.ndarray], np.ndarray]) -> "Panel":
-        """Give the panel in other units. `change` takes values [..., N]."""
-        earlier = None if self.earlier is None else change(self.earlier)
-        return replace(self, values=change(self.values), earlier=earlier)
+    def changed(self, change: Function, back: Function | None = None) -> "Panel":
+        """Give the panel in other units. `change` and its inverse take values [..., N]."""
+        outer = self.to_data or np.asarray
+        return replace(
+            self,
+            values=change(self.values),
+            earlier=None if self.earlier is None else change(self.earlier),
+            to_data=(lambda values: outer(back(values))) if back else self.to_data,
+        )
 
     def zero_runs(self) -> np.ndarray:
         """[T, N]: each zero that follows two zeros."""
@@ -213,8 +235,11 @@ class Panel:
         )
 
     def name_cells(self, cells: Cells) -> pd.DataFrame:
-        names = np.array(self.nodes, dtype=object)[cells.nodes]
-        return pd.DataFrame({"node": names, "time": self.timeline.labels(cells.steps)})
+        """Give the columns `node` and `time` of some cells."""
+        positions, steps = pd.factorize(cells.steps)
+        names = pd.array(list(self.nodes), dtype="str").take(cells.nodes)
+        times = pd.array(self.timeline.labels(steps), dtype="str").take(positions)
+        return pd.DataFrame({"node": names, "time": times})
 
     def fingerprint(self) -> str:
         labels = self.timeline.labels(np.array([0.0, 1.0])).tolist()

@@ -1,6 +1,7 @@
 """The long table of predictions, which all that follows a fit reads."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -79,24 +80,43 @@ def score_window(
     window: int, split: Split, predictive: Predictive, seed: int, levels: Sequence[float] = ()
 ) -> pd.DataFrame:
     """Give one window's predictions table, and after it a column for each level."""
-    uniform = np.random.default_rng([seed, window, 1]).random(len(split.y))
+    return score_windows({window: split}, split.cells, predictive, seed, levels)
+
+
+def score_windows(
+    splits: Mapping[int, Split],
+    cells: Cells,
+    predictive: Predictive,
+    seed: int,
+    levels: Sequence[float],
+) -> pd.DataFrame:
+    """Give the table of several windows, whose `cells` have one `predictive` between them."""
+    parts: dict[str, list[np.ndarray]] = defaultdict(list)
+    for window, split in splits.items():
+        parts["window"].append(np.full(len(split.y), window))
+        parts["horizon"].append(split.horizon)
+        parts["y"].append(split.y)
+        parts["uniform"].append(np.random.default_rng([seed, window, 1]).random(len(split.y)))
+        if split.validation is not None:
+            parts["split"].append(np.where(split.validation, "validation", "test"))
+        for name, column in unit_columns(split.train, split.cells).items():
+            parts[name].append(column)
+    columns = {name: np.concatenate(arrays) for name, arrays in parts.items()}
+
     summary = predictive.summary()
-    units = unit_columns(split.train, split.cells)
-    truth = split.y
-    if "angle" in units:
-        truth = nearest_turn(truth, summary["prediction"], units["angle"])
-    scores = predictive.score(truth, uniform)
+    truth = columns["y"]
+    if "angle" in columns:
+        truth = nearest_turn(truth, summary["prediction"], columns["angle"])
+    scores = predictive.score(truth, columns.pop("uniform"))
     if "log_density" in scores:  # a value that the model rules out has none, and the run says so
-        ruled_out = (split.y < 0) & np.isneginf(scores["log_density"])
+        ruled_out = (truth < 0) & np.isneginf(scores["log_density"])
         require_finite(*(column[~ruled_out] for column in scores.values()))
         scores["log_density"] = np.where(ruled_out, np.nan, scores["log_density"])
-    classes = np.array(split.train.classes, dtype=object)
-    y = classes[split.y.astype(int)] if len(classes) else split.y
-    columns = {"window": window, "horizon": split.horizon, "y": y, **summary, **scores, **units}
-    if split.validation is not None:
-        columns["split"] = np.where(split.validation, "validation", "test")
-    named = dict(split.train.name_cells(split.cells).items())
-    return in_order(pd.DataFrame(named | columns | quantile_columns(predictive, levels)))
+    if classes := split.train.classes:
+        columns["y"] = np.array(classes, dtype=object)[truth.astype(int)]
+    named = dict(split.train.name_cells(cells).items())
+    quantiles = quantile_columns(predictive, levels)
+    return in_order(pd.DataFrame(named | columns | summary | scores | quantiles))
 
 
 def rows_of(table: pd.DataFrame, split: str) -> pd.DataFrame:

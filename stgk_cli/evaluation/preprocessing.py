@@ -6,7 +6,7 @@ from stgk_cli.settings import Settings
 PARTS = (
     ("transform", "dataset.transform", "none"),
     ("scales", "model.node_scale", False),
-    ("profile", "model.profile", "false"),
+    ("profile", "model.profile", False),
     ("calibration", "model.intervals", "posterior"),
     ("pool", "model.pool", False),
     ("links", "model.links", False),

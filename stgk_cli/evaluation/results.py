@@ -103,7 +103,12 @@ class Results:
         if not tables:
             return _no_predictions()
         # If some stored window has no quantiles, the run has none.
-        return pd.concat(tables, ignore_index=True, join="inner")
+        whole = pd.concat(tables, ignore_index=True, join="inner")
+        # Each window then holds a part of the whole, so that the cells are in memory only once.
+        stop = 0
+        for window in self.fitted:
+            window.predictions = whole.iloc[stop : (stop := stop + len(window.predictions))]
+        return whole
 
     @property
     def coefficients(self) -> pd.DataFrame | None:
@@ -120,13 +125,13 @@ class Results:
 
     def window_table(self) -> pd.DataFrame:
         """Give the rows of windows.csv."""
+        table = self.all_predictions
+        errors = {} if has_labels(table) else cell_losses(table).groupby(table["window"]).mean()
         rows = [
             {
                 "window": window.window,
                 "status": window.status,
-                "mae": None
-                if has_labels(window.predictions)
-                else cell_losses(window.predictions).mean(),
+                "mae": errors.get(window.window),
                 "log_marginal_likelihood": window.fit.log_marginal_likelihood,
                 "iterations": window.fit.iterations,
                 "seconds": round(window.seconds, 4),

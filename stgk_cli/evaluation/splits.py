@@ -27,7 +27,8 @@ class Split:
 
     @property
     def empty(self) -> bool:
-        return not len(self.cells) or not self.train.observed.any()
+        has_latest = not np.isnan(self.train.values[-1:]).all()  # which spares a look at the rest
+        return not len(self.cells) or not (has_latest or self.train.observed.any())
 
 
 @dataclass(frozen=True)

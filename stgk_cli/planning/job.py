@@ -52,6 +52,7 @@ class Job:
     objective: str = "mae"
     report: bool = True
     plot_format: str = "png"
+    predictions_format: str = "csv"
     surfaces: Mapping[str, float] = field(default_factory=dict)  # the titles and steps to draw
     surfaces_chosen: bool = False
     origin: Origin = field(default_factory=Origin)

@@ -24,6 +24,8 @@ PINNED = (
     "dataset.transform",
     "model.node_scale",
     "model.period",
+    "model.profile",
+    "model.fit_steps",
     "graph.eigenpairs",
     "likelihood",
 )

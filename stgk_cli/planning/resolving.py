@@ -40,6 +40,9 @@ DERIVABLE = (  # from the data, where a call leaves them open
 )
 
 
+GENERAL_KEYS = ("report", "plot_format", "device", "seed")
+
+
 def resolve_job(
     call: Call, command: str = "run", data: Data | None = None, predicting: bool = True
 ) -> Job:
@@ -68,9 +71,10 @@ def resolve_job(
         notices.warning(line)
     config: Record = {"format": CONFIG_FORMAT, **data.resolved, **workload.config}
     config |= model.sections
-    general = {key: call[key] for key in ("report", "plot_format", "device", "seed")}
+    general = {key: call[key] for key in GENERAL_KEYS}
     if command == "run":
         general["objective"] = call.config.objective
+        general["predictions_format"] = call.config.predictions_format
     levels = tuple(sorted(set(call.config.quantiles)))
     paths, hub, changes = plan_paths(call, data, model, hub, workload.horizon, command)
     if hub:

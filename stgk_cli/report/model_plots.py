@@ -10,9 +10,11 @@ from stgk_cli.data.panel import Panel
 from stgk_cli.models.base import Fit
 from stgk_cli.models.gp.layers import explain
 from stgk_cli.models.predictives.transforms import TRANSFORMS
-from stgk_cli.models.wrappers.base import core_of
+from stgk_cli.models.wrappers.base import Wrapper, core_of
+from stgk_cli.models.wrappers.profiled import Profiled
 from stgk_cli.planning.job import Job
 from stgk_cli.report.plots import areas, fields, layers, links
+from stgk_cli.report.plots.profiles import profiles
 from stgk_cli.report.reports import Plot
 from stgk_cli.runtime.lazy import imported
 
@@ -32,6 +34,8 @@ def model_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:
                 hint,
             )
         ]
+    if job.settings.get("model.profile"):
+        return _profile_plots(job, panel, model)
     if not (job.surfaces or job.model.is_layered) or job.sampling or not fit.parameters:
         return []
     if model is None:
@@ -92,3 +96,15 @@ def _field_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:
         hint = "Where the solid and dashed lines part, space and time do not separate."
         plots.append(Plot("correlation", "Local correlation", draw, hint, portable=False))
     return plots
+
+
+def _profile_plots(job: Job, panel: Panel, model: Any) -> list[Plot]:
+    """Draw the last week. A model from an earlier attempt has no profile in memory."""
+    while isinstance(model, Wrapper) and not isinstance(model, Profiled):
+        model = model.inner
+    if not isinstance(model, Profiled):
+        return []
+    shown = Panel(panel.values, panel.nodes, panel.steps, panel.timeline).latest(model.periods[-1])
+    usual = model.levels + model.profile.at(shown.steps, shown.steps - 1)
+    draw = partial(profiles, shown, (model.panel.to_data or np.asarray)(usual), job.data.unit)
+    return [Plot("profiles", "Some nodes' usual day and week", draw)]

@@ -13,10 +13,11 @@ from stgk_cli.planning.job import Job
 from stgk_cli.report import terminal
 from stgk_cli.runs.folders import describe_job, folder_for, save_submission
 from stgk_cli.runs.mlflow_model import write_model
-from stgk_cli.runs.windows import assess, on_device, run_windows
+from stgk_cli.runs.windows import assess, on_device, run_blocks
 from stgk_cli.runtime.background import Task
 from stgk_cli.runtime.costs import forget_peak_memory, peak_gigabytes
 from stgk_cli.runtime.lazy import load
+from stgk_cli.store.checkpoints import finished_windows, save_checkpoint
 from stgk_cli.store.parameters import write_parameters
 from stgk_cli.store.run_folder import RunFolder
 from stgk_cli.store.tracking import Tracker
@@ -27,6 +28,8 @@ def is_done(job: Job, folder: RunFolder) -> bool:
     if not (folder.exists() and folder.about()["status"] == "finished" and folder.has_results()):
         return False
     if job.hub or job.surfaces_chosen or folder.metrics().get("objective") != job.objective:
+        return False
+    if not (folder.path / f"predictions.{job.predictions_format}").exists():
         return False
     has_plots = any(folder.path.glob(f"plots/*.{job.plot_format}"))
     return not job.report or (has_plots and (folder.path / "report.html").exists())
@@ -49,16 +52,17 @@ def run_job(
     ):
         folder.keep_origin(about, job.code_files)
         forget_peak_memory()
-        finished = folder.finished_windows()
+        finished = finished_windows(folder.path)
         windows = []
         if 0 < len(finished) < job.backtest.windows:
             compat.warn_if_resumed(folder.about())
         with terminal.progress(about["name"], job.backtest.windows) as advance:
-            for window in run_windows(job, finished, device):
-                if window.window not in finished:
-                    folder.save_window(window)
-                windows.append(window)
-                advance()
+            for block in run_blocks(job, finished, device):
+                if block[0].window not in finished:
+                    save_checkpoint(folder.path, block)
+                windows += block
+                for _ in block:
+                    advance()
         if len(finished) < len(windows):
             folder.update(peak_gb=max(folder.about().get("peak_gb", 0), round(peak_gigabytes(), 3)))
         results = assess(job, windows, device)
@@ -66,7 +70,7 @@ def run_job(
             last = results.fitted[-1].fit
             write_parameters(folder.path, last, job.config, job.data.panel.nodes)
             write_model(folder.path, job, last)
-        folder.save_results(results)
+        folder.save_results(results, job.predictions_format)
         save_submission(
             job,
             folder,

@@ -1,7 +1,8 @@
 """A fill's check of itself, which gives its record, its blend with a line and its intervals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,19 @@ from stgk_cli.models.predictives.stretched import Stretch, scores_of
 from stgk_cli.models.wrappers.base import core_of
 from stgk_cli.models.wrappers.plausible import within_reason
 from stgk_cli.planning.job import Job
+
+STEPS_PER_EPISODE = 50  # of a long gap, which tell about as much as one short gap
+
+
+class _Line(NamedTuple):
+    """Each node's weight of a straight line, and how far that lay from the fill in the check."""
+
+    weights: np.ndarray
+    distances: np.ndarray
+
+    @classmethod
+    def unused(cls, size: int) -> "_Line":
+        return cls(np.zeros(size), np.zeros(size))
 
 
 @dataclass(frozen=True)
@@ -48,12 +62,19 @@ class _Fill:
             return values
         return nearest_turn(values, self.median, self.panel.is_angle[self.cells.nodes])
 
-    def blended(self, weights: np.ndarray) -> Predictive:
-        """Give the distribution moved towards the line, by each node's weight."""
-        if not (shares := weights[self.cells.nodes]).any():
+    def blended(self, line: _Line) -> Predictive:
+        """Give the distribution moved towards the line, by each node's weight.
+
+        The check says nothing of cells where the two disagree far more than they did in it, as when
+        a gap hides a wave. There the weight fades.
+        """
+        nodes = self.cells.nodes
+        if not (shares := line.weights[nodes]).any():
             return self.predictive
-        medians = self.median + shares * (self.near(self.line) - self.median)
-        medians = np.where(self.panel.is_angle[self.cells.nodes], medians % TURN, medians)
+        distances = self.near(self.line) - self.median
+        fading = 1 + np.minimum(np.abs(distances) / (2 * line.distances[nodes] + 1e-300), 1e6) ** 4
+        medians = self.median + shares / fading * distances
+        medians = np.where(self.panel.is_angle[nodes], medians % TURN, medians)
         return towards(self.predictive, medians, shares > 0)
 
 
@@ -66,37 +87,38 @@ class _Trial:
     halves: np.ndarray  # 0 or 1 for each cell
     by_graph_alone: np.ndarray | float  # the medians without what `spectral` learns
 
-    def scores(self, weights: np.ndarray) -> np.ndarray:
-        predictive = self.fill.blended(weights)
+    def scores(self, line: _Line) -> np.ndarray:
+        predictive = self.fill.blended(line)
         return scores_of(
             predictive, _Fill(self.fill.panel, self.fill.cells, predictive).near(self.split.y)
         )
 
-    def weights(self, chosen: np.ndarray) -> np.ndarray:
-        """Give each node's weight of the line, by the `chosen` cells."""
+    def line(self, chosen: np.ndarray) -> _Line:
+        """Weigh the line at each node, by the `chosen` cells."""
         cells = self.split.cells
         order = np.lexsort((cells.steps, cells.nodes))
         begins = (np.diff(cells.steps[order]) > 1) | (np.diff(cells.nodes[order]) != 0)
         gaps = np.empty(len(order), int)
         gaps[order] = np.append(0, begins.cumsum())
         y = self.fill.near(self.split.y)
-        errors = self.fill.median - y
-        line_errors = self.fill.near(self.fill.line) - y
+        errors = (self.fill.median - y)[chosen]
+        line_errors = (self.fill.near(self.fill.line) - y)[chosen]
+        nodes = cells.nodes[chosen]
         size = len(self.split.train.nodes)
-        return line_weights(
-            errors[chosen], line_errors[chosen], cells.nodes[chosen], gaps[chosen], size
-        )
+        distances = np.zeros(size)
+        np.maximum.at(distances, nodes, np.abs(errors - line_errors))
+        return _Line(line_weights(errors, line_errors, nodes, gaps[chosen], size), distances)
 
 
 @dataclass(frozen=True)
 class _Correction:
     """What a check makes of a fill."""
 
-    weights: np.ndarray  # of the line, [N]
+    line: _Line
     stretch: Stretch | None
 
     def apply(self, fill: _Fill) -> Predictive:
-        predictive = fill.blended(self.weights)
+        predictive = fill.blended(self.line)
         return self.stretch.apply(predictive, fill.cells.nodes) if self.stretch else predictive
 
 
@@ -134,16 +156,21 @@ def _trials(job: Job, panel: Panel, fit: Fit, whole: bool) -> list[_Trial]:
 def _correction(job: Job, trials: list[_Trial], whole: bool, without: int | None) -> _Correction:
     """Learn from the trials' cells, but for those of one half."""
     size = len(job.data.panel.nodes)
-    weights = np.zeros(size)
+    line = _Line.unused(size)
     if not job.model.calibrated:
-        return _Correction(weights, None)
+        return _Correction(line, None)
     kind: type[Stretch] = job.stand_ins.get(Stretch, Stretch)
     if kind is Stretch and not whole:
-        weights = trials[0].weights(trials[0].halves != without)
+        line = trials[0].line(trials[0].halves != without)
     chosen = np.concatenate([trial.halves != without for trial in trials])
-    scores = np.concatenate([trial.scores(weights) for trial in trials])
+    scores = np.concatenate([trial.scores(line) for trial in trials])
     nodes = np.concatenate([trial.split.cells.nodes for trial in trials])
-    return _Correction(weights, kind.of(scores[chosen], nodes[chosen], size, whole))
+    stretch = kind.of(scores[chosen], nodes[chosen], size, whole)
+    if kind is Stretch and not whole:  # a few long gaps tell little of how large errors can be
+        steps = np.unique(trials[0].split.cells.steps)
+        episodes = 1 + np.count_nonzero(np.diff(steps) > 1) + len(steps) / STEPS_PER_EPISODE
+        stretch = replace(stretch, factors=stretch.factors * (1 + 0.5 / episodes))
+    return _Correction(line, stretch)
 
 
 def _table(trial: _Trial, corrections: list[_Correction]) -> pd.DataFrame:
@@ -168,7 +195,7 @@ def check_fill(
     the other half, so that its error and its coverage are not good by construction.
     """
     unseen = ~panel.observed.any(axis=0)
-    weights = np.zeros(len(unseen))
+    line = _Line.unused(len(unseen))
     factors = np.ones(len(unseen))
     degrees = np.full(len(unseen), 50.0)
     tables = []
@@ -178,9 +205,10 @@ def check_fill(
         found = _correction(job, trials, whole, None)
         by_half = [_correction(job, trials, whole, half) for half in (0, 1)]
         for trial in trials:
-            shares = found.weights[trial.split.cells.nodes]
+            shares = found.line.weights[trial.split.cells.nodes]
             tables.append(_table(trial, by_half).assign(whole=whole, line_weight=shares))
-        weights += found.weights
+        if not whole:
+            line = found.line
         if found.stretch:
             factors = np.where(unseen == whole, found.stretch.factors, factors)
             degrees = np.where(unseen == whole, found.stretch.degrees, degrees)
@@ -189,7 +217,7 @@ def check_fill(
 
     if job.model.calibrated:
         stretch = job.stand_ins.get(Stretch, Stretch)(factors, degrees)
-        predictive = _Correction(weights, stretch).apply(_Fill(panel, cells, predictive))
+        predictive = _Correction(line, stretch).apply(_Fill(panel, cells, predictive))
         if Capability.CHECKS in job.model.includes:  # no wrapper has bent its tail
             predictive = within_reason(predictive, panel, cells)
     return predictive, pd.concat(tables, ignore_index=True)

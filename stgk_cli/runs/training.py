@@ -47,6 +47,12 @@ class Training:
     def _train_of(self, window: int) -> Panel:
         return self.backtest.split(self.job.data.panel, window, self.job.seed).train
 
+    def in_pass(self, window: int, split: Split) -> bool:
+        """Tell whether the pass that the model has made serves a window as it is."""
+        if self.fitted is None or self.holds != self.fitted[0] or self.backtest.refits(window):
+            return False
+        return not split.empty and split.cells.steps.max() <= self.passed
+
     def prepare(self, window: int, split: Split) -> tuple[Fit, Split]:
         """Make the model ready for a window. Give its fit, and the split with the cells to ask
         for."""

@@ -1,8 +1,9 @@
 """Fitting and scoring a job window by window."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,13 @@ from stgk_cli.evaluation.metrics import cell_losses
 from stgk_cli.evaluation.outlook import Outlook
 from stgk_cli.evaluation.predictions import apart, levels_of, score_window
 from stgk_cli.evaluation.results import Results, WindowResult
-from stgk_cli.evaluation.splits import Split
+from stgk_cli.evaluation.splits import Extrapolation, Split
 from stgk_cli.models.base import Model
 from stgk_cli.models.baselines.flatline import Flatline
 from stgk_cli.models.baselines.naive import Naive
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.planning.job import Job
+from stgk_cli.runs.blocks import RULED_OUT, block_size, run_block
 from stgk_cli.runs.checking import check_fill
 from stgk_cli.runs.training import Training
 from stgk_cli.runtime.backend import choose_device, gpu_memory
@@ -53,18 +55,50 @@ def on_device(job: Job) -> Iterator[str]:
         ) from error
 
 
+def run_blocks(
+    job: Job, finished: Mapping[int, WindowResult], device: str = "cpu"
+) -> Iterator[list[WindowResult]]:
+    """Give every window's result in order, a block at a time. Those `finished` come one by one."""
+    training = Training(job)
+    window = 0
+    while window < job.backtest.windows:
+        if window in finished:
+            results = [finished[window]]
+        else:
+            results = _next_block(job, training, window, finished)
+            results = [replace(result, device=device) for result in results]
+            if results[-1].window == job.backtest.windows - 1:
+                results[-1].model = training.model
+        for result in results:
+            if job.backtest.warm_starts and result.status == "ok":
+                training.done(result.window, result.fit)
+        window += len(results)
+        yield results
+
+
 def run_windows(
     job: Job, finished: Mapping[int, WindowResult], device: str = "cpu"
 ) -> Iterator[WindowResult]:
-    """Give every window's result in order. Those in `finished` are not fitted again."""
-    training = Training(job)
-    for window in range(job.backtest.windows):
-        if (result := finished.get(window)) is None:
-            result = replace(_run_window(job, training, window), device=device)
-            result.model = training.model if window == job.backtest.windows - 1 else None
-        if job.backtest.warm_starts and result.status == "ok":
-            training.done(window, result.fit)
-        yield result
+    """Give the same window by window."""
+    return chain.from_iterable(run_blocks(job, finished, device))
+
+
+def _next_block(
+    job: Job, training: Training, first: int, finished: Collection[int]
+) -> list[WindowResult]:
+    """Run the windows from `first` on that the model's pass serves, or else that one alone."""
+    splits = {}
+    size = block_size(job)
+    for window in range(first, min(first + size, job.backtest.windows)) if size > 1 else ():
+        split = job.backtest.split(job.data.panel, window, job.seed)
+        if window in finished or not training.in_pass(window, split):
+            break
+        fit, splits[window] = training.prepare(window, split)
+    if splits:
+        # If it fails, each window is tried alone, so that only those at fault are lost.
+        with suppress(FitError), job.model.blamed():
+            return run_block(job, training.model, fit, splits)
+    return [_run_window(job, training, first)]
 
 
 def _run_window(job: Job, training: Training, window: int) -> WindowResult:
@@ -94,7 +128,7 @@ def _run_window(job: Job, training: Training, window: int) -> WindowResult:
     except FitError as error:
         return WindowResult(window, "failed", work_clock() - began, cause=str(error))
     if predictions["log_density"].isna().any() and predictions["log_density"].notna().any():
-        fit.flags.append("NLPD leaves out test values below 0, which the model ruled out")
+        fit = replace(fit, flags=[*fit.flags, RULED_OUT])
     if split.train.versions:
         fit.choices["version"] = split.train.versions.labels()[-1]
     return WindowResult(
@@ -151,6 +185,29 @@ def _baseline(job: Job, result: WindowResult) -> pd.DataFrame:
     return apart(table)[0].assign(lower=np.nan, upper=np.nan, **scores)
 
 
+def _last_values(job: Job, results: Results) -> pd.DataFrame | None:
+    """Give naive's table for all windows at once, where it has no quantiles to be scored on."""
+    backtest = job.backtest
+    panel = job.data.panel
+    grows = isinstance(backtest, Extrapolation) and backtest.expanding and not backtest.history
+    table = results.all_predictions
+    if not grows or job.levels or levels_of(table) or panel.classes or (panel.steps % 1).any():
+        return None
+    assert isinstance(backtest, Extrapolation), "it grows"
+    known = panel.between(backtest.start, np.inf)
+    rows = (
+        backtest.first_step(table["window"].to_numpy()) + backtest.train - 1 - int(known.steps[0])
+    )
+    codes, names = pd.factorize(table["node"])
+    nodes = pd.Index(panel.nodes).get_indexer(names)[codes]
+    latest = pd.DataFrame(known.values).ffill().to_numpy()[rows, nodes]
+    if np.isnan(latest).any():  # a node with no value yet takes the others' mean
+        return None
+    blank = pd.Series(np.nan, table.index)
+    blanks = dict.fromkeys(["lower", "upper", "crps", "log_density", "pit"], blank)
+    return table.assign(prediction=latest, **blanks)
+
+
 def assess(job: Job, windows: Sequence[WindowResult], device: str) -> Results:
     results = Results(list(windows))
     model = job.model
@@ -161,8 +218,9 @@ def assess(job: Job, windows: Sequence[WindowResult], device: str) -> Results:
         )
     if results.predictions.empty and not results.failed:
         raise InputError("Every cell that was scored is for validation. Lower backtest.validation.")
-    tables = [_baseline(job, window) for window in results.fitted]
-    baseline = pd.concat(tables, ignore_index=True) if tables else results.predictions
+    baseline = _last_values(job, results) if results.fitted else results.predictions
+    if baseline is None:
+        baseline = pd.concat([_baseline(job, x) for x in results.fitted], ignore_index=True)
     facts = {
         "solver": model.solver,
         "exact": not model.approximations,

@@ -13,6 +13,7 @@ INCIDENTAL = (
     "objective",
     "label",
     "plot_format",
+    "predictions_format",
     "plot_times",
     *("graph.shapes", "dataset.labels", "dataset.unit", "title"),
     "hub.target",

@@ -28,6 +28,7 @@ def _meaning(config: Settings) -> Record:
     solver = config["solver"]["name"]
     return {
         "kernel": kernel["name"],
+        "model.profile": bool(config["model"].get("profile")),
         **{
             f"kernel.{key}": kernel[key]
             for key in (
@@ -123,6 +124,7 @@ def read_parameters(path: Path, config: Settings, nodes: Sequence[str]) -> Fit:
             raise InputError(f"{path} is damaged: {name} is not a number.")
         parameters[name] = value
     choices = content.get("choices", {})
-    if config["dataset"]["transform"] == "auto" and choices.get("transform") not in TRANSFORMS:
+    chosen = set(str(choices.get("transform")).split(","))  # one for each variable
+    if config["dataset"]["transform"] == "auto" and not chosen <= set(TRANSFORMS):
         raise InputError(f"{path} is damaged: it does not say which transform was chosen.")
     return Fit(parameters, choices=choices)

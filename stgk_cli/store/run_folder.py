@@ -5,13 +5,12 @@ import uuid
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import fields, replace
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
 
 import numpy as np
-import orjson
 import pandas as pd
 import yaml
 
@@ -24,15 +23,22 @@ from stgk_cli.evaluation.losses import OF_QUANTILES
 from stgk_cli.evaluation.objectives import by_horizon, by_variable_table
 from stgk_cli.evaluation.origins import Origin
 from stgk_cli.evaluation.predictions import CELL, COLUMNS, apart, has_labels, in_order, rows_of
-from stgk_cli.evaluation.results import Results, WindowResult
+from stgk_cli.evaluation.results import Results
 from stgk_cli.evaluation.splits import BACKTESTS
-from stgk_cli.reading.tables.writing import read_written_csv, write_csv
+from stgk_cli.reading.tables.writing import read_written_csv, write_csv, write_parquet
 from stgk_cli.runtime.files import replacing, write_json, write_text
 from stgk_cli.settings import Record
-from stgk_cli.store.folder import FORMAT, Folder, read_json, require_known_format
+from stgk_cli.store.folder import Folder, read_json, require_known_format
 from stgk_cli.store.identity import changes
 
-RESULT_FILES = ("config.yaml", "predictions.csv", "windows.csv", "metrics.json", "sweep.json")
+RESULT_FILES = (
+    "config.yaml",
+    "predictions.csv",
+    "predictions.parquet",
+    "windows.csv",
+    "metrics.json",
+    "sweep.json",
+)
 SAFE_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 LIBRARIES = ("gpflow", "tensorflow", "numpy", "scipy", "pandas", "statsmodels")
 
@@ -100,39 +106,12 @@ class RunFolder(Folder):
                 with replacing(self.path / "code" / place) as scratch:
                     shutil.copyfile(source, scratch)
 
-    def save_window(self, result: WindowResult) -> None:
-        record = {field.name: getattr(result, field.name) for field in fields(result) if field.repr}
-        table = result.predictions.dropna(axis="columns", how="all")
-        record |= {
-            "fit": vars(result.fit),
-            "predictions": {k: x.tolist() for k, x in table.items()},
-        }
-        record["tables"] = {name: x.to_dict("list") for name, x in result.tables.items()}
-        path = self.path / "checkpoints" / f"{result.window}.json"
-        text = orjson.dumps({"format": FORMAT, **record}, option=orjson.OPT_SERIALIZE_NUMPY)
-        write_text(path, text.decode())
-
-    def finished_windows(self) -> dict[int, WindowResult]:
-        """A window that failed is not finished: it is tried again."""
-        finished = {}
-        for path in (self.path / "checkpoints").glob("[0-9]*.json"):
-            record = read_json(path)
-            del record["format"]
-            record["fit"] = compat.stored_fit(record["fit"])
-            record["predictions"] = in_order(pd.DataFrame(record["predictions"]))
-            record["tables"] = {
-                name: pd.DataFrame(x) for name, x in record.get("tables", {}).items()
-            }
-            if "totals" in record["tables"]:
-                record["tables"]["totals"] = record["tables"]["totals"].astype({"y": float})
-            if record["status"] != "failed":
-                finished[record["window"]] = WindowResult(**record)
-        return finished
-
-    def save_results(self, results: Results) -> None:
-        self.save_table("predictions", results.all_predictions)
+    def save_results(self, results: Results, table_format: str = "csv") -> None:
+        self.save_table("predictions", results.all_predictions, table_format)
         baseline = results.baseline_predictions
-        self.save_table("baseline", baseline.filter([*CELL, "prediction", *OF_QUANTILES]))
+        self.save_table(
+            "baseline", baseline.filter([*CELL, "prediction", *OF_QUANTILES]), table_format
+        )
         write_csv(self.path / "windows.csv", results.window_table())
         self.save_those(
             coefficients=results.coefficients,
@@ -157,12 +136,25 @@ class RunFolder(Folder):
             else:
                 write_csv(self.path / f"{name}.csv", split_series(table))
 
-    def save_table(self, name: str, table: pd.DataFrame) -> None:
-        """Its quantiles go into a file of their own."""
-        rest, quantiles = apart(table)
-        write_csv(self.path / f"{name}.csv", split_series(rest))
-        if quantiles is not None:
-            write_csv(self.path / "quantiles.csv", split_series(quantiles))
+    def save_table(self, name: str, table: pd.DataFrame, table_format: str = "csv") -> None:
+        """Write predictions. Their quantiles go into a file of their own."""
+        for stem, part in zip((name, "quantiles"), apart(table), strict=True):
+            if part is None:
+                continue
+            path = self.path / f"{stem}.{table_format}"
+            if table_format == "csv":
+                write_csv(path, split_series(part))
+            else:
+                with replacing(path) as scratch:
+                    write_parquet(scratch, split_series(part))
+            path.with_suffix(".parquet" if table_format == "csv" else ".csv").unlink(
+                missing_ok=True
+            )
+
+    def file_of(self, name: str) -> Path:
+        """Give the path of a CSV table, or of the Parquet file that the run has in its place."""
+        as_parquet = (self.path / name).with_suffix(".parquet")
+        return as_parquet if as_parquet.exists() else self.path / name
 
     def has_results(self) -> bool:
         return (self.path / "metrics.json").is_file()
@@ -181,7 +173,10 @@ class RunFolder(Folder):
 
     def table(self, name: str, texts: list[str], required: list[str]) -> pd.DataFrame:
         try:
-            table = join_series(read_written_csv(self.path / name, [*texts, "variable"]))
+            if (path := self.file_of(name)).suffix == ".parquet":
+                table = join_series(pd.read_parquet(path))
+            else:
+                table = join_series(read_written_csv(path, [*texts, "variable"]))
         except (OSError, ValueError) as error:
             raise InputError(f"Could not read {self.path / name}: {error}") from error
         if absent := [column for column in required if column not in table]:
@@ -198,7 +193,7 @@ class RunFolder(Folder):
         return self._with_quantiles(self.table("forecast.csv", ["node", "time"], ["prediction"]))
 
     def _with_quantiles(self, table: pd.DataFrame) -> pd.DataFrame:
-        if not (self.path / "quantiles.csv").exists():
+        if not self.file_of("quantiles.csv").exists():
             return table
         quantiles = self.table("quantiles.csv", ["node", "time"], ["node", "time", "horizon"])
         if not quantiles[["node", "time"]].equals(table[["node", "time"]]):
@@ -245,7 +240,7 @@ class RunFolder(Folder):
 
     def _with_naive(self, table: pd.DataFrame) -> pd.DataFrame:
         """Add the columns of baseline.csv, as `naive_prediction` and so on, if the run has one."""
-        if not (self.path / "baseline.csv").exists():
+        if not self.file_of("baseline.csv").exists():
             return table
         naive = self.table(
             "baseline.csv",

@@ -37,6 +37,7 @@ STATUSES = {"finished": "FINISHED", "failed": "FAILED", "killed": "KILLED", "run
 OPENING_SECONDS = 30
 CLOSING_SECONDS = 120
 LONGEST_PARAMETER = 6000
+MOST_WINDOWS = 200  # that are logged as steps of a metric
 
 
 def _within(seconds: float, action: Callable[[], Any]) -> Any:
@@ -352,6 +353,9 @@ def _learned(folder: RunFolder) -> Record:
 
 
 def _per_window(folder: RunFolder) -> pd.DataFrame:
-    windows = folder.windows().set_index("window").drop(columns=["status", "mae", "note"])
-    windows = windows.select_dtypes("number")
+    """Give each window's figures. Of a long test, give some windows, and only their MAE."""
+    windows = folder.windows().set_index("window")
+    if len(windows) > MOST_WINDOWS:
+        return windows[:: -(-len(windows) // MOST_WINDOWS)].select_dtypes("number")
+    windows = windows.drop(columns=["status", "mae", "note"]).select_dtypes("number")
     return by_window(folder.predictions()).join(windows)

@@ -14,9 +14,12 @@ from stgk_cli.errors import FitError
 from stgk_cli.models.base import Fit, Model, Past
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Gaussian
+from stgk_cli.models.profiles import Profile
 from stgk_cli.solvers.joint import Joint
 
 RATES = (0.5, 0.2, 0.05)  # of the exponential means
+SLOWEST_RATE = 0.01  # a further one, with a profile
+SHARED_STEPS = 300  # of the mean node, towards whose weights each node's own are shrunk
 SEASON_RIDGE = 3.0
 MOST_HARMONICS = 6
 NEAREST = 25
@@ -25,7 +28,7 @@ PRIORS = [(size, decay) for size in (1e-5, 1e-4, 1e-3, 1e-2) for decay in (0.3, 
 MOST_PATH_ERRORS = 200
 
 
-def _smoothed(values: np.ndarray, rate: float) -> np.ndarray:
+def smoothed(values: np.ndarray, rate: float) -> np.ndarray:
     return signal.lfilter([rate], [1, rate - 1], values, axis=0, zi=(1 - rate) * values[:1])[0]
 
 
@@ -49,6 +52,8 @@ def nearest_nodes(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
 class Linear(Model):
     """All nodes share the weights on their own, their neighbours' and all nodes' recent values and
     seasons. With `edges`, each node then regresses what is left on its nearest nodes.
+
+    With a profile, its parts take the seasons' place, and each node has its own weights too.
 
     An input that is missing takes the node's last value. A missing target is left out.
     """
@@ -80,24 +85,69 @@ class Linear(Model):
 
     def _take(self, panel: Panel) -> None:
         self.steps = panel.steps
+        self.profile: Profile | None = panel.profile
         self.y = (panel.values - self.centre) / self.scale
         last = pd.DataFrame(self.y).ffill().fillna(0.0).to_numpy()
-        means = [_smoothed(last, rate) for rate in RATES]
+        means = [smoothed(last, rate) for rate in RATES]
+        self.latest_values = np.stack([last, last - means[0]], axis=-1)
+        self.forecasts: np.ndarray | None = None
+        if self.profile:
+            inputs = [last, *means, smoothed(last, SLOWEST_RATE)]
+            inputs += [self._views(x)[1] for x in (last, *means)] + [
+                self._views(x)[2] for x in means
+            ]
+            inputs += [x / self.scale for x in self.profile.inputs(self.steps, self.steps - 1)]
+            self.recent = np.stack(inputs, axis=-1, dtype=np.float32)
+            return
         season = self._waves(panel.steps[0] + np.arange(len(last) + self.horizon)) @ self.season
         self.seasons = np.stack(self._views(season), axis=-1)
         self.recent = np.stack([view for x in (last, *means) for view in self._views(x)], axis=-1)
-        self.own = np.stack([last, last - means[0]], axis=-1)
-        self.forecasts: np.ndarray | None = None
 
-    def _inputs(self, lead: int) -> np.ndarray:
-        """Give the shared regression's inputs at every origin, [T, N, 18]."""
+    def _at_target(self, lead: int, rows: slice) -> np.ndarray:
+        """Give the inputs that depend on the lead, at those origins."""
+        origins = self.steps[rows]
+        if self.profile:
+            parts = self.profile.inputs(origins + lead, origins)
+            return np.stack(parts, axis=-1, dtype=np.float32) / np.float32(self.scale)
         count = len(self.steps)
         return np.concatenate(
-            [self.recent, self.seasons[:count], self.seasons[lead:][:count]], axis=-1
+            [self.seasons[:count][rows], self.seasons[lead:][:count][rows]], axis=-1
+        )
+
+    def inputs(self, lead: int, rows: slice = slice(None)) -> np.ndarray:
+        """Give the regression's inputs at those origins, [T, N, F]."""
+        return np.concatenate([self.recent[rows], self._at_target(lead, rows)], axis=-1)
+
+    def _weights(self, lead: int) -> np.ndarray:
+        """Regress on the inputs. Give the weights [N, F], which with a profile differ by node."""
+        inputs = self.inputs(lead, slice(-lead))
+        targets = self.y[lead:]
+        inputs[np.isnan(targets)] = 0.0
+        by_node = inputs.transpose(1, 0, 2)
+        grams = (by_node.swapaxes(1, 2) @ by_node).astype(float)
+        known = np.nan_to_num(targets).T[:, None].astype(inputs.dtype)
+        projections = (known @ by_node)[:, 0].astype(float)
+        identity = np.eye(inputs.shape[-1])
+        shared = np.linalg.solve(grams.sum(axis=0) + identity, projections.sum(axis=0))
+        if not (self.profile and self.edges):
+            return np.tile(shared, (len(grams), 1))
+        prior = grams.mean(axis=0) * SHARED_STEPS / len(inputs) + 1e-3 * identity
+        return (
+            shared
+            + np.linalg.solve(grams + prior, (projections - grams @ shared)[..., None])[..., 0]
+        )
+
+    def _regressed(self, lead: int) -> np.ndarray:
+        """Give the regression's forecasts from every step, [T, N]."""
+        weights = self.weights[lead - 1].astype(self.recent.dtype)
+        count = self.recent.shape[-1]
+        forecasts = np.einsum("tnf,nf->tn", self.recent, weights[:, :count])
+        return forecasts + np.einsum(
+            "tnf,nf->tn", self._at_target(lead, slice(None)), weights[:, count:]
         )
 
     def _near_inputs(self, node: int) -> np.ndarray:
-        return self.own[:, self.near[node]].reshape(len(self.steps), -1)
+        return self.latest_values[:, self.near[node]].reshape(len(self.steps), -1)
 
     def _learn_edges(self, left: np.ndarray) -> np.ndarray:
         """Give weights [N, 2J, H] for what is `left` [T, N, H]. The last quarter of the steps
@@ -146,21 +196,22 @@ class Linear(Model):
         )[..., 0].T
         self._take(panel)
         left = np.full((*y.shape, self.horizon), np.nan)
-        self.shared = []
+        self.weights = []
         for lead in range(1, self.horizon + 1):
-            inputs = self._inputs(lead)[:-lead]
-            seen = panel.observed[lead:]
-            x = inputs[seen]
-            self.shared.append(
-                np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ self.y[lead:][seen])
-            )
-            left[:-lead, :, lead - 1] = self.y[lead:] - inputs @ self.shared[-1]
+            if lead < len(y):
+                self.weights.append(self._weights(lead))
+                left[:-lead, :, lead - 1] = self.y[lead:] - self._regressed(lead)[:-lead]
         if np.isnan(left).all(axis=(0, 1)).any():
             raise FitError(
                 f"No value is known {self.horizon} steps after the first. Train on more steps."
             )
         self.by_edge = self._learn_edges(left) if self.edges else None
-        self.variances = np.nanmean((self.y - self._past_means()) ** 2, axis=(1, 2)) + 1e-12
+        del left
+        self.learn_more(panel)
+        squares = [
+            np.nanmean((self.y[k:] - x[:-k]) ** 2) for k, x in enumerate(self.from_each(), 1)
+        ]
+        self.variances = np.array(squares) + 1e-12
         self.learned = True
         return Fit(
             flags=(
@@ -168,6 +219,9 @@ class Linear(Model):
             ),
             edges=self._edge_table(panel),
         )
+
+    def learn_more(self, panel: Panel) -> None:
+        """Let a subclass learn from what the regressions leave."""
 
     def _edge_table(self, panel: Panel) -> dict[str, list]:
         if self.by_edge is None:
@@ -190,12 +244,17 @@ class Linear(Model):
         self._take(panel)
         return Fit(flags=fit.flags)
 
-    def _from_each(self) -> np.ndarray:
-        """Give the forecasts from every step, [H, T, N]."""
+    def regressions(self) -> np.ndarray:
+        """Give the regressions' forecasts from every step, [H, T, N]."""
+        forecasts = np.array([self._regressed(lead) for lead in range(1, self.horizon + 1)])
+        for node, weights in enumerate(() if self.by_edge is None else self.by_edge):
+            forecasts[..., node] += (self._near_inputs(node) @ weights).T
+        return forecasts
+
+    def from_each(self) -> np.ndarray:
+        """Give the model's forecasts from every step, [H, T, N]."""
         if self.forecasts is None:
-            self.forecasts = np.array([self._inputs(k + 1) @ x for k, x in enumerate(self.shared)])
-            for node, weights in enumerate(() if self.by_edge is None else self.by_edge):
-                self.forecasts[..., node] += (self._near_inputs(node) @ weights).T
+            self.forecasts = self.regressions()
         return self.forecasts
 
     def _past_means(self, rows: slice = slice(None)) -> np.ndarray:
@@ -203,7 +262,7 @@ class Linear(Model):
         leads = np.arange(self.horizon)[:, None]
         origins = np.arange(len(self.steps))[rows] - leads - 1
         return np.where(
-            origins[..., None] < 0, np.nan, self._from_each()[leads, np.maximum(origins, 0)]
+            origins[..., None] < 0, np.nan, self.from_each()[leads, np.maximum(origins, 0)]
         )
 
     def past(self, horizon: int, steps: np.ndarray | None = None) -> Past:
@@ -214,23 +273,23 @@ class Linear(Model):
         )
         means = self._past_means(rows)
         scores = (self.y[rows] - means) / np.sqrt(self.variances)[:, None, None]
-        beyond = [(0, max(0, horizon - self.horizon)), (0, 0), (0, 0)]
-        forecasts, scores = (
-            np.pad(x[:horizon], beyond, constant_values=np.nan)
-            for x in (self.centre + self.scale * means, scores)
-        )
-        return Past(self.steps[rows], forecasts, scores)
+        forecasts = self.centre + self.scale * means
+        if horizon > self.horizon:
+            beyond = [(0, horizon - self.horizon), (0, 0), (0, 0)]
+            forecasts = np.pad(forecasts, beyond, constant_values=np.nan)
+            scores = np.pad(scores, beyond, constant_values=np.nan)
+        return Past(self.steps[rows], forecasts[:horizon], scores[:horizon])
 
     def predict(self, cells: Cells) -> Predictive:
         row = np.searchsorted(self.steps, cells.origin, "right") - 1
         leads = (cells.steps - self.steps[row]).astype(int) - 1
-        mean = self.centre[cells.nodes] + self.scale * self._from_each()[leads, row, cells.nodes]
+        mean = self.centre[cells.nodes] + self.scale * self.from_each()[leads, row, cells.nodes]
         return Gaussian(mean, self.scale**2 * self.variances[leads])
 
     def joint(self, steps: np.ndarray) -> Joint:
         """The errors from its latest origins show how nodes and leads go together."""
         leads = (steps - self.steps[-1]).astype(int)
         origins = np.arange(len(self.steps) - leads.max())[-MOST_PATH_ERRORS:]
-        errors = np.array([self.y[origins + k] - self._from_each()[k - 1, origins] for k in leads])
+        errors = np.array([self.y[origins + k] - self.from_each()[k - 1, origins] for k in leads])
         root = np.nan_to_num(errors).transpose(0, 2, 1)
         return Joint(root, passing=np.mean(root**2) + 1e-12)

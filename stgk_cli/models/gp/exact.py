@@ -354,7 +354,7 @@ class GaussianProcess(Model):
         return mean, level_variance
 
     def predict(self, cells: Cells) -> Predictive:
-        if cells.origin < self.times[-1] + self.clock_zero:
+        if np.min(cells.origin) < self.times[-1] + self.clock_zero:
             return self._replayed(cells)
         times = cells.steps - self.clock_zero
         wanted, position = np.unique(times, return_inverse=True)

@@ -58,9 +58,8 @@ class Calibrated(Wrapper):
     def _rows(self, origin: float) -> int:
         return int(np.searchsorted(self.steps, origin + 1e-9))
 
-    def predict(self, cells: Cells) -> Predictive:
-        posterior = self.inner.predict(cells)
-        assert isinstance(posterior, Gaussian), "every model with past errors has a variance"
+    def _spread(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        """Give the factor on the posterior's variance, and the degrees, for one origin's cells."""
         origin = min(cells.origin, self.end)
         quiet = self.panel.up_to(cells.origin).quiet
         ahead = np.clip(np.ceil(cells.steps - origin), 0, MOST_HORIZONS).astype(int)
@@ -81,4 +80,10 @@ class Calibrated(Wrapper):
             factor[~gaps], degrees[~gaps] = calibration.spread(rows, ahead[~gaps], nodes)
             if quiet is not None:
                 factor[~gaps] *= calm(quiet)[nodes]
+        return factor, degrees
+
+    def predict(self, cells: Cells) -> Predictive:
+        posterior = self.inner.predict(cells)
+        assert isinstance(posterior, Gaussian), "every model with past errors has a variance"
+        factor, degrees = np.hstack([self._spread(part) for _, part in cells.by_origin()])
         return Student(posterior.mean, factor * posterior.variance, degrees)

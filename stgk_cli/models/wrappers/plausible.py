@@ -11,6 +11,9 @@ from stgk_cli.models.predictives.continuous import Continuous, Rounded
 from stgk_cli.models.predictives.tabulated import Capped
 from stgk_cli.models.wrappers.base import Wrapper, undriven
 
+MANY_CELLS = 200_000
+SETTLED_STEPS = 256
+
 
 class Plausible(Wrapper):
     """Keeps predictions whole and not negative where the data is, and bends them at the knee."""
@@ -24,6 +27,7 @@ class Plausible(Wrapper):
 
     def frozen(self, panel: Panel) -> Panel:
         self.whole = panel.whole
+        self.settled = (0, np.zeros(0))  # some rows of a long series, and their knees
         self.panel = replace(panel, quiet=panel.zero_runs())
         return self.panel
 
@@ -32,10 +36,21 @@ class Plausible(Wrapper):
 
     def knees(self, cells: Cells) -> np.ndarray:
         known = self.panel.up_to(cells.origin)
+        if known.values.size > MANY_CELLS and not (known.covariates or known.exposure):
+            return self._of_long_series(known)[cells.nodes]
         knees = knees_of(known)[cells.nodes]
         if (plain := undriven(self, known)) is known:
             return knees
         return np.clip(self.driven(knees_of(plain)[cells.nodes], cells), knees, 1e30)
+
+    def _of_long_series(self, known: Panel) -> np.ndarray:
+        """Judge all the data only now and then, and in between follow just the highest values."""
+        rows = max(len(known.steps) // SETTLED_STEPS * SETTLED_STEPS, 1)
+        if rows < len(known.steps) // 2:
+            return knees_of(known)
+        if self.settled[0] != rows:
+            self.settled = (rows, knees_of(known.up_to(known.steps[rows - 1])))
+        return np.fmax(self.settled[1], KNEE * np.fmax.reduce(known.values[rows - 1 :]))
 
     def tapered(self, predictive: Predictive, knees: np.ndarray) -> Predictive:
         return thinned(predictive, knees, self.whole)
@@ -44,7 +59,8 @@ class Plausible(Wrapper):
         predictive = self.inner.predict(cells)
         unsigned = self.unsigned[cells.nodes]
         if unsigned.any():
-            knees = np.where(unsigned, self.knees(cells), NO_KNEE)
+            knees = np.concatenate([self.knees(part) for _, part in cells.by_origin()])
+            knees = np.where(unsigned, knees, NO_KNEE)
             predictive = self.tapered(predictive.undo(bend(knees)), knees)
         if self.whole and isinstance(predictive, Continuous):
             return Rounded(predictive, unsigned)

@@ -84,7 +84,9 @@ class NodeScaled(Wrapper):
         return self.frozen(panel)
 
     def frozen(self, panel: Panel) -> Panel:
-        return panel.changed(lambda values: (values - self.centre) / self.scale)
+        centre = self.centre
+        scale = self.scale
+        return panel.changed(lambda y: (y - centre) / scale, lambda z: centre + scale * z)
 
     def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return self.centre + self.scale * values

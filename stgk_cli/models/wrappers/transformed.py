@@ -27,7 +27,7 @@ class Transformed(Wrapper):
         return self.transform
 
     def forward(self, panel: Panel) -> Panel:
-        return panel.changed(self.transform.forward)
+        return panel.changed(self.transform.forward, self.transform.back)
 
     def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return self.transform.back(values)

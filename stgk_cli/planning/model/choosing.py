@@ -20,8 +20,10 @@ from stgk_cli.planning.model.blend import blend
 from stgk_cli.planning.model.from_file import plan_file
 from stgk_cli.planning.model.kernel_file import pick
 from stgk_cli.planning.model.likelihoods import OF_CLASSES, OF_COUNTS
+from stgk_cli.planning.model.long_series import plan_for_length
 from stgk_cli.planning.model.plan import ModelPlan, Reason
 from stgk_cli.planning.model.process import plan_process
+from stgk_cli.planning.model.profile import with_profile
 from stgk_cli.planning.model.wrappers import wrap
 from stgk_cli.planning.task.workload import Workload, plan_workload
 from stgk_cli.settings import Record
@@ -33,6 +35,7 @@ GENERAL: Record = {
     "model.intervals": "posterior",
     "model.revisions": False,
     "model.pool": False,
+    "model.profile": False,
     "backtest.expanding": False,
 }
 # The kernels that `auto` chooses among.
@@ -63,7 +66,7 @@ def plan_model(call: Call, data: Data, command: str, likelihood: str) -> tuple[W
 
 
 def _plan(
-    plan_inner: Callable[[Call, Data, Workload, str], ModelPlan],
+    plan_inner: Callable[..., ModelPlan],
     call: Call,
     data: Data,
     command: str,
@@ -73,8 +76,11 @@ def _plan(
     call = _with_defaults(call, data, command, likelihood)
     workload = plan_workload(call, data, command)
 
+    call = with_profile(call, data, workload, likelihood)
+
     def plan_of(variant: Call) -> ModelPlan:
-        inner = plan_inner(variant, data, workload, likelihood)
+        for_work = partial(plan_inner, variant, data, likelihood=likelihood)
+        inner = plan_for_length(for_work, variant, data, workload, likelihood)
         inner = replace(inner, of_signals=partial(_of_signals, variant, data, workload))
         return wrap(inner, variant, data)
 
@@ -135,6 +141,15 @@ def _auto_kernel(call: Call, data: Data, command: str, likelihood: str) -> tuple
     return name, f"not {preferred}: {why}"
 
 
+def _has_profile(call: Call, data: Data, command: str) -> bool:
+    """Tell whether the default kernel would take a profile, and so fit only the latest steps."""
+    with noticed(shown=False):
+        call = _with_defaults(call.with_kernel(OF_SERIES), data, command, "gaussian")
+        return with_profile(call, data, plan_workload(call, data, command), "gaussian")[
+            "model.profile"
+        ]
+
+
 def _unsuited(call: Call, data: Data, command: str, likelihood: str) -> str:
     """Say why the preferred kernel does not suit this data, if it does not."""
     nodes = len(data.graph)
@@ -143,7 +158,7 @@ def _unsuited(call: Call, data: Data, command: str, likelihood: str) -> str:
         return "the data is too large for its filter"
     if likelihood != "gaussian" or call.kernel_keys:
         return ""
-    if nodes > MOST_NODES or cells > MOST_CELLS:
+    if nodes > MOST_NODES or (cells > MOST_CELLS and not _has_profile(call, data, command)):
         return f"the data has over {MOST_NODES:,} nodes or {MOST_CELLS:,} cells"
     if call.config.sample.method == "euler_maruyama":
         return "its white layer has no equation to step"

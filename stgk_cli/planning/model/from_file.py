@@ -19,6 +19,7 @@ from stgk_cli.planning.model.plan import ModelPlan
 from stgk_cli.planning.task.workload import Workload
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.table import from_frame
+from stgk_cli.store.run_folder import RunFolder
 
 
 def plan_file(call: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:
@@ -34,8 +35,8 @@ def plan_file(call: Call, data: Data, workload: Workload, likelihood: str) -> Mo
         )
     make: Callable[[], Model]
     path = None if isinstance(source, pd.DataFrame) else Path(source).expanduser()
-    if path and (path / "predictions.csv").is_file():
-        path = path / "predictions.csv"
+    if path and (in_run := RunFolder(path).file_of("predictions.csv")).is_file():
+        path = in_run
     table = None
     if path is None:
         table = from_frame(source, "the predictions")

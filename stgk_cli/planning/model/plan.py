@@ -13,6 +13,11 @@ from stgk_cli.runtime.backend import load_tensorflow
 from stgk_cli.settings import Settings
 
 Wrap = Callable[[Model], Model]
+# The keys whose wrappers take cells with several origins.
+BY_BLOCK = (
+    *("model.carry_gaps", "model.fit_steps", "model.intervals", "model.profile"),
+    *("model.node_scale", "dataset.transform", "dataset.maximum"),
+)
 
 
 class Reason(NamedTuple):
@@ -39,10 +44,12 @@ class ModelPlan:
     reasons: tuple[Reason, ...] = ()
     approximations: tuple[str, ...] = ()
     is_field: bool = False  # it can predict between the nodes
+    is_modal: bool = False  # a full grid lets it work mode by mode
     is_layered: bool = False  # its report can say what each layer holds
     interval_cure: str = ""  # the keys to try if its intervals are badly off at some nodes
     saved_choices: Settings = field(default_factory=dict)  # that came with saved parameters
     users_code: tuple[Code, ...] = ()
+    profile_periods: tuple[int, ...] = ()
     fills: bool = False  # it is asked for cells among its training steps
     graph: Graph | None = None
     warm_starts: bool = False  # a fit is much quicker from a similar one
@@ -53,6 +60,11 @@ class ModelPlan:
     @property
     def calibrated(self) -> bool:
         return self.sections["model"].get("intervals") == "calibrated"
+
+    @property
+    def takes_blocks(self) -> bool:
+        """Whether it can forecast from many origins in one call."""
+        return all(key in BY_BLOCK for key, wrapper in self.wrappers if wrapper)
 
     def build(self, instead: Mapping[str, Wrap] | None = None) -> Model:
         """Build the model in its wrappers. `instead` replaces some wrappers, by their keys."""

@@ -187,6 +187,7 @@ def _as_model_plan(process: _Process, call: Call, data: Data, workload: Workload
         missing_capability=solver.missing_capability,
         reasons=(solver.reason,),
         approximations=solver.approximations,
+        is_modal=solver.problem.modal,
         is_field=_is_field(process, call, data),
         is_layered=bool(kernel.spec.layers) and has_errors and not call.config.model.node_noise,
         interval_cure="likelihood=negative_binomial" if process.likelihood == "poisson" else "",
@@ -295,7 +296,7 @@ def _saved_fit(path: Path, call: Call, data: Data, sections: Record, workload: W
     config = sections | {
         "dataset": call["dataset"],
         "step": data.panel.timeline.describe_step(),
-        "model": sections["model"] | {"node_scale": call.config.model.node_scale},
+        "model": sections["model"] | {key: call["model"][key] for key in ("node_scale", "profile")},
     }
     return read_parameters(path, config, data.graph.nodes)
 

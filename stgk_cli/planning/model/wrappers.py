@@ -17,12 +17,14 @@ from stgk_cli.models.wrappers.base import Wrapper
 from stgk_cli.models.wrappers.calibrated import Calibrated
 from stgk_cli.models.wrappers.circular import Circular
 from stgk_cli.models.wrappers.plausible import Limited, Plausible
+from stgk_cli.models.wrappers.profiled import Profiled
 from stgk_cli.models.wrappers.rates import Rates
 from stgk_cli.models.wrappers.regressed import Regressed
 from stgk_cli.models.wrappers.revised import Revised
 from stgk_cli.models.wrappers.scaled import GapScaled, NodeScaled
 from stgk_cli.models.wrappers.transformed import AutoTransformed, Logged, Transformed
 from stgk_cli.planning.model.plan import ModelPlan, Reason, Wrap
+from stgk_cli.planning.model.profile import periods_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +88,10 @@ def _scaled(call: Call, plan: ModelPlan) -> Wrap:
     return partial(call.stand_ins.get(kind, kind), graph=plan.graph)
 
 
+def _profiled(call: Call, plan: ModelPlan) -> Wrap:
+    return partial(Profiled, periods=plan.profile_periods)
+
+
 def _circular(call: Call, plan: ModelPlan) -> Wrap:
     return lambda model: Circular(model, plan.build())
 
@@ -110,6 +116,12 @@ _POOLED = Wrapping(
 )
 WRAPPERS = (  # from the inside out
     _CALIBRATED,
+    Wrapping(
+        key="model.profile",
+        need=Capability.NODE_SCALES,
+        does="takes off each node's usual day and week",
+        make=_profiled,
+    ),
     Wrapping(
         key="model.node_scale",
         need=Capability.NODE_SCALES,
@@ -175,6 +187,7 @@ def wrap(plan: ModelPlan, call: Call, data: Data) -> ModelPlan:
     """
     asked = {row.key: call[row.key] for row in WRAPPERS}
     asked |= {f"dataset.{x}": bool(getattr(data.panel, x)) for x in OF_THE_PANEL}
+    plan = replace(plan, profile_periods=periods_of(call, data))
     reasons = []
     recorded = {}
     cures = []
@@ -193,7 +206,7 @@ def wrap(plan: ModelPlan, call: Call, data: Data) -> ModelPlan:
             reasons.append(Reason("wrapper", setting, f"{origin}; it {row.does}"))
         elif value != off and row.need not in plan.includes and _gives_way(row, plan, call):
             asked[row.key] = off
-        elif offered and row.need in CURES:
+        elif offered and row.need in CURES and row.key != "model.profile":
             cures.append(f"{row.key}={str(row.on).lower()}")
         if group == "model" and (offered or plan.solver):
             recorded[name] = asked[row.key]

@@ -1,6 +1,6 @@
 """What a command asks of a model: which panels it trains on, and how far it predicts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from stgk_cli.planning.task.windows import plan_backtest
 from stgk_cli.settings import Record
 
 MOST_OUTPUT_ROWS = 50_000_000
+MOST_MEASURED = 100  # windows
 NO_HORIZON = Ambiguity("Say how many steps to forecast, such as horizon=4.", {"horizon": 4})
 
 
@@ -59,7 +60,7 @@ def plan_workload(call: Call, data: Data, command: str) -> Workload:
     panel = data.panel
     if command == "run":
         backtest, config = plan_backtest(call, panel)
-        splits = (backtest.split(panel, w, call.config.seed) for w in range(backtest.windows))
+        splits = (backtest.split(panel, w, call.config.seed) for w in _to_measure(backtest))
         sizes = _largest(split.train for split in splits if not split.empty)
         ahead = backtest.horizon if isinstance(backtest, Extrapolation | Rounds) else 0
         span, whole = backtest.spans(panel)
@@ -101,6 +102,14 @@ def plan_workload(call: Call, data: Data, command: str) -> Workload:
         data_span=span,
         **_largest([panel]),
     )
+
+
+def _to_measure(backtest: Backtest) -> Sequence[int]:
+    """Choose the windows to measure. Where many grow from one start, the last ones are largest."""
+    grows = isinstance(backtest, Extrapolation) and backtest.expanding and not backtest.history
+    if not grows or backtest.windows <= MOST_MEASURED:
+        return range(backtest.windows)
+    return sorted({0, backtest.windows - 1, *range(0, backtest.windows, backtest.windows // 10)})
 
 
 def _largest(panels: Iterable[Panel]) -> Record:

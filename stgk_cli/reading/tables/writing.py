@@ -41,6 +41,12 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
             file.write(_as_text(rows, header=not first))
 
 
+def write_parquet(path: Path, table: pd.DataFrame) -> None:
+    """Write a table. Only its labels repeat, so only those get a dictionary."""
+    labels = [name for name, kind in table.dtypes.items() if kind != "float64"]
+    table.to_parquet(path, index=False, use_dictionary=labels, write_statistics=False)
+
+
 def _as_text(table: pd.DataFrame, header: bool) -> str:
     """pandas is slow to write floats, so a large table's last columns go through orjson."""
     write = partial(pd.DataFrame.to_csv, index=False, lineterminator="\n")

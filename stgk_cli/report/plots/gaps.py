@@ -17,7 +17,7 @@ MOST_LABELS = 40
 def overview(
     times: np.ndarray, missing: np.ndarray, names: Sequence[str], record: pd.DataFrame
 ) -> Figure:
-    """Draw the `missing` cells [T, N] by node and time, with each node's `record` beside its row."""
+    """Draw the `missing` cells [T, N], with each node's `record` beside its row."""
     count = len(names)
     figure = Figure(
         figsize=(11, 1.3 + 0.13 * min(max(count, 8), MOST_LABELS)), layout="constrained"

@@ -9,11 +9,12 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import polygamma
 
 FEWEST_CYCLES = 2.5  # of a period in the data, for its harmonics to be told apart
-STANDING_OUT = 2.0  # times its neighbours' power
+STANDING_OUT = 1.4  # times its neighbours' power
 HAT_WIDTH = 0.35  # in the logarithm of the frequency
 BROAD_OFFSET = 12  # widens the hats at the lowest frequencies, which have few values each
 HARMONIC_OFFSET = 3
 LEAST_SPREAD = 0.01  # of the nodes' log gains
+PHASE_PRIOR = 0.3  # cycles, for which all nodes' mean at a phase counts beside a node's own
 FEW_FREQUENCIES = 20  # in a hat, beside which its nodes' own gains count for half
 
 
@@ -106,5 +107,8 @@ def phase_means(grid: np.ndarray, periods: Sequence[int]) -> np.ndarray:
         counts = seen.reshape(shape).sum(axis=1, dtype=float)
         width = max(period / 150, 0.3)
         sums, counts = (gaussian_filter1d(x, width, mode="wrap") for x in (sums, counts))
-        usual += np.tile(sums / (counts + 0.3), grid.shape[1] // period)
+        shared = sums.sum(axis=0) / (counts.sum(axis=0) + PHASE_PRIOR)  # for a phase that is unseen
+        usual += np.tile(
+            (sums + PHASE_PRIOR * shared) / (counts + PHASE_PRIOR), grid.shape[1] // period
+        )
     return usual

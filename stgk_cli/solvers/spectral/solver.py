@@ -103,7 +103,7 @@ class SpectralSolver(Solver):
         """Fill the gaps with what is usual then, plus straight lines through what that leaves."""
         grid = np.where(self.missing, np.nan, self._grid(values))
         usual = phase_means(grid, self.cycles)
-        usual[self.unseen] = usual[~self.unseen].mean(axis=0)
+
         common = pd.DataFrame((grid - usual).T).mean(axis=1).interpolate(limit_direction="both")
         usual += common.to_numpy()
         rest = pd.DataFrame((grid - usual).T).interpolate(limit_direction="both").fillna(0)
