@@ -31,7 +31,7 @@ def check_intervals(table: pd.DataFrame, panel: Panel) -> IntervalFaults:
     if panel.classes or "lower" not in table or table["lower"].isna().all():
         return IntervalFaults(nothing, nothing, 0.0)
     table = along_circle(table) if "y" in table else table
-    nodes = table["node"]
+    nodes = table["node"].astype("category")  # which is quicker to group by
     width = (table["upper"] - table["lower"]).groupby(nodes).mean()
     narrow = nothing
     if "y" in table:

@@ -13,6 +13,7 @@ NODE_WEIGHT = 10
 MEMORY = 0.85
 PRIOR_ERRORS = 20  # the posterior counts for this many errors, which matters on very short data
 FEWEST_ERRORS = 20
+MOST_ERRORS = 400_000  # at one lead; of more, evenly spread steps are taken
 HALVING_RUN = 15
 CALMEST = 0.1
 GROWTH = 1.1  # of the history, after which a frozen model is calibrated again
@@ -87,9 +88,9 @@ class _Shapes:
         self.student = cache(self._student)
 
     def _student(self, ahead: int) -> tuple[float, float]:
-        errors = self.scores[ahead - 1, ahead : self.rows] / np.sqrt(
-            self.then[: self.rows][:-ahead]
-        )
+        every = self.rows * self.scores.shape[2] // MOST_ERRORS + 1
+        scores = self.scores[ahead - 1, ahead : self.rows][::every]
+        errors = scores / np.sqrt(self.then[: self.rows][:-ahead][::every])
         size = 1.0 if self.standard else _size(errors) or 1.0
         degrees, scale = fit_student(errors / size)
         return degrees, (self.unit * size * scale) ** 2

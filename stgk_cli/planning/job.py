@@ -14,8 +14,12 @@ from stgk_cli.evaluation.splits import Backtest
 from stgk_cli.hubs.submission import Hub
 from stgk_cli.loading.data import Data
 from stgk_cli.models.base import Fit
+from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.models.predictives.tabulated import quickly_scored
 from stgk_cli.planning.model.plan import ModelPlan, Reason
 from stgk_cli.settings import Record
+
+MANY_CELLS = 500_000  # in a test
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +66,11 @@ class Job:
     def backtest(self) -> Backtest:
         assert self.windows, "only `run` has a backtest"
         return self.windows
+
+    def to_score(self, predictive: Predictive) -> Predictive:
+        """Give a window's distribution as it is to be scored. A long test takes a quicker CRPS."""
+        cells = self.backtest.windows * self.horizon * len(self.data.panel.nodes)
+        return quickly_scored(predictive) if cells > MANY_CELLS else predictive
 
     @property
     def config(self) -> Record:

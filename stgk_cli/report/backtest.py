@@ -18,6 +18,7 @@ MOST_CELLS = 200_000
 
 
 def report_backtest(job: Job, folder: RunFolder, results: Results, in_sweep: bool) -> None:
+    """Write a run's plots and its page. In a sweep, the helper may do that beside the next job."""
     # Matplotlib is slow to load.
     from stgk_cli.report.model_plots import forecast_map, model_plots
     from stgk_cli.report.reports import run_plots, write_run_report

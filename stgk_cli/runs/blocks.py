@@ -51,7 +51,7 @@ def run_block(job: Job, model: Model, fit: Fit, splits: dict[int, Split]) -> lis
         for start in range(0, len(windows), size):
             part = {window: splits[window] for window in windows[start : start + size]}
             cells = _joined(part)
-            predictive = model.predict(cells)
+            predictive = job.to_score(model.predict(cells))
             table = threads.submit(score_windows, part, cells, predictive, job.seed, job.levels)
             scoring.append((part, model.review(fit), table))
 

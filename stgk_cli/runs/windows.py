@@ -122,7 +122,7 @@ def _run_window(job: Job, training: Training, window: int) -> WindowResult:
             predictive = model.predict(split.cells)
             if Capability.CHECKS in job.model.includes and job.model.calibrated:
                 predictive = check_fill(job, split.train, fit, split.cells, predictive)[0]
-            predictions = score_window(window, split, predictive, seed, job.levels)
+            predictions = score_window(window, split, job.to_score(predictive), seed, job.levels)
             fit = model.review(fit)
             tables = _from_paths(job, model, window, split, predictive)
     except FitError as error:

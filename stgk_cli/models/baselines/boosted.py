@@ -32,7 +32,7 @@ class Boosted(Linear):
     def _take(self, panel: Panel) -> None:
         super()._take(panel)
         self.to_data = panel.to_data or np.asarray
-        last = self.latest_values[..., 0]
+        last = self.latest_values[:, 0].T
         self.movement = smoothed(np.abs(np.diff(last, axis=0, prepend=last[:1])), MOVEMENT_RATE)
 
     def _usual(self, lead: int, rows: slice) -> np.ndarray:
@@ -50,7 +50,7 @@ class Boosted(Linear):
     def _features(self, lead: int, rows: slice, forecast: np.ndarray, chosen: Any) -> np.ndarray:
         """Give the trees' inputs [C, F] at the `chosen` cells [T, N] of those origins."""
         inputs = self.inputs(lead, rows)
-        last, change = self.latest_values[rows].transpose(2, 0, 1)
+        last, change = self.latest_values[..., rows].transpose(1, 2, 0)
         now = self._usual(0, rows)
         then = self._usual(lead, rows)
         further = [forecast + then, forecast + then - last - now, forecast, then - now, last + now]

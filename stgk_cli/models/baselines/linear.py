@@ -89,7 +89,7 @@ class Linear(Model):
         self.y = (panel.values - self.centre) / self.scale
         last = pd.DataFrame(self.y).ffill().fillna(0.0).to_numpy()
         means = [smoothed(last, rate) for rate in RATES]
-        self.latest_values = np.stack([last, last - means[0]], axis=-1)
+        self.latest_values = np.stack([last.T, (last - means[0]).T], axis=1).copy()  # [N, 2, T]
         self.forecasts: np.ndarray | None = None
         if self.profile:
             inputs = [last, *means, smoothed(last, SLOWEST_RATE)]
@@ -147,7 +147,7 @@ class Linear(Model):
         )
 
     def _near_inputs(self, node: int) -> np.ndarray:
-        return self.latest_values[:, self.near[node]].reshape(len(self.steps), -1)
+        return self.latest_values[self.near[node]].reshape(-1, len(self.steps)).T
 
     def _learn_edges(self, left: np.ndarray) -> np.ndarray:
         """Give weights [N, 2J, H] for what is `left` [T, N, H]. The last quarter of the steps
@@ -214,9 +214,7 @@ class Linear(Model):
         self.variances = np.array(squares) + 1e-12
         self.learned = True
         return Fit(
-            flags=(
-                ["missing inputs take the node's last value"] if not panel.observed.all() else []
-            ),
+            flags=[] if panel.observed.all() else ["missing inputs take the node's last value"],
             edges=self._edge_table(panel),
         )
 

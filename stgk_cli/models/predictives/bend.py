@@ -37,6 +37,8 @@ def bend(knee: np.ndarray) -> Transform:
         return np.clip(y / knee - 1, 0, 200)
 
     def inverse(z: np.ndarray) -> np.ndarray:
+        if (z <= knee).all():
+            return z
         return np.minimum(z, knee) + knee * np.log(np.clip(z / knee, 1, 1e260))
 
     floor = _floors(knee < NO_KNEE)
@@ -51,6 +53,8 @@ def taper(start: np.ndarray) -> Transform:
         return np.clip((y - start) / scale, 0, 200)
 
     def inverse(z: np.ndarray) -> np.ndarray:
+        if (z <= start).all():
+            return z
         return np.minimum(z, start) + scale * np.log1p(np.clip((z - start) / scale, 0, 1e260))
 
     def forward(y: np.ndarray) -> np.ndarray:

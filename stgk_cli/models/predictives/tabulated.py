@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from stgk_cli.models.predictives.base import Columns, Predictive, Sampler
-from stgk_cli.models.predictives.continuous import Continuous, Rounded, normal_density
+from stgk_cli.models.predictives.continuous import Continuous, Rounded, Warped, normal_density
 from stgk_cli.models.predictives.transforms import Transform
 from stgk_cli.runtime.threads import thread_count
 
@@ -19,6 +20,7 @@ _LOWER = np.append(
 )
 SCORES = np.concatenate([_LOWER, [0.0], -_LOWER[::-1]])
 CELLS_AT_ONCE = 200  # so that the arrays of a mixture stay in the cache
+QUICK_SCORES = np.linspace(-5, 5, 21)
 
 
 @dataclass
@@ -106,6 +108,31 @@ class Tabulated(Continuous):
         # A transform's own numbers are by cell, and so must lie along the last axis.
         values = np.array([transform.back(column) for column in self.values.T]).T
         return Tabulated(values, transform.lowest)
+
+
+class _QuicklyScored(Warped):
+    def crps(self, y: np.ndarray, kink: np.ndarray | float = -np.inf) -> np.ndarray:
+        """Sum the pinball losses at fixed scores, with a correction for the kink at `y`."""
+        total = np.zeros(len(y))
+        for z in QUICK_SCORES:
+            excess = self.at_score(z) - y
+            total += (np.maximum(excess, 0) - ndtr(z) * excess) * normal_density(z)
+        # The trapezoid rule misses a known share of the kink, by its place between two scores.
+        step = QUICK_SCORES[1] - QUICK_SCORES[0]
+        z = np.clip(self.score_of(y), QUICK_SCORES[0], QUICK_SCORES[-1])
+        place = (z - QUICK_SCORES[0]) / step % 1
+        slope = (self.at_score(z + step / 4) - self.at_score(z - step / 4)) / (step / 2)
+        missed = slope * normal_density(z) * step * (place**2 - place + 1 / 6) / 2
+        return 2 * step * (total + missed)
+
+
+def quickly_scored(predictive: Predictive) -> Predictive:
+    """Give the same distribution with a far quicker CRPS, which is within 0.3% at each cell."""
+    if isinstance(predictive, Rounded):
+        return replace(predictive, inner=cast(Continuous, quickly_scored(predictive.inner)))
+    if isinstance(predictive, Warped):
+        return _QuicklyScored(predictive.inner, predictive.transform)
+    return predictive
 
 
 def _mixture(tables: np.ndarray, weights: np.ndarray) -> np.ndarray:

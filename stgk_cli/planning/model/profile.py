@@ -56,7 +56,7 @@ def _error(values: np.ndarray, usual: np.ndarray, ahead: np.ndarray, lead: int) 
     targets = (values - ahead)[lead:]
     judged = ~np.isnan(targets)
     judged[: 2 * len(values) // 3] = False
-    weights = np.linalg.lstsq(inputs[judged], targets[judged])[0]
+    weights = np.linalg.lstsq(inputs[judged], targets[judged], rcond=None)[0]
     return float(np.abs(targets[judged] - inputs[judged] @ weights).sum())
 
 
@@ -76,7 +76,7 @@ def helps(panel: Panel, periods: tuple[int, ...], horizon: int) -> bool:
     angles = 2 * np.pi * np.outer(steps, np.arange(MOST_HARMONICS + 1)) / periods[0]
     waves = np.hstack([np.cos(angles), np.sin(angles)])
     early = slice(2 * len(values) // 3)
-    season = waves @ np.linalg.lstsq(waves[early], np.nan_to_num(values[early]))[0]
+    season = waves @ np.linalg.lstsq(waves[early], np.nan_to_num(values[early]), rcond=None)[0]
     return with_profile < MARGIN * _error(values, season, season, lead)
 
 

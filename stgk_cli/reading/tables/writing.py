@@ -44,7 +44,10 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 def write_parquet(path: Path, table: pd.DataFrame) -> None:
     """Write a table. Only its labels repeat, so only those get a dictionary."""
     labels = [name for name, kind in table.dtypes.items() if kind != "float64"]
-    table.to_parquet(path, index=False, use_dictionary=labels, write_statistics=False)
+    compression = {name: "snappy" if name in labels else "none" for name in table}
+    table.to_parquet(
+        path, index=False, use_dictionary=labels, compression=compression, write_statistics=False
+    )
 
 
 def _as_text(table: pd.DataFrame, header: bool) -> str:
