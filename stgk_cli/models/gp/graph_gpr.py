@@ -1,75 +1,92 @@
 """GPflow's regression model, on the exact solvers."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
+from typing import Any
 
 import gpflow
 import numpy as np
 import tensorflow as tf
+from tensorflow.python.saved_model import save_context
 
 from stgk_cli.errors import InputError, notices
-from stgk_cli.kernels.base import GraphKernel, ModalKernel, as_tensors, split_rows
-from stgk_cli.kernels.composite import Truncated
-from stgk_cli.kernels.coupled import DirectedSWEK
-from stgk_cli.kernels.processes import StateSpaceProcess, Tensor
-from stgk_cli.runtime.backend import has_one_thread
-from stgk_cli.runtime.lazy import imported
+from stgk_cli.kernels.processes import Tensor
+from stgk_cli.models.gp.bridging import in_python, refusing_zero, sloping_zero
+from stgk_cli.models.gp.gridded_rows import GriddedRows, OnlyDenseError
+from stgk_cli.settings import Record
 from stgk_cli.solvers import costs
-from stgk_cli.solvers.base import Solver
-from stgk_cli.solvers.compiling import with_slopes, without_graphs
-from stgk_cli.solvers.costs import Problem
-from stgk_cli.solvers.table import DENSE, quickest_exact
+from stgk_cli.solvers.table import DENSE
 
-ENTRIES_AT_ONCE = 5_000_000
 Moments = tuple[Tensor, Tensor]
 
 
-def _states(kernel: GraphKernel) -> tuple[int | None, bool]:
-    """Give the states of a node, if the kernel has a state-space form, and whether it is
-    stationary."""
-    p = kernel.values()
-    space = as_tensors(kernel.space)
-    if isinstance(kernel, ModalKernel):
-        process = kernel.process(p, space["eigenvalues"])
-        states = len(process.observation) if isinstance(process, StateSpaceProcess) else None
-        return states, bool(process.stationary and kernel.stationary)
-    if type(kernel).system is GraphKernel.system:
-        return None, False
-    return 1 + isinstance(kernel, DirectedSWEK), False
-
-
-def _in_python(function: Callable[..., list], inputs: Sequence[Tensor], count: int) -> list[Tensor]:
-    """Call a function of tensors from a graph, which gives `count` arrays and has no gradient."""
-    # Within a graph this call holds one of TensorFlow's threads. If that is the only one, a graph
-    # that the solver ran would wait for it for ever.
-    if not tf.executing_eagerly() and has_one_thread():
-        function = tf.autograph.experimental.do_not_convert(without_graphs()(function))
-    return tf.py_function(function, list(map(tf.stop_gradient, inputs)), [tf.float64] * count)
-
-
-class _Held:
-    """Each column's residuals and solver, out of sight of GPflow's search for parameters."""
+class _Plan:
+    """The solver for the latest kernel and X, out of sight of GPflow's search for parameters."""
 
     def __init__(self) -> None:
-        self.solvers: dict[int, tuple[np.ndarray, Solver]] = {}
+        self.kernel: gpflow.kernels.Kernel | None = None
+        self.X = np.zeros(0)
+        self.rows: GriddedRows | None = None
+        self.why_dense = ""
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
-        return _Held, ()  # a copy builds its own
+        return _Plan, ()  # a copy makes its own
+
+    def follow(self, kernel: gpflow.kernels.Kernel, X: np.ndarray) -> None:
+        """Plan anew, if the kernel or the rows have been replaced."""
+        if kernel is self.kernel and np.array_equal(X, self.X):
+            return
+        try:
+            with tf.init_scope():
+                self.rows = GriddedRows(kernel, np.array(X, float))
+        except OnlyDenseError as why:
+            self.rows = None
+            self.why_dense = str(why)
+        self.kernel = kernel
+        self.X = np.array(X)
+
+
+def _by_type(arguments: Sequence[Any], named: Record) -> Record:
+    """Add arguments to the `named` ones by their types, since two orders of them are in use."""
+    for argument in (x for x in arguments if x is not None):
+        name = "mean_function" if callable(argument) else "noise_variance"
+        if isinstance(argument, gpflow.likelihoods.Likelihood):
+            name = "likelihood"
+        if named[name] is not None:
+            raise TypeError(f"GraphGPR got two values for {name}.")
+        named = named | {name: argument}
+    if named["likelihood"] is not None and named["noise_variance"] is not None:
+        raise InputError("Give GraphGPR either noise_variance or likelihood, and not both.")
+    return named
+
+
+def _checked(data: tuple[Any, Any]) -> tuple[Any, Any]:
+    """Give X and Y as floats. Variables stay as they are, so that they can be assigned to."""
+    X, Y = (
+        x if isinstance(x, tf.Variable | gpflow.Parameter) else np.asarray(x, float) for x in data
+    )
+    if len(X.shape) != 2 or len(Y.shape) != 2 or not 0 < len(np.asarray(X)) == len(np.asarray(Y)):
+        raise InputError(f"X and Y need the shapes [n, 2] and [n, P], not {X.shape} and {Y.shape}.")
+    if not (np.isfinite(X).all() and np.isfinite(Y).all()):
+        raise InputError("X and Y must be finite. For a missing value, leave its row out.")
+    return X, Y
 
 
 class GraphGPR(gpflow.models.GPR):
     """Gaussian process regression that stands in for `gpflow.models.GPR`, and is exact in linear
     time where the kernel and the rows allow.
 
-    Rows may come in any order, with any cells missing. The attribute `solver` names the algorithm.
-    Where only the dense one applies, a notice says so, and GPflow's own code runs. The likelihood
-    has gradients in all parameters; on the quicker solvers, predictions have none.
+    Rows may come in any order, with any cells missing, and `data`, `kernel` and `likelihood` may be
+    replaced. The attribute `solver` names the algorithm. Where only the dense one applies, a notice
+    says so, and GPflow's own code runs. On the quicker solvers, the likelihood has gradients in all
+    parameters and in Y, and any other derivative raises an error.
 
     Args:
         data: X [n, 2], whose rows are [node, t], and Y [n, P].
         kernel: A kernel of this package. Any other GPflow kernel takes the dense solver.
-        noise_variance: The initial variance of the noise.
+        *further: The next three arguments, by position and in any order.
         mean_function: Any GPflow mean function.
+        noise_variance: The initial variance of the noise, which is 1 unless it is given.
+        likelihood: A Gaussian likelihood, in place of `noise_variance`.
 
     Examples:
         >>> graph = Graph(("a", "b"), [[0, 1], [1, 0]])
@@ -82,165 +99,91 @@ class GraphGPR(gpflow.models.GPR):
         self,
         data: tuple[np.ndarray, np.ndarray],
         kernel: gpflow.kernels.Kernel,
-        noise_variance: float = 1.0,
+        *further: Any,
         mean_function: gpflow.mean_functions.MeanFunction | None = None,
+        noise_variance: float | None = None,
+        likelihood: gpflow.likelihoods.Gaussian | None = None,
     ) -> None:
-        X, Y = (np.asarray(x, float) for x in data)
-        if X.ndim != 2 or Y.ndim != 2 or len(X) != len(Y) or not len(X):
-            raise InputError(
-                f"X and Y need the shapes [n, 2] and [n, P], not {X.shape} and {Y.shape}."
-            )
-        if not (np.isfinite(X).all() and np.isfinite(Y).all()):
-            raise InputError("X and Y must be finite. For a missing value, leave its row out.")
-        super().__init__((X, Y), kernel, mean_function, noise_variance)
-        self.solver = DENSE
-        self._held = _Held()
-        if why := self._plan(X):
+        named = {
+            "mean_function": mean_function,
+            "noise_variance": noise_variance,
+            "likelihood": likelihood,
+        }
+        super().__init__(_checked(data), kernel, **_by_type(further, named))
+        self._plan = _Plan()
+        self._said = ""
+        self._rows()
+
+    @property
+    def solver(self) -> str:
+        """The name of the algorithm, for the data and the kernel as they now are."""
+        rows = self._rows()
+        return rows.algorithm.name if rows else DENSE
+
+    def _rows(self) -> GriddedRows | None:
+        """Give the rows on their grid, or None where GPflow's own code is to run."""
+        X = tf.get_static_value(self.data[0])
+        if X is None:
+            why = "X is a variable, and may change at any time"
+        elif save_context.in_save_context():
+            why = "a SavedModel cannot hold the quicker ones"
+        elif not tf.is_tensor(getattr(self.likelihood, "variance", None)):
+            why = "the noise is not given as one variance"
+        else:
+            self._plan.follow(self.kernel, X)
+            if self._plan.rows:
+                return self._plan.rows
+            why = self._plan.why_dense
+        if why and why != self._said:
             notices.warning(f"Only the dense solver applies, at a cost of n³: {why}.")
+            count = self.data[0].shape[0] or 0
             costs.require_memory(
-                48.0 * len(X) ** 2, f"The dense solver on {len(X):,} rows", "Use fewer."
+                48.0 * count**2, f"The dense solver on {count:,} rows", "Use fewer."
             )
-
-    def _plan(self, X: np.ndarray) -> str:
-        """Place the rows on a grid and choose a solver, or else say why none applies."""
-        kernel = self.kernel
-        if not isinstance(kernel, GraphKernel):
-            return "the kernel is not one graph kernel"
-        nodes, times = self._cells(X)
-        self._times = np.unique(times)
-        size = len(kernel.graph)
-        filled = len(self._times)
-        if len(np.unique(np.searchsorted(self._times, times) * size + nodes)) < len(X):
-            return "some node has two rows at one time"
-        even = not (np.diff(self._times) % 1).any() and np.ptp(times) < 2 * filled
-        states, stationary = _states(kernel)
-        modal = isinstance(kernel, ModalKernel)
-        problem = Problem(
-            nodes=size,
-            times=filled,
-            observed=len(X),
-            missing_cells=size * filled - len(X),
-            modal=modal,
-            states=states,
-            eigenpairs=kernel.graph.eigenpairs if kernel.graph.truncated else None,
-            even=even,
-            stationary=stationary,
-            centred=True,
-            missing_times=int(np.ptp(times) + 1 - filled) * even,
-        )
-        if not (modal or states) or (kernel.graph.truncated and not isinstance(kernel, Truncated)):
-            return "the kernel has neither all the graph's modes nor a state-space form"
-        algorithm, cost = quickest_exact(problem)
-        if algorithm.name == DENSE:  # on so few rows it is the quickest
-            return ""
-        costs.require_memory(
-            cost.bytes,
-            f"An exact solver for {problem.gaps:,} gaps",
-            "stgk_cli.fit has approximate ones.",
-        )
-        if even and problem.toeplitz:
-            self._times = self._times[0] + np.arange(filled + problem.missing_times)
-        self._rows = np.searchsorted(self._times, times - 1e-9)
-        self._nodes = nodes
-        self.solver = algorithm.name
-        self._target = algorithm.target
-        return ""
-
-    def _cells(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rows = self.kernel._checked(self.kernel.slice(tf.constant(X, tf.float64), None)[0])
-        nodes, times = split_rows(rows)
-        return nodes.numpy(), times.numpy()
-
-    def _grids(self, columns: np.ndarray) -> np.ndarray:
-        """Turn [n, R] into [R, T, N], with NaN at the gaps."""
-        grids = np.full((columns.shape[1], len(self._times), len(self.kernel.graph)), np.nan)
-        grids[:, self._rows, self._nodes] = columns.T
-        return grids
-
-    def _solver(self, column: int, residuals: np.ndarray) -> Solver:
-        """It is built again only when the mean function has changed the residuals."""
-        held = self._held.solvers
-        if column not in held or not np.array_equal(held[column][0], residuals):
-            solver = imported(self._target)(
-                self.kernel, self._times, self._grids(residuals[:, None])[0], "zero"
-            )
-            held[column] = residuals, solver
-        return held[column][1]
+            self._said = why
+        return None
 
     def _inputs(self) -> list[Tensor]:
-        """Give the residuals, and then the parameters in the order of `_values`."""
+        """Give the residuals, the kernel's parameters and the noise."""
         X, Y = self.data
-        return [
+        inputs = [
             Y - self.mean_function(X),
             *self.kernel.values().values(),
-            tf.convert_to_tensor(self.likelihood.variance),
+            self.likelihood.variance,
         ]
-
-    def _values(self, tensors: Sequence[Tensor]) -> dict[str, np.ndarray]:
-        return dict(
-            zip([*self.kernel.parameter_names, "noise"], map(np.asarray, tensors), strict=True)
-        )
-
-    def _evaluate(self, residuals: Tensor, *parameters: Tensor) -> list[np.ndarray]:
-        """Give the log likelihood, and its slope in each argument."""
-        p = self._values(parameters)
-        columns = np.asarray(residuals)
-        total = 0.0
-        slopes = dict.fromkeys(p, np.zeros(()))
-        in_residuals = np.zeros(columns.shape)
-        for column, outputs in enumerate(columns.T):
-            solver = self._solver(column, outputs)
-            value, gradient = solver.evaluate(p)
-            total = total + value
-            slopes = {name: x + gradient[name] for name, x in slopes.items()}
-            if (
-                self.mean_function.trainable_variables
-            ):  # K⁻¹y is what smoothing takes, over the noise
-                smoothed = solver.mean_at(
-                    p, self._grids(outputs[:, None]), self._nodes, self._times[self._rows]
-                )
-                in_residuals[:, column] = (smoothed[0] - outputs) / p["noise"]
-        return [np.array(total), in_residuals, *slopes.values()]
+        return [tf.convert_to_tensor(x, tf.float64) for x in inputs]
 
     def log_marginal_likelihood(self) -> Tensor:
         """Give log p(Y), with its gradient."""
-        if self.solver == DENSE:
+        rows = self._rows()
+        if rows is None:
             return super().log_marginal_likelihood()
         inputs = self._inputs()
-        value, *slopes = _in_python(self._evaluate, inputs, len(inputs) + 1)
-        return with_slopes(
-            tf.ensure_shape(value, []),
-            *((x, tf.ensure_shape(s, x.shape)) for x, s in zip(inputs, slopes, strict=True)),
+        value, *slopes = in_python(rows.likelihood, inputs, len(inputs))
+        value = tf.ensure_shape(value, [])
+        value += sloping_zero(inputs[1:], lambda: slopes, inputs)
+        value += sloping_zero(
+            inputs[:1], lambda: in_python(rows.residual_slopes, inputs, 1), inputs
         )
-
-    def _moments(
-        self, full_cov: bool, Xnew: Tensor, residuals: Tensor, *parameters: Tensor
-    ) -> list[np.ndarray]:
-        p = self._values(parameters)
-        cells = self._cells(np.asarray(Xnew))
-        columns = np.asarray(residuals)
-        solver = self._solver(0, columns[:, 0])
-        if not full_cov:
-            mean, variance = solver.condition(p, self._grids(columns), *cells)
-            return [mean.T, variance]
-        explained = [
-            solver.mean_at(p, self._grids(self.kernel(self.data[0], some).numpy()), *cells)
-            for some in np.array_split(
-                np.asarray(Xnew), -(-len(Xnew) // max(1, ENTRIES_AT_ONCE // len(columns)))
-            )
-        ]
-        covariance = self.kernel(Xnew).numpy() - np.vstack(explained)
-        return [solver.mean_at(p, self._grids(columns), *cells).T, (covariance + covariance.T) / 2]
+        if tf.executing_eagerly():  # a graph would differentiate in X unasked
+            value += refusing_zero([tf.convert_to_tensor(self.data[0])], "gradient in X")
+        return value
 
     def predict_f(
         self, Xnew: Tensor, full_cov: bool = False, full_output_cov: bool = False
     ) -> Moments:
-        """Give the mean [m, P] at Xnew, and its variance [m, P] or covariance [P, m, m]."""
-        if self.solver == DENSE or full_output_cov:
+        """Give the mean [..., m, P] at Xnew, and its variance or its covariance [..., P, m, m]."""
+        rows = self._rows()
+        if rows is None or full_output_cov:
             return super().predict_f(Xnew, full_cov, full_output_cov)
         Xnew = tf.convert_to_tensor(Xnew, tf.float64)
-        count = self.data[1].shape[1]
-        mean, spread = _in_python(partial(self._moments, full_cov), [Xnew, *self._inputs()], 2)
-        spread = tf.ensure_shape(spread, [Xnew.shape[0]] * (1 + full_cov))
-        mean = tf.ensure_shape(mean, [Xnew.shape[0], count]) + self.mean_function(Xnew)
-        return mean, tf.stack([spread] * count, 0 if full_cov else 1)
+        inputs = [Xnew, *self._inputs()]
+        mean, spread = in_python(rows.covariances if full_cov else rows.variances, inputs, 2)
+        if Xnew.shape.rank:
+            *batches, count, _ = Xnew.shape
+            outputs = self.data[1].shape[1]
+            mean = tf.ensure_shape(mean, [*batches, count, outputs])
+            square = [*batches, outputs, count, count]
+            spread = tf.ensure_shape(spread, square if full_cov else mean.shape)
+        refusal = refusing_zero(inputs, "gradients of predictions")
+        return mean + self.mean_function(Xnew) + refusal, spread + refusal
