@@ -31,6 +31,18 @@ def _dates(place: str, years: range) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(sorted(found))
 
 
+def _last_covered_year(dates: pd.DatetimeIndex, years: range, needed_until: int, place: str) -> int:
+    """Refuse data from years for which the library knows no holidays, since it gives none there."""
+    unknown = [year for year in years if year not in dates.year]
+    if needed := [year for year in unknown if year <= needed_until]:
+        raise InputError(
+            f"dataset.holidays={place}: the holidays library has no calendar for "
+            f"{abridge(map(str, needed))}. Leave those years out with dataset.start or "
+            "dataset.end, or give the holidays in dataset.covariates_path."
+        )
+    return unknown[0] - 1 if unknown else years[-1]
+
+
 def with_holidays(panel: Panel, place: str) -> Panel:
     """Add the number of holidays in each step to the covariates. A step of hours counts 1 on
     one."""
@@ -47,7 +59,12 @@ def with_holidays(panel: Panel, place: str) -> Panel:
     if timeline.spacing < DAY:
         starts = timeline.local(steps).normalize()
         stops = starts + DAY
-    dates = _dates(place, range(starts[0].year, stops[-1].year + 1))
+    years = range(starts[0].year, stops[-1].year + 1)
+    dates = _dates(place, years)
+    last_known = starts[int(panel.steps[-1] - steps[0])]
+    covered = starts.year <= _last_covered_year(dates, years, last_known.year, place)
+    steps, starts, stops = steps[covered], starts[covered], stops[covered]
+    last = steps[-1]
     at_end = dates[(dates.month == 12) & (dates.day > 20) | (dates.dayofyear < 4)]
     counts = [
         x.searchsorted(stops.normalize()) - x.searchsorted(starts.normalize())

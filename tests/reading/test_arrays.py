@@ -96,7 +96,7 @@ def test_no_pickle_is_ever_loaded(name, stgk):
 def test_the_lines_that_convert_a_pickle_work(run, stgk):
     long().to_pickle("a.pkl")
     exec(
-        "\n".join(x.strip() for x in stgk("data", "check", "a.pkl", status=2).err.splitlines()[-2:])
+        "\n".join(x.strip() for x in stgk("data", "check", "a.pkl", status=2).err.splitlines()[1:])
     )
     assert last_values(run, "a.csv") == Y[-1].tolist()
 

@@ -32,14 +32,24 @@ PICKLE = re.compile(
 )
 
 
-def refuse_pickle(path: Path, loader: str = "pd.read_pickle") -> NoReturn:
-    allowed = ", allow_pickle=True" if loader == "np.load" else ""
-    loaded = f"{loader}({str(path)!r}{allowed})"
+def refuse_pickle(path: Path, loader: str = "pickle") -> NoReturn:
+    """Refuse the file, and give the Python that converts it. `loader` is what can read it."""
+    name = repr(str(path))
+    lines = {
+        "np.load": [f"table = np.load({name}, allow_pickle=True)"],
+        "pd.read_hdf": [f"table = pd.read_hdf({name})"],
+        # latin1 also reads Python 2's pickles. Traffic graphs are lists of ids, a map and a matrix.
+        "pickle": [
+            f"table = pickle.load(open({name}, 'rb'), encoding='latin1')",
+            "if isinstance(table, (list, tuple)) and np.ndim(table[-1]) == 2: "
+            "table = pd.DataFrame(table[-1], table[0], table[0])",
+        ],
+    }[loader]
+    saving = f"pd.DataFrame(table).to_csv({str(path.with_suffix('.csv'))!r})"
+    script = "\n  ".join(["import pickle, numpy as np, pandas as pd", *lines, saving])
     raise InputError(
         f"{path} holds a pickle, which can run code, so stgk never loads it. If you trust the "
-        "file, convert its table or matrix in Python:\n"
-        "  import numpy as np, pandas as pd\n"
-        f"  pd.DataFrame({loaded}).to_csv({str(path.with_suffix('.csv'))!r})"
+        f"file, convert its table or matrix in Python:\n  {script}"
     )
 
 

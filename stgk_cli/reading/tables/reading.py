@@ -15,11 +15,14 @@ import pyarrow as pa
 import pyarrow.csv
 
 from stgk_cli.errors import Ambiguity, InputError, notices, suggest
-from stgk_cli.reading.tables.arrays import array_table, holds_arrays
+from stgk_cli.reading.tables.arrays import HDF5, NETCDF, frame_of_array, holds_arrays, numpy_array
 from stgk_cli.reading.tables.decoding import decode
 from stgk_cli.reading.tables.footers import without_notes
 from stgk_cli.reading.tables.foreign import read_as, refuse_foreign
+from stgk_cli.reading.tables.hdf5 import read_hdf5
+from stgk_cli.reading.tables.netcdf import read_netcdf
 from stgk_cli.reading.tables.records import is_json, records_table
+from stgk_cli.reading.tables.stata import read_stata
 from stgk_cli.reading.tables.table import Table, as_text, from_frame
 from stgk_cli.reading.tables.unpacking import read_bytes
 from stgk_cli.settings import Settings
@@ -36,13 +39,14 @@ def read_table(path: Path, options: Settings, group: str, content: bytes | None 
     content = read_bytes(path, options.get("sheet"), group) if content is None else content
     refuse_foreign(content, path)
     if content.startswith(b"PAR1"):
-        table = _by_library(pd.read_parquet, content, path, "Parquet")
+        table = _by_arrow(pd.read_parquet, content, path, "Parquet")
     elif content.startswith(b"ARROW1"):
-        table = _by_library(pd.read_feather, content, path, "Arrow")
+        table = _by_arrow(pd.read_feather, content, path, "Arrow")
     elif STATA.match(content):
-        table = _by_library(pd.read_stata, content, path, "Stata")
+        with read_as(path, "Stata"):
+            table = _typed_table(read_stata(content, path), path, "Stata")
     elif holds_arrays(content):
-        table = array_table(content, path, options.get("sheet"), group)
+        table = _read_arrays(content, path, options.get("sheet"), group)
     elif is_json(content):
         table = records_table(
             decode(content, str(path), options.get("encoding"), group)[0],
@@ -59,12 +63,26 @@ def read_table(path: Path, options: Settings, group: str, content: bytes | None 
     return without_empty(table)
 
 
-def _by_library(read: Callable[..., pd.DataFrame], content: bytes, path: Path, kind: str) -> Table:
-    with read_as(path, kind):
-        source = _in_arrows_memory(content) if kind != "Stata" else io.BytesIO(content)
-        table = from_frame(read(source), str(path))
+def _typed_table(frame: pd.DataFrame, path: Path, kind: str) -> Table:
+    table = from_frame(frame, str(path))
     table.facts["format"] = kind
     return table
+
+
+def _by_arrow(read: Callable[..., pd.DataFrame], content: bytes, path: Path, kind: str) -> Table:
+    with read_as(path, kind):
+        return _typed_table(read(_in_arrows_memory(content)), path, kind)
+
+
+def _read_arrays(content: bytes, path: Path, asked: str | None, group: str) -> Table:
+    """Read NumPy, HDF5 or NetCDF. `asked` chooses among arrays, and `group` owns that option."""
+    if not content.startswith((HDF5, *NETCDF)):
+        array = numpy_array(content, path, asked, group)
+        return _typed_table(frame_of_array(array, path), path, "NumPy")
+    frame = read_hdf5(content, path, asked, group) if content.startswith(HDF5) else None
+    if frame is not None:
+        return _typed_table(frame, path, "HDF5")
+    return _typed_table(read_netcdf(content, path, asked, group), path, "NetCDF")
 
 
 def _read_sheet(content: bytes, path: Path, sheet: str | None, group: str) -> Table:
