@@ -1,12 +1,12 @@
 """A submission's file, named and typed as the hub takes it."""
 
-import re
 from pathlib import Path
 
 import pandas as pd
 
+from stgk_cli.errors import InputError
+from stgk_cli.hubs.column_types import NAMED_TYPES
 from stgk_cli.hubs.submission import Hub
-from stgk_cli.hubs.tasks import listed
 from stgk_cli.reading.tables.writing import restore, write_csv
 from stgk_cli.runtime.files import replacing
 
@@ -21,16 +21,18 @@ def submission_path(folder: Path, hub: Hub, table: pd.DataFrame) -> Path:
 
 
 def _typed(column: pd.Series, hub: Hub) -> pd.Series:
-    """Give a column the type that the hub's own values imply."""
+    """Give a column the type that the hub expects."""
     column = column.mask(column == "NA")
-    if column.name in ("value", "output_type_id"):
-        return column.astype(hub.id_type if column.name == "output_type_id" else float)
-    values = [x for task in hub.tasks for x in listed(task.ids.get(str(column.name)))]
-    if values and all(isinstance(x, int | float) for x in values):
-        return column.astype("Int32" if all(isinstance(x, int) for x in values) else float)
-    if values and all(re.fullmatch(r"\d{4}-\d\d-\d\d", str(x)) for x in values):
-        return pd.to_datetime(column).dt.date.astype("date32[pyarrow]")
-    return column.astype("string")
+    kind = hub.column_types.get(str(column.name), "string")
+    if kind == NAMED_TYPES["Date"]:
+        column = pd.to_datetime(column).dt.date
+    try:
+        return column.astype(kind)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The hub's tasks.json gives the column {column.name} the type {kind}, which its own "
+            f"values do not have: {error}"
+        ) from error
 
 
 def write_submission(path: Path, table: pd.DataFrame, hub: Hub | None) -> None:

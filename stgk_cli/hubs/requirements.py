@@ -15,9 +15,10 @@ from stgk_cli.config.overrides import parse_where
 from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import Calendar
 from stgk_cli.errors import Ambiguity, InputError, abridge, notices, pasted, suggest
+from stgk_cli.hubs.column_types import column_types
 from stgk_cli.hubs.rounds import Round, find_round, require_step, usual_first
-from stgk_cli.hubs.submission import Hub, Part, can_write, hub_labels, id_type
-from stgk_cli.hubs.tasks import Task, listed, read_beside, read_tasks
+from stgk_cli.hubs.submission import Hub, Part, can_write, hub_labels
+from stgk_cli.hubs.tasks import Task, listed, read_beside, read_config, read_tasks
 from stgk_cli.reading.tables.names import respell
 from stgk_cli.settings import Record
 
@@ -263,7 +264,7 @@ def plan_hub(
         late=usual_first(found.tasks) - found.first_horizon,
         parts=parts,
         tasks=_tasks_of_round(tasks, found),
-        id_type=id_type(tasks),
+        column_types=column_types(read_config(Path(call["hub.tasks"]).expanduser())),
     )
 
 

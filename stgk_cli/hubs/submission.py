@@ -1,7 +1,8 @@
 """`hub.csv`: a forecast as a hub takes it. With a `Task`, in that hub's own names and kinds."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from string import ascii_letters
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import DAY, Calendar
-from stgk_cli.errors import notices
+from stgk_cli.errors import InputError, notices
 from stgk_cli.evaluation.outlook import CATEGORIES, Changes
 from stgk_cli.evaluation.predictions import levels_of
 from stgk_cli.hubs.tasks import Task, listed
@@ -37,16 +38,6 @@ def can_write(task: Task, kind: str) -> bool:
     return kind in ("quantile", "sample", "median", "mean") or (kind == "cdf" and numeric)
 
 
-def id_type(tasks: Sequence[Task]) -> str:
-    """The hubverse gives the column output_type_id one type, which must hold all its values."""
-    outputs = [x for task in tasks for x in task.outputs.values()]
-    ids = [x for output in outputs for x in listed(output.get("output_type_id")) if x != "NA"]
-    texts = any(
-        output.get("output_type_id_params", {}).get("type") == "character" for output in outputs
-    )
-    return "string" if texts or any(isinstance(x, str) for x in ids) else "float64"
-
-
 @dataclass(frozen=True, eq=False)
 class Part:
     """One of the model tasks that the target is spread over."""
@@ -68,7 +59,7 @@ class Hub:
     parts: tuple[Part, ...] = ()  # none without tasks.json
     tasks: tuple[Task, ...] = ()  # all of the round's
     late: int = 0  # the steps by which the data ends before the hub's baseline for changes
-    id_type: str = "string"  # of output_type_id, in a typed file
+    column_types: Settings = field(default_factory=dict)  # in a typed file, as pandas names them
 
     def asks(self, *kinds: str) -> list[Task]:
         """List its target's tasks that take one of those types of output."""
@@ -198,9 +189,22 @@ def _with_ids(table: pd.DataFrame, kind: str, task: Task, position: int) -> pd.D
     groups = table.groupby(compound, sort=False, dropna=False).ngroup() if compound else 0
     # Another task's samples, from this run or one that is joined to it, must have other ids.
     apart = IDS_PER_TASK * position * bool(compound)
-    return table.assign(
-        output_type_id=table["output_type_id"] + groups * table["output_type_id"].max() + apart
-    )
+    numbers = table["output_type_id"] + groups * table["output_type_id"].max()
+    if "max_length" not in rules or len(str(numbers.max() + apart)) <= rules["max_length"]:
+        return table.assign(output_type_id=numbers + apart)
+    return table.assign(output_type_id=_short_ids(numbers, position * bool(compound), rules))
+
+
+def _short_ids(numbers: pd.Series, position: int, rules: Settings) -> pd.Series:
+    """Write samples' ids within the hub's `max_length`, in base 36 after a letter for the task."""
+    prefix = ascii_letters[position % len(ascii_letters)]
+    ids = numbers.map({number: prefix + np.base_repr(number, 36) for number in numbers.unique()})
+    if ids.str.len().max() > rules["max_length"]:
+        raise InputError(
+            f"The hub allows {rules['max_length']} characters in a sample's id, which is too few "
+            f"for {numbers.nunique():,} samples. Lower paths."
+        )
+    return ids
 
 
 def hub_labels(panel: Panel, steps: np.ndarray) -> np.ndarray:

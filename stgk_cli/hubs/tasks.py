@@ -126,19 +126,25 @@ def _tasks_of(own: Settings, task: Settings, usual_formats: object) -> Iterator[
             )
 
 
+def read_config(path: Path) -> Any:
+    """Read tasks.json as it stands."""
+    return json.loads(decode(read_bytes(path), str(path), None, "hub")[0])
+
+
 def read_tasks(path: Path) -> list[Task]:
     """Read a task for each target in each kind of round."""
-    text = decode(read_bytes(path), str(path), None, "hub")[0]
     formats = read_beside(path, "admin.json").get("file_format")
     try:
         tasks = [
             x
-            for hub_round in json.loads(text)["rounds"]
+            for hub_round in read_config(path)["rounds"]
             for task in hub_round["model_tasks"]
             for x in _tasks_of(hub_round, task, formats)
         ]
         if any(task.is_forecast for task in tasks):
             return tasks
+    except InputError:
+        raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
             f"{path} is not a hub's tasks.json, with rounds and their model_tasks ({error!r})."

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
+from hubdata import create_hub_schema
 
 from stgk_cli.published import hubs
 
@@ -191,3 +193,25 @@ def test_reproduce_sets_the_default_beside_the_hub(exported_data, stgk, monkeypa
     # The whole season's score of the ensemble was computed apart from this code.
     rows = hubs._submitted(exported_data / "flusight/FluSight-ensemble.others.csv.gz")
     assert hubs._categories({"x": rows})["categories_rps"].item() == pytest.approx(0.445, abs=0.003)
+
+
+@pytest.mark.parametrize("stated", ["auto", "character"])
+@pytest.mark.parametrize("samples", [{"type": "integer"}, {"type": "character", "max_length": 3}])
+def test_parquet_has_the_types_that_the_hubverse_derives(hub, run, samples, stated):
+    config = json.loads(Path("tasks.json").read_text()) | {"output_type_id_datatype": stated}
+    (own,) = config["rounds"]
+    own["file_format"] = ["parquet"]
+    (task,) = own["model_tasks"]
+    task["output_type"]["sample"]["output_type_id_params"] |= samples
+    other = json.loads(json.dumps(task).replace('"cases"', '"deaths"'))
+    own["model_tasks"].insert(0, other)
+    Path("tasks.json").write_text(json.dumps(config))
+    made = run(*hub, "hub.model=our-gp", "hub.target=cases", command="forecast")
+
+    table = pq.read_table(*made.path.glob("model-output/*/*.parquet"))
+    expected = create_hub_schema(config, partitions=None)
+    types = [str(table.schema.field(x.name).type).removeprefix("large_") for x in expected]
+    assert types == [str(x.type) for x in expected]
+    ids = table.to_pandas().query("output_type == 'sample'")["output_type_id"]
+    assert ids.nunique() == 4 * 7
+    assert ids.astype(str).str.len().max() <= samples.get("max_length", 99)
