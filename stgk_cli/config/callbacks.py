@@ -10,6 +10,8 @@ from omegaconf import DictConfig, OmegaConf
 
 from stgk_cli.config.composing import resolving
 
+CALLBACK_FOLDER = ".hydra"  # where Hydra's own callbacks expect to write
+
 
 @contextmanager
 def calling_back(config: DictConfig, folder: Path) -> Iterator[JobReturn]:
@@ -20,8 +22,8 @@ def calling_back(config: DictConfig, folder: Path) -> Iterator[JobReturn]:
     if not config.hydra.callbacks:
         yield job
         return
-    # Without its schema, which is made at run time and which a callback could not pickle.
     config = OmegaConf.create(OmegaConf.to_container(config))  # type: ignore[assignment]
+    config.hydra.output_subdir = config.hydra.output_subdir or CALLBACK_FOLDER
     config.hydra.runtime.output_dir = str(folder.resolve())
     job.cfg = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     job.hydra_cfg = OmegaConf.masked_copy(config, "hydra")

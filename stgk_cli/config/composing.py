@@ -19,7 +19,7 @@ from stgk_cli.config.catalog import PACKAGED, WITH_CODE, Catalog
 from stgk_cli.config.origins import chosen_options, origin_of
 from stgk_cli.config.overrides import key_of
 from stgk_cli.config.schema import GROUPS, check_values, flatten
-from stgk_cli.config.source import PROVIDER, catalog_at, serve
+from stgk_cli.config.source import PROVIDER, catalog_at, serving
 from stgk_cli.errors import InputError
 from stgk_cli.runtime.files import CONF
 from stgk_cli.settings import Record
@@ -57,8 +57,11 @@ def resolving(config: DictConfig) -> Iterator[None]:
 
 def compose(overrides: Sequence[str], catalog: Catalog = PACKAGED) -> DictConfig:
     """Give the config, with Hydra's own settings under `hydra`."""
-    serve(catalog)
-    with _plain_errors(), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+    with (
+        serving(catalog),
+        _plain_errors(),
+        hydra.initialize_config_dir(str(CONF), version_base="1.3"),
+    ):
         return hydra.compose("config", list(overrides), return_hydra_config=True)
 
 
@@ -134,12 +137,11 @@ def choices(overrides: Sequence[str], catalog: Catalog) -> dict[str, list[str]]:
 
 def launch(task: Callable[[DictConfig], Any], overrides: Sequence[str], catalog: Catalog) -> None:
     """Run `task` for each job of a sweep, through Hydra's sweeper and launcher."""
-    serve(catalog)
     arguments = sys.argv
     sys.argv = ["stgk", "--multirun", *overrides, "hydra.job.chdir=false"]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra prints the error itself and exits with 1
     try:
-        with _plain_errors():
+        with serving(catalog), _plain_errors():
             hydra.main(str(CONF), "config", version_base="1.3")(task)()
     finally:
         sys.argv = arguments

@@ -12,6 +12,7 @@ from omegaconf import DictConfig
 from stgk_cli import compat
 from stgk_cli.config import composing
 from stgk_cli.config.call import Call
+from stgk_cli.config.callbacks import CALLBACK_FOLDER
 from stgk_cli.config.catalog import PACKAGED, Catalog
 from stgk_cli.config.overrides import key_of, quote
 from stgk_cli.config.schema import flatten
@@ -22,6 +23,7 @@ from stgk_cli.loading.graph import GRAPH_KEYS
 from stgk_cli.planning.job import Job
 from stgk_cli.planning.resolving import require_used
 from stgk_cli.report import terminal
+from stgk_cli.runs import tuning
 from stgk_cli.runs.backtest import is_done, run_job
 from stgk_cli.runs.folders import describe_job, resolve_beside
 from stgk_cli.runs.naming import job_folder, new_folder
@@ -115,24 +117,6 @@ def _refusals(
     return [f"{' '.join(keys) or 'some jobs'}: {why}" for why, keys in shared.items()]
 
 
-def _create_storage(address: object) -> None:
-    """Make the database, since Optuna 2 under SQLAlchemy 2 never commits a new one's version."""
-    from optuna.storages import RDBStorage
-
-    try:
-        if isinstance(address, str):
-            RDBStorage(
-                address,
-                engine_kwargs={"isolation_level": "AUTOCOMMIT"},
-                skip_compatibility_check=True,
-            )
-    except Exception as error:
-        raise InputError(
-            f"Optuna cannot use hydra.sweeper.storage={address}: {describe_error(error)}\nName a "
-            "new file in a folder that exists, such as sqlite:///study.db."
-        ) from error
-
-
 @dataclass
 class _Checked:
     """What resolving every job of a sweep has shown."""
@@ -177,6 +161,8 @@ def _launch(
     has_gpus = any(launcher.get(key) for key in ("gpus_per_node", "gpus_per_task", "gres"))
     if "gres" in launcher and on_gpu and not has_gpus:
         overrides.append("hydra.launcher.gpus_per_node=1")  # or Slurm would give the jobs none
+    if base.hydra.callbacks and base.hydra.output_subdir is None:
+        overrides.append(f"hydra.output_subdir={CALLBACK_FOLDER}/${{hydra.job.num}}")
     try:
         composing.launch(task, overrides, catalog)
     except StgkError:
@@ -207,7 +193,10 @@ def run_sweep(
     checked = _check_jobs(composing.jobs_to_check(base, choices), catalog, earlier, swept)
     require_used([key for key in typed if not key.startswith("leaderboard.")], checked.configs)
     if storage := base.hydra.sweeper.get("storage"):
-        _create_storage(storage)
+        tuning.create_storage(storage)
+        if not base.hydra.sweeper.study_name:
+            name = tuning.study_name(overrides, checked.configs, checked.versions)
+            overrides = [*overrides, f"hydra.sweeper.study_name={name}"]
 
     datasets = list(dict.fromkeys(checked.folders.values()))
     sweep = SweepFolder(Path(chosen) if chosen else new_folder("-".join(["sweep", *datasets])))
@@ -217,4 +206,7 @@ def run_sweep(
     with sweep.claimed(datasets, swept, checked.refusals), Tracker().following_sweep(sweep):
         sweep.name_versions(checked.versions)
         failures = _launch(overrides, base, catalog, sweep, on_gpu)
-        return conclude(SweepOutcome(sweep, failures=failures), list(checked.folders), keys)
+        outcome = conclude(SweepOutcome(sweep, failures=failures), list(checked.folders), keys)
+        if outcome.board:
+            tuning.name_the_winner(sweep.path, outcome.board)
+        return outcome

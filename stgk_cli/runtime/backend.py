@@ -93,6 +93,7 @@ def find_cuda_solver() -> None:
 @cache
 def load_tensorflow() -> None:
     if _expected != {"cpu"}:
+        _number_gpus_as_the_driver_does()
         find_cuda_solver()
     elif "tensorflow" not in sys.modules:  # once it starts, it claims every GPU that it can see
         os.environ["CUDA_VISIBLE_DEVICES"] = "-1"
@@ -153,9 +154,15 @@ def _why_no_gpu() -> str:
     )
 
 
+def _number_gpus_as_the_driver_does() -> None:
+    """CUDA counts from the fastest GPU, and nvidia-smi along the bus, which it cannot change."""
+    os.environ.setdefault("CUDA_DEVICE_ORDER", "PCI_BUS_ID")
+
+
 def _ask_nvidia(field: str) -> list[str]:
     """Give a fact about each GPU that this process may use, or nothing if the driver cannot
     tell."""
+    _number_gpus_as_the_driver_does()
     visible = os.environ.get("CUDA_VISIBLE_DEVICES")
     call = [
         "nvidia-smi",

@@ -2,9 +2,12 @@
 
 import json
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 from stgk_cli.runs import folders
 from tests.files import EXAMPLES
@@ -64,7 +67,6 @@ def test_a_single_run_calls_back(run):
         *FEW,
         "model=naive",
         "+hydra.callbacks.mine._target_=hydra.experimental.callbacks.PickleJobInfoCallback",
-        "hydra.output_subdir=.hydra",
     )
     returned = pickle.loads((made.path / ".hydra/job_return.pickle").read_bytes())
     assert returned.return_value == made.metrics["mae_by_cell"]
@@ -82,3 +84,54 @@ def test_optuna_keeps_a_study_and_minimises_the_validation_score(stgk):
         json.loads(x.read_text())["validation_rmse"] for x in Path("here").glob("*/metrics.json")
     ]
     assert load_study("a", "sqlite:///study.db").best_value == pytest.approx(min(scores))
+
+
+@pytest.mark.slow
+def test_each_job_of_a_sweep_calls_back(stgk):
+    callback = "+hydra.callbacks.mine._target_=hydra.experimental.callbacks.PickleJobInfoCallback"
+    keys = "model=moving_average", "model.lags=2,3", "report=false", "hydra.sweep.dir=here"
+    stgk("run", "-m", *keys, callback)
+    reading = "import pickle, sys; print(pickle.load(sys.stdin.buffer).cfg.model.lags)"
+    with Path("here/.hydra/1/job_return.pickle").open("rb") as file:
+        assert subprocess.check_output([sys.executable, "-c", reading], stdin=file).strip() == b"3"
+
+
+@pytest.mark.slow
+def test_a_stored_study_is_resumed_and_names_the_leaderboards_winner(stgk):
+    from optuna import get_all_study_summaries
+
+    search = ["hydra/sweeper=optuna", "hydra.sweeper.storage=sqlite:///study.db", "report=false"]
+    search += ["model=moving_average", "backtest.validation=0.5", "hydra.sweeper.sampler.seed=0"]
+    stgk("run", "-m", *search, "model.lags=range(1,9)", "hydra.sweeper.n_trials=8")
+    again = ["hydra.sweeper.n_trials=1", "hydra.sweep.dir=again"]
+    stgk("run", "-m", *search, "model.lags=range(1,9)", *again)
+    assert [study.n_trials for study in get_all_study_summaries("sqlite:///study.db")] == [9]
+    (config,) = Path("again").glob("*/config.yaml")
+    results = yaml.safe_load(Path("again/optimization_results.yaml").read_text())
+    assert results["best_params"] == {
+        "model.lags": yaml.safe_load(config.read_text())["model"]["lags"]
+    }
+    assert results["lowest_trial"]["value"] < results["best_value"]
+
+
+SCRIPT = """
+import hydra, numpy as np, pandas as pd, stgk_cli
+from hydra.core.hydra_config import HydraConfig
+
+@hydra.main(".", "config", version_base="1.2")
+def main(config):
+    table = pd.DataFrame(np.arange(40.0).reshape(20, 2) % 7, pd.date_range("2021", periods=20))
+    print(len(stgk_cli.forecast(table, horizon=config.horizon, config={"model": "naive"})))
+    print(hydra.compose("config").horizon, HydraConfig.get().job.name, hydra.version.getbase())
+
+main()
+"""
+
+
+@pytest.mark.slow
+def test_the_api_works_inside_a_users_hydra_and_leaves_it_as_it_was():
+    Path("config.yaml").write_text("horizon: 3")
+    Path("mine.py").write_text(SCRIPT)
+    said = subprocess.check_output([sys.executable, "mine.py", "-m", "horizon=1,2"], text=True)
+    lines = [line for line in said.splitlines() if not line.startswith("[")]
+    assert lines == ["2", "3 mine 1.2", "4", "3 mine 1.2"]

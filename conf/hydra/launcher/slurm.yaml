@@ -9,3 +9,5 @@ timeout_min: 240
 max_num_timeout: 3
 setup:
   - export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK
+  # In Slurm 22.05 and 23.02, srun does not inherit the job's CPUs per task.
+  - export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK
