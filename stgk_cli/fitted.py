@@ -15,7 +15,7 @@ from stgk_cli.config.catalog import Catalog
 from stgk_cli.config.saved import on_top_of
 from stgk_cli.config.schema import KEY_TYPES, check_values
 from stgk_cli.data.series import split_series
-from stgk_cli.errors import InputError, notices
+from stgk_cli.errors import InputError, describe_error, notices
 from stgk_cli.evaluation.predictions import apart
 from stgk_cli.evaluation.product import Product
 from stgk_cli.loading.data import load_data
@@ -267,12 +267,27 @@ def _saved_call(config: Settings, about: Settings, config_dir: PathLike | None) 
 
 def _from_file(path: Path, config_dir: PathLike | None) -> FittedModel:
     snapshot = read_snapshot(path)
-    # The data is in the file, so a data set's own code is not needed.
-    stored_keys = {
-        key: x for key, x in snapshot.config["dataset"].items() if f"dataset.{key}" in KEY_TYPES
-    }
-    config = snapshot.config | {"dataset": stored_keys | {"name": "file"}}
-    return FittedModel(snapshot, _saved_call(config, snapshot.about, config_dir))
+    try:
+        # The data is in the file, so a data set's own code is not needed.
+        dataset = snapshot.config["dataset"]
+        kept = {key: x for key, x in dataset.items() if f"dataset.{key}" in KEY_TYPES}
+        config = snapshot.config | {"dataset": kept | {"name": "file"}}
+        model = FittedModel(snapshot, _saved_call(config, snapshot.about, config_dir))
+        _require_whole(model)
+    except (KeyError, TypeError, AttributeError, IndexError) as error:
+        raise InputError(
+            f"{path} is damaged, or was edited ({describe_error(error)}). Fit or save it again."
+        ) from error
+    return model
+
+
+def _require_whole(model: FittedModel) -> None:
+    """Look up now all that the model's methods will, so that damage shows when it is loaded."""
+    snapshot = model._snapshot
+    model._heading()
+    if snapshot.config["model"]["name"] == "gp":
+        for name in set(snapshot.config["kernel"].get("learn", ())) - set(snapshot.fit.parameters):
+            raise KeyError(name)
 
 
 def load(source: PathLike, config_dir: PathLike | None = None) -> FittedModel:

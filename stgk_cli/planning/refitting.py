@@ -8,11 +8,12 @@ import pandas as pd
 from stgk_cli.config.call import Call
 from stgk_cli.config.schema import flatten
 from stgk_cli.data.panel import Panel
+from stgk_cli.data.series import place_of
 from stgk_cli.data.side import SideData
 from stgk_cli.errors import InputError, abridge, suggest
 from stgk_cli.loading.data import Data, load_data
 from stgk_cli.loading.signals import parse_signals
-from stgk_cli.reading.tables.names import fold
+from stgk_cli.reading.tables.names import fold, respell
 from stgk_cli.settings import Record, Settings
 
 # What the data decided for the fit, and on which its parameters depend.
@@ -79,6 +80,14 @@ def _shifted(panel: Panel, like: Panel, by: float) -> Panel:
     )
 
 
+def _spelled_as_fitted(new: Panel, old: Panel) -> Panel:
+    """Restore node codes such as 01, which JSON and `pd.read_csv` turn into numbers."""
+    places, known = (list(dict.fromkeys(map(place_of, x.nodes))) for x in (new, old))
+    spelling = dict(zip(places, respell(places, known, "the new data"), strict=True))
+    nodes = [spelling[place_of(node)] + node.removeprefix(place_of(node)) for node in new.nodes]
+    return replace(new, nodes=tuple(nodes))
+
+
 def like_the_fitted(table: pd.DataFrame, fitted: Data, call: Call) -> tuple[Data, Panel]:
     """Read a new table as the fitted data was read, and give it that data's graph and side tables.
 
@@ -107,6 +116,7 @@ def like_the_fitted(table: pd.DataFrame, fitted: Data, call: Call) -> tuple[Data
         keys["dataset.version_column"] = None
     new = load_data(replace(call.with_keys(keys), frames={"dataset.path": table})).panel
     old = fitted.panel
+    new = _spelled_as_fitted(new, old)
     seen = set(np.array(old.nodes)[old.observed.any(axis=0)])
     if others := [x for x in new.nodes if x not in old.nodes]:
         raise InputError(

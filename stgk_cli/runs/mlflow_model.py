@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from dataclasses import replace
 from functools import cache
 from importlib import metadata
@@ -14,10 +15,11 @@ from stgk_cli import compat
 from stgk_cli.models.base import Fit
 from stgk_cli.planning.job import Job
 from stgk_cli.runs.snapshot import Snapshot, write_snapshot
-from stgk_cli.runtime.files import write_text
+from stgk_cli.runtime.files import replacing, write_text
 
 FOLDER = "model"
 FILE = "model.stgk"
+CODE = "code"
 OUTPUTS = {
     "node": "string",
     "time": "string",
@@ -69,6 +71,11 @@ def write_model(run: Path, job: Job, fit: Fit) -> None:
         "env": environments,
         "python_version": python_version(),
     }
+    if job.model.users_code:
+        flavor["code"] = CODE
+        for place, source in job.code_files.items():
+            with replacing(run / FOLDER / CODE / place) as scratch:
+                shutil.copyfile(source, scratch)
     files = {
         "MLmodel": {
             "artifact_path": FOLDER,

@@ -19,6 +19,13 @@ from stgk_cli.runtime.files import replacing
 
 SQLITE = "sqlite:///"
 ARTIFACTS = "mlartifacts"
+PATH_COLUMNS = (
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+)
 ENVIRONMENT = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # the address may hold a password
@@ -120,24 +127,23 @@ def half_made(uri: str) -> Path | None:
 
 
 def _follow_move(database: Path) -> None:
-    """MLflow stores absolute paths and has no call to change them, so a moved store is mended."""
+    """Mend a store that was moved. MLflow keeps absolute paths, and has no call to change them."""
     root = database.with_name(ARTIFACTS)
     with closing(sqlite3.connect(database)) as connection, connection:
-        query = "SELECT experiment_id, artifact_location FROM experiments"
-        for experiment, old in connection.execute(query).fetchall():
+        tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
+        query = "SELECT DISTINCT artifact_location FROM experiments"
+        for (old,) in connection.execute(query).fetchall():
             ours = str(old).startswith("file:") and old.endswith(f"/{ARTIFACTS}")
             # If only the database was moved, its artifacts are still where they were.
             left_behind = not root.is_dir() and Path(unquote(urlsplit(old).path)).is_dir()
-            if ours and old != root.as_uri() and not left_behind:
-                for table, column in [
-                    ("experiments", "artifact_location"),
-                    ("runs", "artifact_uri"),
-                ]:
-                    connection.execute(
-                        f"UPDATE {table} SET {column} = replace({column}, ?, ?) "
-                        "WHERE experiment_id = ?",
-                        (old, root.as_uri(), experiment),
-                    )
+            if not ours or old == root.as_uri() or left_behind:
+                continue
+            for table, column in (x for x in PATH_COLUMNS if x[0] in tables):
+                connection.execute(
+                    f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
+                    f"WHERE substr({column} || '/', 1, length(:old) + 1) = :old || '/'",
+                    {"old": old, "new": root.as_uri()},
+                )
 
 
 def every_page(search: Callable[..., Any], *arguments: Any) -> list[Any]:

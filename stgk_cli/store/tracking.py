@@ -3,6 +3,7 @@
 import json
 import os
 import queue
+import re
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -205,6 +206,7 @@ class Tracker:
             ]
             self.client.log_batch(run.info.run_id, params=parameters)
             self.client.log_inputs(run.info.run_id, [_as_input(about)])
+            run = self.client.get_run(run.info.run_id)
         if about["status"] == "running" and run.info.status != "RUNNING":
             self.client.update_run(run.info.run_id, status="RUNNING")
             run = self.client.get_run(run.info.run_id)
@@ -217,7 +219,8 @@ class Tracker:
         if run.info.status == status == "FINISHED" and not self._lacks_report(run_id, folder):
             return run_id
         if folder.has_results() and status != "KILLED":
-            self._log_figures(run_id, folder.metrics() | _learned(folder), _per_window(folder))
+            figures = folder.metrics() | _learned(folder)
+            self._log_figures(run_id, figures, _per_window(folder), self._log_model(run, folder))
             for path in folder.path.glob("[!.]*"):
                 if path.is_file():
                     self.client.log_artifact(run_id, str(path))
@@ -226,6 +229,28 @@ class Tracker:
         self.client.set_terminated(run_id, status)
         return run_id
 
+    def _log_model(self, run: Any, folder: RunFolder) -> str | None:
+        """Make the run's model one of MLflow 3's logged models, and give its id."""
+        if not (path := folder.path / "model").is_dir():
+            return None
+        if run.outputs and run.outputs.model_outputs:
+            return run.outputs.model_outputs[0].model_id
+        run_id = run.info.run_id
+        name = re.sub(r"""[/:.%"']""", "_", run.info.run_name)  # which MLflow forbids there
+        try:
+            model = self.client.create_logged_model(
+                run.info.experiment_id, name, run_id, params=run.data.params
+            )
+        except import_mlflow().MlflowException as error:
+            if error.error_code != "ENDPOINT_NOT_FOUND":  # a server of MLflow 2
+                raise
+            return None
+        self.client.log_model_artifacts(model.model_id, str(path))
+        self.client.finalize_logged_model(model.model_id, "READY")
+        output = import_mlflow().entities.LoggedModelOutput(model.model_id, step=0)
+        self.client.log_outputs(run_id, [output])
+        return model.model_id
+
     def _lacks_report(self, run_id: str, folder: RunFolder) -> bool:
         """A finished run may be run again for its report, or for other plots."""
         if not (report := folder.path / "report.html").exists():
@@ -233,11 +258,13 @@ class Tracker:
         logged = {(x.path, x.file_size) for x in self.client.list_artifacts(run_id)}
         return (report.name, report.stat().st_size) not in logged
 
-    def _log_figures(self, run_id: str, figures: Record, steps: pd.DataFrame) -> None:
+    def _log_figures(
+        self, run_id: str, figures: Record, steps: pd.DataFrame, model_id: str | None = None
+    ) -> None:
         entities = import_mlflow().entities
         now = int(time.time() * 1000)
         numbers = {k: x for k, x in figures.items() if type(x) in (int, float) and k != "format"}
-        metrics = [entities.Metric(key, value, now, 0) for key, value in numbers.items()]
+        metrics = [entities.Metric(key, x, now, 0, model_id=model_id) for key, x in numbers.items()]
         for (window, key), value in steps.stack().dropna().items():
             metrics.append(entities.Metric(f"window/{key}", float(value), now, int(window)))
         tags = [entities.RunTag(k, str(x)) for k, x in figures.items() if type(x) in (str, bool)]
@@ -265,6 +292,7 @@ class Tracker:
         for dataset, run_id in self._open_parents(sweep).items():
             folder = sweep.comparisons_of(dataset)
             experiment = self._experiment(dataset)
+            views.show_all_runs(self.client, experiment)  # an earlier release's hid this sweep
             if folder.is_dir():
                 self.client.log_artifacts(run_id, str(folder))
                 best = read_json(folder / "comparison.json")["runs"][0]

@@ -29,10 +29,17 @@ def _save(
 
 
 def show_all_runs(client: "MlflowClient", experiment: str) -> None:
-    """Newest first. A sweep's parent has no parameters, so its runs stand on their own."""
-    metrics = "skill", "accuracy", "mae", "coverage95"
+    """Show every run, the latest to end first, and no sweep's parent, which has no parameters."""
     _save(
-        client, experiment, ALL_RUNS, ["backtest"], metrics, searchFilter="params.command = 'run'"
+        client,
+        experiment,
+        ALL_RUNS,
+        ["backtest"],
+        ["skill", "accuracy", "mae", "coverage95"],
+        searchFilter="params.command = 'run'",
+        # Ordered by their start, as by default, a sweep's runs are folded under their parent.
+        orderByKey="attributes.end_time",
+        orderByAsc=False,
     )
 
 

@@ -78,3 +78,12 @@ def test_a_sweep_is_ranked_compared_and_opened(stgk, page):
         report = page.frame_locator("iframe")
         expect(report.get_by_role("heading", name="shek on diffusion")).to_be_visible()
         assert report.locator("img").first.evaluate("image => image.naturalWidth") > 0
+
+        all_runs = re.search(r"diffusion, all runs:\s+(\S+)", Path("said").read_text())[1]
+        page.goto(all_runs)
+        page.reload()
+        expect(page.get_by_role("link", name="shek").first).to_be_visible()
+        keep(page, "all-runs")
+        page.goto(all_runs.partition("/runs?")[0] + "/models")
+        expect(page.get_by_role("link", name="shek").first).to_be_visible()
+        keep(page, "models")
