@@ -73,6 +73,8 @@ LATER_KEYS: Record = {
     "model.fit_steps": 0,
     "dataset.variables": None,
     "dataset.angles": None,
+    **dict.fromkeys(["dataset.flag_column", "dataset.good_flags", "dataset.unit_column"]),
+    **dict.fromkeys(["dataset.below_limit", "dataset.stray_times"], "auto"),
     "backtest.history": None,
     "backtest.together": False,
     "hub.changes": None,

@@ -26,7 +26,8 @@ from stgk_cli.runs import predicting
 from stgk_cli.runs.windows import assess, run_windows
 
 NODES, WEEKS = list("abcd"), pd.date_range("2021-01-04", periods=16, freq="7D")
-SETTINGS = {row.key: row.on for row in WRAPPERS} | {"model.blend": ["log1p", "sqrt"]}
+SETTINGS = {row.key: row.on for row in WRAPPERS}
+SETTINGS |= {"model.blend": ["log1p", "sqrt"], "dataset.angles": ["value"]}
 PARTS = {  # the first of each is the plainest
     "kernel": sorted(PACKAGED.options("kernel"), key=lambda name: name != "auto"),
     "solver": sorted(PACKAGED.options("solver"), key=lambda name: name != "auto"),
@@ -61,6 +62,8 @@ def frames(case):
     }.get(case["gaps"], rows.index < 0)
     rows = rows.assign(value=rows["value"].mask(absent))
     rows = rows[rows["date"] == WEEKS[0]] if case["gaps"] == "one time" else rows
+    if case["wrapper"] == "model.profile":  # which needs several days of several steps
+        rows = rows.assign(date=WEEKS[0] + (rows["date"] - WEEKS[0]) / 28)
     if case["wrapper"] == "model.revisions":
         rows = rows.assign(as_of=rows["date"] + pd.Timedelta(days=8))
     if case["graph"] == "coordinates":

@@ -61,6 +61,7 @@ def check(
     from stgk_cli.loading.diagnostics import diagnose
     from stgk_cli.loading.inspection import (
         advice,
+        alarms,
         as_record,
         describe,
         describe_signals,
@@ -71,8 +72,9 @@ def check(
     with noticed() as warnings:
         loaded = load_data(composing.as_call(composing.compose(request.overrides, request.catalog)))
     require_used([key for key in request.typed if key.startswith("dataset.")], [loaded.resolved])
+    suspect = [*(loaded.alarms if loaded.own else alarms(loaded.panel)), *suspicions(loaded.panel)]
     if as_json:
-        record = as_record(loaded.panel, loaded.graph, warnings)
+        record = as_record(loaded.panel, loaded.graph, warnings + suspect)
         print(json.dumps(record | {"other_series": loaded.other_series()}))
         return
     facts = {"data": f"{loaded.name}  {loaded.credit}".strip(), **loaded.facts}
@@ -81,5 +83,4 @@ def check(
     for name, fact in facts.items():
         print(f"{name:{max(map(len, facts))}}  {fact}")
     print()
-    suspect = [f"Suspect: {line}" for line in suspicions(loaded.panel)]
-    print("\n".join(suspect) or "Nothing looks suspect.")
+    print("\n".join(f"Suspect: {line}" for line in suspect) or "Nothing looks suspect.")

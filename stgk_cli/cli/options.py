@@ -97,9 +97,9 @@ class Request:
 def _is_file(argument: str) -> bool:
     """A mistyped key is no file, and a mistyped file is no key."""
     with suppress(OSError):  # too long for a name
-        if Path(argument).is_file():
+        if Path(argument).exists():
             return True
-    return "=" not in argument and bool(FILE_NAME.search(argument))
+    return "=" not in argument and bool(FILE_NAME.search(argument) or "*" in argument)
 
 
 def read_request(
@@ -111,7 +111,8 @@ def read_request(
     files = [x for x in arguments if _is_file(x)]
     if len(files) > 1:
         raise InputError(
-            f"Give one data file, and not {abridge(files)}. A graph's file goes after --graph."
+            f"Give one data file, and not {abridge(files)}. A graph's file goes after --graph. To "
+            "stack several, give their folder, or a pattern in quotes."
         )
     if short := bool(files):
         arguments = [

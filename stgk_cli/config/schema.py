@@ -34,6 +34,11 @@ class DatasetConfig(FileConfig):
     variables: list[str] | None = None
     angles: list[str] | None = None
     version_column: str | None = None
+    flag_column: str | None = None
+    good_flags: list[str] | None = None
+    unit_column: str | None = None
+    below_limit: str = "auto"
+    stray_times: str = "auto"
     ignore_columns: list[str] | None = None
     missing_values: list[str] | None = None
     where: Any = None  # a mapping from column to values
@@ -244,6 +249,8 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "dataset.date_order": ("day_first", "month_first"),
     "dataset.aggregate": ("sum", "mean", "count"),
     "dataset.dated": ("auto", "start", "end"),
+    "dataset.below_limit": ("auto", "half", "zero", "limit", "missing"),
+    "dataset.stray_times": ("auto", "keep"),
     "dataset.weeks": ("iso", "mmwr"),
     "dataset.calendar": ("auto", "all", "weekdays", "open_hours"),
     "graph.weights": ("weight", "distance"),

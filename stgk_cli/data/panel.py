@@ -76,6 +76,8 @@ class Panel:
     signals: "tuple[Signal, ...]" = ()
     quiet: np.ndarray | None = None  # [T, N]: cells whose errors are not to count, while fitting
     angles: tuple[str, ...] = ()  # the nodes whose values are directions
+    # By node, [2, K]: the steps of missing values such as "<5", and the most that they can be.
+    ceilings: dict[str, np.ndarray] = field(default_factory=dict)
     earlier: np.ndarray | None = None  # [S, N]: a fitted model's data, where this lacks a node
     # Wrappers set the last two for the model inside them.
     profile: Any = None  # that was taken off the values
@@ -173,6 +175,20 @@ class Panel:
         """[T, N]: each zero that follows two zeros."""
         zero = np.pad(self.values == 0, [(2, 0), (0, 0)])
         return zero[2:] & zero[1:-1] & zero[:-2]
+
+    def ceilings_at(self, cells: Cells) -> np.ndarray:
+        """Give the most that each cell can be, which is infinite where the file gave no bound."""
+        most = np.full(len(cells), np.inf)
+        for node, name in enumerate(self.nodes):
+            if name in self.ceilings:
+                steps, bounds = self.ceilings[name]
+                own = cells.nodes == node
+                most[own] = (
+                    pd.Series(cells.steps[own])
+                    .map(dict(zip(steps, bounds, strict=True)))
+                    .fillna(np.inf)
+                )
+        return most
 
     def on_nodes(self, nodes: Sequence[str]) -> "Panel":
         """These nodes in this order; one that is new has no values."""

@@ -4,11 +4,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from stgk_cli.config.call import Call
 from stgk_cli.config.overrides import parse_where
-from stgk_cli.errors import Ambiguity, InputError, noticed
+from stgk_cli.data.panel import Panel
+from stgk_cli.errors import Ambiguity, InputError, abridge, noticed
+from stgk_cli.reading.tables.clocks import CLOCK
+from stgk_cli.reading.tables.time_parts import DOTTED
 
 MOST_AMBIGUITIES = 8
+MANY_NODES = 20
 
 
 def _with(call: Call, key: str, value: Any) -> Call:
@@ -20,27 +26,44 @@ def _with(call: Call, key: str, value: Any) -> Call:
     )
 
 
-def all_open(first: Ambiguity, call: Call, attempt: Callable[[Call], object]) -> Ambiguity:
-    """Take each ambiguity's cure for granted, and list what the next `attempt` meets."""
+def _senseless(panel: Panel) -> str | None:
+    """Say what shows that a panel was not meant, if anything does."""
+    if np.mean([bool(CLOCK.fullmatch(x) or DOTTED.fullmatch(x)) for x in panel.nodes]) > 0.5:
+        return f"its nodes would be times of day ({abridge(panel.nodes, 3)})"
+    if len(panel.nodes) > MANY_NODES and panel.observed.sum(axis=0).mean() < 1.5 < len(panel.steps):
+        return f"its {len(panel.nodes):,} nodes would have one value each"
+    return None
+
+
+def all_open(first: Ambiguity, call: Call, attempt: Callable[[Call], Panel]) -> InputError:
+    """Take each ambiguity's cure for granted, and list what the next `attempt` meets.
+
+    The cures are offered as a command only if they lead to a sensible panel.
+    """
     keys: list[str] = []
     messages = [str(first)]
-    ambiguity = first
+    error: InputError = first
+    panel = None
     with noticed(shown=False), suppress(OSError):
-        for _ in range(MOST_AMBIGUITIES):
-            for key, value in ambiguity.cure.items():
+        while isinstance(error, Ambiguity) and len(messages) <= MOST_AMBIGUITIES:
+            for key, value in error.cure.items():
                 call = _with(call, key, value)
-            keys += ambiguity.cure
+            keys += error.cure
             try:
-                attempt(call)
+                panel = attempt(call)
                 break
-            except InputError as error:
-                if str(error) in messages:
+            except InputError as further:
+                if str(further) in messages:
                     break
-                messages.append(str(error))
-                if not isinstance(error, Ambiguity):
-                    break
-                ambiguity = error
+                messages.append(str(further))
+                error = further
     if len(messages) > 1:
         messages = [f"{k}. {text}" for k, text in enumerate(messages, start=1)]
         messages.insert(0, f"{len(messages)} things are open.")
+    if panel is None:
+        return InputError("\n".join(messages))
+    if flaw := _senseless(panel):
+        messages.append(f"That example does not suit this file: {flaw}. Check dataset.time_column.")
+        return InputError("\n".join(messages))
+    messages.append(f"Read so, it has {len(panel.nodes):,} nodes × {len(panel.steps):,} steps.")
     return Ambiguity("\n".join(messages), {key: call[key] for key in keys})

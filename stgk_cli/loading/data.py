@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from stgk_cli.config.call import Call
 from stgk_cli.config.catalog import Option
 from stgk_cli.config.overrides import parse_where
 from stgk_cli.config.schema import DatasetConfig, FileConfig
+from stgk_cli.data.faults import cure_for_negative
 from stgk_cli.data.form import Form
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
@@ -40,6 +41,8 @@ from stgk_cli.plugins.code import Code
 from stgk_cli.reading.graphs.polygons import Areas
 from stgk_cli.reading.panels.conventions import implied_options
 from stgk_cli.reading.panels.directions import with_degrees
+from stgk_cli.reading.panels.file_nodes import with_file_nodes
+from stgk_cli.reading.panels.hour_columns import hours_as_rows
 from stgk_cli.reading.panels.layout import find_variables
 from stgk_cli.reading.panels.pyg_temporal import is_temporal, read_json_tables
 from stgk_cli.reading.panels.user_table import Reading, read_panel
@@ -48,6 +51,7 @@ from stgk_cli.reading.tables.names import fold
 from stgk_cli.reading.tables.numbers import NumberFormat
 from stgk_cli.reading.tables.reading import read_table
 from stgk_cli.reading.tables.records import is_json, parse_json
+from stgk_cli.reading.tables.stacking import files_at, is_pattern, read_stack
 from stgk_cli.reading.tables.table import Table, from_frame
 from stgk_cli.reading.tables.unpacking import read_bytes
 from stgk_cli.settings import Record
@@ -133,7 +137,7 @@ def load_data(call: Call, filling: bool = False) -> Data:
     try:
         return _load(call, filling)
     except Ambiguity as ambiguity:
-        raise all_open(ambiguity, call, partial(_load, filling=filling)) from None
+        raise all_open(ambiguity, call, lambda cured: _load(cured, filling).panel) from None
     finally:
         _file.cache_clear()
 
@@ -191,7 +195,8 @@ def _load(call: Call, filling: bool) -> Data:
     named = [section.get(key) for section in (order.dataset, order.graph) for key in PATHS]
     named += order.dataset["signals"] or ()
     paths = [Path(name).expanduser() for name in named if name and isinstance(name, str)]
-    versions = [(str(path.resolve()), path.stat().st_mtime_ns) for path in paths if path.exists()]
+    files = [file for path in paths for file in ([path] if path.is_file() else files_at(path))]
+    versions = [(str(file.absolute()), file.stat().st_mtime_ns) for file in files]
     key = json.dumps([order.dataset, order.graph, order.taken, asdict(order.hints), versions])
     if key not in _last:
         _last.clear()
@@ -397,13 +402,16 @@ def _read_file(dataset: Record) -> tuple[Table, Table | None]:
     """Read the values, and the edges if the file has its own."""
     if not dataset["path"]:
         raise InputError("dataset=file needs the file: add dataset.path=cases.csv.")
-    return _file(json.dumps({key.name: dataset[key.name] for key in fields(FileConfig)}))
+    table, edges = _file(json.dumps({key.name: dataset[key.name] for key in fields(FileConfig)}))
+    return with_file_nodes(hours_as_rows(table, dataset), dataset), edges
 
 
 @lru_cache(1)  # while the cures of its ambiguities are tried
 def _file(keys: str) -> tuple[Table, Table | None]:
     dataset = json.loads(keys)
     path = Path(dataset["path"]).expanduser()
+    if path.is_dir() or is_pattern(path):
+        return read_stack(path, dataset), None
     content = read_bytes(path, dataset["sheet"])
     if is_json(content) and re.search(
         rb'"(edges|links|edge_mapping)"', content.replace(b"\0", b"")
@@ -423,5 +431,5 @@ def check_transform(panel: Panel, transform: str, name: str) -> None:
         raise InputError(
             f"dataset.transform={transform} needs values of at least 0, but in {name} node "
             f"'{node}' has {panel.values[negative][0]:g} at {time} ({negative.sum():,} are "
-            "negative).\nUse dataset.transform=none, or for a file dataset.clip_negative=true."
+            f"negative).\n{cure_for_negative(panel.values[negative][0], panel.values)}"
         )

@@ -2,11 +2,13 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from stgk_cli.data.faults import find_fillers, frozen_runs
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel, are_whole
 from stgk_cli.data.timeline import NumberLine
@@ -14,8 +16,6 @@ from stgk_cli.data.totals import find_subtotals, find_total
 from stgk_cli.errors import abridge, pasted
 from stgk_cli.loading.cautions import partly_reported, short_history
 from stgk_cli.settings import Record
-
-SENTINELS = (-9999, -999, -99, 999, 9999, 99999)
 
 
 def _names(panel: Panel, mask: np.ndarray) -> str:
@@ -80,6 +80,7 @@ def describe_signals(panel: Panel, others: list[Any]) -> dict[str, str]:
 
 
 def as_record(panel: Panel, graph: Graph, warnings: list[str]) -> Record:
+    """Give what `stgk data check --json` prints."""
     edges = sparse.coo_array(graph.weights.T if graph.directed else sparse.triu(graph.weights))
     first, last = panel.timeline.labels(panel.steps[[0, -1]])
     ends = np.array(graph.nodes, dtype=object)
@@ -93,15 +94,15 @@ def as_record(panel: Panel, graph: Graph, warnings: list[str]) -> Record:
         "last": last,
         "missing": int(np.count_nonzero(~panel.observed)),
         "missing_times": missing_times(panel),
-        "warnings": warnings + suspicions(panel) + [f"{x}." for x in advice(panel).values()],
+        "warnings": warnings + [f"{x}." for x in advice(panel).values()],
     }
 
 
 def suspicions(panel: Panel) -> list[str]:
-    """List the alarms, and what is odd but may well be meant."""
+    """List what is odd but may well be meant. Only `stgk data check` says these."""
     observed = panel.observed
     values = panel.values
-    found = alarms(panel) + partly_reported(panel)
+    found = partly_reported(panel)
     if not (seen := observed.any(axis=0)).all():
         found.append(f"No values at all: {_names(panel, ~seen)}.")
     constant = (observed.sum(axis=0) > 1) & (np.fmax.reduce(values) == np.fmin.reduce(values))
@@ -162,16 +163,14 @@ def odd_values(panel: Panel) -> list[str]:
     """List the values that look like slips, or like marks for what is missing."""
     values = panel.values
     found = []
-    known = values[panel.observed]
-    for marker in SENTINELS:
-        others = known[known != marker]
-        if (
-            0 < len(others) < len(known)
-            and not others.min() - np.ptp(others) / 2 <= marker <= 2 * others.max()
-        ):
-            found.append(
-                f"{marker} may mark missing values. If so, set dataset.missing_values=[{marker}]."
-            )
+    if fillers := find_fillers(values.T if panel.static else values):
+        codes = [f"{filler:.10g}" for filler in fillers]
+        found.append(
+            f"{' and '.join(codes)} may mark missing values. If so, set "
+            f"dataset.missing_values=[{','.join(codes)}]."
+        )
+        values = np.where(np.isin(values, fillers), np.nan, values)
+    known = values[~np.isnan(values)]
     if 0 < (negative := np.count_nonzero(known < 0)) < 0.05 * len(known):
         found.append(
             f"Only {negative:,} values are negative. If they are corrections, set "
@@ -184,7 +183,24 @@ def odd_values(panel: Panel) -> list[str]:
             f"Far outside the rest: {values[wild][0]:g} for {node} at {time} "
             f"({wild.sum():,} such). If it is a slip, correct it."
         )
-    return found + _outages(panel)
+    return found + _outages(panel) + _frozen_sensors(replace(panel, values=values))
+
+
+def _frozen_sensors(panel: Panel) -> list[str]:
+    """Name the nodes that repeat one reading for far longer than they otherwise do."""
+    runs = frozen_runs(panel.values)
+    if not runs:
+        return []
+    node = max(runs, key=lambda node: runs[node][1])
+    row, length = runs[node]
+    (time,) = panel.timeline.labels(panel.steps[[row]])
+    others = [panel.nodes[k] for k in runs if k != node]
+    also = f", and so may {abridge(others)}" if others else ""
+    return [
+        f"{panel.nodes[node]} repeats {panel.values[row, node]:g} for {length:,} steps from "
+        f"{time}. Its sensor may have frozen{also}. If so, blank those values, or flag them "
+        "(dataset.flag_column)."
+    ]
 
 
 def _outages(panel: Panel) -> list[str]:

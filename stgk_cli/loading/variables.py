@@ -61,6 +61,11 @@ def join_variables(parts: dict[str, "Data"], angles: Sequence[str]) -> "Data":
         first.panel,
         values=np.hstack([part.panel.values for part in parts.values()]),
         nodes=nodes,
+        ceilings={
+            series_name(place, name): bounds
+            for name, part in parts.items()
+            for place, bounds in part.panel.ceilings.items()
+        },
         exposure=_repeated(first.panel.exposure, len(parts)),
         covariates=_repeated(first.panel.covariates, len(parts)),
     )

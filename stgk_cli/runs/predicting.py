@@ -16,6 +16,7 @@ from stgk_cli.evaluation.product import Product
 from stgk_cli.hubs.submission import FINE_LEVELS
 from stgk_cli.models.base import Fit, Model
 from stgk_cli.models.predictives.base import Predictive
+from stgk_cli.models.predictives.censored import Censored
 from stgk_cli.planning.job import Job
 from stgk_cli.runs.checking import check_fill
 from stgk_cli.runs.replaying import replay
@@ -55,6 +56,8 @@ def _predict(job: Job, cells: Cells) -> Product:
         checked = None
         if job.command == "impute":
             predictive, checked = check_fill(job, panel, fit, cells, predictive)
+            if np.isfinite(ceilings := panel.ceilings_at(cells)).any():
+                predictive = Censored(predictive, ceilings, panel.whole)
         summary = predictive.summary()
         fit = model.review(fit)
         if quantiles := quantile_columns(predictive, job.levels):

@@ -16,6 +16,7 @@ INCIDENTAL = (
     "predictions_format",
     "plot_times",
     *("graph.shapes", "dataset.labels", "dataset.unit", "title"),
+    *("leaderboard.metrics", "leaderboard.against"),
     "hub.target",
     *("hub.first_horizon", "hub.tasks", "hub.model", "hub.round", "paths", "threshold"),
 )  # to its predictions

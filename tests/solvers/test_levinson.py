@@ -90,11 +90,10 @@ def test_scoring_climbs_as_high_as_lbfgs():
 
 def test_hours_get_their_week_once_there_are_two(run):
     data = hours(21)
-    assert (
-        planned("forecast", data[: 24 * 13], None, {"horizon": 1}).settings["kernel.period"] == 24
-    )
+    keys = {"horizon": 1, "model.profile": False}
+    assert planned("forecast", data[: 24 * 13], None, keys).settings["kernel.period"] == 24
     data[:-48].to_csv("data.csv")
-    made = run("data.csv", "horizon=48", "report=false", command="forecast")
+    made = run("data.csv", "horizon=48", "model.profile=false", "report=false", command="forecast")
     assert yaml.safe_load((made.path / "config.yaml").read_text())["kernel"]["period"] == [24, 168]
     table = made.table("forecast")
     assert np.abs(table["prediction"] - data[-48:].to_numpy().ravel()).mean() < 8

@@ -15,6 +15,7 @@ from stgk_cli.reading.tables.table import Table
 
 GEOGRAPHIC = (("latitude", "lat"), ("longitude", "lon", "long", "lng"))
 PLANAR = (("x", "easting"), ("y", "northing"))
+FAR = 5  # times the usual distance from the nodes' centre
 NEEDS_COORDINATES = (
     "needs each node's coordinates. Give columns x and y, or lat and lon, in a long data "
     "file, or in a table of nodes with graph=knn graph.path=places.csv."
@@ -77,8 +78,40 @@ def _points(
     return points
 
 
+def _warn_of_misplaced(source: str, points: pd.DataFrame) -> None:
+    """Name the nodes far from all others that are at 0, 0, or would be near them if swapped."""
+    latitudes, longitudes = points.to_numpy().T
+    at_zero = (latitudes == 0) & (longitudes == 0)
+    if at_zero.all():
+        return
+    places = on_sphere(latitudes, longitudes)
+    centre = np.median(places[~at_zero], axis=0)
+    distances = np.linalg.norm(places - centre, axis=1)
+    usual = np.median(distances[~at_zero])
+    is_far = distances > FAR * usual
+    swapped = np.linalg.norm(on_sphere(longitudes, latitudes) - centre, axis=1)
+    would_fit = (np.abs(longitudes) <= 90) & (swapped < FAR * usual) & (swapped < distances / FAR)
+    on_whole_degrees = (points % 1 == 0).all(axis=None)
+    suspects = {
+        "is at latitude 0 and longitude 0, which often stands for an unknown position": (
+            at_zero & (is_far | ((distances > usual) & (not on_whole_degrees)))
+        ),
+        "lies far from the others, but among them if its latitude and longitude are swapped": (
+            is_far & would_fit
+        ),
+    }
+    for what, found in suspects.items():
+        if found.any():
+            notices.warning(
+                f"{source}: {abridge(points.index[found])} {what}. Correct it, or leave it out "
+                "with dataset.exclude."
+            )
+
+
 def _by_node(source: str, points: pd.DataFrame, geographic: bool) -> Positions:
     points = points.set_index("node")[[0, 1]]
+    if geographic and len(points) > 2:
+        _warn_of_misplaced(source, points)
     return Positions(source, points.loc[sorted(points.index, key=name_order)], geographic)
 
 

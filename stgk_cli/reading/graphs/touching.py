@@ -13,15 +13,21 @@ def in_degrees(shapes: np.ndarray) -> bool:
     return bool((np.abs(shapely.total_bounds(shapes)) <= [360.1, 90.1] * 2).all())
 
 
+def _eastward(points: np.ndarray) -> np.ndarray:
+    """Count longitudes from 0 to 360."""
+    return np.where(points[:, :1] < 0, points + np.array([360, 0]), points)
+
+
 def _unwrapped(parts: np.ndarray) -> np.ndarray:
     """An outline that jumps from 179° to −179° is not one that spans the globe."""
     import shapely
 
-    parts, (west, _, east, _) = parts.copy(), shapely.bounds(parts).T
+    parts = parts.copy()
+    west, _, east, _ = shapely.bounds(parts).T
     for k in np.flatnonzero(east - west > 180):
         jumps = np.abs(np.diff(shapely.get_coordinates(parts[k])[:, 0]))
         if ((jumps > 270) & (jumps < 359.99)).any():
-            parts[k] = shapely.transform(parts[k], lambda p: p + ([360, 0] if p[:, :1] < 0 else []))
+            parts[k] = shapely.transform(parts[k], _eastward)
     return parts
 
 

@@ -59,4 +59,6 @@ def as_nodes(table: Table, texts: list[int], named: list[int]) -> list[int]:
     if set(texts) & set(named):
         return texts
     most = max(map(kinds, texts), default=0)
+    if most == 1:  # such as the agency's name beside one station's code
+        most = 0
     return [k for k in named if most < kinds(k) <= 0.7 * len(table)] or texts or named

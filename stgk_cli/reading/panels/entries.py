@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stgk_cli.data.faults import cure_for_negative
 from stgk_cli.data.graph import name_order
 from stgk_cli.errors import InputError, notices
+from stgk_cli.reading.panels.detection_limits import read_with_limits
 from stgk_cli.reading.panels.layout import Layout
 from stgk_cli.reading.panels.local_time import in_zone
 from stgk_cli.reading.panels.selection import node_names
@@ -34,6 +36,7 @@ class Entries:
     node_of: np.ndarray
     values: np.ndarray
     classes: tuple[str, ...] = ()
+    ceilings: np.ndarray | None = None  # of missing values that were given by a bound, else NaN
 
     def row_of(self, cells: Any) -> Any:
         return cells // max(1, len(self.layout.values))
@@ -86,14 +89,15 @@ def _refuse_skipped_hours(table: Table, layout: Layout, codes: np.ndarray, zone:
             )
 
 
-def _values(
-    table: Table, layout: Layout, numbers: NumberFormat
+def _holds_classes(table: Table, layout: Layout, numbers: NumberFormat) -> bool:
+    is_static = not (layout.time or layout.wide or layout.headings)
+    return is_static and not numbers.share_of_numbers(table, layout.values[0])
+
+
+def _classes(
+    table: Table, column: int, numbers: NumberFormat
 ) -> tuple[np.ndarray, tuple[str, ...]]:
-    if not layout.values:
-        return np.ones((len(table), 1)), ()
-    column = layout.values[0]
-    if layout.time or layout.wide or layout.headings or numbers.share_of_numbers(table, column) > 0:
-        return numbers.read(table, layout.values), ()
+    """Give each row's position among the class labels, and those."""
     codes, texts = table.distinct(column)
     labels = unify(texts, table.source, np.bincount(codes))
     classes = sorted(set(labels) - {*MISSING, *numbers.markers}, key=name_order)
@@ -119,7 +123,7 @@ def _check(entries: Entries, options: Options) -> None:
     ):
         raise InputError(
             f"{entries.place(cell)}: {values[cell]:g} is negative, which dataset.transform="
-            f"{transform} cannot take. Use dataset.transform=none, or dataset.clip_negative=true."
+            f"{transform} cannot take. {cure_for_negative(values[cell], values)}"
         )
 
 
@@ -139,11 +143,19 @@ def by_the_day(found: Moments, options: Options) -> Moments:
 def read_entries(table: Table, layout: Layout, options: Options, numbers: NumberFormat) -> Entries:
     nodes = sorted(set(node_names(table, layout)[1]), key=name_order)
     table, layout, time_of, found = times_in_range(table, layout, options)
-    values, classes = _values(table, layout, numbers)
+    classes: tuple[str, ...] = ()
+    ceilings = None
+    if not layout.values:
+        values = np.ones((len(table), 1))
+    elif _holds_classes(table, layout, numbers):
+        values, classes = _classes(table, layout.values[0], numbers)
+    else:
+        values, ceilings = read_with_limits(table, layout.values, numbers, options["below_limit"])
     codes, names = node_names(table, layout)
     node_of = pd.Index(list(map(fold, nodes))).get_indexer(list(map(fold, names)))[codes]
     time_of, node_of = (np.broadcast_to(x, values.shape).ravel() for x in (time_of, node_of))
     found = found if layout.values else by_the_day(found, options)
     entries = Entries(table, layout, found, nodes, time_of, node_of, values.ravel(), classes)
+    entries.ceilings = None if ceilings is None else ceilings.ravel()
     _check(entries, options)
     return entries

@@ -10,6 +10,7 @@ from stgk_cli.errors import Ambiguity, InputError, abridge, notices, pasted
 from stgk_cli.reading.graphs.positions import coordinate_columns
 from stgk_cli.reading.panels.candidates import as_nodes, as_values, follows, is_code
 from stgk_cli.reading.panels.directions import holds_compass_points
+from stgk_cli.reading.panels.qualifiers import counter_columns, flag_columns, qualifying_columns
 from stgk_cli.reading.panels.time_columns import (
     find_time_columns,
     named_columns,
@@ -28,6 +29,7 @@ NODE_NAMES = {
     *("node", "node_id", "id", "name", "code", "fips", "zip", "place", "area", "location"),
     *("region", "state", "county", "district", "country", "city", "town"),
     *("station", "station_id", "site", "sensor", "sensor_id", "geo", "province", "municipality"),
+    *("site_no", "site_id", "stations_id", "station_code", "station_name", "estacion"),
 }
 REMARKS = re.compile(r"(remark|note|comment)s?|bemerkung(en)?")
 Options = Settings
@@ -111,6 +113,9 @@ class _Columns:
     def node_candidates(self) -> list[int]:
         header = self.table.header
         labels = [k for k in self.labels if not REMARKS.fullmatch(plain(header[k]))]
+        if len(labels) > 1 or self.named:
+            qualifying = qualifying_columns(self.table)
+            labels = [k for k in labels if k not in qualifying]
         return (
             [k for k in labels if not holds_compass_points(self.table, k)] or labels or self.named
         )
@@ -134,8 +139,9 @@ def _set_aside(table: Table, options: Options) -> set[int]:
     names = {"ignore_columns": options["ignore_columns"] or []}
     if options["covariates_path"] is None:
         names["covariates"] = options["covariates"] or []
-    if options["version_column"] is not None:
-        names["version_column"] = [options["version_column"]]
+    for key in ("version_column", "flag_column", "unit_column"):
+        if options[key] is not None:
+            names[key] = [options[key]]
     return {table.find(name, f"dataset.{key}") for key in names for name in names[key]}
 
 
@@ -157,6 +163,7 @@ def _sort_columns(table: Table, options: Options, numbers: NumberFormat) -> _Col
     free = [k for k in free if k not in time + strata]
     if time:
         free = [k for k in free if not names_seasons(table, k)]
+        free = _without_bookkeeping(table, time, free, numbers, has_values=bool(values))
     return _Columns(
         table=table,
         options=options,
@@ -168,6 +175,23 @@ def _sort_columns(table: Table, options: Options, numbers: NumberFormat) -> _Col
         strata=strata,
         free=free,
     )
+
+
+def _without_bookkeeping(
+    table: Table, time: list[int], free: list[int], numbers: NumberFormat, has_values: bool
+) -> list[int]:
+    """Leave out the columns of numbers that count the rows or flag the values."""
+    counters = counter_columns(table, time, free)
+    flags = [
+        k for k in flag_columns(table) if k in free and numbers.share_of_numbers(table, k) == 1
+    ]
+    others = [k for k in free if k not in counters + flags]
+    if not has_values and not any(numbers.share_of_numbers(table, k) for k in others):
+        return free
+    if counters and not has_values:
+        names = abridge(f"'{table.header[k]}'" for k in counters)
+        notices.warning(f"{table.source}: {names} counts the rows, and is left out.")
+    return others
 
 
 def _column_per_time(columns: _Columns) -> Layout | None:

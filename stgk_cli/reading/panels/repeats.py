@@ -77,8 +77,10 @@ class Repeats:
             (how is None or options["resample"]) and self._are_stray(how is not None)
         ):
             if repeated:
+                again = self.cells[self.known & (self.counts[self.targets] > 1)][-1]
                 notices.warning(
-                    f"{np.sum(self.counts > 1):,} cells are given again, and count once."
+                    f"{np.sum(self.counts > 1):,} cells are given again, and count once. One is in "
+                    f"{self.entries.table.line_of(self.entries.row_of(again))}."
                 )
             flat = np.full(len(listed), np.nan)
             flat[self.targets[self.known]] = self.values[self.known]
@@ -181,10 +183,11 @@ class Repeats:
             .removesuffix(" 00:00:00")
             .removesuffix(".0")
         )
+        second = table.line_of(entries.row_of(b)).removeprefix(f"{table.source}, ")
         problem = (
             f"Node '{entries.nodes[entries.node_of[a]]}' has two values at {time}: "
-            f"{entries.values[a]:g} ({entries.place(a)}) and {entries.values[b]:g} (line "
-            f"{table.lines[entries.row_of(b)]}). {np.sum(self.counts > 1):,} cells repeat."
+            f"{entries.values[a]:g} ({entries.place(a)}) and {entries.values[b]:g} ({second}). "
+            f"{np.sum(self.counts > 1):,} cells repeat."
         )
         advice, cure = self._way_out(rows)
         return (

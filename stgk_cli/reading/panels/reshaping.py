@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stgk_cli.data.faults import find_fillers
 from stgk_cli.data.panel import Panel
 from stgk_cli.data.timeline import Calendar
 from stgk_cli.errors import Ambiguity, InputError, notices
@@ -33,6 +34,11 @@ def reshape(panel: Panel, options: Settings) -> Panel:
             )
     if options["clip_negative"] and (count := np.count_nonzero(panel.values < 0)):
         notices.warning(f"{count:,} negative values are set to 0 (dataset.clip_negative).")
+        for filler in (x for x in find_fillers(panel.values) if x < 0):
+            notices.warning(
+                f"One of them, {filler:.10g}, may mark missing values, which are not 0. If so, set "
+                f"dataset.missing_values=[{filler:.10g}]."
+            )
         panel = replace(panel, values=np.maximum(panel.values, 0.0))
     return panel
 

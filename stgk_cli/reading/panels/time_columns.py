@@ -1,17 +1,24 @@
 """Which columns, or which headings, of a user's table are its times."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from stgk_cli.errors import Ambiguity, InputError, abridge, pasted
-from stgk_cli.reading.tables.clocks import CLOCK
-from stgk_cli.reading.tables.dates import form_of, part_of
+from stgk_cli.reading.tables.clocks import CLOCK, read_clock
+from stgk_cli.reading.tables.dates import DIGIT_STAMP, form_of
 from stgk_cli.reading.tables.names import plain
 from stgk_cli.reading.tables.periods import month_number
-from stgk_cli.reading.tables.table import Table
+from stgk_cli.reading.tables.table import Table, as_text
+from stgk_cli.reading.tables.time_parts import (
+    DOTTED,
+    are_dotted_clocks,
+    as_clocks,
+    part_of,
+    parts_of,
+)
 
 TIME_NAMES = {
     *("time", "t", "date", "datetime", "timestamp", "step", "period", "timeperiod", "datum"),
@@ -19,15 +26,21 @@ TIME_NAMES = {
     *("yyyymm", "yyyyww", "yyyymmdd", "yearweek", "yearmonth"),
 }
 VERSION_NAMES = {"asof", "issue", "version", "releasedate", "reportdate"}
-LARGEST = {"year": 2300, "quarter": 4, "month": 12, "week": 53, "day": 31, "hour": 24, "minute": 59}
-COMBINATIONS = (
-    ("year", "month", "day", "hour", "minute"),
-    ("year", "month", "day", "hour"),
-    ("year", "month", "day"),
-    ("year", "week"),
-    ("year", "month"),
-    ("year", "quarter"),
-)
+LARGEST = {
+    "year": 2300,
+    "quarter": 4,
+    "month": 12,
+    "week": 53,
+    "day of the year": 367,
+    "day": 31,
+    "hour": 24,
+    "minute": 59,
+    "second": 60,
+}
+DAYS = (("year", "month", "day"), ("year", "day of the year"))  # a time of day may follow these
+PERIODS = (("year", "week"), ("year", "month"), ("year", "quarter"))
+END = re.compile("(end|ende|stop|to)$")
+FACE = re.compile(r"\d{1,6}|\d\d?[.,]\d+")  # a time of day as a number, such as 1830
 # 2011, 202011 or 20201130, also as R, the FAO and the World Bank write it.
 NUMBERED = re.compile(r"[XY]?((?:1[89]|20)\d\d(?:[0-5]\d|[01]\d[0-3]\d)?)(?:\.0| \[YR\d+\])?")
 
@@ -71,46 +84,82 @@ def _mostly(table: Table, column: int, test: Any) -> bool:
 
 
 def _date_parts(table: Table, free: list[int]) -> dict[str, int]:
-    """By name and by range, since MO is a state too."""
+    """Find the columns that hold parts of the time, by name and by range: MO is a state too."""
     parts: dict[str, int] = {}
-    for column in free:
-        if part := part_of(table.header[column]):
-            texts = (
-                re.fullmatch(r"[A-Za-z]{0,4} ?(\d+)(?:\.0)?", x) or month_number(x)
-                for x in table.sample(column)
-            )
-            numbers = [x if isinstance(x, int) else int(x[1]) for x in texts if x]
-            beside = (
-                not parts
-                or len(table.header[column]) > 2
-                or min(abs(column - k) for k in parts.values()) == 1
-            )
-            if numbers and max(numbers) <= LARGEST[part] and beside:
-                parts.setdefault(part, column)
+    for column, part in zip(free, parts_of([table.header[k] for k in free]), strict=True):
+        if part not in LARGEST:
+            continue
+        numbers = [_number_in(text) for text in set(table.sample(column))]
+        largest = max((number for number in numbers if number is not None), default=np.inf)
+        if part == "day" and largest > LARGEST[part] and "month" not in parts:
+            part = "day of the year"
+        is_beside = any(abs(column - other) == 1 for other in parts.values())
+        if largest <= LARGEST[part] and (is_beside or not parts or len(table.header[column]) > 2):
+            parts.setdefault(part, column)
     return parts
 
 
+def _number_in(text: str) -> int | None:
+    found = re.fullmatch(r"[A-Za-z]{0,4} ?(\d+)(?:\.0)?", text)
+    return int(found[1]) if found else month_number(text) or None
+
+
+def _digit_stamps(table: Table, free: list[int]) -> list[int]:
+    """Find the columns of times such as 202403301800."""
+    starts = [k for k in free if len(as_text(table.columns[k].iloc[0]).strip()) in (10, 12, 14)]
+    return [k for k in starts if all(map(DIGIT_STAMP.fullmatch, table.sample(k)))]
+
+
 def spare_time_columns(table: Table, time: list[int], free: list[int]) -> list[int]:
-    """Those that say the time again."""
+    """Find the columns that say the time again."""
     parts = _date_parts(table, [*time, *free]).values()
+    stamps = _digit_stamps(table, free)
     return [
         k
         for k in free
-        if plain(table.header[k]) in TIME_NAMES - {"t"} or (k in parts and len(table.header[k]) > 3)
+        if plain(table.header[k]) in TIME_NAMES - {"t"}
+        or (k in parts and (len(table.header[k]) > 3 or plain(table.header[k]) == "doy"))
+        or k in stamps
     ]
 
 
-def _with_clock(table: Table, day: int, free: list[int]) -> list[int]:
-    """With a column of times of day, if the two make a grid."""
-    for column in (k for k in free if k != day):
-        hourly = part_of(table.header[column]) == "hour"
-        if hourly or (
-            table.columns[column].dtype != float and _mostly(table, column, CLOCK.fullmatch)
-        ):
-            days, faces = (len(table.distinct(k)[1]) for k in (day, column))
-            if faces > 1 and len(table.joined([day, column])[1]) > 0.6 * days * faces:
-                return [day, column]
-    return [day]
+def _clock_columns(table: Table, free: list[int]) -> Iterator[list[int]]:
+    """Give each way to read a time of day: a column of them, or hours, minutes and seconds."""
+    parts = _date_parts(table, free)
+    for column in free:
+        part = part_of(table.header[column])
+        is_text = table.columns[column].dtype != float
+        if part == "hour" and "minute" in parts:
+            yield [column, *(parts[x] for x in ("minute", "second") if x in parts)]
+            continue
+        forms = [CLOCK, DOTTED] if is_text else []
+        if part == "clock":
+            forms.append(FACE)
+        if part == "hour" or any(_mostly(table, column, form.fullmatch) for form in forms):
+            yield [column]
+
+
+def _with_clock(table: Table, day: list[int], free: list[int]) -> list[int]:
+    """Add the time of day to the columns of the day, unless it only remarks on daily rows."""
+    days = len(table.joined(day)[1])
+    for clock in _clock_columns(table, [k for k in free if k not in day]):
+        faces = len(table.joined(clock)[1])
+        moments = len(table.joined([*day, *clock])[1])
+        makes_grid = moments > 0.6 * days * faces
+        # A logger's clock drifts, and its first and last days are not whole.
+        tells_apart = moments > 0.9 * len(table) > 2 * days
+        is_named = len(day) > 1 and part_of(table.header[clock[0]]) == "hour"
+        if is_named or (faces > 1 and (makes_grid or (tells_apart and _is_steady(table, clock)))):
+            return [*day, *clock]
+    return day
+
+
+def _is_steady(table: Table, clock: list[int]) -> bool:
+    """Tell whether the time of day mostly moves on by the same amount from row to row."""
+    cells = [[as_text(x).strip() for x in table.columns[k][:200]] for k in clock]
+    steps = np.diff([read_clock(face)[0] for face in as_clocks(cells)])
+    usual = np.median(steps)
+    return bool(np.mean(np.abs(steps - usual) < usual / 10) > 0.6)
 
 
 def names_seasons(table: Table, column: int) -> bool:
@@ -122,7 +171,9 @@ def names_seasons(table: Table, column: int) -> bool:
 
 
 def dated_columns(table: Table, free: list[int]) -> list[int]:
-    return [k for k in free if table.columns[k].dtype != float and _mostly(table, k, form_of)]
+    """Find the columns of text that hold dates."""
+    texts = [k for k in free if table.columns[k].dtype != float and _mostly(table, k, form_of)]
+    return [k for k in texts if not are_dotted_clocks(table.sample(k))]
 
 
 def find_time_columns(table: Table, given: Any, free: list[int]) -> list[int]:
@@ -145,15 +196,21 @@ def find_time_columns(table: Table, given: Any, free: list[int]) -> list[int]:
                 "dataset.time_column.",
                 {"dataset.version_column": versions[0]},
             )
-        return _with_clock(
-            table, one_column(table, dated, "the times", "dataset.time_column"), free
-        )
+        day = one_column(table, dated, "the times", "dataset.time_column")
+        return _with_clock(table, [day], free)
+    if stamps := _digit_stamps(table, free):
+        starts = [k for k in stamps if not END.search(plain(table.header[k]))] or stamps
+        return [one_column(table, starts, "the times", "dataset.time_column")]
     parts = _date_parts(table, free)
-    for combination in COMBINATIONS:
+    for combination in (*DAYS, *PERIODS):
         if set(combination) <= set(parts):
-            return [parts[part] for part in combination]
+            found = [parts[part] for part in combination]
+            return _with_clock(table, found, free) if combination in DAYS else found
     named = [k for k in free if plain(table.header[k]) in TIME_NAMES]
     # T may be a node, and a year is part of 202001.
     named = [k for k in named if _mostly(table, k, re.compile(r"(19|20)\d{4}").match)] or named
     named = [k for k in named if plain(table.header[k]) != "t"] or named
+    days = [k for k in named if _mostly(table, k, re.compile(r"(19|20)\d{6}").fullmatch)]
+    if days and len(found := _with_clock(table, days[:1], free)) > 1:
+        return found
     return [one_column(table, named, "the times", "dataset.time_column")] if named else []

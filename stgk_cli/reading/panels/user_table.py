@@ -22,9 +22,11 @@ from stgk_cli.reading.panels.keyed import Keyed
 from stgk_cli.reading.panels.layout import Layout, find_layout, lacks_header
 from stgk_cli.reading.panels.local_time import with_offsets
 from stgk_cli.reading.panels.open_hours import ONLY_NAMED, in_open_hours
+from stgk_cli.reading.panels.qualifiers import unit_of_values, without_flagged
 from stgk_cli.reading.panels.repeats import Repeats
 from stgk_cli.reading.panels.reshaping import reshape
 from stgk_cli.reading.panels.revisions import read_versions
+from stgk_cli.reading.panels.stray_times import on_common_grid
 from stgk_cli.reading.tables.dates import Times
 from stgk_cli.reading.tables.numbers import NumberFormat
 from stgk_cli.reading.tables.table import Table
@@ -59,6 +61,7 @@ def read_panel(whole: Table, options: Options) -> Reading:
     layout = find_layout(table, options, numbers)
     table = selection.without_blanks(selection.without_footer(table, layout), layout)
     table, layout, names = selection.on_chosen_nodes(table, layout, options)
+    table = without_flagged(table, layout, options)
     entries = read_entries(table, layout, options, numbers)
     # In a line list, a time with no row had no case.
     cases = options["aggregate"] == "count" or (
@@ -68,14 +71,17 @@ def read_panel(whole: Table, options: Options) -> Reading:
     others = _other_times(whole, layout, options) if len(table) < len(whole) else None
     blank, targets = _place(entries, others, options)
     panel = _fill(blank, entries, targets, whole, options)
+    panel = _with_ceilings(panel, entries, targets, options)
+    measured_in = unit_of_values(entries, options)
     facts = {**table.facts, "layout": layout.describe(table)}
     if panel.versions:
         labels = panel.versions.labels()
         facts["versions"] = f"{len(labels):,}, from {labels[0]} to {labels[-1]}"
     if layout.wide or layout.headings:
-        reading = Reading(panel, facts, column_order=names)
+        reading = Reading(panel, facts, measured_in or "value", column_order=names)
     else:
         unit = table.header[layout.values[0]] if layout.values else "cases"
+        unit = f"{unit} ({measured_in})" if measured_in else unit
         keyed = Keyed(table, layout.time, selection.node_names(table, layout), options, layout.node)
         reading = Reading(panel, facts, unit, row_order=_steady_order(entries, names), keyed=keyed)
     reading.form = _form_of(table, layout, names)
@@ -116,6 +122,10 @@ def _place(entries: Entries, others: Any, options: Options) -> tuple[Panel, np.n
     if not options["cases"] and options["version_column"] is None:
         known = ~np.isnan(entries.values) if len(entries.values) <= 20 * len(times) else slice(None)
         times = in_rounds(times, entries.time_of[known], entries.node_of[known])
+    left_out = np.zeros(len(entries.values), dtype=bool)
+    needs_grid = not (options["cases"] or options["version_column"] or options["resample"])
+    if needs_grid and options["stray_times"] == "auto":
+        times, left_out = on_common_grid(times, entries)
     time_count = len(times)
     calendar = options["calendar"]
     if others is not None and type(others) is type(times):
@@ -132,8 +142,7 @@ def _place(entries: Entries, others: Any, options: Options) -> tuple[Panel, np.n
     def place_time(position: int) -> str:
         cell = int(np.argmax(entries.time_of == np.flatnonzero(used)[position]))
         time = str(times[used][position]).removesuffix(" 00:00:00")
-        line = entries.table.lines[entries.row_of(cell)]
-        return f"{entries.table.source}, line {line}: the time {time}"
+        return f"{entries.table.line_of(entries.row_of(cell))}: the time {time}"
 
     steps, timeline = find_steps(times[used], options["cases"])
     steps, timeline = on_weekdays(times[used], steps, timeline, calendar)
@@ -152,7 +161,7 @@ def _place(entries: Entries, others: Any, options: Options) -> tuple[Panel, np.n
     timeline = with_dating(timeline, entries.table, entries.layout.time, options["dated"])
     blank = Panel(values, tuple(entries.nodes), grid, timeline, entries.classes)
     targets = row_of[:time_count][entries.time_of] * len(entries.nodes) + entries.node_of
-    return blank, np.where(used[entries.time_of], targets, -1)
+    return blank, np.where(used[entries.time_of] & ~left_out, targets, -1)
 
 
 def _fill(
@@ -176,6 +185,19 @@ def _fill(
             versions.panel(len(versions.dates) - 1), np.unique(versions.cell), whole.source
         )
     return replace(versions, finish=finish).panel(len(versions.dates) - 1)
+
+
+def _with_ceilings(panel: Panel, entries: Entries, targets: np.ndarray, options: Options) -> Panel:
+    """Keep the bounds of missing values, unless the panel's cells are no longer the file's."""
+    changed = ("aggregate", "cumulative", "resample", "version_column")
+    if entries.ceilings is None or any(options[key] for key in changed):
+        return panel
+    cells = np.flatnonzero(~np.isnan(entries.ceilings) & (targets >= 0))
+    rows, nodes = np.divmod(targets[cells], len(panel.nodes))
+    bounds = np.stack([panel.steps[rows], entries.ceilings[cells]])
+    return replace(
+        panel, ceilings={panel.nodes[k]: bounds[:, nodes == k] for k in np.unique(nodes)}
+    )
 
 
 def _suggest_zeros(panel: Panel, listed: np.ndarray, source: str) -> None:

@@ -17,53 +17,54 @@ from stgk_cli.reading.tables.names import plain
 from stgk_cli.reading.tables.numbers import is_number
 from stgk_cli.reading.tables.periods import Where, require_all
 from stgk_cli.reading.tables.table import Table
+from stgk_cli.reading.tables.time_parts import (
+    DOTTED,
+    OF_THE_DAY,
+    PARTS,
+    as_clocks,
+    part_of,
+    parts_of,
+)
 from stgk_cli.settings import Settings
 
 Times: TypeAlias = np.ndarray | pd.DatetimeIndex  # numbers or dates
 Options = Settings
 
 SPLIT = r"(?s)^(?P<day>.*?)(?:[T ,]\s*(?P<clock>\d{1,2}:\d\d.*?)(?P<year> \d{4})?)?$"
-PARTS = {
-    "year": r"(mmwr|iso|epi|melde|calendar)?(year|yr|yy|yyyy|jahr|a[nñ]o|ann[ée]e)",
-    "quarter": r"quarter|qtr|quartal|trimestre",
-    "month": r"month(num|number|code)?|mo|mon|mm|(melde)?monat|mes|mois",
-    "week": r"(mmwr|iso|epi|melde|calendar|kalender)?(week|wk|woche)(ofyear|no|num|number)?"
-    r"|[kc]w|semaine|semana",
-    "day": r"day(ofmonth)?|dy|dd|tag|d[ií]a|jour",
-    "hour": r"hour|hr|hh|stunde",
-    "minute": r"minute",
-}
 DATE_NAMES = re.compile("date|datum|fecha|day|week|month")
 COUNTERS = ("t", "step", "index", "")
 SERIAL_ORIGIN = pd.Timestamp("1899-12-30")
 SERIALS = (20_000, 60_000)  # from 1954 to 2064
+DIGIT_STAMP = re.compile(
+    r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])([01]\d|2[0-4])([0-5]\d)?([0-5]\d)?"
+)
+DOTTED_STAMP = re.compile(rf"(?<=\d\d)[ T]{DOTTED.pattern}$")
 
 
-def part_of(heading: str) -> str | None:
-    """Which part of a date a column of that name holds."""
-    return next(
-        (part for part, names in PARTS.items() if re.fullmatch(names, plain(heading))), None
-    )
+def _with_colons(text: str) -> str:
+    """Write 14/03/2024 18.00.00 with colons."""
+    return DOTTED_STAMP.sub(r" \1:\2:\3", text)
 
 
 def form_of(text: str) -> str | None:
-    """How a text is written, if it is a date and cannot be a number."""
-    found: Any = re.match(SPLIT, text)
+    """Tell how a text is written, if it is a date and cannot be a number."""
+    found: Any = re.match(SPLIT, _with_colons(text))
     return None if text.isdigit() else form_of_day(found["day"] + (found["year"] or ""))
 
 
 def read_moments(
     table: Table, columns: Sequence[int], options: Options
 ) -> tuple[np.ndarray, Moments]:
-    """Each row's position among the distinct times, and those."""
-    parts = [part_of(table.header[column]) for column in columns]
+    """Give each row's position among the distinct times, and those times."""
+    parts = parts_of([table.header[column] for column in columns])
+    has_format = bool(options.get("date_format"))
+    if all(parts) and not has_format:
+        order = sorted(range(len(parts)), key=lambda k: list(PARTS).index(str(parts[k])))
+        columns = [columns[k] for k in order]
+        parts = [parts[k] for k in order]
     if len(columns) == 1:
         codes, texts = table.distinct(columns[0])
     else:
-        if all(parts) and not options.get("date_format"):
-            columns = sorted(
-                columns, key=lambda k: list(PARTS).index(str(part_of(table.header[k])))
-            )
         codes, rows = table.joined(columns)
         texts = [" ".join(row) for row in rows]
 
@@ -71,12 +72,34 @@ def read_moments(
         return f"{table.at(int(np.argmax(codes == position)), columns[0])}: '{texts[position]}'"
 
     names = [table.header[column] for column in columns]
-    if len(columns) > 1 and not options.get("date_format") and is_number(rows[0][0]):
-        times = _from_parts(rows, names, where, options)
-        return codes, Moments(times, times)
-    if parts[1:] == ["hour"] and not options.get("date_format"):
-        texts = [f"{day} {hour}" + (":00" if hour.isdigit() else "") for day, hour in rows]
-    return codes, parse_moments(texts, where, options, names[0])
+    if len(columns) == 1 or has_format:
+        return codes, parse_moments(texts, where, options, names[0])
+    return codes, _from_columns(rows, names, parts, where, options)
+
+
+def _from_columns(
+    rows: list[tuple[str, ...]],
+    names: list[str],
+    parts: list[str | None],
+    where: Where,
+    options: Options,
+) -> Moments:
+    """Read times whose first columns give the day, and whose others give the time of day."""
+    split = next((k for k in range(1, len(parts)) if parts[k] in OF_THE_DAY), len(parts))
+    if len(parts) == 2 and form_of(rows[0][0]) and not is_number(rows[0][1]):
+        split = 1
+    elif is_number(rows[0][0]) and split > 3:  # the columns after a year, a month and a day
+        split = 3
+    days = [" ".join(row[:split]) for row in rows]
+    if split > 1 and is_number(rows[0][0]):
+        dates = _from_parts([row[:split] for row in rows], names, where, options)
+        if split == len(parts):
+            return Moments(dates, dates)
+        days = dates.strftime("%Y-%m-%d").tolist()
+    if split < len(parts):
+        faces = as_clocks(list(zip(*rows, strict=True))[split:])
+        days = [f"{day} {face}" for day, face in zip(days, faces, strict=True)]
+    return parse_moments(days, where, options, names[0])
 
 
 def read_times(
@@ -90,6 +113,11 @@ def parse_moments(texts: list[str], where: Where, options: Options, name: str) -
     layout = options.get("date_format")
     if layout and layout != "serial":
         return _by_format(texts, layout, where)
+    if not layout and all(map(DIGIT_STAMP.fullmatch, texts)):
+        stamps: Any = (DIGIT_STAMP.fullmatch(text).groups("00") for text in texts)  # type: ignore[union-attr]
+        texts = ["{}-{}-{} {}:{}:{}".format(*stamp) for stamp in stamps]
+    elif DOTTED_STAMP.search(texts[-1]):
+        texts = [_with_colons(text) for text in texts]
     if layout or all(map(is_number, texts)):
         times = _from_numbers(texts, where, options, name)
         return Moments(times, times)
@@ -151,8 +179,8 @@ def _from_numbers(texts: list[str], where: Where, options: Options, name: str) -
 
 def _from_parts(
     rows: list[tuple[str, ...]], names: list[str], where: Where, options: Options
-) -> Times:
-    """A year and a week, month or quarter; or a year, month, day and perhaps hour and minute."""
+) -> pd.DatetimeIndex:
+    """Read a year and its week, month, quarter or day; or a year, a month and a day."""
 
     def number(text: str) -> int:
         found = re.fullmatch(r"[A-Za-z]{0,4} ?(\d{1,6})(?:\.0)?", text)
@@ -161,27 +189,22 @@ def _from_parts(
     parts = np.array([list(map(number, row)) for row in rows])
     require_all((parts >= 0).all(axis=1), where, "is not a year and its parts")
     years, second, *rest = parts.T
+    ones = np.ones(len(years), dtype=int)
     kind = part_of(names[1])
-    system = options.get("weeks")
+    if kind in ("day of the year", "day") and not rest:
+        first_days = periods.days_of(years, ones, ones)
+        days = first_days + pd.to_timedelta(second - 1, unit="D")
+        # Some loggers end a year with the midnight of the day after its last.
+        require_all((second > 0) & (second <= 366 + first_days.is_leap_year), where, "is no date")
+        return days
     if rest or kind in ("quarter", "month") or not rows[0][1][-1:].isdigit():
-        days = periods.days_of(
-            years,
-            3 * second - 2 if kind == "quarter" else second,
-            rest[0] if rest else 0 * years + 1,
-        )
+        months = 3 * second - 2 if kind == "quarter" else second
+        days = periods.days_of(years, months, rest[0] if rest else ones)
         require_all(days.notna(), where, "is not a valid date")
-        seconds = sum(
-            (x * unit for x, unit in zip(rest[1:], (3600, 60, 1), strict=False)), 0.0 * years
-        )
-        require_all(seconds <= 86_400, where, "has no valid time of day")
-        return days + clocks.in_seconds(seconds)
-    if not (
-        system
-        or periods.WEEKLY.search(names[1])
-        or periods.MONTHLY.search(names[1])
-        or kind
-        or second.max() > 12
-    ):
+        return days
+    system = options.get("weeks")
+    is_named = periods.WEEKLY.search(names[1]) or periods.MONTHLY.search(names[1]) or kind
+    if not (system or is_named or second.max() > 12):
         raise InputError(f"{where(0)} may be a week or a month. Name the column 'week' or 'month'.")
     name = " ".join(names) + (" week" if kind == "week" or second.max() > 12 else "")
     return periods.weeks_or_months(years, second % 100, where, system, name)

@@ -32,7 +32,7 @@ SPACERS = " '’\u00a0\u202f\u2009"
 # Statistics offices mark a number as provisional or estimated, and hide those that are small.
 FLAG = r"(?:\s+[bcdefnprsuz]{1,3}|\s*(?:[*†‡]+|\[[a-z]\]|\([a-z]\)))"
 SUPPRESSED = re.compile(
-    rf"(?::{FLAG}?|[<≤]=? ?[0-9]+|\*+|\.+|…|[–—]|--+|x|\[[a-z]\]"
+    rf"(?::{FLAG}?|[<≤]=? ?[0-9.,]*[0-9]|\*+|\.+|…|[–—]|--+|x|\[[a-z]\]"
     r"|suppressed|unreliable|not available)",
     re.IGNORECASE,
 )

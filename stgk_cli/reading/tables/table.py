@@ -1,6 +1,6 @@
 """A table whose cells are still as they were written, and which knows where each came from."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,14 +20,20 @@ class Table:
     header_line: int = 1
     delimiter: str | None = None  # None if the format is not text
     facts: dict[str, str] = field(default_factory=dict)  # how it was read
+    units: dict[str, str] = field(default_factory=dict)  # by heading, if the file gives them
+    files: pd.Categorical | None = None  # each row's, if several were stacked
     _distinct: dict[int, Any] = field(default_factory=dict, init=False, repr=False)
     _samples: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.lines)
 
+    def line_of(self, row: int) -> str:
+        """Say where a row is, by its file and its line."""
+        return f"{self.source if self.files is None else self.files[row]}, line {self.lines[row]}"
+
     def at(self, row: int, column: int) -> str:
-        return f"{self.source}, line {self.lines[row]}, column '{self.header[column]}'"
+        return f"{self.line_of(row)}, column '{self.header[column]}'"
 
     def find(self, name: str, option: str) -> int:
         """The column that the user named in `option`."""
@@ -73,10 +79,25 @@ class Table:
         return self._samples[column]
 
     def only(self, rows: np.ndarray) -> "Table":
-        if rows.all():
-            return self
-        columns = [column[rows].reset_index(drop=True) for column in self.columns]
-        return replace(self, columns=columns, lines=self.lines[rows])
+        """Keep the rows that are marked."""
+        return self if rows.all() else self.taken(np.flatnonzero(rows))
+
+    def taken(self, rows: np.ndarray) -> "Table":
+        """Give the rows at those positions."""
+        columns = [column.take(rows).reset_index(drop=True) for column in self.columns]
+        files = None if self.files is None else self.files[rows]
+        return replace(self, columns=columns, lines=self.lines[rows], files=files)
+
+    def with_columns(self, kept: Sequence[int]) -> "Table":
+        header = [self.header[k] for k in kept]
+        return replace(self, header=header, columns=[self.columns[k] for k in kept])
+
+    def with_column(self, heading: str, cells: pd.Series) -> "Table":
+        return replace(self, header=[*self.header, heading], columns=[*self.columns, cells])
+
+    def with_cells(self, changed: Mapping[int, pd.Series]) -> "Table":
+        """Give a table with other cells in some columns."""
+        return replace(self, columns=[changed.get(k, x) for k, x in enumerate(self.columns)])
 
     def with_header_as_row(self) -> "Table":
         """For a file that turns out to have no header. Columns are numbered from 0."""
