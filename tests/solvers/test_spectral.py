@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.linalg import circulant
+from scipy.linalg import block_diag, circulant
 
 import stgk_cli
 from stgk_cli.data.builders import path_graph
@@ -50,9 +50,12 @@ def test_without_links_it_agrees_with_the_exact_solver():
 
 
 @pytest.mark.parametrize("tensorflow", [False, True])
-def test_with_links_and_volatility_it_agrees_with_dense_algebra(tensorflow):
+@pytest.mark.parametrize("own_spectra", [False, True])
+def test_with_links_and_volatility_it_agrees_with_dense_algebra(tensorflow, own_spectra):
     y, hidden = wandering(np.random.default_rng(1), 60, 7, twins=True)
-    y[hidden], kernel = np.nan, Layered(path_graph("abcdefg"), period=12.0)
+    y[::12, :3] += 3 * own_spectra  # a rush hour that only some nodes have
+    y[hidden] = np.nan
+    kernel = Layered(path_graph("abcdefg"), period=12.0)
     p = {name: x.numpy() for name, x in kernel.values().items()} | {"noise": np.array(0.1)}
     solver = SpectralSolver(
         kernel.formulas,
@@ -63,6 +66,8 @@ def test_with_links_and_volatility_it_agrees_with_dense_algebra(tensorflow):
         links=True,
         volatility=True,
         tensorflow=tensorflow,
+        own_spectra=own_spectra,
+        rhythms=[12],
     )
     steps, nodes = np.nonzero(hidden)
     mean, variance = solver.condition(p, y[None], nodes, steps * 1.0)
@@ -73,6 +78,9 @@ def test_with_links_and_volatility_it_agrees_with_dense_algebra(tensorflow):
             gain = np.zeros(len(spectrum))
             gain[band] = spectrum[band] ** -0.5
             whitening += np.kron(links @ np.outer(vector, vector), circulant(np.fft.irfft(gain)))
+    if own_spectra:
+        assert solver.kinds.harmonics
+        whitening = whitening @ block_diag(*(circulant(np.fft.irfft(1 / x)) for x in field.gains))
     covariance = np.linalg.inv(whitening.T / field.volatility.ravel() @ whitening)
     known, wanted = np.flatnonzero(~solver.missing), nodes * length + steps
     weights = np.linalg.solve(covariance[np.ix_(known, known)], covariance[np.ix_(known, wanted)])

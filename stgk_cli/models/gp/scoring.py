@@ -1,6 +1,8 @@
 """Fisher's scoring within bounds, over the logarithms of positive parameters.
 
-The information is only approximate, so steps are damped as by Levenberg and Marquardt.
+The information is only approximate, so steps are damped as by Levenberg and Marquardt. Where the
+model suits the data badly it misleads, so a search that goes on for long learns the curvature from
+its own steps instead.
 """
 
 from collections.abc import Callable
@@ -11,6 +13,7 @@ from scipy.optimize import lsq_linear
 from stgk_cli.settings import Settings
 
 LONGEST_STEP = 1.5
+SCORING_STEPS = 12
 ENOUGH = 0.004  # the gain in log likelihood that a step must promise
 ENOUGH_PER_CELL = 1e-6  # the same for each cell, which counts in large panels
 Values = dict[str, np.ndarray]
@@ -19,9 +22,24 @@ Values = dict[str, np.ndarray]
 def _step(
     curvature: np.ndarray, slope: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> np.ndarray:
-    """To the top of the quadratic, within a box."""
+    """Step to the top of the quadratic, within a box."""
     root = np.linalg.cholesky(curvature)
     return lsq_linear(root.T, np.linalg.solve(root, slope), (low - 1e-12, high + 1e-12), "bvls").x
+
+
+def _corrected(curvature: np.ndarray, step: np.ndarray, fall: np.ndarray) -> np.ndarray:
+    """Make the curvature explain the `fall` of the slope along a step, by BFGS.
+
+    Powell's damping keeps it positive definite.
+    """
+    expected = curvature @ step
+    along = step @ expected
+    if along <= 0:
+        return curvature
+    if step @ fall < 0.2 * along:
+        share = 0.8 * along / (along - step @ fall)
+        fall = share * fall + (1 - share) * expected
+    return curvature + np.outer(fall, fall) / (step @ fall) - np.outer(expected, expected) / along
 
 
 def by_scoring(
@@ -32,7 +50,7 @@ def by_scoring(
     most: int,
     cells: int,
 ) -> tuple[Values, float, int, bool]:
-    """The best values, their log likelihood, the steps taken, and whether it converged."""
+    """Give the best values, their log likelihood, the steps taken, and whether it converged."""
     names = list(bounds)
     low, high = np.log(np.array(list(bounds.values()), float)).T
 
@@ -65,8 +83,12 @@ def by_scoring(
             damping = max(4 * damping, 0.5)
         elif kept > 0.6:
             damping /= 3
+        is_slow = taken >= SCORING_STEPS
+        if is_slow and np.isfinite(kept):
+            curvature = _corrected(curvature, step, slope - trial[2])
         if kept > 0:
             x = x + step
             values, best, slope = trial
-            curvature = information(values, names)
+            if not is_slow:
+                curvature = information(values, names)
     return values, best, most, False
