@@ -2,10 +2,11 @@ PYTHON ?= $(shell for p in python3 python3.12 python3.11 python; do \
 	$$p -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 12))' 2>/dev/null \
 	&& echo $$p && break; done)
 TORCH ?= torch==2.13.0
+EXTRAS := --extra slurm --extra deep --extra readers --extra tune --extra geo --extra netcdf
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install pretrained run test test-slow lint format docs pictures check-install examples check-slurm bench results publish lock
+.PHONY: install pretrained run test test-slow test-lowest lint format docs pictures check-install examples check-slurm bench results publish lock
 
 install: $(INSTALLED)
 
@@ -30,6 +31,15 @@ test: install
 
 test-slow: install
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m slow $(ARGS)
+
+# Our direct dependencies are at their lower bounds here, and the test tools are the newest that fit.
+test-lowest: install
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip compile --quiet pyproject.toml --resolution lowest-direct $(EXTRAS) \
+		--python $(BIN)/python --no-header --no-annotate > .venv/lowest/bounds.txt
+	$(BIN)/uv pip install --quiet --python .venv/lowest/bin/python --requirements .venv/lowest/bounds.txt \
+		--group dev --editable .
+	OMP_NUM_THREADS=1 .venv/lowest/bin/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
@@ -81,6 +91,5 @@ publish: install
 	$(BIN)/python -m benchmarks.publish
 
 lock:
-	$(BIN)/uv pip compile --quiet pyproject.toml --group dev --extra slurm --extra deep --extra readers \
-		--extra tune --extra geo --extra netcdf \
+	$(BIN)/uv pip compile --quiet pyproject.toml --group dev $(EXTRAS) \
 		--universal --python-version 3.11 --generate-hashes --no-header --no-annotate -o requirements.txt

@@ -6,11 +6,19 @@ import numpy as np
 import pandas as pd
 
 import stgk_cli
-from benchmarks.measure import Rows, cost, stgk
+from benchmarks.measure import ROOT, Rows, cost, stgk
 
-LAYERED = "kernel=layered backtest=interpolation backtest.windows=1 backtest.start=0"
+GAPS = "backtest=interpolation backtest.windows=1 backtest.start=0"
+LAYERED = f"kernel=layered {GAPS}"
+PLUG_IN = (
+    f"--config-dir {ROOT}/docs/examples kernel=example "
+    "model.links=true model.volatility=true model.node_scale=true"
+)
 JOBS = {
     "METR-LA, runs of 36": f"dataset=metr_la {LAYERED} backtest.block=36",
+    "the same by a user's kernel": f"dataset=metr_la {GAPS} backtest.block=36 {PLUG_IN}",
+    "Hangzhou, 30% points": "dataset=hangzhou backtest.mask=points_30",
+    "Hangzhou, 70% days": "dataset=hangzhou backtest.mask=days_70",
     "AQI-36": "experiment=aqi36_gaps",
     "AQI-36, kriging": "experiment=aqi36_kriging",
     "wind, runs of 14": f"dataset=irish_wind graph=distance {LAYERED} backtest.train=1496 "

@@ -52,6 +52,18 @@ def polygons(path: Path) -> None:
     table.to_csv(path, index=False)
 
 
+def _folder_beside_one_file(folder: Path) -> list[str]:
+    """Time a thousand stations' files against the same rows in one file."""
+    long_table(folder / "table.csv")
+    (folder / "stations").mkdir()
+    for name, rows in pd.read_csv(folder / "table.csv").groupby("node"):
+        rows.drop(columns="node").to_csv(folder / "stations" / f"{name}.csv", index=False)
+    many = stgk(f"data check {folder}/stations")
+    ratio = many.seconds / stgk(f"data check {folder}/table.csv").seconds
+    name = f"the long table as 1,000 files: {ratio:.1f} times as long as one"
+    return [name, f"{many.seconds:.1f}", f"{many.gigabytes:.1f}", "", ""]
+
+
 FILES = {
     "a long table of 5 million rows": (long_table, ""),
     "100,000 hours, as `10/03/2012 01:00:00 PM`": (hourly, ""),
@@ -70,6 +82,7 @@ def run() -> Rows:
             theirs = python("-c", BY_PANDAS, str(path))
             figures = ours.seconds, ours.gigabytes, theirs.seconds, ours.seconds / theirs.seconds
             rows.append([name, *(f"{x:.1f}" for x in figures)])
+        rows.append(_folder_beside_one_file(Path(folder)))
         polygons(path)
         ours = stgk(f"data check {path} --graph {folder}/areas.json")
     return [

@@ -12,7 +12,6 @@ from stgk_cli.datasets.epidemics import chickenpox
 
 ALL_YEARS = "run dataset=chickenpox backtest.windows=52 backtest.stride=8"
 OURS = {
-    "`layered`, on all history": "kernel=layered dataset.transform=auto backtest.expanding=true",
     "`layered`": "kernel=layered dataset.transform=auto",
     "`shek_seasonal`": "kernel=shek_seasonal",
 }

@@ -32,7 +32,7 @@ class _BadRequest(MlflowException, InputError):
     """Bad input, which MLflow's server answers with the status 400 and our message."""
 
     def __init__(self, message: str) -> None:
-        super().__init__(message, error_code=INVALID_PARAMETER_VALUE)
+        MlflowException.__init__(self, message, error_code=INVALID_PARAMETER_VALUE)
 
 
 def _table_of(payload: Any) -> pd.DataFrame | None:

@@ -140,7 +140,7 @@ def serving(catalog: Catalog) -> Iterator[None]:
     """Give the block a Hydra of its own, which sees the catalogue, and restore the caller's."""
     for plugin in (CatalogSource, _First):
         Plugins.instance().register(plugin)
-    states = (GlobalHydra, HydraConfig, JobRuntime, VersionBase)
+    states: tuple[type, ...] = (GlobalHydra, HydraConfig, JobRuntime, VersionBase)
     instances = Singleton._instances
     theirs = {state: instances.pop(state) for state in states if state in instances}
     earlier_path = _First.path

@@ -11,7 +11,7 @@ from stgk_cli.data.timeline import DAY, Calendar
 
 DISCOUNT = 0.95  # of each earlier period
 DAY_PRIOR = 0.1  # periods that are taken to have shown no departure from the node's level
-WEEK_PRIOR = 0.8
+WEEK_PRIOR = 0.8  # at most
 RECENT_DISCOUNTS = (0.0, 0.6)  # of yesterday's departure from the profile, and of the last days'
 
 
@@ -53,10 +53,28 @@ class _Memory:
         return np.maximum(targets - periods_back * self.period, -1)
 
 
+def _noise_over_pattern(values: np.ndarray, period: int) -> float:
+    """Give the prior that suits values [T, N], by how closely one period repeats the last."""
+    pairs = np.stack([values[period:], values[:-period]])
+    pairs = np.where(np.isnan(pairs).any(axis=0), 0.0, pairs)
+    sizes = np.sqrt(np.prod(np.sum(pairs**2, axis=1), axis=0))
+    if not sizes.any():
+        return WEEK_PRIOR
+    correlation = np.mean(np.sum(pairs[0] * pairs[1], axis=0)[sizes > 0] / sizes[sizes > 0])
+    return float(np.clip(1 / max(correlation, 1e-3) - 1, DAY_PRIOR, WEEK_PRIOR))
+
+
 class Profile:
     """The profile of some `values` [T, N] about a level of 0, on the steps of a `panel`."""
 
-    def __init__(self, panel: Panel, values: np.ndarray, periods: tuple[int, ...]) -> None:
+    def __init__(
+        self,
+        panel: Panel,
+        values: np.ndarray,
+        periods: tuple[int, ...],
+        week_prior: float | None = None,
+    ) -> None:
+        """Without a `week_prior`, it is learned from all the values."""
         self.timeline = panel.timeline
         self.periods = periods
         self.width = max(periods[0] / 400, 0.3)
@@ -67,8 +85,10 @@ class Profile:
         self.left = np.full((slots[-1] + 1, values.shape[1]), np.nan)
         self.left[slots[slots >= 0]] = values[rows[slots >= 0]]
         self.parts = [self._taken_off(periods[0], self.width, DAY_PRIOR)]
+        self.week_prior = week_prior
         if len(periods) > 1:
-            self.parts.append(self._taken_off(periods[1], 2 * self.width, WEEK_PRIOR))
+            self.week_prior = week_prior or _noise_over_pattern(self.left, periods[1])
+            self.parts.append(self._taken_off(periods[1], 2 * self.width, self.week_prior))
 
     def _taken_off(self, period: int, width: float, prior: float) -> _Memory:
         memory = _Memory(self.left, period, width, DISCOUNT, prior)

@@ -36,7 +36,7 @@ def predictions(data, keys):
     "keys",
     [
         {"model": "linear"},
-        {"model": "boosted"},
+        pytest.param({"model": "boosted"}, marks=pytest.mark.slow),
         {"kernel": "layered"},
         pytest.param({"kernel": "shek"}, marks=pytest.mark.slow),
     ],
@@ -73,6 +73,7 @@ def test_auto_takes_a_profile_where_it_helps_and_says_when_it_cannot(caplog):
     assert "runs without a profile" in caplog.text
 
 
+@pytest.mark.slow
 def test_carried_gaps_stay_near_the_exact_windows():
     data = traffic(missing=0.03)[-200:]
     keys = {"kernel": "layered", "model.profile": False, "model.max_iterations": 0}
@@ -81,9 +82,12 @@ def test_carried_gaps_stay_near_the_exact_windows():
     assert ((carried["prediction"] - exact["prediction"]).abs() / widths).mean() < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["linear", "boosted", "gp"])
 def test_a_model_with_a_profile_is_saved_as_data_and_forecasts_past_a_period(model):
-    fitted = stgk_cli.fit(traffic(), CHAIN, config={"model": model, "model.profile": True})
+    fitted = stgk_cli.fit(
+        traffic()[: 24 * 6], CHAIN, config={"model": model, "model.profile": True}
+    )
     fitted.save("model.stgk")
     expected = fitted.forecast(30)
     pd.testing.assert_frame_equal(stgk_cli.load("model.stgk").forecast(30), expected)
@@ -125,6 +129,7 @@ def test_a_killed_run_resumes_to_an_unbroken_ones_results(stgk, run, long_test, 
     pd.testing.assert_frame_equal(resumed, RunFolder(unbroken.path).predictions(), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_every_command_reads_parquet(stgk, run, long_test):
     as_csv = run(*long_test, "model=naive")
     as_parquet = run(*long_test, "predictions_format=parquet")

@@ -30,7 +30,9 @@ TABLE = pd.DataFrame(
 @pytest.fixture
 def backtest(run):
     TABLE.to_csv("cases.csv", index=False)
-    return lambda *keys: run("cases.csv", "backtest.windows=1", "report=false", *keys)
+    return lambda *keys: run(
+        "cases.csv", "backtest.windows=1", "backtest.horizon=1", "report=false", *keys
+    )
 
 
 def post(address, body, kind="application/json"):

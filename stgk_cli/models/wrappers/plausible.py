@@ -87,8 +87,7 @@ def within_reason(predictive: Predictive, panel: Panel, cells: Cells) -> Predict
     unsigned = panel.unsigned[cells.nodes]
     if not (unsigned.any() and isinstance(predictive, Continuous)):
         return predictive
-    knees = knees_of(panel)[cells.nodes]
-    if panel.covariates or panel.exposure:  # they may drive a cell far above its node's record
-        knees = np.maximum(knees, KNEE * predictive.quantiles([0.5])[:, 0])
+    # Neighbours or covariates may rightly drive a cell far above its node's record.
+    knees = np.maximum(knees_of(panel)[cells.nodes], KNEE * predictive.quantiles([0.5])[:, 0])
     knees = np.where(unsigned, np.maximum(knees, 1e-300), NO_KNEE)
     return thinned(predictive.undo(bend(knees)), knees, panel.whole)

@@ -21,11 +21,12 @@ class Profiled(Wrapper):
 
     def forward(self, panel: Panel) -> Panel:
         self.levels = pd.DataFrame(panel.values).mean().to_numpy()
+        self.week_prior = Profile(panel, panel.values - self.levels, self.periods).week_prior
         return self.frozen(panel)
 
     def frozen(self, panel: Panel) -> Panel:
         self.panel = panel
-        self.profile = Profile(panel, panel.values - self.levels, self.periods)
+        self.profile = Profile(panel, panel.values - self.levels, self.periods, self.week_prior)
         usual = self.profile.at(panel.steps, panel.steps - 1)
         return replace(panel, values=panel.values - usual, profile=self.profile)
 
@@ -45,6 +46,7 @@ class Profiled(Wrapper):
     def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
         panel = self.panel
         known = np.where(panel.observed, values, np.nan)
-        profile = Profile(panel, known - pd.DataFrame(known).mean().to_numpy(), self.periods)
+        departures = known - pd.DataFrame(known).mean().to_numpy()
+        profile = Profile(panel, departures, self.periods, self.week_prior)
         rest = self.inner.explain(values - profile.at(panel.steps, panel.steps - 1), cells)
         return rest + self._at(profile, cells or panel.cells(panel.observed))

@@ -1,5 +1,6 @@
 """Planning `model.profile`, which `auto` takes where the training data shows that it helps."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,11 @@ from stgk_cli.data.timeline import DAY, Calendar
 from stgk_cli.errors import InputError, notices, require_choice
 from stgk_cli.loading.data import Data
 from stgk_cli.models.baselines.linear import MOST_HARMONICS, smoothed
+from stgk_cli.models.predictives.transforms import TRANSFORMS
 from stgk_cli.models.profiles import Profile, profile_periods
+from stgk_cli.models.wrappers.transformed import guess_transform
 from stgk_cli.planning.task.workload import Workload
-from stgk_cli.settings import Record
+from stgk_cli.settings import Record, Settings
 from stgk_cli.store.parameters import saved_model
 
 FEWEST_PERIODS = 2  # for a profile at all
@@ -60,24 +63,31 @@ def _error(values: np.ndarray, usual: np.ndarray, ahead: np.ndarray, lead: int) 
     return float(np.abs(targets[judged] - inputs[judged] @ weights).sum())
 
 
-def helps(panel: Panel, periods: tuple[int, ...], horizon: int) -> bool:
-    """Tell whether a profile beats a smooth daily season, within the training data."""
+def helps(panel: Panel, periods: tuple[int, ...], horizon: int, seasons: Sequence[int]) -> bool:
+    """Tell whether a profile beats smooth `seasons`, within the training data."""
     panel = panel.latest(MOST_DAYS * periods[0])
-    table = pd.DataFrame(panel.values[:, :: max(1, len(panel.nodes) // MOST_NODES)])
-    table = np.sqrt(table) if panel.from_zero else table
+    values = panel.values[:, :: max(1, len(panel.nodes) // MOST_NODES)]
+    if panel.from_zero:
+        values = TRANSFORMS[guess_transform(values)].forward(values)
+    table = pd.DataFrame(values)
     values = ((table - table.mean()) / table.std().where(lambda x: x > 0)).to_numpy()
     lead = min((horizon + 1) // 2, periods[0])
     steps = panel.steps
     profile = Profile(replace(panel, values=values), values, periods)
-    with_profile = _error(
-        values, profile.at(steps, steps - 1), profile.at(steps, steps - lead), lead
-    )
+    usual = profile.at(steps, steps - 1)
+    with_profile = _error(values, usual, profile.at(steps, steps - lead), lead)
 
-    angles = 2 * np.pi * np.outer(steps, np.arange(MOST_HARMONICS + 1)) / periods[0]
+    early = 2 * len(values) // 3
+    seasons = [period for period in seasons if 2 * period <= early]
+    frequencies = np.outer(1 / np.array(seasons), np.arange(MOST_HARMONICS + 1))
+    angles = 2 * np.pi * np.outer(steps, frequencies)
     waves = np.hstack([np.cos(angles), np.sin(angles)])
-    early = slice(2 * len(values) // 3)
-    season = waves @ np.linalg.lstsq(waves[early], np.nan_to_num(values[early]), rcond=None)[0]
+    season = waves @ np.linalg.lstsq(waves[:early], np.nan_to_num(values[:early]), rcond=1e-8)[0]
     return with_profile < MARGIN * _error(values, season, season, lead)
+
+
+def _kernel_traits(call: Call) -> Settings:
+    return call.option("kernel").traits if call.option("model").traits.get("kernel") else {}
 
 
 def _takes_profile(call: Call, data: Data, workload: Workload, likelihood: str) -> bool:
@@ -100,9 +110,10 @@ def _takes_profile(call: Call, data: Data, workload: Workload, likelihood: str) 
     if not obstacle:
         periods = periods_of(call, data)
         training = _first_training(call, data, workload)
+        has_week = "further_seasons" in _kernel_traits(call)
         if len(training.steps) < FEWEST_DAYS * periods[0]:
             obstacle = f"it needs {FEWEST_DAYS} days of training data to be judged"
-        elif helps(training, periods, workload.horizon):
+        elif helps(training, periods, workload.horizon, periods if has_week else periods[:1]):
             return True
         else:
             obstacle = "it did not help within the training data"
@@ -117,7 +128,7 @@ def with_profile(call: Call, data: Data, workload: Workload, likelihood: str) ->
     derived = ["model.profile"] if call.leaves_open("model.profile") else []
     if takes and "model.pool" in call.derived:
         keys["model.pool"] = False
-    traits = call.option("kernel").traits if call.option("model").traits.get("kernel") else {}
+    traits = _kernel_traits(call)
     layers = list(traits.get("layers", ()))
     is_open = call["kernel.layers"] in (None, layers) and "kernel.layers" not in call.overridden
     has_season_keys = any(key.startswith(("period", "season")) for key in call.kernel_keys)

@@ -72,7 +72,7 @@ def _decode(stored: "Dataset", path: Path) -> "Dataset":
             continue
         invalid = _invalid(stored.variables[name], variable.values)
         if invalid.any():
-            file[name] = variable.copy(data=np.where(invalid, np.nan, variable.values))
+            file[name] = variable.where(~invalid)
             notices.warning(
                 f"{path}: {invalid.sum():,} values of '{name}' were never written, or lie outside "
                 "its valid range, so they are missing."
@@ -111,7 +111,7 @@ def _stations(file: "Dataset", axis: str) -> pd.DataFrame:
     nodes = names[0].values.tolist() if names else range(file.sizes[axis])
     stations = pd.DataFrame({"node": [decoded(node) for node in nodes]})
     for name, variable in about.items():
-        if standard := STANDARD_POSITIONS.get(variable.attrs.get("standard_name")):
+        if standard := STANDARD_POSITIONS.get(variable.attrs.get("standard_name", "")):
             stations[name if name.lower() in POSITIONS else standard] = variable.values
         elif name.lower() in POSITIONS:
             stations[name] = variable.values

@@ -10,6 +10,7 @@ import pandas as pd
 from stgk_cli.errors import InputError, notices
 
 Where = Callable[[int], str]  # the place of the text at that position
+Wholes = Sequence[int] | np.ndarray
 
 # How their names begin in English, German, French and Spanish.
 MONTHS = (
@@ -34,7 +35,7 @@ def month_number(name: str) -> int:
     return next((k + 1 for k, x in enumerate(MONTHS) if re.match(x, name, re.IGNORECASE)), 0)
 
 
-def full_years(years: Sequence[int] | np.ndarray) -> np.ndarray:
+def full_years(years: Wholes) -> np.ndarray:
     """Years of two digits are one stretch, which begins after their widest gap."""
     years = np.asarray(years)
     if not len(short := np.unique(years[years < 100])):
@@ -47,7 +48,7 @@ def full_years(years: Sequence[int] | np.ndarray) -> np.ndarray:
     return full
 
 
-def days_of(years: Sequence[int], months: Sequence[int], days: Sequence[int]) -> pd.DatetimeIndex:
+def days_of(years: Wholes, months: Wholes, days: Wholes) -> pd.DatetimeIndex:
     """NaT for a date that does not exist."""
     texts = [
         f"{y:04}-{m:02}-{d:02}" for y, m, d in zip(full_years(years), months, days, strict=True)

@@ -9,7 +9,10 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import polygamma
 
 FEWEST_CYCLES = 2.5  # of a period in the data, for its harmonics to be told apart
-STANDING_OUT = 1.4  # times its neighbours' power
+STANDING_OUT = 5.0  # times their neighbours' power
+STANDING_OUT_IN_RHYTHM = 1.3  # the same, where a shorter period's harmonics hold much of the power
+MUCH_POWER = 1 / 3
+FEWEST_HARMONICS = 6  # fewer cannot tell what the nodes share, which the kernel's season can
 HAT_WIDTH = 0.35  # in the logarithm of the frequency
 BROAD_OFFSET = 12  # widens the hats at the lowest frequencies, which have few values each
 HARMONIC_OFFSET = 3
@@ -48,15 +51,22 @@ class Kinds:
         # Scattered gaps spread this share of the power evenly over all frequencies.
         seen = ~np.isnan(grid)
         scattered = np.count_nonzero(seen[:, :-1] & ~seen[:, 1:]) / np.count_nonzero(seen)
+        seen_share = seen[seen.any(axis=1)][:, seen.any(axis=0)].mean()
+        needed = STANDING_OUT
         for k, period in enumerate(periods):
             left = np.nan_to_num(grid - phase_means(grid, periods[:k]))
             power = np.mean(np.abs(fft.rfft(left)) ** 2, axis=0)
             around = np.convolve(np.pad(power, 2, mode="reflect"), [1, 1, 0, 1, 1], "valid") / 4
             chosen = is_broad & (frequencies % (length // period) == 0) & (frequencies > 0)
             floor = min(scattered * power.mean() * chosen.sum(), 0.8 * around[chosen].sum())
-            if power[chosen].sum() - floor > STANDING_OUT * (around[chosen].sum() - floor):
-                is_broad &= ~chosen
-                harmonics.append(frequencies[chosen])
+            peaks = power[chosen].sum() - floor
+            ground = around[chosen].sum() - floor
+            if peaks <= needed * ground or chosen.sum() < FEWEST_HARMONICS:
+                continue
+            is_broad &= ~chosen
+            harmonics.append(frequencies[chosen])
+            if peaks - ground > MUCH_POWER * seen_share * power.sum():
+                needed = STANDING_OUT_IN_RHYTHM
         return cls(frequencies[is_broad], harmonics)
 
 

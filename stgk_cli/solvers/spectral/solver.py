@@ -25,9 +25,10 @@ VOLATILITY_ROUNDS = 2
 # With own spectra: the rounds that learn only gains, then links too, and then volatility too.
 GAIN_ROUNDS = 2
 GAIN_AND_LINK_ROUNDS = 2
-FULL_ROUNDS = 3
+FULL_ROUNDS = 2
 DRAW_TOLERANCE = 0.1
-MEAN_TOLERANCE = 0.002
+MEAN_TOLERANCES = (0.002, 0.01)  # on small grids, and on large ones
+TOLERANCE_PER_CELL = 2e-8
 MOST_DOUBLED = 100_000  # cells
 CELLS_FOR_DRAWS = 1_000_000
 FEWEST_DRAWS = 6
@@ -220,11 +221,12 @@ class SpectralSolver(Solver):
         """Give grids [R, N, L] with the gaps filled, and the known cells less their noise."""
         rough = self.precision(field)
         exact = self.precision(field, np.float64)
+        tolerance = np.clip(TOLERANCE_PER_CELL * self.missing.size, *MEAN_TOLERANCES)
         grids = []
         for values in residuals:
             start = self._rough(values)
             unit = np.sqrt(np.nanmean(start**2) / (np.nanmean(self.values**2) or 1.0)) or 1.0
-            grid = exact.complete(rough.complete(start / unit, 5 * MEAN_TOLERANCE), MEAN_TOLERANCE)
+            grid = exact.complete(rough.complete(start / unit, MEAN_TOLERANCES[1]), tolerance)
             grid = np.where(self.missing, grid, self._grid(values) / unit)
             grids.append(
                 unit
