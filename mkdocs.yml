@@ -55,7 +55,12 @@ nav:
       - reference/files.md
       - reference/data-sets.md
       - reference/api.md
-      - reference/results.md
+      - Results:
+          - Overview: reference/results.md
+          - reference/results/networks.md
+          - reference/results/hubs.md
+          - reference/results/forecasts.md
+          - reference/results/papers.md
       - reference/performance.md
       - reference/limits.md
   - Explanation:

@@ -9,17 +9,22 @@ PICTURES = {
     "results/sample_size.png": "sample-size.png",
     "benchmarks/scaling.png": "scaling.png",
 }
+SHOWN_ELSEWHERE = {"results/flusight.md": r"FluSight-\w+|default"}  # rows of the hubs' table
 BLOCK = re.compile(r"(<!-- (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
 def filled(block: re.Match[str]) -> str:
+    """Give a page's block with its table as last measured, or as it is if there is none."""
     opening, name, closing = block.groups()
     if name == "hardware":
         return f"{opening}Measured on {hardware()}.\n{closing}"
     table = ROOT / "outputs" / name
-    return (
-        f"{opening}{table.read_text(encoding='utf-8')}\n{closing}" if table.exists() else block[0]
-    )
+    if not table.exists():
+        return block[0]
+    text = table.read_text(encoding="utf-8")
+    if name in SHOWN_ELSEWHERE:
+        text = re.sub(rf"(?m)^.*\| ({SHOWN_ELSEWHERE[name]}) \|.*\n", "", text)
+    return f"{opening}{text}\n{closing}"
 
 
 for page in (ROOT / "docs").rglob("*.md"):

@@ -1,5 +1,6 @@
 """NetCDF files of stations' series, read by the CF conventions."""
 
+import operator
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -38,9 +39,8 @@ def _invalid(stored: "Variable", decoded_values: np.ndarray) -> np.ndarray:
         marked |= values == np.array(default_fillvals[values.dtype.str[1:]], values.dtype)
 
     low, high = stored.attrs.get("valid_range", (None, None))
-    bounds = [(stored.attrs.get("valid_min", low), np.less)]
-    bounds.append((stored.attrs.get("valid_max", high), np.greater))
-    for bound, beyond in bounds:
+    bounds = stored.attrs.get("valid_min", low), stored.attrs.get("valid_max", high)
+    for bound, beyond in zip(bounds, (operator.lt, operator.gt), strict=True):
         if bound is None:
             continue
         bound = np.asarray(bound)

@@ -25,7 +25,7 @@ VOLATILITY_ROUNDS = 2
 # With own spectra: the rounds that learn only gains, then links too, and then volatility too.
 GAIN_ROUNDS = 2
 GAIN_AND_LINK_ROUNDS = 2
-FULL_ROUNDS = 2
+FULL_ROUNDS = 3
 DRAW_TOLERANCE = 0.1
 MEAN_TOLERANCES = (0.002, 0.01)  # on small grids, and on large ones
 TOLERANCE_PER_CELL = 2e-8
