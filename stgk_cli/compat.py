@@ -277,7 +277,10 @@ class _Additive(Regressed):
         return np.ones(self.x.shape[1:])
 
     def settle(self, panel: Panel, fit: Fit) -> None:
-        """Its coefficients were weighed once more than saved parameters' are today."""
+        """Settle the model as that release did.
+
+        Its coefficients were weighed once more than saved parameters' are today.
+        """
 
 
 class _Trusting(Signalled):

@@ -65,7 +65,7 @@ class FitError(StgkError):
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the choice nearest to `name`, or else lists some."""
+    """Give a sentence that offers the choice nearest to `name`, or else lists some."""
     by_folded = {choice.casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5)
     if nearest:
@@ -80,7 +80,10 @@ def require_choice(key: str, value: str, choices: Iterable[str]) -> None:
 
 
 def pasted(key: str, value: object) -> str:
-    """An override as a shell takes it. The value may be a list, or a mapping of texts or lists."""
+    """Give an override as a shell takes it.
+
+    The value may be a list, or a mapping of texts or lists.
+    """
 
     def written(item: object) -> str:
         if isinstance(item, dict):
@@ -100,7 +103,7 @@ def abridge(items: Iterable[object], most: int = 5) -> str:
 
 
 def describe_error(error: BaseException) -> str:
-    """One or two plain lines, without any password; with STGK_DEBUG, the traceback too."""
+    """Give one or two plain lines, without any password; with STGK_DEBUG, the traceback too."""
     if isinstance(error, StgkError):
         message = str(error)
     elif isinstance(error, MemoryError):
@@ -115,7 +118,10 @@ def describe_error(error: BaseException) -> str:
 
 @contextmanager
 def harmless(what: str) -> Iterator[None]:
-    """For what only shows a result: its failure is told, and loses nothing. A full disk stops."""
+    """Tell of a failure in the block and go on, since it only shows a result.
+
+    A full disk still stops.
+    """
     try:
         yield
     except StgkError:
@@ -126,7 +132,7 @@ def harmless(what: str) -> Iterator[None]:
 
 @contextmanager
 def noticed(shown: bool = True) -> Iterator[list[str]]:
-    """The warnings given in the block."""
+    """Give the warnings given in the block."""
     messages: list[str] = []
 
     def keep(record: logging.LogRecord) -> bool:

@@ -68,7 +68,7 @@ def _mended(ambiguity: Ambiguity) -> str:
 
 
 def _speak_unicode() -> None:
-    """An ASCII locale can neither name nor show most of the world's places."""
+    """Switch to UTF-8. An ASCII locale can neither name nor show most of the world's places."""
     if sys.getfilesystemencoding() == "ascii":
         os.environ["PYTHONUTF8"] = "1"
         os.execv(sys.executable, [sys.executable, "-X", "utf8", "-m", "stgk_cli", *sys.argv[1:]])

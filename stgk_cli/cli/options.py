@@ -70,7 +70,9 @@ graph_option = click.option(
 
 
 def config_options(command: Callable) -> Callable:
-    """The command gets `--graph` among its `arguments`."""
+    """Add the options that every command with overrides has, and pass `--graph` on among its
+    `arguments`.
+    """
 
     @wraps(command)
     def with_graph(arguments: tuple[str, ...], graph: str | None, **options: object) -> object:
@@ -95,7 +97,10 @@ class Request:
 
 
 def _is_file(argument: str) -> bool:
-    """A mistyped key is no file, and a mistyped file is no key."""
+    """Tell whether an argument names data.
+
+    A mistyped key is no file, and a mistyped file is no key.
+    """
     with suppress(OSError):  # too long for a name
         if Path(argument).exists():
             return True
@@ -153,7 +158,7 @@ def read_request(
 def resolve_request(
     request: Request, config: "DictConfig", command: str
 ) -> tuple["Job", Path | None]:
-    """The job of a composed `config`, and the folder that was chosen for it."""
+    """Give the job of a composed `config`, and the folder that was chosen for it."""
     from stgk_cli.config import composing
     from stgk_cli.planning.resolving import require_used
     from stgk_cli.runs.folders import resolve_beside

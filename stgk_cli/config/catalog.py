@@ -58,7 +58,7 @@ class Option:
         return [key for key in keys if key not in general]
 
     def _choices(self) -> list[str]:
-        """A kernel's options, but for those that its file fixes."""
+        """Give a kernel's options, but for those that its file fixes."""
         return [k for k, x in self.traits.get("options", {}).items() if isinstance(x, list | dict)]
 
     @property

@@ -11,8 +11,11 @@ from stgk_cli.settings import Settings
 
 
 def as_option(group: str, made: type, config: Settings) -> Option:
-    """A model takes the `model.` keys as they are. A kernel's parameters are those declared in
-    `kernel.parameters`, or else its arguments and `kernel.` keys that are floats."""
+    """Make an option of a class from Python.
+
+    A model takes the `model.` keys as they are. A kernel's parameters are those declared in
+    `kernel.parameters`, or else its arguments and `kernel.` keys that are floats.
+    """
     name = made.__name__
     prefix = f"{group}."
     class_keys = {k.removeprefix(prefix): x for k, x in config.items() if k.startswith(prefix)}

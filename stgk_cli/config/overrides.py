@@ -108,7 +108,10 @@ def _text(value: str) -> str:
 
 
 def _nested(value: str) -> str:
-    """A list's items become text, so that 007 and NA stay as typed."""
+    """Write a list or a mapping in Hydra's grammar.
+
+    A list's items become text, so that 007 and NA stay as typed.
+    """
     if value.startswith("[") and value.endswith("]"):
         items = _split(value[1:-1]) if value[1:-1].strip() else []
         return "[" + ",".join(_text(item.strip()) for item in items) + "]"
@@ -116,7 +119,7 @@ def _nested(value: str) -> str:
 
 
 def _split(text: str) -> list[str]:
-    """At the commas that are outside brackets and quotes."""
+    """Split a text at the commas that are outside brackets and quotes."""
     parts = [""]
     depth = 0
     closing = ""
@@ -150,7 +153,7 @@ def parse_mapping(key: str, text: str) -> Record:
 
 
 def parse_where(given: Any) -> dict[str, list[str]] | None:
-    """`dataset.where`, typed or from a config, with a list of texts for each column."""
+    """Read `dataset.where`, typed or from a config, as a list of texts for each column."""
 
     def unquoted(text: str) -> str:
         return text.strip()[1:-1] if _is_quoted(text.strip()) else text.strip()
@@ -184,7 +187,10 @@ def _is_quoted(value: str) -> bool:
 
 
 def quote(text: str, literal: bool = True) -> str:
-    """`literal` also stops `${...}` from being an interpolation."""
+    """Quote a text for Hydra's grammar.
+
+    `literal` also stops `${...}` from being an interpolation.
+    """
     if literal:
         text = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
     text = re.sub(r"(\\*)'", r"\1\1\\'", text)
@@ -192,7 +198,7 @@ def quote(text: str, literal: bool = True) -> str:
 
 
 def render(value: Any) -> str:
-    """A Python value in Hydra's grammar."""
+    """Give a Python value in Hydra's grammar."""
     if isinstance(value, Mapping):
         return quote(json.dumps(value, ensure_ascii=False))
     if hasattr(value, "tolist"):  # from NumPy

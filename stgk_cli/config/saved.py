@@ -11,7 +11,7 @@ from stgk_cli.settings import Settings
 
 
 def on_top_of(saved: Settings, overrides: Sequence[str], catalog: Catalog) -> list[str]:
-    """The overrides that repeat a saved config, followed by the user's.
+    """Give the overrides that repeat a saved config, followed by the user's.
 
     Choosing a group anew drops its saved keys. If anything changes, what was derived from the
     rest, such as the solver, is derived again.
@@ -75,7 +75,7 @@ def _derived_again(saved: Settings, typed: set[str]) -> set[str]:
 
 
 def _found(path: str) -> str:
-    """Where a file is now, if its project has moved to the working folder."""
+    """Tell where a file is now, if its project has moved to the working folder."""
     parts = Path(path).parts
     for nearby in (Path(*parts[k:]) for k in range(1, len(parts)) if not Path(path).exists()):
         if nearby.exists():
@@ -85,7 +85,10 @@ def _found(path: str) -> str:
 
 
 def _require_same_code(group: str, saved: Settings, catalog: Catalog) -> None:
-    """The saved `_target_` is only ever compared with the catalogue's, and never imported."""
+    """Refuse a saved run whose code is not the catalogue's.
+
+    The saved `_target_` is only ever compared with the catalogue's, and never imported.
+    """
     if (target := saved.get(f"{group}._target_")) is None:
         return
     option = catalog.options(group).get(str(saved.get(group)))

@@ -308,7 +308,7 @@ STRICTLY_BETWEEN = {
 
 
 def flatten(config: Settings) -> dict[str, Any]:
-    """A config by the keys of the command line: `kernel`, `kernel.nu`, `seed`."""
+    """Give a config by the keys of the command line: `kernel`, `kernel.nu`, `seed`."""
     flat: dict[str, Any] = {}
     for key, value in config.items():
         if key in SECTIONS:

@@ -71,7 +71,7 @@ def _schema(added: AddedKeys) -> type:
 
 
 def _content(option: Option) -> tuple[Record, str | None]:
-    """What Hydra merges, and into which package."""
+    """Tell what Hydra merges, and into which package."""
     values = {**option.values, **({"name": option.name} if option.code else {})}
     if option.package == "_global_":
         return {**option.others, **({option.group: values} if values else {})}, option.package
@@ -129,7 +129,10 @@ class _First(SearchPathPlugin):
 
 
 def catalog_at(path: str) -> Catalog:
-    """A launcher's worker is told only the path, and reads the folder for itself."""
+    """Give the catalogue of a folder.
+
+    A launcher's worker is told only the path, and reads the folder for itself.
+    """
     if path not in CatalogSource.catalogs:
         CatalogSource.catalogs[path] = PACKAGED if path == str(CONF) else Catalog(path)
     return CatalogSource.catalogs[path]

@@ -26,7 +26,7 @@ OF_THE_DATA = ("dataset", *(f"dataset.{x}" for x in ("path", "value_column", "wh
 
 
 def combine(members: Sequence[RunFolder], out: Path, how: str) -> Results | None:
-    """The results, if the members are backtests."""
+    """Combine runs into a folder, and give the results if they are backtests."""
     commands = {member.about()["settings"]["command"] for member in members}
     if len(members) < 2 or commands not in ({"run"}, {"forecast"}):
         raise InputError("Give two or more backtests, or two or more forecasts.")
@@ -124,7 +124,7 @@ def _joined(
 
 
 def _require_same_data(members: Sequence[RunFolder]) -> None:
-    """Their graphs and the length of their history may differ."""
+    """Refuse runs on different data. Their graphs and the length of their history may differ."""
     first, *others = (member.about() for member in members)
     for member, about in zip(members[1:], others, strict=True):
         if first.get("latest_hash") and about.get("latest_hash"):
@@ -159,7 +159,10 @@ def _cell_by_cell(
 
 
 def _combine_submissions(members: Sequence[RunFolder], folder: RunFolder, how: str) -> None:
-    """Their quantiles, at the locations that all have. A mean of samples would be no sample."""
+    """Combine submissions' quantiles, at the locations that all have.
+
+    A mean of samples would be no sample.
+    """
     held = [x for x in members if (x.path / "hub.csv").exists()]
     if len(held) < len(members):
         if held:

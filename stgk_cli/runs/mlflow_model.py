@@ -39,7 +39,10 @@ def _pinned() -> list[str]:
 
 
 def snapshot_of(job: Job, fit: Fit) -> Snapshot:
-    """What belongs to one window's data is left out, since the model will see all of it."""
+    """Give a fitted model to save.
+
+    What belongs to one window's data is left out, since the model will see all of it.
+    """
     choices = {key: x for key, x in fit.choices.items() if key not in ("offsets", "version")}
     return Snapshot(
         config=job.config,

@@ -18,7 +18,10 @@ from stgk_cli.store.tracking import Tracker
 
 @contextmanager
 def saved_runs(references: Sequence[str]) -> Iterator[list[RunFolder]]:
-    """A sweep stands for its runs. What comes from MLflow is on disk only inside the block."""
+    """Open runs by their folders or MLflow ids.
+
+    A sweep stands for its runs. What comes from MLflow is on disk only inside the block.
+    """
     with TemporaryDirectory() as scratch:
         yield [folder for reference in references for folder in _find(reference, Path(scratch))]
 

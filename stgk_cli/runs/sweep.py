@@ -60,7 +60,7 @@ def _with_its_graph_keys(call: Call, graphs_differ: bool) -> Call:
 
 
 def task(config: DictConfig) -> float:
-    """One job of a sweep. It returns the objective, which optimising sweepers minimise.
+    """Run one job of a sweep, and give the objective, which optimising sweepers minimise.
 
     Launchers pickle this function, so it stays at module level and reads the rest from disk.
     """

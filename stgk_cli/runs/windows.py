@@ -168,7 +168,7 @@ def _from_paths(
 
 
 def _baseline(job: Job, result: WindowResult) -> pd.DataFrame:
-    """On the cells that the window's model predicted."""
+    """Score the baseline on the cells that a window's model predicted."""
     split = job.backtest.split(job.data.panel, result.window, job.seed)
     if len(split.cells) > len(result.predictions):
         tables = split.train.name_cells(split.cells), result.predictions[["node", "time"]]

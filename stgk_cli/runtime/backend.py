@@ -59,14 +59,17 @@ def _load_shape_checker() -> None:
 
 
 def expect_only_our_code() -> None:
-    """Only a user's code can want Keras 3 or GPflow's checks of shapes, which are slow to load."""
+    """Let TensorFlow load in the quick way.
+
+    Only a user's code can want Keras 3 or GPflow's checks of shapes, which are slow to load.
+    """
     if "tensorflow" not in sys.modules:
         os.environ.setdefault("TF_USE_LEGACY_KERAS", "1")
         _only_ours.set()
 
 
 def tune_process() -> None:
-    """For a process that is all ours, before NumPy loads."""
+    """Tune a process that is all ours. This must come before NumPy loads."""
     gc.set_threshold(100_000)  # the collector would scan the libraries again and again
     atexit.register(gc.freeze)
     # NumPy and SciPy each have an OpenBLAS, whose idle threads spin for 2**28 cycles after any

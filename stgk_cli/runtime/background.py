@@ -66,7 +66,10 @@ def _serve(pipe: Any) -> None:
 
 @contextmanager
 def helping(*warm_ups: Callable[[], Any]) -> Iterator[None]:
-    """Forking is safe only before the numerical libraries have started their threads."""
+    """Run the block with a background process at hand.
+
+    Forking is safe only before the numerical libraries have started their threads.
+    """
     global _helper
     if "numpy" not in sys.modules and (os.cpu_count() or 1) > 1:
         with suppress(OSError):
@@ -90,7 +93,7 @@ class Task:
         self.future = _helper.submit(call) if _helper else None
 
     def take_back(self) -> bool:
-        """Whether the helper will now never begin it."""
+        """Tell whether the helper will now never begin it."""
         return self.future is None or self.future.cancel()
 
     def result(self) -> Any:

@@ -41,7 +41,7 @@ def write_json(path: Path, content: Any) -> None:
 
 
 def cache_folder() -> Path:
-    """Where downloads and large eigendecompositions are kept."""
+    """Tell where downloads and large eigendecompositions are kept."""
     if chosen := os.environ.get("STGK_CACHE_DIR"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stgk"

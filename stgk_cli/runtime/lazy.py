@@ -9,7 +9,7 @@ from stgk_cli.runtime.costs import setting_up
 
 
 def imported(target: str) -> Any:
-    """The object named by 'package.module:attribute', relative to this project."""
+    """Give the object named by 'package.module:attribute', relative to this project."""
     module, attribute = target.split(":")
     with setting_up():
         return getattr(import_module(f"stgk_cli.{module}"), attribute)

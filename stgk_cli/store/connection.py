@@ -66,7 +66,7 @@ def database_file(uri: str) -> Path | None:
 
 
 def artifact_root(uri: str) -> Path | None:
-    """Beside a SQLite store. A server decides for itself."""
+    """Give the artifacts' folder, which lies beside a SQLite store. A server decides for itself."""
     database = database_file(uri)
     return database.with_name(ARTIFACTS) if database else None
 
@@ -83,14 +83,14 @@ def import_mlflow() -> Any:
 
 
 def import_store() -> None:
-    """All that a first connection would import."""
+    """Import all that a first connection would import."""
     import_mlflow()
     import_module("mlflow.store.tracking.sqlalchemy_store")
 
 
 @cache
 def connect(uri: str) -> Any:
-    """An MlflowClient."""
+    """Give an MlflowClient, after making the store or mending a moved one."""
     mlflow = import_mlflow()
     database = database_file(uri)
     if database is None:
@@ -106,7 +106,9 @@ def connect(uri: str) -> Any:
 
 
 def _create(uri: str, database: Path) -> None:
-    """Under another name, since a schema that was stopped halfway cannot be finished."""
+    """Make the store under another name, since a schema that was stopped halfway cannot be
+    finished.
+    """
     for leftover in database.parent.glob(f".partial-*-{glob.escape(database.name)}*"):
         leftover.unlink()
     with replacing(database) as scratch:
@@ -114,7 +116,7 @@ def _create(uri: str, database: Path) -> None:
 
 
 def half_made(uri: str) -> Path | None:
-    """A store that its maker left before the first experiment, and which so holds no run."""
+    """Find a store that its maker left before the first experiment, and which so holds no run."""
     if not ((database := database_file(uri)) and database.is_file()):
         return None
     with suppress(sqlite3.Error), closing(sqlite3.connect(database, timeout=1)) as connection:

@@ -56,7 +56,10 @@ class Folder:
 
     @contextmanager
     def locked(self, wait: bool = False) -> Iterator[None]:
-        """The system releases the lock when its process dies, however it dies."""
+        """Hold the folder's lock during the block.
+
+        The system releases the lock when its process dies, however it dies.
+        """
         lock = FileLock(self.path / ".lock", timeout=-1 if wait else 0)
         try:
             self.path.mkdir(parents=True, exist_ok=True)

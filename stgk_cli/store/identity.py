@@ -32,13 +32,13 @@ def identity(settings: Settings) -> Record:
 
 
 def digest(settings: Settings, also: Sequence[str] = ()) -> str:
-    """It ends the name of a sweep job's folder."""
+    """Hash a run's identity. The hash ends the name of a sweep job's folder."""
     text = json.dumps(identity(settings) | {key: settings[key] for key in also}, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:8]
 
 
 def changes(stored: Settings, settings: Settings) -> list[str]:
-    """How a run differs from a stored one, in words."""
+    """Say in words how a run differs from a stored one."""
     old, new = (LATER_KEYS | identity(x) for x in (stored, settings))
     # A key that only one side has belongs to a group that differs, which is named itself.
     found = {k: f"{k} was {old[k]}, is {new[k]}" for k in old if k in new and old[k] != new[k]}

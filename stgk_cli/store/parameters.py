@@ -23,7 +23,7 @@ PER_NODE = ("node_sigma", "noise")
 
 
 def _meaning(config: Settings) -> Record:
-    """The settings without which the numbers would mean something else."""
+    """Give the settings without which the numbers would mean something else."""
     kernel = config["kernel"]
     solver = config["solver"]["name"]
     return {

@@ -129,7 +129,10 @@ class RunFolder(Folder):
         write_json(self.path / "metrics.json", results.metrics)
 
     def save_those(self, **tables: pd.DataFrame | None) -> None:
-        """Those that there are. One that an earlier call left would pass for this one's."""
+        """Save the tables that there are, and remove the others.
+
+        One that an earlier call left would pass for this one's.
+        """
         for name, table in tables.items():
             if table is None:
                 (self.path / f"{name}.csv").unlink(missing_ok=True)
@@ -250,7 +253,7 @@ class RunFolder(Folder):
         return table.merge(naive.set_index(CELL).add_prefix("naive_"), "left", on=CELL)
 
     def of_totals(self, entry: Entry) -> Entry:
-        """With the totals that were scored in place of the cells."""
+        """Give an entry with the totals that were scored in place of the cells."""
         if not (self.path / "totals.csv").exists():
             raise InputError(
                 f"'{entry.name}' has no totals. They need dataset.total or dataset.groups, and "

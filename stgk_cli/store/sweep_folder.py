@@ -22,7 +22,10 @@ class SweepFolder(Folder):
     def claimed(
         self, datasets: Sequence[str], name_keys: Sequence[str], refused: Sequence[str]
     ) -> Iterator[None]:
-        """`refused` says why each job that will not be run was refused."""
+        """Claim the folder for a sweep during the block.
+
+        `refused` says why each job that will not be run was refused.
+        """
         if RunFolder(self.path).exists():
             raise InputError(f"{self.path} holds a single run. Choose another folder for a sweep.")
         with self.locked():

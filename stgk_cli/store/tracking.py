@@ -42,7 +42,7 @@ MOST_WINDOWS = 200  # that are logged as steps of a metric
 
 
 def _within(seconds: float, action: Callable[[], Any]) -> Any:
-    """A locked or silent store blocks inside MLflow, so wait for it from outside."""
+    """Wait for an action from outside, since a locked or silent store blocks inside MLflow."""
     answers: queue.SimpleQueue[tuple[Any, Exception | None]] = queue.SimpleQueue()
 
     def attempt() -> None:
@@ -115,7 +115,10 @@ class Tracker:
 
     @contextmanager
     def following(self, folder: RunFolder, meanwhile: bool = False) -> Iterator[None]:
-        """With `meanwhile`, a sweep's next job need not wait until this one is logged."""
+        """Mirror a run while the block carries it out.
+
+        With `meanwhile`, a sweep's next job need not wait until this one is logged.
+        """
         opening = self._begin(self._show_running, OPENING_SECONDS, folder)
         close = self.log_run
         try:
@@ -135,7 +138,10 @@ class Tracker:
 
     @contextmanager
     def following_sweep(self, sweep: SweepFolder) -> Iterator[None]:
-        """Also makes the store and its experiments, which parallel jobs would race to do."""
+        """Mirror a sweep during the block.
+
+        This also makes the store and its experiments, which parallel jobs would race to do.
+        """
         if not self._begin(self._open_parents, OPENING_SECONDS, sweep).result():
             sweep.update(tracked=False)
         try:
@@ -252,7 +258,10 @@ class Tracker:
         return model.model_id
 
     def _lacks_report(self, run_id: str, folder: RunFolder) -> bool:
-        """A finished run may be run again for its report, or for other plots."""
+        """Tell whether the store lacks the folder's report.
+
+        A finished run may be run again for its report, or for other plots.
+        """
         if not (report := folder.path / "report.html").exists():
             return False
         logged = {(x.path, x.file_size) for x in self.client.list_artifacts(run_id)}
@@ -330,7 +339,7 @@ class Tracker:
         )
 
     def folders_of(self, run_id: str, scratch: Path) -> list[RunFolder]:
-        """A run's artifacts, or those of a sweep's runs, downloaded under `scratch`."""
+        """Download a run's artifacts, or those of a sweep's runs, under `scratch`."""
 
         def download() -> list[RunFolder]:
             try:

@@ -64,7 +64,10 @@ def show_sweep(
 
 
 def links(client: "MlflowClient", address: str) -> list[tuple[str, str]]:
-    """A label and an address for each view. What ran last comes last, where a terminal shows it."""
+    """Give a label and an address for each view.
+
+    What ran last comes last, where a terminal shows it.
+    """
 
     def last_used(experiment: Any) -> int:
         newest = client.search_runs([experiment.experiment_id], max_results=1)
