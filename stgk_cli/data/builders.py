@@ -31,7 +31,10 @@ def from_edges(
     directed: bool = False,
     lines: np.ndarray | None = None,
 ) -> Graph:
-    """An edge may be listed again, or both ways, if its weight is the same each time."""
+    """Build a graph from a list of edges.
+
+    An edge may be listed again, or both ways, if its weight is the same each time.
+    """
     index = pd.Index(list(nodes))
     source = index.get_indexer(sources)
     target = index.get_indexer(targets)

@@ -16,7 +16,7 @@ from stgk_cli.errors import InputError
 
 
 def name_order(name: str) -> tuple[int, int, str]:
-    """The sort key of the one node order: whole numbers by value, then text."""
+    """Give the sort key of the one node order: whole numbers by value, then text."""
     return (0, int(name), name) if name.isascii() and name.isdigit() else (1, 0, name)
 
 
@@ -141,7 +141,7 @@ class Graph:
         )
 
     def select(self, nodes: Sequence[str]) -> "Graph":
-        """The subgraph on `nodes`, in that order."""
+        """Give the subgraph on `nodes`, in that order."""
         position = {name: index for index, name in enumerate(self.nodes)}
         kept = np.array([position[name] for name in nodes])
         coordinates = None if self.coordinates is None else self.coordinates[kept]

@@ -28,7 +28,7 @@ Function = Callable[[np.ndarray], np.ndarray]
 
 
 def are_whole(values: np.ndarray) -> bool:
-    """NaN aside."""
+    """Tell whether all values but NaN are whole numbers."""
     return not (values > np.floor(values)).any()
 
 
@@ -172,7 +172,7 @@ class Panel:
         )
 
     def zero_runs(self) -> np.ndarray:
-        """[T, N]: each zero that follows two zeros."""
+        """Mark each zero that follows two zeros, [T, N]."""
         zero = np.pad(self.values == 0, [(2, 0), (0, 0)])
         return zero[2:] & zero[1:-1] & zero[:-2]
 
@@ -191,7 +191,7 @@ class Panel:
         return most
 
     def on_nodes(self, nodes: Sequence[str]) -> "Panel":
-        """These nodes in this order; one that is new has no values."""
+        """Give the panel on these nodes, in this order. A node that is new has no values."""
         if tuple(nodes) == self.nodes:
             return self
         columns = pd.Index(self.nodes).get_indexer(list(nodes))
@@ -213,7 +213,7 @@ class Panel:
         return replace(then, exposure=self.exposure, covariates=self.covariates, signals=signals)
 
     def between(self, start: float, stop: float) -> "Panel":
-        """The steps from `start` up to but not including `stop`."""
+        """Give the steps from `start` up to but not including `stop`."""
         rows = slice(*np.searchsorted(self.steps, [start, stop]))
         signals = tuple(x.up_to(stop - 1) for x in self.signals)
         quiet = None if self.quiet is None else self.quiet[rows]
@@ -271,7 +271,7 @@ class Panel:
         return digest.hexdigest()
 
     def latest_fingerprint(self) -> str:
-        """Of the last few values alone, which say what a forecast is of."""
+        """Hash the last few values alone, which say what a forecast is of."""
         latest = self.values[-4:, self.observed[-4:].any(axis=0)]
         return hashlib.sha256(
             np.where(np.isnan(latest), np.inf, latest + 0.0).tobytes()

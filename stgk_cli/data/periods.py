@@ -11,7 +11,10 @@ LEAST_COVERED = 0.5  # of a step, by periods that are no shorter than it
 def overlaps(
     starts: pd.DatetimeIndex, stops: pd.DatetimeIndex, calendar: Calendar
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each piece of a period within a step: the period, the step, and its share of that."""
+    """Cut periods into the pieces that lie within steps.
+
+    Give each piece's period, step and share.
+    """
     low, high = (calendar.position(x).round(10) for x in (starts, stops))
     counts = np.maximum(np.ceil(high) - np.floor(low), 1).astype(int)
     period = np.repeat(np.arange(len(low)), counts)
@@ -24,7 +27,7 @@ def overlaps(
 def means_by_step(
     values: pd.DataFrame, starts: pd.DatetimeIndex, stops: pd.DatetimeIndex, calendar: Calendar
 ) -> pd.DataFrame:
-    """From a row per period to a row per step, weighted by overlap."""
+    """Turn a row per period into a row per step, weighted by their overlap."""
     period, step, share = overlaps(starts, stops, calendar)
     pieces = values.iloc[period].reset_index(drop=True)
     covered = pieces.notna().mul(share, axis=0).groupby(step).sum()

@@ -15,11 +15,11 @@ class SideData:
     foreseen: bool = False  # a calendar is known in advance
 
     def at(self, steps: np.ndarray) -> np.ndarray:
-        """[len(steps), N, P]"""
+        """Give the values at those steps, [len(steps), N, P]."""
         return self.values[self._rows(steps)]
 
     def at_cells(self, nodes: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """[C, P]"""
+        """Give the values at those cells, [C, P]."""
         return self.values[self._rows(steps), nodes]
 
     def _rows(self, steps: np.ndarray) -> np.ndarray:

@@ -29,11 +29,15 @@ class Signal:
         )
 
     def on_date(self, date: Any, last: float) -> "Signal":
-        """For a version of the data whose `last` step that is."""
+        """Give the signal as it was known on a date, for a version of the data that
+        ends at `last`.
+        """
         return replace(self, date=date) if self._dated_like(date) else replace(self, last=last)
 
     def up_to(self, last: float) -> "Signal":
-        """For a window with no date of its own, which is made during the next step."""
+        """Give the signal for a window with no date of its own, which is made during
+        the next step.
+        """
         timeline = self.panel.timeline
         date = None
         if isinstance(timeline, Calendar):

@@ -38,7 +38,7 @@ class Spectrum:
         return np.concatenate([np.ones(kept), rest])
 
     def to_modes(self, by_node: np.ndarray) -> np.ndarray:
-        """[..., N] → [..., K]"""
+        """Rotate values [..., N] to the modes, [..., K]."""
         flat = by_node.reshape(-1, by_node.shape[-1])
         modes = flat @ self.vectors
         if self.truncated:
@@ -46,7 +46,7 @@ class Spectrum:
         return modes.reshape(*by_node.shape[:-1], modes.shape[-1])
 
     def to_nodes(self, by_mode: np.ndarray) -> np.ndarray:
-        """[..., K] → [..., N]"""
+        """Rotate values [..., K] back to the nodes, [..., N]."""
         kept, rest = np.hsplit(by_mode.reshape(-1, by_mode.shape[-1]), [len(self.values)])
         if self.truncated:
             nodes = (kept - rest @ self.vectors) @ self.vectors.T + rest
@@ -55,7 +55,7 @@ class Spectrum:
         return nodes.reshape(*by_mode.shape[:-1], nodes.shape[-1])
 
     def node_variance(self, by_mode: np.ndarray) -> np.ndarray:
-        """The nodes' variances [S, N] from those of independent modes [S, K]."""
+        """Give the nodes' variances [S, N] from those of independent modes [S, K]."""
         shares = self.vectors.T**2
         variance = by_mode[:, : len(self.values)] @ shares
         if self.truncated:
@@ -63,7 +63,7 @@ class Spectrum:
         return variance
 
     def loadings(self, nodes: np.ndarray) -> np.ndarray:
-        """How much of each mode the given nodes hold, [len(nodes), K]."""
+        """Give how much of each mode the given nodes hold, [len(nodes), K]."""
         rows = self.vectors[nodes]
         if not self.truncated:
             return rows
@@ -106,7 +106,7 @@ class Reflection(Spectrum):
 def decompose(
     laplacian: sparse.csr_array, components: np.ndarray, count: int | None, fingerprint: str
 ) -> Spectrum:
-    """The `count` smallest eigenpairs, or all. Large results are cached by `fingerprint`."""
+    """Give the `count` smallest eigenpairs, or all. Large results are cached by `fingerprint`."""
     size = len(components)
     count = min(count or size, size)
     if size < CACHED_FROM_NODES:

@@ -90,8 +90,9 @@ class Calendar:
         return () if self.months else tuple(round(x / self.spacing, 2) for x in seasons)
 
     def dated(self, by: str, guessed: bool = False) -> "Calendar":
-        """With labels at each step's `start`, or at its `end`: its last day, or a shorter one's
-        close."""
+        """Give the calendar with labels at each step's `start`, or at its `end`, which is its last
+        day or a shorter step's close.
+        """
         if self.months:
             return replace(self, lead_months=(self.months - 1) * (by == "end"))
         lead = self.spacing - DAY if self.spacing >= DAY else self.spacing
@@ -101,7 +102,7 @@ class Calendar:
         return 12 * self.first.year + self.first.month - 1 - self.lead_months
 
     def spans(self, steps: np.ndarray) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
-        """Each step's start, and the moment after its end."""
+        """Give each step's start, and the moment after its end."""
         if self.months:
             months = self._first_month() + steps.astype(int) * self.months - 12 * 1970
             starts, stops = (x.astype("datetime64[M]") for x in (months, months + self.months))
@@ -136,7 +137,7 @@ class Calendar:
         return times.tz_localize(self.first.tz, np.ones(len(times), bool), "shift_forward")
 
     def position(self, times: pd.DatetimeIndex) -> np.ndarray:
-        """On a scale where step k runs from k to k + 1."""
+        """Place times on a scale where step k runs from k to k + 1."""
         first = self.first
         if times.tz is None or first.tz is None:
             times = times.tz_localize(None)
@@ -188,7 +189,7 @@ class Calendar:
         )
 
     def local(self, steps: np.ndarray) -> pd.DatetimeIndex:
-        """The times by the data's own clock."""
+        """Give the times by the data's own clock."""
         times = self.times(steps)
         if not self.offsets:
             return times.tz_localize(None)
@@ -199,7 +200,7 @@ class Calendar:
         return times.tz_convert(None) + offsets[periods]
 
     def steps_of(self, times: pd.DatetimeIndex, known: np.ndarray) -> np.ndarray:
-        """The step that each time falls in."""
+        """Give the step that each time falls in."""
         if self.weekdays:
             days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
             return np.busday_count(self.first.date(), np.busday_offset(days, 0, "backward")) * 1.0

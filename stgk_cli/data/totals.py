@@ -6,7 +6,7 @@ import numpy as np
 
 
 def find_total(values: np.ndarray) -> int | None:
-    """The node that is the sum of the others. Among many, it may hold a few unlisted ones."""
+    """Find the node that is the sum of the others. Among many, it may hold a few unlisted ones."""
     top = int(np.nansum(np.abs(values), axis=0).argmax())
     candidate = values[:, top]
     rest = np.nansum(values, axis=1) - values[:, top]

@@ -28,7 +28,7 @@ class Versions:
 
     @classmethod
     def of(cls, dates: pd.Index, blank: Panel, *rows: np.ndarray, **finish: Any) -> "Versions":
-        """`rows` are the version, cell and value of each row of a file."""
+        """Build the versions from the version, the cell and the value of each row of a file."""
         version, cell, value = (x[np.lexsort((~np.isnan(rows[2]), *rows[:2]))] for x in rows)
         same = (value[1:] == value[:-1]) | (np.isnan(value[1:]) & np.isnan(value[:-1]))
         changed = np.flatnonzero(np.append(True, ~same | (cell[1:] != cell[:-1])))
@@ -43,7 +43,10 @@ class Versions:
         return earlier
 
     def panel(self, position: int) -> Panel:
-        """Up to the last step that had a value then. It knows only the versions so far."""
+        """Give one version's panel, up to the last step that had a value.
+
+        It knows no later version.
+        """
         if position in self.rebuilt:
             return self.rebuilt[position]
         known = self.up_to(position)
@@ -57,7 +60,7 @@ class Versions:
         return panel
 
     def known_by(self) -> pd.Index:
-        """The last day on which each version may have come."""
+        """Give the last day on which each version may have come."""
         return self.dates if self.lasting is None else self.dates + self.lasting
 
     def labels(self) -> list[str]:

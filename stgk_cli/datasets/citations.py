@@ -12,7 +12,7 @@ from stgk_cli.datasets.download import locate
 
 
 def cora() -> tuple[Panel, Graph]:
-    """The largest component's papers and topics, without their words."""
+    """Give the largest component's papers and topics, without their words."""
     with zipfile.ZipFile(locate("cora/cora.zip")) as archive:
         papers = pd.read_csv(
             archive.open("cora/cora.content"), sep="\t", header=None, usecols=[0, 1434], dtype=str

@@ -46,7 +46,7 @@ def locate(name: str) -> Path:
 
 
 def fetch(file: Source) -> Path:
-    """The path of a copy whose sha256 is the pinned one."""
+    """Give the path of a copy whose sha256 is the pinned one."""
     if local := in_data_folder(file.name):
         if not file.matches(local):
             cure = f"Replace it with {file.url}" if file.url else "Restore it"

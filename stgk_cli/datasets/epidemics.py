@@ -45,7 +45,7 @@ def covid(series: str, edition: int) -> tuple[Panel, Graph]:
 
 
 def state_borders(nodes: Sequence[str], node_of: pd.Series) -> Graph:
-    """`node_of` goes by postal code."""
+    """Build the graph of the states' borders. `node_of` gives the node of a postal code."""
     pairs = pd.read_csv(locate("covid_us/neighbors-states.csv")).to_numpy()
     pairs = pairs[[set(pair) not in NOT_BORDERS for pair in pairs]]
     return from_edges(nodes, node_of[pairs[:, 0]], node_of[pairs[:, 1]])

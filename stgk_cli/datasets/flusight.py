@@ -20,7 +20,7 @@ ADDRESS = (
 
 
 def snapshots() -> dict[str, Path]:
-    """By date. None are needed where STGK_DATA_DIR has them joined."""
+    """Fetch each round's file, by its date. None is needed where STGK_DATA_DIR has them joined."""
     versions = {} if in_data_folder(JOINED) else pins()["flusight_versions"]
     return {
         date: fetch(Source(f"flusight/versions/{date}.csv", sha256, ADDRESS.format(commit)))
@@ -29,7 +29,10 @@ def snapshots() -> dict[str, Path]:
 
 
 def from_snapshots(rows: pd.DataFrame) -> Panel:
-    """From the columns as_of, date, location and value, for weeks dated by their last days."""
+    """Build a panel from the columns as_of, date, location and value.
+
+    Weeks are dated by their last days.
+    """
     nodes = sorted(rows["location"].unique(), key=name_order)
     first = rows["date"].min()
     steps = ((rows["date"] - first) // (7 * DAY)).to_numpy()

@@ -19,7 +19,7 @@ FIRST_WEEK = pd.Timestamp("2001-01-01")
 
 
 def _from_r() -> tuple[pd.DataFrame, pd.Series, np.ndarray]:
-    """An `sts` object of R's surveillance package. Only the populations' shares matter."""
+    """Read an `sts` object of R's surveillance package. Only the populations' shares matter."""
     require_extra("readers", "rdata")
     import rdata
 

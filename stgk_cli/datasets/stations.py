@@ -50,7 +50,7 @@ def _wind_from_r() -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _degrees(text: str) -> float:
-    """From the likes of 51d56'N."""
+    """Read degrees from the likes of 51d56'N."""
     size = sum(float(part) / 60**k for k, part in enumerate(re.findall(r"[\d.]+", text)))
     return -size if text[-1] in "WS" else size
 

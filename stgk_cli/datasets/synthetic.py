@@ -87,7 +87,7 @@ def heat() -> tuple[Panel, Graph]:
 
 
 def wave() -> tuple[Panel, Graph]:
-    """A plucked string with fixed ends, as a sum of 40 sine modes."""
+    """Give a plucked string with fixed ends, as a sum of 40 sine modes."""
     x = np.linspace(0, 1, 13)[1:-1]
     t = np.arange(202) * 0.05
     frequencies = np.pi * np.arange(1, 41)

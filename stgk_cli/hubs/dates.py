@@ -30,7 +30,7 @@ class HubDates:
         self.dated_versions = versions and type(versions.dates) is type(self.ends)
 
     def _ended(self, dates: pd.Series, side: str) -> np.ndarray:
-        """The last step that ended before each date, or under `right` on it."""
+        """Give the last step that ended before each date, or under `right` on it."""
         return self.grid[0] + self.ends.searchsorted(dates, side) - 1
 
     def _last_steps(self) -> np.ndarray:

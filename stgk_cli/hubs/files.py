@@ -36,7 +36,10 @@ def _typed(column: pd.Series, hub: Hub) -> pd.Series:
 
 
 def write_submission(path: Path, table: pd.DataFrame, hub: Hub | None) -> None:
-    """Without a `hub`, the table's types are right already."""
+    """Write a submission in the format that its path ends in.
+
+    Without a `hub`, the table's types are right already.
+    """
     if path.suffix == ".csv":
         write_csv(path, table)
         return

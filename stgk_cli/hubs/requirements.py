@@ -221,7 +221,10 @@ def _part(call: Call, task: Task, names: list[str]) -> Part:
 
 
 def _in_stratum(call: Call, task: Task) -> bool:
-    """A target may have a model task for each age group, say, of which dataset.where picks one."""
+    """Tell whether a task is for the chosen stratum.
+
+    A target may have a model task for each age group, say, of which dataset.where picks one.
+    """
     where = parse_where(call.config.dataset.where) or {}
     return all(
         where[name][0] in map(str, listed(x))

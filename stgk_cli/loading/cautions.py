@@ -14,7 +14,7 @@ LOW = 0.75  # of the total that was to be expected
 
 
 def _falls(values: np.ndarray, lag: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each step's total, and that `lag` steps before, over the nodes that have both."""
+    """Give each step's total, and that `lag` steps before, over the nodes that have both."""
     both = ~np.isnan(values[lag:] + values[:-lag])
     return np.where(both, values[lag:], 0).sum(axis=1), np.where(both, values[:-lag], 0).sum(axis=1)
 

@@ -51,7 +51,10 @@ def _between_neighbours(values: np.ndarray, graph: Graph) -> np.ndarray:
 
 
 def _between_points(values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """For scattered points, the nearest 2% of pairs count as 0 apart, and the next 13% as 1."""
+    """Estimate the non-separability of scattered points.
+
+    For scattered points, the nearest 2% of pairs count as 0 apart, and the next 13% as 1.
+    """
     scores = (values - values.mean()) / values.std()
     products = np.outer(scores, scores)[np.triu_indices(len(scores), 1)]
     in_space, in_time = (

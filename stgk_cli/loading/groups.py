@@ -17,7 +17,9 @@ from stgk_cli.settings import Settings
 
 
 def _level_columns(table: Table, node: int) -> list[int]:
-    """A column named group, the only other one, or else each that puts several nodes together."""
+    """Find the columns of groups: one named so, the only other one, or else each that puts several
+    nodes together.
+    """
     others = [k for k, name in enumerate(table.header) if name and k != node]
     if found := table.named(["group"]) or others[: len(others) == 1]:
         return found[:1]

@@ -262,7 +262,10 @@ def read_totals(panel: Panel, options: Settings, tables: Mapping[str, Table]) ->
 def _alike(
     weights: dict[str, pd.Series], order: list[str], held: Collection[str]
 ) -> dict[str, pd.Series]:
-    """If the file reveals that its total is a weighted mean, so are the groups that it lacks."""
+    """Weigh the groups like the total.
+
+    If the file reveals that its total is a weighted mean, so are the groups that it lacks.
+    """
     means = [x for name, x in weights.items() if name in held and (x != 1).any()]
     for name, shares in weights.items():
         if means and name not in held and (shares == 1).all():

@@ -19,7 +19,9 @@ from stgk_cli.settings import Record, Settings
 
 
 def _without_frames(settings: Record) -> tuple[Record, dict[str, pd.DataFrame]]:
-    """The DataFrames within a list of signals or `hub.changes`, and the settings without them."""
+    """Give the DataFrames within a list of signals or `hub.changes`, and the settings
+    without them.
+    """
     settings = dict(settings)
     frames = {}
     if isinstance(settings.get("dataset.signals"), pd.DataFrame):

@@ -97,7 +97,10 @@ def _check_parameters(
     values: Record,
     rows: tf.Tensor,
 ) -> None:
-    """A fit passes new values in, which must do what building it anew with them would."""
+    """Check that the kernel reads its parameters from its argument.
+
+    A fit passes new values in, which must do what building it anew with them would.
+    """
     space = as_tensors(kernel.space)
     for name, value in values.items():
         moved = values | {name: 0.97 * value or 0.01}
@@ -127,7 +130,10 @@ def _check_fast_solver(
     nodes: np.ndarray,
     matrix: np.ndarray,
 ) -> None:
-    """The solver maps (K + noise)·x back to x only if it works with that same K."""
+    """Check the kernel's process against its covariance.
+
+    The solver maps (K + noise)·x back to x only if it works with that same K.
+    """
     size = len(kernel.graph)
     noise = float(np.diag(matrix).mean()) or 1.0
     chosen, everywhere = ([[x, t] for t in times for x in xs] for xs in (nodes, range(size)))

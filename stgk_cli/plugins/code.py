@@ -107,7 +107,9 @@ class Code:
 
     @contextmanager
     def _importing(self) -> Iterator[None]:
-        """From the source as it is now, whatever an earlier call or a .pyc file held."""
+        """Let the block import the source as it is now, whatever an earlier call or a .pyc file
+        held.
+        """
         in_folder = {k: x for k, x in self.sources.items() if self.folder in x.parents}
         now = {path: path.read_bytes() for path in in_folder.values()}
         stale = any(_imported.get(path) != text for path, text in now.items())
@@ -139,7 +141,9 @@ class Code:
 
     @contextmanager
     def blamed(self, always: bool = False) -> Iterator[None]:
-        """An error that passed through the user's files is theirs; with `always`, any error is."""
+        """Blame the user for an error that passed through their files, or with `always` for any
+        error.
+        """
         try:
             yield
         except (PluginError, MemoryError):

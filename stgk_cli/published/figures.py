@@ -13,7 +13,10 @@ from stgk_cli.runs.predicting import impute
 
 
 def prior_variance() -> Figure:
-    """A node's variance follows the graph's structure, not its degree alone."""
+    """Draw each node's prior variance.
+
+    A node's variance follows the graph's structure, not its degree alone.
+    """
     networks = {
         "complete": nx.complete_graph(8),
         "star": nx.star_graph(8),

@@ -19,7 +19,7 @@ OURS = {
 
 
 def _runs(folder: Path, done: Reproduced) -> dict[str, RunFolder]:
-    """The first is the baseline."""
+    """Run the models. The first is the baseline."""
     jobs = hub_jobs("flusight", HUB, [DATA], done)
     jobs |= {name: job_keys for name, job_keys in OURS.items() if done.can_run(name, job_keys)}
     runs = done.runs(folder, jobs)

@@ -26,7 +26,7 @@ POPULATIONS = "flusight/locations.csv"
 
 
 def _submitted(path: Path | None) -> pd.DataFrame:
-    """A file in the hubs' layout, with our names and our horizons."""
+    """Read a file in the hubs' layout, with our names and our horizons."""
     if path is None or not path.exists():
         return pd.DataFrame(columns=[*CELL, "output_type", "output_type_id", "value"])
     rows = pd.read_csv(path, dtype={"location": str, "output_type_id": str})
@@ -63,7 +63,7 @@ def _nation(runs: Mapping[str, RunFolder], theirs: Mapping[str, pd.DataFrame]) -
 
 
 def _true_categories(cells: pd.DataFrame) -> np.ndarray:
-    """From the final values of both weeks. NaN where one is missing."""
+    """Give the categories from the final values of both weeks, with NaN where one is missing."""
     panel = flusight()[0]
     final = pd.DataFrame(panel.values, panel.timeline.labels(panel.steps), panel.nodes)
     values = final.assign(**{NATION: final.sum(axis=1, skipna=False)}).stack()
@@ -80,7 +80,7 @@ def _true_categories(cells: pd.DataFrame) -> np.ndarray:
 
 
 def _categories(submitted: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """The ranked probability score, Σₖ (P(category ≤ k) − [truth ≤ k])²."""
+    """Give the ranked probability score, Σₖ (P(category ≤ k) − [truth ≤ k])²."""
     tables = {name: _of_kind(rows, "pmf").reset_index() for name, rows in submitted.items()}
     tables = {name: x[season_of(x["time"]) == SEASON] for name, x in tables.items() if len(x)}
     records = []

@@ -72,7 +72,7 @@ def _setting(spec: Reproduction, entry: Entry) -> str:
 
 
 def _by_window(entry: Entry) -> pd.DataFrame:
-    """With the measures that only the papers use."""
+    """Give each window's figures, with the measures that only the papers use."""
     windows = by_window(entry.predictions)
     if "rmse" not in windows:
         return windows

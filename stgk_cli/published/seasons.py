@@ -20,7 +20,10 @@ HEADINGS = ["relative WIS", "on the log scale", "95% coverage"]
 def hub_jobs(
     hub: str, models: Sequence[str], data: Sequence[str], done: Reproduced
 ) -> dict[str, list[str]]:
-    """The first is the baseline: the hub's own, or else our copy of it."""
+    """Give each model's overrides.
+
+    The first is the baseline: the hub's own, or else our copy of it.
+    """
     jobs = {}
     for name in models:
         if path := in_data_folder(f"{hub}/{name}.csv.gz"):
@@ -46,7 +49,7 @@ def _scores(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_season(predictions: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """Each model against the first, on the cells that both have."""
+    """Score each model against the first, on the cells that both have."""
     scores = {name: _scores(table) for name, table in predictions.items()}
     baseline = next(iter(scores.values()))[[*CELL, *OF_QUANTILES]]
     records = []

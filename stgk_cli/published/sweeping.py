@@ -31,7 +31,7 @@ class Reproduced:
         return outcome
 
     def runs(self, folder: Path, jobs: Mapping[str, Sequence[str]]) -> dict[str, RunFolder]:
-        """Those that finish, by name."""
+        """Run the jobs, and give those that finish by their names."""
         return {
             name: run
             for name, job_keys in jobs.items()
