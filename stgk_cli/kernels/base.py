@@ -94,7 +94,7 @@ class GraphKernel(gpflow.kernels.Kernel):
         raise NotImplementedError
 
     def system(self, p: Arrays, space: Arrays) -> System:
-        """The state-space form on the whole graph, for kernels that have one."""
+        """Give the state-space form on the whole graph, for kernels that have one."""
         raise NotImplementedError
 
     def _checked(self, X: Tensor) -> Tensor:

@@ -37,7 +37,7 @@ class Pairs:
 
 
 def locate(space: Arrays, rows: Tensor) -> tuple[Tensor, Tensor]:
-    """The rows' nodes, and their times with each node's own time added."""
+    """Give the rows' nodes, and their times with each node's own time added."""
     nodes, t = split_rows(rows)
     return nodes, t + tf.gather(space["places"][:, 2], nodes)
 
@@ -59,7 +59,7 @@ class CoordinateKernel(GraphKernel):
         options: Any,
         active_dims: ActiveDims,
     ) -> None:
-        """A parameter that is not given is 1, or 0 for a slope."""
+        """Set the kernel's parameters. A parameter that is not given is 1, or 0 for a slope."""
         if isinstance(graph, Graph) and graph.coordinates is None:
             raise InputError("This kernel needs a graph with coordinates.")
         for name in values:

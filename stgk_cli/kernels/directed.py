@@ -15,7 +15,9 @@ def fractional_laplacian(graph: Graph, nu: float, kappa: float) -> np.ndarray:
 
 
 def fastest_wave(graph: Graph, nu: float, kappa: float, span: float) -> float:
-    """The largest c at which no displacement grows more than MOST_GROWTH-fold in `span` steps."""
+    """Give the largest c at which no displacement grows more than MOST_GROWTH-fold in
+    `span` steps.
+    """
     size = len(graph)
     stiffness = fractional_laplacian(graph, nu, kappa)
     zero = np.zeros_like(stiffness)

@@ -75,7 +75,7 @@ class Epidemic(ModalKernel):
         super().__init__(modes_of, active_dims, **defaults | values)
 
     def _local(self, p: Arrays, eigenvalues: Tensor) -> list[tuple[Tensor, Tensor]]:
-        """Each state's rate, and its variance by mode."""
+        """Give each state's rate, and its variance by mode."""
         near = nearness(p["kappa"], eigenvalues, XP)
         return [
             (1 / p[f"{x}_length"], p[f"{x}_near"] * near + p[f"{x}_own"]) for x in ("short", "long")
@@ -99,7 +99,10 @@ class Epidemic(ModalKernel):
         return Superposed([*local, *self._shared(p, size * np.eye(1, size)[0])])
 
     def system(self, p: Arrays, space: Arrays) -> System:
-        """What all nodes share has one set of states, and not one for each."""
+        """Give the state-space form.
+
+        What all nodes share has one set of states, and not one for each.
+        """
         vectors = space["eigenvectors"]
         ones = tf.ones([len(self.graph), 1], tf.float64)
         parts: list[System] = [

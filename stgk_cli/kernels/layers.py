@@ -31,7 +31,7 @@ def nearness(kappa: Any, eigenvalues: Any, xp: Any) -> Any:
 
 
 def sharing(p: Values, layer: str, eigenvalues: Any, xp: Any = np) -> dict[str, Any]:
-    """A layer's variance in each mode [K], by who shares it."""
+    """Give a layer's variance in each mode [K], by who shares it."""
     size = eigenvalues.shape[0]
     return {
         "shared": p[f"{layer}_shared"] * size * np.eye(1, size)[0],
@@ -41,14 +41,17 @@ def sharing(p: Values, layer: str, eigenvalues: Any, xp: Any = np) -> dict[str, 
 
 
 def variance(p: Values, layer: str, eigenvalues: Any, xp: Any = np) -> Any:
-    """[K]"""
+    """Give a layer's variance in each mode, [K]."""
     if layer == "level":
         return p["level"] * np.ones(eigenvalues.shape[0])
     return sum(sharing(p, layer, eigenvalues, xp).values())
 
 
 def rate(p: Values, layer: str, eigenvalues: Any) -> Any:
-    """At lag τ a layer's correlation is `shape`·exp(−rate·τ). Only heat's rate differs by mode."""
+    """Give the rate at which a layer forgets.
+
+    At lag τ a layer's correlation is `shape`·exp(−rate·τ). Only heat's rate differs by mode.
+    """
     if layer == "heat":
         return (1 + eigenvalues / p["heat_reach"]) / p["heat_length"]
     if layer in PERIODS:
@@ -70,7 +73,7 @@ def _fading(decay: np.ndarray, lags: np.ndarray) -> np.ndarray:
 
 
 def with_seasons(layers: Sequence[str], values: Values) -> tuple[str, ...]:
-    """With a layer for each further period among the `values`."""
+    """Add a layer for each further period among the `values`."""
     more = [name for name, period in PERIODS.items() if name not in layers and period in values]
     return (*layers, *more) if "season" in layers else tuple(layers)
 
@@ -88,7 +91,7 @@ class Layers:
         return self
 
     def _factors(self, p: Values, layer: str, modes: Any, lags: np.ndarray) -> list[np.ndarray]:
-        """Its variance [..., K], rate [..., K or 1] and shape [..., T]."""
+        """Give a layer's variance [..., K], rate [..., K or 1] and shape [..., T]."""
         eigenvalues = self.graph.spectrum.values
         factors = variance(p, layer, eigenvalues)[..., modes], rate(p, layer, eigenvalues[modes])
         return [np.atleast_1d(x) for x in (*factors, shape(p, layer, lags))]
@@ -99,11 +102,11 @@ class Layers:
             yield layer, size[:, None] * (form * _fading(decay, lags))
 
     def autocovariance(self, p: Values, modes: Any, lags: np.ndarray) -> np.ndarray:
-        """[K, len(lags)], without the noise."""
+        """Give each mode's covariance at those lags, [K, len(lags)], without the noise."""
         return sum(part for _, part in self.parts(p, modes, lags))  # type: ignore[return-value]
 
     def _slopes(self, p: Values, modes: Any, lags: np.ndarray) -> Iterator[tuple[Any, ...]]:
-        """For each layer: its P parameters, its factors, and their slopes [P, ...] in those."""
+        """Yield each layer's P parameters, its factors, and their gradients [P, ...] in those."""
         for layer in self.terms:
             names = [x for x in p if x.split("_")[0] == layer or x == PERIODS.get(layer)]
             steps = 1j * STEP * np.eye(len(names))[..., None]
@@ -118,7 +121,7 @@ class Layers:
             yield names, [x[0].real for x in factors], [x.imag / STEP for x in factors]
 
     def pull_back(self, p: Values, modes: Any, slope: np.ndarray) -> dict[str, np.ndarray]:
-        """The gradient, from the `slope` [K, T] in each mode's covariance at each lag."""
+        """Give the gradient, from the `slope` [K, T] in each mode's covariance at each lag."""
         lags = np.arange(slope.shape[1] * 1.0)
         gradient = {"noise": slope[:, 0].sum()}
         for names, (size, decay, form), (d_size, d_decay, d_form) in self._slopes(p, modes, lags):
@@ -153,7 +156,7 @@ class Layers:
         return scores @ scores.T
 
     def shares(self, p: Values) -> dict[str, dict[str, float]]:
-        """Each layer's mean variance at a node, by who shares it."""
+        """Give each layer's mean variance at a node, by who shares it."""
         eigenvalues = self.graph.spectrum.values
         return {
             layer: {who: float(np.mean(x)) for who, x in sharing(p, layer, eigenvalues).items()}

@@ -52,7 +52,7 @@ class Part:
         return left[:, None], right
 
     def mixed(self, p: Arrays) -> list[tuple[str, Tensor]]:
-        """Each β that mixes this part alone, with its Q."""
+        """Give each β that mixes this part alone, with its Q."""
         beta_name = "time_beta" if self.axes == "t" else "space_beta"
         named = [
             (beta_name, self.q),
@@ -67,11 +67,11 @@ class RBF(CoordinateKernel):
     PARAMETERS: ClassVar[tuple[str, ...]] = SCALES
 
     def alone(self, p: Arrays, part: Part) -> Tensor:
-        """The factor of space or of time, over its distinct pairs."""
+        """Give the factor of space or of time, over its distinct pairs."""
         return tf.exp(-part.q)
 
     def jointly(self, p: Arrays, space: Part, time: Part) -> Tensor | None:
-        """The factor that does not separate, over all pairs of rows."""
+        """Give the factor that does not separate, over all pairs of rows."""
         return None
 
     def between(self, p: Arrays, places: Pairs, times: Pairs) -> Tensor:

@@ -52,7 +52,7 @@ class Process(ABC):
     stationary = True
 
     def __add__(self, other: "Process") -> "Superposed":
-        """The sum of two independent processes."""
+        """Give the sum of two independent processes."""
         return Superposed([self, other])
 
     @abstractmethod
@@ -313,7 +313,7 @@ class Periodic(StateSpaceProcess):
         return (np.arange(len(self.observation)) + 1) // 2 * 1.0
 
     def _turn(self) -> np.ndarray:
-        """The generator of a rotation in each harmonic's plane."""
+        """Give the generator of a rotation in each harmonic's plane."""
         below = np.diag([0.0, 1.0] * self.harmonics, k=-1)
         return below - below.T
 

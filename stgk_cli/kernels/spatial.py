@@ -20,7 +20,7 @@ def shifted(p: Arrays, eigenvalues: Tensor) -> Tensor:
 
 
 def fractional(p: Arrays, eigenvalues: Tensor) -> Tensor:
-    """The eigenvalues λ̃ of the fractional Laplacian L̃ = (2ν/κ² + L)^(ν/2)."""
+    """Give the eigenvalues λ̃ of the fractional Laplacian L̃ = (2ν/κ² + L)^(ν/2)."""
     return shifted(p, eigenvalues) ** (p["nu"] / 2)
 
 
@@ -64,7 +64,7 @@ DEFAULTS = {
 def with_defaults(
     graph: Graph, spatial: str, given: Mapping[str, Any], **others: float
 ) -> dict[str, Any]:
-    """A spatial kernel's parameters and `others`, checked."""
+    """Give a spatial kernel's parameters and `others`, checked."""
     require_choice("spatial", spatial, SPECTRA)
     values = {"sigma": 1.0, **others, **DEFAULTS.get(spatial, {})}
     for name in given:
@@ -79,7 +79,7 @@ def with_defaults(
 
 
 def mode_variances(spatial: str, p: Arrays, eigenvalues: Tensor, nodes: int) -> Tensor:
-    """A spatial kernel's eigenvalues [K], scaled so that its mean diagonal is σ²."""
+    """Give a spatial kernel's eigenvalues [K], scaled so that its mean diagonal is σ²."""
     spectrum = SPECTRA[spatial](p, eigenvalues)
     return p["sigma"] ** 2 * nodes * spectrum / tf.reduce_sum(spectrum)
 
@@ -87,7 +87,7 @@ def mode_variances(spatial: str, p: Arrays, eigenvalues: Tensor, nodes: int) -> 
 def matern_variances(
     nu: float, kappa: Tensor, sigma: Tensor, eigenvalues: Tensor, nodes: int
 ) -> Tensor:
-    """A graph Matérn of fixed ν, as part of another kernel."""
+    """Give a graph Matérn of fixed ν, as part of another kernel."""
     parameters = {"nu": tf.constant(nu, tf.float64), "kappa": kappa, "sigma": sigma}
     return mode_variances("matern", parameters, eigenvalues, nodes)
 

@@ -12,7 +12,9 @@ _EIN_SERIES = [-((-1) ** k) / (k * math.factorial(k)) for k in range(24, 0, -1)]
 
 
 def distinct(values: Tensor, index_type: Any = tf.int32) -> tuple[Tensor, Tensor]:
-    """`tf.unique`, fenced off: it has no gradient, and a compiled function's tape asks for one."""
+    """Do as `tf.unique` behind a fence, since it has no gradient and a compiled function's tape
+    asks for one.
+    """
     found, index = tf.unique(tf.stop_gradient(values), index_type)
     return tf.stop_gradient(found), index
 

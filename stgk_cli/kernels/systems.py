@@ -20,11 +20,11 @@ class System(ABC):
 
     @abstractmethod
     def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
-        """A and Q [U, D, D] of x(t + Δ) = A x(t) + N(0, Q), for steps Δ [U]."""
+        """Give A and Q [U, D, D] of x(t + Δ) = A x(t) + N(0, Q), for steps Δ [U]."""
 
     @abstractmethod
     def state_covariance(self, times: Tensor) -> Tensor:
-        """[T, D, D]"""
+        """Give the state's covariance at each time, [T, D, D]."""
 
     @abstractmethod
     def equation(self) -> tuple[Tensor, Tensor]:
@@ -107,7 +107,7 @@ class ModalSystem(System):
     vectors: Tensor
 
     def _joined(self, by_mode: Tensor) -> Tensor:
-        """[..., K, d, d] → block-diagonal [..., K·d, K·d]"""
+        """Join the modes' matrices [..., K, d, d] into a block-diagonal one, [..., K·d, K·d]."""
         modes = self.vectors.shape[1]
         size = len(self.process.observation)
         blocks = by_mode[..., None, :] * np.eye(modes)[:, None, :, None]

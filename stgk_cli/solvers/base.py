@@ -30,10 +30,10 @@ class Solver(ABC):
 
     @abstractmethod
     def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
-        """The log marginal likelihood and its gradient."""
+        """Give the log marginal likelihood and its gradient."""
 
     def likelihood(self, p: Values) -> float | None:
-        """The log marginal likelihood alone, if this solver has it."""
+        """Give the log marginal likelihood alone, if this solver has it."""
         return None if self.surrogate else self.evaluate(p)[0]
 
     def refresh(self, p: Values) -> None:
@@ -48,13 +48,13 @@ class Solver(ABC):
 
     @abstractmethod
     def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:
-        """The fitted mean at all nodes, [len(times), N]."""
+        """Give the fitted mean at all nodes, [len(times), N]."""
 
     @abstractmethod
     def condition(
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The noise-free process's mean [R, C] and variance [C] at C cells.
+        """Give the noise-free process's mean [R, C] and variance [C] at C cells.
 
         `residuals` [R, T, N] are R sets of zero-mean data, read only where `values` is observed.
         """
@@ -62,17 +62,19 @@ class Solver(ABC):
     def mean_at(
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
     ) -> np.ndarray:
-        """The mean of `condition`, which some solvers find much sooner alone."""
+        """Give the mean of `condition`, which some solvers find much sooner alone."""
         return self.condition(p, residuals, nodes, times)[0]
 
     def grid_errors(
         self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int, whole: bool = False
     ) -> GridErrors:
-        """As `past_errors`, for a `grid` [T, N] with no gaps. A static solver has none."""
+        """Do as `past_errors` for a `grid` [T, N] with no gaps. A static solver has none."""
         raise NotImplementedError
 
     def joint(self, p: Values, times: np.ndarray, future: np.ndarray) -> Joint:
-        """Of new observations at the `future` times, given the data at `times`."""
+        """Give the joint distribution of new observations at the `future` times, given the data at
+        `times`.
+        """
         raise NotImplementedError
 
     def past_errors(
@@ -84,8 +86,9 @@ class Solver(ABC):
         whole: bool = False,
         kept: int = 1,
     ) -> PastErrors:
-        """The errors at the latest times of forecasts from 1 to `horizon` steps earlier. For a
-        horizon of 0, those of leaving one cell out.
+        """Give the errors at the latest times of forecasts from 1 to `horizon` steps earlier.
+
+        For a horizon of 0, those of leaving one cell out.
 
         Gaps stand at their conditional mean. A cell that is missing, or whose forecast would set
         out from one that is, has NaN. Some solvers use only the latest times, unless the `whole`
@@ -114,12 +117,14 @@ def flat(p: Values) -> np.ndarray:
 
 
 def signed_unit(low: Any, high: Any) -> Any:
-    """The step in a parameter of either sign that optimisers treat like a factor of e."""
+    """Give the step in a parameter of either sign that optimisers treat like a factor of e."""
     return (high - low) / 4
 
 
 def step_table(times: np.ndarray) -> dict[str, np.ndarray]:
-    """The distinct steps between `times`, and each time's step from 1; 0 marks the first time."""
+    """Give the distinct steps between `times`, and each time's step from 1; 0 marks
+    the first time.
+    """
     steps, index = np.unique(np.diff(times), return_inverse=True)
     return {
         "steps": steps if len(steps) else np.ones(1),
@@ -130,7 +135,10 @@ def step_table(times: np.ndarray) -> dict[str, np.ndarray]:
 def on_joint_times(
     times: np.ndarray, rows: np.ndarray, wanted: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """All of `times` and `wanted` in order; `rows` on them, 0 where new; where `wanted` went."""
+    """Merge `times` and `wanted` in order.
+
+    Also give `rows` on them, with 0 where new, and where `wanted` went.
+    """
     joint = np.union1d(times, wanted)
     spread = np.zeros((len(joint), *rows.shape[1:]))
     spread[np.searchsorted(joint, times)] = rows

@@ -57,7 +57,7 @@ class CompiledSolver(Solver):
         self._losses: dict[tuple[Layout, bool], Callable[..., Any]] = {}
 
     def prepare(self) -> Record:
-        """The arrays that `loss` needs, beside the kernel's `space` and the times."""
+        """Give the arrays that `loss` needs, beside the kernel's `space` and the times."""
         return {}
 
     def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
@@ -65,7 +65,7 @@ class CompiledSolver(Solver):
         return float(output[0]), unflatten(output[1:], layout_of(p))
 
     def coefficients(self, p: Values) -> np.ndarray:
-        """The mean's."""
+        """Give the coefficients of the mean."""
         return self._run_loss(p)[1].numpy()
 
     def _run_loss(self, p: Values) -> tuple[Tensor, Tensor]:
@@ -200,7 +200,7 @@ class _Compiled:
 def compiled(
     function: Callable[..., Any], kernel: GraphKernel, options: tuple[Hashable, ...], xla: bool
 ) -> Callable[..., Any]:
-    """`function(kernel, *options, ...)`, compiled once per process and structure.
+    """Compile `function(kernel, *options, ...)`, once for each process and structure.
 
     Each compilation takes about a second and its memory is never returned.
     """
@@ -217,13 +217,13 @@ def compiled(
 
 
 def with_slopes(value: Tensor, *pairs: tuple[Tensor, Tensor]) -> Tensor:
-    """`value`, with its gradient given by pairs of an input and the slope in that input."""
+    """Give `value`, with its gradient given by pairs of an input and the slope in that input."""
     linear = tf.add_n([tf.reduce_sum(x * tf.stop_gradient(slope)) for x, slope in pairs])
     return tf.stop_gradient(value) + (linear - tf.stop_gradient(linear))
 
 
 def invert(matrices: Tensor) -> tuple[Tensor, Tensor]:
-    """Inverses and log-determinants of positive definite matrices; NaN where one is not."""
+    """Give inverses and log-determinants of positive definite matrices; NaN where one is not."""
     is_one_large = len(matrices.shape) == 2 and (matrices.shape[0] or 0) >= LAPACK_FROM
     if is_one_large and not tf.config.list_logical_devices("GPU"):
         inverse, log_determinant = tf.numpy_function(
@@ -238,7 +238,9 @@ def invert(matrices: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _invert_by_lapack(matrix: np.ndarray) -> tuple[np.ndarray, np.float64]:
-    """On a CPU this takes a third of the time that TensorFlow's general solve does."""
+    """Invert one matrix by LAPACK. On a CPU this takes a third of the time that TensorFlow's
+    general solve does.
+    """
     factor, failed = lapack.dpotrf(matrix.T, lower=True)
     if failed:
         return np.full_like(matrix, np.nan), np.float64(np.nan)

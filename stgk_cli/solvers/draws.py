@@ -18,7 +18,7 @@ def matheron(
     data: np.ndarray,
     conditional_mean: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """A prior draw, moved by the conditional mean of what it misses the data by.
+    """Give a prior draw, moved by the conditional mean of what it misses the data by.
 
     `prior_at_data` must include the observation noise.
     """
@@ -26,7 +26,7 @@ def matheron(
 
 
 def square_root(covariance: np.ndarray) -> np.ndarray:
-    """The Cholesky factor, or for a singular covariance its root by eigenvalues: no jitter."""
+    """Give the Cholesky factor, or for a singular covariance its root by eigenvalues: no jitter."""
     try:
         return np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:

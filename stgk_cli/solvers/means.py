@@ -14,14 +14,16 @@ RIDGE = 1e-13
 
 
 def mode_basis(mean: str, process: StateSpaceProcess, elapsed: Tensor) -> Tensor:
-    """The functions of time that each mode's mean combines: [T, P, K], or [T, P, 1] if shared."""
+    """Give the functions of time that each mode's mean combines: [T, P, K], or [T, P,
+    1] if shared.
+    """
     if mean == "spde":
         return tf.transpose(process.transition(elapsed)[0][:, :, 0], [0, 2, 1])
     return tf.ones_like(elapsed)[:, None, None]
 
 
 def node_design(mean: str, kernel: GraphKernel, p: Arrays, data: Arrays, times: Tensor) -> Tensor:
-    """The design matrix at each time, [T, N, Q]."""
+    """Give the design matrix at each time, [T, N, Q]."""
     if mean == "spde":
         system = kernel.system(p, data)
         return system.observe(system.transition(times - data["times"][0])[0])

@@ -37,24 +37,24 @@ class ModeSolver(Solver):
         return self.spectrum.to_modes(np.ones(len(self.kernel.graph)))
 
     def in_modes(self, sets: np.ndarray) -> np.ndarray:
-        """[R, T, N] → [T, R, K], with zeros for the missing cells."""
+        """Rotate sets [R, T, N] to the modes, [T, R, K], with zeros for the missing cells."""
         missing = self.missing
         known = np.where(missing, 0.0, sets) if missing.any() else sets
         return self.spectrum.to_modes(known.transpose(1, 0, 2))
 
     def mean_basis(self, p: Values, times: np.ndarray) -> np.ndarray:
-        """The functions of time that each mode's mean combines, [T, P, K] or [T, P, 1]."""
+        """Give the functions of time that each mode's mean combines, [T, P, K] or [T, P, 1]."""
         return np.ones((len(times), 1, 1))
 
     def best_mean(self, gram: np.ndarray, projection: np.ndarray) -> np.ndarray:
-        """Its coefficients [P, K], from XᵀK⁻¹X [P, P, K] and XᵀK⁻¹y [P, K]."""
+        """Give the best mean's coefficients [P, K], from XᵀK⁻¹X [P, P, K] and XᵀK⁻¹y [P, K]."""
         if self.mean == "constant":
             return self.ones[None] * (self.ones @ projection[0]) / (self.ones**2 @ gram[0, 0])
         return projection / gram[0] * (self.mean != "zero")
 
     @abstractmethod
     def coefficients(self, p: Values) -> np.ndarray:
-        """The mean's, [P, K]."""
+        """Give the coefficients of the mean, [P, K]."""
 
     def prior_mean(self, p: Values, times: np.ndarray) -> np.ndarray:
         coefficients = self.coefficients(p)
@@ -67,4 +67,6 @@ class ModeSolver(Solver):
 
     @abstractmethod
     def precision(self, p: Values) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
-        """Each mode's K⁻¹ with no gaps: as a function on [T, R, K], and its diagonal [T, K]."""
+        """Give each mode's K⁻¹ with no gaps: as a function on [T, R, K], and its
+        diagonal [T, K].
+        """

@@ -23,7 +23,9 @@ class PastErrors(NamedTuple):
 
 
 def from_innovations(spectrum: Spectrum, innovations: np.ndarray, effects: np.ndarray) -> Errors:
-    """The error h steps ahead is the sum of what the last h whitened `innovations` [T, K] did.
+    """Give the past errors at each lead.
+
+    The error h steps ahead is the sum of what the last h whitened `innovations` [T, K] did.
 
     `effects` [horizon, T, K] is how far a unit of each moves the value j steps later.
     """
@@ -36,7 +38,7 @@ def from_innovations(spectrum: Spectrum, innovations: np.ndarray, effects: np.nd
 
 
 def by_mode(spectrum: Spectrum, covariance: np.ndarray, grid: np.ndarray, horizon: int) -> Errors:
-    """From each mode's `covariance` [K, T, T], noise included."""
+    """Give the past errors from each mode's `covariance` [K, T, T], noise included."""
     series = spectrum.to_modes(grid).T[..., None]
     if not horizon:
         inverse = np.linalg.inv(covariance)
@@ -55,7 +57,7 @@ def by_filter(
     grid: np.ndarray,
     horizon: int,
 ) -> Errors:
-    """From a Kalman filter per mode, on even steps.
+    """Give the past errors from a Kalman filter for each mode, on even steps.
 
     `system` holds the first state's covariance, the transition and its noise, each [K, d, d], and
     the observation [d].
@@ -83,7 +85,7 @@ def by_filter(
 
 
 def jointly(covariance: np.ndarray, grid: np.ndarray, horizon: int) -> Errors:
-    """From the `covariance` of all cells, time by time, noise included."""
+    """Give the past errors from the `covariance` of all cells, time by time, noise included."""
     shape = -1, *grid.shape
     if not horizon:
         inverse = np.linalg.inv(covariance)

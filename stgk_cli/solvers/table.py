@@ -44,7 +44,7 @@ class Algorithm:
     most_bytes: float = costs.EXACT_BYTES  # beyond which `auto` prefers any other
 
     def abilities(self, problem: Problem) -> tuple[frozenset[Capability], str]:
-        """What it offers for this problem, and what anything else would need."""
+        """Give what it offers for this problem, and what anything else would need."""
         if problem.likelihood != "gaussian":
             why = _row("filter", problem) if problem.likelihood == "poisson" else ""
             reason = (
@@ -68,7 +68,7 @@ def _on_the_circle(problem: Problem, seed: int) -> Record:
 
 
 def _gap_free(problem: Problem) -> tuple[Algorithm, Cost] | str:
-    """What solves the completed grid."""
+    """Find what solves the completed grid."""
     if not problem.modal:
         return costs.NO_MODES
     if problem.toeplitz:
@@ -226,7 +226,7 @@ def _row(name: str, problem: Problem) -> tuple[Algorithm, Cost] | str:
 
 
 def _best(usable: dict[str, tuple[Algorithm, Cost]], problem: Problem) -> str:
-    """The quickest exact one within fixed limits, or else the quickest approximation."""
+    """Choose the quickest exact one within fixed limits, or else the quickest approximation."""
 
     def rank(name: str) -> tuple[bool, int, float]:
         row, cost = usable[name]

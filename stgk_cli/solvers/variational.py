@@ -96,7 +96,7 @@ class Eigenfeatures(gpflow.inducing_variables.InducingVariables):
         return self.num_inducing, 2, 1
 
     def against(self, kernel: Steered, times: Tensor) -> Tensor:
-        """[modes, J, len(times)]"""
+        """Give [modes, J, len(times)]"""
         process = kernel.process(kernel.values(), kernel.space["eigenvalues"])  # type: ignore[misc]
         return process.covariance(self.Z[:, None], times[None])[: self.modes] / kernel.scale**2
 
@@ -201,7 +201,10 @@ class Trainer:
     def train(
         self, rows: np.ndarray, y: np.ndarray, batch: int, steps: int, seed: int
     ) -> tuple[int, bool]:
-        """Until a round of steps gains nothing. Returns the steps taken, and whether that came."""
+        """Train until a round of steps gains nothing.
+
+        Give the steps taken, and whether that round came.
+        """
         rng = np.random.default_rng(seed)
         size = min(batch, len(rows))
         previous = np.inf

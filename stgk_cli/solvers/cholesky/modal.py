@@ -33,25 +33,25 @@ class Gaps:
         self.covariance, self.log_determinant = invert(block)
 
     def pick(self, by_mode: Tensor) -> Tensor:
-        """Each mode's part in the missing cells, [K, T, C] → [M, K, C]."""
+        """Give each mode's part in the missing cells, [K, T, C] → [M, K, C]."""
         return tf.gather(tf.transpose(by_mode, [1, 0, 2]), self.steps) * self.loadings[..., None]
 
     def fill(self, series: Tensor) -> Tensor:
-        """[K, T, R] with the missing cells moved to their conditional mean."""
+        """Move the missing cells of series [K, T, R] to their conditional mean."""
         change = -self.covariance @ tf.reduce_sum(self.pick(self.inverse @ series), axis=1)
         by_gap = self.loadings[..., None] * change[:, None]
         by_step = tf.math.unsorted_segment_sum(by_gap, self.steps, self.length)
         return series + tf.transpose(by_step, [1, 0, 2])
 
     def lost_precision(self) -> Tensor:
-        """By how much each mode's block of the observed cells' inverse falls short of K⁻¹."""
+        """Give by how much each mode's block of the observed cells' inverse falls short of K⁻¹."""
         spread = tf.math.unsorted_segment_sum(
             self.covariance[..., None] * self.loading_pairs, self.step_pairs, self.length**2
         )
         return self.inverse @ tf.reshape(tf.transpose(spread), self.inverse.shape) @ self.inverse
 
     def coefficients(self, basis: Tensor, y: Tensor, loadings: Tensor) -> Tensor:
-        """The mean's coefficients [P, K], confined to the span of `loadings` [Q, K]."""
+        """Give the mean's coefficients [P, K], confined to the span of `loadings` [Q, K]."""
         weighted = self.inverse @ basis
         of_basis = tf.matmul(weighted, basis, transpose_a=True)
         size = loadings.shape[0] * basis.shape[-1]

@@ -75,11 +75,11 @@ class SparseSolver(Solver):
         return nu * log_determinant, np.mean(probes * solved)
 
     def _precision(self, nu: int, reach: float, ratio: float) -> sparse.csr_array:
-        """The posterior's, times the noise. `ratio` is the noise over v."""
+        """Give the posterior's precision, times the noise. `ratio` is the noise over v."""
         return ratio * matrix_power(self._shifted(reach), nu) + sparse.diags_array(self.seen * 1.0)
 
     def _terms(self, nu: int, reach: float, ratio: float) -> tuple[float, float, float]:
-        """For a noise of 1: the log-determinant, the misfit, and the best constant mean."""
+        """Give the log-determinant, the misfit and the best constant mean, for a noise of 1."""
         if (1 + 2 * reach * self.graph.laplacian.diagonal().max()) ** nu > WORST_CONDITION:
             return np.nan, np.nan, np.nan
         factor, log_determinant = _factorise(self._precision(nu, reach, ratio))
@@ -128,7 +128,7 @@ class SparseSolver(Solver):
     def prior_draws(
         self, p: Values, times: np.ndarray, count: int, rng: np.random.Generator
     ) -> np.ndarray:
-        """[count, 1, N]. The graph may be too large for eigenvectors."""
+        """Draw from the prior, [count, 1, N]. The graph may be too large for eigenvectors."""
         nu, reach, ratio = self._arguments(p)
         factor = _factorise(self._shifted(reach))[0]
         draws = self._root_draws(nu % 2, reach, count, rng)
@@ -139,7 +139,10 @@ class SparseSolver(Solver):
     def _root_draws(
         self, power: int, reach: float, count: int, rng: np.random.Generator
     ) -> np.ndarray:
-        """[N, count] with covariance A^power. A's root comes from L being a sum over edges."""
+        """Draw [N, count] with the covariance A^power.
+
+        A's root comes from L being a sum over edges.
+        """
         draws = rng.standard_normal((len(self.graph), count))
         if power % 2:
             edges = sparse.triu(self.graph.weights, format="coo")

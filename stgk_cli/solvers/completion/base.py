@@ -16,10 +16,13 @@ class Completion(Solver):
 
     @abstractmethod
     def refresh(self, p: Values) -> None:
-        """The E step. Its random numbers are the same each time, so the rounds can converge."""
+        """Take the E step.
+
+        Its random numbers are the same each time, so the rounds can converge.
+        """
 
     def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
-        """The mean log likelihood of the completed grids: the M step's objective."""
+        """Give the mean log likelihood of the completed grids: the M step's objective."""
         return self.complete.evaluate(p)
 
     def grid_errors(
@@ -28,5 +31,5 @@ class Completion(Solver):
         return self.complete.grid_errors(p, times, grid, horizon, whole)
 
     def joint(self, p: Values, times: np.ndarray, future: np.ndarray) -> Joint:
-        """As if the gaps were known."""
+        """Give the joint distribution of the future, as if the gaps were known."""
         return self.complete.joint(p, self.times, future)

@@ -30,7 +30,7 @@ class DirectCompletion(Completion):
         self.surrogate = bool(len(self.shocks))
 
     def refresh(self, p: Values) -> None:
-        """A draw and its mirror image."""
+        """Complete the grid by a draw and its mirror image."""
         exact = self.exact
         gaps = self.exact.factored(p).gaps
         sets = exact.completed(p, self.values[None]).repeat(2, axis=0)

@@ -57,7 +57,10 @@ class Filler:
         return np.sqrt(bands[:1])
 
     def at_gaps(self, sets: np.ndarray, free_mean: bool = False) -> np.ndarray:
-        """[K⁻¹y]_M as [M, R]. With `free_mean`, of y less the mean that fits it best."""
+        """Give [K⁻¹y]_M as [M, R].
+
+        With `free_mean`, y is first freed of the mean that fits it best.
+        """
         by_mode = self.spectrum.to_modes(sets.transpose(1, 0, 2))
         solved = self.solve(by_mode)
         if free_mean:

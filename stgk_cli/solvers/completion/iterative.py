@@ -53,7 +53,7 @@ class IterativeSolver(Completion):
         return self.inner(self.kernel, self.times, self._batch(sets), self.mean, **self.options)
 
     def _batch(self, sets: np.ndarray) -> np.ndarray:
-        """Always as many sets, since each new shape is compiled anew."""
+        """Pad the sets to a fixed number, since each new shape is compiled anew."""
         return np.resize(sets, (self.sets, *sets.shape[1:]))
 
     def _noisy_draws(self, p: Values, rng: np.random.Generator) -> np.ndarray:

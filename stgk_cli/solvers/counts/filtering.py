@@ -29,7 +29,7 @@ class Step:
 def forward(
     chain: Chain, y: np.ndarray, size: float, state: State | None = None
 ) -> Iterator[tuple[Step, State]]:
-    """Each time's record, and the state after it. A missing count has no site."""
+    """Give each time's record, and the state after it. A missing count has no site."""
     fresh = state is None
     state = state or chain.rest()
     for t, counts in enumerate(y):
@@ -58,7 +58,9 @@ def forward(
 def _through_sweeps(
     step: Step, d_value: np.ndarray, d_prior: np.ndarray, weight: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """From the last weighing's slopes to those in f's prior mean and covariance, and the size."""
+    """Carry the last weighing's gradients back to f's prior mean and covariance, and
+    to the size.
+    """
     d_mean = -d_value
     d_noise = d_prior.diagonal().copy()
     d_size = 0.0
@@ -81,7 +83,9 @@ def _through_sweeps(
 def backward(
     chain: Chain, steps: Sequence[Step], weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """The slopes in `moves`, `shocks` and the size of the log masses, summed with `weights` [T]."""
+    """Give the slopes in `moves`, `shocks` and the size of the log masses, summed with `weights`
+    [T].
+    """
     d_moves = np.zeros_like(chain.moves)
     d_shocks = np.zeros_like(chain.shocks)
     d_size = 0.0

@@ -15,7 +15,7 @@ LEAST_PRECISION = 1e-6
 
 
 def log_constant(y: np.ndarray, size: Any) -> np.ndarray:
-    """The part of a count's log probability that does not depend on f."""
+    """Give the part of a count's log probability that does not depend on f."""
     if np.isinf(size).all():
         return -gammaln(y + 1)
     return -betaln(size, y + 1) - np.log(y + size) - y * np.log(size)
@@ -26,7 +26,7 @@ def constant_slope(y: np.ndarray, size: float) -> np.ndarray:
 
 
 def _mode(y: np.ndarray, mean: np.ndarray, variance: np.ndarray, size: float) -> list[np.ndarray]:
-    """Of likelihood × belief, and the curvature there."""
+    """Find the mode of likelihood × belief, and the curvature there."""
     belief = 1 / variance
     inflation = 1 + y / size
     f = (mean * belief + y / inflation * np.log(y + 0.5)) / (belief + y / inflation)
@@ -75,7 +75,7 @@ class Site:
     def pull_back(
         self, d_mass: float, d_value: np.ndarray, d_noise: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, float]:
-        """From slopes in the log mass and the site, to those in the belief and the size."""
+        """Carry the gradients in the log mass and the site back to the belief and the size."""
         mean = self.belief_mean
         variance = self.belief_variance
         noise = self.noise

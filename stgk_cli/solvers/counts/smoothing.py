@@ -11,7 +11,9 @@ PASSES = 2  # that set each site again, in the light of later counts
 
 
 def converged_sites(chain: Chain, y: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
-    """Their noise and their value about the offsets, [T, N], NaN where there is no count."""
+    """Give the converged sites' noise and their value about the offsets, [T, N], with NaN where
+    there is no count.
+    """
     noise, values = np.full((2, *y.shape), np.nan)
     seen = ~np.isnan(y)
     for step, _ in forward(chain, y, size):
@@ -31,7 +33,7 @@ def converged_sites(chain: Chain, y: np.ndarray, size: float) -> tuple[np.ndarra
 def draw(
     chain: Chain, y: np.ndarray, size: float, count: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Of f [count, T, N], by Matheron's rule."""
+    """Draw f [count, T, N] by Matheron's rule."""
     noise, values = converged_sites(chain, y, size)
     roots = [square_root(x) for x in chain.shocks]
     state = np.zeros((len(chain.moves[0]), count))

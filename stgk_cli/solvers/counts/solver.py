@@ -64,7 +64,7 @@ class FilterSolver:
         )
 
     def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
-        """The sum of the counts' one-step log probabilities, and its gradient."""
+        """Give the sum of the counts' one-step log probabilities, and its gradient."""
         chain = self.chain(p)
         size = size_of(p)
         filled = np.cumsum(~np.isnan(self.y).all(axis=1))

@@ -68,14 +68,16 @@ class Chain:
         return self._a_back[self.step_index[t]] @ x
 
     def advance(self, t: int, state: State) -> tuple[State, np.ndarray]:
-        """The state at t, and P Aᵀ."""
+        """Give the state at t, and P Aᵀ."""
         half = np.ascontiguousarray(self.move(t, state.covariance).T)
         covariance = self.move(t, half)
         covariance += self.shocks[self.step_index[t]]
         return State(self.move(t, state.mean), covariance), half
 
     def marginals(self, t: int, state: State) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Of f: its mean [N], its covariance with the state [N, D], and its own [N, N]."""
+        """Give f's mean [N], its covariance with the state [N, D], and its own
+        covariance [N, N].
+        """
         cross = self.see(t, state.covariance)
         return self.offsets[t] + self.see(t, state.mean), cross, self.see(t, cross.T)
 
@@ -96,7 +98,7 @@ class Weighing:
 def cavity(
     value: np.ndarray, noise: np.ndarray, solved: np.ndarray, diagonal: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each f's mean and variance given all sites but its own, from K⁻¹y and K⁻¹'s diagonal."""
+    """Give each f's mean and variance given all sites but its own, from K⁻¹y and K⁻¹'s diagonal."""
     return value - solved / diagonal, np.maximum(1 / diagonal - noise, 1e-12)
 
 

@@ -31,7 +31,7 @@ def _flip(matrix: Tensor) -> Tensor:
 
 
 def _total(x: Tensor, axis: int) -> Tensor:
-    """A sum over a short axis, written out so that it fuses with its neighbours."""
+    """Give a sum over a short axis, written out so that it fuses with its neighbours."""
     if x.shape[axis] > 4:
         return tf.reduce_sum(x, axis)
     return tf.add_n(tf.unstack(x, axis=axis))
@@ -90,11 +90,11 @@ class Filter:
         return range(-width, width + 1)
 
     def move(self, bands: Tensor, x: Tensor) -> Tensor:
-        """A x"""
+        """Give A x."""
         return tf.add_n([bands[b][:, None] * _shift(x, k) for b, k in enumerate(self.offsets)])
 
     def move_back(self, bands: Tensor, x: Tensor) -> Tensor:
-        """Aᵀ x"""
+        """Give Aᵀ x."""
         return tf.add_n([_shift(bands[b][:, None] * x, -k) for b, k in enumerate(self.offsets)])
 
     def observe(self, x: Tensor) -> Tensor:
@@ -154,7 +154,7 @@ class Filter:
         multiplicity: Tensor,
         keep_solved: bool,
     ) -> tuple[Tensor, Tensor, Tensor, Tensor | None]:
-        """The slopes in `bands`, `shocks`, `noise` and, if kept, the prior mean [T, K].
+        """Give the slopes in `bands`, `shocks`, `noise` and, if kept, the prior mean [T, K].
 
         `past(t)` is the filtered mean and covariance before t, and the residuals at t.
         """
@@ -193,7 +193,10 @@ class Filter:
         return tables[0].stack(), tables[1].stack(), noise, kept[0].stack() if kept else None
 
     def smooth(self, y: Tensor, solve: bool) -> list[Tensor]:
-        """For y [T, R, K]: the posterior mean and variance, or K⁻¹y and K⁻¹'s diagonal."""
+        """Smooth y [T, R, K].
+
+        Give the posterior mean and variance, or with `solve` K⁻¹y and K⁻¹'s diagonal.
+        """
         length = self.step_index.shape[0]
         (means, covariances), _ = self.forward(lambda t: y[t], lambda update: [])
 

@@ -101,7 +101,7 @@ class KalmanSolver(CompiledModeSolver):
         return mean, self.spectrum.node_variance(variances)[position, nodes]
 
     def _moments(self, p: Values, y: np.ndarray, wanted: np.ndarray) -> list[Tensor]:
-        """Each mode's means [W, R, K] and variances [W, K] at the times `wanted`."""
+        """Give each mode's means [W, R, K] and variances [W, K] at the times `wanted`."""
         # Padded windows then have one shape, and compile once.
         beyond = self.times[-1] + np.arange(1, len(wanted) * bool(self.capacity) + 1)
         both = np.concatenate([wanted, beyond])

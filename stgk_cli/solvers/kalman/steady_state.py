@@ -27,7 +27,10 @@ SMOOTHEST = 1e4  # of a series' squares over those of its steps: the sums cancel
 
 
 def sums_of(y: np.ndarray, length: int) -> Record | None:
-    """Of the first `length` rows of y [T, R, K]; None if they would lose too many digits."""
+    """Sum the first `length` rows of y [T, R, K] once for a whole fit.
+
+    Give None if that would lose too many digits.
+    """
     lagged = np.zeros((len(y), y.shape[2]))
     size = fft.next_fast_len(2 * length, real=True)
     width = max(1, ENTRIES_AT_ONCE // (length * y.shape[1]))
@@ -139,7 +142,7 @@ def loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tenso
 
 
 def forecast(process: Any, noise: Tensor, data: Arrays, y: np.ndarray, ahead: np.ndarray) -> Any:
-    """The means [W, R, K] and variances [W, K] at `ahead` ≥ 0 steps from the one after `y`."""
+    """Give the means [W, R, K] and variances [W, K] at `ahead` ≥ 0 steps from the one after `y`."""
     steady = _SteadyState.of(process, noise, data)
     log_theta = steady.log_theta.numpy()
     length = float(len(y))

@@ -79,7 +79,9 @@ def _recurse(kernel: ModalKernel, layout: Layout, size: int, vector: Tensor, *re
 def _gradient(
     kernel: ModalKernel, layout: Layout, vector: Tensor, eigenvalues: Tensor, slope: Tensor
 ) -> Tensor:
-    """From the `slope` [K, T] in each mode's covariance at each lag."""
+    """Give the gradient in the parameters, from the `slope` [K, T] in each mode's covariance at
+    each lag.
+    """
     lags = tf.range(slope.shape[1], dtype=tf.float64)[None]
     p = unflatten(vector, layout, tf.reshape)
     with tf.GradientTape() as tape:

@@ -18,7 +18,10 @@ def _blocks(length: int, modes: int) -> Iterator[slice]:
 
 
 def levinson(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From [T, K] by lag: the innovations' variances, and the last one's weights, each [T, K]."""
+    """Run Levinson's recursion on covariances [T, K] by lag.
+
+    Give the innovations' variances and the last one's weights, each [T, K].
+    """
     length = len(covariances)
     backwards = covariances[::-1].copy()
     weights = np.zeros_like(covariances)
@@ -58,7 +61,7 @@ class LevinsonSolver(StationarySolver):
         return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
     def _noisy(self, p: Values) -> np.ndarray:
-        """[T, kinds]"""
+        """Give the covariance with noise of each kind of mode at each lag, [T, kinds]."""
         table = self.kernel.autocovariance(p, self.distinct[0], np.arange(len(self.times) * 1.0))
         table[:, 0] += p["noise"]
         return table.T

@@ -51,19 +51,23 @@ class StationarySolver(ModeSolver):
 
     @abstractmethod
     def predictor(self, p: Values) -> tuple[np.ndarray, np.ndarray]:
-        """The innovations' variances, and the last one's weights, the latest first: each [T, K]."""
+        """Give the innovations' variances, and the last one's weights, the latest first: each [T,
+        K].
+        """
 
     @abstractmethod
     def autocovariance(self, p: Values, lags: np.ndarray) -> np.ndarray:
-        """[K, len(lags)], without the noise."""
+        """Give each mode's covariance at those lags, [K, len(lags)], without the noise."""
 
     @abstractmethod
     def pull_back(self, p: Values, slope: np.ndarray) -> dict[str, np.ndarray]:
-        """The gradient, from the `slope` [K, T] in each mode's covariance at each lag."""
+        """Give the gradient, from the `slope` [K, T] in each mode's covariance at each lag."""
 
     @abstractmethod
     def innovations(self, p: Values, series: np.ndarray, horizon: int) -> tuple[np.ndarray, ...]:
-        """Of `series` [T, K], with their effects, as `from_innovations` takes them."""
+        """Give the innovations of `series` [T, K] with their effects, as `from_innovations` takes
+        them.
+        """
 
     def factored(self, p: Values) -> _Factored:
         if (key := flat(p).tobytes()) != (self.last and self.last.key):
@@ -169,13 +173,14 @@ class StationarySolver(ModeSolver):
         return self.mean_at(p, residuals, nodes, times), variance
 
     def _rows(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Which of `times` are among this solver's, and where."""
+        """Tell which of `times` are among this solver's, and where."""
         rows = np.minimum(np.searchsorted(self.times, times), len(self.times) - 1)
         return self.times[rows] == times, rows
 
     def _crosses(self, p: Values, times: np.ndarray, chosen: np.ndarray) -> Any:
-        """In batches of W times: the cells, their places among those, the covariance with the
-        data's times [W, K, T], and the prior variance [K]."""
+        """Yield, in batches of W times, the cells, their places among those, the covariance with
+        the data's times [W, K, T], and the prior variance [K].
+        """
         wanted = np.unique(times[chosen])
         at_once = max(1, ENTRIES_AT_ONCE // self.y[0].size)
         for batch in (wanted[k : k + at_once] for k in range(0, len(wanted), at_once)):
@@ -186,7 +191,9 @@ class StationarySolver(ModeSolver):
             yield cells, np.searchsorted(batch, times[cells]), cross, table[:, 0]
 
     def joint(self, p: Values, times: np.ndarray, future: np.ndarray) -> Joint:
-        """That of a full grid, mode by mode, plus what not knowing the gaps adds."""
+        """Give the future's joint distribution: that of a full grid, mode by mode, plus what not
+        knowing the gaps adds.
+        """
         factored = self.factored(p)
         size = len(self.ones)
         lags = np.abs(future[:, None] - np.append(self.times, future))

@@ -50,7 +50,8 @@ class ToeplitzInverse:
         return np.cumsum(self.x**2 - self.z**2, axis=-1) / self.corner
 
     def slope(self, solved: np.ndarray, d_column: np.ndarray | None = None) -> np.ndarray:
-        """The log likelihood's slope in each lag's covariance: (ααᵀ − K⁻¹)/2, summed by diagonals.
+        """Give the log likelihood's slope in each lag's covariance: (ααᵀ − K⁻¹)/2, summed by
+        diagonals.
 
         `solved` [R, K, T] is α for R data sets. `d_column` is a further slope, in x.
         """
@@ -75,7 +76,9 @@ class ToeplitzInverse:
             yield row
 
     def pull_back(self, count: int, slopes: Iterator[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-        """The slope in x [K, T], from those in `rows`, last row first, as columns and values."""
+        """Give the slope in x [K, T], from those in `rows`, last row first, as
+        columns and values.
+        """
         x, z = (np.ascontiguousarray(c.T) for c in (self.x, self.z))
         by_lag, d_x, d_z = np.zeros((3, *x.shape))
         for t, (columns, values) in zip(range(count - 1, -1, -1), slopes, strict=True):
@@ -115,21 +118,21 @@ class MissingCells:
         self.log_determinant = 2 * np.log(self.factor.diagonal()).sum()
 
     def covariance(self) -> np.ndarray:
-        """Its lower triangle."""
+        """Give the lower triangle of the missing cells' covariance."""
         return lapack.dpotri(self.factor, lower=True)[0]
 
     def pick(self, series: np.ndarray) -> np.ndarray:
-        """Each mode's part in the missing cells, [..., K, T] → [..., M, K]."""
+        """Give each mode's part in the missing cells, [..., K, T] → [..., M, K]."""
         return series.swapaxes(-1, -2)[..., self.steps, :] * self.loadings
 
     def spread(self, values: np.ndarray) -> np.ndarray:
-        """[R, M] at the missing cells and 0 elsewhere, in modes: [R, K, T]."""
+        """Give [R, M] at the missing cells and 0 elsewhere, in modes: [R, K, T]."""
         series = np.zeros((len(values), self.inverse.length, self.loadings.shape[1]))
         series[:, self.times] = np.add.reduceat(values[..., None] * self.loadings, self.firsts, 1)
         return series.swapaxes(1, 2)
 
     def mean(self, series: np.ndarray) -> np.ndarray:
-        """Of the missing cells [R, M], for `series` that are 0 there."""
+        """Give the mean of the missing cells [R, M], for `series` that are 0 there."""
         pull = self.pick(self.inverse.solve(series)).sum(axis=-1)
         return -cho_solve((self.factor, True), pull.T, check_finite=False).T
 
@@ -137,7 +140,7 @@ class MissingCells:
         return solve_triangular(self.factor, values, int(transposed), True, check_finite=False)
 
     def slope(self) -> np.ndarray:
-        """Of −log|B|/2, in the first column of K⁻¹."""
+        """Give the gradient of −log|B|/2 in the first column of K⁻¹."""
         covariance = self.covariance()
         count = self.steps[-1] + 1
 
