@@ -45,7 +45,9 @@ def telling_versions(panel: Panel) -> tuple[np.ndarray, np.ndarray | None]:
 
 
 def _history(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
-    """The last steps' values [V, S, N] in the last versions, and when those came [V], in steps."""
+    """Give the last steps' values [V, S, N] in the last versions, and when those came [V], in
+    steps.
+    """
     steps = panel.steps[-MOST_STEPS:]
     kept, times = telling_versions(panel)
     values = np.full((len(kept), len(steps), len(panel.nodes)), np.nan)
@@ -62,7 +64,10 @@ def _history(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _on_todays_basis(values: np.ndarray, ages: np.ndarray, whole: bool) -> np.ndarray:
-    """A change of method that raises all history is no sign that young values will grow."""
+    """Put earlier versions on the latest one's basis.
+
+    A change of method that raises all history is no sign that young values will grow.
+    """
     both = (ages > OLD)[..., None] & ~np.isnan(values + values[-1])
     then, now = (np.where(both, x, 0.0).sum(axis=1, keepdims=True) for x in (values, values[-1]))
     sure = (then > 100 * whole) & (now > 0) & (both.sum(axis=1, keepdims=True) >= EXAMPLES)
@@ -70,7 +75,7 @@ def _on_todays_basis(values: np.ndarray, ages: np.ndarray, whole: bool) -> np.nd
 
 
 def by_age(panel: Panel) -> Iterator[Examples]:
-    """For every age that is still being revised, the oldest first.
+    """Yield examples of growth for every age that is still being revised, the oldest first.
 
     A value's age is the time from its step's end to its version.
     """

@@ -57,7 +57,7 @@ class Past:
         return Past(self.steps[rows], self.forecasts[:, rows], self.scores[:, rows])
 
     def on(self, steps: np.ndarray) -> np.ndarray:
-        """The forecasts of those steps."""
+        """Give the forecasts of those steps."""
         rows = np.minimum(np.searchsorted(self.steps, steps - 1e-9), len(self.steps) - 1)
         return np.where(
             np.isclose(self.steps[rows], steps, 0)[:, None], self.forecasts[:, rows], np.nan
@@ -69,13 +69,19 @@ class Model(ABC):
 
     @abstractmethod
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
-        """`earlier` is the fit of the window before, which a model may set out from."""
+        """Fit the model to a training panel.
+
+        `earlier` is the fit of the window before, which a model may set out from.
+        """
 
     @abstractmethod
     def predict(self, cells: Cells) -> Predictive: ...
 
     def covers(self, cells: Cells) -> np.ndarray:
-        """Which of these it has a prediction for. Only other people's forecasts lack some."""
+        """Mark the cells that the model has a prediction for.
+
+        Only other people's forecasts lack some.
+        """
         return np.ones(len(cells), dtype=bool)
 
     def condition(self, panel: Panel, fit: Fit) -> Fit:
@@ -88,15 +94,15 @@ class Model(ABC):
         return self.condition(panel, fit)
 
     def review(self, fit: Fit) -> Fit:
-        """`fit`, with what only the last prediction has shown."""
+        """Give `fit`, with what only the last prediction has shown."""
         return fit
 
     def interpret(self, fit: Fit) -> Fit:
-        """`fit`, with how sure its parameters are, and what they mean."""
+        """Give `fit`, with how sure its parameters are, and what they mean."""
         return fit
 
     def latest(self, panel: Panel) -> Panel:
-        """Its training `panel`, as corrected for revisions."""
+        """Give the training `panel` as corrected for revisions."""
         return panel
 
     # Planning asks for the rest only of a model that has the capability.

@@ -42,7 +42,9 @@ def volatility(ratios: np.ndarray) -> np.ndarray:
 
 
 def fit_student(errors: np.ndarray) -> tuple[float, float]:
-    """The degrees that give the errors' ratio of 95% to 50% width, and the scale of their 80%."""
+    """Give the degrees that give the errors' ratio of 95% to 50% width, and the scale
+    of their 80%.
+    """
     sizes = np.abs(errors[~np.isnan(errors)])
     widths = ndtri((1 + WIDTHS) / 2)
     weight = len(sizes) / (len(sizes) + PRIOR_ERRORS)
@@ -58,7 +60,7 @@ def _size(errors: np.ndarray) -> float:
 
 
 def calm(quiet: np.ndarray) -> np.ndarray:
-    """A factor [N] on the variance of nodes that are still in a run of zeros, by its length.
+    """Give a factor [N] on the variance of nodes that are still in a run of zeros, by its length.
 
     Such cells give no errors, so an epidemic's would otherwise stand for years after it.
     """
@@ -67,7 +69,7 @@ def calm(quiet: np.ndarray) -> np.ndarray:
 
 
 def last_trusted(errors: np.ndarray, ahead: int) -> int:
-    """The longest horizon up to `ahead` that has errors enough, from steps enough."""
+    """Give the longest horizon up to `ahead` that has errors enough, from steps enough."""
     counts = np.sum(~np.isnan(errors), axis=(1, 2))
     longest = min(ahead, errors.shape[1] // 3, len(errors))
     return max([1, *(h for h in range(1, longest + 1) if counts[h - 1] >= FEWEST_ERRORS)])

@@ -8,7 +8,7 @@ from stgk_cli.data.panel import Panel
 
 
 def once_known(panel: Panel) -> Panel:
-    """Without the first steps, for which a lagged covariate has no value."""
+    """Drop the first steps, for which a lagged covariate has no value."""
     early = panel.steps < (panel.covariates.steps[0] if panel.covariates else -np.inf)
     if not early.any() or not panel.observed[~early].any():
         return panel
@@ -16,7 +16,7 @@ def once_known(panel: Panel) -> Panel:
 
 
 def independent(columns: np.ndarray, sizes: np.ndarray) -> list[int]:
-    """Of `columns` [C, P], in order, those that the ones before do not explain."""
+    """Choose those of the `columns` [C, P] that the ones before them do not explain."""
     kept = []
     basis = np.zeros((len(columns), 0))
     for k, column in enumerate(columns.T):

@@ -18,13 +18,16 @@ LENDERS = 5  # the nodes nearest in size, whose variance a node with little of i
 
 
 def with_unseen(levels: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`levels` [N] with the mean of the `seen` ones for the rest, and the variance that adds."""
+    """Give `levels` [N] with the mean of the `seen` ones for the rest, and the
+    variance that adds.
+    """
     return np.where(seen, levels, levels[seen].mean()), ~seen * levels[seen].var()
 
 
 def _beside_others(values: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
-    """Each node that starts late or stops early, with its values; and those of some nodes that
-    were seen throughout, at the same steps and at all."""
+    """Give each node that starts late or stops early, with its values; and those of some nodes that
+    were seen throughout, at the same steps and at all.
+    """
     seen = ~np.isnan(values)
     first = seen.argmax(axis=0)
     stop = len(values) - seen[::-1].argmax(axis=0)
@@ -41,7 +44,7 @@ def _beside_others(values: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.nda
 
 
 def whole_highest(values: np.ndarray) -> np.ndarray:
-    """[N]: each node's highest value, or that which it would have had at the others' peak."""
+    """Give each node's highest value [N], or that which it would have had at the others' peak."""
     highest = np.fmax.reduce(values)
     for node, _, theirs, throughout in _beside_others(values) if np.nanmin(values) >= 0 else ():
         peaks = np.nanmax(throughout, axis=0)
@@ -51,7 +54,9 @@ def whole_highest(values: np.ndarray) -> np.ndarray:
 
 
 def _by_level(levels: np.ndarray, spreads: np.ndarray, level: float) -> tuple[float, float]:
-    """From a line through the others' spreads and levels: the log at `level`, and its variance."""
+    """Give the log spread at `level` and its variance, from a line through the others' spreads and
+    levels.
+    """
     if len(levels) < 3 or not levels.var():
         return np.log(spreads).mean(), VARIANCE_UNTOLD
     line = np.polyfit(levels, spreads, 1)
@@ -62,8 +67,8 @@ def _by_level(levels: np.ndarray, spreads: np.ndarray, level: float) -> tuple[fl
 
 
 def whole_spreads(values: np.ndarray) -> Iterator[tuple[int, float, float]]:
-    """For each node that starts late or stops early: the spread that it would have had over all
-    the steps, and the variance of its logarithm.
+    """Yield each node that starts late or stops early, with the spread that it would have had over
+    all the steps, and the variance of its logarithm.
 
     While it was seen, it had some level and some spread. The nodes that were seen throughout tell
     what each of those implies, and how surely.

@@ -119,7 +119,10 @@ class Boosted(Linear):
         return fit
 
     def from_each(self) -> np.ndarray:
-        """Only the origins that the trees did not train on are corrected, and the last one."""
+        """Give the forecasts from each origin.
+
+        Only the origins that the trees did not train on are corrected, and the last one.
+        """
         if self.forecasts is not None:
             return self.forecasts
         self.forecasts = self.regressions()

@@ -32,7 +32,7 @@ MOST_NODES = 128  # in one series; attention across them costs their square
 
 
 def fetch_weights(own: Record, call: Any, panel: Panel) -> tuple[dict, dict]:
-    """The model's arguments, and what its config records: which weights these are."""
+    """Fetch the weights. Give the model's arguments, and the record of which weights these are."""
     levels = call.config.quantiles
     name = own["weights"]
     if levels and not 0.01 <= min(levels) <= max(levels) <= 0.99:

@@ -22,7 +22,10 @@ class Forecaster(Model):
     horizon: int
 
     def forecast(self, panel: Panel, fit: Fit) -> Forecast:
-        """NaN for a node with no values, which then gets the others' mean and spread."""
+        """Forecast every node.
+
+        NaN for a node with no values, which then gets the others' mean and spread.
+        """
         raise NotImplementedError
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
@@ -198,7 +201,9 @@ def _ets(series: np.ndarray, form: Record, fixed: Record) -> tuple[float, Any]:
 
 
 def _ets_with_gaps(series: np.ndarray, form: Record, fixed: Record) -> tuple[float, Any]:
-    """The same model as a state space. The search's start comes from a bridged series.
+    """Fit the same model as a state space, which can skip gaps.
+
+    The search starts from a bridged series.
 
     So does a season's first state, for which a search here would take seconds a node.
     """

@@ -27,7 +27,7 @@ VALIDATION_SHARE = 0.2
 
 
 def diffusion_supports(graph: Graph) -> np.ndarray:
-    """[S, N, N]: the identity, and powers of the random walks along and against the edges."""
+    """Give the identity, and powers of the random walks along and against the edges, [S, N, N]."""
     weights = graph.weights.toarray()
     supports = [np.eye(len(graph))]
     for direction in [weights, weights.T] if graph.directed else [weights]:
@@ -65,7 +65,7 @@ class Network(keras.layers.Layer):
 
 
 def _error(predicted: tf.Tensor, target: tf.Tensor) -> tf.Tensor:
-    """The mean absolute error over the targets that are not NaN."""
+    """Give the mean absolute error over the targets that are not NaN."""
     seen = tf.math.is_finite(target)
     errors = tf.abs(predicted - tf.where(seen, target, tf.stop_gradient(predicted)))
     return tf.math.divide_no_nan(tf.reduce_sum(errors), tf.reduce_sum(tf.cast(seen, tf.float32)))
@@ -73,7 +73,10 @@ def _error(predicted: tf.Tensor, target: tf.Tensor) -> tf.Tensor:
 
 @lru_cache(maxsize=4)
 def _compiled(units: int, horizon: int, supports: int) -> tuple[Network, Any, Any, Any]:
-    """One network per shape, whose weights each fit draws anew: tracing outlasts training."""
+    """Compile one network for each shape.
+
+    Each fit draws its weights anew, since tracing outlasts training.
+    """
     network = Network(units, horizon)
     optimizer = keras.optimizers.legacy.Adam(LEARNING_RATE, clipnorm=5.0)
     network(tf.zeros([1, 1, 1]), tf.zeros([supports, 1, 1]))

@@ -106,7 +106,10 @@ class DeepGP(OnPoints):
         )
 
     def take(self, points: np.ndarray, y: np.ndarray) -> None:
-        """Once the kernels and the noise are learned, only the variational posterior is trained."""
+        """Take new training points.
+
+        Once the kernels and the noise are learned, only the variational posterior is trained.
+        """
         rng = np.random.default_rng(self.seed)
         steps = STEPS_PER_ITERATION * self.max_iterations
         network = self.network
@@ -134,7 +137,7 @@ class DeepGP(OnPoints):
                 raise FitError("The deep GP's training diverged. Try a lower model.inducing.")
 
     def moments(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Those of the mixture over draws of the inner layer."""
+        """Give the mean and the variance of the mixture over draws of the inner layer."""
         shocks = np.random.default_rng(self.seed).normal(size=(DRAWS, AXES))
         draws = [self.network.propagate(points, shock) for shock in shocks]
         means, variances = np.array(draws)[..., 0].transpose(1, 0, 2)

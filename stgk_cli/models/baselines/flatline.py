@@ -37,7 +37,9 @@ class Flatline(Naive):
     """The last value, plus a sum of h draws from the node's past changes and their negatives."""
 
     def _changes(self, node: int) -> np.ndarray:
-        """The sorted sizes of a node's changes from step to step; of all nodes' if it has none."""
+        """Give the sorted sizes of a node's changes from step to step; of all nodes' if it has
+        none.
+        """
         for values in (self.panel.values[:, node], self.panel.values):
             sizes = np.abs(np.diff(values, axis=0))
             if len(sizes := sizes[~np.isnan(sizes)]):

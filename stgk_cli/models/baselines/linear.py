@@ -285,7 +285,10 @@ class Linear(Model):
         return Gaussian(mean, self.scale**2 * self.variances[leads])
 
     def joint(self, steps: np.ndarray) -> Joint:
-        """The errors from its latest origins show how nodes and leads go together."""
+        """Give the joint distribution of those steps.
+
+        The errors from its latest origins show how nodes and leads go together.
+        """
         leads = (steps - self.steps[-1]).astype(int)
         origins = np.arange(len(self.steps) - leads.max())[-MOST_PATH_ERRORS:]
         errors = np.array([self.y[origins + k] - self.from_each()[k - 1, origins] for k in leads])

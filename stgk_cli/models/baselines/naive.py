@@ -11,7 +11,7 @@ from stgk_cli.models.predictives.base import Classes, Point, Predictive
 
 
 def straight_lines(panel: Panel, steps: np.ndarray) -> np.ndarray:
-    """Each node's values joined by straight lines and held flat at the ends, [len(steps), N].
+    """Give each node's values joined by straight lines and held flat at the ends, [len(steps), N].
 
     A node with no value gets the mean of the nodes that were seen at that time.
     """

@@ -39,7 +39,7 @@ class OnPoints(Model):
 
     @abstractmethod
     def moments(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance of new observations."""
+        """Give the mean and variance of new observations."""
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
         points = as_points(self.graph, panel.cells(panel.observed))

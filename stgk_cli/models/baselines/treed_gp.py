@@ -35,7 +35,7 @@ class Tree:
         self.children: list[Tree] = []
 
     def _promise(self, rows: np.ndarray) -> float:
-        """The log likelihood of some rows, with their own mean and scale but these lengths."""
+        """Give the log likelihood of some rows, with their own mean and scale but these lengths."""
         factor = cho_factor(self.gp.kernel_(self.points[rows]))
         y = self.y[rows] - self.y[rows].mean()
         scale = max(y @ cho_solve(factor, y) / len(y), 1e-12)
@@ -74,7 +74,7 @@ class Tree:
         return sum(child.leaves for child in self.children) or 1
 
     def moments(self, points: np.ndarray) -> np.ndarray:
-        """The mean and variance, [2, C]."""
+        """Give the mean and variance, [2, C]."""
         result = np.empty((2, len(points)))
         if self.children:
             below = points[:, self.axis] <= self.cut

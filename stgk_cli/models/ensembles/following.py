@@ -43,9 +43,11 @@ def prepared(signal: Panel | None, panel: Panel) -> Panel | None:
 
 
 def as_known(model: Model, signal: Panel, panel: Panel, horizon: int) -> np.ndarray:
-    """[A, T, N]: the signal as it was known or forecast at each training step, from `LEADS[-1]`
-    steps before that one on. Earlier steps are taken to have known as far ahead as the last
-    does."""
+    """Give the signal [A, T, N] as it was known or forecast at each training step, from `LEADS[-1]`
+    steps before that one on.
+
+    Earlier steps are taken to have known as far ahead as the last does.
+    """
     beyond = int(signal.steps[-1] - panel.steps[-1])
     most = max(1, horizon - beyond)
     past = model.past(min(most, MOST_HORIZONS))

@@ -74,7 +74,10 @@ class _Aftermath:
 
     @classmethod
     def of(cls, x: np.ndarray, ratios: np.ndarray, shares: np.ndarray, lead: int) -> "_Aftermath":
-        """With no examples, a run of r zeros ends within h steps at odds of h to r + 1."""
+        """Learn how quiet spells end.
+
+        With no examples, a run of r zeros ends within h steps at odds of h to r + 1.
+        """
         prior = np.append(np.log(lead), np.eye(x.shape[1] - 1)[-1])
         ridge = RIDGE * np.eye(x.shape[1])
         weights = prior

@@ -59,7 +59,7 @@ class CountGP(GaussianProcess):
         return {"size": np.array(SIZE)} if self.likelihood == "negative_binomial" else {}
 
     def _on(self, steps: np.ndarray) -> FilterSolver:
-        """With the training counts at those of `steps` that have them."""
+        """Give a solver on those `steps`, with the training counts where they have any."""
         panel = self.panel
         y = np.full((len(steps), len(self.seen)), np.nan)
         y[np.isin(steps, panel.steps)] = panel.values[np.isin(panel.steps, steps)]
@@ -107,7 +107,10 @@ class CountGP(GaussianProcess):
         )
 
     def condition(self, panel: Panel, fit: Fit) -> Fit:
-        """The offsets stay with the parameters, so a window that only grows continues the pass."""
+        """Take new data under the fitted parameters.
+
+        The offsets stay with the parameters, so a window that only grows continues the pass.
+        """
         self.panel = panel = once_known(panel)
         self.assume(panel, fit)
         offsets = fit.choices.get("offsets") or vars(Offsets.of(panel, self.mean))
@@ -130,7 +133,7 @@ class CountGP(GaussianProcess):
         return self._with_coefficients(Fit(fit.parameters, None, 0, choices={"offsets": key[1]}))
 
     def _done(self, key: tuple) -> int:
-        """How many of the first steps have been filtered, under the same parameters."""
+        """Tell how many of the first steps have been filtered, under the same parameters."""
         if self.filtered is None or self.filtered[0] != key:
             return 0
         before = self.filtered[1]
@@ -160,7 +163,9 @@ class CountGP(GaussianProcess):
         return np.array(moments).swapaxes(0, 1)
 
     def joint(self, steps: np.ndarray) -> Joint:
-        """Of the log rates, about which each count is then drawn apart."""
+        """Give the joint distribution of the log rates, about which each count is then
+        drawn apart.
+        """
         chain = self._on(np.append(self.panel.steps[-1], steps)).chain(self.values)
         root = square_root(self.state.covariance)
         rows = []
@@ -192,7 +197,7 @@ class CountGP(GaussianProcess):
         return Counts(mean, np.sqrt(variance), sizes, knee)
 
     def _lagging(self, cells: Cells, rates: np.ndarray) -> list[str]:
-        """The nodes that have risen to a new height, and are forecast far below it."""
+        """Find the nodes that have risen to a new height, and are forecast far below it."""
         values = np.nan_to_num(self.panel.values)
         first = cells.steps == cells.steps.min()
         recent = values[-3:]
@@ -217,7 +222,7 @@ class CountGP(GaussianProcess):
     def draw_posterior(
         self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator
     ) -> np.ndarray:
-        """Of the rates."""
+        """Draw the rates from the posterior."""
         solver = self._on(steps)
         with self._working():
             logs = smoothing.draw(

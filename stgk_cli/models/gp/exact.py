@@ -85,7 +85,7 @@ class GaussianProcess(Model):
         )
 
     def _own_starts(self) -> Values:
-        """Of the likelihood's parameters, but for the noise."""
+        """Give the initial values of the likelihood's parameters, but for the noise."""
         return {}
 
     def _candidates(self, starts: InitialValues) -> list[Values]:
@@ -123,7 +123,7 @@ class GaussianProcess(Model):
         return search
 
     def _information(self, values: Values, names: list[str]) -> np.ndarray:
-        """Of the data and of the prior."""
+        """Give the Fisher information of the data and of the prior."""
         of_data = self.kernel.formulas.information(values, names, len(self.times))
         share = np.mean(~np.isnan(self.centred))
         return share * of_data + np.eye(len(names)) / (self.plan.spec.prior or np.inf) ** 2
@@ -276,7 +276,7 @@ class GaussianProcess(Model):
         return replace(fit, iterations=0)
 
     def residuals(self) -> np.ndarray:
-        """The training values less the fitted mean, [T, N]."""
+        """Give the training values less the fitted mean, [T, N]."""
         return self.centred + self.offset - self.prior_mean(self.times)[0]
 
     def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
@@ -345,7 +345,9 @@ class GaussianProcess(Model):
         )
 
     def prior_mean(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The fitted mean [len(times), N], and the variance [N] of levels that no data fixes."""
+        """Give the fitted mean [len(times), N], and the variance [N] of levels that
+        no data fixes.
+        """
         mean = (self.level_solver or self.solver).prior_mean(self.values, times) + self.offset
         level_variance = np.zeros(len(self.seen))
         if self.mean in ("node", "centred") and not self.seen.all():

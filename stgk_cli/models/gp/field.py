@@ -23,7 +23,10 @@ class Field:
     back: Callable[[np.ndarray], np.ndarray] = np.asarray  # to the data's units
 
     def _at(self, points: np.ndarray) -> tuple[Any, Any, Any]:
-        """Each point becomes a node with its own time."""
+        """Give the kernel's inputs for points anywhere.
+
+        Each point becomes a node with its own time.
+        """
         arrays = as_tensors({"places": points, "rows": np.arange(len(points) * 1.0)[:, None]})
         return as_tensors(self.model.values), arrays, arrays["rows"]
 
@@ -40,7 +43,9 @@ class Field:
         return self.covariance(points[:1], points[1:])[0] / (sd[0] * sd[1:])
 
     def median(self, places: np.ndarray, t: float) -> np.ndarray:
-        """At `places` [C, 2], in the data's units, from the training cells nearest in time."""
+        """Give the median at `places` [C, 2], in the data's units, from the training cells nearest
+        in time.
+        """
         model = self.model
         steps, nodes = np.nonzero(~np.isnan(model.centred))
         points = as_points(model.kernel.graph, Cells(nodes, model.times[steps]))

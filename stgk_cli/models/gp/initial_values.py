@@ -39,7 +39,7 @@ class InitialValues:
         )
 
     def _timescale(self) -> float:
-        """The decay time that the correlation between consecutive times implies."""
+        """Find the decay time that the correlation between consecutive times implies."""
         products = self.values[1:] * self.values[:-1]
         if np.isnan(products).all():
             return 2.0

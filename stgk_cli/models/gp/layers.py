@@ -20,7 +20,7 @@ class Layers:
 
 
 def explain(model: Any, horizon: int) -> Layers:
-    """For a conditioned `GaussianProcess`, in the units that it was fitted in."""
+    """Split a conditioned `GaussianProcess` into its layers, in the units that it was fitted in."""
     kernel = model.kernel.formulas
     values = model.values
     shares = pd.DataFrame(kernel.shares(values)).T

@@ -24,7 +24,10 @@ class Offsets:
 
     @classmethod
     def of(cls, panel: Panel, mean: str) -> "Offsets":
-        """`centred` is for a kernel with levels of its own, which an exposure only shifts."""
+        """Learn the offsets from a training panel.
+
+        `centred` is for a kernel with levels of its own, which an exposure only shifts.
+        """
         y = panel.values
         observed = panel.observed
         seen = observed.any(axis=0)
@@ -49,7 +52,7 @@ class Offsets:
     def terms(
         self, panel: Panel, steps: np.ndarray, mean: str
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The offsets [T, N], the levels' design [N, L], and the covariates [T, N, P]."""
+        """Give the offsets [T, N], the levels' design [N, L], and the covariates [T, N, P]."""
         size = len(self.levels)
         offsets = np.tile(self.levels, (len(steps), 1))
         covariates = np.zeros((len(steps), size, 0))

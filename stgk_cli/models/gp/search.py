@@ -92,8 +92,9 @@ class Search:
     def above(
         self, floors: Mapping[str, float], evaluate: Evaluate, outcome: Outcome, centre: Values
     ) -> tuple["Search", Outcome]:
-        """The search that keeps above the `floors` and its outcome, unless that is much less
-        likely."""
+        """Give the search that keeps above the `floors` and its outcome, unless that is much less
+        likely.
+        """
         passed = {
             k: np.array(x)
             for k, x in floors.items()

@@ -46,7 +46,10 @@ class SpectralGP(GaussianProcess):
         return search.describe(replace(outcome, iterations=steps))
 
     def _information(self, values: Values, names: list[str]) -> np.ndarray:
-        """A long series tells as much as several shorter ones, which are quicker to judge."""
+        """Give the Fisher information.
+
+        A long series tells as much as several shorter ones, which are quicker to judge.
+        """
         length = min(len(self.times), INFORMATIVE_STEPS)
         repeats = np.count_nonzero(~np.isnan(self.centred)) / (length * len(self.seen))
         prior = np.eye(len(names)) / (self.plan.spec.prior or np.inf) ** 2

@@ -51,7 +51,7 @@ class VariationalGP(GaussianProcess):
         return super().take(replace(panel, values=self._latent_guess(panel.values)))
 
     def _levels(self, y: np.ndarray) -> np.ndarray:
-        """Where the mean starts, for the link's scale."""
+        """Give the levels at which the mean starts, on the link's scale."""
         axis = 0 if self.mean == "node" else None
         share = np.atleast_1d((np.nansum(y, axis) + 0.5) / (np.sum(~np.isnan(y), axis) + 1))
         if self.mean == "zero" or self.likelihood in ("gaussian", "robust_max"):
@@ -194,7 +194,7 @@ class VariationalGP(GaussianProcess):
         return np.exp(latent) if self.likelihood == "poisson" else latent
 
     def _in_units(self, latent: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The latent values unscaled, and the variance of levels that no data fixes."""
+        """Give the latent values unscaled, and the variance of levels that no data fixes."""
         offset = self.offset if self.noisy else np.zeros_like(self.offset)
         level_variance = np.zeros_like(offset)
         if self.mean == "node":

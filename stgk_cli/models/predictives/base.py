@@ -24,24 +24,32 @@ class Predictive(ABC):
 
     @abstractmethod
     def quantiles(self, levels: Sequence[float]) -> np.ndarray:
-        """[C, len(levels)]; NaN at a level that the model says nothing about."""
+        """Give the quantiles [C, len(levels)], with NaN at a level that the model says nothing
+        about.
+        """
 
     def summary(self) -> Columns:
-        """The median as `prediction`, and the central 95% interval as `lower` and `upper`."""
+        """Give the median as `prediction`, and the central 95% interval as `lower` and `upper`."""
         require_finite(values := self.quantiles(list(SUMMARY.values())))
         return dict(zip(SUMMARY, values.T, strict=True))
 
     def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
-        """`crps`, `log_density` and `pit`. `uniform` draws spread the PIT over a point mass."""
+        """Give `crps`, `log_density` and `pit` at `y`.
+
+        The `uniform` draws spread the PIT over a point mass.
+        """
         return {}
 
     def sampler(self) -> Sampler:
-        """From standard normal scores [R, C] to draws [R, C], each by its own cell's
-        distribution."""
+        """Give a function from standard normal scores [R, C] to draws, each by its own cell's
+        distribution.
+        """
         raise NotImplementedError
 
     def undo(self, transform: Transform) -> "Predictive":
-        """In the data's units, if this one is in those that `transform` leads to."""
+        """Give the distribution in the data's units, if this one is in those that `transform` leads
+        to.
+        """
         raise NotImplementedError
 
 

@@ -30,18 +30,18 @@ class Continuous(Predictive):
 
     @abstractmethod
     def at_score(self, z: np.ndarray | float) -> np.ndarray:
-        """The quantiles [C] at the levels Φ(z)."""
+        """Give the quantiles [C] at the levels Φ(z)."""
 
     @abstractmethod
     def score_of(self, y: np.ndarray | float) -> np.ndarray:
-        """The inverse of `at_score`."""
+        """Give the inverse of `at_score`."""
 
     @abstractmethod
     def log_density(self, y: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
     def reach(self) -> np.ndarray:
-        """The scores [C] beyond which the CRPS gains nothing, even under an exponential."""
+        """Give the scores [C] beyond which the CRPS gains nothing, even under an exponential."""
 
     def quantiles(self, levels: Sequence[float]) -> np.ndarray:
         return np.column_stack([self.at_score(z) for z in ndtri(levels)])
@@ -215,7 +215,10 @@ class Rounded(Predictive):
 
 
 def rescaled(inner: Predictive, centre: Any, scale: Any, added_variance: Any = 0.0) -> Predictive:
-    """Of `centre` + `scale`·y, each [C]. `added_variance` needs a variance to add to."""
+    """Give the distribution of `centre` + `scale`·y, each [C].
+
+    `added_variance` needs a variance to add to.
+    """
     if isinstance(inner, Gaussian | Student):
         variance = scale**2 * inner.variance + added_variance
         return replace(inner, mean=centre + scale * inner.mean, variance=variance)

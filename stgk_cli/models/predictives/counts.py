@@ -70,7 +70,9 @@ class Counts(Predictive):
         return np.where(k < 0, 0.0, result[position].reshape(k.shape))
 
     def quantiles(self, levels: Sequence[float]) -> np.ndarray:
-        """By secants, since the normal score is nearly straight in log k; then by halving."""
+        """Find the quantiles by secants, since the normal score is nearly straight in log k, and
+        then by halving.
+        """
         require_finite(self.mean, self.sd)
         cells, level = (
             x.ravel() for x in np.meshgrid(range(len(self.mean)), levels, indexing="ij")
@@ -111,7 +113,7 @@ class Counts(Predictive):
         return high.reshape(len(self.mean), len(levels))
 
     def sampler(self) -> Sampler:
-        """The scores are those of the log rates."""
+        """Give a function from the log rates' normal scores to draws."""
 
         def draw(scores: np.ndarray, rng: np.random.Generator) -> np.ndarray:
             rates = np.exp(np.minimum(self.mean + self.sd * scores, 36))

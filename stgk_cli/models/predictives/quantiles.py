@@ -12,7 +12,7 @@ from stgk_cli.models.predictives.transforms import Transform
 
 
 def level_of(column: object) -> float | None:
-    """Of a column named like `q0.025`."""
+    """Give the level of a column named like `q0.025`."""
     return float(str(column)[1:]) if re.fullmatch(r"q0?\.\d+", str(column)) else None
 
 

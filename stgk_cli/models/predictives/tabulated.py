@@ -48,7 +48,7 @@ class Tabulated(Continuous):
         return low + (position - piece) * (high - low)
 
     def _placed(self, y: np.ndarray, at_most: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        """The score of y and its slope. Beyond the table the score grows as a logarithm."""
+        """Give the score of y and its slope. Beyond the table the score grows as a logarithm."""
         passed = (self.values <= y[:, None] if at_most else self.values < y[:, None]).sum(axis=1)
         low, high = self._ends(piece := np.clip(passed - 1, 0, len(SCORES) - 2))
         least = 1e-3 * (self.values[:, -1] - self.values[:, 0]) * (passed % len(SCORES) == 0)
@@ -72,8 +72,9 @@ class Tabulated(Continuous):
         return np.full(len(self.values), SCORES[-1])
 
     def crps(self, y: np.ndarray, kink: np.ndarray | float = -np.inf) -> np.ndarray:
-        """In closed form: twice the mean excess of the quantiles over y, less that weighted by
-        their level."""
+        """Give the CRPS in closed form, as twice the mean excess of the quantiles over y, less that
+        weighted by their level.
+        """
         excess = self.values - y[:, None]
         z = np.clip(self.score_of(y), SCORES[0], SCORES[-1])
         slopes = np.diff(excess, axis=1) / np.diff(SCORES)
@@ -136,7 +137,10 @@ def quickly_scored(predictive: Predictive) -> Predictive:
 
 
 def _mixture(tables: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """For `tables` [M, C, J] and `weights` [M, C]: it is evaluated at all their quantiles."""
+    """Mix `tables` [M, C, J] by `weights` [M, C].
+
+    The mixture is evaluated at all their quantiles.
+    """
     cells, size = tables.shape[1:]
     joined = np.concatenate(tables, axis=1)
     rows = np.arange(cells)[:, None]
@@ -163,7 +167,7 @@ def _mixture(tables: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def mixed(members: Sequence[Tabulated], weights: np.ndarray) -> Tabulated:
-    """A linear pool: the distributions are mixed, by `weights` [M, C] that add up to 1."""
+    """Mix the distributions in a linear pool, by `weights` [M, C] that add up to 1."""
     batches = [slice(k, k + CELLS_AT_ONCE) for k in range(0, weights.shape[1], CELLS_AT_ONCE)]
 
     def mix(batch: slice) -> np.ndarray:
@@ -174,13 +178,15 @@ def mixed(members: Sequence[Tabulated], weights: np.ndarray) -> Tabulated:
 
 
 def averaged(members: Sequence[Tabulated], weights: np.ndarray) -> Tabulated:
-    """By quantile of log(1 + y), so that one member's overshoot does not carry it away."""
+    """Average the quantiles of log(1 + y), so that one member's overshoot does not carry the result
+    away.
+    """
     logs = [np.log1p(np.maximum(x.values, 0.0)) for x in members]
     return Tabulated(np.expm1(np.einsum("mc,mcj->cj", weights, logs)), 0.0)
 
 
 def reshaped(predictive: Predictive, change: Callable[[np.ndarray], np.ndarray]) -> Predictive:
-    """With its table changed, if it can have one."""
+    """Give the distribution with its table changed, if it can have one."""
     if isinstance(predictive, Rounded):
         inner = Tabulated.of(predictive.inner)
         return replace(predictive, inner=replace(inner, values=change(inner.values)))

@@ -15,11 +15,11 @@ class Wrapper(Model):
     inner: Model
 
     def forward(self, panel: Panel) -> Panel:
-        """The training panel as `inner` is to see it."""
+        """Give the training panel as `inner` is to see it."""
         return panel
 
     def frozen(self, panel: Panel) -> Panel:
-        """The same for a longer panel, by what `forward` has learned."""
+        """Give the same for a longer panel, by what `forward` has learned."""
         return self.forward(panel)
 
     def restore(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -27,7 +27,7 @@ class Wrapper(Model):
         return values
 
     def report(self, fit: Fit, panel: Panel) -> Fit:
-        """The fit of `inner`, as this wrapper tells it."""
+        """Give the fit of `inner`, as this wrapper tells it."""
         return fit
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
@@ -82,12 +82,12 @@ class Wrapper(Model):
 
 
 def core_of(model: Model) -> Model:
-    """The model inside all wrappers."""
+    """Give the model inside all wrappers."""
     return core_of(model.inner) if isinstance(model, Wrapper) else model
 
 
 def undriven(model: Wrapper, panel: Panel) -> Panel:
-    """The fitted `model`'s training values at the usual covariates and exposure."""
+    """Give the fitted `model`'s training values at the usual covariates and exposure."""
     if not (panel.covariates or panel.exposure):
         return panel
     values = model.driven(panel.values.ravel(), panel.cells(np.ones(panel.values.shape, bool)), -1)

@@ -45,7 +45,10 @@ class Calibrated(Wrapper):
         return self.calibration
 
     def joint(self, steps: np.ndarray) -> Joint:
-        """Nodes whose errors went together before do so in the paths, whatever the graph says."""
+        """Give the joint distribution of those steps.
+
+        Nodes whose errors went together before do so in the paths, whatever the graph says.
+        """
         ahead = np.clip(np.ceil(steps - self.end), 1, MOST_HORIZONS).astype(int)
         scores = self._calibration(ahead.max()).scores
         leads = max(1, min(ahead.max(), scores.shape[1] // 3))

@@ -66,7 +66,10 @@ class Carried(Wrapper):
         return rescaled(self.inner.predict(cells), 0.0, 1.0, uncertainty)
 
     def past(self, horizon: int, steps: np.ndarray | None = None) -> Past:
-        """A cell that is missing, or whose forecast began at one that is, has no error."""
+        """Give the past errors.
+
+        A cell that is missing, or whose forecast began at one that is, has no error.
+        """
         past = self.inner.past(horizon, steps)
         rows = np.searchsorted(self.steps, past.steps - 1e-9)
         leads = np.arange(1, len(past.scores) + 1)[:, None]

@@ -28,7 +28,7 @@ class Regressed(Wrapper):
         return self.mean in ("node", "auto", "spde")
 
     def forward(self, panel: Panel) -> Panel:
-        """It sets out from ordinary least squares."""
+        """Take the covariates' effects off, starting from ordinary least squares."""
         assert panel.covariates, "resolving makes sure of them"
         self.panel = once_known(panel)
         self.side = panel.covariates
@@ -119,7 +119,7 @@ class Regressed(Wrapper):
         self.slopes[self.kept] = self.covariance @ weights @ about[:, 0]
 
     def _between_nodes(self) -> tuple[list[int], np.ndarray]:
-        """The covariates that only the levels can tell about, and their intervals' reach."""
+        """Find the covariates that only the levels can tell about, and their intervals' reach."""
         seen = self.observed.any(axis=0)
         steady = np.flatnonzero(
             np.linalg.norm(self._about_levels(self.x), axis=0) <= 1e-7 * self.sizes

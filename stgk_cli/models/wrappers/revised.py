@@ -18,7 +18,7 @@ COUNT_OFFSET = 5.0  # so that one more case among two is no large ratio
 
 
 def growth_of(first: np.ndarray, later: np.ndarray, offset: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each node's median log ratio, drawn towards that of all, and the variance about it."""
+    """Give each node's median log ratio, drawn towards that of all, and the variance about it."""
     with np.errstate(invalid="ignore", divide="ignore"):
         ratios = np.log((later + offset) / (first + offset))
     ratios[~np.isfinite(ratios)] = np.nan

@@ -218,8 +218,11 @@ class Logged(Transformed):
 
 
 def log_jacobian(y: np.ndarray, transform: Transform) -> float:
-    """A count stands for the values within a half of it, and a zero for those below the least
-    other value. By the slope at the point, zeros would decide the choice."""
+    """Give the log Jacobian of a transform over some values.
+
+    A count stands for the values within a half of it, and a zero for those below the least other
+    value. By the slope at the point, zeros would decide the choice.
+    """
     whole = are_whole(y)
     coarse = (y == 0) | whole & (y < 1e9)
     width = 1.0 if whole else y[y > 0].min(initial=1.0)
