@@ -26,7 +26,10 @@ class IntervalFaults:
 
 
 def check_intervals(table: pd.DataFrame, panel: Panel) -> IntervalFaults:
-    """With no truth in `table`, a node's width is set against the range of its own values."""
+    """Find the nodes whose intervals are badly off.
+
+    With no truth in `table`, a node's width is set against the range of its own values.
+    """
     nothing = pd.Series(dtype=float)
     if panel.classes or "lower" not in table or table["lower"].isna().all():
         return IntervalFaults(nothing, nothing, 0.0)

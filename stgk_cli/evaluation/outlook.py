@@ -74,7 +74,7 @@ class Outlook:
         self.count = int(np.clip(ENTRIES // np.prod(self.shape), self.fewest, self.most))
 
     def with_sums(self, values: np.ndarray) -> np.ndarray:
-        """A sum with a missing part is missing."""
+        """Append each total to the nodes' values. A sum with a missing part is missing."""
         sums = (self.adding @ values.reshape(-1, self.shape[1]).T).T
         return np.concatenate([values, sums.reshape(*values.shape[:-1], len(self.sums))], axis=-1)
 
@@ -119,7 +119,9 @@ class Outlook:
         return np.concatenate([x[..., self.shape[1] :].copy() for x in self.draws(self.count, 0)])
 
     def chances_of(self, *events: Any) -> np.ndarray:
-        """[E, H, M]. Each event tells, from values [R, H, M], where it holds."""
+        """Give the chances [E, H, M] of events, each of which tells from values [R, H, M] where it
+        holds.
+        """
         nodes = self.shape[1]
         count = 0
         hits = 0
@@ -154,7 +156,7 @@ class Outlook:
         return self._cells(list(self.sums)).join(pd.DataFrame(columns))
 
     def chances(self, thresholds: np.ndarray | None) -> pd.DataFrame:
-        """`thresholds` [M] may have NaN."""
+        """Give the rows of chances.csv. The `thresholds` [M] may have NaN."""
         limits = {"rise": self.latest} | ({} if thresholds is None else {"above": thresholds})
         found = dict(
             zip(limits, self.chances_of(*(x.__lt__ for x in limits.values())), strict=True)
@@ -176,7 +178,7 @@ class Outlook:
         return self._cells(self.names).drop(columns="horizon").assign(**columns)
 
     def changes(self, changes: Changes) -> pd.DataFrame:
-        """The chance of each category, where there is a latest value to change from."""
+        """Give the chance of each category, where there is a latest value to change from."""
         if changes.late > 0:
             return self._late_changes(changes)
         known = self.model.latest(self.known)
@@ -189,7 +191,10 @@ class Outlook:
         return self._cells(self.names).assign(**columns)[np.tile(~np.isnan(since), len(self.steps))]
 
     def _late_changes(self, changes: Changes) -> pd.DataFrame:
-        """The step from which changes count is itself forecast, so each path has its own."""
+        """Give the chances of change for data that ends before the hub's baseline.
+
+        The step from which changes count is itself forecast, so each path has its own.
+        """
         counts = np.zeros((len(CATEGORIES), self.shape[0], len(self.names)))
         for values in self.draws(self.count, 0):
             kinds = changes.categories(values - values[:, changes.late - 1, None])

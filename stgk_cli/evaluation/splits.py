@@ -49,11 +49,11 @@ class Backtest:
         return self.windows > 1
 
     def spans(self, panel: Panel) -> tuple[int, int]:
-        """The steps in a window, and from the data's first to the last window's last."""
+        """Give the steps in a window, and from the data's first to the last window's last."""
         return panel.length, panel.length
 
     def refits(self, window: int) -> bool:
-        """Whether the parameters are fitted here, or else kept from the window before."""
+        """Tell whether the parameters are fitted here, or else kept from the window before."""
         return True
 
     def split(self, panel: Panel, window: int, seed: int) -> Split:

@@ -54,7 +54,7 @@ def longest_gap(missing: np.ndarray) -> slice:
 
 
 def _natural_order(name: str) -> list[tuple[int, str]]:
-    """The sort key that puts s2 before s10."""
+    """Give the sort key that puts s2 before s10."""
     return [(int(x), "") if x.isdecimal() else (-1, x.casefold()) for x in re.split(r"(\d+)", name)]
 
 

@@ -20,7 +20,7 @@ from stgk_cli.runtime.lazy import imported
 
 
 def model_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:
-    """`model` is None if an earlier attempt made the fit."""
+    """List the plots of a fitted model. `model` is None if an earlier attempt made the fit."""
     if fit.links:
         hint = (
             "A line's width is the partial correlation of two nodes' shocks, beyond what the "

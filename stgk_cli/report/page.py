@@ -91,7 +91,7 @@ class _Cards:
         return round(364 * DAY / line.spacing) * (line.spacing >= DAY)
 
     def _latest(self, known: np.ndarray) -> Entry:
-        """A value from before the last step is shown with its date."""
+        """Give a node's latest value. A value from before the last step is shown with its date."""
         if not (seen := np.flatnonzero(~np.isnan(known))).size:
             return Entry(note="no data")
         date = self.labels[self.job.data.panel.steps[seen[-1]]]

@@ -47,7 +47,7 @@ class Plot:
 
 
 def save_all(folder: Path, plots: Sequence[Plot], plot_format: str) -> list[Section]:
-    """This process draws from the first on, and the helper from the last."""
+    """Save the plots. This process draws from the first on, and the helper from the last."""
     offered = [k for k in range(1, len(plots))[::-1] if plots[k].portable]
     renders = [partial(style.render, plot.draw, plot_format) for plot in plots]
     tasks = {k: Task(renders[k]) for k in offered}

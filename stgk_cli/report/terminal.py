@@ -55,7 +55,7 @@ def width_of(rows: Sequence[Sequence[str]]) -> int:
 
 
 def table(rows: Sequence[Sequence[str]], numeric: bool = True) -> None:
-    """The first row is the header."""
+    """Print a table, whose first row is the header."""
     shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for position, heading in enumerate(rows[0]):
         right = numeric and position and heading != "verdict"

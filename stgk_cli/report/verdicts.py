@@ -66,7 +66,7 @@ def verdict(name: str, results: Results, backtest: Backtest) -> str:
 
 
 def _more_windows(results: Results, backtest: Backtest, length: int) -> list[str]:
-    """Only where a verdict is lacking, and this data has the windows to give one."""
+    """Advise more windows, where a verdict is lacking and this data has the windows to give one."""
     p = results.objective_test.p_both
     if not isinstance(backtest, Extrapolation) or (p is not None and p < LEVEL):
         return []
@@ -160,7 +160,7 @@ def _by_cell(runs: Sequence[dict]) -> list[str]:
 
 
 def run_remarks(results: Results, backtest: Backtest) -> list[str]:
-    """For the report alone."""
+    """Give the remarks on a run that only its report shows."""
     test = results.objective_test
     lines = []
     if test.statistic is not None and backtest.unit != "node":
@@ -204,7 +204,7 @@ def comparison_warnings(comparison: Comparison) -> list[str]:
 
 
 def signal_lines(weights: pd.DataFrame | None) -> list[str]:
-    """What each signal was worth."""
+    """Give what each signal was worth."""
     lines = []
     for name, rows in weights.dropna().groupby("member", sort=False) if weights is not None else ():
         lead = rows["lead"].mode()[0]

@@ -51,7 +51,7 @@ def figure(metrics: Settings, name: str) -> str:
 
 
 def uneven(run: Settings) -> bool:
-    """Whether windows of unequal size set the two MAEs apart."""
+    """Tell whether windows of unequal size set the two MAEs apart."""
     by_cell = run.get("mae_by_cell")
     return bool(by_cell and abs(run["mae"] / by_cell - 1) > 0.01)
 
@@ -66,7 +66,7 @@ def metric_rows(runs: Sequence[Settings], without: Sequence[str] = ()) -> Rows:
 
 
 def _misleading(table: pd.DataFrame) -> list[str]:
-    """A percentage of values that reach down to zero says nothing."""
+    """Warn of a MAPE that misleads. A percentage of values that reach down to zero says nothing."""
     return [] if has_labels(table) or (table["y"] > 0).all() else ["mape"]
 
 

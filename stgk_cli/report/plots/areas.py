@@ -58,7 +58,10 @@ def _outline(shape: Any) -> Path:
 def choropleths(
     areas: Areas, by_label: Mapping[str, pd.Series], labels: Mapping[str, str] | None = None
 ) -> Figure:
-    """Each by node. A change is drawn about 0, and an area with no value is grey."""
+    """Draw a map for each set of values by node.
+
+    A change is drawn about 0, and an area with no value is grey.
+    """
     import shapely
 
     shown = np.isin(areas.names, next(iter(by_label.values())).index)
@@ -107,7 +110,10 @@ def choropleths(
 
 
 def _label(axes: Axes, names: np.ndarray, shapes: np.ndarray) -> None:
-    """The smallest areas first. A label that would cover another moves to a free place."""
+    """Label the areas, the smallest first.
+
+    A label that would cover another moves to a free place.
+    """
     import shapely
 
     largest = (

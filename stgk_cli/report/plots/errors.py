@@ -54,7 +54,7 @@ def calibration(table: pd.DataFrame) -> Figure:
 
 
 def against_truth(table: pd.DataFrame, unit: str) -> Figure:
-    """For static data, which has no time to plot over."""
+    """Draw predictions against true values, for static data, which has no time to plot over."""
     figure, (axes,) = style.panels(1, height=4)
     shown = table.head(300)
     if shown["lower"].notna().any():
@@ -74,7 +74,7 @@ def against_truth(table: pd.DataFrame, unit: str) -> Figure:
 
 
 def differences(comparison: Comparison) -> Figure:
-    """Each window's loss less that of the best run, for the next best few."""
+    """Draw each window's loss less that of the best run, for the next best few."""
     losses = {
         entry.name: objective_losses(entry.predictions, comparison.loss)
         .groupby(entry.predictions["window"])
@@ -93,7 +93,7 @@ def differences(comparison: Comparison) -> Figure:
 
 
 def curve(table: pd.DataFrame, xlabel: str, ylabel: str) -> Figure:
-    """A reproduced table whose settings are numbers, a line per model."""
+    """Draw a reproduced table whose settings are numbers, a line per model."""
     figure, (axes,) = style.panels(1, height=3.6)
     figures = table.astype({"setting": int}).pivot(index="setting", columns="model", values="ours")
     _lines(axes, dict(figures.items()), xlabel, ylabel)

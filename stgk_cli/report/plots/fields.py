@@ -21,7 +21,10 @@ def surfaces(
     times: Mapping[str, float],
     unit: str,
 ) -> Figure:
-    """`places` [N, 2] are the nodes', measured from `origin`. All times share one colour scale."""
+    """Draw the predicted surface at each time.
+
+    `places` [N, 2] are the nodes', measured from `origin`. All times share one colour scale.
+    """
     x, y = (np.linspace(axis.min(), axis.max(), SIDE) for axis in places.T)
     grid = np.reshape(np.meshgrid(x, y), (2, -1)).T
     heights = np.array([median(grid, t).reshape(SIDE, SIDE) for t in times.values()])
@@ -38,14 +41,14 @@ def surfaces(
 
 
 def _reach(correlation: Correlation, centre: np.ndarray, axis: int, most: float) -> np.ndarray:
-    """Offsets to either side, out to where the correlation has fallen to 0.1."""
+    """Give offsets to either side, out to where the correlation has fallen to 0.1."""
     tried = most * np.geomspace(1e-3, 1, 60)
     fallen = correlation(centre, np.outer(tried, np.eye(3)[axis])) < SHARES[0]
     return np.linspace(-1, 1, SIDE + 1) * min(most, 1.2 * tried[fallen].min(initial=most))
 
 
 def contours(correlation: Correlation, places: np.ndarray, times: np.ndarray, step: str) -> Figure:
-    """Around three points along x, at an early and a late time."""
+    """Draw the correlation around three points along x, at an early and a late time."""
     xs = np.quantile(places[:, 0], [0.1, 0.5, 0.9])
     middle = np.median(places[:, 1])
     ts = times.min() + np.ptp(times) * np.array([0.3, 0.7])

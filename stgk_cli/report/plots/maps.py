@@ -21,7 +21,9 @@ MOST_SPRINGS = 150
 
 
 def layout(graph: Graph) -> np.ndarray:
-    """[N, 2]: the coordinates if there are any, or else a drawing of the edges."""
+    """Place the nodes [N, 2] at their coordinates if they have any, or else by a drawing of the
+    edges.
+    """
     if graph.coordinates is not None:
         return np.pad(graph.coordinates, [(0, 0), (0, 1)])[:, :2]
     size = len(graph)
@@ -48,7 +50,10 @@ def layout(graph: Graph) -> np.ndarray:
 
 
 def draw_map(axes: Axes, graph: Graph, points: np.ndarray, values: np.ndarray, label: str) -> None:
-    """Nodes whose value is NaN are grey crosses."""
+    """Draw the graph with its nodes coloured by their values.
+
+    Nodes whose value is NaN are grey crosses.
+    """
     edges = sparse.triu(graph.weights + graph.weights.T, format="coo")
     if edges.nnz <= MOST_EDGES:
         ends = np.stack([points[edges.row], points[edges.col]], axis=1)

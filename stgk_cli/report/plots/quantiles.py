@@ -15,7 +15,7 @@ MOST_NODES = 60
 
 
 def draw_fan(axes: Axes, rows: pd.DataFrame, labelled: bool) -> None:
-    """A band for each central interval that the levels give, so the middle is the darkest."""
+    """Draw a band for each central interval that the levels give, so the middle is the darkest."""
     by_level = {round(level, 10): name for name, level in levels_of(rows).items()}
     pairs = [
         (x, by_level[round(1 - x, 10)])

@@ -17,7 +17,9 @@ MOST_STEPS = 300
 
 
 def _draw_data(axes: Axes, panel: Panel, node: str, first: Any, last: Any) -> None:
-    """From `first` to `last`, with twice as much history before, and a few steps after."""
+    """Draw a node's data from `first` to `last`, with twice as much history before, and a few steps
+    after.
+    """
     times = as_times(pd.Series(panel.timeline.labels(panel.steps)))
     start = times.searchsorted(first)
     stop = times.searchsorted(last, side="right")
@@ -32,7 +34,7 @@ def _frame(axes: Axes, node: str, times: pd.Series, unit: str) -> None:
 
 
 def predictions(table: pd.DataFrame, panel: Panel, unit: str, joined: bool) -> Figure:
-    """`joined` draws a line and a band, for forecasts; otherwise points with bars."""
+    """Draw some nodes' predictions: `joined` as a line and a band, or else as points with bars."""
     nodes = style.spread_out(table["node"].unique())
     figure, all_axes = style.panels(len(nodes))
     for axes, node in zip(all_axes, nodes, strict=True):
@@ -70,7 +72,7 @@ def _draw_prediction(axes: Axes, rows: pd.DataFrame, joined: bool, labelled: boo
 
 
 def draws(table: pd.DataFrame, panel: Panel | None, unit: str) -> Figure:
-    """With a `panel`, its values too."""
+    """Draw samples, and with a `panel` its values too."""
     nodes = style.spread_out(table["node"].unique())
     figure, all_axes = style.panels(len(nodes))
     for axes, node in zip(all_axes, nodes, strict=True):
