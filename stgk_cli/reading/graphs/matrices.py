@@ -26,7 +26,10 @@ def is_matrix(content: bytes) -> bool:
 def read_matrix(
     content: bytes, path: Path, known: Sequence[str], order: Sequence[str] | None, options: Settings
 ) -> Table:
-    """A row is a source and a column a target. A self-loop keeps each node that has no edge."""
+    """Read a matrix as a table of edges.
+
+    A row is a source and a column a target. A self-loop keeps each node that has no edge.
+    """
     from scipy.io import mminfo, mmread
 
     def require_shape(shape: tuple[int, ...]) -> None:

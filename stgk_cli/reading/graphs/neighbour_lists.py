@@ -32,7 +32,10 @@ def _table(rows: list[list[str]], source: str, kind: str) -> Table:
 
 
 def _census(text: str, source: str, known: Sequence[str]) -> Table:
-    """A county's further lines leave its name and code blank. A fifth field is no distance."""
+    """Read the US Census's adjacency file.
+
+    A county's further lines leave its name and code blank. A fifth field is no distance.
+    """
     piped = text.startswith("County Name|")
     rows = []
     county = ["", ""]
@@ -50,7 +53,7 @@ def _census(text: str, source: str, known: Sequence[str]) -> Table:
 def _gwt(
     lines: list[list[str]], count: int, source: str, known: Sequence[str], weights: str | None
 ) -> Table:
-    """It does not list islands, nor say what its numbers are."""
+    """Read a GWT file, which neither lists islands nor says what its numbers are."""
     listed = {bare(name) for line in lines for name in line[:2]}
     islands = [name for name in known if bare(name) not in listed]
     lines += [[name, name, "0"] for name in islands if len(listed) + len(islands) <= count]
@@ -81,7 +84,7 @@ def _listed(tokens: list[str], count: int) -> list[list[str]] | None:
 def _in_order(
     rows: list[list[str]], source: str, known: Sequence[str], order: Sequence[str] | None
 ) -> list[list[str]]:
-    """Nodes that are only numbered are the data's, in its order."""
+    """Give nodes that are only numbered the data's names, in its order."""
     ids = {name for row in rows for name in row}
     first = next((k for k in (1, 0) if ids == {str(k + n) for n in range(len(ids))}), None)
     if first is None or set(map(bare, known)) <= ids:

@@ -33,7 +33,7 @@ def is_gml(content: bytes) -> bool:
 def read_network(
     content: bytes | Record, path: Path, known: Sequence[str], options: Settings
 ) -> Table:
-    """`content` is the bytes of GraphML or GML, or parsed JSON."""
+    """Read a table of edges from the bytes of GraphML or GML, or from parsed JSON."""
     import networkx as nx
 
     kind = "networkx JSON"
@@ -58,7 +58,7 @@ def read_network(
 
 
 def _edges(network: "nx.Graph", known: Sequence[str], options: Settings) -> pd.DataFrame:
-    """A self-loop keeps each node that has no edge."""
+    """List a network's edges. A self-loop keeps each node that has no edge."""
     # igraph and Gephi keep the real name in an attribute.
     namings = [
         {n: str(data.get(key, n)) for n, data in network.nodes(data=True)}

@@ -38,14 +38,17 @@ class Areas:
     shapes: np.ndarray
 
     def graph(self) -> Graph:
-        """Areas are neighbours if they have any point in common, but for rounding."""
+        """Build the areas' graph.
+
+        Areas are neighbours if they have any point in common, but for rounding.
+        """
         first, second = touching(self.shapes)
         return from_edges(
             sorted(set(self.names), key=name_order), self.names[first], self.names[second]
         )
 
     def as_points(self) -> Table | None:
-        """A table of nodes, if these are points."""
+        """Give a table of nodes, if these are points."""
         import shapely
 
         if shapely.get_dimensions(self.shapes).max() > 0:
@@ -67,7 +70,7 @@ def holds_shapes(content: bytes) -> bool:
 
 
 def _one_layer(path: Path, layers: Sequence[str], asked: str | None) -> str:
-    """A layer may be named without its folder or its suffix."""
+    """Choose a layer, which may be named without its folder or its suffix."""
     found = [x for x in layers if asked in (None, x, Path(x).name, Path(x).stem)]
     if not found:
         raise InputError(f"{path} has no layer '{asked}'. {suggest(str(asked), layers)}")

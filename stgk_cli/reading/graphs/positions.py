@@ -43,7 +43,7 @@ class Positions:
 
 
 def coordinate_columns(table: Table, numbers: NumberFormat) -> tuple[bool, list[int]] | None:
-    """Whether they are geographic, and the two columns."""
+    """Find the two columns of coordinates, and tell whether they are geographic."""
     for axes in (GEOGRAPHIC, PLANAR):
         found = [
             [k for k in table.named(names) if numbers.share_of_numbers(table, k) >= 0.5]
@@ -55,7 +55,7 @@ def coordinate_columns(table: Table, numbers: NumberFormat) -> tuple[bool, list[
 
 
 def columns_by_match(table: Table, known: Sequence[str], skip: Sequence[int] = ()) -> list[int]:
-    """The columns, first those that hold the most of the `known` names."""
+    """Give the columns, first those that hold the most of the `known` names."""
     wanted = set(map(bare, known))
     columns = [k for k in range(len(table.header)) if k not in skip]
     matches = {k: len(wanted & set(map(bare, table.distinct(k)[1]))) for k in columns}
@@ -122,7 +122,10 @@ def positions_in_data(
     node_of: np.ndarray,
     ranks: np.ndarray,
 ) -> Positions | None:
-    """A node that moves is where it was last, by the `ranks` of its rows' times."""
+    """Read the positions in a long data file.
+
+    A node that moves is where it was last, by the `ranks` of its rows' times.
+    """
     if (found := coordinate_columns(table, numbers)) is None:
         return None
     points = _points(table, numbers, *found)
@@ -137,7 +140,9 @@ def positions_in_data(
 
 
 def _with_names(table: Table, known: Sequence[str]) -> Table:
-    """A list of places with no header: a name, then latitude and longitude, or x and y."""
+    """Name the columns of a list of places with no header: a name, then latitude and longitude, or
+    x and y.
+    """
     if len(table.header) != 3 or not table.header_line or not all(map(is_number, table.header[1:])):
         return table
     rows = table.with_header_as_row()
@@ -164,7 +169,7 @@ def _with_names(table: Table, known: Sequence[str]) -> Table:
 def read_positions(
     table: Table, numbers: NumberFormat, known: Sequence[str], is_wanted: Callable[[str], bool]
 ) -> Positions | None:
-    """From a table of nodes."""
+    """Read the positions in a table of nodes."""
     table = _with_names(table, known)
     if (found := coordinate_columns(table, numbers)) is None:
         return None

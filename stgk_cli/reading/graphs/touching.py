@@ -19,7 +19,10 @@ def _eastward(points: np.ndarray) -> np.ndarray:
 
 
 def _unwrapped(parts: np.ndarray) -> np.ndarray:
-    """An outline that jumps from 179° to −179° is not one that spans the globe."""
+    """Mend the outlines that cross the date line.
+
+    An outline that jumps from 179° to −179° is not one that spans the globe.
+    """
     import shapely
 
     parts = parts.copy()
@@ -32,7 +35,7 @@ def _unwrapped(parts: np.ndarray) -> np.ndarray:
 
 
 def touching(shapes: np.ndarray) -> np.ndarray:
-    """[2, E]: pairs of positions."""
+    """Find the pairs of shapes that touch, as positions [2, E]."""
     import shapely
 
     parts, owner = shapely.get_parts(shapes, return_index=True)

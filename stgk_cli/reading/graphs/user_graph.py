@@ -27,7 +27,10 @@ Options = Settings
 def read_graph(
     table: Table, options: Options, known: Sequence[str], order: Sequence[str] | None
 ) -> Graph:
-    """`known` are the data's nodes, and `order` their columns if the data is wide."""
+    """Read a graph from a table.
+
+    `known` are the data's nodes, and `order` their columns if the data is wide.
+    """
     numbers = NumberFormat("graph", options["decimal"])
     if found := _as_matrix(table, numbers, known, order):
         return _from_matrix(*found, numbers, known, options)
@@ -37,7 +40,7 @@ def read_graph(
 def _as_matrix(
     table: Table, numbers: NumberFormat, known: Sequence[str], order: Sequence[str] | None
 ) -> tuple[Table, list[str], list[str], list[int]] | None:
-    """The table, its rows' and columns' names, and the columns of weights."""
+    """Give the table, its rows' and columns' names, and the columns of weights."""
     header = table.header
     width = len(table.header)
     if table.named(SOURCES) or width < 2:
@@ -150,7 +153,10 @@ def _from_matrix(
     known: Sequence[str],
     options: Options,
 ) -> Graph:
-    """A row is a source and a column a target. Among distances, 0 means no edge."""
+    """Build a graph from a matrix.
+
+    A row is a source and a column a target. Among distances, 0 means no edge.
+    """
     directed = options["directed"]
     columns = respell(columns, known, table.source)
     rows = respell(rows, columns, table.source)

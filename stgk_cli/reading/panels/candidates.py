@@ -16,7 +16,7 @@ DERIVED = re.compile(r"rate|in[cz]iden|per\d|percent|pct|share|lower|upper|cum|k
 
 
 def is_code(table: Table, column: int) -> bool:
-    """By its name, or by leading zeros."""
+    """Tell whether a column holds codes, by its name or by leading zeros."""
     cells = table.sample(column)
     name = re.sub("(?<=[a-z])(?=[A-Z])", "_", table.header[column])
     padded = any(re.fullmatch(r"0\d+", cell) for cell in cells)
@@ -26,14 +26,17 @@ def is_code(table: Table, column: int) -> bool:
 
 
 def follows(table: Table, column: int, keys: list[int]) -> bool:
-    """Whether the `keys` fix it, although they repeat."""
+    """Tell whether the `keys` fix a column's value, although they repeat."""
     some = table.only(np.arange(len(table)) % max(1, len(table) // 20_000) == 0)
     count = len(some.joined(keys)[1])
     return 3 * count <= len(some) and len(some.joined([*keys, column])[1]) == count
 
 
 def as_values(table: Table, found: list[int], node: list[int]) -> list[int]:
-    """The likeliest first. Codes are never values, and a hub's own column always is."""
+    """Rank columns as values, the likeliest first.
+
+    Codes are never values, and a hub's own column always is.
+    """
     if len(found) < 2:
         return found
     found = [k for k in found if not is_code(table, k)]

@@ -18,8 +18,11 @@ from stgk_cli.settings import Record, Settings
 def implied_options(
     table: Table, options: Settings, target: str | None = None, locations: Sequence[str] = ()
 ) -> Record:
-    """Its `as_of` dates versions. The hub's `target` picks among its targets, and the hub's
-    `locations` among its names for the places."""
+    """Give the options that a file's own columns imply.
+
+    Its `as_of` dates versions. The hub's `target` picks among its targets, and the hub's
+    `locations` among its names for the places.
+    """
     implied: Record = {}
     if locations and not options["node_column"]:
         held_by = [
@@ -66,7 +69,9 @@ def _is_rescaled(table: Table, column: int, layout: Layout, numbers: NumberForma
 def other_series(
     whole: Table, table: Table, layout: Layout, options: Settings, numbers: NumberFormat
 ) -> list[Any]:
-    """As entries of `dataset.signals`: other columns of values, and rows that `where` drops."""
+    """List the file's other series as entries of `dataset.signals`: other columns of values, and
+    rows that `where` drops.
+    """
     found: list[Any] = []
     if layout.node and layout.time and layout.values:
         used = {

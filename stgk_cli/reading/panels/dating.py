@@ -20,7 +20,9 @@ SUNDAY = 6
 
 
 def with_dating(timeline: Timeline, table: Table, columns: list[int], asked: str) -> Timeline:
-    """By `dataset.dated`, or else by the column's name, by numbered weeks, or by the weekday."""
+    """Decide by which day a step is dated: by `dataset.dated`, the column's name, numbered weeks,
+    or the weekday.
+    """
     if not isinstance(timeline, Calendar):
         return timeline
     if asked != "auto":
@@ -41,7 +43,10 @@ def with_dating(timeline: Timeline, table: Table, columns: list[int], asked: str
 
 
 def as_hubs_date(timeline: Calendar) -> Calendar:
-    """A hub's weeks end on a Saturday or a Sunday, so data for one is dated by that."""
+    """Date a calendar as a hub does.
+
+    A hub's weeks end on a Saturday or a Sunday, so data for one is dated by that.
+    """
     if timeline.guessed and timeline.first.dayofweek == SUNDAY:
         timeline = timeline.dated("end", guessed=True)
     if timeline.guessed and timeline.first.dayofweek != SATURDAY:

@@ -49,7 +49,9 @@ class Entries:
 def times_in_range(
     table: Table, layout: Layout, options: Options
 ) -> tuple[Table, Layout, np.ndarray, Moments]:
-    """What lies from `start` to `end`, with positions among its distinct times that broadcast."""
+    """Give what lies from `start` to `end`, with positions among its distinct times
+    that broadcast.
+    """
     if layout.headings:
         headings = layout.headings
         name = " ".join(table.header[k] for k in layout.node)

@@ -14,7 +14,7 @@ MOST_STEPS_PER_TIME = 100
 
 
 def _usual(gaps: np.ndarray) -> float:
-    """The commonest gap; the smallest among equally common ones."""
+    """Give the commonest gap; the smallest among equally common ones."""
     values, counts = np.unique(np.round(gaps / gaps.min(), 6), return_counts=True)
     return float(
         f"{np.median(gaps[np.round(gaps / gaps.min(), 6) == values[np.argmax(counts)]]):.12g}"
@@ -22,7 +22,7 @@ def _usual(gaps: np.ndarray) -> float:
 
 
 def _day_of_month(dates: pd.DatetimeIndex) -> int | None:
-    """For distinct dates a month or more apart: the day that they keep to, or 0 if that moves."""
+    """Give the day of the month that dates a month or more apart keep to, or 0 if it moves."""
     dates = dates.sort_values()
     months = np.diff(12 * dates.year + dates.month)
     days = np.diff(dates.normalize())
@@ -46,7 +46,7 @@ def _monthly(times: pd.DatetimeIndex, day: int) -> tuple[np.ndarray, Calendar]:
 
 
 def find_steps(times: Times, sparse: bool = False) -> tuple[np.ndarray, Timeline]:
-    """Each time in steps of the usual spacing since the first.
+    """Give each time in steps of the usual spacing since the first.
 
     If they are `sparse`, as those of single cases, the step is the longest that they all keep to.
     """
@@ -74,7 +74,9 @@ def find_steps(times: Times, sparse: bool = False) -> tuple[np.ndarray, Timeline
 def on_weekdays(
     times: Times, steps: np.ndarray, timeline: Timeline, calendar: str
 ) -> tuple[np.ndarray, Timeline]:
-    """Without the weekends, if the data is daily and has none, or `calendar` says so."""
+    """Take the weekends out of the steps, if the data is daily and has none, or
+    `calendar` says so.
+    """
     daily = isinstance(timeline, Calendar) and timeline.spacing == DAY and not timeline.months
     if not (daily and isinstance(times, pd.DatetimeIndex)) or (steps % 1).any():
         if calendar == "weekdays":
@@ -97,7 +99,7 @@ def on_weekdays(
 
 
 def full_grid(steps: np.ndarray, nodes: int, where: Callable[[int], str]) -> np.ndarray:
-    """The steps with those that are absent put in. `where` places the time at a position."""
+    """Give the steps with those that are absent put in. `where` places the time at a position."""
     distinct = np.unique(steps)
     length = distinct[-1] + 1
     gaps = np.diff(distinct)

@@ -35,7 +35,10 @@ def _key(text: str) -> str:
 
 
 def _selected(table: Table, options: Options) -> tuple[Table, list[int]]:
-    """By those of `dataset.where` that it has columns for, and those columns."""
+    """Select rows by the parts of `dataset.where` that the table has columns for.
+
+    Give those columns too.
+    """
     columns: list[int] = []
     for name, values in (options["where"] or {}).items():
         for column in table.named([fold(name)])[:1]:
@@ -108,7 +111,7 @@ class Keyed:
         return len(self.table.joined([*place, column])[1]) > len(self.table.joined(place)[1])
 
     def _shared_columns(self) -> dict[int, set[str]]:
-        """Its other columns that the data has too, with the data's texts."""
+        """Find the table's other columns that the data has too, with the data's texts in them."""
         data = self.data
         table = self.table
         return {
@@ -119,7 +122,7 @@ class Keyed:
         }
 
     def _times(self, panel: Panel) -> tuple[np.ndarray, Any]:
-        """Each row's position among its distinct times, and those."""
+        """Give each row's position among its distinct times, and those."""
         codes, times = read_times(self.table, self.time, self.options)
         dated = isinstance(panel.timeline, Calendar)
         if dated and isinstance(times, np.ndarray) and np.isin(times, range(1700, 2300)).all():
@@ -136,7 +139,7 @@ class Keyed:
         return times
 
     def _on_steps(self, wide: pd.DataFrame, times: Any, panel: Panel) -> pd.DataFrame:
-        """From a row per time to a row per step. An irregular time counts where it falls."""
+        """Turn a row per time into a row per step. An irregular time counts where it falls."""
         timeline = panel.timeline
         row_times = times[wide.index]
         if (
@@ -165,7 +168,9 @@ class Keyed:
         return wide.groupby(timeline.steps_of(self._in_zone(row_times), panel.steps)).mean()
 
     def _merged(self, rows: pd.DataFrame, columns: list[int], how: str) -> pd.DataFrame:
-        """`rows` by node and time, which come several times if the table has strata or versions."""
+        """Merge the `rows` that share a node and a time, as they do in a table with strata or
+        versions.
+        """
         table = self.table
         place = ["node", "time"]
         if not rows.duplicated(place).any():
@@ -246,7 +251,9 @@ class Keyed:
         how: str = "mean",
         listed: bool = False,
     ) -> SideData:
-        """`values` are read from `columns`. A gap takes the value before it, so nothing leaks.
+        """Put `values`, which were read from `columns`, on the panel.
+
+        A gap takes the value before it, so nothing leaks.
 
         If the table has only `listed` events, a step has their number, and every other step 0.
         """

@@ -14,8 +14,11 @@ from stgk_cli.reading.tables.clocks import Moments
 def in_zone(
     codes: np.ndarray, found: Moments, zone: str, nodes: np.ndarray
 ) -> tuple[np.ndarray, Moments]:
-    """Each row's time in `zone`, or −1 where its clock skips it. Of a node's rows at an hour that
-    comes twice, the first half are of the earlier one, or the last if the file runs backwards."""
+    """Give each row's time in `zone`, or −1 where its clock skips it.
+
+    Of a node's rows at an hour that comes twice, the first half are of the earlier one, or the last
+    if the file runs backwards.
+    """
     require_choice("dataset.time_zone", zone, available_timezones())
     times = found.times
     if not isinstance(times, pd.DatetimeIndex):

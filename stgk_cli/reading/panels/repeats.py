@@ -36,7 +36,9 @@ class Repeats:
         self.counts = np.bincount(targets[self.known], minlength=targets.max() + 1)
 
     def _examined(self) -> pd.DataFrame:
-        """Some of the repeated entries, with the text of the other columns by their numbers."""
+        """Give some of the repeated entries, with the text of the other columns by
+        their numbers.
+        """
         entries = self.entries
         table = self.entries.table
         some = np.flatnonzero(self.counts > 1)
@@ -65,7 +67,7 @@ class Repeats:
         )
 
     def merged(self, options: Options) -> tuple[np.ndarray, np.ndarray]:
-        """The places that are listed, and a value for each."""
+        """Give the places that are listed, and a value for each."""
         how = options["aggregate"]
         if how == "count":
             return np.flatnonzero(self.counts), self.counts[self.counts > 0] * 1.0
@@ -126,7 +128,7 @@ class Repeats:
         return due
 
     def _strata(self, rows: pd.DataFrame) -> list[int]:
-        """The columns that tell the rows apart, by the fewest values."""
+        """Find the columns that tell the rows apart, by the fewest values."""
         table = self.entries.table
         found: list[int] = []
         labels = [
@@ -145,7 +147,7 @@ class Repeats:
         return found
 
     def _total_of(self, rows: pd.DataFrame, column: int) -> str | None:
-        """The stratum that holds the others, by its values or else by its name."""
+        """Find the stratum that holds the others, by its values or else by its name."""
         if not 1 < rows[column].nunique() <= MOST_STRATA:
             return None
         sums = rows["value"].groupby([rows["target"], rows[column]]).sum().unstack()
@@ -195,7 +197,9 @@ class Repeats:
         )
 
     def _way_out(self, rows: pd.DataFrame) -> tuple[str, Record]:
-        """In words, and as overrides if one way is the likeliest."""
+        """Say how to tell repeated rows apart: in words, and as overrides if one way is the
+        likeliest.
+        """
         entries = self.entries
         table = self.entries.table
         times: Any = entries.moments.times

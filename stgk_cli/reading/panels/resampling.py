@@ -18,7 +18,7 @@ STEADY = 0.6  # the share of periods in which a node with its own rhythm keeps t
 
 
 def _labels(panel: Panel, steps: np.ndarray, options: Settings) -> pd.Index:
-    """The start of each step's period."""
+    """Give the start of each step's period."""
     step = options["resample"]
     timeline = panel.timeline
     if step.isdigit() and int(step) > 0:
@@ -45,7 +45,9 @@ def _labels(panel: Panel, steps: np.ndarray, options: Settings) -> pd.Index:
 
 
 def _own_rhythm(counts: pd.DataFrame, never: pd.Series, panel: Panel) -> pd.Series:
-    """How many values make a whole period, for the nodes that `never` have one at every step."""
+    """Tell how many values make a whole period, for the nodes that `never` have one
+    at every step.
+    """
     usual = pd.Series(np.inf, counts.columns)
     for node in counts.columns[never & (counts > 0).any()]:
         while_active = counts[node][counts[node].cumsum().gt(0) & counts[node][::-1].cumsum().gt(0)]
@@ -70,7 +72,7 @@ def _own_rhythm(counts: pd.DataFrame, never: pd.Series, panel: Panel) -> pd.Seri
 
 
 def _totals(groups: Any, edges: pd.Index, panel: Panel, how: str) -> pd.DataFrame:
-    """A sum or a total over part of a period would pass for a low value."""
+    """Sum the whole periods. A sum or a total over part of a period would pass for a low value."""
     counts = groups.count()
     whole = groups.last(skipna=False).notna() if how == "last" else counts.eq(groups.size(), axis=0)
     partial = counts.index.isin(edges)
@@ -90,7 +92,10 @@ def _totals(groups: Any, edges: pd.Index, panel: Panel, how: str) -> pd.DataFram
 
 
 def resample(panel: Panel, how: str, options: Settings) -> Panel:
-    """A period is labelled by its start. Weeks begin on Mondays, or under MMWR on Sundays."""
+    """Merge steps into longer periods.
+
+    A period is labelled by its start. Weeks begin on Mondays, or under MMWR on Sundays.
+    """
     # One step more at each end shows whether the first and last periods are whole.
     labels = _labels(panel, np.concatenate([[-1.0], panel.steps, [panel.steps[-1] + 1]]), options)
     groups = pd.DataFrame(panel.values).groupby(labels[1:-1])

@@ -96,7 +96,7 @@ class _Rows:
         self.key = _paired(self.targets, *map(self.codes, chosen))
 
     def by_case(self) -> None:
-        """A case keeps its identifier when its date or place is corrected."""
+        """Key the rows by case. A case keeps its identifier when its date or place is corrected."""
         for column in (
             k for k in self.others if _repeats(self.version, self.codes(k)) < 0.01 * len(self.cells)
         ):
@@ -114,7 +114,9 @@ class _Rows:
             self.key = np.arange(len(self.cells))
 
     def _counts(self) -> list[tuple[int, int]]:
-        """How many cases of each version the next one has again, from its own first time on."""
+        """Tell how many cases of each version the next one has again, from its own
+        first time on.
+        """
         size = self.targets.max() + 1
         found = [(0, 0)]
         lists = [self.targets[version_rows] for version_rows in self.by_version()]
@@ -128,7 +130,9 @@ class _Rows:
         return np.split(order, np.flatnonzero(np.diff(self.version[order])) + 1)
 
     def _unchanged(self) -> np.ndarray:
-        """By row, whether its key's last listing had the same value; NaN if there was none."""
+        """Tell for each row whether its key's last listing had the same value, with NaN if there
+        was none.
+        """
         order = np.lexsort((self.version, self.key))
         values = self.entries.values[self.cells]
         again = (np.diff(self.key[order]) == 0) & (np.diff(self.version[order]) > 0)
@@ -140,7 +144,7 @@ class _Rows:
     def states(
         self, nodes: int, sparse: bool, ended: pd.Series
     ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        """Each version, the rows that stand after it, and the cells that it touched.
+        """Yield each version, the rows that stand after it, and the cells that it touched.
 
         `ended` has the keys that left the selection, by version. If the table is `sparse`, a node
         with no row has no case.
@@ -180,7 +184,7 @@ class _Rows:
 
 
 def _stamps(table: Table, column: int, blank: Panel, options: Options) -> tuple[pd.Index, Any]:
-    """Each row's version, and for how long a numbered week or month lasts."""
+    """Give each row's version, and for how long a numbered week or month lasts."""
     date_keys = {"date_order": options["date_order"]}
     timeline = blank.timeline
     numbered = not WHOLE_DATE.search(table.sample(column)[0])
@@ -197,7 +201,9 @@ def _stamps(table: Table, column: int, blank: Panel, options: Options) -> tuple[
 
 
 def _ended(rows: _Rows, whole: Table, stamps: pd.Index, dates: pd.Index) -> pd.Series:
-    """The cases that a version lists outside the selection, as one whose status has changed."""
+    """Find the cases that a version lists outside the selection, as one whose status
+    has changed.
+    """
     if rows.identifier is None or len(whole) == len(rows.entries.table):
         return pd.Series([], dtype=int)
     codes, texts = whole.distinct(rows.identifier)
@@ -214,7 +220,7 @@ def read_versions(
     whole: Table,
     options: Options,
 ) -> Versions:
-    """`whole` is the table before any of its rows were chosen."""
+    """Read the versions of a table. `whole` is the table before any of its rows were chosen."""
     column = entries.table.find(options["version_column"], "dataset.version_column")
     stamps, lasting = _stamps(entries.table, column, blank, options)
     dates = stamps.unique().sort_values()
@@ -256,7 +262,10 @@ def read_versions(
 
 
 def _with_ended_steps(versions: Versions) -> Versions:
-    """It warns of values for steps that had not ended. Sundays that all seem so end their weeks."""
+    """Warn of values for steps that had not ended.
+
+    Sundays that all seem so are taken to end their weeks.
+    """
     blank = versions.blank
     timeline = versions.blank.timeline
     if not (isinstance(timeline, Calendar) and isinstance(versions.dates, pd.DatetimeIndex)):

@@ -40,7 +40,7 @@ def rows_asked_for(table: Table, where: Mapping[str, Sequence[str]] | None) -> n
 
 
 def without_footer(table: Table, layout: Layout) -> Table:
-    """Less the last rows, if they are notes or totals, and have no time."""
+    """Drop the last rows, if they are notes or totals and have no time."""
     end = len(table)
     keys = layout.time or layout.node
     while keys and end > 1 and len(table) - end < footers.MOST_LINES:
@@ -67,7 +67,7 @@ def without_footer(table: Table, layout: Layout) -> Table:
 
 
 def without_blanks(table: Table, layout: Layout) -> Table:
-    """Less the rows with no node, and in a line list those with no time."""
+    """Drop the rows with no node, and in a line list those with no time."""
     checks: list[Any] = [(layout.node, "node name", ("",))]
     checks += [(layout.time[:1], "time", MISSING)] if not layout.values else []
     for columns, what, blanks in checks:
@@ -124,7 +124,7 @@ def chosen_nodes(names: Sequence[str], options: Options) -> np.ndarray:
 def on_chosen_nodes(
     table: Table, layout: Layout, options: Options
 ) -> tuple[Table, Layout, list[str]]:
-    """Also all the nodes' names, in the order of the file."""
+    """Keep the chosen nodes. Also give all the nodes' names, in the order of the file."""
     codes, names = node_names(table, layout)
     if not (options["select"] or options["exclude"]):
         return table, layout, names

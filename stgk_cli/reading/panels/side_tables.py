@@ -88,7 +88,7 @@ def _events(keyed: Keyed, column: int, panel: Panel) -> np.ndarray | None:
 
 
 def read_covariates(table: Table, own: Keyed | None, panel: Panel, options: Settings) -> SideData:
-    """`own` is the data's table, if that is long. It may be `table` itself."""
+    """Read the covariates. `own` is the data's table, if that is long. It may be `table` itself."""
     columns = [table.find(name, "dataset.covariates") for name in options["covariates"] or ()]
     keyed = (
         own

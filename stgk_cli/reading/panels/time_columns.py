@@ -46,7 +46,9 @@ NUMBERED = re.compile(r"[XY]?((?:1[89]|20)\d\d(?:[0-5]\d|[01]\d[0-3]\d)?)(?:\.0|
 
 
 def one_column(table: Table, found: Sequence[int], what: str, option: str) -> int:
-    """`found` has the likeliest first."""
+    """Give the only column that was `found`, or else refuse, and offer the first as
+    the likeliest.
+    """
     if len(found) == 1:
         return found[0]
     names = abridge((f"'{table.header[k]}'" for k in found or range(len(table.header))), 8)
@@ -62,7 +64,7 @@ def one_column(table: Table, found: Sequence[int], what: str, option: str) -> in
 
 
 def named_columns(table: Table, given: Any, option: str) -> list[int]:
-    """For an option that takes a name or a list of them."""
+    """Find the columns of an option that takes a name or a list of them."""
     names = [given] if isinstance(given, str) else list(map(str, given))
     if (whole := f"[{','.join(names)}]") in table.header:  # brackets in a name, not a list
         names = [whole]
@@ -70,7 +72,7 @@ def named_columns(table: Table, given: Any, option: str) -> list[int]:
 
 
 def time_in_heading(heading: str, numbered: bool) -> str | None:
-    """Its text as a time. `numbered` lets a number be one."""
+    """Give a heading's text if it is a time. `numbered` lets a number be one."""
     if numbered and (found := NUMBERED.fullmatch(heading)):
         return found[1]
     text = heading.removeprefix("X")  # R's prefix
@@ -163,7 +165,7 @@ def _is_steady(table: Table, clock: list[int]) -> bool:
 
 
 def names_seasons(table: Table, column: int) -> bool:
-    """Such as 2023-24 or 2023/2024. Some would pass for months."""
+    """Tell whether a column holds seasons such as 2023-24, some of which would pass for months."""
     if table.columns[column].dtype == float or not (cells := set(table.sample(column))):
         return False
     years = (re.fullmatch(r"(\d{4})[-/–](\d\d|\d{4})", x) for x in cells)

@@ -105,7 +105,10 @@ def _form_of(table: Table, layout: Layout, names: list[str]) -> Form:
 
 
 def _other_times(whole: Table, layout: Layout, options: Options) -> Times | None:
-    """Where an absent row means 0, the rows that were not chosen say how long the data runs."""
+    """Give the times of all rows.
+
+    Where an absent row means 0, the rows that were not chosen say how long the data runs.
+    """
     with suppress(InputError):  # they are not checked
         if options["absent"] == "zero" and layout.time:
             rest = selection.without_footer(whole, layout)
@@ -117,7 +120,7 @@ def _other_times(whole: Table, layout: Layout, options: Options) -> Times | None
 
 
 def _place(entries: Entries, others: Any, options: Options) -> tuple[Panel, np.ndarray]:
-    """The grid with no values, and each entry's place in it."""
+    """Lay out the grid with no values, and give each entry's place in it."""
     times: Any = entries.moments.times
     if not options["cases"] and options["version_column"] is None:
         known = ~np.isnan(entries.values) if len(entries.values) <= 20 * len(times) else slice(None)
@@ -215,14 +218,14 @@ def _suggest_zeros(panel: Panel, listed: np.ndarray, source: str) -> None:
 
 
 def _zero_absent(panel: Panel, targets: np.ndarray, cumulative: bool) -> None:
-    """A total is 0 only before its first row."""
+    """Set the cells that have no row to 0. A running total is 0 only before its first row."""
     listed = np.zeros(panel.values.shape, dtype=bool)
     listed.reshape(-1)[targets] = True
     panel.values[~(np.logical_or.accumulate(listed) if cumulative else listed)] = 0.0
 
 
 def _steady_order(entries: Entries, names: list[str]) -> list[str] | None:
-    """If the rows go through the nodes in one order, time by time or node by node."""
+    """Give the nodes' order, if the rows keep to one, time by time or node by node."""
     codes = entries.node_of[:1_000_000]
     size = len(entries.nodes)
     steady = (codes[size:] == codes[:-size]).all() or np.count_nonzero(np.diff(codes)) < size

@@ -23,7 +23,7 @@ class Moments(NamedTuple):
 
 
 def read_clock(text: str) -> tuple[float, float]:
-    """The seconds since midnight, and east of Greenwich. NaN for what it does not say."""
+    """Give the seconds since midnight, and east of Greenwich. NaN for what it does not say."""
     if not (found := CLOCK.fullmatch(text)):
         return np.nan if text else 0.0, np.nan
     hour, minute, second, half, zone, sign, hours, minutes = found.groups("")
@@ -66,7 +66,7 @@ def by_format(texts: list[str], layout: str, where: Where) -> Moments:
 
 
 def _days_apart(stamps: pd.DatetimeIndex) -> bool:
-    """Whether all are whole days apart, give or take the hour of summer time."""
+    """Tell whether all are whole days apart, give or take the hour of summer time."""
     hours = np.asarray((stamps.unique().sort_values() - stamps.min()) / pd.Timedelta(hours=1))
     return bool(np.isin(hours % 24, [0, 1, 23]).all() and (np.diff(hours) >= 23).all())
 

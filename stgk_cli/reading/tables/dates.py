@@ -211,7 +211,10 @@ def _from_parts(
 
 
 def within(found: Moments | Times, text: str, key: str, is_start: bool) -> np.ndarray:
-    """Which times are on or inside a limit. A bare date or month as the end includes all of it."""
+    """Mark the times that are on or inside a limit.
+
+    A bare date or month as the end includes all of it.
+    """
     times: Any
     instants, times = found if isinstance(found, Moments) else (found, found)
     dated = isinstance(times, pd.DatetimeIndex)

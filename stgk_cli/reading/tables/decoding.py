@@ -17,7 +17,7 @@ CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257,
 
 
 def decode(content: bytes, name: str, encoding: str | None, group: str) -> tuple[str, str]:
-    """The text, with every line end as \\n, and its encoding. `group` owns the options."""
+    """Give the text, with every line end as \\n, and its encoding. `group` owns the options."""
     encoding = encoding or _marked_encoding(content)
     if not encoding and re.search(
         rb"\x00|[\x01-\x08].*[\x01-\x08].*[\x01-\x08]", content[:4096].rstrip(b"\x00")
@@ -85,7 +85,10 @@ def _code_page(content: bytes, name: str, group: str) -> str:
 
 
 def _looks_latin(text: str, page: str) -> bool:
-    """Accents come a few at a time, and symbols do not stand inside words."""
+    """Tell whether a text reads well in a Latin code page.
+
+    Accents come a few at a time, and symbols do not stand inside words.
+    """
     if re.search(r"[^\x00-\x7f]{4}", text) or re.search(r"[a-zA-Z][¹³¼½¾¿¥£¯][a-zA-Z]", text):
         return False
     # Hungarian ő and ű come out as õ and û, which French and Portuguese use in few places.

@@ -16,8 +16,10 @@ def skipped(source: str, line: int, text: str) -> None:
 
 
 def without_notes(text: str, delimiter: str, width: int, source: str) -> str:
-    """Less its last lines, if they are short of fields and read like notes. A row that was cut
-    off does not, and so stays to be refused."""
+    """Drop a text's last lines, if they are short of fields and read like notes.
+
+    A row that was cut off does not, and so stays to be refused.
+    """
     end = kept = len(text.rstrip("\n"))
     run: list[tuple[int, list[str]]] = []
     while end > 0 and len(run) < MOST_LINES:

@@ -22,18 +22,18 @@ def fold(name: str) -> str:
 
 
 def bare(name: str) -> str:
-    """As a spreadsheet or pandas leaves a code that it took for a number."""
+    """Write a name as a spreadsheet or pandas leaves a code that it took for a number."""
     code = re.fullmatch(r"0*([0-9]+?)(?:\.0)?", name)
     return code[1] if code else fold(name)
 
 
 def plain(heading: str) -> str:
-    """A heading's letters and digits."""
+    """Give a heading's letters and digits."""
     return re.sub(r"[\W_]", "", fold(heading))
 
 
 def unify(names: Sequence[str], source: str, counts: np.ndarray | None = None) -> list[str]:
-    """Each name in the commonest spelling of its kind."""
+    """Give each name in the commonest spelling of its kind."""
     spellings: dict[str, dict[str, int]] = {}
     for name, count in zip(
         names, np.ones(len(names), int) if counts is None else counts, strict=True
@@ -47,7 +47,10 @@ def unify(names: Sequence[str], source: str, counts: np.ndarray | None = None) -
 
 
 def respell(names: Sequence[str], known: Sequence[str], source: str) -> list[str]:
-    """Each name as `known` spells it, if it is there. A code may have lost its leading zeros."""
+    """Give each name as `known` spells it, if it is there.
+
+    A code may have lost its leading zeros.
+    """
     spelling = {fold(name): name for name in known}
     unified = unify(names, source)
     matched = [spelling.get(fold(name), name) for name in unified]

@@ -59,7 +59,9 @@ class NumberFormat:
     small: bool = False  # the numbers stay below 1,000, so any mark is a decimal one
 
     def share_of_numbers(self, table: Table, column: int) -> float:
-        """Among a sample of the cells that are not missing; 1 if there are none."""
+        """Give the share of numbers in a sample of a column's filled cells, or 1 if
+        there are none.
+        """
         if table.columns[column].dtype == float:
             return 1.0
         cells = [cell for cell in set(table.sample(column)) if cell not in MISSING + self.markers]
@@ -70,7 +72,10 @@ class NumberFormat:
         return numbers / (len(cells) - hidden) if len(cells) > hidden else 1.0
 
     def read(self, table: Table, columns: Sequence[int]) -> np.ndarray:
-        """[rows, columns], NaN where missing. All the columns must follow one convention."""
+        """Read the columns as numbers [rows, columns], with NaN where missing.
+
+        All must follow one convention.
+        """
         values = np.empty((len(table), len(columns)))
         written = [k for k, column in enumerate(columns) if table.columns[column].dtype != float]
         for k in set(range(len(columns))) - set(written):

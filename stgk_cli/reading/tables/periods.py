@@ -72,7 +72,7 @@ def _week_start(year: int, week: int, weekday: int) -> date | None:
 def weeks_of(
     years: Sequence[int], weeks: Sequence[int], where: Where, system: str | None, name: str
 ) -> pd.DatetimeIndex:
-    """Each week's first day. The two systems differ in which years have a week 53."""
+    """Give each week's first day. The two systems differ in which years have a week 53."""
     pairs = list(zip(full_years(years).tolist(), map(int, weeks), strict=True))
     iso, mmwr = (pd.DatetimeIndex([_week_start(*x, day) for x in pairs]) for day in (0, 6))
     if system is None and (OF_THE_CDC.search(name) or mmwr.isna().sum() < iso.isna().sum()):
@@ -94,7 +94,10 @@ def weeks_of(
 def weeks_or_months(
     years: Sequence[int], parts: Sequence[int], where: Where, system: str | None, name: str
 ) -> pd.DatetimeIndex:
-    """A number within a year is a week if the column's `name` or its size says so."""
+    """Give the first days of numbered weeks or months.
+
+    A number within a year is a week if the column's `name` or its size says so.
+    """
     monthly = MONTHLY.search(name) and not WEEKLY.search(name)
     if not monthly and (system or WEEKLY.search(name) or len({x for x in parts if x > 12}) > 1):
         return weeks_of(years, parts, where, system, name)

@@ -25,7 +25,10 @@ STATA = re.compile(rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01[\x00\x01]")
 
 
 def read_table(path: Path, options: Settings, group: str, content: bytes | None = None) -> Table:
-    """`options` may hold `encoding`, `delimiter` and `sheet`; `group` names them in messages."""
+    """Read a file of any supported format.
+
+    `options` may hold `encoding`, `delimiter` and `sheet`; `group` names them in messages.
+    """
     content = read_bytes(path, options.get("sheet"), group) if content is None else content
     refuse_foreign(content, path)
     if content.startswith(b"PAR1"):

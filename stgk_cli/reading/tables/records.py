@@ -49,7 +49,10 @@ def _lists(content: object, name: str = "", depth: int = 3) -> dict[str, list[Re
 
 
 def records_table(text: str, source: str, asked: str | None, group: str) -> Table:
-    """`asked` chooses among several lists, and `group` owns that option."""
+    """Read a table from JSON records.
+
+    `asked` chooses among several lists, and `group` owns that option.
+    """
     found = _lists(parse_json(text, source))
     if not found:
         raise InputError(

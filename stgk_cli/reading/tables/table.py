@@ -36,7 +36,7 @@ class Table:
         return f"{self.line_of(row)}, column '{self.header[column]}'"
 
     def find(self, name: str, option: str) -> int:
-        """The column that the user named in `option`."""
+        """Find the column that the user named in `option`."""
         for same in (lambda x: x == name, lambda x: fold(x) == fold(name)):
             if found := [index for index, heading in enumerate(self.header) if same(heading)]:
                 if len(found) > 1:
@@ -49,14 +49,14 @@ class Table:
         return [index for index, heading in enumerate(self.header) if fold(heading) in names]
 
     def distinct(self, column: int) -> tuple[np.ndarray, list[str]]:
-        """Each row's position among the column's distinct texts, and those texts."""
+        """Give each row's position among the column's distinct texts, and those texts."""
         if column not in self._distinct:
             codes, values = pd.factorize(self.columns[column], use_na_sentinel=False)
             self._distinct[column] = codes, [as_text(value).strip() for value in values.tolist()]
         return self._distinct[column]
 
     def joined(self, columns: Sequence[int]) -> tuple[np.ndarray, list[tuple[str, ...]]]:
-        """As `distinct`, for several columns together."""
+        """Do as `distinct` for several columns together."""
         codes = np.zeros(len(self), dtype=int)
         rows: list[Any] = [()]
         for column_codes, texts in map(self.distinct, columns):
@@ -71,7 +71,7 @@ class Table:
         return np.array([bool(test(text)) for text in texts], dtype=bool)[codes]
 
     def sample(self, column: int) -> list[str]:
-        """Up to a thousand filled cells from all over the column."""
+        """Give up to a thousand filled cells from all over the column."""
         if column not in self._samples:
             cells = self.columns[column].array
             spread = cells[:: max(1, len(cells) // 1000)].to_numpy(object)
@@ -100,7 +100,10 @@ class Table:
         return replace(self, columns=[changed.get(k, x) for k, x in enumerate(self.columns)])
 
     def with_header_as_row(self) -> "Table":
-        """For a file that turns out to have no header. Columns are numbered from 0."""
+        """Give the table of a file that turns out to have no header.
+
+        Its columns are numbered from 0.
+        """
         columns = [
             pd.Series([heading, *map(as_text, column)], dtype="str")
             for heading, column in zip(self.header, self.columns, strict=True)
@@ -122,7 +125,10 @@ def as_text(cell: Any) -> str:
 
 
 def from_frame(frame: pd.DataFrame, source: str) -> Table:
-    """An index counts as a column if it has a name or holds more than row numbers."""
+    """Make a table of a DataFrame.
+
+    An index counts as a column if it has a name or holds more than row numbers.
+    """
     index = frame.index
     parts = [(name, frame.iloc[:, k]) for k, name in enumerate(frame.columns)]
     if any(index.names) or not pd.api.types.is_integer_dtype(index):

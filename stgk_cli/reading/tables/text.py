@@ -108,8 +108,11 @@ def table_of_rows(rows: list[Row], source: str, group: str) -> Table:
 
 
 def in_arrows_memory(content: bytes) -> pa.BufferReader:
-    """Arrow's threads let go of their input late. Were it a Python object, that would need the
-    interpreter, and abort the process if Python had ended by then."""
+    """Copy bytes into Arrow's own memory.
+
+    Arrow's threads let go of their input late. Were it a Python object, that would need the
+    interpreter, and abort the process if Python had ended by then.
+    """
     sink = pa.BufferOutputStream()
     sink.write(content)
     return pa.BufferReader(sink.getvalue())

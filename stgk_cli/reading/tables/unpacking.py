@@ -70,7 +70,10 @@ def _from_zip(path: Path, member: str | None, group: str) -> bytes:
 
 
 def read_bytes(path: Path, member: str | None = None, group: str = "dataset") -> bytes:
-    """`member` chooses among several tables in a zip, and `group` owns that option."""
+    """Read a file's bytes, unpacked.
+
+    `member` chooses among several tables in a zip, and `group` owns that option.
+    """
     if not path.exists():
         near = [str(other) for other in path.parent.glob("*.*")]
         raise InputError(f"There is no file {path}. {suggest(str(path), near) if near else ''}")

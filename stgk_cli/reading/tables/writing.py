@@ -66,7 +66,7 @@ def _as_text(table: pd.DataFrame, header: bool) -> str:
 
 
 def read_written_csv(path: Path, text_columns: list[str]) -> pd.DataFrame:
-    """A file from `write_csv`, with its names and numbers exactly as they were."""
+    """Read a file from `write_csv`, with its names and numbers exactly as they were."""
     table = pd.read_csv(
         path,
         dtype=dict.fromkeys(text_columns, str),
