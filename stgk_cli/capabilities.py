@@ -4,6 +4,8 @@ from enum import Enum, auto
 
 
 class Capability(Enum):
+    """What a model can do beyond fitting and predicting, on which wrappers and outputs rely."""
+
     PAST_ERRORS = auto()  # It gives its errors on its own training cells.
     PAST_FORECASTS = auto()  # It is asked to forecast, and has forecasts from every earlier step.
     ONE_PASS = auto()  # With frozen parameters it forecasts from any earlier step of a full grid.

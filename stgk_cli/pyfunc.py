@@ -17,6 +17,8 @@ from stgk_cli.runs.mlflow_model import CODE
 
 @dataclass
 class _Forecaster:
+    """A fitted model with the method that MLflow calls."""
+
     model: FittedModel
 
     def predict(self, model_input: Any, params: Mapping[str, int] | None = None) -> pd.DataFrame:

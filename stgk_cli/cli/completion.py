@@ -11,6 +11,7 @@ from stgk_cli.config.schema import CHOICES, GROUPS
 def complete(
     context: click.Context, parameter: click.Parameter, typed: str
 ) -> list[CompletionItem]:
+    """Complete a key or its value for the shell."""
     keys = (*GROUPS, *PACKAGED.key_types, *FOLDER_KEYS)
     key, equals, start = typed.partition("=")
     prefix = key + equals

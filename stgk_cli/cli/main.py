@@ -77,6 +77,7 @@ def _speak_unicode() -> None:
 
 
 def main() -> None:
+    """Run the command line, and turn any error into a plain message and an exit status."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's Ctrl-C
     os.environ["MPLBACKEND"] = "agg"  # a notebook passes on its own, which may not be installed
     _speak_unicode()

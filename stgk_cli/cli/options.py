@@ -110,6 +110,7 @@ def _is_file(argument: str) -> bool:
 def read_request(
     arguments: Sequence[str], source: str | None, config_dir: str | None, multirun: bool = False
 ) -> Request:
+    """Check the arguments, and put them on top of a saved run's config if `source` names one."""
     catalog = Catalog(config_dir)
     if config_dir is None:
         expect_only_our_code()

@@ -59,6 +59,7 @@ def _produce(
     config_dir: str | None,
     explain: bool,
 ) -> None:
+    """Carry out `forecast`, `impute` or `sample`, and show the result."""
     if source and reuse:
         raise InputError("--reuse includes --from. Give one of them.")
     if reuse:

@@ -80,6 +80,7 @@ def reproduce(
 
 
 def _repeat(path: Path, out: Path | None, data: Path | None, trust_code: bool) -> int:
+    """Repeat a bundle, show its figures beside the new ones, and give the exit status."""
     from stgk_cli.report.wording import frame_rows
     from stgk_cli.runs.repeating import TOLERANCE, repeat_bundle
 

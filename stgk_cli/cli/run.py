@@ -112,6 +112,7 @@ def _show_config(config: "DictConfig", part: str, package: str | None) -> int:
 
 
 def _explain(request: Request, config: "DictConfig") -> int:
+    """Say what would be chosen and why, without fitting."""
     from stgk_cli.config import composing
     from stgk_cli.report.summaries import show_explanation
 
@@ -129,6 +130,7 @@ def _explain(request: Request, config: "DictConfig") -> int:
 
 
 def _single(request: Request, config: "DictConfig") -> int:
+    """Carry out one backtest, show it, and give the exit status."""
     from stgk_cli.config.callbacks import calling_back
     from stgk_cli.report import warnings
     from stgk_cli.report.summaries import show_run

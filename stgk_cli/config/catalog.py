@@ -80,6 +80,7 @@ class Option:
 
 
 def _read(path: Path, folder: Path | None) -> Option:
+    """Read an option's file. `folder` is the user's, or None for one of ours."""
     group = path.parent.name
     name = path.stem
     try:

@@ -82,6 +82,7 @@ def _nearest_key(key: str, keys: Sequence[str]) -> str:
 
 
 def _value(key: str, value: str, multirun: bool, catalog: Catalog) -> str:
+    """Write a typed value so that Hydra reads it as its key's type."""
     kind = KEY_TYPES.get(key, catalog.key_types[key])
     if key == "kernel.period":  # which Hydra reads as a number or a list of numbers
         return value

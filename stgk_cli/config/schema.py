@@ -13,6 +13,8 @@ CONFIG_FORMAT = 1
 
 @dataclass
 class FileConfig:
+    """The keys that say how to read a file."""
+
     path: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
@@ -22,6 +24,8 @@ class FileConfig:
 
 @dataclass
 class DatasetConfig(FileConfig):
+    """The keys under `dataset.`, which docs/reference/config.md describes."""
+
     name: str = "diffusion"
     transform: str | None = None
     nodes: int | None = None
@@ -76,6 +80,8 @@ class DatasetConfig(FileConfig):
 
 @dataclass
 class GraphConfig(FileConfig):
+    """The keys under `graph.`."""
+
     name: str = "native"
     laplacian: str = "normalized"
     directed: bool = False
@@ -106,6 +112,8 @@ class KernelConfig:
 
 @dataclass
 class ModelConfig:
+    """The keys under `model.`."""
+
     name: str = "gp"
     mean: str = "auto"
     noise: float | None = None
@@ -140,11 +148,15 @@ class ModelConfig:
 
 @dataclass
 class LikelihoodConfig:
+    """The keys under `likelihood.`."""
+
     name: str = "gaussian"
 
 
 @dataclass
 class SolverConfig:
+    """The keys under `solver.`."""
+
     name: str = "auto"
     features: str = "nodes"  # this and the next two are for `variational`
     inducing: int | None = None
@@ -153,6 +165,8 @@ class SolverConfig:
 
 @dataclass
 class BacktestConfig:
+    """The keys under `backtest.`."""
+
     name: str = "extrapolation"
     train: int | float | None = None  # a number of steps, or a share
     test: int | float | None = None
@@ -176,6 +190,8 @@ class BacktestConfig:
 
 @dataclass
 class SampleConfig:
+    """The keys under `sample.`."""
+
     source: str = "prior"
     method: str = "auto"
     draws: int = 5
@@ -184,6 +200,8 @@ class SampleConfig:
 
 @dataclass
 class HubConfig:
+    """The keys under `hub.`."""
+
     target: str | None = None
     first_horizon: int | None = None
     tasks: str | None = None  # a path
@@ -194,12 +212,16 @@ class HubConfig:
 
 @dataclass
 class LeaderboardConfig:
+    """The keys under `leaderboard.`."""
+
     metrics: list[str] | None = None
     against: str | None = None  # a row's label
 
 
 @dataclass
 class Config:
+    """Every general key, with its type and its default."""
+
     dataset: DatasetConfig = field(default_factory=DatasetConfig)
     graph: GraphConfig = field(default_factory=GraphConfig)
     kernel: KernelConfig = field(default_factory=KernelConfig)
@@ -319,6 +341,7 @@ def flatten(config: Settings) -> dict[str, Any]:
 
 
 def check_values(settings: Settings) -> None:
+    """Refuse a value that is not among its key's choices, or lies outside its bounds."""
     for key, value in settings.items():
         if value is None:
             continue

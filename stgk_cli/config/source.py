@@ -37,7 +37,7 @@ class _MadeAtRunTime(type):
 
 
 class _Picklable(metaclass=_MadeAtRunTime):
-    pass
+    """A base that gives a class that type."""
 
 
 copyreg.pickle(_MadeAtRunTime, lambda made: vars(made).get("recipe", made.__name__))
@@ -81,6 +81,8 @@ def _content(option: Option) -> tuple[Record, str | None]:
 
 
 class CatalogSource(ConfigSource):
+    """A source of configs for Hydra, which serves the catalogue's options."""
+
     catalogs: ClassVar[dict[str, Catalog]] = {}  # Hydra copies its sources, and names them by path
 
     @staticmethod

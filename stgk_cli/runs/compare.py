@@ -26,6 +26,8 @@ from stgk_cli.store.sweep_folder import SweepFolder
 
 @dataclass(frozen=True, kw_only=True)
 class Compared:
+    """What `stgk compare` found."""
+
     folder: Path
     board: Leaderboard
     comparisons: list[Comparison]  # one for each set of test cells

@@ -44,6 +44,7 @@ def trained(job: Job) -> tuple[Model, Fit]:
 
 
 def _predict(job: Job, cells: Cells) -> Product:
+    """Fit the model, predict those cells, and check the predictions on known values."""
     panel = job.data.panel
     if not len(cells):
         return Product(table=pd.DataFrame(columns=COLUMNS))
@@ -80,6 +81,7 @@ def _predict(job: Job, cells: Cells) -> Product:
 
 
 def _from_paths(job: Job, model: Model, predictive: Predictive) -> dict[str, pd.DataFrame | None]:
+    """Give the tables that come from joint paths: totals, chances, paths and changes."""
     if Capability.PATHS not in job.model.offers:
         return {}
     if job.horizon > STEPS_AT_ONCE and not (job.paths or job.hub or job.thresholds is not None):
@@ -146,6 +148,7 @@ def impute(job: Job) -> Product:
 
 
 def sample(job: Job) -> Product:
+    """Draw from the model's prior or posterior."""
     panel = job.data.panel
     asked = job.sampling
     assert asked, "only `sample` has its keys"

@@ -35,6 +35,7 @@ def _origins(job: Job, leads: int) -> np.ndarray:
 def _from_origin(
     job: Job, model: Model, fit: Fit, row: int, leads: int, joints: dict[int, Joint]
 ) -> pd.DataFrame:
+    """Forecast again from an earlier step, and set the true values beside the forecasts."""
     panel = job.data.panel
     at_once = Capability.ONE_PASS in job.model.offers
     origin = panel.steps[row]

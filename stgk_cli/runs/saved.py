@@ -48,6 +48,7 @@ def kept_parameters(reference: str) -> str:
 
 
 def _find(reference: str, scratch: Path) -> list[RunFolder]:
+    """Find the runs that a folder or an MLflow id stands for."""
     path = Path(reference)
     if path.name == "config.yaml" and path.is_file():
         path = path.parent

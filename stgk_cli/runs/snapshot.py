@@ -49,6 +49,8 @@ OF_DATA = (
 
 @dataclass(frozen=True, kw_only=True)
 class Snapshot:
+    """All that a fitted model's file holds."""
+
     config: Record  # as config.yaml has it
     about: Record  # the release's stamp, as run.json has it
     data: Data
@@ -99,6 +101,7 @@ def _encode(value: object, arrays: list[np.ndarray]) -> object:
 
 
 def _decode(value: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+    """Undo `_encode`."""
     if not isinstance(value, dict):
         return value
     ((kind, content),) = value.items()
@@ -142,6 +145,7 @@ def write_snapshot(path: Path, snapshot: Snapshot) -> None:
 
 
 def read_snapshot(path: Path) -> Snapshot:
+    """Read a fitted model's file, and refuse one that is damaged."""
     cure = "Give a run's folder, an MLflow run id, or a file that FittedModel.save wrote."
     if not zipfile.is_zipfile(path):
         raise InputError(f"{path} is damaged, or is not a saved model. {cure}")

@@ -30,6 +30,7 @@ from stgk_cli.runtime.costs import work_clock
 
 @contextmanager
 def on_device(job: Job) -> Iterator[str]:
+    """Run the block on the job's device, and give that device's name."""
     if not job.model.tensorflow:
         yield "cpu"
         return
@@ -102,6 +103,7 @@ def _next_block(
 
 
 def _run_window(job: Job, training: Training, window: int) -> WindowResult:
+    """Fit, predict and score one window. A failed fit is recorded, and not raised."""
     seed = job.seed
     began = work_clock()
     split = job.backtest.split(job.data.panel, window, seed)
@@ -146,6 +148,7 @@ def _run_window(job: Job, training: Training, window: int) -> WindowResult:
 def _from_paths(
     job: Job, model: Model, window: int, split: Split, predictive: Predictive
 ) -> dict[str, pd.DataFrame]:
+    """Give a window's totals and changes, where the job has any."""
     changes = job.hub and job.hub.changes
     known = split.train
     if not (job.horizon and Capability.PATHS in job.model.offers and (job.data.totals or changes)):
@@ -209,6 +212,7 @@ def _last_values(job: Job, results: Results) -> pd.DataFrame | None:
 
 
 def assess(job: Job, windows: Sequence[WindowResult], device: str) -> Results:
+    """Score the windows, and test them against naive."""
     results = Results(list(windows))
     model = job.model
     if not (results.fitted or results.failed):

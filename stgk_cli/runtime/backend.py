@@ -95,6 +95,7 @@ def find_cuda_solver() -> None:
 
 @cache
 def load_tensorflow() -> None:
+    """Import TensorFlow quietly, for the devices that jobs are expected to use."""
     if _expected != {"cpu"}:
         _number_gpus_as_the_driver_does()
         find_cuda_solver()
@@ -129,6 +130,7 @@ def has_one_thread() -> bool:
 
 
 def _why_no_gpu() -> str:
+    """Give the likeliest reason why TensorFlow sees no GPU."""
     if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) in ("", "-1"):
         return (
             "An earlier job with device=cpu hid them from this process."

@@ -18,6 +18,8 @@ MOST_BEHIND = 2  # calls: the report and the logging of a sweep's last job
 
 
 class _Helper:
+    """The background process, and the pipe to it."""
+
     def __init__(self) -> None:
         context = get_context("fork")
         self.pipe, theirs = context.Pipe()
@@ -48,6 +50,8 @@ _helper: _Helper | None = None
 
 
 def _serve(pipe: Any) -> None:
+    """Answer calls in the background process, until the pipe closes or the parent ends."""
+
     def end_with_parent() -> None:
         parent_process().join()  # type: ignore[union-attr]
         os._exit(1)

@@ -35,6 +35,8 @@ def read_json(path: Path) -> Record:
 
 
 class Folder:
+    """A folder of results, with a file that says what it holds and how far it has come."""
+
     ABOUT: str  # the file's name
 
     def __init__(self, path: Path) -> None:

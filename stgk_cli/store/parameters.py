@@ -99,6 +99,7 @@ def _require_same_step(path: Path, fitted: str | None, config: Settings) -> None
 
 
 def read_parameters(path: Path, config: Settings, nodes: Sequence[str]) -> Fit:
+    """Read saved parameters, and refuse those that were fitted for another model."""
     path = _file(path)
     content = read_json(path)
     if not all(isinstance(content.get(key), dict) for key in ("model", "parameters")):

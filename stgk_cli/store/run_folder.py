@@ -48,6 +48,8 @@ def write_config(folder: Path, config: Record) -> None:
 
 
 class RunFolder(Folder):
+    """The folder of one run."""
+
     ABOUT = "run.json"
 
     def require_room_for(self, about: Record) -> None:
@@ -69,6 +71,7 @@ class RunFolder(Folder):
 
     @contextmanager
     def claimed(self, about: Record, config: Record) -> Iterator[None]:
+        """Hold the folder for a run during the block, and write its config."""
         # Two jobs of one sweep may resolve to the same config; the second then finds it done.
         with self.locked(wait=about["parent"] is not None):
             self.require_room_for(about)
@@ -107,6 +110,7 @@ class RunFolder(Folder):
                     shutil.copyfile(source, scratch)
 
     def save_results(self, results: Results, table_format: str = "csv") -> None:
+        """Write a backtest's tables and its metrics."""
         self.save_table("predictions", results.all_predictions, table_format)
         baseline = results.baseline_predictions
         self.save_table(
@@ -207,6 +211,7 @@ class RunFolder(Folder):
         return self.table("windows.csv", ["status", "note"], ["window", "status"])
 
     def entry(self, name: str) -> Entry:
+        """Read the run as an entry of a comparison."""
         if (self.path / "forecast.csv").is_file():
             raise InputError(
                 f"{self.path} is a forecast, and not a backtest. Once its steps are in, run: "

@@ -16,6 +16,8 @@ from stgk_cli.store.run_folder import RunFolder
 
 
 class SweepFolder(Folder):
+    """The folder of a sweep, which holds a folder for each run."""
+
     ABOUT = "sweep.json"
 
     @contextmanager

@@ -162,6 +162,7 @@ class Tracker:
         self.client.delete_run(self._open_run(folder).info.run_id)
 
     def _experiment(self, name: str) -> str:
+        """Give the id of a data set's experiment, which is made if it is new."""
         if chosen := os.environ.get("MLFLOW_EXPERIMENT_ID"):
             name = self.client.get_experiment(chosen).name
         else:
@@ -196,6 +197,7 @@ class Tracker:
         )
 
     def _open_run(self, folder: RunFolder) -> Any:
+        """Give the folder's MLflow run, which is made with its parameters if it is new."""
         about = folder.about()
         experiment = self._experiment(about["experiment"])
         settings = about["settings"]
@@ -219,6 +221,7 @@ class Tracker:
         return run
 
     def log_run(self, folder: RunFolder) -> str:
+        """Mirror a run's folder, unless the store has all of it already. Give the run's id."""
         run = self._open_run(folder)
         status = STATUSES[folder.about()["status"]]
         run_id = run.info.run_id
@@ -297,6 +300,7 @@ class Tracker:
         }
 
     def log_sweep(self, sweep: SweepFolder) -> None:
+        """Mirror a sweep's comparisons and its leaderboard, and close its runs."""
         status = STATUSES[sweep.about()["status"]]
         for dataset, run_id in self._open_parents(sweep).items():
             folder = sweep.comparisons_of(dataset)
