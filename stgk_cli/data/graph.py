@@ -177,6 +177,8 @@ class CommonModeGraph(Graph):
 
 
 class EdgelessGraph(CommonModeGraph):
+    """A graph with no edges, whose modes need no decomposition."""
+
     @cached_property
     def spectrum(self) -> Spectrum:
         return Reflection(len(self))

@@ -7,6 +7,8 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class SideData:
+    """Values by step and node beside the data, such as populations or covariates."""
+
     names: tuple[str, ...]
     steps: np.ndarray  # [S], increasing; each row holds until the next
     values: np.ndarray  # [S, N, P]

@@ -46,6 +46,7 @@ class Signal:
         return replace(self, last=min(last, self.last), date=version_date)
 
     def known(self) -> Panel | None:
+        """Give the signal's panel as far as it was known, or None if nothing was."""
         panel = self.panel
         if self.date is not None and panel.versions:
             dates = panel.versions.known_by()

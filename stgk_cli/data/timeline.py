@@ -173,6 +173,7 @@ class Calendar:
         return counted(count, unit)
 
     def times(self, steps: np.ndarray) -> pd.DatetimeIndex:
+        """Give the moment at which each step is dated."""
         if self.hours:
             return self._open_times(steps)
         if self.weekdays:

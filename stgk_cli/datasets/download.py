@@ -19,6 +19,8 @@ PAUSES = (0.5, 2.0, 5.0)
 
 @dataclass(frozen=True)
 class Source:
+    """A public file, with its address and its pinned hash."""
+
     name: str  # its place in a data folder
     sha256: str
     url: str | None = None
@@ -69,6 +71,7 @@ def fetch(file: Source) -> Path:
 
 
 def _retrieve(file: Source, target: Path) -> None:
+    """Fetch a file, and try again while its server is busy."""
     import pooch
 
     pooch.get_logger().setLevel(logging.ERROR)
@@ -90,6 +93,7 @@ def _retrieve(file: Source, target: Path) -> None:
 
 
 def _download(file: Source, target: Path) -> None:
+    """Download a file, or refuse with the way to get it by hand."""
     by_hand = f"Put it at {target}, or at {file.name} under STGK_DATA_DIR."
     damaged = "The cached copy is damaged (wrong sha256). " if target.exists() else ""
     notices.info(f"Downloading {file.name}")

@@ -62,6 +62,7 @@ def _is_quantile(table: Table) -> np.ndarray:
 
 
 def _rows(table: Table, target: str | None) -> pd.DataFrame:
+    """Read a submission's rows of quantiles for one target."""
     wanted = _texts(table, "target").isin([target, ""]) | (target is None)
     table = table.only(_is_quantile(table) & wanted.to_numpy())
     if not len(table):
@@ -102,6 +103,7 @@ def _rows(table: Table, target: str | None) -> pd.DataFrame:
 
 
 def _by_level(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Give a row for each forecast and a column for each level. Refuse quantiles that cross."""
     keys = [column for column in rows if column not in ("output_type_id", "value")]
 
     def place(key: tuple) -> str:

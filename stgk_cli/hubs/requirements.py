@@ -85,6 +85,7 @@ def with_target(call: Call) -> Call:
 
 
 def _horizon(call: Call, tasks: list[Task], first: int, panel: Panel) -> int:
+    """Give the steps ahead that the hub's tasks ask for, and refuse a horizon that they lack."""
     given = call.config.horizon
     labels = hub_labels(panel, panel.steps[-1] + np.arange(1.0, 1000))
     by_task = [
@@ -144,6 +145,7 @@ def _locations(task: Task, names: list[str]) -> Record:
 
 
 def _levels(call: Call, tasks: list[Task]) -> list[float]:
+    """Give the levels to write, and refuse `quantiles` that lack a required one."""
     ids = [task.outputs.get("quantile", {}).get("output_type_id") for task in tasks]
     usual = sorted(
         {x for level_ids in ids for x in listed(level_ids, "required") or listed(level_ids)}

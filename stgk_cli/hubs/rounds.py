@@ -20,6 +20,8 @@ OFFSETS = np.arange(-60, 60)  # the steps around the data's end in which a round
 
 @dataclass(frozen=True)
 class Round:
+    """The hub's round that a forecast is for."""
+
     tasks: list[Task]  # of the target, in this round
     first_horizon: int
     date: str
@@ -96,6 +98,7 @@ def _date(tasks: Sequence[Task], panel: Panel, first: int) -> str:
 
 
 def _first_horizon(tasks: Sequence[Task], panel: Panel, date: str, given: int | None) -> int:
+    """Give the hub's number for the first step after the data."""
     next_step = panel.steps[-1] + 1
     shown = _horizon_zero(tasks, panel, date)
     if given is not None and shown is not None and given != next_step - shown:

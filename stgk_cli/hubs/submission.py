@@ -139,6 +139,7 @@ class Hub:
         return [Part(x, locations, self.parts[0].others) for x in tasks]
 
     def _as_task_says(self, part: Part, kind: str, rows: pd.DataFrame) -> pd.DataFrame:
+        """Give rows the columns, names and limits of one of the hub's tasks."""
         task = part.task
         output = part.task.outputs[kind]
         rows = rows[rows["location"].isin(part.locations)]
@@ -171,6 +172,7 @@ def _within(values: pd.Series, rules: Settings, target: str) -> pd.Series:
 
 
 def _with_ids(table: pd.DataFrame, kind: str, task: Task, position: int) -> pd.DataFrame:
+    """Keep the ids that a task allows, and give samples ids of their own."""
     ids = table["output_type_id"]
     allowed = listed(task.outputs[kind].get("output_type_id"))
     if kind in ("quantile", "cdf"):

@@ -13,6 +13,8 @@ from stgk_cli.models.predictives.quantiles import Quantiles
 
 @dataclass
 class Submitted(Model):
+    """A model that looks its forecasts up in a hub's submissions."""
+
     table: pd.DataFrame  # a column per level, by node, step and steps ahead
     versions: frozenset[int] | None = None  # of the data, one for each round
 

@@ -101,6 +101,7 @@ def read_beside(path: Path, name: str) -> Settings:
 
 
 def _tasks_of(own: Settings, task: Settings, usual_formats: object) -> Iterator[Task]:
+    """Yield a task for each target of one entry in a round's `model_tasks`."""
     formats = own.get("file_format") or usual_formats or "csv"
     outputs = {
         kind: {"output_type_id": x.get("type_id"), **x}

@@ -150,6 +150,7 @@ def _counts_steps(call: Call) -> bool:
 
 
 def _order_of(call: Call, filling: bool) -> _Order:
+    """Gather all that decides what a call reads."""
     option = call.option("dataset")
     graph = call["graph"] | {"eigenpairs": None}
     graph["shuffle_seed"] = call.config.seed if graph["shuffle"] else None
@@ -408,6 +409,7 @@ def _read_file(dataset: Record) -> tuple[Table, Table | None]:
 
 @lru_cache(1)  # while the cures of its ambiguities are tried
 def _file(keys: str) -> tuple[Table, Table | None]:
+    """Read a file or a folder by its keys, which come as JSON so that they can be cached."""
     dataset = json.loads(keys)
     path = Path(dataset["path"]).expanduser()
     if path.is_dir() or is_pattern(path):

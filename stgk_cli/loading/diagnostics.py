@@ -84,6 +84,7 @@ def _ratio_in_words(correlations: np.ndarray) -> str:
 
 
 def _unit_root(series: list[np.ndarray]) -> str:
+    """Say in words whether the series look like random walks."""
     from statsmodels.tsa.stattools import adfuller
 
     usable = [x for x in series if len(x) >= FEWEST_VALUES and np.ptp(x) > 0]

@@ -121,6 +121,7 @@ def _nearest(
     held: Table | Areas | None,
     places: Positions | None,
 ) -> Graph:
+    """Build a graph from the nodes' positions."""
     if not places:
         raise InputError(
             f"graph={config['name']} found no coordinates in "
@@ -139,6 +140,7 @@ def _nearest(
 def _from_file(
     kind: str, config: Settings, dataset: Settings, reading: Reading, held: Table | Areas | None
 ) -> Graph:
+    """Build a graph from a file of edges or of areas."""
     nodes = reading.panel.nodes
     of_areas = isinstance(held, Areas)
     if held is None:
@@ -191,6 +193,7 @@ def _built_in(kind: str, dataset: str, nodes: Sequence[str], native: Graph | Tab
 
 
 def _areas(config: Settings, nodes: Sequence[str]) -> Areas:
+    """Read the polygons for the maps."""
     path = Path(config["shapes"]).expanduser()
     try:
         areas = read_areas(path, read_bytes(path, config["sheet"], "graph"), config, nodes)

@@ -229,6 +229,7 @@ def _outages(panel: Panel) -> list[str]:
 
 
 def _odd_series(panel: Panel) -> list[str]:
+    """List what looks wrong over time: sums of other nodes, running totals, and long blanks."""
     observed = panel.observed
     values = panel.values
     found = []

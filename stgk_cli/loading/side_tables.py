@@ -49,6 +49,7 @@ def with_side_tables(
 def _with_covariates(
     panel: Panel, covariates: Table | None, own: Keyed | None, options: Settings
 ) -> Panel:
+    """Add the covariates, from their own table or from the data's."""
     # Rows after the last value are there for the covariates' future.
     panel = replace(
         panel.between(0, panel.steps[panel.observed.any(axis=1)][-1] + 1), versions=panel.versions

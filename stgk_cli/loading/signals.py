@@ -46,6 +46,7 @@ def _from_table(table: Table, options: Record) -> Panel:
 
 
 def _from_file(table: Table, options: Record) -> Panel:
+    """Read a signal from a table of its own."""
     signal_options = (
         asdict(DatasetConfig()) | {key: options[key] for key in SHARED} | {"transform": "none"}
     )
@@ -90,6 +91,7 @@ def _from_file(table: Table, options: Record) -> Panel:
 def _read(
     entry: Any, option: Option, options: Record, table: Table | None, arguments: Record
 ) -> tuple[str, Panel]:
+    """Read one entry of `dataset.signals`, and give its name and its panel."""
     if isinstance(entry, Table):
         return entry.source, _from_file(entry, options)
     name = (

@@ -37,6 +37,7 @@ def _without_frames(settings: Record) -> tuple[Record, dict[str, pd.DataFrame]]:
 
 
 def call_of(data: pd.DataFrame, graph: pd.DataFrame | None, config: Settings | None) -> Call:
+    """Make the call for tables and a config that come from Python."""
     for name, table in {"data": data, "graph": graph}.items():
         if not isinstance(table, pd.DataFrame) and not (name == "graph" and table is None):
             raise InputError(f"{name} must be a pandas DataFrame, not {type(table).__name__}.")

@@ -18,6 +18,8 @@ from stgk_cli.settings import Settings
 
 @dataclass
 class UsersModel(Model):
+    """A user's model, which speaks in DataFrames, as one of ours."""
+
     code: Code
     arguments: Settings
     graph: Graph
@@ -49,6 +51,7 @@ class UsersModel(Model):
         return Fit()
 
     def predict(self, cells: Cells) -> Predictive:
+        """Ask the user's model for those cells, and check its answer."""
         asked = self.panel.name_cells(cells).assign(time=self.panel.timeline.times(cells.steps))
         with self.code.blamed(always=True):
             table = self.model.predict(asked.copy())

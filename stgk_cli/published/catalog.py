@@ -7,6 +7,8 @@ Published = dict[tuple[str, str], str]  # (setting, model) → as printed
 
 @dataclass(frozen=True)
 class Reproduction:
+    """A published table or figure, and the experiments that rebuild it."""
+
     summary: str
     experiments: tuple[str, ...] = ()  # presets under conf/experiment
     metric: str = "mae"

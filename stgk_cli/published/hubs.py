@@ -121,6 +121,7 @@ def _covid(folder: Path, done: Reproduced) -> pd.DataFrame:
 
 
 def rebuild(folder: Path, done: Reproduced) -> pd.DataFrame:
+    """Run the default on each hub, and lay out its scores beside the hub's own models'."""
     hubs = {"FluSight": ("flusight", _flusight), "COVID-19": ("covid_hub", _covid)}
     parts = [
         scored(folder / "hubs" / dataset, done).assign(hub=hub)

@@ -47,6 +47,7 @@ def _swept(spec: Reproduction, folder: Path, done: Reproduced) -> pd.DataFrame:
 
 
 def reproduce(name: str, folder: Path, overrides: Sequence[str]) -> Reproduced:
+    """Rebuild one table or figure into a folder."""
     spec = REPRODUCTIONS[name]
     done = Reproduced(overrides)
     plot_format = composing.first_job(overrides, PACKAGED).plot_format
@@ -81,6 +82,7 @@ def _by_window(entry: Entry) -> pd.DataFrame:
 
 
 def _records(spec: Reproduction, comparison: Comparison, panel: str) -> list[Record]:
+    """Give a record for each run, with its published figure and its tests."""
     entries = {
         (
             panel or _setting(spec, entry),
@@ -115,6 +117,7 @@ def _records(spec: Reproduction, comparison: Comparison, panel: str) -> list[Rec
 
 
 def _rows(spec: Reproduction, table: pd.DataFrame) -> Rows:
+    """Lay out the records as the rows of the printed table."""
     rivals = [rival for rival in ("naive", spec.reference) if f"p_value_vs_{rival}" in table]
     also = spec.also
     measure = spec.metric.upper() + (f" × {spec.factor:g}" if spec.factor != 1 else "")

@@ -16,6 +16,8 @@ from stgk_cli.store.run_folder import RunFolder
 
 @dataclass
 class Reproduced:
+    """A reproduction in progress: its rows, its failures, and what it had to leave out."""
+
     overrides: Sequence[str]  # the user's, for every run
     rows: Rows = field(default_factory=list)
     failures: list[str] = field(default_factory=list)

@@ -28,6 +28,7 @@ def with_bands() -> Figure:
 
 
 def _figure(draws: bool) -> Figure:
+    """Draw the kernels' covariances and samples on a path of three nodes."""
     graph = path_graph("123")
     t = tf.constant(TIMES)
     rng = np.random.default_rng(0)

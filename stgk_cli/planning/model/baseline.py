@@ -84,6 +84,7 @@ def plan_baseline(call: Call, data: Data, workload: Workload, likelihood: str) -
 def _check_needs(
     name: str, traits: Settings, own: Settings, data: Data, workload: Workload
 ) -> None:
+    """Refuse a task or data that a baseline cannot take."""
     if workload.command == "sample":
         raise InputError(f"{name} cannot be sampled. Use model=gp.")
     if data.panel.classes and not traits.get("classes"):

@@ -23,6 +23,7 @@ from stgk_cli.store.run_folder import RunFolder
 
 
 def plan_file(call: Call, data: Data, workload: Workload, likelihood: str) -> ModelPlan:
+    """Plan `model=file`, from a table of predictions or a hub's submissions."""
     source = call.frames.get("model.path", call.config.model.path)
     if source is None:
         raise InputError(

@@ -30,6 +30,8 @@ class Reason(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class ModelPlan:
+    """A model as planning has decided it: how to build it, what it offers, and why."""
+
     label: str  # the kernel's name, or the baseline's
     make: Callable[[], Model]  # the model inside all wrappers
     sections: Settings  # of the config, as planning completed them

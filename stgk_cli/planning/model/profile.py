@@ -91,6 +91,7 @@ def _kernel_traits(call: Call) -> Settings:
 
 
 def _takes_profile(call: Call, data: Data, workload: Workload, likelihood: str) -> bool:
+    """Decide whether the model takes a profile, and say so where `auto` goes without."""
     asked = str(call["model.profile"] or False).lower()
     require_choice("model.profile", asked, ["auto", "true", "false"])
     if asked == "false":

@@ -56,6 +56,7 @@ def _transformed(call: Call, plan: ModelPlan) -> Wrap:
 
 
 def _pooled(call: Call, plan: ModelPlan) -> Wrap:
+    """Make the pool, with a second member under log1p unless that would add nothing."""
     # The coefficients of covariates hold on one scale, so then there is no second.
     alone = (
         call.config.dataset.transform == "log1p"

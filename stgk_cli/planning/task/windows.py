@@ -73,6 +73,7 @@ def _check_validation(backtest: Backtest, panel: Panel) -> None:
 
 
 def _plan(call: Call, panel: Panel) -> tuple[Backtest, Record]:
+    """Plan the windows of the backtest that the call names."""
     given = call["backtest"]
     masked = call["backtest.mask"] or "backtest.mask" in call.frames
     name = given["name"]
@@ -193,6 +194,7 @@ def _held_out(given: Settings, panel: Panel) -> Record:
 
 
 def _plan_rounds(given: Record, panel: Panel) -> tuple[Backtest, Record]:
+    """Plan a window for each version of the data that the call's dates include."""
     if panel.versions is None:
         raise InputError("backtest=rounds needs data with versions. Set dataset.version_column.")
     values = {key: given[key] for key in ROUNDS_KEYS}

@@ -113,6 +113,7 @@ def _to_measure(backtest: Backtest) -> Sequence[int]:
 
 
 def _largest(panels: Iterable[Panel]) -> Record:
+    """Give the largest of each size among the training panels."""
     sizes: list[list[float]] = []
     for panel in panels:
         observed = panel.observed
