@@ -114,6 +114,7 @@ class GraphKernel(gpflow.kernels.Kernel):
         return rows
 
     def K(self, X: Tensor, X2: Tensor | None = None) -> Tensor:
+        """Give the covariance between rows, with any batches, as GPflow asks for it."""
         X = tf.convert_to_tensor(X)
         p = self.values()
         space = as_tensors(self.space)
@@ -182,6 +183,7 @@ class ModalKernel(GraphKernel):
         raise NotImplementedError
 
     def covariance(self, p: Arrays, space: Arrays, rows: Tensor, others: Tensor) -> Tensor:
+        """Give the covariance between two sets of rows, as a sum over the modes."""
         nodes, t = split_rows(rows)
         other_nodes, s = split_rows(others)
         vectors = space["eigenvectors"]

@@ -107,6 +107,9 @@ class CorrelatedSHEK(ModalKernel):
         self.structure = (stationary, self.islands)
 
     def process(self, p: Arrays, eigenvalues: Tensor) -> Process:
+        """Give each mode's decay. A node with no edges takes the others' mean
+        variance and memory.
+        """
         rate = p["c"] * fractional(p, eigenvalues)
         forcing = matern_variances(
             1.0, p["forcing_kappa"], p["sigma"], eigenvalues, len(self.graph)

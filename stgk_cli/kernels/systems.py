@@ -14,6 +14,8 @@ STATIONARY_DOUBLINGS = 56
 
 
 class System(ABC):
+    """A linear state-space form of a process on the whole graph."""
+
     @abstractmethod
     def observe(self, states: Tensor) -> Tensor:
         """H x, [..., D, C] → [..., N, C]."""

@@ -12,6 +12,8 @@ from stgk_cli.solvers.modes import ModeSolver
 
 
 class CompiledModeSolver(CompiledSolver, ModeSolver):
+    """A compiled solver that works mode by mode."""
+
     def prepare(self) -> Record:
         return {
             "y": self.in_modes(self.sets),

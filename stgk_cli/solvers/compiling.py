@@ -45,6 +45,8 @@ def without_graphs() -> Iterator[None]:
 
 
 class CompiledSolver(Solver):
+    """A solver whose `loss` is a pure TensorFlow function, which is compiled once."""
+
     loss: Loss  # (kernel, mean, p, data) → log marginal likelihood, the mean's coefficients
     xla = False
 
@@ -85,6 +87,9 @@ class CompiledSolver(Solver):
     def grid_errors(
         self, p: Values, times: np.ndarray, grid: np.ndarray, horizon: int, whole: bool = False
     ) -> GridErrors:
+        """Give the past errors on a grid with no gaps, by the quickest way that the
+        kernel allows.
+        """
         kernel = self.kernel
         size = grid.shape[1]
         tensors = as_tensors(p)

@@ -84,6 +84,8 @@ class Problem:
 
 @dataclass(frozen=True)
 class Cost:
+    """An estimate of what one likelihood and gradient takes."""
+
     seconds: float
     bytes: float
 
@@ -195,6 +197,7 @@ def variational(problem: Problem) -> Cost | str:
 
 
 def count_filter(problem: Problem) -> Cost | str:
+    """Estimate the count filter's cost, or say why it does not apply."""
     if problem.static or not problem.plain:
         return "it is for counts over time" if problem.static else NOT_PLAIN
     if problem.states is None or problem.eigenpairs:

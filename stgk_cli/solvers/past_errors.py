@@ -16,6 +16,8 @@ GridErrors = tuple[np.ndarray, np.ndarray, np.ndarray]  # after the times [T] th
 
 
 class PastErrors(NamedTuple):
+    """A model's errors on its own training steps."""
+
     times: np.ndarray  # [T]
     errors: np.ndarray
     scores: np.ndarray  # the errors over their standard deviations

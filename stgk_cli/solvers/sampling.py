@@ -18,6 +18,7 @@ MOST_EULER_STEPS = 2_000_000
 def by_cholesky(
     kernel: Any, p: Values, times: np.ndarray, count: int, rng: Generator
 ) -> np.ndarray:
+    """Draw from the prior by a root of its covariance, mode by mode where that is possible."""
     tensors = as_tensors(p)
     space = as_tensors(kernel.space)
     size = len(kernel.graph)

@@ -26,6 +26,8 @@ GAUSSIAN = frozenset(Capability) - {
 
 @dataclass(frozen=True)
 class Algorithm:
+    """A row of the table of solvers."""
+
     name: str  # as in solver=NAME, which takes its first row that applies
     method: str
     target: str
@@ -248,6 +250,7 @@ def _best(usable: dict[str, tuple[Algorithm, Cost]], problem: Problem) -> str:
 
 
 def choose_solver(asked: str, problem: Problem) -> tuple[Algorithm, Cost]:
+    """Take the solver that is asked for, or the best for `auto`. Refuse one that does not apply."""
     require_choice("solver", asked, ["auto", *SOLVERS])
     rows = {name: _row(name, problem) for name in SOLVERS}
     usable = {name: row for name, row in rows.items() if isinstance(row, tuple)}

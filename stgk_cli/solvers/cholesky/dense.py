@@ -41,6 +41,8 @@ class NodeSpaceSolver(CompiledSolver):
 
 
 class DenseSolver(NodeSpaceSolver):
+    """The Cholesky factor of all cells' covariance, which takes any kernel."""
+
     loss = staticmethod(_loss)
 
     def prepare(self) -> Record:
@@ -51,6 +53,7 @@ class DenseSolver(NodeSpaceSolver):
     def condition(
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Give the posterior mean and variance at those cells."""
         tensors = as_tensors(p)
         factor = tf.linalg.cholesky(_noisy_covariance(self.kernel, tensors, self.data))
         whitened = tf.linalg.triangular_solve(factor, residuals[:, ~np.isnan(self.values)].T)

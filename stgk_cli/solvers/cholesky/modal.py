@@ -73,6 +73,7 @@ def _noisy_covariance(process: Process, p: Arrays, times: Tensor) -> Tensor:
 
 
 def _loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor]:
+    """Give the log likelihood and the mean's coefficients, with a factor for each mode."""
     process = kernel.process(p, data["eigenvalues"])
     times = data["times"]
     covariance = _noisy_covariance(process, p, times)
@@ -106,10 +107,13 @@ def _loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tens
 
 
 class ModalSolver(CompiledModeSolver):
+    """A Cholesky factor over the times for each mode, with an exact correction for gaps."""
+
     loss = staticmethod(_loss)
     sampler = "cholesky"
 
     def prepare(self) -> Record:
+        """Give the arrays of the loss, without the times at which nothing was seen."""
         data = super().prepare()
         # A time with no value needs no correction: it is left out.
         self.used = ~self.missing.all(axis=1)
@@ -141,6 +145,7 @@ class ModalSolver(CompiledModeSolver):
     def condition(
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Give the posterior mean and variance at those cells."""
         process, inverse = self._inverse(p)
         gaps = Gaps(inverse, self.data) if "gap_steps" in self.data else None
         series = tf.constant(self.in_modes(residuals[:, self.used]).transpose(2, 0, 1))

@@ -46,6 +46,8 @@ def _factorise(matrix: sparse.sparray) -> tuple[Any, float]:
 
 
 class SparseSolver(Solver):
+    """A static graph Matérn by its sparse precision, for graphs too large for eigenvectors."""
+
     def __init__(
         self, kernel: Any, times: np.ndarray, values: np.ndarray, mean: str, seed: int
     ) -> None:
@@ -106,6 +108,7 @@ class SparseSolver(Solver):
             list(pool.map(self._log_likelihood, points))
 
     def evaluate(self, p: Values) -> tuple[float, dict[str, np.ndarray]]:
+        """Give the log likelihood, and its gradient by differences."""
         if not self.small:
             self._factorise_together([p, *(_nudged(p, name, STEP) for name in self.differenced)])
         log_likelihood = self._log_likelihood(p)
@@ -158,6 +161,7 @@ class SparseSolver(Solver):
     def condition(
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Give the posterior mean and variance at those nodes."""
         nu, reach, ratio = self._arguments(p)
         precision = self._precision(nu, reach, ratio)
         factor = _factorise(precision)[0]

@@ -11,6 +11,8 @@ from stgk_cli.solvers.past_errors import GridErrors
 
 
 class Completion(Solver):
+    """A solver that fills the gaps by draws, and fits on the completed grids."""
+
     surrogate = True
     complete: ModeSolver  # on the grids that the last E step completed
 

@@ -14,6 +14,8 @@ from stgk_cli.solvers.joint import Joint
 
 
 class DirectCompletion(Completion):
+    """A completion whose draws come from the exact solver."""
+
     def __init__(
         self,
         kernel: Any,

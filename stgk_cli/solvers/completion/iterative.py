@@ -88,6 +88,7 @@ class IterativeSolver(Completion):
     def condition(
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Give the exact posterior mean at those cells, and its variance from draws."""
         mean = self.mean_at(p, residuals, nodes, times)
         zeros = 0.0 * self.missing[None]
         filler = Filler(self.complete, p, self.missing)

@@ -18,6 +18,8 @@ FIRST_SWEEPS = 6  # at first the nodes share a wide prior, and parallel sweeps o
 
 @dataclass
 class Step:
+    """What the forward pass keeps of one time, for the gradient."""
+
     t: int
     seen: Any  # the nodes with a count
     earlier_mean: np.ndarray

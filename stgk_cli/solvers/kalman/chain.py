@@ -11,6 +11,8 @@ from stgk_cli.errors import FitError
 
 
 class State(NamedTuple):
+    """The filter's belief about the state."""
+
     mean: np.ndarray  # [D]
     covariance: np.ndarray
 

@@ -22,6 +22,7 @@ def state_tables(kernel: GraphKernel, p: Arrays, data: Arrays) -> tuple[Tensor, 
 
 
 def _loss(kernel: GraphKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor]:
+    """Give the log likelihood and the mean's coefficients, by one filter over all nodes."""
     observation, moves, shocks = state_tables(kernel, p, data)
     design = node_design(mean, kernel, p, data, data["times"])
     columns = tf.concat([data["y"][..., None], design], axis=-1) * data["seen"][..., None]
@@ -62,6 +63,8 @@ def _loss(kernel: GraphKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tens
 
 
 class CoupledSolver(NodeSpaceSolver):
+    """One Kalman filter over all nodes, for kernels whose modes are not independent."""
+
     loss = staticmethod(_loss)
 
     def prepare(self) -> Record:

@@ -53,6 +53,8 @@ class Update(NamedTuple):
 
 @dataclass
 class Filter:
+    """The Kalman recursions of all modes at once, on banded transitions."""
+
     bands: Tensor  # [U + 1, B, d, K]; entry 0 leads into the first time
     shocks: Tensor  # [U + 1, d, d, K]
     noise: Tensor
@@ -62,6 +64,7 @@ class Filter:
 
     @classmethod
     def of(cls, process: StateSpaceProcess, noise: Tensor, data: Arrays) -> "Filter":
+        """Set up the filter for a process on the data's steps."""
         moves, shocks = process.transition(data["steps"])
         start = process.state_covariance(data["times"][0])[None]
         moves = tf.concat([tf.zeros_like(start), moves], 0)

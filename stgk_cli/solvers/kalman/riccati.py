@@ -18,6 +18,7 @@ from stgk_cli.solvers.means import mode_basis, mode_coefficients
 
 
 def _loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor]:
+    """Give the log likelihood and the mean's coefficients, by a filter for each mode."""
     process = kernel.process(p, data["eigenvalues"])
     y = data["y"]
     model = Filter.of(process, p["noise"], data)
@@ -64,6 +65,8 @@ def _smooth(kernel: ModalKernel, solve: bool, p: Arrays, data: Arrays, y: Tensor
 
 
 class KalmanSolver(CompiledModeSolver):
+    """A Kalman filter for each mode, whose cost is linear in the times."""
+
     loss = staticmethod(_loss)
     xla = True
 

@@ -113,6 +113,7 @@ def _geometric(log_ratio: Tensor, count: Tensor) -> Tensor:
 
 
 def loss(kernel: ModalKernel, mean: str, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor]:
+    """Give the log likelihood and the mean's coefficients, from the sums that were taken once."""
     steady = _SteadyState.of(kernel.process(p, data["eigenvalues"]), p["noise"], data)
     _, total, gain, log_theta, start_variance, log_determinant = steady
     length = data["length"]

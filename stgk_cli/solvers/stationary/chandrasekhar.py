@@ -31,6 +31,7 @@ class Recursion(NamedTuple):
 def recurse(
     kernel: ModalKernel, capacity: int, p: Arrays, eigenvalues: Tensor, length: Tensor
 ) -> Recursion:
+    """Run Chandrasekhar's recursions, which give each mode's predictor in linear time."""
     one = tf.ones(1, tf.float64)
     table = {"steps": one, "times": one, "step_index": None, "seen": None}
     model = Filter.of(kernel.process(p, eigenvalues), p["noise"], table)
@@ -117,6 +118,7 @@ class ChandrasekharSolver(StationarySolver):
         return unflatten(run(flat(p), self.eigenvalues, padded).numpy(), layout_of(p))
 
     def innovations(self, p: Values, series: np.ndarray, horizon: int) -> tuple[np.ndarray, ...]:
+        """Give the whitened innovations of `series` [T, K], and their effects at each lead."""
         factored = self.factored(p)
         gains, bands, h = (x.numpy() for x in self.recursion[2:])
         size = len(h)

@@ -24,6 +24,8 @@ ENTRIES_AT_ONCE = 4_000_000
 
 @dataclass
 class _Factored:
+    """The factors for one set of parameters, which are kept while those stay the same."""
+
     key: bytes
     variances: np.ndarray  # [T, K]
     inverse: ToeplitzInverse
@@ -148,6 +150,7 @@ class StationarySolver(ModeSolver):
     def condition(
         self, p: Values, residuals: np.ndarray, nodes: np.ndarray, times: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Give the posterior mean and variance at those cells."""
         factored = self.factored(p)
         variance = np.empty(len(nodes))
         inside, rows = self._rows(times)
