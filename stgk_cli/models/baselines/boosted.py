@@ -89,6 +89,7 @@ class Boosted(Linear):
         return features, errors, weights / (weights.sum() or 1.0) * len(weights) + 1e-3
 
     def learn_more(self, panel: Panel) -> None:
+        """Fit the trees to what the regressions leave."""
         count, nodes = self.y.shape
         held_out = min(
             round(HELD_OUT_SHARE * count), max(MOST_HELD_OUT_CELLS // nodes, 4 * self.horizon)

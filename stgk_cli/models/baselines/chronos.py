@@ -77,6 +77,8 @@ def fetch_weights(own: Record, call: Any, panel: Panel) -> tuple[dict, dict]:
 
 
 class _Network:
+    """The pretrained network, which runs in a process of its own."""
+
     def __init__(self, folder: str) -> None:
         self.log = tempfile.TemporaryFile("w+")  # noqa: SIM115  (it lives as long as the child)
         command = [sys.executable, "-P", str(Path(__file__).with_name("chronos_child.py")), folder]
@@ -106,11 +108,14 @@ _network = lru_cache(maxsize=1)(_Network)  # loading takes seconds
 
 @dataclass
 class Chronos(Model):
+    """A pretrained Chronos model, which forecasts with no fit."""
+
     folder: str
     horizon: int
     levels: Sequence[float]
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
+        """Forecast from the end of the training data, and keep the quantiles."""
         self.end = panel.steps[-1]
         self.known = np.array(sorted({*self.levels, *SUMMARY.values()}))
         seen = panel.observed.any(axis=0)

@@ -8,6 +8,7 @@ import numpy as np
 
 
 def serve(folder: str) -> None:
+    """Answer requests for forecasts on the standard streams, until they close."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever the libraries print is no answer
     os.environ.update(USE_TF="0", HF_HUB_OFFLINE="1")

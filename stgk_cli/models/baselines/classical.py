@@ -19,6 +19,8 @@ Forecast = tuple[np.ndarray, np.ndarray | None]  # mean and variance, [horizon, 
 
 @dataclass
 class Forecaster(Model):
+    """A baseline that forecasts every node at once, when it is fitted."""
+
     horizon: int
 
     def forecast(self, panel: Panel, fit: Fit) -> Forecast:
@@ -33,6 +35,7 @@ class Forecaster(Model):
         return self.condition(panel, Fit())
 
     def condition(self, panel: Panel, fit: Fit) -> Fit:
+        """Forecast from new data with what the fit learned."""
         if not hasattr(self, "learned"):
             return self.fit(panel)
         fit = Fit()
@@ -59,6 +62,8 @@ class Forecaster(Model):
 
 @dataclass
 class MovingAverage(Forecaster):
+    """The mean of each node's last `lags` values."""
+
     lags: int
 
     def forecast(self, panel: Panel, fit: Fit) -> Forecast:
@@ -69,6 +74,8 @@ class MovingAverage(Forecaster):
 
 @dataclass
 class SeasonalNaive(Forecaster):
+    """Each node's value a season earlier."""
+
     period: float
 
     def forecast(self, panel: Panel, fit: Fit) -> Forecast:
@@ -103,6 +110,7 @@ class PerNode(Forecaster):
         raise NotImplementedError
 
     def forecast(self, panel: Panel, fit: Fit) -> Forecast:
+        """Forecast each node by a model of its own."""
         import statsmodels.tsa.api  # noqa: F401  (it resets the warning filters when it loads)
 
         changes = np.diff(panel.values, axis=0)
@@ -130,6 +138,7 @@ class PerNode(Forecaster):
     def _node(
         self, series: np.ndarray, first: float, ahead: int, borrowed: float, fit: Fit, kept: Record
     ) -> list[np.ndarray]:
+        """Give one node's means and variances. With too few values it is a random walk."""
         seen = np.flatnonzero(~np.isnan(series))
         known = series[seen]
         last = np.full(ahead, series[-1])
@@ -162,6 +171,7 @@ class Smoothing(PerNode):
     def one_node(
         self, series: np.ndarray, first: float, ahead: int, fit: Fit, kept: Record
     ) -> tuple[Any, Any, bool]:
+        """Fit exponential smoothing in its best form to one series, and forecast it."""
         forms: list[Record] = [{}, {"trend": "add", "damped_trend": True}]
         season = round(self.period or 0)
         gaps = np.isnan(series)
@@ -243,6 +253,7 @@ class Arima(PerNode):
     def one_node(
         self, series: np.ndarray, first: float, ahead: int, fit: Fit, kept: Record
     ) -> tuple[Any, Any, bool]:
+        """Fit ARIMA with Fourier terms to one series, and forecast it."""
         from statsmodels.tsa.arima.model import ARIMA
 
         length = len(series)

@@ -48,6 +48,8 @@ class Network(keras.layers.Layer):
         self.head = keras.layers.Dense(horizon)
 
     def call(self, history: tf.Tensor, supports: tf.Tensor) -> tf.Tensor:
+        """Run the recurrent layer over the history, and forecast from its last state."""
+
         def diffused(now: tf.Tensor, state: tf.Tensor) -> tf.Tensor:
             features = tf.concat([now, state], -1)  # [N, B, F]
             spread = tf.tensordot(supports[1:], features, 1)
@@ -98,6 +100,8 @@ def _compiled(units: int, horizon: int, supports: int) -> tuple[Network, Any, An
 
 @dataclass
 class DCRNN(Forecaster):
+    """The diffusion-convolutional recurrent network of Li et al. 2018, with one layer."""
+
     graph: Graph
     seed: int
     lags: int
@@ -105,6 +109,7 @@ class DCRNN(Forecaster):
     max_iterations: int  # epochs
 
     def forecast(self, panel: Panel, fit: Fit) -> Forecast:
+        """Train the network unless it has been trained, and forecast from the last steps."""
         # The network needs every input, but it is never scored on a made-up value.
         values = straight_lines(panel, panel.steps)
         fit.flags += (

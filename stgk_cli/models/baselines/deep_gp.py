@@ -85,11 +85,14 @@ _network = lru_cache(maxsize=2)(Network)  # tracing takes seconds
 
 @dataclass
 class DeepGP(OnPoints):
+    """A Gaussian process of two layers, on the nodes' coordinates and the time."""
+
     seed: int
     inducing: int
     max_iterations: int
 
     def learn(self, points: np.ndarray, y: np.ndarray) -> Fit:
+        """Train the kernels, the noise and the variational posterior."""
         self.network = _network(min(self.inducing, len(y)))
         self.learned = cast(list[np.ndarray], [])
         self.take(points, y)

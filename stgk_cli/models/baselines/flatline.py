@@ -47,6 +47,7 @@ class Flatline(Naive):
         return np.zeros(1)
 
     def predict(self, cells: Cells) -> Predictive:
+        """Give the last values, spread by sums of past changes."""
         panel = self.panel
         rng = np.random.default_rng(0)
         last = panel.steps[len(panel.steps) - 1 - panel.observed[::-1].argmax(axis=0)]

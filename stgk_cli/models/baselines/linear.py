@@ -84,6 +84,7 @@ class Linear(Model):
         return [values, values @ self.walk.T, values.mean(axis=1, keepdims=True) + 0 * values]
 
     def _take(self, panel: Panel) -> None:
+        """Compute the regression's inputs at every step of a panel."""
         self.steps = panel.steps
         self.profile: Profile | None = panel.profile
         self.y = (panel.values - self.centre) / self.scale
@@ -184,6 +185,7 @@ class Linear(Model):
         return found
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
+        """Fit the regressions of each lead."""
         table = pd.DataFrame(panel.values)
         self.centre = table.mean().fillna(np.nanmean(panel.values)).to_numpy()
         self.scale = np.nanstd(panel.values - self.centre) or 1.0

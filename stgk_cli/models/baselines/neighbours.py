@@ -20,6 +20,7 @@ class Neighbours(Naive):
     graph: Graph
 
     def predict(self, cells: Cells) -> Predictive:
+        """Give the weighted mean of the nodes that were seen at each cell's time."""
         graph = self.graph
         nodes, place = np.unique(cells.nodes, return_inverse=True)
         if graph.coordinates is None:

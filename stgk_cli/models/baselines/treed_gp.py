@@ -42,6 +42,7 @@ class Tree:
         return -np.log(np.diag(factor[0])).sum() - len(y) * np.log(scale) / 2
 
     def grow(self, depth: int) -> None:
+        """Split the points where the BIC gains most, and go on in each half."""
         options = {}
         for axis, values in enumerate(self.points.T if depth else ()):
             for cut in np.quantile(values, CUTS):
@@ -88,6 +89,8 @@ class Tree:
 
 @dataclass
 class TreedGP(OnPoints):
+    """A tree of Gaussian processes, each on its own box of space and time."""
+
     depth: int
 
     def learn(self, points: np.ndarray, y: np.ndarray) -> Fit:

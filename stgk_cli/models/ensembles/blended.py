@@ -22,6 +22,8 @@ def _part(fit: Fit, member: str) -> Fit:
 
 @dataclass
 class Average(Predictive):
+    """The average of several distributions' quantiles."""
+
     members: Sequence[Predictive]
     whole: bool
 

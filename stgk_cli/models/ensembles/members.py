@@ -48,6 +48,8 @@ def _sizes(errors: np.ndarray) -> np.ndarray:
 
 
 class Member(ABC):
+    """One of the forecasts that an ensemble weighs."""
+
     panel: Panel
 
     @abstractmethod

@@ -46,6 +46,7 @@ class _History:
         self.others = self.fast.mean(axis=1)
 
     def inputs(self, rows: np.ndarray, nodes: np.ndarray, forecasts: np.ndarray) -> np.ndarray:
+        """Give the inputs of the regression for the chance of another 0."""
         fast, slow, overall, run, size = (
             x[rows, nodes] for x in (self.fast, self.slow, self.overall, self.run, self.size)
         )
@@ -113,6 +114,7 @@ class Quiet(Wrapper):
         return panel
 
     def _aftermath(self, history: _History, lead: int) -> _Aftermath:
+        """Learn how quiet spells stood that many steps later."""
         if lead not in self.aftermaths:
             targets = np.arange(max(lead, self.fitted_steps - LATEST_STEPS), self.fitted_steps)
             steps = self.panel.steps[targets]
@@ -129,6 +131,7 @@ class Quiet(Wrapper):
         return self.aftermaths[lead]
 
     def predict(self, cells: Cells) -> Predictive:
+        """Mix in the chance of another 0, at the nodes that are quiet."""
         predictive = self.inner.predict(cells)
         history = self.history
         row = len(self.panel.up_to(cells.origin).steps) - 1

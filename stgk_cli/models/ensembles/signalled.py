@@ -68,6 +68,7 @@ class Signalled(Wrapper):
         return trust_in(signal, self.panel.nodes)
 
     def predict(self, cells: Cells) -> Predictive:
+        """Average the model's forecast with those from the signals, by their past errors."""
         panel = self.panel
         horizon = max(int(cells.steps.max() - min(panel.steps[-1], cells.origin)), JUDGED_HORIZONS)
         if horizon > self.reach:
@@ -103,6 +104,7 @@ class Signalled(Wrapper):
         return averaged([x.predict(cells) for x in members], weights[:, cells.nodes])
 
     def review(self, fit: Fit) -> Fit:
+        """Add the signals' weights to the fit, and warn of signals that have gone wild."""
         fit = super().review(fit)
         nodes = self.panel.nodes
         inner = pd.DataFrame(fit.weights or as_columns(nodes, {"process": np.ones(len(nodes))}, {}))

@@ -35,6 +35,8 @@ THREADED_FROM = 400  # nodes; on smaller matrices, threads only wait for each ot
 
 @dataclass
 class CountGP(GaussianProcess):
+    """A Gaussian process for the log rates of counts, on the count filter."""
+
     likelihood: str = "negative_binomial"
     calibrated: bool = False
 
@@ -67,6 +69,7 @@ class CountGP(GaussianProcess):
         return FilterSolver(self.kernel, steps - self.clock_zero, y, *terms)
 
     def _optimise(self, starts: InitialValues, earlier: Fit | None) -> Fit:
+        """Maximise the counts' one-step log probabilities."""
         search = self._search(starts)
         candidates = self._candidates(starts)
         bounds = search.bounds | dict.fromkeys(self._own_starts(), SIZE_BOUNDS)
@@ -91,6 +94,7 @@ class CountGP(GaussianProcess):
         return search.describe(outcome)
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
+        """Learn the offsets and the parameters, and filter the training counts."""
         self.panel = once_known(panel)
         starts = self.take(self.panel)
         self.offsets = Offsets.of(self.panel, self.mean)

@@ -11,6 +11,8 @@ SPREAD = 0.6  # of the shifts a priori: that of all nodes, and a node's own abou
 
 
 class Dispersion:
+    """Each node's negative binomial size, as its recent forecasts bear it out."""
+
     def __init__(self, size: float, nodes: int) -> None:
         self.size = size
         self.own = np.zeros((len(SHIFTS), nodes))

@@ -33,6 +33,8 @@ JITTERS = (1e-10, 1e-8, 1e-6, 1e-4)  # times the data's variance
 
 @dataclass
 class GaussianProcess(Model):
+    """A Gaussian process with Gaussian noise, fitted by its marginal likelihood on any solver."""
+
     plan: KernelPlan
     algorithm: Algorithm
     mean: str = "node"
@@ -102,6 +104,9 @@ class GaussianProcess(Model):
         return [{name: np.array(known[name], dtype=float) for name in candidates[0]}]
 
     def _search(self, starts: InitialValues) -> Search:
+        """Set up the search: which parameters are learned, within what bounds, and
+        by which method.
+        """
         bounds = starts.bounds() if self.max_iterations and self.reused is None else {}
         if not (self.learn_noise and self.noisy):
             bounds.pop("noise", None)
@@ -141,6 +146,7 @@ class GaussianProcess(Model):
         return Fit({name: value.tolist() for name, value in self.values.items()})
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
+        """Maximise the marginal likelihood, unless the parameters are given."""
         starts = self.take(panel)
         self.solver = solver = self._solver()
         search = self._search(starts)
@@ -207,6 +213,7 @@ class GaussianProcess(Model):
         return start
 
     def condition(self, panel: Panel, fit: Fit) -> Fit:
+        """Take new data under the parameters of `fit`."""
         saved = self.reused
         searched = self.searched
         self.reused = fit.parameters
@@ -237,6 +244,7 @@ class GaussianProcess(Model):
         )
 
     def _intervals(self, search: Search, evaluate: Evaluate, at_bounds: list[str]) -> Record:
+        """Give the 95% interval of each learned parameter that is not at a bound."""
         values = self.values
         stuck = {x.split()[0] for x in at_bounds}
         signed = {name: signed_unit(*x) for name, x in search.bounds.items() if np.any(x[0] <= 0)}
@@ -280,6 +288,7 @@ class GaussianProcess(Model):
         return self.centred + self.offset - self.prior_mean(self.times)[0]
 
     def explain(self, values: np.ndarray, cells: Cells | None = None) -> np.ndarray:
+        """Give the posterior mean that the model would have if the training cells held `values`."""
         observed = ~np.isnan(self.centred)
         values = np.where(observed, values, np.nan)
         offset = np.zeros(len(self.seen))
@@ -385,6 +394,7 @@ class GaussianProcess(Model):
     def draw_posterior(
         self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator
     ) -> np.ndarray:
+        """Draw the process at those steps from its posterior, by Matheron's rule."""
         times = steps - self.clock_zero
         size = len(self.seen)
         known = len(self.times)

@@ -79,6 +79,9 @@ class InitialValues:
         return bounds | {"noise": (np.minimum(floor, noise), np.maximum(ceiling, noise))}
 
     def _guess(self, scales: Scales, given: Record) -> Values:
+        """Give each parameter its initial value by its rule, with the amplitudes
+        sharing the variance.
+        """
         parameters = self.plan.spec.parameters
         values: Values = {}
         for name, kind in parameters.items():

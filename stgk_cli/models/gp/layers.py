@@ -13,6 +13,8 @@ MOST_SHOWN = 160  # training steps
 
 @dataclass(frozen=True)
 class Layers:
+    """A fit split into its layers, for the report."""
+
     shares: pd.DataFrame  # of the variance, with a row per layer and a column per kind of sharing
     parts: pd.DataFrame  # the mean over nodes of season, trend and the rest, by step
     observed: pd.Series  # the same mean of the data, in the same units

@@ -21,6 +21,8 @@ LARGE_GAIN = 0.01  # in log likelihood, per cell
 
 @dataclass
 class Outcome:
+    """Where an optimisation ended."""
+
     values: Values
     log_likelihood: float
     iterations: int
@@ -34,6 +36,8 @@ def better(first: Outcome, second: Outcome) -> Outcome:
 
 @dataclass
 class Search:
+    """The bounds, limits and priors of an optimisation, and the ways to carry it out."""
+
     bounds: dict[str, tuple[np.ndarray, np.ndarray]]  # of the parameters that are learned
     max_iterations: int
     cells: int
@@ -126,6 +130,7 @@ class Search:
         return replace(outcome, iterations=steps, converged=False)
 
     def optimise(self, evaluate: Evaluate, start: Values) -> Outcome:
+        """Climb from one start: by scoring if the information is known, or else by L-BFGS."""
         if self.information:
             return Outcome(
                 *by_scoring(

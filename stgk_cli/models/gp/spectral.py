@@ -28,6 +28,7 @@ class SpectralGP(GaussianProcess):
     by_graph_alone: bool = False  # it then gives only medians, to show what the links gained
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
+        """Alternate between drawing the gaps and maximising Whittle's likelihood."""
         starts = self.take(panel)
         self.solver = solver = self._solver()
         search = self._search(starts)

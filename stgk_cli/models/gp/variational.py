@@ -27,6 +27,10 @@ ADAM_STEPS_PER_ITERATION = 5  # without natural gradients, q needs more steps
 
 @dataclass
 class VariationalGP(GaussianProcess):
+    """A Gaussian process with an approximate posterior on inducing variables, for
+    any likelihood.
+    """
+
     likelihood: str = "gaussian"
 
     def __post_init__(self) -> None:
@@ -77,6 +81,9 @@ class VariationalGP(GaussianProcess):
         return rows, rows
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
+        """Train the parameters and the posterior, and warn if the inducing
+        variables are too few.
+        """
         starts = self.take(panel)
         gaussian = self.likelihood == "gaussian"
         search = self._search(starts)
@@ -130,6 +137,7 @@ class VariationalGP(GaussianProcess):
         search: Search,
         count: int,
     ) -> Fit:
+        """Train with `count` inducing variables, from those parameter values."""
         inducing, placed = self._inducing(rows, count)
         if placed.shape not in self.trainers:
             arguments = self.likelihood, len(self.classes), self.mean
@@ -144,6 +152,7 @@ class VariationalGP(GaussianProcess):
         return search.describe(Outcome(self.values, np.nan, taken, converged))
 
     def predict(self, cells: Cells) -> Predictive:
+        """Give the distribution of a new observation, under the model's likelihood."""
         rows = np.column_stack([cells.nodes, cells.steps - self.clock_zero])
         model = self.trainer.model
         parts = [

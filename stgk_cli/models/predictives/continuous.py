@@ -23,6 +23,8 @@ def normal_density(z: np.ndarray) -> np.ndarray:
 
 
 class Continuous(Predictive):
+    """A distribution that is given by its quantile at each normal score."""
+
     @property
     def crps_points(self) -> int:
         """The points of quadrature for each piece of the CRPS."""
@@ -77,6 +79,8 @@ class Continuous(Predictive):
 
 @dataclass
 class Gaussian(Continuous):
+    """A normal distribution at each cell."""
+
     mean: np.ndarray
     variance: np.ndarray
 
@@ -172,6 +176,7 @@ class Warped(Continuous):
         return self.inner.reach()
 
     def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
+        """Score true values in the data's units, with a point mass at the transform's floor."""
         if self.transform.floor is None:
             return super().score(y, uniform)
         # The training cells may all be above 0, and a later value below.

@@ -25,6 +25,8 @@ def _distinct(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.nda
 
 @dataclass
 class Counts(Predictive):
+    """Counts whose log rate is normal: Poisson, or negative binomial with a `size`."""
+
     mean: np.ndarray  # of the log rate
     sd: np.ndarray
     size: Any = np.inf  # one, or one for each cell
@@ -132,6 +134,7 @@ class Counts(Predictive):
         return Site(y, self.mean, self.sd**2, size).log_mass + log_constant(y, size) + stretch
 
     def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:
+        """Give the ranked probability score, the log probability and the PIT."""
         # Σₖ (F(k) − [y ≤ k])², term by term for small counts and by trapezoids for large ones.
         low, high = self.quantiles([1e-4, 1 - 1e-4]).T
         low = np.minimum(low, y)

@@ -112,6 +112,8 @@ class Tabulated(Continuous):
 
 
 class _QuicklyScored(Warped):
+    """A warped distribution whose CRPS is summed on a few fixed points."""
+
     def crps(self, y: np.ndarray, kink: np.ndarray | float = -np.inf) -> np.ndarray:
         """Sum the pinball losses at fixed scores, with a correction for the kink at `y`."""
         total = np.zeros(len(y))

@@ -12,6 +12,8 @@ from stgk_cli.solvers.joint import Joint
 
 @dataclass
 class Wrapper(Model):
+    """A model around another, which passes on all that it does not change."""
+
     inner: Model
 
     def forward(self, panel: Panel) -> Panel:

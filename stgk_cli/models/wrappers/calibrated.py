@@ -21,6 +21,8 @@ MOST_ORIGINS = 150  # of the past errors that tie the paths together
 
 
 class Calibrated(Wrapper):
+    """Gives a model intervals from its own past errors, in place of its posterior's."""
+
     def forward(self, panel: Panel) -> Panel:
         self.fitted_end = panel.steps[-1]
         return self.frozen(panel)

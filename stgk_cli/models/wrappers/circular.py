@@ -38,6 +38,7 @@ class Circular(Wrapper):
         return super().advance(panel, fit)
 
     def predict(self, cells: Cells) -> Predictive:
+        """Give each direction from its predicted cosine and sine."""
         cosine = self.inner.predict(cells)
         is_angle = self.is_angle[cells.nodes]
         if not is_angle.any():

@@ -46,6 +46,7 @@ class Revised(Wrapper):
         )
 
     def forward(self, panel: Panel) -> Panel:
+        """Correct the latest values for the revisions that they have yet to get."""
         known = panel.values[panel.observed]
         whole = panel.whole
         values = panel.values.copy()
@@ -66,6 +67,7 @@ class Revised(Wrapper):
         return self.corrected
 
     def predict(self, cells: Cells) -> Predictive:
+        """Widen the forecast by the uncertainty about the last value."""
         predictive = self.inner.predict(cells)
         unknown = self.unknown[cells.nodes]
         if not unknown.any() or self.floor or cells.origin < self.corrected.steps[-1]:

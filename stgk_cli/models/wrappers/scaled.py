@@ -137,6 +137,9 @@ class GapScaled(NodeScaled):
         return moving if moving.sum() > 1 else ~np.isnan(values).all(axis=0)
 
     def sizes(self, values: np.ndarray, nodes: np.ndarray) -> Sizes:
+        """Measure the nodes that have values, and predict the others' sizes from
+        their neighbours'.
+        """
         seen = ~np.isnan(values).all(axis=0)
         if seen.sum() < 2 or self.graph is None:
             return super().sizes(values, nodes)
