@@ -17,6 +17,10 @@ FEWEST_CELLS = 8
 
 @dataclass(frozen=True)
 class IntervalFaults:
+    """The nodes whose intervals are too narrow or too wide, and the bounds that are
+    wrongly below 0.
+    """
+
     narrow: pd.Series  # the coverage of each node where it is far too low, worst first
     wide: pd.Series  # how many times too wide
     negative: float  # the share of lower bounds below 0, if the data never is

@@ -44,6 +44,8 @@ class Changes:
 
 @dataclass
 class _Draws(Predictive):
+    """A distribution that is given by draws from it."""
+
     values: np.ndarray  # [R, C]
 
     def quantiles(self, levels: Sequence[float]) -> np.ndarray:

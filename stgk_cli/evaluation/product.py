@@ -10,6 +10,8 @@ from stgk_cli.models.base import Fit, Model
 
 @dataclass(frozen=True, kw_only=True)
 class Product:
+    """The result of a forecast, a fill or a sample."""
+
     table: pd.DataFrame
     fit: Fit = field(default_factory=Fit)
     model: Model | None = None  # as it was fitted

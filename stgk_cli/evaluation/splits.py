@@ -11,6 +11,8 @@ from stgk_cli.data.panel import Cells, Panel
 
 @dataclass(frozen=True, eq=False)
 class Split:
+    """One window's training data, and the cells that it tests with their true values."""
+
     train: Panel
     cells: Cells
     y: np.ndarray
@@ -33,6 +35,8 @@ class Split:
 
 @dataclass(frozen=True)
 class Backtest:
+    """A way to split data into windows."""
+
     windows: int
     validation: float = field(default=0, kw_only=True)  # a share, or a number of windows
 
@@ -204,6 +208,8 @@ def _forecast(train: Panel, panel: Panel, end: int, horizon: int) -> Split:
 
 @dataclass(frozen=True)
 class Interpolation(Sliding):
+    """A backtest that hides cells among the training steps."""
+
     fraction: float = 0.1
     block: int = 1
     together: bool = field(default=False, kw_only=True)  # all nodes lose the same steps
@@ -217,6 +223,7 @@ class Interpolation(Sliding):
         return self.block
 
     def split(self, panel: Panel, window: int, seed: int) -> Split:
+        """Hide a window's cells, by the mask or at random."""
         first = self.first_step(window)
         length = self.train + self.horizon
         span = panel.between(first, first + length)
@@ -282,6 +289,7 @@ class HeldOutNodes(Backtest):
     unit = "node"
 
     def split(self, panel: Panel, window: int, seed: int) -> Split:
+        """Hold out a window's nodes."""
         observed = panel.observed
         positions = np.arange(len(panel.nodes))
 

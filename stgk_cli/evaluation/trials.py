@@ -152,6 +152,7 @@ def choose(trials: Sequence[Trial]) -> Trial | None:
 
 
 def _chosen_by_seed(trials: Sequence[Trial], seeds: Sequence[int]) -> Trial:
+    """Let each seed choose its setting on its own validation cells."""
     best = {}
     for seed in seeds:
         tried = [trial for trial in trials if seed in trial.tables]

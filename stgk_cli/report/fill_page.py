@@ -61,6 +61,7 @@ def _natural_order(name: str) -> list[tuple[int, str]]:
 def _gap_chart(
     panel: Panel, node: int, gap: slice, fills: Mapping[str, np.ndarray]
 ) -> tuple[dict[str, str], tuple[str, ...]]:
+    """Give the shapes and the labels of the chart of one node's gap."""
     context = min(max(CONTEXT, (gap.stop - gap.start) // 2), MOST_STEPS // 4)
     first = max(0, gap.start - context)
     shown = slice(first, min(gap.stop + context, first + MOST_STEPS))
@@ -85,6 +86,7 @@ def _figures(checked: pd.Series, missing: np.ndarray, gap: slice) -> list[str]:
 
 
 def _parts(folder: Path, job: Job, product: Product) -> list[Part]:
+    """Make the page's part for each variable."""
     panel = job.data.panel
     missing = ~panel.observed
     fills = {}

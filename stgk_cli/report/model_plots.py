@@ -73,6 +73,7 @@ def _layers_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:
 
 
 def _field_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:
+    """List the plots of a kernel on coordinates."""
     graph = job.data.graph
     back = TRANSFORMS[_transform(job, fit)].back
     field = imported("models.gp.field:Field")(model, back)

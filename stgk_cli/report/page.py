@@ -102,7 +102,7 @@ class _Cards:
         )
 
     def _figures(self, name: str, columns: Mapping[str, np.ndarray], count: int) -> list[Entry]:
-
+        """Give the figures that a node's card shows."""
         figures = [
             self._latest(self.values[name]),
             _predicted(columns, 0),
@@ -131,6 +131,7 @@ class _Cards:
         ]
 
     def of(self, table: pd.DataFrame) -> list[Card]:
+        """Make a card for each node of a table of forecasts."""
         panel = self.job.data.panel
         labels = self.labels
         steps = table["time"].map({label: step for step, label in labels.items()}).to_numpy(float)

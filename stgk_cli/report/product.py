@@ -99,6 +99,7 @@ def _plot(
     unit: str,
     table: pd.DataFrame,
 ) -> Figure:
+    """Draw a forecast, a fill or a sample."""
     if panel.classes and not panel.static:  # drawn by their place in the alphabet
         drawn = "value" if command == "sample" else "prediction"
         table = table.assign(**{drawn: _positions(table[drawn], panel.classes)})

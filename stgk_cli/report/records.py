@@ -16,6 +16,7 @@ def _error(table: pd.DataFrame, column: str = "prediction") -> float:
 
 
 def of_fill(checked: pd.DataFrame | None) -> list[str]:
+    """Say in words how a fill did in its check."""
     lines = []
     for whole, table in checked.groupby("whole") if checked is not None else ():
         what = (

@@ -25,6 +25,8 @@ from stgk_cli.settings import Settings
 
 @dataclass
 class Section:
+    """A part of a report, under one heading."""
+
     heading: str
     rows: Sequence[Sequence[str]] = ()
     lines: Sequence[str] = ()
@@ -33,6 +35,8 @@ class Section:
 
 @dataclass
 class Plot:
+    """A plot that is yet to be drawn."""
+
     name: str
     heading: str
     draw: Callable[[], Any]
@@ -76,6 +80,7 @@ def write_run_report(
     plots: Sequence[Plot],
     plot_format: str = "png",
 ) -> None:
+    """Write a backtest's report."""
     name = about["name"]
     settings = about["settings"].items()
     config = [[key, str(value)[:300]] for key, value in settings if value is not None]
@@ -111,6 +116,7 @@ def _coefficients(results: Results) -> list[Section]:
 def run_plots(
     name: str, results: Results, panel: Panel, graph: Graph, unit: str, shapes: Areas | None
 ) -> list[Plot]:
+    """List the plots that a backtest's results allow."""
     table = results.predictions
     step = panel.timeline.describe_step()
     measure = "error rate" if panel.classes else f"MAE, {style.short(unit)}"
@@ -148,6 +154,7 @@ def quantile_plots(results: Results) -> list[Plot]:
 
 
 def _against_truth(table: pd.DataFrame, panel: Panel, unit: str) -> Plot:
+    """Make the plot of some predictions against their true values."""
     plot = partial(Plot, "predictions", "Predictions against the truth")
     if panel.static:
         return plot(partial(errors.against_truth, table, unit), "The first 300 tested.")

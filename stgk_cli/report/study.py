@@ -58,6 +58,7 @@ def write_comparison(folder: Path, comparison: Comparison, plot_format: str = "p
 
 
 def _plots(board: Leaderboard) -> list[Plot]:
+    """List a study's plots."""
     plots = []
     if any(
         x.skill is not None and x.model != "naive"

@@ -31,6 +31,7 @@ def show_run(name: str, results: Results, backtest: Backtest, warnings: Sequence
 def show_product(
     path: Path, table: pd.DataFrame, totals: pd.DataFrame | None, warnings: Sequence[str]
 ) -> None:
+    """Print the first rows of a forecast, a fill or a sample, with its warnings and its files."""
     if len(table):
         shown = apart(table)[0].head(5)
         shown = shown if totals is None else pd.concat([totals[list(shown)].head(1), shown])
@@ -53,6 +54,7 @@ def show_explanation(reasons: Sequence[tuple[str, str, str]]) -> None:
 
 
 def show_scores(scores: pd.DataFrame, waiting: int, totals: list[str]) -> None:
+    """Print a forecast's scores by lead."""
     rows = [["", "horizon", "cells", "MAE", "WIS", "95% coverage"]]
     for (is_total, horizon), part in scores.groupby([scores["node"].isin(totals), "horizon"]):
         figures = (number(number_or_none(x.mean())) for x in (cell_losses(part), part["wis"]))

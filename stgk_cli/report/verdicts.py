@@ -84,6 +84,7 @@ def _more_windows(results: Results, backtest: Backtest, length: int) -> list[str
 
 
 def interval_warning(table: pd.DataFrame, panel: Panel, cure: str) -> list[str]:
+    """Warn of intervals that are badly off, and name the `cure`."""
     if not (faults := check_intervals(table, panel)):
         return []
 
@@ -120,6 +121,7 @@ def _flag_lines(results: Results) -> list[str]:
 
 
 def run_warnings(results: Results, backtest: Backtest, panel: Panel, cure: str) -> list[str]:
+    """List what a reader of a backtest's figures must know."""
     lines = []
     total = len(results.windows)
     if results.failed:
@@ -184,6 +186,7 @@ def too_few(degrees: Sequence[int | None]) -> bool:
 
 
 def comparison_warnings(comparison: Comparison) -> list[str]:
+    """List what a reader of a comparison must know."""
     backtest = comparison.entries[0].backtest
     tests = comparison.tests
     lines = _by_cell(comparison.runs)

@@ -26,6 +26,7 @@ def in_words(layers: Any, transform: str, step: str) -> list[str]:
 
 
 def figure(layers: Any, panel: Panel) -> Figure:
+    """Draw each layer's share of the variance, and one node's layers over time."""
     whole = Figure(figsize=(10, 3.8), layout="constrained")
     bars, lines = whole.subplots(1, 2, width_ratios=[1, 2])
     shares = layers.shares[::-1].rename(NAMES)

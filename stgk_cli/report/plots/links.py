@@ -11,6 +11,7 @@ from stgk_cli.report.plots import maps, style
 
 
 def beside_graph(links: pd.DataFrame, graph: Graph) -> Figure:
+    """Draw the graph, and beside it the strongest learned links."""
     figure, (given, learned) = style.panels(2, columns=2, height=4.2)
     points = maps.layout(graph)
     edges = sparse.triu(graph.weights, format="coo")

@@ -29,6 +29,7 @@ def draw_fan(axes: Axes, rows: pd.DataFrame, labelled: bool) -> None:
 
 
 def relative_scores(table: pd.DataFrame, baseline: pd.DataFrame) -> Figure:
+    """Draw the WIS over flatline's."""
     scores = pd.DataFrame({"ours": cell_losses(table, "wis"), "flatline": baseline["wis"]})
     origins = as_times(table["time"]).groupby(table["window"]).transform("min")
 

@@ -51,6 +51,7 @@ def predictions(table: pd.DataFrame, panel: Panel, unit: str, joined: bool) -> F
 
 
 def _draw_prediction(axes: Axes, rows: pd.DataFrame, joined: bool, labelled: bool) -> None:
+    """Draw one node's predictions with their intervals."""
     if joined and {"q0.025", "q0.975"} <= set(rows):
         draw_fan(axes, rows, labelled)
     elif rows["lower"].notna().any():

@@ -21,6 +21,7 @@ MOST_LINES = 6
 
 
 def skills(board: Leaderboard) -> Figure:
+    """Draw each model's skill with its interval, in a panel for each task."""
     models = [x for x in board.overall.index if x != "naive"][:MOST_MODELS]
     figure, all_axes = style.panels(len(board.tasks), height=0.9 + 0.25 * len(models))
     for number, (axes, task) in enumerate(zip(all_axes, board.tasks, strict=True)):
@@ -51,6 +52,7 @@ def skills(board: Leaderboard) -> Figure:
 
 
 def by_lead(board: Leaderboard, tasks: Sequence[Task]) -> Figure:
+    """Draw each model's error against the lead."""
     models = [x for x in board.overall.index if x != "naive"][:MOST_LINES]
     figure, all_axes = style.panels(len(tasks), height=3)
     lines = {}
