@@ -19,6 +19,7 @@ from stgk_cli.settings import Settings
 def read_graph_file(
     path: Path, options: Settings, known: Sequence[str], order: Sequence[str] | None
 ) -> Table | Areas:
+    """Read a graph's file by what it holds."""
     content = read_bytes(path, options["sheet"], "graph")
     if holds_shapes(content):
         areas = read_areas(path, content, options, known)

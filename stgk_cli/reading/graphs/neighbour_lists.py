@@ -104,6 +104,7 @@ def _in_order(
 def neighbour_table(
     text: str, source: str, known: Sequence[str], order: Sequence[str] | None, weights: str | None
 ) -> Table:
+    """Read a GAL, GWT, INLA or US Census file as a table of edges."""
     if not (header := COUNT.match(text[:1000].encode())):
         return _census(text, source, known)
     count = int(header[1] or header[2])

@@ -96,6 +96,7 @@ def _from_geojson(path: Path, text: str, layer: str | None) -> tuple[pd.DataFram
 
 
 def _by_gdal(path: Path, content: bytes, options: Settings) -> tuple[pd.DataFrame, Any]:
+    """Read the attributes and the shapes of a shapefile or a GeoPackage."""
     require_extra("geo", "pyogrio")
     import pyogrio.raw
     import shapely
@@ -114,6 +115,7 @@ def _by_gdal(path: Path, content: bytes, options: Settings) -> tuple[pd.DataFram
 
 
 def read_areas(path: Path, content: bytes, options: Settings, known: Sequence[str]) -> Areas:
+    """Read polygons, and name them by the attribute that matches the data's nodes."""
     if not holds_shapes(content):
         raise InputError(
             f"{path} holds no polygons. Give GeoJSON, TopoJSON, a shapefile (.shp) or a GeoPackage."

@@ -24,6 +24,8 @@ NEEDS_COORDINATES = (
 
 @dataclass(frozen=True, eq=False)
 class Positions:
+    """The nodes' coordinates, as a file gave them."""
+
     source: str
     table: pd.DataFrame  # by node, in the order of the names
     geographic: bool  # latitude and longitude in degrees

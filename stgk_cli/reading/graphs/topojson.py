@@ -10,6 +10,7 @@ DEPTHS = {"LineString": 0, "MultiLineString": 1}
 
 
 def as_features(topology: Record, layer: str) -> list[Record]:
+    """Turn one layer of a TopoJSON into GeoJSON's features."""
     transform = topology.get("transform")
 
     def placed(points: Any, relative: bool) -> np.ndarray:

@@ -194,6 +194,7 @@ def _from_matrix(
 def _from_edge_list(
     table: Table, options: Options, numbers: NumberFormat, known: Sequence[str]
 ) -> Graph:
+    """Build a graph from a table with a row for each edge."""
     if len(table.header) < 2:
         raise InputError(f"{table.source} needs two columns of node names. Check graph.delimiter.")
     ends = table.named(SOURCES)[:1] + table.named(TARGETS)[:1]
@@ -271,6 +272,7 @@ def names_distances(heading: str) -> bool:
 def _weight_column(
     table: Table, ends: list[int], options: Options, headed: bool, numbers: NumberFormat
 ) -> int | None:
+    """Find the column of the edges' weights, if there is one."""
     given = options["weight_column"]
     if given is not None:
         return None if given == "none" else table.find(given, "graph.weight_column")

@@ -108,6 +108,7 @@ def _classes(
 
 
 def _check(entries: Entries, options: Options) -> None:
+    """Refuse values that are all missing, too large, or negative under a transform."""
     values = entries.values
     transform = options["transform"]
     if np.isnan(values).all():
@@ -143,6 +144,7 @@ def by_the_day(found: Moments, options: Options) -> Moments:
 
 
 def read_entries(table: Table, layout: Layout, options: Options, numbers: NumberFormat) -> Entries:
+    """Read the time, the node and the value of each chosen cell."""
     nodes = sorted(set(node_names(table, layout)[1]), key=name_order)
     table, layout, time_of, found = times_in_range(table, layout, options)
     classes: tuple[str, ...] = ()

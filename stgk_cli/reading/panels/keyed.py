@@ -69,6 +69,7 @@ class Keyed:
     def of(
         cls, table: Table, skip: Sequence[int], panel: Panel, options: Options, data: Table | None
     ) -> "Keyed":
+        """Find a side table's columns of times and of nodes."""
         options = {**options, "date_format": None, "decimal": None, "dated": "auto"}
         table, keys = _selected(table, options)
         keys += table.named([fold(options["version_column"] or "\0")])
@@ -210,6 +211,7 @@ class Keyed:
         return rows
 
     def _over_strata(self, rows: pd.DataFrame, strata: list[int], how: str) -> pd.DataFrame:
+        """Merge a side table's strata by `how`, and say so."""
         table = self.table
         groups = rows.groupby(["node", "time"])
         if groups.size().max() == 1 or (

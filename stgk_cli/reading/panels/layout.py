@@ -150,6 +150,7 @@ def _named_by(key: str, table: Table, options: Options) -> list[int]:
 
 
 def _sort_columns(table: Table, options: Options, numbers: NumberFormat) -> _Columns:
+    """Give each column the role that the call or its own cells show."""
     node = _named_by("node_column", table, options)
     values = _named_by("value_column", table, options)
     taken = _set_aside(table, options) | {*node, *values}
@@ -328,6 +329,7 @@ def find_variables(table: Table, options: Options, numbers: NumberFormat) -> lis
 def _value_column(
     table: Table, time: list[int], node: list[int], free: list[int], numbers: NumberFormat
 ) -> int:
+    """Find a long table's column of values, or refuse with the choices."""
     found, others = _numeric_columns(table, time, [k for k in free if k not in node], numbers)
     found = as_values(table, found, node)
     if (

@@ -169,6 +169,7 @@ class Repeats:
                 )
 
     def _explanation(self) -> InputError:
+        """Make the error that shows two repeated rows, and the way to tell them apart."""
         entries = self.entries
         rows = self._examined()
         table = entries.table

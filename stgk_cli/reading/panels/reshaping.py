@@ -13,6 +13,7 @@ from stgk_cli.settings import Settings
 
 
 def reshape(panel: Panel, options: Settings) -> Panel:
+    """Resample, take differences and clip, as the options ask."""
     if options["resample"] is not None:
         how = "last" if options["cumulative"] else options["aggregate"]
         if how is None:

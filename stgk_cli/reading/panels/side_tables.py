@@ -27,6 +27,7 @@ NO_EVENT = {"", "none", "no", "false", "0", "-", "na", "n/a", "nan", "null"}
 
 
 def read_exposure(table: Table, own: Keyed | None, panel: Panel, options: Settings) -> SideData:
+    """Read each node's population or other exposure, which must be above 0."""
     given = options["exposure_column"]
     found = (
         [table.find(given, "dataset.exposure_column")] if given else table.named(EXPOSURE_NAMES)[:1]

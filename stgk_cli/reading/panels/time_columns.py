@@ -179,6 +179,9 @@ def dated_columns(table: Table, free: list[int]) -> list[int]:
 
 
 def find_time_columns(table: Table, given: Any, free: list[int]) -> list[int]:
+    """Find the columns that give the time: those named, or dates, digit stamps, or
+    a date's parts.
+    """
     if given is not None:
         return (
             []

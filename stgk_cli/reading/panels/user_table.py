@@ -38,6 +38,8 @@ Options = Settings
 
 @dataclass
 class Reading:
+    """A panel as it was read, with what else its table tells."""
+
     panel: Panel
     facts: dict[str, str] = field(default_factory=dict)
     unit: str = "value"
@@ -50,6 +52,7 @@ class Reading:
 
 
 def read_panel(whole: Table, options: Options) -> Reading:
+    """Read a user's table: find its layout, read its cells, and lay them on a grid."""
     if lacks_header(whole):
         notices.warning(f"{whole.source} has no header, so its columns are numbered from 0.")
         whole = whole.with_header_as_row()
@@ -170,6 +173,8 @@ def _place(entries: Entries, others: Any, options: Options) -> tuple[Panel, np.n
 def _fill(
     blank: Panel, entries: Entries, targets: np.ndarray, whole: Table, options: Options
 ) -> Panel:
+    """Put the entries' values on the blank grid, by version if there are versions."""
+
     def finish(panel: Panel, listed: np.ndarray) -> Panel:
         if options["absent"] == "zero":
             _zero_absent(panel, listed, options["cumulative"])

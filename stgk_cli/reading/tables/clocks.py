@@ -18,6 +18,8 @@ CLOCK = re.compile(
 
 
 class Moments(NamedTuple):
+    """Distinct times, as instants and by the file's own clock."""
+
     times: np.ndarray | pd.DatetimeIndex  # numbers or dates
     local: np.ndarray | pd.DatetimeIndex  # the same, by the file's own clock
 

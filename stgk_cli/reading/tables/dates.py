@@ -110,6 +110,7 @@ def read_times(
 
 
 def parse_moments(texts: list[str], where: Where, options: Options, name: str) -> Moments:
+    """Parse distinct texts as times. `name` is their column's heading."""
     layout = options.get("date_format")
     if layout and layout != "serial":
         return _by_format(texts, layout, where)
@@ -149,6 +150,7 @@ def _by_format(texts: list[str], layout: str, where: Where) -> Moments:
 
 
 def _from_numbers(texts: list[str], where: Where, options: Options, name: str) -> Times:
+    """Read numbers as dates where their digits or their column's name say so."""
     numbers = pd.to_numeric(pd.Series(texts).str.replace(",", "."), errors="coerce").to_numpy(float)
     require_all(np.isfinite(numbers), where, "is not a plain number")
     wholes = [text.removesuffix(".0") for text in texts]

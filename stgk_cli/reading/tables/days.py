@@ -36,6 +36,7 @@ def _year_first(numbers: list[str]) -> list[str]:
 
 
 def parse_days(texts: list[str], where: Where, options: Settings, name: str) -> pd.DatetimeIndex:
+    """Parse distinct days, weeks, months or quarters, which must all be written alike."""
     forms = list(map(form_of_day, texts))
     usual = Counter(filter(None, forms)).most_common(1)
     for position, form in enumerate(forms):
@@ -90,6 +91,7 @@ def _named(texts: list[str], digits: list[list[str]], where: Where) -> pd.Dateti
 
 
 def _year_last(numbers: np.ndarray, where: Where, order: str | None) -> pd.DatetimeIndex:
+    """Read dates whose year comes last, in the only order of day and month that fits."""
     first, second, years = numbers.T
     readings = {
         "day_first": days_of(years, second, first),

@@ -67,6 +67,7 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _code_page(content: bytes, name: str, group: str) -> str:
+    """Guess the code page of text that is not Unicode."""
     from charset_normalizer import from_bytes
 
     # Only the distinct names carry evidence; digits would drown it.

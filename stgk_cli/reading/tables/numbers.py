@@ -53,6 +53,8 @@ def is_number(text: str) -> bool:
 
 @dataclass(frozen=True)
 class NumberFormat:
+    """How a table's numbers are written, and what marks a missing one."""
+
     group: str  # whose options settle a doubt: dataset or graph
     decimal: str | None = None  # point or comma
     markers: tuple[str, ...] = ()  # further ones, of a missing value
@@ -103,6 +105,7 @@ class NumberFormat:
         )
 
     def _parse(self, table: Table, columns: list[int]) -> tuple[np.ndarray, str]:
+        """Parse columns of text, and give their numbers and their decimal mark."""
         cells = pd.concat(
             [table.columns[column] for column in columns], ignore_index=True
         ).str.strip()

@@ -79,6 +79,7 @@ def _read_arrays(content: bytes, path: Path, asked: str | None, group: str) -> T
 
 
 def _read_sheet(content: bytes, path: Path, sheet: str | None, group: str) -> Table:
+    """Read a workbook's only table, or the sheet that is named."""
     options = {"sheet_name": None, "header": None, "dtype": object, "keep_default_na": False}
     with read_as(path, "Excel"):
         sheets = pd.read_excel(io.BytesIO(content), **options)

@@ -13,6 +13,8 @@ from stgk_cli.reading.tables.names import fold
 
 @dataclass
 class Table:
+    """A file's cells by column, with the line that each row came from."""
+
     source: str  # the file, for messages
     header: list[str]
     columns: list[pd.Series]  # text, "" where empty; or floats, if the format stores numbers

@@ -41,6 +41,7 @@ def _unpack(opener: Callable[[], IO[bytes] | Any], path: Path) -> bytes:
 
 
 def _from_zip(path: Path, member: str | None, group: str) -> bytes:
+    """Give the bytes of a zip's only table, or of the `member` that is named."""
     with zipfile.ZipFile(path) as archive:
         names = [x for x in archive.namelist() if not x.endswith("/")]
         if any(x.endswith("/data.pkl") for x in names):
