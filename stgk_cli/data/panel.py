@@ -182,9 +182,9 @@ class Panel:
         for node, name in enumerate(self.nodes):
             if name in self.ceilings:
                 steps, bounds = self.ceilings[name]
-                own = cells.nodes == node
-                most[own] = (
-                    pd.Series(cells.steps[own])
+                at_node = cells.nodes == node
+                most[at_node] = (
+                    pd.Series(cells.steps[at_node])
                     .map(dict(zip(steps, bounds, strict=True)))
                     .fillna(np.inf)
                 )

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,21 @@ from stgk_cli.solvers.joint import Joint
 
 NOT_CONVERGED = "not converged"
 REPLAYED = 120  # the steps before a fit's last one, from which a model can still forecast
+
+
+class AtBound(NamedTuple):
+    """The notice that a parameter ended at a bound. A fit stores it in words."""
+
+    parameter: str
+    side: str  # lower or upper
+
+    def __str__(self) -> str:
+        return f"{self.parameter} at its {self.side} bound"
+
+    @classmethod
+    def read(cls, words: str) -> "AtBound":
+        parameter, _, rest = words.partition(" at its ")
+        return cls(parameter, rest.removesuffix(" bound"))
 
 
 @dataclass
@@ -71,7 +87,7 @@ class Model(ABC):
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
         """Fit the model to a training panel.
 
-        `earlier` is the fit of the window before, which a model may set out from.
+        `earlier` is the fit of the window before, which a model may start from.
         """
 
     @abstractmethod

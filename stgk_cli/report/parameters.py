@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.errors import abridge
-from stgk_cli.models.base import Fit
+from stgk_cli.models.base import AtBound, Fit
 from stgk_cli.models.gp.interpreting import is_white
 from stgk_cli.report.wording import Rows, number, percent
 
@@ -18,7 +18,7 @@ UNDETERMINED = "not determined by the data"
 def parameter_table(fit: Fit, nodes: Sequence[str]) -> pd.DataFrame:
     """Give a row for each parameter. One that differs by node has a row for each."""
     rows = {}
-    stuck = {x.split()[0] for x in fit.at_bounds}
+    stuck = {AtBound.read(words).parameter for words in fit.at_bounds}
     for name, value in fit.parameters.items():
         values = np.ravel(value)
         lower, upper = np.reshape(

@@ -85,7 +85,7 @@ class Members:
     trained: dict[str, Fitted] = field(default_factory=dict)
 
     def train(self, name: str, panel: Panel, earlier: Fit | None, refit: bool) -> Fit:
-        """Fit one, setting out from `earlier`. Without `refit`, keep those parameters."""
+        """Fit one, starting from `earlier`. Without `refit`, keep those parameters."""
         model = self.models[name]
         self.trained[name] = Fitted(model, panel)
         return (

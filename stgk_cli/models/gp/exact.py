@@ -9,7 +9,7 @@ import pandas as pd
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import FitError, InputError, abridge
-from stgk_cli.models.base import REPLAYED, Fit, Model, Past
+from stgk_cli.models.base import REPLAYED, AtBound, Fit, Model, Past
 from stgk_cli.models.gp import interpreting
 from stgk_cli.models.gp.initial_values import InitialValues
 from stgk_cli.models.gp.plan import KernelPlan
@@ -246,10 +246,10 @@ class GaussianProcess(Model):
     def _intervals(self, search: Search, evaluate: Evaluate, at_bounds: list[str]) -> Record:
         """Give the 95% interval of each learned parameter that is not at a bound."""
         values = self.values
-        stuck = {x.split()[0] for x in at_bounds}
+        stuck = {AtBound.read(words).parameter for words in at_bounds}
         signed = {name: signed_unit(*x) for name, x in search.bounds.items() if np.any(x[0] <= 0)}
         units = {k: np.array(signed.get(k, values[k])) for k in search.bounds if k not in stuck}
-        if "noise at its lower bound" in at_bounds and not search.information:
+        if str(AtBound("noise", "lower")) in at_bounds and not search.information:
             # It may yet be larger, which the others' intervals must allow for.
             units["noise"] = np.nanvar(self.centred) / 20 + 0 * values["noise"]
         if not 0 < (count := sum(x.size for x in units.values())) <= interpreting.MOST_PARAMETERS:

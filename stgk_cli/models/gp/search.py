@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 from scipy.optimize import minimize
 
-from stgk_cli.models.base import NOT_CONVERGED, Fit
+from stgk_cli.models.base import NOT_CONVERGED, AtBound, Fit
 from stgk_cli.models.gp.priors import Prior
 from stgk_cli.models.gp.scoring import by_scoring
 from stgk_cli.settings import Settings
@@ -195,7 +195,7 @@ class Search:
             intervals=dict.fromkeys(self.bounds),
             flags=[] if outcome.converged else [NOT_CONVERGED],
             at_bounds=[
-                f"{name} at its {side} bound"
+                str(AtBound(name, side))
                 for name, limits in self.bounds.items()
                 for side, limit in zip(("lower", "upper"), limits, strict=True)
                 if np.isclose(outcome.values[name], limit, rtol=1e-3, atol=0).any()

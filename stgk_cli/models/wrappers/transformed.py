@@ -56,7 +56,7 @@ class AutoTransformed(Transformed):
 
     transform: Transform = TRANSFORMS["none"]
     saved: Settings = field(default_factory=dict)  # the choices that came with saved parameters
-    warm: bool = False  # each fit sets out from the one before, as suits values on one scale
+    warm: bool = False  # each fit starts from the one before, as suits values on one scale
     by_node: bool = False  # the nodes are scaled, so some can do without the others' transform
 
     def _eligible(self, panel: Panel) -> np.ndarray:

@@ -87,11 +87,11 @@ def _origins(files: Iterable[Path], lengths: Sequence[int]) -> pd.Categorical:
 def _with_one_name_for_values(tables: list[Table]) -> list[Table]:
     """Call the column `value` that each file names after itself."""
     uses = Counter(heading for table in tables for heading in table.header)
-    own = [[x for x in table.header if uses[x] == 1] for table in tables]
-    if len(tables) < 2 or any(len(headings) != 1 for headings in own):
+    unshared = [[x for x in table.header if uses[x] == 1] for table in tables]
+    if len(tables) < 2 or any(len(headings) != 1 for headings in unshared):
         return tables
     names = abridge(
-        f"'{name}' in {Path(x.source).name}" for x, (name,) in zip(tables, own, strict=True)
+        f"'{name}' in {Path(x.source).name}" for x, (name,) in zip(tables, unshared, strict=True)
     )
     notices.warning(f"The files' columns differ, and {names} are read as one.")
     return [

@@ -105,12 +105,14 @@ def posterior(table: pd.DataFrame, panel: Panel, graph: Graph, unit: str) -> Fig
     if panel.classes:
         codes = pd.Index(panel.classes).get_indexer(rows["prediction"])
         label = "class, by its place in the alphabet"
-        doubt = {"its probability": rows["probability"]}
+        spreads = {"its probability": rows["probability"]}
         predicted = np.where(codes < 0, np.nan, codes)
     else:
         label = f"mean: {unit}"
         predicted = rows["prediction"].to_numpy(float)
         reach = (rows["upper"] - rows["lower"]) / 2
-        doubt = {"standard deviation, from the 95% interval": reach / Z_95}
+        spreads = {"standard deviation, from the 95% interval": reach / Z_95}
     layers = {label: np.where(np.isnan(predicted), panel.values[0], predicted)}
-    return maps(graph, layers | {k: x.to_numpy(float) for k, x in doubt.items() if x.notna().any()})
+    return maps(
+        graph, layers | {k: x.to_numpy(float) for k, x in spreads.items() if x.notna().any()}
+    )
