@@ -70,7 +70,8 @@ def _frozen_run(values: np.ndarray, cells: int) -> tuple[int, int] | None:
     # Dry weeks, a speed limit and saturated air are bounds that a node keeps coming back to.
     bounds = [x for x in (levels.min(), levels.max()) if np.count_nonzero(levels == x) > 2]
     free = ~np.isin(levels, [0, *bounds])
-    if free.sum() < FEWEST_VALUES:
+    is_running_total = np.count_nonzero(np.diff(levels) < 0) < 0.1 * len(levels)
+    if free.sum() < FEWEST_VALUES or is_running_total:
         return None
     starts, lengths = starts[free], lengths[free]
     longest = int(lengths.argmax())

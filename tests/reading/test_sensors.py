@@ -178,6 +178,15 @@ def test_rain_a_speed_limit_and_a_switch_draw_no_warning():
     assert not said_of(np.column_stack([rain, speed, 50 * (np.arange(120) // 25 % 2)]))
 
 
+def test_a_running_total_that_stalls_is_no_frozen_sensor():
+    assert "frozen" not in said_of(np.cumsum(Y * (np.arange(120)[:, None] // 40 != 1), axis=0))
+
+
+def test_a_header_without_rows_is_refused_with_variables_too():
+    with pytest.raises(InputError, match="no rows"):
+        load("time,station,no2,o3\n", variables=["all"])
+
+
 @pytest.mark.parametrize(("position", "said"), [("0,0", "latitude 0"), ("8.2,50.1", "swapped")])
 def test_a_misplaced_station_is_named(position, said, caplog):
     places = f"node,lat,lon\nash,50.0,8.1\nelm,{position}\noak,50.2,8.3\nyew,50.3,8.0\n"
@@ -203,7 +212,7 @@ def test_each_file_of_a_folder_or_a_pattern_is_a_node(stgk):
 def test_downloads_that_follow_each_other_are_one_table():
     Path("logs").mkdir()
     WIDE[:60].to_csv("logs/a.csv")
-    WIDE[59:][NAMES[::-1]].to_csv("logs/b.csv")
+    WIDE[59:][NAMES[::-1]].rename(columns=str.upper).to_csv("logs/b.csv")
     assert_read(load(Path("logs")))
 
 

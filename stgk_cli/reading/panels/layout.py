@@ -302,6 +302,8 @@ def _numeric_columns(
 
 def find_variables(table: Table, options: Options, numbers: NumberFormat) -> list[str]:
     """Name the columns that `dataset.variables` asks for. `all` is every one of measurements."""
+    if not len(table):
+        raise InputError(f"{table.source} has a header but no rows.")
     asked = options["variables"]
     if asked != ["all"] or table.named(["all"]):
         return [

@@ -108,7 +108,8 @@ def _number_in(text: str) -> int | None:
 
 def _digit_stamps(table: Table, free: list[int]) -> list[int]:
     """Find the columns of times such as 202403301800."""
-    starts = [k for k in free if len(as_text(table.columns[k].iloc[0]).strip()) in (10, 12, 14)]
+    firsts = {k: as_text(table.columns[k].iloc[0]).strip() for k in free if len(table)}
+    starts = [k for k, text in firsts.items() if DIGIT_STAMP.fullmatch(text)]
     return [k for k in starts if all(map(DIGIT_STAMP.fullmatch, table.sample(k)))]
 
 

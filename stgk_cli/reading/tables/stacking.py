@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.errors import InputError, abridge, noticed, notices
+from stgk_cli.reading.tables.names import fold
 from stgk_cli.reading.tables.reading import filled_rows, read_table
 from stgk_cli.reading.tables.table import Table, as_text
 from stgk_cli.reading.tables.text import read_plain
@@ -61,7 +62,7 @@ def _all_at_once(first: Table, contents: Mapping[Path, bytes]) -> Table | None:
     bodies = []
     for content in contents.values():
         *head, body = content.replace(b"\r\n", b"\n").split(b"\n", start - 1)
-        headers.add(tuple(head[first.header_line - 1 :]))
+        headers.add((*head[first.header_line - 1 :], body.lstrip(b'"')[:1].isdigit()))
         bodies.append(body.rstrip(b"\n") + b"\n")
     joined = b"".join(bodies)
     if len(headers) > 1 or b"\0" in joined or first.facts["encoding"].lower() not in UTF8:
@@ -131,6 +132,9 @@ def _check_columns(tables: list[Table]) -> None:
 
 def _one_by_one(tables: list[Table], files: Iterable[Path]) -> Table:
     """Stack tables by their columns' names."""
+    spelling = {fold(heading): heading for table in tables[::-1] for heading in table.header}
+    if len(spelling) >= max(len(table.header) for table in tables):  # or case tells two apart
+        tables = [replace(x, header=[spelling[fold(name)] for name in x.header]) for x in tables]
     tables = _with_one_name_for_values(tables)
     _check_columns(tables)
     header = tables[0].header
