@@ -39,7 +39,7 @@ def key_of(override: str) -> str:
 def prepare(
     arguments: Sequence[str], multirun: bool = False, catalog: Catalog = PACKAGED
 ) -> list[str]:
-    """Overrides that Hydra will read as the user meant them."""
+    """Give overrides that Hydra will read as the user meant them."""
     own_configs = any(key_of(argument) == "hydra.searchpath" for argument in arguments)
     prepared = []
     for argument in arguments:
@@ -139,7 +139,10 @@ def _split(text: str) -> list[str]:
 
 
 def parse_mapping(key: str, text: str) -> Record:
-    """JSON, or `{name: value, ...}` with names as typed. Hydra's own grammar takes few names."""
+    """Read JSON, or `{name: value, ...}` with names as typed.
+
+    Hydra's own grammar takes few names.
+    """
     try:
         if isinstance(mapping := json.loads(text), dict):
             return mapping

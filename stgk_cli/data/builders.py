@@ -84,7 +84,7 @@ def nearest_neighbours(
 
 
 def on_sphere(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-    """Points [N, 3] in km whose straight distances rank as the great-circle ones do."""
+    """Give points [N, 3] in km whose straight distances rank as the great-circle ones do."""
     north = np.radians(latitude)
     east = np.radians(longitude)
     axes = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
@@ -92,7 +92,7 @@ def on_sphere(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
 
 
 def on_plane(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-    """Kilometres east and north [N, 2] of the points' centre (azimuthal equidistant)."""
+    """Give kilometres east and north [N, 2] of the points' centre (azimuthal equidistant)."""
     points = on_sphere(latitude, longitude) / EARTH_RADIUS_KM
     x, y, z = points.mean(axis=0)
     heading = np.arctan2(y, x)

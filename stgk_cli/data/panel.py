@@ -87,7 +87,7 @@ class Panel:
     def regular(
         cls, values: np.ndarray, nodes: Sequence[str], timeline: Timeline | None = None
     ) -> "Panel":
-        """Consecutive steps, with the nodes put in the order of their names."""
+        """Make a panel of consecutive steps, with the nodes put in the order of their names."""
         steps = np.arange(len(values), dtype=float)
         panel = cls(np.asarray(values, float), tuple(nodes), steps, timeline or NumberLine())
         return panel.on_nodes(sorted(nodes, key=name_order))

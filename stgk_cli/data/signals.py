@@ -65,7 +65,10 @@ class Signal:
 
 
 def on_steps_of(timeline: Timeline, name: str, panel: Panel) -> Panel:
-    """Finer steps are averaged, and a last step that they have not finished is left out."""
+    """Put a signal on the data's steps.
+
+    Finer steps are averaged, and a last step that they have not finished is left out.
+    """
     data_timeline = panel.timeline
     values = pd.DataFrame(panel.values)
     if isinstance(data_timeline, Calendar) != isinstance(timeline, Calendar) or panel.static:

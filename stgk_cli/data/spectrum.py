@@ -128,7 +128,10 @@ def decompose(
 
 
 def _by_component(laplacian: sparse.csr_array, components: np.ndarray, count: int) -> Spectrum:
-    """Lanczos misses copies of a repeated eigenvalue, and each component repeats the zero."""
+    """Decompose each component apart.
+
+    Lanczos misses copies of a repeated eigenvalue, and each component repeats the zero.
+    """
     by_component = np.argsort(components, kind="stable")
     groups = np.split(by_component, np.cumsum(np.bincount(components))[:-1])
     pairs = []

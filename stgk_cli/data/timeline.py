@@ -13,7 +13,7 @@ YEAR = 365.25 * DAY
 
 
 def _floored(steps: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Whole steps, unless the data's `known` ones are uneven."""
+    """Give whole steps, unless the data's `known` ones are uneven."""
     return steps - 1e-9 if (known % 1).any() else np.floor(steps + 1e-3)
 
 
@@ -111,7 +111,7 @@ class Calendar:
         return starts, starts + self.spacing
 
     def last_days(self, steps: np.ndarray) -> pd.DatetimeIndex:
-        """Steps shorter than a day keep their labels."""
+        """Give each step's last day. Steps shorter than a day keep their labels."""
         return self.spans(steps)[1] - DAY if self.spacing >= DAY else self.times(steps)
 
     def _slot(self, times: Any) -> Any:
@@ -213,7 +213,7 @@ class Calendar:
         return _floored(self.position(times), known)
 
     def labels(self, steps: np.ndarray) -> np.ndarray:
-        """ISO 8601, with a time of day only where the data has one."""
+        """Write each step's time in ISO 8601, with a time of day only where the data has one."""
         distinct, position = np.unique(steps, return_inverse=True)
         dated = self.spacing % DAY == pd.Timedelta(0) and self.first.tz is None
         times = self.times(distinct)

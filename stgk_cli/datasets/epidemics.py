@@ -30,7 +30,10 @@ def _state_names() -> pd.Series:
 
 
 def covid(series: str, edition: int) -> tuple[Panel, Graph]:
-    """New cases or deaths in the weeks that end on Sundays. Downward corrections count as 0."""
+    """Give new cases or deaths in the weeks that end on Sundays.
+
+    Downward corrections count as 0.
+    """
     names = _state_names()
     reports = pd.read_csv(locate(COVID_FILES[edition]), parse_dates=["date"])
     totals = reports.pivot(index="date", columns="state", values=series)[list(names)]
@@ -52,7 +55,7 @@ def state_borders(nodes: Sequence[str], node_of: pd.Series) -> Graph:
 
 
 def flights(states: Sequence[str]) -> Graph:
-    """States joined by a direct flight. The District of Columbia has no airport."""
+    """Join the states that have a direct flight. The District of Columbia has no airport."""
     routes, world, domestic = (locate(name) for name in FLIGHT_FILES)
     airports = pd.read_csv(world, header=None, keep_default_na=False)
     # The FAA's list reuses the codes of some foreign airports.

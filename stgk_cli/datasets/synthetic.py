@@ -23,7 +23,7 @@ def numbered(count: int) -> list[str]:
 def _function_of(
     laplacian: sparse.csr_array, function: Callable[[np.ndarray], np.ndarray]
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """x ↦ f(L)x to rounding, for a normalised L, by a Chebyshev series.
+    """Give x ↦ f(L)x to rounding, for a normalised L, by a Chebyshev series.
 
     This needs no eigenvectors, so it suits any size, and no machine's choice of signs shows.
     """
@@ -43,7 +43,7 @@ def _function_of(
 
 
 def diffusion(nodes: int, times: int, seed: int) -> tuple[Panel, Graph]:
-    """Stationary SHEK with c = 0.5, σ = 1, ν = 2 and κ = 6, plus noise of variance 0.1."""
+    """Compute stationary SHEK with c = 0.5, σ = 1, ν = 2 and κ = 6, plus noise of variance 0.1."""
     if nodes * times > MOST_CELLS:
         raise InputError(f"dataset.nodes × dataset.times must be at most {MOST_CELLS:,}.")
     placing, driving, measuring = np.random.default_rng(seed).spawn(3)
@@ -78,7 +78,7 @@ def diffusion(nodes: int, times: int, seed: int) -> tuple[Panel, Graph]:
 
 
 def heat() -> tuple[Panel, Graph]:
-    """Heat that spreads from a point along a rod."""
+    """Compute heat that spreads from a point along a rod."""
     x = np.linspace(-5, 5, 21)
     t = np.arange(1, 101)[:, None] / 10
     values = 5 / (4 * np.pi * t) * np.exp(-(x**2) / (4 * t))
@@ -105,13 +105,13 @@ def wave() -> tuple[Panel, Graph]:
 def _warped_and_noisy(
     field: Callable[..., np.ndarray], places: np.ndarray, t: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Wang et al. 2020 warp the plane by Σ^½, and add noise of variance 0.1."""
+    """Warp the plane by Σ^½ and add noise of variance 0.1, as Wang et al. 2020 do."""
     values = field(*(places @ sqrtm([[1, 0.3], [0.3, 1]])).T, t)
     return values + np.sqrt(0.1) * rng.standard_normal(values.shape)
 
 
 def compound(seed: int) -> tuple[Panel, Graph]:
-    """Random points of the unit cube. Each is a node, with its time as a third coordinate."""
+    """Draw random points of the unit cube. Each is a node, with its time as a third coordinate."""
 
     def field(x: np.ndarray, y: np.ndarray, t: np.ndarray) -> np.ndarray:
         return np.sin(3 * (x**2 + x * (2 - y) ** 2 + t)) + 2
@@ -124,7 +124,7 @@ def compound(seed: int) -> tuple[Panel, Graph]:
 
 
 def heat_2d(seed: int) -> tuple[Panel, Graph]:
-    """Rings that fade, on a grid of 20 × 20 nodes at five times."""
+    """Compute rings that fade, on a grid of 20 × 20 nodes at five times."""
 
     def field(x: np.ndarray, y: np.ndarray, t: np.ndarray) -> np.ndarray:
         squares = x**2 + y**2

@@ -17,7 +17,10 @@ from stgk_cli.runtime.lazy import require_extra
 
 
 def _pinned_pickle(name: str) -> Any:
-    """Safe only because `locate` returns nothing but the file with the pinned sha256."""
+    """Load a pickle.
+
+    That is safe only because `locate` gives nothing but the file with the pinned sha256.
+    """
     return pickle.loads(locate(name).read_bytes(), encoding="latin1")
 
 
@@ -35,7 +38,7 @@ def metr_la(directed: bool) -> tuple[Panel, Graph]:
 
 
 def pems() -> tuple[Panel, Graph]:
-    """Two roads between the same nodes add their weights."""
+    """Load the speeds on San Jose's roads. Two roads between the same nodes add their weights."""
     names = [f"pems_san_jose/{table}.csv" for table in ("nodes", "edges", "speeds")]
     if all(map(in_data_folder, names)):
         places, roads, speeds = (pd.read_csv(locate(name)) for name in names)

@@ -61,5 +61,5 @@ def check_intervals(table: pd.DataFrame, panel: Panel) -> IntervalFaults:
 
 
 def _unit(panel: Panel) -> float:
-    """Counts cannot be told apart more finely than by one."""
+    """Give the finest difference that can be told, which for counts is 1."""
     return float(are_whole(panel.values[-100:]))

@@ -37,7 +37,7 @@ class Changes:
     late: int = 0  # the steps from the data's last one to that from which changes count
 
     def categories(self, change: np.ndarray) -> np.ndarray:
-        """Positions in CATEGORIES."""
+        """Give each change's position in CATEGORIES."""
         moved = np.abs(change) >= self.stable
         return 2 + np.sign(change).astype(int) * moved * (1 + (np.abs(change) >= self.large))
 
@@ -95,7 +95,7 @@ class Outlook:
         return (slice(first, min(first + size, count)) for first in range(0, count, size))
 
     def draws(self, count: int, stream: int) -> Iterator[np.ndarray]:
-        """Batches [R, H, M] of paths."""
+        """Yield batches [R, H, M] of paths."""
         rng = np.random.default_rng([self.seed, stream])
         for batch in self._batches(count):
             scores = self.joint.scores(batch.stop - batch.start, rng)
@@ -103,7 +103,7 @@ class Outlook:
             yield self.with_sums(values.reshape(scores.shape))
 
     def _strata(self) -> Iterator[np.ndarray]:
-        """Batches [R, H, N] at evenly spread levels, which tell of one cell at a time."""
+        """Yield batches [R, H, N] at evenly spread levels, which tell of one cell at a time."""
         count = int(np.clip(ENTRIES // np.prod(self.shape), FEWEST_STRATA, self.most))
         scores = ndtri((np.arange(count) + 0.5) / count)
         rng = np.random.default_rng([self.seed, 2])

@@ -144,7 +144,7 @@ def compare_tables(
 
 
 def holm(p_values: Sequence[float | None]) -> list[float | None]:
-    """Holm's adjustment, over the tests that are defined."""
+    """Adjust by Holm's method, over the tests that are defined."""
     from statsmodels.stats.multitest import multipletests
 
     defined = [p for p in p_values if p is not None]

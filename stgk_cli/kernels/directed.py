@@ -9,7 +9,10 @@ MOST_GROWTH = 1e4
 
 
 def fractional_laplacian(graph: Graph, nu: float, kappa: float) -> np.ndarray:
-    """L̃ = (2ν/κ² + L)^(ν/2). A directed L need not be diagonalisable, and this does not try."""
+    """Give L̃ = (2ν/κ² + L)^(ν/2).
+
+    A directed L need not be diagonalisable, and this does not try.
+    """
     shifted = 2 * nu / kappa**2 * np.eye(len(graph)) + graph.laplacian.toarray()
     return np.real(fractional_matrix_power(shifted, nu / 2))
 

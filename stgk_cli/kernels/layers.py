@@ -24,7 +24,7 @@ Values = Mapping[str, Any]
 
 
 def nearness(kappa: Any, eigenvalues: Any, xp: Any) -> Any:
-    """nₖ/mean(n): how what neighbours share is spread over the modes."""
+    """Give nₖ/mean(n): how what neighbours share is spread over the modes."""
     size = eigenvalues.shape[0]
     near = (1 - np.eye(1, size)[0]) / (1 + eigenvalues / kappa) ** 2
     return near / xp.mean(near, axis=-1, keepdims=True) if size > 1 else near

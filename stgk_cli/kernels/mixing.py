@@ -47,7 +47,7 @@ class Part:
         self.q = tf.add_n(self.by_axis)
 
     def linear(self, slopes: Tensor) -> tuple[Tensor, Tensor]:
-        """slopes·r at the left points [A, 1] and at the right ones [B]."""
+        """Give slopes·r at the left points [A, 1] and at the right ones [B]."""
         left, right = (tf.linalg.matvec(x, slopes) for x in (self.pairs.left, self.pairs.right))
         return left[:, None], right
 
@@ -130,7 +130,7 @@ class GammaMixture(RBF):
             gpflow.set_trainable(getattr(self, name), False)
 
     def decay(self, p: Arrays, beta: str, q: Tensor) -> Tensor:
-        """R_β(Q) = E exp(−λQ), over the mixing variable λ."""
+        """Give R_β(Q) = E exp(−λQ), over the mixing variable λ."""
         if self.orders:
             return half_integer_matern(self.orders[beta], q)
         return tf.exp(-p[beta] * tf.math.log(1 + q))
@@ -214,7 +214,9 @@ class NonstationaryMixing(GammaMixture):
 
 
 def _ein_over(space: Part, reach: Tensor, time: Part, age: Tensor, shift: Tensor) -> Tensor:
-    """ein(reach/(age + shift)) over all pairs of rows, from a table of it where that is smaller."""
+    """Give ein(reach/(age + shift)) over all pairs of rows, from a table of it where that is
+    smaller.
+    """
     ages, columns = distinct(tf.reshape(age, [-1]), tf.int64)
     height = tf.size(reach, tf.int64)
     width = tf.size(ages, tf.int64)

@@ -171,7 +171,7 @@ class Oscillator(StateSpaceProcess):
         return np.array([1.0, 0.0])
 
     def _moments(self, theta: Tensor, t: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Var u, Cov(u, u′) and Var u′ at time t."""
+        """Give Var u, Cov(u, u′) and Var u′ at time t."""
         forcing = tf.reshape(self.forcing, tf.shape(theta))
         x = 2 * theta * t
         small = x < 0.1

@@ -24,7 +24,7 @@ def _polynomial(coefficients: list[float], x: Tensor) -> Tensor:
 
 
 def half_integer_matern(beta: float, squares: Tensor) -> Tensor:
-    """2^(1−β)/Γ(β) · z^β K_β(z) at z² = `squares`: a polynomial times exp(−z)."""
+    """Give 2^(1−β)/Γ(β) · z^β K_β(z) at z² = `squares`: a polynomial times exp(−z)."""
     order = int(beta)
     positive = squares > 0
     z = tf.where(positive, tf.sqrt(tf.where(positive, squares, tf.ones_like(squares))), 0.0)
@@ -34,7 +34,7 @@ def half_integer_matern(beta: float, squares: Tensor) -> Tensor:
 
 @tf.custom_gradient
 def ein(x: Tensor) -> tuple[Tensor, Any]:
-    """∫₀ˣ (1 − exp(−u))/u du = E₁(x) + log x + γ, computed once for each distinct x ≥ 0."""
+    """Give ∫₀ˣ (1 − exp(−u))/u du = E₁(x) + log x + γ, computed once for each distinct x ≥ 0."""
     points, position = distinct(tf.reshape(x, [-1]))
     near = tf.minimum(points, 2.0)
     far = tf.maximum(points, 2.0)

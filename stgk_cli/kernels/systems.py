@@ -18,7 +18,7 @@ class System(ABC):
 
     @abstractmethod
     def observe(self, states: Tensor) -> Tensor:
-        """H x, [..., D, C] → [..., N, C]."""
+        """Give H x, [..., D, C] → [..., N, C]."""
 
     @abstractmethod
     def transition(self, steps: Tensor) -> tuple[Tensor, Tensor]:
@@ -30,10 +30,10 @@ class System(ABC):
 
     @abstractmethod
     def equation(self) -> tuple[Tensor, Tensor]:
-        """F, and the noise's covariance per unit of time, [D, D]."""
+        """Give F, and the noise's covariance per unit of time, [D, D]."""
 
     def covariance(self, t: Tensor, s: Tensor) -> Tensor:
-        """Between all nodes at the times t [A] and s [B]: [A, B, N, N]."""
+        """Give the covariance between all nodes at the times t [A] and s [B], as [A, B, N, N]."""
         lags, lag_index = distinct(tf.reshape(tf.abs(t[:, None] - s), [-1]))
         earlier, earlier_index = distinct(tf.reshape(tf.minimum(t[:, None], s), [-1]))
         carried = tf.gather(self.observe(self.transition(lags)[0]), lag_index)

@@ -39,7 +39,7 @@ def _some(items: np.ndarray, most: int) -> np.ndarray:
 
 
 def _between_neighbours(values: np.ndarray, graph: Graph) -> np.ndarray:
-    """Correlations [2, 2], by hops and by steps apart. NaN where there are no such pairs."""
+    """Give correlations [2, 2], by hops and by steps apart. NaN where there are no such pairs."""
     edges = sparse.triu(graph.weights + graph.weights.T, format="coo")
     ends = _some(np.column_stack([edges.row, edges.col]), MOST_EDGES)
     near = ends.ravel()
@@ -67,7 +67,7 @@ def _between_points(values: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 def _ratio_in_words(correlations: np.ndarray) -> str:
-    """De Iaco and Posa's C(h,u)·C(0,0) / (C(h,0)·C(0,u))."""
+    """Give De Iaco and Posa's C(h,u)·C(0,0) / (C(h,0)·C(0,u))."""
     (with_itself, later), (neighbour, both) = correlations
     if np.isnan(correlations).any():
         return "undefined: it needs neighbours whose values vary, from graph=file or graph=knn"

@@ -21,7 +21,7 @@ MOST_HORIZONS = 48  # later steps take the shape of this one's errors
 
 
 def node_factors(errors: np.ndarray) -> np.ndarray:
-    """aᵢ²: each node's mean squared error [N], drawn towards that of all."""
+    """Give aᵢ²: each node's mean squared error [N], drawn towards that of all."""
     counts = np.sum(~np.isnan(errors), axis=0)
     squares = np.nansum(errors**2, axis=0)
     overall = (squares.sum() + PRIOR_ERRORS) / (counts.sum() + PRIOR_ERRORS)
@@ -29,7 +29,9 @@ def node_factors(errors: np.ndarray) -> np.ndarray:
 
 
 def volatility(ratios: np.ndarray) -> np.ndarray:
-    """v after each time [T, N], from the squared errors over aᵢ². It follows all nodes in part."""
+    """Give v after each time [T, N], from the squared errors over aᵢ². It follows all nodes in
+    part.
+    """
     seen = ~np.isnan(ratios)
     counts = seen.sum(axis=1, keepdims=True)
     overall = np.where(counts, np.nansum(ratios, 1, keepdims=True) / np.maximum(counts, 1), 1.0)

@@ -76,7 +76,10 @@ class UsersModel(Model):
         return Quantiles(np.array([level for level, _ in levels]), numbers[:, 1:], numbers[:, 0])
 
     def _in_order(self, table: pd.DataFrame, asked: pd.DataFrame) -> pd.DataFrame:
-        """Rows that name their cell are matched by it, and others go by their order."""
+        """Put the user's rows in the order that was asked.
+
+        Rows that name their cell are matched by it, and others go by their order.
+        """
         if not {"node", "time"} <= set(table):
             return table
         named, wanted = (pd.MultiIndex.from_frame(x[["node", "time"]]) for x in (table, asked))

@@ -45,7 +45,7 @@ def _on_shared_cells(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFra
 
 
 def _nation(runs: Mapping[str, RunFolder], theirs: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """Ours is the sum of the paths, and theirs is as they submitted it."""
+    """Score the nation. Ours is the sum of the paths, and theirs is as they submitted it."""
     ours = {
         name: run.table("totals.csv", ["node", "time"], CELL).dropna(subset="y")
         for name, run in runs.items()

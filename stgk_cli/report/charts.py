@@ -11,7 +11,7 @@ HEIGHT = 90  # in the chart's own units
 
 
 def _path(x: np.ndarray, y: np.ndarray) -> str:
-    """Lifted at each gap, with a dot for a lone value."""
+    """Give an SVG path that is lifted at each gap, with a dot for a lone value."""
     seen = ~np.isnan(y)
     starts = seen & ~np.append(False, seen[:-1])
     points = zip(x[seen].tolist(), y[seen].tolist(), starts[seen].tolist(), strict=True)

@@ -60,11 +60,8 @@ def write_comparison(folder: Path, comparison: Comparison, plot_format: str = "p
 def _plots(board: Leaderboard) -> list[Plot]:
     """List a study's plots."""
     plots = []
-    if any(
-        x.skill is not None and x.model != "naive"
-        for task in board.tasks
-        for x in task.standings.values()
-    ):
+    standings = [standing for task in board.tasks for standing in task.standings.values()]
+    if any(x.skill is not None and x.model != "naive" for x in standings):
         hint = (
             "To the right of 0, a model beats naive. Lines are 95% intervals, widened for the "
             "number of tests, so a line clears 0 exactly where the table has a verdict."
@@ -75,7 +72,7 @@ def _plots(board: Leaderboard) -> list[Plot]:
     for key in board.curves["key"].unique():
         draw = partial(studies.curve, board, key)
         plots.append(Plot(f"curve_{key.replace('.', '_')}", f"The error against {key}", draw))
-    if any(studies.coverages(x.trial) for task in board.tasks for x in task.standings.values()):
+    if any(studies.coverages(x.trial) for x in standings):
         hint = "Below the diagonal, a row's intervals are too narrow."
         draw = partial(studies.calibration, board)
         plots.append(Plot("calibration", "What the intervals covered", draw, hint))

@@ -28,15 +28,15 @@ from stgk_cli.store.run_folder import RunFolder
 
 def describe_job(job: Job, name_keys: Sequence[str], parent: str | None) -> Record:
     """Give what run.json holds. `parent` is the id of the sweep that the job is part of."""
-    masked = getattr(job.windows, "masked", None)
+    data_hash = job.data.fingerprint
+    if (masked := getattr(job.windows, "masked", None)) is not None:
+        data_hash = sha256(data_hash.encode() + masked.tobytes()).hexdigest()
     return {
         "name": run_name(job, name_keys),
         "name_keys": list(name_keys),
         "experiment": job.data.name,
         "parent": parent,
-        "data_hash": job.data.fingerprint
-        if masked is None
-        else sha256(job.data.fingerprint.encode() + masked.tobytes()).hexdigest(),
+        "data_hash": data_hash,
         "latest_hash": job.data.panel.latest_fingerprint(),
         **compat.stamp(job.stand_ins),
         "synthetic": job.data.synthetic,
@@ -58,6 +58,7 @@ def folder_for(job: Job, path: Path | None, about: Record) -> RunFolder:
 
 
 def save_submission(job: Job, folder: RunFolder, table: pd.DataFrame, others: Tables) -> None:
+    """Write hub.csv, and the file in the hub's own layout, if the job is for a hub."""
     if not (hub := job.hub):
         return
     if not levels_of(table):

@@ -115,8 +115,10 @@ def _fine_quantiles(job: Job, model: Model, predictive: Predictive, cells: Cells
 
 
 def _step_by_step(job: Job, model: Model) -> dict[str, pd.DataFrame | None]:
-    """Totals and the chances of a rise are of one step at a time, so a long horizon goes in
-    parts."""
+    """Give the totals and the chances.
+
+    Totals and the chances of a rise are of one step at a time, so a long horizon goes in parts.
+    """
     panel = job.data.panel
     totals = []
     chances = []

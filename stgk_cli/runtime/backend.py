@@ -44,7 +44,9 @@ def _muted_stderr() -> Iterator[None]:
 
 
 def _load_shape_checker() -> None:
-    """GPflow's. It would take seconds to import PyTorch, and one to parse GPflow's docstrings."""
+    """Load GPflow's checker of shapes without the seconds that it would take for PyTorch and for
+    parsing docstrings.
+    """
     import_module("tensorflow")  # first, since Keras takes a hidden module for a broken one
     hidden = "torch" not in sys.modules
     sys.modules.setdefault("torch", None)  # type: ignore[arg-type]
@@ -83,7 +85,9 @@ def expect_device(setting: str) -> None:
 
 @cache
 def find_cuda_solver() -> None:
-    """TensorFlow 2.21 looks in pip's `nvidia` folders for every CUDA library but this one."""
+    """Load cuSOLVER. TensorFlow 2.21 looks in pip's `nvidia` folders for every CUDA library but
+    this one.
+    """
     package = find_spec("nvidia")
     for root in package.submodule_search_locations or () if package else ():
         for library in Path(root).glob("cusolver/lib/libcusolver.so.*"):
@@ -160,7 +164,10 @@ def _why_no_gpu() -> str:
 
 
 def _number_gpus_as_the_driver_does() -> None:
-    """CUDA counts from the fastest GPU, and nvidia-smi along the bus, which it cannot change."""
+    """Make CUDA number the GPUs as the driver does.
+
+    CUDA counts from the fastest GPU, and nvidia-smi along the bus, which it cannot change.
+    """
     os.environ.setdefault("CUDA_DEVICE_ORDER", "PCI_BUS_ID")
 
 
@@ -197,7 +204,7 @@ def share_gpus() -> None:
 
 
 def choose_device(setting: str) -> str:
-    """'cpu' or 'gpu', for the config's `device`."""
+    """Give 'cpu' or 'gpu' for the config's `device`."""
     expect_device(setting)
     load_tensorflow()
     import tensorflow as tf

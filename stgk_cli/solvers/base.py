@@ -90,8 +90,8 @@ class Solver(ABC):
 
         For a horizon of 0, those of leaving one cell out.
 
-        Gaps stand at their conditional mean. A cell that is missing, or whose forecast would set
-        out from one that is, has NaN. Some solvers use only the latest times, unless the `whole`
+        Gaps stand at their conditional mean. A cell that is missing, or whose forecast would start
+        from one that is, has NaN. Some solvers use only the latest times, unless the `whole`
         series is asked for. The last `kept` times also have their forecasts and variances.
         """
         missing = np.isnan(residuals)
@@ -108,11 +108,13 @@ class Solver(ABC):
         for ahead, at_lead in enumerate(errors, start=1):
             at_lead[missing] = np.nan
             if horizon:
-                at_lead[:ahead], at_lead[ahead:][missing[:-ahead]] = np.nan, np.nan
+                at_lead[:ahead] = np.nan
+                at_lead[ahead:][missing[:-ahead]] = np.nan
         return PastErrors(used, errors, errors / np.sqrt(variances), latest)
 
 
 def flat(p: Values) -> np.ndarray:
+    """Join all the parameters' values into one vector."""
     return np.concatenate([np.ravel(x) for x in p.values()])
 
 

@@ -113,7 +113,10 @@ class CompiledSolver(Solver):
         return times, *past_errors.jointly(noisy, grid[-len(times) :], horizon)
 
     def joint(self, p: Values, times: np.ndarray, future: np.ndarray) -> Joint:
-        """Mode by mode where there are no gaps, or too many cells to take each one's covariance."""
+        """Give the future's joint distribution.
+
+        Mode by mode where there are no gaps, or too many cells to take each one's covariance.
+        """
         kernel = self.kernel
         size = len(self.kernel.graph)
         tensors = as_tensors(p)

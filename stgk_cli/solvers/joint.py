@@ -52,7 +52,7 @@ class Joint:
         return variance
 
     def scores(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Draws [count, H, N], each cell over its own standard deviation."""
+        """Give draws [count, H, N], each cell over its own standard deviation."""
         steps, nodes, width = self.dense.shape
         draws = (
             rng.standard_normal((count, width)) @ self.dense.reshape(steps * nodes, width).T

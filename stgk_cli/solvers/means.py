@@ -33,7 +33,7 @@ def node_design(mean: str, kernel: GraphKernel, p: Arrays, data: Arrays, times: 
 
 
 def least_squares(gram: Tensor, projection: Tensor) -> Tensor:
-    """Coefficients [Q] from XᵀK⁻¹X and XᵀK⁻¹y; 0 for a column that no observation reaches."""
+    """Give coefficients [Q] from XᵀK⁻¹X and XᵀK⁻¹y; 0 for a column that no observation reaches."""
     scale = tf.math.reciprocal_no_nan(tf.sqrt(tf.abs(tf.linalg.diag_part(gram))))
     balanced = tf.linalg.set_diag(gram * scale * scale[:, None], tf.ones_like(scale) + RIDGE)
     solution = tf.linalg.cholesky_solve(tf.linalg.cholesky(balanced), (projection * scale)[:, None])
@@ -41,8 +41,11 @@ def least_squares(gram: Tensor, projection: Tensor) -> Tensor:
 
 
 def mode_coefficients(mean: str, gram: Tensor, projection: Tensor, ones: Tensor) -> Tensor:
-    """Coefficients [P, K] when the modes are independent, from their own gram [P, P, K] and
-    projection [P, K]. `ones` [K] is the constant function in modes."""
+    """Give coefficients [P, K] when the modes are independent, from their own gram [P, P, K] and
+    projection [P, K].
+
+    `ones` [K] is the constant function in modes.
+    """
     if mean == "zero":
         return tf.zeros_like(projection)
     if mean == "constant":

@@ -64,22 +64,22 @@ def by_filter(
     `system` holds the first state's covariance, the transition and its noise, each [K, d, d], and
     the observation [d].
     """
-    covariance, move, shock, h = system
+    covariance, move, shock, observation = system
     series = spectrum.to_modes(grid)
-    state = np.zeros((series.shape[1], len(h), 1))
+    state = np.zeros((series.shape[1], len(observation), 1))
     innovations = np.empty_like(series)
-    crosses = np.empty((*series.shape, len(h)))
+    crosses = np.empty((*series.shape, len(observation)))
     sds = np.empty_like(series)
     for t, values in enumerate(series):
-        sds[t] = np.sqrt(covariance @ h @ h + noise)
-        crosses[t] = cross = covariance @ h / sds[t, :, None]
-        innovations[t] = (values - state[..., 0] @ h) / sds[t]
+        sds[t] = np.sqrt(covariance @ observation @ observation + noise)
+        crosses[t] = cross = covariance @ observation / sds[t, :, None]
+        innovations[t] = (values - state[..., 0] @ observation) / sds[t]
         state = move @ (state + (cross * innovations[t, :, None])[..., None])
         covariance = (
             move @ (covariance - cross[..., None] * cross[:, None]) @ move.swapaxes(1, 2) + shock
         )
     effects = [sds]
-    row = h[None, None]
+    row = observation[None, None]
     for _ in range(horizon - 1):
         row = row @ move
         effects.append(np.sum(crosses * row[:, 0], axis=-1))

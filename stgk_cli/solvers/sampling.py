@@ -59,7 +59,7 @@ class _Dynamics:
 
 
 def by_steps(kernel: Any, p: Values, times: np.ndarray, count: int, rng: Generator) -> np.ndarray:
-    """Exact transitions of the state, linear in the number of times."""
+    """Draw by exact transitions of the state, at a cost that is linear in the number of times."""
     dynamics = _Dynamics(kernel, p)
     table = step_table(times)
     moves, shocks = (x.numpy() for x in dynamics.model.transition(tf.constant(table["steps"])))
@@ -76,7 +76,9 @@ def _times(matrices: np.ndarray, states: np.ndarray) -> np.ndarray:
 
 
 def by_euler(kernel: Any, p: Values, times: np.ndarray, count: int, rng: Generator) -> np.ndarray:
-    """Euler–Maruyama from t = 0, with steps that keep the variance's bias near 1% or less."""
+    """Draw by Euler–Maruyama from t = 0, with steps that keep the variance's bias
+    near 1% or less.
+    """
     dynamics = _Dynamics(kernel, p)
     drift, forcing = (x.numpy() for x in dynamics.model.equation())
     rates = np.linalg.eigvals(drift).ravel()

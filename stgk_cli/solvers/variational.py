@@ -181,7 +181,10 @@ class Trainer:
         return self.model.prior_kl() - weight * tf.reduce_sum(fit)
 
     def _step(self, rows: Tensor, y: Tensor, weight: Tensor, pace: Tensor) -> Tensor:
-        """Natural gradients move q where the likelihood is log-concave; Adam moves the rest."""
+        """Take one step of training.
+
+        Natural gradients move q where the likelihood is log-concave; Adam moves the rest.
+        """
         q = (self.model.q_mu, self.model.q_sqrt)
         kernel = self.kernel
         q_variables = [parameter.unconstrained_variable for parameter in q]

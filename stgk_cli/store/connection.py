@@ -43,7 +43,10 @@ PATIENCE = {
 
 @cache
 def _decodes() -> bool:
-    """SQLAlchemy reads %20 in a database's path as a space from 2.1 on, and before as it stands."""
+    """Tell whether a database's path must be escaped.
+
+    SQLAlchemy reads %20 in a database's path as a space from 2.1 on, and before as it stands.
+    """
     return tuple(map(int, metadata.version("sqlalchemy").split(".")[:2])) >= (2, 1)
 
 
@@ -59,6 +62,7 @@ def tracking_uri() -> str:
 
 
 def database_file(uri: str) -> Path | None:
+    """Give the file of a SQLite store, or None for any other."""
     if not uri.startswith(SQLITE):
         return None
     path = uri.removeprefix(SQLITE).partition("?")[0]
@@ -72,6 +76,7 @@ def artifact_root(uri: str) -> Path | None:
 
 
 def import_mlflow() -> Any:
+    """Import MLflow with its telemetry and its chatter turned off."""
     os.environ.update(ENVIRONMENT)
     for name, value in PATIENCE.items():
         os.environ.setdefault(name, value)
@@ -149,6 +154,7 @@ def _follow_move(database: Path) -> None:
 
 
 def every_page(search: Callable[..., Any], *arguments: Any) -> list[Any]:
+    """Gather all the pages of one of MLflow's searches."""
     page = search(*arguments)
     found = list(page)
     while page.token:

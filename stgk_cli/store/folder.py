@@ -53,7 +53,7 @@ class Folder:
         write_json(self.path / self.ABOUT, about | changes)
 
     def mark(self, status: str) -> None:
-        """running, finished, failed or killed"""
+        """Record the status, which is running, finished, failed or killed."""
         self.update(status=status)
 
     @contextmanager

@@ -270,7 +270,10 @@ class RunFolder(Folder):
 
 
 def entries_of(folders: Sequence[RunFolder]) -> list[Entry]:
-    """Named as their runs are. Runs that share a name are told apart by their folders."""
+    """Read runs as entries under their own names.
+
+    Those that share a name are told apart by their folders.
+    """
     names = [folder.about()["name"] if folder.exists() else folder.path.name for folder in folders]
     for hint in (lambda i: folders[i].path.name, lambda i: i + 1):
         uses = Counter(names)

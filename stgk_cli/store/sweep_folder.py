@@ -104,7 +104,10 @@ class SweepFolder(Folder):
         return lines
 
     def comparisons_of(self, dataset: str, group: int = 0) -> Path:
-        """Groups after the first are runs that were tested on other cells."""
+        """Give the folder of a data set's comparison.
+
+        Groups after the first are runs that were tested on other cells.
+        """
         # A data set may be named after a user's file, and no such name becomes a path.
         plain = dataset.isascii() and dataset.isidentifier()
         name = dataset if plain else hashlib.sha256(dataset.encode()).hexdigest()[:8]

@@ -14,10 +14,12 @@ from stgk_cli.solvers.joint import Joint
 
 
 def _part(fit: Fit, member: str) -> Fit:
-    def own(values: dict) -> dict:
-        return {k.partition(":")[2]: x for k, x in values.items() if k.startswith(f"{member}:")}
+    """Give one member's part of a blend's fit."""
 
-    return Fit(own(fit.parameters), choices=own(fit.choices))
+    def unprefixed(named: dict) -> dict:
+        return {k.partition(":")[2]: x for k, x in named.items() if k.startswith(f"{member}:")}
+
+    return Fit(unprefixed(fit.parameters), choices=unprefixed(fit.choices))
 
 
 @dataclass
@@ -45,6 +47,7 @@ class Blended(Model):
     members: Members
 
     def _train(self, panel: Panel, earlier: Fit | None, refit: bool) -> Fit:
+        """Train each member, and join their fits under their names."""
         self.whole = panel.whole
         joined = Fit()
         for name in self.members.models:

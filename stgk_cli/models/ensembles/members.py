@@ -130,7 +130,7 @@ class Rule(Member):
         return centre, ahead
 
     def predict(self, cells: Cells) -> Tabulated:
-        """Past its errors, it widens as a random walk does."""
+        """Give the rule's distribution. Past its errors, it widens as a random walk does."""
         centre, ahead = self.latest(cells)
         panel = self.panel
         horizon = min(ahead.max(), MOST_HORIZONS)

@@ -310,7 +310,7 @@ class GaussianProcess(Model):
         return self.values["noise"] * np.ones(len(self.seen))
 
     def past(self, horizon: int, steps: np.ndarray | None = None) -> Past:
-        """Several wrappers ask, so the longest is kept."""
+        """Give the past errors. Several wrappers ask, so the longest are kept."""
         if self.known_past is None or not 0 < horizon <= len(self.known_past.scores):
             residuals = self.residuals()
             advanced = self.level_solver is not None

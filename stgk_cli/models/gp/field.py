@@ -37,7 +37,7 @@ class Field:
         ).numpy()
 
     def correlation(self, centre: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        """Between the point `centre` and those `offsets` [C, 3] from it."""
+        """Give the correlation between the point `centre` and those `offsets` [C, 3] from it."""
         points = np.vstack([centre, centre + offsets])
         sd = np.sqrt(self.model.kernel.variance(*self._at(points)))
         return self.covariance(points[:1], points[1:])[0] / (sd[0] * sd[1:])

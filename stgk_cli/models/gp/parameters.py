@@ -100,7 +100,9 @@ def _wave_speed(scales: Scales, roles: Settings) -> float:
 
 
 def _static_reach(scales: Scales, roles: Settings) -> float:
-    """Static data has no time scale to vary between starts, so its multiples vary κ instead."""
+    """Give the initial κ. Static data has no time scale to vary between starts, so its multiples
+    vary κ instead.
+    """
     return scales.timescale * _reach(scales, roles)
 
 

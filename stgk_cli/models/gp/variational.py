@@ -42,7 +42,7 @@ class VariationalGP(GaussianProcess):
         return self.likelihood == "gaussian"
 
     def _latent_guess(self, y: np.ndarray) -> np.ndarray:
-        """Rough values of the latent function, to take start values from."""
+        """Give rough values of the latent function, to take start values from."""
         if self.likelihood == "poisson":
             return np.log(y + 0.5)
         if self.likelihood == "bernoulli":
@@ -116,7 +116,10 @@ class VariationalGP(GaussianProcess):
         return min(len(rows), len(nodes) * min(len(times), often)) * (len(times) > 1)
 
     def _count(self, needed: int) -> int:
-        """More than the usual only where they would be enough: each step costs their cube."""
+        """Choose the number of inducing variables.
+
+        More than the usual only where they would be enough: each step costs their cube.
+        """
         within_reach = USUAL_INDUCING < needed <= MOST_INDUCING
         return self.solver_options["inducing"] or (needed if within_reach else USUAL_INDUCING)
 

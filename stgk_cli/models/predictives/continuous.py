@@ -53,7 +53,7 @@ class Continuous(Predictive):
         return {"crps": self.crps(y), "log_density": self.log_density(y), "pit": pit}
 
     def crps(self, y: np.ndarray, kink: np.ndarray | float = -np.inf) -> np.ndarray:
-        """Twice the mean pinball loss over all quantiles, integrated between its kinks."""
+        """Give twice the mean pinball loss over all quantiles, integrated between its kinks."""
         high = self.reach()
         low = np.maximum(-high, -9.0)
         edges = [low, np.clip(kink, low, high), np.clip(self.score_of(y), low, high), high]

@@ -45,7 +45,10 @@ class Counts(Predictive):
         return betainc(size, k[:, None] + 1, size / (size + rates))
 
     def _given_thresholds(self, cells: np.ndarray, k: np.ndarray) -> np.ndarray:
-        """Y ≤ k just if the rate is below Gamma(k + 1), over Gamma(size)/size."""
+        """Give the chance of at most k.
+
+        Y ≤ k just if the rate is below Gamma(k + 1), over Gamma(size)/size.
+        """
         k, size, position = _distinct(k, np.zeros(()) if self.poisson else self.size[cells])
         if self.poisson:
             logs = np.log(gammaincinv(k[:, None] + 1, LEVELS))
@@ -56,7 +59,7 @@ class Counts(Predictive):
         return ndtr((logs[position] - self.mean[cells, None]) / self.sd[cells, None])
 
     def cdf(self, k: np.ndarray, cells: np.ndarray | None = None) -> np.ndarray:
-        """P(Y ≤ k), by quadrature over the rate or the threshold, whichever is narrower."""
+        """Give P(Y ≤ k), by quadrature over the rate or the threshold, whichever is narrower."""
         which = np.broadcast_to(np.arange(len(self.mean)) if cells is None else cells, k.shape)
         which, count, position = _distinct(which.ravel(), np.maximum(k, 0).ravel())
         which = which.astype(int)

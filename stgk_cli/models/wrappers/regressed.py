@@ -103,7 +103,10 @@ class Regressed(Wrapper):
         return replace(self.panel, values=self.panel.values - self.x @ self.slopes)
 
     def _weigh(self) -> None:
-        """K⁻¹x is what smoothing takes from x, over the noise."""
+        """Estimate the coefficients by generalised least squares.
+
+        K⁻¹x is what smoothing takes from x, over the noise.
+        """
         x = self.x[..., self.kept]
         y = self.panel.values[self.observed]
         noise = self.inner.noise_variances()[np.nonzero(self.observed)[1]]

@@ -68,7 +68,10 @@ def _gwt(
 
 
 def _listed(tokens: list[str], count: int) -> list[list[str]] | None:
-    """GAL and INLA files both give each node, how many neighbours it has, and those."""
+    """Read lists of neighbours.
+
+    GAL and INLA files both give each node, how many neighbours it has, and those.
+    """
     rows = []
     position = 0
     for _ in range(count):

@@ -100,7 +100,7 @@ def _require_weights(table: Table, weights: np.ndarray, columns: Sequence[int]) 
 
 
 def _closeness(distances: np.ndarray, listed: np.ndarray) -> np.ndarray:
-    """exp(−(d/s)²), with s the median of those listed."""
+    """Give exp(−(d/s)²), with s the median of those listed."""
     scale = np.median(distances[listed]) if listed.any() else 1.0
     return np.exp(-((distances / (scale or 1.0)) ** 2))
 

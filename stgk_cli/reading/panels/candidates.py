@@ -54,7 +54,9 @@ def as_values(table: Table, found: list[int], node: list[int]) -> list[int]:
 
 
 def as_nodes(table: Table, texts: list[int], named: list[int]) -> list[int]:
-    """Columns of text, unless one of codes, named like a place, tells more rows apart."""
+    """Choose the columns of text for nodes, unless one of codes, named like a place, tells more
+    rows apart.
+    """
 
     def kinds(column: int) -> int:
         return len(table.distinct(column)[1])

@@ -131,7 +131,7 @@ def _check(entries: Entries, options: Options) -> None:
 
 
 def by_the_day(found: Moments, options: Options) -> Moments:
-    """Single cases' times, cut to the day, or to the hour if that is asked for."""
+    """Cut single cases' times to the day, or to the hour if that is asked for."""
     if (
         not isinstance(found.local, pd.DatetimeIndex)
         or (found.local == found.local.normalize()).all()

@@ -14,12 +14,13 @@ from stgk_cli.reading.tables.table import Table
 from stgk_cli.settings import Settings
 
 FILE_COLUMN = "file"  # which dataset.node_column may name
-MOSTLY = 0.95
+MOSTLY = 0.95  # of the rows have a time to themselves, if the files follow each other
+FEW_DISTINCT = 0.7  # times for each row, as in a long table
 
 
 def _words(file: str) -> list[str]:
     """Split a path into words and what stands between them, without its endings."""
-    return re.split(r"([\W_]+)", re.sub(r"(\.[A-Za-z]\w{0,6})+$", "", file))
+    return re.split(r"([\W_]+)", re.sub(r"\.[A-Za-z]\w*?(\.gz|\.zip)?$", "", file))
 
 
 def names_of_files(files: Sequence[str]) -> list[str]:
@@ -53,7 +54,7 @@ def with_file_nodes(table: Table, options: Settings) -> Table:
     columns = list(range(len(table.header)))
     time = find_time_columns(table, options["time_column"], columns)
     with_nodes = table.with_column("node", nodes)
-    if not time or len(with_nodes.joined([*time, len(columns)])[1]) <= 0.7 * len(table):
+    if not time or len(with_nodes.joined([*time, len(columns)])[1]) <= FEW_DISTINCT * len(table):
         return table  # times repeat within a file, so it has nodes of its own
     if len(names) > 1 and _are_periods(table, time):
         notices.warning(

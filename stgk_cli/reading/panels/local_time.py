@@ -58,7 +58,10 @@ def with_offsets(timeline: Timeline, found: Moments) -> Timeline:
 
 
 def may_be_a_repeated_hour(times: np.ndarray | pd.DatetimeIndex) -> bool:
-    """Summer time ends in the night, on a weekend in spring or autumn."""
+    """Tell whether these times may be an hour that came twice.
+
+    Summer time ends in the night, on a weekend in spring or autumn.
+    """
     if not isinstance(times, pd.DatetimeIndex) or times.tz:
         return False
     nightly = np.isin(times.hour, [23, 0, 1, 2, 3]) & np.isin(times.month, [2, 3, 4, 9, 10, 11])

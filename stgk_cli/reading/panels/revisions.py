@@ -70,7 +70,10 @@ class _Rows:
         return self.entries.table.distinct(column)[0][self.entries.row_of(self.cells)]
 
     def by_strata(self) -> None:
-        """Text tells strata apart before whole numbers do, which may be other measurements."""
+        """Key the rows by stratum.
+
+        Text tells strata apart before whole numbers do, which may be other measurements.
+        """
         table = self.entries.table
         chosen: list[int] = []
         cell = _paired(self.version, self.targets, self.entries.time_of[self.cells])

@@ -86,7 +86,7 @@ def without_blanks(table: Table, layout: Layout) -> Table:
 
 
 def node_names(table: Table, layout: Layout) -> tuple[np.ndarray, list[str]]:
-    """Positions among the names, shaped to broadcast over the values, and the names."""
+    """Give positions among the names, shaped to broadcast over the values, and the names."""
     if layout.wide:
         return np.arange(len(layout.values)), unify(
             [table.header[k] for k in layout.values], table.source

@@ -49,7 +49,10 @@ def read_exposure(table: Table, own: Keyed | None, panel: Panel, options: Settin
 
 
 def _columns(keyed: Keyed, column: int) -> dict[str, np.ndarray]:
-    """Text is a category: an indicator for each but the first in the alphabet."""
+    """Give a column's covariates.
+
+    Text is a category: an indicator for each but the first in the alphabet.
+    """
     table = keyed.table
     name = keyed.table.header[column]
     if keyed.numbers.share_of_numbers(table, column) >= 0.5:

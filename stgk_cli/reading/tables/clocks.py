@@ -47,7 +47,10 @@ def in_seconds(seconds: np.ndarray) -> pd.TimedeltaIndex:
 
 
 def moments(local: pd.DatetimeIndex, offsets: np.ndarray, where: Where) -> Moments:
-    """Daily times are dates. Others that have offsets are in UTC."""
+    """Join local times to their offsets.
+
+    Daily times are dates. Others that have offsets are in UTC.
+    """
     if np.isnan(offsets).all() or _days_apart(local):
         days = _whole_days(local)
         return Moments(days, days)

@@ -36,7 +36,10 @@ def month_number(name: str) -> int:
 
 
 def full_years(years: Wholes) -> np.ndarray:
-    """Years of two digits are one stretch, which begins after their widest gap."""
+    """Complete years of two digits.
+
+    Years of two digits are one stretch, which begins after their widest gap.
+    """
     years = np.asarray(years)
     if not len(short := np.unique(years[years < 100])):
         return years
@@ -49,7 +52,7 @@ def full_years(years: Wholes) -> np.ndarray:
 
 
 def days_of(years: Wholes, months: Wholes, days: Wholes) -> pd.DatetimeIndex:
-    """NaT for a date that does not exist."""
+    """Give the dates, with NaT for one that does not exist."""
     texts = [
         f"{y:04}-{m:02}-{d:02}" for y, m, d in zip(full_years(years), months, days, strict=True)
     ]
@@ -57,7 +60,10 @@ def days_of(years: Wholes, months: Wholes, days: Wholes) -> pd.DatetimeIndex:
 
 
 def _week_start(year: int, week: int, weekday: int) -> date | None:
-    """Weeks begin on `weekday` (Monday is 0), and week 1 holds 4 January."""
+    """Give a week's first day.
+
+    Weeks begin on `weekday` (Monday is 0), and week 1 holds 4 January.
+    """
 
     def first(year: int) -> date:
         anchor = date(year, 1, 4)

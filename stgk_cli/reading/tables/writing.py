@@ -51,7 +51,9 @@ def write_parquet(path: Path, table: pd.DataFrame) -> None:
 
 
 def _as_text(table: pd.DataFrame, header: bool) -> str:
-    """pandas is slow to write floats, so a large table's last columns go through orjson."""
+    """Write rows as CSV. pandas is slow to write floats, so a large table's last columns go through
+    orjson.
+    """
     write = partial(pd.DataFrame.to_csv, index=False, lineterminator="\n")
     labels = max([2, *(k + 1 for k, kind in enumerate(table.dtypes) if kind != "float64")])
     numbers = np.ascontiguousarray(table.iloc[:, labels:], dtype=float)

@@ -29,7 +29,10 @@ OFFSETS = sorted(
 
 
 def _flat(shapes: np.ndarray) -> np.ndarray:
-    """Degrees of longitude shrink with the latitude, and may wrap round at the date line."""
+    """Project shapes for drawing.
+
+    Degrees of longitude shrink with the latitude, and may wrap round at the date line.
+    """
     import shapely
 
     x, y = shapely.get_coordinates(shapes).T

@@ -100,7 +100,7 @@ def maps(graph: Graph, by_label: Mapping[str, np.ndarray]) -> Figure:
 
 
 def posterior(table: pd.DataFrame, panel: Panel, graph: Graph, unit: str) -> Figure:
-    """Predictions for static data, among the values that are known."""
+    """Give predictions for static data, among the values that are known."""
     rows = table.set_index("node").reindex(graph.nodes)
     if panel.classes:
         codes = pd.Index(panel.classes).get_indexer(rows["prediction"])

@@ -66,7 +66,7 @@ class SparseSolver(Solver):
         return sparse.eye_array(len(self.graph), format="csr") + reach * self.graph.laplacian
 
     def _prior(self, nu: int, reach: float) -> tuple[float, float]:
-        """log|A^ν|, and the mean diagonal of A^(−ν)."""
+        """Give log|A^ν|, and the mean diagonal of A^(−ν)."""
         if self.small:
             shifted = 1 + reach * self.graph.spectrum.values
             return nu * np.log(shifted).sum(), np.mean(shifted ** -float(nu))
@@ -102,7 +102,10 @@ class SparseSolver(Solver):
         return float(-(log_determinant + misfit / p["noise"] + constant) / 2)
 
     def _factorise_together(self, points: list[Values]) -> None:
-        """SuperLU uses one core, but lets other threads run."""
+        """Factorise at several parameter values at once.
+
+        SuperLU uses one core, but lets other threads run.
+        """
         with threadpool_limits(1), ThreadPoolExecutor(thread_count(len(points))) as pool:
             list(pool.map(self._arguments, {float(p["kappa"]): p for p in points}.values()))
             list(pool.map(self._log_likelihood, points))

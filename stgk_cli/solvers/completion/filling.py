@@ -32,7 +32,7 @@ class Filler:
         self.factor = self._preconditioner(self.solve(probes)[len(probes) // 2 :, 0])
 
     def _preconditioner(self, response: np.ndarray) -> np.ndarray:
-        """B's entries within each node, taken to depend on the lag alone.
+        """Give b's entries within each node, taken to depend on the lag alone.
 
         They are what makes long outages ill-conditioned. Any positive definite matrix gives the
         same solution, so the bands are weakened until they make one.
@@ -84,7 +84,7 @@ class Filler:
         )
 
     def divide(self, residual: np.ndarray, tolerance: float, free_mean: bool = False) -> np.ndarray:
-        """B⁻¹ times [M, R]. The columns share each pass, which SciPy's `cg` cannot do."""
+        """Give B⁻¹ times [M, R]. The columns share each pass, which SciPy's `cg` cannot do."""
         solution = np.zeros_like(residual)
         direction = np.zeros_like(residual)
         previous = np.ones(residual.shape[1])

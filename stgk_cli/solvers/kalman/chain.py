@@ -105,7 +105,7 @@ def cavity(
 
 
 def smooth(chain: Chain, noise: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
-    """Durbin and Koopman's smoother, which inverts no state covariance.
+    """Run Durbin and Koopman's smoother, which inverts no state covariance.
 
     For R sets of `values` [T, N, R] about the offsets, with `noise` [T, N] or NaN.
 

@@ -13,7 +13,7 @@ from stgk_cli.solvers.means import least_squares, node_design
 
 
 def state_tables(kernel: GraphKernel, p: Arrays, data: Arrays) -> tuple[Tensor, Tensor, Tensor]:
-    """H [N, D], and A and Q [U + 1, D, D] by step; entry 0 leads into the first time."""
+    """Give H [N, D], and A and Q [U + 1, D, D] by step; entry 0 leads into the first time."""
     system = kernel.system(p, data)
     moves, shocks = system.transition(data["steps"])
     start = system.state_covariance(data["times"][:1])

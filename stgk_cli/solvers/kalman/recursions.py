@@ -19,7 +19,7 @@ from stgk_cli.kernels.processes import StateSpaceProcess, Tensor
 
 
 def _shift(x: Tensor, offset: int) -> Tensor:
-    """Row i of the result is row i + offset, or zero."""
+    """Shift the rows, so that row i of the result is row i + offset, or zero."""
     if offset == 0:
         return x
     kept = x[offset:] if offset > 0 else x[:offset]
@@ -101,7 +101,7 @@ class Filter:
         return tf.add_n([_shift(bands[b][:, None] * x, -k) for b, k in enumerate(self.offsets)])
 
     def observe(self, x: Tensor) -> Tensor:
-        """hᵀ x"""
+        """Give hᵀ x."""
         return _total(x * self.observation.reshape(-1, *[1] * (len(x.shape) - 1)), 0)
 
     def update(self, t: Tensor, mean: Tensor, covariance: Tensor, columns: Tensor) -> Update:
@@ -117,7 +117,7 @@ class Filter:
     def forward(
         self, columns: Callable[[Tensor], Tensor], tally: Callable[[Update], list[Tensor]]
     ) -> tuple[list[Tensor], list[Tensor]]:
-        """Filter; return the states that lead into each time, and the sums of `tally`."""
+        """Filter, and give the states that lead into each time, with the sums of `tally`."""
         length = self.step_index.shape[0]
         covariance = tf.zeros_like(self.shocks[0])
         mean = tf.zeros_like(covariance[:, :1] * columns(0))

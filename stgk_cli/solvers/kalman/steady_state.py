@@ -103,7 +103,7 @@ class _SteadyState(NamedTuple):
         return cls(variance, total, gain, log_theta, excess / stretch, log_determinant)
 
     def with_start(self, first: Tensor, last: Tensor, length: Tensor) -> Tensor:
-        """Σ θᵗ·innovation / total, from the power series of the first and the last values."""
+        """Give Σ θᵗ·innovation / total, from the power series of the first and the last values."""
         earlier = tf.exp(self.log_theta) * first - tf.exp(length * self.log_theta) * last
         return (first + self.gain / tf.math.expm1(2 * self.log_theta) * earlier) / self.total
 

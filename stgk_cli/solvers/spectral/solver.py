@@ -235,7 +235,10 @@ class SpectralSolver(Solver):
         return np.array(grids)
 
     def _variances(self, field: Field) -> np.ndarray:
-        """Most of a gap's variance is 1/Q there. Draws estimate what the other gaps add."""
+        """Estimate each gap's variance.
+
+        Most of a gap's variance is 1/Q there. Draws estimate what the other gaps add.
+        """
         precision = self.precision(field)
         excess = np.zeros(self.missing.shape)
         count = int(np.clip(CELLS_FOR_DRAWS // self.missing.size, FEWEST_DRAWS, MOST_DRAWS))

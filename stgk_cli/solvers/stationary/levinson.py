@@ -37,7 +37,9 @@ def levinson(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def cholesky_columns(covariances: np.ndarray) -> Iterator[np.ndarray]:
-    """Schur's recursion: each column [T − t, K] of the Cholesky factor, from its diagonal down."""
+    """Yield each column [T − t, K] of the Cholesky factor from its diagonal down, by Schur's
+    recursion.
+    """
     column = covariances / np.sqrt(covariances[0])
     rest = column[1:]
     while len(rest):

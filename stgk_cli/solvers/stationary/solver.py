@@ -126,7 +126,9 @@ class StationarySolver(ModeSolver):
         )
 
     def completed(self, p: Values, residuals: np.ndarray) -> np.ndarray:
-        """Residuals [R, T, N] on this solver's times, with their gaps at the conditional mean."""
+        """Give residuals [R, T, N] on this solver's times, with their gaps at the
+        conditional mean.
+        """
         filled = np.where(self.missing, 0.0, residuals)
         if gaps := self.factored(p).gaps:
             series = self.in_modes(residuals).transpose(1, 2, 0)

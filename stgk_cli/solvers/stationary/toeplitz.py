@@ -67,7 +67,9 @@ class ToeplitzInverse:
         return slope
 
     def rows(self, count: int) -> Iterator[np.ndarray]:
-        """Trench's recursion: the first `count` rows of K⁻¹ up to the diagonal, each [t + 1, K]."""
+        """Yield the first `count` rows of K⁻¹ up to the diagonal, each [t + 1, K], by Trench's
+        recursion.
+        """
         x, z = (np.ascontiguousarray(c.T) / np.sqrt(self.corner.T) for c in (self.x, self.z))
         by_lag = np.zeros_like(x)  # latest first, so that a row adds to the one before in place
         for t in range(count):
