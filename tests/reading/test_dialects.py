@@ -54,7 +54,7 @@ FORMS = {
     "footer": CLEAN + "Total,1,2,3,4\n\nSource: made up\n",
     "remarks": WIDE.assign(Remarks=["revised", *[""] * 7]).to_csv(),
     "flagged numbers": WIDE.to_csv(float_format="%.2f p", na_rep=":"),
-    "suppressed": WIDE.to_csv(na_rep="<5"),
+    "suppressed": WIDE.to_csv(na_rep="*"),
     "serial dates": WIDE.set_axis((DATES - pd.Timestamp("1899-12-30")).days)
     .rename_axis("date")
     .to_csv(),

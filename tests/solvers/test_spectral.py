@@ -53,7 +53,7 @@ def test_without_links_it_agrees_with_the_exact_solver():
 @pytest.mark.parametrize("own_spectra", [False, True])
 def test_with_links_and_volatility_it_agrees_with_dense_algebra(tensorflow, own_spectra):
     y, hidden = wandering(np.random.default_rng(1), 60, 7, twins=True)
-    y[::12, :3] += 3 * own_spectra  # a rush hour that only some nodes have
+    y[::12, :3] += 12 * own_spectra  # a rush hour that only some nodes have
     y[hidden] = np.nan
     kernel = Layered(path_graph("abcdefg"), period=12.0)
     p = {name: x.numpy() for name, x in kernel.values().items()} | {"noise": np.array(0.1)}
