@@ -286,8 +286,10 @@ def _require_whole(model: FittedModel) -> None:
     snapshot = model._snapshot
     model._heading()
     if snapshot.config["model"]["name"] == "gp":
-        for name in set(snapshot.config["kernel"].get("learn", ())) - set(snapshot.fit.parameters):
-            raise KeyError(name)
+        learned = snapshot.config["kernel"].get("learn", ())
+        is_blend = snapshot.config["model"].get("blend")  # whose members learn apart
+        if not is_blend and (lost := set(learned) - set(snapshot.fit.parameters)):
+            raise KeyError(min(lost))
 
 
 def load(source: PathLike, config_dir: PathLike | None = None) -> FittedModel:

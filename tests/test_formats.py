@@ -97,8 +97,8 @@ def test_an_earlier_fill_on_positions_resumes_with_its_nearest_neighbours(stgk):
 
 
 def assert_refitted(table, stored, folder):
-    """The second release had another optimiser, which may move a rounded count by one."""
-    older = RunFolder(folder).about()["rules"] == 2
+    """Those releases had another optimiser, which may move a rounded count by one."""
+    older = RunFolder(folder).about()["rules"] in (2, 3)
     columns = ["node", "time", "y", "prediction", "lower", "upper"] if older else list(stored)
     slack = {"rtol": 0.02, "atol": 1} if older else {"rtol": 1e-3, "atol": 1e-3}
     pd.testing.assert_frame_equal(table[columns], stored[columns], **slack)

@@ -64,7 +64,7 @@ def build_kernel(code: Code, graph: Graph, options: Record, values: Record) -> G
             raise code.fault(f"must keep the parameter {name} as a gpflow.Parameter, self.{name}.")
     if not isinstance(kernel, GraphKernel):
         kernel = Foreign(kernel, graph, list(values), code)
-    elif extra := [name for name in kernel.parameter_names if name not in values]:
+    elif extra := [name for name in kernel.parameter_names if name not in {*values, *options}]:
         raise code.fault(f"has the parameter {extra[0]}. Declare it under `parameters`.")
     if code.is_users:  # it may read its graph and its options while it is compiled
         kernel.structure += (graph.fingerprint, code.digest, repr([code.bound, options]))

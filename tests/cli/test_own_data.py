@@ -118,7 +118,8 @@ def test_raw_chickenpox_gives_the_built_in_numbers(public_data, run):
         "dataset.absent=zero dataset.transform=log1p kernel.layers=[white,heat,trend]",
         "dataset.path=@/irish_wind/wind.csv graph=knn graph.path=@/irish_wind/stations.csv",
         "dataset.path=@/london_no2/no2_2023-01.csv graph=knn "
-        "graph.path=@/london_no2/sites_2023-01.csv backtest.train=72",
+        # Under a root, a fit on three days overshoots the turns of later ones.
+        "graph.path=@/london_no2/sites_2023-01.csv backtest.train=72 dataset.transform=none",
     ],
 )
 def test_other_raw_files_run(exported_data, run, arguments):

@@ -43,7 +43,7 @@ def test_compare_takes_a_loss_and_labels_the_pointwise_test(run, stgk, tmp_path)
     page = (tmp_path / "report/report.html").read_text()
     assert all(x in page for x in ("overstates", "squared loss", "Holm", "data:image/png"))
     assert "too short to show" in stgk("compare", *runs).out
-    assert "undefined for" in stgk("compare", *runs, "--loss", "crps", status=2).err
+    assert "undefined for" in stgk("compare", *runs, "--loss", "log", status=2).err
 
 
 @pytest.mark.slow

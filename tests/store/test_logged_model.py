@@ -42,7 +42,8 @@ def post(address, body, kind="application/json"):
 
 
 @pytest.mark.slow
-def test_a_users_kernel_is_served_in_every_payload(backtest, store):
+def test_a_users_kernel_is_served_in_every_payload(backtest, store, monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")  # for uvicorn
     shutil.copytree(EXAMPLES, "mine")
     made = backtest("--config-dir", "mine", "kernel=example")
     expected = stgk_cli.load(made.path, "mine").forecast(1)

@@ -13,6 +13,7 @@ from stgk_cli.models.wrappers.base import Wrapper, undriven
 
 MANY_CELLS = 200_000
 SETTLED_STEPS = 256
+ABOVE_MEDIAN = 1.5  # times a fill's median, below which its tail is never bent
 
 
 class Plausible(Wrapper):
@@ -88,6 +89,7 @@ def within_reason(predictive: Predictive, panel: Panel, cells: Cells) -> Predict
     if not (unsigned.any() and isinstance(predictive, Continuous)):
         return predictive
     # Neighbours or covariates may rightly drive a cell far above its node's record.
-    knees = np.maximum(knees_of(panel)[cells.nodes], KNEE * predictive.quantiles([0.5])[:, 0])
+    room = KNEE if panel.covariates or panel.exposure else ABOVE_MEDIAN
+    knees = np.maximum(knees_of(panel)[cells.nodes], room * predictive.quantiles([0.5])[:, 0])
     knees = np.where(unsigned, np.maximum(knees, 1e-300), NO_KNEE)
     return thinned(predictive.undo(bend(knees)), knees, panel.whole)
