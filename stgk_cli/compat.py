@@ -186,12 +186,12 @@ def warn_if_resumed(about: Settings) -> None:
 def stored_fit(record: Settings) -> Fit:
     """Read a checkpoint's fit. Its warnings and bounds were once listed among its flags."""
     if "at_bounds" in record:
-        return Fit(**record)
+        return Fit.from_record(record)
     kinds: dict[str, list[str]] = {"flags": [], "warnings": [], "at_bounds": []}
     for flag in record["flags"]:
         kind = "warnings" if flag.startswith("at ") else "flags"
         kinds["at_bounds" if flag.endswith(" bound") else kind].append(flag)
-    return Fit(**{**record, **kinds})
+    return Fit.from_record({**record, **kinds})
 
 
 def resampling_change(stored: Settings, config: Settings) -> str:

@@ -153,7 +153,7 @@ class FittedModel:
         fit = self._snapshot.fit
         first, last = panel.timeline.labels(panel.steps[[0, -1]])
         name = config["kernel" if "kernel" in config else "model"]["name"]
-        transform = fit.choices.get("transform", config["dataset"]["transform"])
+        transform = fit.choices.transform or config["dataset"]["transform"]
         size = f"{len(panel.nodes):,} nodes × {len(panel.steps):,} steps"
         lines = [f"FittedModel: {name} on {size}, {first} to {last}, transform {transform}"]
         if self.log_marginal_likelihood is not None:

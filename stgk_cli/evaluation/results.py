@@ -136,7 +136,11 @@ class Results:
                 "iterations": window.fit.iterations,
                 "seconds": round(window.seconds, 4),
                 **window.fit.scalars,
-                **{key: x for key, x in window.fit.choices.items() if isinstance(x, str)},
+                **{
+                    key: x
+                    for key, x in window.fit.choices.as_record().items()
+                    if isinstance(x, str)
+                },
             }
             for window in self.windows
         ]

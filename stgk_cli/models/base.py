@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
+from stgk_cli.models.choices import Choices
 from stgk_cli.models.predictives.base import Predictive
-from stgk_cli.settings import Record
+from stgk_cli.settings import Record, Settings
 from stgk_cli.solvers.joint import Joint
 
 NOT_CONVERGED = "not converged"
@@ -40,11 +41,9 @@ class Fit:
     flags: list[str] = field(default_factory=list)  # what went badly in the fit
     warnings: list[str] = field(default_factory=list)  # why some predictions deserve less trust
     at_bounds: list[str] = field(default_factory=list)  # such as "kappa at its upper bound"
-    intervals: Record = field(
-        default_factory=dict
-    )  # of each learned parameter, if it is determined
+    intervals: Record = field(default_factory=dict)  # of each parameter that is determined
     readings: dict[str, float] = field(default_factory=dict)  # what they imply, such as a half-life
-    choices: Record = field(default_factory=dict)  # that wrappers made, such as `transform`
+    choices: Choices = field(default_factory=Choices)
     coefficients: dict[str, list[float]] = field(default_factory=dict)  # with their 95% intervals
     weights: dict[str, list] = field(default_factory=dict)  # the columns of weights.csv
     links: dict[str, list] = field(default_factory=dict)  # of links.csv
@@ -53,6 +52,16 @@ class Fit:
     @property
     def scalars(self) -> dict[str, float]:
         return {name: x for name, x in self.parameters.items() if isinstance(x, float | int)}
+
+    def as_record(self) -> Record:
+        """Give the fit as it is stored."""
+        return vars(self) | {"choices": self.choices.as_record()}
+
+    @classmethod
+    def from_record(cls, record: Settings) -> "Fit":
+        """Undo `as_record`."""
+        choices = Choices.from_record(record.get("choices", {}))
+        return cls(**{**record, "choices": choices})
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,7 +61,7 @@ def forecast_map(job: Job, table: pd.DataFrame, known: Panel, title: str) -> lis
 
 
 def _transform(job: Job, fit: Fit) -> str:
-    return fit.choices.get("transform", job.config["dataset"]["transform"])
+    return fit.choices.transform or job.config["dataset"]["transform"]
 
 
 def _layers_plots(job: Job, panel: Panel, fit: Fit, model: Any) -> list[Plot]:

@@ -39,16 +39,12 @@ def _pinned() -> list[str]:
 
 
 def snapshot_of(job: Job, fit: Fit) -> Snapshot:
-    """Give a fitted model to save.
-
-    What belongs to one window's data is left out, since the model will see all of it.
-    """
-    choices = {key: x for key, x in fit.choices.items() if key not in ("offsets", "version")}
+    """Give a fitted model to save, which will see all of the job's data."""
     return Snapshot(
         config=job.config,
         about=compat.stamp(job.stand_ins),
         data=job.data,
-        fit=replace(fit, choices=choices),
+        fit=replace(fit, choices=fit.choices.for_other_data()),
     )
 
 

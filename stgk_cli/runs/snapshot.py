@@ -1,6 +1,6 @@
 """A fitted model's file: its config, parameters, data and graph, as JSON and plain arrays in a zip.
 
-Reading one builds only the classes in `KINDS`, and never unpickles.
+Reading one builds only a fit and the classes in `KINDS`, and never unpickles.
 """
 
 import json
@@ -31,7 +31,7 @@ from stgk_cli.store.folder import require_known_format
 MODEL_FORMAT = 1
 KINDS = {
     kind.__name__: kind
-    for kind in (Calendar, DistanceGraph, Fit, Graph, NumberLine, Panel, SideData, Signal, Versions)
+    for kind in (Calendar, DistanceGraph, Graph, NumberLine, Panel, SideData, Signal, Versions)
 }
 OF_DATA = (
     "name",
@@ -92,6 +92,8 @@ def _encode(value: object, arrays: list[np.ndarray]) -> object:
         }
     if isinstance(value, dict):
         return {"dict": {key: _encode(x, arrays) for key, x in value.items()}}
+    if isinstance(value, Fit):
+        return {"Fit": {key: _encode(x, arrays) for key, x in value.as_record().items()}}
     if not is_dataclass(value):
         return value.item() if isinstance(value, np.generic) else value
     parts = {x.name: getattr(value, x.name) for x in fields(value) if x.init and x.name != "finish"}
@@ -126,6 +128,8 @@ def _decode(value: Any, arrays: Mapping[str, np.ndarray]) -> Any:
                 [_decode(x, arrays) for x in content]
             )
     parts = {key: _decode(x, arrays) for key, x in content.items()}
+    if kind == "Fit":
+        return Fit.from_record(parts)
     return parts if kind == "dict" else KINDS[kind](**parts)
 
 

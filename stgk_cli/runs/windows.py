@@ -132,7 +132,8 @@ def _run_window(job: Job, training: Training, window: int) -> WindowResult:
     if predictions["log_density"].isna().any() and predictions["log_density"].notna().any():
         fit = replace(fit, flags=[*fit.flags, RULED_OUT])
     if split.train.versions:
-        fit.choices["version"] = split.train.versions.labels()[-1]
+        version = split.train.versions.labels()[-1]
+        fit = replace(fit, choices=replace(fit.choices, version=version))
     return WindowResult(
         window,
         "ok",

@@ -23,7 +23,7 @@ from stgk_cli.store.folder import FORMAT, read_json
 
 def _record(result: WindowResult) -> Record:
     record = {field.name: getattr(result, field.name) for field in fields(result) if field.repr}
-    record["fit"] = vars(result.fit)
+    record["fit"] = result.fit.as_record()
     record["tables"] = {name: table.to_dict("list") for name, table in result.tables.items()}
     return record
 
@@ -74,7 +74,9 @@ def _block(path: Path) -> list[WindowResult]:
     results = []
     stop = 0
     for record in read_json(path)["windows"]:
-        results.append(_result(record, table.iloc[stop : (stop := stop + record["predictions"])]))
+        start = stop
+        stop += record["predictions"]
+        results.append(_result(record, table.iloc[start:stop]))
     return results
 
 

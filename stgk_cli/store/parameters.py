@@ -1,6 +1,7 @@
 """`parameters.json`: fitted parameters, with what they mean, to be used again without a fit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from stgk_cli.compat import LATER_KEYS
 from stgk_cli.errors import InputError, abridge
 from stgk_cli.kernels.layers import PERIODS
 from stgk_cli.models.base import Fit
+from stgk_cli.models.choices import Choices
 from stgk_cli.models.predictives.transforms import TRANSFORMS
 from stgk_cli.runtime.files import write_json
 from stgk_cli.settings import Record, Settings
@@ -61,11 +63,10 @@ def write_parameters(folder: Path, fit: Fit, config: Settings, nodes: Sequence[s
         for name, x in fit.parameters.items()
     }
     content = {"format": FORMAT, "model": _meaning(config), "parameters": named}
-    kept = ["log1p"] if config["model"].get("pool") else []  # the pool's second member
-    kept += [key for key in fit.choices if key.startswith("signal:")]
-    chosen = {key: x for key, x in fit.choices.items() if key == "transform" or key in kept}
+    second_member = fit.choices.log1p if config["model"].get("pool") else None
+    chosen = replace(fit.choices.for_other_data(), age=None, log1p=second_member, members={})
     content |= {key: x for key in ("intervals", "readings") if (x := getattr(fit, key))}
-    write_json(folder / FILE, content | ({"choices": chosen} if chosen else {}))
+    write_json(folder / FILE, content | ({"choices": chosen.as_record()} if chosen else {}))
 
 
 def saved_model(path: str | None) -> Record:
@@ -124,8 +125,11 @@ def read_parameters(path: Path, config: Settings, nodes: Sequence[str]) -> Fit:
         if np.asarray(value).dtype.kind not in "if" or not np.isfinite(value).all():
             raise InputError(f"{path} is damaged: {name} is not a number.")
         parameters[name] = value
-    choices = content.get("choices", {})
-    chosen = set(str(choices.get("transform")).split(","))  # one for each variable
+    try:
+        choices = Choices.from_record(content.get("choices", {}))
+    except (AttributeError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged: its choices cannot be read.") from error
+    chosen = set(str(choices.transform).split(","))  # one for each variable
     if config["dataset"]["transform"] == "auto" and not chosen <= set(TRANSFORMS):
         raise InputError(f"{path} is damaged: it does not say which transform was chosen.")
     return Fit(parameters, choices=choices)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.base import Fit, Model
+from stgk_cli.models.choices import Choices
 from stgk_cli.models.ensembles.members import Members
 from stgk_cli.models.predictives.base import Predictive, Sampler
 from stgk_cli.solvers.joint import Joint
@@ -15,11 +16,13 @@ from stgk_cli.solvers.joint import Joint
 
 def _part(fit: Fit, member: str) -> Fit:
     """Give one member's part of a blend's fit."""
-
-    def unprefixed(named: dict) -> dict:
-        return {k.partition(":")[2]: x for k, x in named.items() if k.startswith(f"{member}:")}
-
-    return Fit(unprefixed(fit.parameters), choices=unprefixed(fit.choices))
+    prefix = f"{member}:"
+    parameters = {
+        name.removeprefix(prefix): value
+        for name, value in fit.parameters.items()
+        if name.startswith(prefix)
+    }
+    return Fit(parameters, choices=fit.choices.members.get(member, Choices()))
 
 
 @dataclass
@@ -52,10 +55,9 @@ class Blended(Model):
         joined = Fit()
         for name in self.members.models:
             fit = self.members.train(name, panel, earlier and _part(earlier, name), refit)
-            for part in ("parameters", "choices", "coefficients"):
-                getattr(joined, part).update(
-                    {f"{name}:{k}": x for k, x in getattr(fit, part).items()}
-                )
+            joined.parameters |= {f"{name}:{key}": x for key, x in fit.parameters.items()}
+            joined.coefficients |= {f"{name}:{key}": x for key, x in fit.coefficients.items()}
+            joined.choices.members[name] = fit.choices
             joined.flags += [x for x in fit.flags if x not in joined.flags]
             joined.at_bounds += [x for x in fit.at_bounds if x not in joined.at_bounds]
         return joined

@@ -1,6 +1,6 @@
 """`model.pool`: a process mixed with itself under log(1 + y), and with two guards."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import cast
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import abridge
 from stgk_cli.models.base import Fit, Model
+from stgk_cli.models.choices import Choices
 from stgk_cli.models.ensembles.guards import Guard
 from stgk_cli.models.ensembles.members import (
     JUDGED_HORIZONS,
@@ -22,7 +23,7 @@ from stgk_cli.models.ensembles.members import (
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.tabulated import Tabulated, mixed
 from stgk_cli.models.wrappers.base import Wrapper, undriven
-from stgk_cli.settings import Record, Settings
+from stgk_cli.settings import Record
 
 PRIORS = {"process": 0.6, "log1p": 0.2, "flat": 0.1, "trend": 0.1}
 MEMORY = 0.8
@@ -37,7 +38,7 @@ class Pooled(Wrapper):
     """
 
     second: Model | None = None
-    saved: Settings | None = None  # the choices that came with saved parameters
+    saved: Choices = field(default_factory=Choices)  # that came with saved parameters
 
     def forward(self, panel: Panel) -> Panel:
         self.fitted_end = panel.steps[-1]
@@ -55,25 +56,25 @@ class Pooled(Wrapper):
     def _with_second(self, fit: Fit, kept: Record | None, start: Fit | None = None) -> Fit:
         """Give the second member the `kept` parameters, or else fit it from `start`."""
         self.members = Members({"log1p": self.second} if self.second else {})
-        choices = {key: x for key, x in fit.choices.items() if key != "log1p"}
-        differs = self.second and self.panel.from_zero and fit.choices.get("transform") != "log1p"
+        parameters = None
+        differs = self.second and self.panel.from_zero and fit.choices.transform != "log1p"
         if differs and (kept or start):
             second_fit = self.members.train(
                 "log1p", self.panel, Fit(kept) if kept else start, not kept
             )
-            choices["log1p"] = second_fit.parameters
-        return replace(fit, choices=choices)
+            parameters = second_fit.parameters
+        return replace(fit, choices=replace(fit.choices, log1p=parameters))
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
         fit = super().fit(panel, earlier)
         if self.saved:
-            return self._with_second(fit, self.saved.get("log1p"))
-        near = [x for x in (fit, earlier) if x and "log1p" in x.choices]
-        start = replace(fit, parameters=near[0].choices["log1p"]) if near else Fit(fit.parameters)
+            return self._with_second(fit, self.saved.log1p)
+        near = fit.choices.log1p or (earlier.choices.log1p if earlier else None)
+        start = replace(fit, parameters=near) if near else Fit(fit.parameters)
         return self._with_second(fit, None, start)
 
     def condition(self, panel: Panel, fit: Fit) -> Fit:
-        return self._with_second(super().condition(panel, fit), fit.choices.get("log1p"))
+        return self._with_second(super().condition(panel, fit), fit.choices.log1p)
 
     def _members(self) -> dict[str, Member]:
         members: dict[str, Member] = {"process": Fitted(self.inner, self.panel)}

@@ -8,6 +8,7 @@ import pandas as pd
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import abridge
 from stgk_cli.models.base import Fit
+from stgk_cli.models.choices import Choices, SignalFit
 from stgk_cli.models.ensembles.following import Following, as_known, prepared, trust_in
 from stgk_cli.models.ensembles.members import (
     JUDGED_HORIZONS,
@@ -22,7 +23,6 @@ from stgk_cli.models.ensembles.members import (
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.tabulated import averaged
 from stgk_cli.models.wrappers.base import Wrapper
-from stgk_cli.settings import Settings
 
 MEMORY = 0.95
 OWN_SHARE = 0.25
@@ -33,29 +33,29 @@ class Signalled(Wrapper):
     """Averages the model's forecast with each signal's, weighted by their past errors."""
 
     members: Members  # each signal's own model
-    saved: Settings  # the choices that came with saved parameters
+    saved: Choices  # that came with saved parameters
 
-    def _with_signals(self, panel: Panel, fit: Fit, earlier: Settings, refit: bool) -> Fit:
+    def _with_signals(self, panel: Panel, fit: Fit, earlier: Choices, refit: bool) -> Fit:
         """Train each signal's model, and keep its parameters among the fit's choices."""
         self.panel = panel
         self.members.trained = {}
         self.reach = 0
-        choices = {k: x for k, x in fit.choices.items() if not k.startswith("signal:")}
+        signals = {}
         flags = []
         for signal in panel.signals:
             name = signal.name
-            key = f"signal:{signal.name}"
             if (signal_panel := prepared(signal.known(), panel)) is None:
                 flags.append(f"the signal {name} has too few recent values, and is not used")
                 continue
-            before = Fit(**earlier[key]) if key in earlier else None
+            before = Fit(**earlier.signals[name]._asdict()) if name in earlier.signals else None
             made = self.members.train(name, signal_panel, before, refit)
-            choices[key] = {x: getattr(made, x) for x in ("parameters", "log_marginal_likelihood")}
-            choices[key]["choices"] = {x: made.choices[x] for x in ("transform", "age")}
+            transform = Choices(made.choices.transform, made.choices.age, made.choices.units)
+            signals[name] = SignalFit(made.parameters, made.log_marginal_likelihood, transform)
+        choices = replace(fit.choices, signals=signals)
         return replace(fit, choices=choices, flags=fit.flags + flags)
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
-        before = self.saved or (earlier.choices if earlier else {})
+        before = self.saved or (earlier.choices if earlier else Choices())
         return self._with_signals(panel, self.inner.fit(panel, earlier), before, not self.saved)
 
     def condition(self, panel: Panel, fit: Fit) -> Fit:

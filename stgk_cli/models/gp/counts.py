@@ -11,6 +11,7 @@ from threadpoolctl import ThreadpoolController
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import FitError, abridge
 from stgk_cli.models.base import Fit
+from stgk_cli.models.choices import Choices
 from stgk_cli.models.covariates import intervals, left_out, once_known
 from stgk_cli.models.gp.dispersion import Dispersion
 from stgk_cli.models.gp.exact import GaussianProcess
@@ -101,7 +102,9 @@ class CountGP(GaussianProcess):
         with self._working():
             found = self._optimise(starts, earlier)
 
-        fit = self.condition(panel, Fit(found.parameters, choices={"offsets": vars(self.offsets)}))
+        fit = self.condition(
+            panel, Fit(found.parameters, choices=Choices(offsets=vars(self.offsets)))
+        )
         return replace(
             fit,
             iterations=found.iterations,
@@ -117,7 +120,7 @@ class CountGP(GaussianProcess):
         """
         self.panel = panel = once_known(panel)
         self.assume(panel, fit)
-        offsets = fit.choices.get("offsets") or vars(Offsets.of(panel, self.mean))
+        offsets = fit.choices.offsets or vars(Offsets.of(panel, self.mean))
         self.offsets = Offsets(**offsets)
         key = (fit.parameters, offsets)
         done = self._done(key)
@@ -134,7 +137,9 @@ class CountGP(GaussianProcess):
                 if self.calibrated and step.sweeps:
                     self.dispersion.add(step.seen, step.sweeps[0][0])
         self.filtered = key, panel
-        return self._with_coefficients(Fit(fit.parameters, None, 0, choices={"offsets": key[1]}))
+        return self._with_coefficients(
+            Fit(fit.parameters, None, 0, choices=Choices(offsets=offsets))
+        )
 
     def _done(self, key: tuple) -> int:
         """Tell how many of the first steps have been filtered, under the same parameters."""

@@ -9,11 +9,11 @@ import numpy as np
 from stgk_cli.data.panel import Cells, Panel, are_whole
 from stgk_cli.errors import InputError
 from stgk_cli.models.base import Fit
+from stgk_cli.models.choices import Choices
 from stgk_cli.models.covariates import once_known
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.transforms import TRANSFORMS, Transform, by_column
 from stgk_cli.models.wrappers.base import Wrapper
-from stgk_cli.settings import Record, Settings
 
 
 @dataclass
@@ -55,7 +55,7 @@ class AutoTransformed(Transformed):
     """
 
     transform: Transform = TRANSFORMS["none"]
-    saved: Settings = field(default_factory=dict)  # the choices that came with saved parameters
+    saved: Choices = field(default_factory=Choices)  # that came with saved parameters
     warm: bool = False  # each fit starts from the one before, as suits values on one scale
     by_node: bool = False  # the nodes are scaled, so some can do without the others' transform
 
@@ -75,9 +75,9 @@ class AutoTransformed(Transformed):
         self.names = np.where(self._eligible(panel), names, "none")
         self.units[self.names == "none"] = 1.0
         self.transform = by_column(self.names, self.units)
-        self.choices: Record = {"transform": choice, "age": age}
-        if any(unit != 1 for unit in units):
-            self.choices["units"] = list(units)
+        self.choice = choice
+        self.age = age
+        self.variable_units = list(units) if any(unit != 1 for unit in units) else None
 
     def at(self, cells: Cells) -> Transform:
         if not np.ndim(self.transform.floor):  # all nodes have the same
@@ -86,9 +86,10 @@ class AutoTransformed(Transformed):
 
     def _keeps(self, panel: Panel, fit: Fit | None) -> bool:
         """Take the saved choice or else that of `fit`, and tell whether there is one to take."""
-        earlier = fit.choices if fit else {}
-        choices = self.saved if "transform" in self.saved else earlier
-        if not (choice := choices.get("transform")):
+        earlier = fit.choices if fit else Choices()
+        choices = self.saved if self.saved.transform else earlier
+        choice = choices.transform
+        if not choice:
             return False
         eligible = self._eligible(panel)
         for name, nodes in zip(choice.split(","), panel.variables.values(), strict=True):
@@ -98,8 +99,8 @@ class AutoTransformed(Transformed):
                         f"The saved parameters are for {name}, and some values are negative."
                     )
                 return False
-        units = choices.get("units", [1.0] * len(panel.variables))
-        self._use(panel, choice, units, earlier.get("age", 0))
+        units = choices.units or [1.0] * len(panel.variables)
+        self._use(panel, choice, units, earlier.age or 0)
         return True
 
     def _guess(self, panel: Panel) -> tuple[str, list[float]]:
@@ -110,7 +111,10 @@ class AutoTransformed(Transformed):
         return ",".join(map(guess_transform, parts, units)), units
 
     def report(self, fit: Fit, panel: Panel) -> Fit:
-        return replace(fit, choices=fit.choices | self.choices)
+        choices = replace(
+            fit.choices, transform=self.choice, age=self.age, units=self.variable_units
+        )
+        return replace(fit, choices=choices)
 
     def condition(self, panel: Panel, fit: Fit) -> Fit:
         return super().condition(panel, fit) if self._keeps(panel, fit) else self.fit(panel)
@@ -121,9 +125,8 @@ class AutoTransformed(Transformed):
         return self.report(super().assume(panel, fit), panel)
 
     def fit(self, panel: Panel, earlier: Fit | None = None) -> Fit:
-        is_saved = "transform" in self.saved
-        if self._keeps(panel, earlier) and (is_saved or self.choices["age"] + 1 < CHOSEN_EVERY):
-            self.choices["age"] += 1
+        if self._keeps(panel, earlier) and (self.saved.transform or self.age + 1 < CHOSEN_EVERY):
+            self.age += 1
             return super().fit(panel, earlier)
         guess, units = self._guess(panel)
         self._use(panel, guess, units)
@@ -156,12 +159,11 @@ class AutoTransformed(Transformed):
             near = Fit(next(iter(fits.values())).parameters) if self.warm else None
             self._use(panel, waiting[0], units)
             fits[waiting[0]] = super().fit(panel, near)
-        if best != self.choices["transform"]:
+        if best != self.choice:
             self.condition(panel, fits[best])
         if self.warm and "log1p" in fits:  # a pool goes on from it
-            return replace(
-                fits[best], choices=fits[best].choices | {"log1p": fits["log1p"].parameters}
-            )
+            choices = replace(fits[best].choices, log1p=fits["log1p"].parameters)
+            return replace(fits[best], choices=choices)
         return fits[best]
 
 

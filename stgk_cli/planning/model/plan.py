@@ -8,6 +8,7 @@ from typing import NamedTuple
 from stgk_cli.capabilities import Capability
 from stgk_cli.data.graph import Graph
 from stgk_cli.models.base import Model
+from stgk_cli.models.choices import Choices
 from stgk_cli.plugins.code import Code
 from stgk_cli.runtime.backend import load_tensorflow
 from stgk_cli.settings import Settings
@@ -49,7 +50,7 @@ class ModelPlan:
     is_modal: bool = False  # a full grid lets it work mode by mode
     is_layered: bool = False  # its report can say what each layer holds
     interval_cure: str = ""  # the keys to try if its intervals are badly off at some nodes
-    saved_choices: Settings = field(default_factory=dict)  # that came with saved parameters
+    saved_choices: Choices = field(default_factory=Choices)  # that came with saved parameters
     users_code: tuple[Code, ...] = ()
     profile_periods: tuple[int, ...] = ()
     fills: bool = False  # it is asked for cells among its training steps

@@ -69,7 +69,7 @@ def _pooled(call: Call, plan: ModelPlan) -> Wrap:
     return lambda model: Pooled(
         model,
         None if alone else plan.build({"dataset.transform": logged}),
-        dict(plan.saved_choices) or None,
+        plan.saved_choices,
     )
 
 
