@@ -25,7 +25,8 @@ def assert_accepted(path, config):
     columns = list(dict.fromkeys(name for task in own["model_tasks"] for name in task["task_ids"]))
     assert sorted(table) == sorted([*columns, "output_type", "output_type_id", "value"])
     assert not table.duplicated([*columns, "output_type", "output_type_id"]).any()
-    assert path.name == f"{table[own['round_id']].unique().item()}-{path.parent.name}.csv"
+    (round_id,) = table[own["round_id"]].unique()
+    assert path.name == f"{round_id}-{path.parent.name}.csv"
     days = pd.to_datetime(table["target_end_date"]) - pd.to_datetime(table[own["round_id"]])
     assert (days.dt.days == 7 * table["horizon"].astype(int)).all()
     parts = dict(iter(table.groupby(["target", "output_type"])))

@@ -127,7 +127,7 @@ def test_a_zip_of_levels_in_a_code_page():
 
 
 def test_a_multipolygon_within_a_collection_is_drawn():
-    nested = shapely.GeometryCollection([shapely.MultiPolygon(squares(0, 2)), shapely.Point(0, 0)])
+    nested = shapely.GeometryCollection([shapely.multipolygons(squares(0, 2)), shapely.Point(0, 0)])
     assert len(_outline(nested).vertices) == 10
 
 
