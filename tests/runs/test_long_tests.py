@@ -9,7 +9,9 @@ from scipy.signal import lfilter
 
 import stgk_cli
 from stgk_cli.data.panel import Panel
+from stgk_cli.data.timeline import NumberLine
 from stgk_cli.models.profiles import Profile
+from stgk_cli.planning.model.profile import helps
 from stgk_cli.runs import blocks, windows
 from stgk_cli.store.run_folder import RunFolder
 
@@ -71,6 +73,18 @@ def test_auto_takes_a_profile_where_it_helps_and_says_when_it_cannot(caplog):
     assert with_profile < 0.7 * without
     predictions(traffic()[: 24 * 6], {"model": "linear"})
     assert "runs without a profile" in caplog.text
+
+
+@pytest.mark.parametrize("days", [10, 17, 22])
+def test_auto_takes_no_profile_where_weather_outweighs_the_rhythm(days):
+    hours = np.arange(24.0 * days)
+    rhythm = 0.5 * np.sin(2 * np.pi * hours / 24)[:, None]
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        weather = lfilter([0.2], [1, -0.98], rng.normal(size=(len(hours), 1)), axis=0)
+        values = rhythm + weather + 0.2 * rng.normal(size=(len(hours), 4))
+        panel = Panel(values, tuple(NODES), hours, NumberLine(0, 1))
+        assert not helps(panel, (24, 168), 24, (24, 168)), seed
 
 
 @pytest.mark.slow

@@ -21,7 +21,8 @@ from stgk_cli.store.parameters import saved_model
 
 FEWEST_PERIODS = 2  # for a profile at all
 FEWEST_DAYS = 10  # for `auto`, which must see a week and some days to judge by
-MARGIN = 0.98  # of the error without a profile, which `auto` wants the error with one to be below
+LEAST_GAIN = 0.02  # the share of the error that `auto` wants a profile to take off
+GAIN_FOR_WEATHER = 0.25  # and further, times the share of the variance that the profile leaves
 MOST_NODES = 60  # to judge by
 MOST_DAYS = 28
 
@@ -63,6 +64,23 @@ def _error(values: np.ndarray, usual: np.ndarray, ahead: np.ndarray, lead: int) 
     return float(np.abs(targets[judged] - inputs[judged] @ weights).sum())
 
 
+def _smooth_season(values: np.ndarray, steps: np.ndarray, seasons: Sequence[int]) -> np.ndarray:
+    """Fit a few harmonics of each season to the first two thirds, and give them at all steps."""
+    early = 2 * len(values) // 3
+    seasons = [period for period in seasons if 2 * period <= early]
+    frequencies = np.outer(1 / np.array(seasons), np.arange(MOST_HARMONICS + 1))
+    angles = 2 * np.pi * np.outer(steps, frequencies)
+    waves = np.hstack([np.cos(angles), np.sin(angles)])
+    return waves @ np.linalg.lstsq(waves[:early], np.nan_to_num(values[:early]), rcond=1e-8)[0]
+
+
+def _share_left(values: np.ndarray, usual: np.ndarray) -> float:
+    """Give the share of the last third's mean square that `usual` leaves."""
+    late = slice(2 * len(values) // 3, None)
+    left = np.nansum((values - usual)[late] ** 2)
+    return float(left / max(np.nansum(values[late] ** 2), 1e-300))
+
+
 def helps(panel: Panel, periods: tuple[int, ...], horizon: int, seasons: Sequence[int]) -> bool:
     """Tell whether a profile beats smooth `seasons`, within the training data."""
     panel = panel.latest(MOST_DAYS * periods[0])
@@ -74,16 +92,14 @@ def helps(panel: Panel, periods: tuple[int, ...], horizon: int, seasons: Sequenc
     lead = min((horizon + 1) // 2, periods[0])
     steps = panel.steps
     profile = Profile(replace(panel, values=values), values, periods)
-    usual = profile.at(steps, steps - 1)
-    with_profile = _error(values, usual, profile.at(steps, steps - lead), lead)
-
-    early = 2 * len(values) // 3
-    seasons = [period for period in seasons if 2 * period <= early]
-    frequencies = np.outer(1 / np.array(seasons), np.arange(MOST_HARMONICS + 1))
-    angles = 2 * np.pi * np.outer(steps, frequencies)
-    waves = np.hstack([np.cos(angles), np.sin(angles)])
-    season = waves @ np.linalg.lstsq(waves[:early], np.nan_to_num(values[:early]), rcond=1e-8)[0]
-    return with_profile < MARGIN * _error(values, season, season, lead)
+    ahead = profile.at(steps, steps - lead)
+    with_profile = _error(values, profile.at(steps, steps - 1), ahead, lead)
+    rivals = [_smooth_season(values, steps, seasons[: k + 1]) for k in range(len(seasons))]
+    without = min(_error(values, rival, rival, lead) for rival in rivals)
+    # A profile repeats the weather of earlier days. Where that outweighs the rhythm, it can win on
+    # a few days by luck, and then loses much on the next.
+    needed_gain = LEAST_GAIN + GAIN_FOR_WEATHER * _share_left(values, ahead)
+    return with_profile < (1 - needed_gain) * without
 
 
 def _kernel_traits(call: Call) -> Settings:
