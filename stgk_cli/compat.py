@@ -359,7 +359,11 @@ _FADING_SEASON: Record = {
 
 def kernel_as_stored(call: Call, option: Option) -> Option:
     """Give a kernel's file with the initial values and priors that the call's stored run had."""
-    if stamp(call.stand_ins)["rules"] > 3 or option.name != "layered" or option.users:
+    rules = stamp(call.stand_ins)["rules"]
+    if rules == EDITION or option.name != "layered" or option.users:
+        return option
+    option = replace(option, traits={**option.traits, "confounded": []})  # it had one start
+    if rules == 4:
         return option
     season = {name: {"switch": "layers", "season": x} for name, x in _FADING_SEASON.items()}
     return replace(option, parameters={**option.parameters, **season})

@@ -32,6 +32,7 @@ traits:
   needs: [time]
   states: {switch: layers, season: 32, otherwise: 5}
   prior: 2.0
+  confounded: [season_shared, trend_shared]
   noise_shares: [0.0497870684]
   timescales: [1.0]
   common_mode: true

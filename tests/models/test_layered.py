@@ -183,3 +183,19 @@ def test_students_t_is_recovered_and_scored():
     assert scores["crps"] == pytest.approx(scoringrules.crps_t(3.0, 6, 1.0, 2.0), rel=1e-4)
     assert scores["pit"] == pytest.approx(truth.cdf(y))
     assert scores["log_density"] == pytest.approx(truth.logpdf(y))
+
+
+def test_a_first_wave_is_read_as_a_trend_where_that_is_likelier(run, exported_data):
+    # From its usual start, the fit takes the first 44 weeks of COVID-19 for a season.
+    windows = [
+        "start=0",
+        "train=41",
+        "windows=4",
+        "stride=1",
+        "horizon=2",
+        "refit=3",
+        "expanding=true",
+    ]
+    keys = ["dataset=covid", "dataset.transform=auto", "kernel=layered", "report=false"]
+    last = run(*keys, *(f"backtest.{key}" for key in windows)).table("windows").iloc[-1]
+    assert last["trend_shared"] > 3 * last["season_shared"]

@@ -175,6 +175,9 @@ class GaussianProcess(Model):
                 candidates = [self._roughly(search, centre, candidates[0])]
             outcome = search.best_of(evaluate, candidates, self.starts)
             outcome = search.scatter(evaluate, outcome, centre, self.scattered)
+            if np.ptp(self.times) < 2 * max(self.plan.periods, default=0):
+                # One wave is a season or a trend, and the likelihood has a top for each.
+                outcome = search.exchange(self.plan.spec.confounded, evaluate, outcome)
             search, outcome = search.above(self.plan.spec.soft_floors, evaluate, outcome, centre)
             if warm:  # alone, it could stay on an optimum that the data has long left
                 outcome = better(search.optimise(evaluate, candidates[0] | warm), outcome)

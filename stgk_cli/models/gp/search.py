@@ -93,6 +93,15 @@ class Search:
             outcome = better(outcome, self.optimise(evaluate, centre | start))
         return outcome
 
+    def exchange(self, names: Sequence[str], evaluate: Evaluate, outcome: Outcome) -> Outcome:
+        """Optimise again with two parameters in each other's place, and keep the better outcome."""
+        if len(self.bounds.keys() & set(names)) != 2:
+            return outcome
+        first, second = names
+        values = outcome.values
+        start = values | {first: values[second], second: values[first]}
+        return better(outcome, self.optimise(evaluate, start))
+
     def above(
         self, floors: Mapping[str, float], evaluate: Evaluate, outcome: Outcome, centre: Values
     ) -> tuple["Search", Outcome]:
