@@ -28,6 +28,7 @@ from stgk_cli.solvers.stationary.solver import StationarySolver
 from stgk_cli.solvers.table import Algorithm
 
 MANY_GAPS = 100
+FEW_PERIODS = 1.5  # under which too little of a season has come again to tell it from a trend
 JITTERS = (1e-10, 1e-8, 1e-6, 1e-4)  # times the data's variance
 
 
@@ -175,7 +176,7 @@ class GaussianProcess(Model):
                 candidates = [self._roughly(search, centre, candidates[0])]
             outcome = search.best_of(evaluate, candidates, self.starts)
             outcome = search.scatter(evaluate, outcome, centre, self.scattered)
-            if np.ptp(self.times) < 2 * max(self.plan.periods, default=0):
+            if np.ptp(self.times) < FEW_PERIODS * max(self.plan.periods, default=0):
                 # One wave is a season or a trend, and the likelihood has a top for each.
                 outcome = search.exchange(self.plan.spec.confounded, evaluate, outcome)
             search, outcome = search.above(self.plan.spec.soft_floors, evaluate, outcome, centre)

@@ -52,7 +52,7 @@ class KernelSpec:
     # How it is fitted.
     prior: float | None = None  # the sd of a normal prior on each log parameter, about its start
     soft_floors: Mapping[str, float] = field(default_factory=dict)  # passed only for a large gain
-    confounded: tuple[str, ...] = ()  # two parameters that under two periods hardly tell apart
+    confounded: tuple[str, ...] = ()  # two parameters that a short series hardly tells apart
     noise_shares: tuple[float, ...] = (0.2, 0.01)  # of the data's variance, to start from
     timescales: tuple[float, ...] = (1.0, 4.0, 0.25, 16.0)  # multiples of the data's, to try
     distances: tuple[float, ...] = (1.0,)  # and of its distance
