@@ -65,7 +65,8 @@ def heat_and_waves() -> Figure:
 
 heat_and_waves().savefig(IMAGES / "heat-and-waves.png", dpi=110)
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-    Path("data").symlink_to(ROOT / "data")
+    for name in ("data", "docs"):
+        Path(name).symlink_to(ROOT / name)
     exec("".join(code_of("python.md", "python")), {})
     shutil.copy("gpflow.png", IMAGES)
     run_commands("own-file.md", "stgk forecast", "stgk impute")
