@@ -147,9 +147,20 @@ def launch(task: Callable[[DictConfig], Any], overrides: Sequence[str], catalog:
         sys.argv = arguments
 
 
+def is_grid(config: DictConfig) -> bool:
+    """Tell whether the sweeper runs every combination, and is no optimiser."""
+    return config.hydra.sweeper._target_.endswith(".BasicSweeper")
+
+
+def jobs_name_folders(config: DictConfig) -> bool:
+    """Tell whether `hydra.sweep.subdir` is left as it is, so that each job names its own folder."""
+    sweep = config.hydra.sweep
+    return not OmegaConf.is_interpolation(sweep, "subdir") and sweep.subdir == "."
+
+
 def jobs_to_check(config: DictConfig, choices: dict[str, list[str]]) -> Iterable[Sequence[str]]:
     """Give the whole grid, or a few values of each key if an optimiser will try little of it."""
-    if config.hydra.sweeper._target_.endswith(".BasicSweeper"):
+    if is_grid(config):
         return product(*choices.values())
     first = {key: values[0] for key, values in choices.items()}
     varied = [

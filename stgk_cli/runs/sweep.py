@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -59,6 +59,20 @@ def _with_its_graph_keys(call: Call, graphs_differ: bool) -> Call:
     return call
 
 
+@dataclass(frozen=True)
+class _Finished:
+    """A job whose folder already holds all that it would write."""
+
+    folder: RunFolder
+    about: Record
+    code_files: Mapping[Path, Path]
+
+    def catch_up(self, tracker: Tracker) -> None:
+        """Record the name that this call gives its row, and log it if MLflow lacks it."""
+        self.folder.keep_origin(self.about, self.code_files)
+        tracker.catch_up(self.folder)
+
+
 def task(config: DictConfig) -> float:
     """Run one job of a sweep, and give the objective, which optimising sweepers minimise.
 
@@ -80,8 +94,7 @@ def task(config: DictConfig) -> float:
         if is_done(job, folder):
             about = describe_job(job, state["name_keys"], parent)
             folder.require_room_for(about)
-            folder.keep_origin(about, job.code_files)
-            tracker.catch_up(folder)
+            _Finished(folder, about, job.code_files).catch_up(tracker)
             return stored_objective(folder.metrics())
         _, results = run_job(job, path, state["name_keys"], tracker, parent)
     except Exception as error:  # one failed job must not stop the others
@@ -125,6 +138,7 @@ class _Checked:
     folders: dict[str, str] = field(default_factory=dict)  # each job's, with its data set
     versions: dict[str, str] = field(default_factory=dict)
     refusals: list[str] = field(default_factory=list)
+    finished: list[_Finished] = field(default_factory=list)
 
 
 def _check_jobs(
@@ -142,13 +156,24 @@ def _check_jobs(
             refused.append((overrides, error))
             continue
         accepted.append(overrides)
-        path = job_folder(sweep.path, job, swept)
-        RunFolder(path).require_room_for(describe_job(job, swept, None))
+        folder = RunFolder(job_folder(sweep.path, job, swept))
+        about = describe_job(job, swept, None)
+        folder.require_room_for(about)
+        if is_done(job, folder):
+            checked.finished.append(_Finished(folder, about, job.code_files))
         checked.configs.append(job.config)
-        checked.folders.setdefault(path.name, job.data.name)
+        checked.folders.setdefault(folder.path.name, job.data.name)
         checked.versions |= versions_of(job.settings)
     checked.refusals = _refusals(refused, accepted, swept)
     return checked
+
+
+def _needs_launching(base: DictConfig, checked: _Checked) -> bool:
+    """Tell whether Hydra has anything to do. A finished grid need not wait in a cluster's queue."""
+    hydra_writes = base.hydra.callbacks or base.hydra.output_subdir is not None
+    if hydra_writes or not composing.is_grid(base) or not composing.jobs_name_folders(base):
+        return True
+    return len(checked.finished) < len(checked.configs)
 
 
 def _launch(
@@ -205,7 +230,13 @@ def run_sweep(
     on_gpu = any(config["device"] == "gpu" for config in checked.configs)
     with sweep.claimed(datasets, swept, checked.refusals), Tracker().following_sweep(sweep):
         sweep.name_versions(checked.versions)
-        failures = _launch(overrides, base, catalog, sweep, on_gpu)
+        failures = []
+        if _needs_launching(base, checked):
+            failures = _launch(overrides, base, catalog, sweep, on_gpu)
+        else:
+            tracker = Tracker(enabled=sweep.about()["tracked"])
+            for finished in checked.finished:
+                finished.catch_up(tracker)
         outcome = conclude(SweepOutcome(sweep, failures=failures), list(checked.folders), keys)
         if outcome.board:
             tuning.name_the_winner(sweep.path, outcome.board)

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import yaml
 
+from stgk_cli.config import composing
 from stgk_cli.evaluation.comparison import Entry
 from stgk_cli.evaluation.leaderboard import leaderboard
 from stgk_cli.evaluation.predictions import in_order
@@ -258,6 +259,18 @@ def test_adding_to_a_study_rewrites_no_finished_run(sweep):
     assert len(list(Path("here").glob("*/run.json"))) == 3
     assert (board.loc["flatline", ["seconds", "peak_gb"]] > 0).all()
     assert Path("here/plots/calibration.png").exists()
+
+
+def test_a_finished_study_launches_nothing_and_keeps_its_table(sweep, monkeypatch):
+    keys = "dataset.nodes=4", "backtest.windows=3", "model=moving_average,flatline"
+    first, _ = sweep(*keys)
+    launched = []
+    monkeypatch.setattr(composing, "launch", lambda *arguments: launched.append(arguments))
+
+    again, _ = sweep(*keys)
+
+    assert not launched
+    pd.testing.assert_frame_equal(again, first)
 
 
 @pytest.mark.slow
