@@ -122,12 +122,10 @@ class Rule(Member):
     def latest(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
         """Give its forecasts [C], and how many steps ahead each one is."""
         row = self._rows(cells.origin) - 1
-        centre = np.empty(len(cells))
         ahead = np.ceil(cells.steps - self.panel.steps[row]).astype(int)
-        for steps in np.unique(ahead):
-            at_lead = ahead == steps
-            centre[at_lead] = self.from_each(steps, slice(row, row + 1))[0, cells.nodes[at_lead]]
-        return centre, ahead
+        leads, place = np.unique(ahead, return_inverse=True)
+        by_lead = np.vstack([self.from_each(lead, slice(row, row + 1)) for lead in leads])
+        return by_lead[place, cells.nodes], ahead
 
     def predict(self, cells: Cells) -> Tabulated:
         """Give the rule's distribution. Past its errors, it widens as a random walk does."""

@@ -189,7 +189,8 @@ class StationarySolver(ModeSolver):
         wanted = np.unique(times[chosen])
         at_once = max(1, ENTRIES_AT_ONCE // self.y[0].size)
         for batch in (wanted[k : k + at_once] for k in range(0, len(wanted), at_once)):
-            lags, index = np.unique([0, *np.abs(batch[:, None] - self.times).ravel()], False, True)
+            distances = np.abs(batch[:, None] - self.times)
+            lags, index = np.unique(np.append(0, distances), return_inverse=True)
             table = self.autocovariance(p, lags)
             cross = table[:, index[1:].reshape(len(batch), -1)].swapaxes(0, 1)
             cells = np.flatnonzero(chosen & np.isin(times, batch))
