@@ -120,10 +120,12 @@ class ChandrasekharSolver(StationarySolver):
     def innovations(self, p: Values, series: np.ndarray, horizon: int) -> tuple[np.ndarray, ...]:
         """Give the whitened innovations of `series` [T, K], and their effects at each lead."""
         factored = self.factored(p)
-        gains, bands, h = (x.numpy() for x in self.recursion[2:])
+        gains, bands, h = (np.asarray(x) for x in self.recursion[2:])  # views, not copies
         size = len(h)
         width = len(bands) // 2
-        move = np.sum([np.eye(size, k=k - width) * x.T[..., None] for k, x in enumerate(bands)], 0)
+        move = np.zeros((series.shape[1], size, size))
+        for offset, band in enumerate(bands, start=-width):
+            move += np.eye(size, k=offset) * band.T[..., None]
         state = np.zeros((len(move), size, 1))
         innovations = np.empty_like(series)
         for t, values in enumerate(series):
