@@ -1,6 +1,6 @@
 """What a backtest yields."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -72,6 +72,15 @@ class WindowResult:
     )  # as the last window left it
 
 
+def share_out(table: pd.DataFrame, windows: Sequence[WindowResult]) -> None:
+    """Give each window its rows of their joined table, so that the cells are in memory once."""
+    stop = 0
+    for window in windows:
+        start = stop
+        stop += len(window.predictions)
+        window.predictions = table.iloc[start:stop]
+
+
 @dataclass
 class Results:
     """All windows of a backtest, with their scores and naive's."""
@@ -104,10 +113,7 @@ class Results:
             return _no_predictions()
         # If some stored window has no quantiles, the run has none.
         whole = pd.concat(tables, ignore_index=True, join="inner")
-        # Each window then holds a part of the whole, so that the cells are in memory only once.
-        stop = 0
-        for window in self.fitted:
-            window.predictions = whole.iloc[stop : (stop := stop + len(window.predictions))]
+        share_out(whole, self.fitted)
         return whole
 
     @property

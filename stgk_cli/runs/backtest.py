@@ -8,9 +8,11 @@ from threading import Thread
 
 from stgk_cli import compat
 from stgk_cli.errors import harmless
+from stgk_cli.evaluation.growing import GrowingTable
 from stgk_cli.evaluation.results import Results
 from stgk_cli.planning.job import Job
 from stgk_cli.report import terminal
+from stgk_cli.runs.blocks import reserved_cells
 from stgk_cli.runs.folders import describe_job, folder_for, save_submission
 from stgk_cli.runs.mlflow_model import write_model
 from stgk_cli.runs.windows import assess, on_device, run_blocks
@@ -54,18 +56,20 @@ def run_job(
         forget_peak_memory()
         finished = finished_windows(folder.path)
         windows = []
+        table = GrowingTable(reserved_cells(job))
         if 0 < len(finished) < job.backtest.windows:
             compat.warn_if_resumed(folder.about())
         with terminal.progress(about["name"], job.backtest.windows) as advance:
             for block in run_blocks(job, finished, device):
                 if block[0].window not in finished:
                     save_checkpoint(folder.path, block)
+                table.add(block)
                 windows += block
                 for _ in block:
                     advance()
         if len(finished) < len(windows):
             folder.update(peak_gb=max(folder.about().get("peak_gb", 0), round(peak_gigabytes(), 3)))
-        results = assess(job, windows, device)
+        results = assess(job, windows, device, table.whole())
         if results.fitted:
             last = results.fitted[-1].fit
             write_parameters(folder.path, last, job.config, job.data.panel.nodes)

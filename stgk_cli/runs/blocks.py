@@ -28,6 +28,13 @@ def block_size(job: Job) -> int:
     return max(1, BLOCK_CELLS // (job.horizon * len(job.data.panel.nodes)))
 
 
+def reserved_cells(job: Job) -> int:
+    """Give the most cells of a test that takes several blocks, and 0 for any other."""
+    if not 1 < block_size(job) < job.backtest.windows:
+        return 0
+    return job.backtest.windows * job.horizon * len(job.data.panel.nodes)
+
+
 def _joined(splits: dict[int, Split]) -> Cells:
     cells = [split.cells for split in splits.values()]
     if len(cells) == 1:
@@ -62,7 +69,8 @@ def run_block(job: Job, model: Model, fit: Fit, splits: dict[int, Split]) -> lis
         lacks_density = predictions["log_density"].isna().to_numpy()
         stop = 0
         for window, split in part.items():
-            rows = slice(stop, stop := stop + len(split.y))
+            rows = slice(stop, stop + len(split.y))
+            stop = rows.stop
             flags = list(reviewed.flags)
             if (
                 lacks_density[rows].any()

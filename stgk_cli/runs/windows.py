@@ -212,9 +212,13 @@ def _last_values(job: Job, results: Results) -> pd.DataFrame | None:
     return table.assign(prediction=latest, **blanks)
 
 
-def assess(job: Job, windows: Sequence[WindowResult], device: str) -> Results:
-    """Score the windows, and test them against naive."""
+def assess(
+    job: Job, windows: Sequence[WindowResult], device: str, joined: pd.DataFrame | None = None
+) -> Results:
+    """Score the windows, and test them against naive. Their predictions may come `joined`."""
     results = Results(list(windows))
+    if joined is not None:
+        results.all_predictions = joined
     model = job.model
     if not (results.fitted or results.failed):
         raise InputError(
