@@ -108,10 +108,7 @@ class Outlook:
         scores = ndtri((np.arange(count) + 0.5) / count)
         rng = np.random.default_rng([self.seed, 2])
         for batch in self._batches(count):
-            by_draw = np.broadcast_to(
-                scores[batch, None], (len(scores[batch]), self.shape[0] * self.shape[1])
-            )
-            yield self.sampler(by_draw, rng).reshape(-1, *self.shape)
+            yield self.sampler(scores[batch, None], rng).reshape(-1, *self.shape)
 
     @cached_property
     def sum_draws(self) -> np.ndarray:

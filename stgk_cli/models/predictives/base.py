@@ -41,8 +41,8 @@ class Predictive(ABC):
         return {}
 
     def sampler(self) -> Sampler:
-        """Give a function from standard normal scores [R, C] to draws, each by its own cell's
-        distribution.
+        """Give a function from standard normal scores to draws [R, C], each by its own cell's
+        distribution. The scores are [R, C], or [R, 1] for the same one at all cells.
         """
         raise NotImplementedError
 
