@@ -57,9 +57,8 @@ class Signal:
             if not (count := dates.searchsorted(date, "right")):
                 return None
             panel = panel.as_of(count - 1)
-        if not (
-            filled := panel.steps[panel.observed.any(axis=1) & (panel.steps <= self.last)]
-        ).size:
+        filled = panel.steps[panel.observed.any(axis=1) & (panel.steps <= self.last)]
+        if not filled.size:
             return None
         return replace(panel.between(filled[0], filled[-1] + 1), versions=panel.versions)
 

@@ -94,7 +94,7 @@ class Calendar:
         day or a shorter step's close.
         """
         if self.months:
-            return replace(self, lead_months=(self.months - 1) * (by == "end"))
+            return replace(self, lead_months=self.months - 1 if by == "end" else 0)
         lead = self.spacing - DAY if self.spacing >= DAY else self.spacing
         return replace(self, lead=lead * int(by == "end"), guessed=guessed and self.spacing > DAY)
 

@@ -88,7 +88,8 @@ def _retrieve(file: Source, target: Path) -> None:
                 raise
             time.sleep(pause)
     # It came as a private temporary file, and a cache may be shared.
-    os.umask(umask := os.umask(0o022))
+    umask = os.umask(0o022)  # it can only be read by setting it
+    os.umask(umask)
     target.chmod(0o666 & ~umask)
 
 

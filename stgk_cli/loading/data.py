@@ -396,7 +396,8 @@ def _implied_total(panel: Panel, locations: list[str]) -> str | None:
 def _absolute(signal: str | dict, table: Table | None) -> str | dict:
     if not isinstance(signal, str) or (table and table.named([fold(signal)])):
         return signal
-    return str(path.resolve()) if (path := Path(signal).expanduser()).is_file() else signal
+    path = Path(signal).expanduser()
+    return str(path.resolve()) if path.is_file() else signal
 
 
 def _read_file(dataset: Record) -> tuple[Table, Table | None]:

@@ -64,10 +64,13 @@ def read_groups(table: Table, nodes: Sequence[str], options: Settings) -> dict[s
             "groups are without that."
         )
     groups: dict[str, list[str]] = {}
-    for column in (levels := _level_columns(table, node)):
+    levels = _level_columns(table, node)
+    for column in levels:
         group_of, texts = table.distinct(column)
         labels = np.array(unify(texts, table.source), dtype=object)[group_of]
-        for row in np.flatnonzero(known & (labels == ""))[: len(levels) == 1]:
+        ungrouped = np.flatnonzero(known & (labels == ""))
+        if len(ungrouped) and len(levels) == 1:
+            row = ungrouped[0]
             raise InputError(
                 f"{table.source}, line {table.lines[row]}: '{members[row]}' has no group."
             )

@@ -191,13 +191,11 @@ def with_signals(
             if name in (*signals, "process", "log1p", "flat", "trend")
             else ""
         )
-        if _is_useful(
-            name, signal_panel := _placed(name, signal_panel, panel), replace(panel, exposure=None)
-        ):
+        signal_panel = _placed(name, signal_panel, panel)
+        if _is_useful(name, signal_panel, replace(panel, exposure=None)):
             signals[name] = Signal(name, signal_panel)
             if table is not None:  # the user's own
-                for line in odd_values(signal_panel) + partly_reported(signal_panel) * (
-                    not signal_panel.versions
-                ):
+                unfinished = [] if signal_panel.versions else partly_reported(signal_panel)
+                for line in odd_values(signal_panel) + unfinished:
                     notices.warning(f"In the signal {name}: {without_advice(line)}")
     return replace(panel, signals=tuple(signals.values()))

@@ -41,8 +41,9 @@ def read_matrix(
 
     with read_as(path, "a matrix"):
         if content[:14].lower() == MATRIX_MARKET:
-            require_shape((size := mminfo(io.BytesIO(content)))[:2])
-            require_size(24 * size[2], path)
+            header = mminfo(io.BytesIO(content))  # rows, columns, entries and more
+            require_shape(header[:2])
+            require_size(24 * header[2], path)
             matrix = mmread(io.BytesIO(content))
             kind = "Matrix Market"
         elif not content.startswith(NPY) and {"format", "shape", "data"} <= set(

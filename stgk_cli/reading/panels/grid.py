@@ -138,11 +138,10 @@ def in_rounds(times: Times, time_of: np.ndarray, node_of: np.ndarray) -> Times:
     seconds = (times - times.min()).total_seconds().to_numpy()
     order = np.lexsort((seconds[time_of], node_of))
     gaps = np.diff(seconds[time_of][order])[np.diff(node_of[order]) == 0]
-    if (
-        len(gaps) < 4
-        or not 10 <= (pace := np.median(gaps)) <= 43_200
-        or np.median(np.diff(np.unique(seconds))) > pace / 15
-    ):
+    if len(gaps) < 4:
+        return times
+    pace = np.median(gaps)
+    if not 10 <= pace <= 43_200 or np.median(np.diff(np.unique(seconds))) > pace / 15:
         return times
     step = min(
         (x for x in range(1, 43_201) if not 86_400 % x and (x < 60 or not x % 60)),

@@ -51,11 +51,9 @@ def _own_rhythm(counts: pd.DataFrame, never: pd.Series, panel: Panel) -> pd.Seri
     usual = pd.Series(np.inf, counts.columns)
     for node in counts.columns[never & (counts > 0).any()]:
         while_active = counts[node][counts[node].cumsum().gt(0) & counts[node][::-1].cumsum().gt(0)]
-        if (
-            (mode := while_active.mode().min())
-            and (while_active >= mode).mean() >= STEADY
-            and (while_active == mode).mean() >= 0.4
-        ):
+        mode = while_active.mode().min()
+        is_steady = (while_active >= mode).mean() >= STEADY
+        if mode and is_steady and (while_active == mode).mean() >= 0.4:
             usual[node] = mode
         elif (while_active > 0).sum() > 2:
             raise InputError(

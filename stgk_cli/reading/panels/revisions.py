@@ -103,7 +103,8 @@ class _Rows:
         for column in (
             k for k in self.others if _repeats(self.version, self.codes(k)) < 0.01 * len(self.cells)
         ):
-            again = _repeats(column_codes := self.codes(column))
+            column_codes = self.codes(column)
+            again = _repeats(column_codes)
             if (
                 4 * again < len(column_codes) or 2 * _repeats(column_codes, self.targets) > again
             ):  # not row numbers

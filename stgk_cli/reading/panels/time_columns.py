@@ -189,9 +189,8 @@ def find_time_columns(table: Table, given: Any, free: list[int]) -> list[int]:
             if np.ravel(given).tolist() == ["none"]
             else named_columns(table, given, "dataset.time_column")
         )
-    if (seasons := [k for k in free if names_seasons(table, k)]) and (
-        finer := find_time_columns(table, None, [k for k in free if k not in seasons])
-    ):
+    not_seasons = [k for k in free if not names_seasons(table, k)]
+    if len(not_seasons) < len(free) and (finer := find_time_columns(table, None, not_seasons)):
         return finer
     if dated := dated_columns(table, free):
         versions = [table.header[k] for k in dated if plain(table.header[k]) in VERSION_NAMES]

@@ -68,7 +68,8 @@ def _sniff(head: str, source: str) -> str:
 
 def read_text(text: str, source: str, delimiter: str | None, group: str) -> Table:
     """Read a table from text, whose delimiter is found unless it is given."""
-    head = text[: match.end()] if (match := re.match(rf"(?:.*\n){{{HEAD_ROWS}}}", text)) else text
+    first_rows = re.match(rf"(?:.*\n){{{HEAD_ROWS}}}", text)
+    head = first_rows.group() if first_rows else text
     by_name = {name: character for character, name in DELIMITERS.items()}
     delimiter = by_name.get(delimiter or "", delimiter) or _sniff(head, source)
     if len(delimiter) != 1:

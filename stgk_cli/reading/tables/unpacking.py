@@ -32,8 +32,12 @@ def _unpack(opener: Callable[[], IO[bytes] | Any], path: Path) -> bytes:
     size = 0
     with opener() as file:
         while part := file.read(1 << 24):
-            require_size(size := size + len(part), path)
-            parts.append(part) if size <= KEPT_AT_FIRST else parts.clear()
+            size += len(part)
+            require_size(size, path)
+            if size <= KEPT_AT_FIRST:
+                parts.append(part)
+            else:  # it may yet prove too large, so it is only measured, and then read again
+                parts.clear()
     if size <= KEPT_AT_FIRST:
         return b"".join(parts)
     with opener() as file:
