@@ -5,7 +5,7 @@ The process ties the cells together, and each keeps its own distribution.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -129,9 +129,13 @@ class Outlook:
             hits = hits + np.array([x(padded).sum(axis=0) for x in events])
             count = count + len(values)
         chances = np.asarray(hits) / count
-        for batch in self._batches(len(self.sum_draws)) if self.sums else ():
+        if not self.sums:
+            return chances
+
+        # A total depends on its nodes together, so its chances are counted on the paths.
+        chances[..., nodes:] = 0.0
+        for batch in self._batches(len(self.sum_draws)):
             padded = np.pad(self.sum_draws[batch], [(0, 0), (0, 0), (nodes, 0)])
-            chances[..., nodes:] *= batch.start > 0
             chances[..., nodes:] += (
                 np.array([x(padded)[..., nodes:].sum(axis=0) for x in events]) / self.count
             )
@@ -157,9 +161,8 @@ class Outlook:
     def chances(self, thresholds: np.ndarray | None) -> pd.DataFrame:
         """Give the rows of chances.csv. The `thresholds` [M] may have NaN."""
         limits = {"rise": self.latest} | ({} if thresholds is None else {"above": thresholds})
-        found = dict(
-            zip(limits, self.chances_of(*(x.__lt__ for x in limits.values())), strict=True)
-        )
+        exceeding = [partial(np.less, limit) for limit in limits.values()]
+        found = dict(zip(limits, self.chances_of(*exceeding), strict=True))
         if thresholds is not None:
             passed = sum(
                 np.logical_or.accumulate(x > thresholds, 1).sum(0)

@@ -153,7 +153,9 @@ def kriged(values: np.ndarray, seen: np.ndarray, graph: Graph) -> tuple[np.ndarr
     spectrum = graph.with_common_mode_cheaply.spectrum
     known = values[seen]
     covariance = (spectrum.vectors * nearness(REACH, spectrum.values, np)) @ spectrum.vectors.T
-    covariance = 1 + covariance * bool(graph.edge_count) + NUGGET * np.eye(len(values))
+    if not graph.edge_count:
+        covariance = np.zeros_like(covariance)
+    covariance = 1 + covariance + NUGGET * np.eye(len(values))
     weights = np.linalg.solve(covariance[seen][:, seen], covariance[seen])
     guesses = np.clip(known.mean() + (known - known.mean()) @ weights, known.min(), known.max())
     left = covariance.diagonal() - np.sum(weights * covariance[seen], axis=0)

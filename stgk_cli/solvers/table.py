@@ -84,7 +84,8 @@ def _gap_free(problem: Problem) -> tuple[Algorithm, Cost] | str:
 
 
 def _completing(cost: Callable[[Problem, Cost], Cost | str], problem: Problem) -> Cost | str:
-    return inner if isinstance(inner := _gap_free(problem), str) else cost(problem, inner[1])
+    inner = _gap_free(problem)
+    return inner if isinstance(inner, str) else cost(problem, inner[1])
 
 
 def _around_gap_free(problem: Problem, seed: int) -> Record:

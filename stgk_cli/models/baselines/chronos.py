@@ -88,7 +88,8 @@ class _Network:
 
     def __call__(self, **request: Any) -> np.ndarray:
         try:
-            np.savez(packed := io.BytesIO(), **request)
+            packed = io.BytesIO()
+            np.savez(packed, **request)
             self.child.stdin.write(len(packed.getvalue()).to_bytes(8) + packed.getvalue())
             self.child.stdin.flush()
             size = int.from_bytes(self.child.stdout.read(8))

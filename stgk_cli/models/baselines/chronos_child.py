@@ -24,7 +24,8 @@ def serve(folder: str) -> None:
             prediction_length=int(request["horizon"]),
             quantile_levels=request["levels"].tolist(),
         )
-        np.save(packed := io.BytesIO(), quantiles.numpy() + level[..., None])
+        packed = io.BytesIO()
+        np.save(packed, quantiles.numpy() + level[..., None])
         answers.write(len(packed.getvalue()).to_bytes(8) + packed.getvalue())
         answers.flush()
 

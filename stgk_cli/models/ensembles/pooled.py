@@ -88,7 +88,8 @@ class Pooled(Wrapper):
 
     def _weigh(self, members: dict[str, Member], origin: float) -> np.ndarray:
         priors = np.array([[PRIORS[name]] for name in members]) * np.ones(len(self.panel.nodes))
-        priors[0] += PRIORS["log1p"] * ("log1p" not in members)
+        if "log1p" not in members:
+            priors[0] += PRIORS["log1p"]
         # A node that has fallen silent is known better through the others than by its last value.
         flat = self.guards["flat"]
         row = len(self.panel.up_to(origin).steps) - 1

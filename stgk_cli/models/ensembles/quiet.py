@@ -135,10 +135,10 @@ class Quiet(Wrapper):
         predictive = self.inner.predict(cells)
         history = self.history
         row = len(self.panel.up_to(cells.origin).steps) - 1
-        if (
-            history is None
-            or not (quiet := np.flatnonzero(_quietness(history.fast[row, cells.nodes]) > 1e-3)).size
-        ):
+        if history is None:
+            return predictive
+        quiet = np.flatnonzero(_quietness(history.fast[row, cells.nodes]) > 1e-3)
+        if not quiet.size:
             return predictive
         table = Tabulated.of(predictive)
         nodes = cells.nodes[quiet]
@@ -146,7 +146,8 @@ class Quiet(Wrapper):
         x = history.inputs(np.full(len(quiet), row), nodes, table.values[quiet, len(SCORES) // 2])
         weights = np.empty((3, len(quiet)))
         sizes = np.empty((len(quiet), len(SCORES)))
-        for lead in np.unique(leads := np.minimum(ahead, MOST_HORIZONS)).tolist():
+        leads = np.minimum(ahead, MOST_HORIZONS)
+        for lead in np.unique(leads).tolist():
             at_lead = leads == lead
             found = self._aftermath(history, lead)
             evidence = 1 / (

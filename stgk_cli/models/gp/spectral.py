@@ -37,7 +37,9 @@ class SpectralGP(GaussianProcess):
         steps = 0
         evaluate = search.with_prior(solver.evaluate, centre, self.plan.spec.prior)
         rounds = int(np.clip(CELLS_FOR_ROUNDS // panel.values.size, FEWEST_ROUNDS, MOST_ROUNDS))
-        for _ in range(rounds * bool(search.bounds)):
+        if not search.bounds:  # no parameter is learned
+            rounds = 0
+        for _ in range(rounds):
             solver.refresh(outcome.values)
             outcome = search.optimise(evaluate, outcome.values)
             steps += outcome.iterations

@@ -100,7 +100,8 @@ class VariationalGP(GaussianProcess):
         fit = self._train(rows, y, panel.observed, values, search, count)
         needed = max(needed, self._needed(rows, self._fitted_timescale(rows)))
         if self._count(needed) > count:
-            fit = self._train(rows, y, panel.observed, values, search, count := self._count(needed))
+            count = self._count(needed)
+            fit = self._train(rows, y, panel.observed, values, search, count)
         if needed > count:
             fit.flags.append(
                 f"the intervals may be far too narrow, since {count:,} inducing variables cannot "

@@ -30,7 +30,8 @@ class Predictive(ABC):
 
     def summary(self) -> Columns:
         """Give the median as `prediction`, and the central 95% interval as `lower` and `upper`."""
-        require_finite(values := self.quantiles(list(SUMMARY.values())))
+        values = self.quantiles(list(SUMMARY.values()))
+        require_finite(values)
         return dict(zip(SUMMARY, values.T, strict=True))
 
     def score(self, y: np.ndarray, uniform: np.ndarray) -> Columns:

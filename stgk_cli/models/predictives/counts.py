@@ -67,7 +67,7 @@ class Counts(Predictive):
         if self.knee is not None:  # the largest count that is bent to this one or less
             count = np.minimum(np.ceil(bend(self.knee[which]).forward(count + 0.5) - 1), LARGEST)
         # The inverse beta function is slow, so the first way is kept as long as it is accurate.
-        wide = self.sd[which] ** 2 > (1 + (not self.poisson)) * (
+        wide = self.sd[which] ** 2 > (1 if self.poisson else 2) * (
             1 / (count + 1) + self.scatter[which]
         )
         result[~wide] = self._given_rates(which[~wide], count[~wide]) @ WEIGHTS
@@ -103,12 +103,8 @@ class Counts(Predictive):
             low[unsettled] = np.where(reached, low[unsettled], k)
             high[unsettled] = np.where(reached, k, high[unsettled])
             rise = now - score[unsettled]
-            np.divide(
-                at - before[unsettled],
-                rise,
-                out=(secant := slope[unsettled]),
-                where=np.abs(rise) > 1e-10,
-            )
+            secant = slope[unsettled]
+            np.divide(at - before[unsettled], rise, out=secant, where=np.abs(rise) > 1e-10)
             slope[unsettled] = np.abs(secant)
             before[unsettled] = at
             score[unsettled] = now

@@ -44,22 +44,25 @@ class Tabulated(Continuous):
 
     def at_score(self, z: np.ndarray | float) -> np.ndarray:
         position = np.interp(z, SCORES, np.arange(len(SCORES))).round(10)
-        low, high = self._ends(piece := np.minimum(position, len(SCORES) - 2).astype(int))
+        piece = np.minimum(position, len(SCORES) - 2).astype(int)
+        low, high = self._ends(piece)
         return low + (position - piece) * (high - low)
 
     def _placed(self, y: np.ndarray, at_most: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """Give the score of y and its slope. Beyond the table the score grows as a logarithm."""
         passed = (self.values <= y[:, None] if at_most else self.values < y[:, None]).sum(axis=1)
-        low, high = self._ends(piece := np.clip(passed - 1, 0, len(SCORES) - 2))
-        least = 1e-3 * (self.values[:, -1] - self.values[:, 0]) * (passed % len(SCORES) == 0)
+        piece = np.clip(passed - 1, 0, len(SCORES) - 2)
+        low, high = self._ends(piece)
+        # Beyond a point mass at the table's end, the slope must still be finite.
+        outside = (passed == 0) | (passed == len(SCORES))
+        least = np.where(outside, 1e-3 * (self.values[:, -1] - self.values[:, 0]), 0.0)
         slope = np.diff(SCORES)[piece] / np.maximum(high - low, least + 1e-100)
         beyond = slope * (y - np.clip(y, low, high))
         z = np.where(
             passed == len(SCORES), SCORES[-1], SCORES[piece] + slope * (np.clip(y, low, high) - low)
         )
-        return z + np.sign(beyond) * np.minimum(np.log1p(np.abs(beyond)), 30), slope / (
-            1 + np.abs(beyond)
-        )
+        z = z + np.sign(beyond) * np.minimum(np.log1p(np.abs(beyond)), 30)
+        return z, slope / (1 + np.abs(beyond))
 
     def score_of(self, y: np.ndarray | float) -> np.ndarray:
         return self._placed(y + np.zeros(len(self.values)))[0]

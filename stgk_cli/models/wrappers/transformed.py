@@ -152,7 +152,8 @@ class AutoTransformed(Transformed):
             )
 
         while True:
-            top = LADDER.index(best := max(fits, key=likelihood_of))
+            best = max(fits, key=likelihood_of)
+            top = LADDER.index(best)
             waiting = [x for x in LADDER[max(top - 1, 0) : top + 2] if x not in fits]
             if not waiting:
                 break

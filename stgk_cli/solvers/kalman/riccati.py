@@ -106,7 +106,8 @@ class KalmanSolver(CompiledModeSolver):
     def _moments(self, p: Values, y: np.ndarray, wanted: np.ndarray) -> list[Tensor]:
         """Give each mode's means [W, R, K] and variances [W, K] at the times `wanted`."""
         # Padded windows then have one shape, and compile once.
-        beyond = self.times[-1] + np.arange(1, len(wanted) * bool(self.capacity) + 1)
+        padding = len(wanted) if self.capacity else 0
+        beyond = self.times[-1] + np.arange(1, padding + 1)
         both = np.concatenate([wanted, beyond])
         joint, y, rows = on_joint_times(self.times, y, both)
         seen = on_joint_times(self.times, self.data["seen"].numpy(), both)[1]

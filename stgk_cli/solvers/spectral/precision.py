@@ -58,7 +58,8 @@ class Precision:
         start = 0
         for frequencies, matrix in classes:
             rotation = matrix @ field.vectors if field.links else field.vectors
-            band = slice(start, start := start + 2 * len(frequencies))
+            band = slice(start, start + 2 * len(frequencies))
+            start = band.stop
             self.bands.append((band, xp.array(rotation), xp.array(rotation.T)))
             node_precision[:, frequencies] *= np.sum(matrix**2, axis=0)[:, None]
 
