@@ -192,7 +192,8 @@ def path_keys(horizon: int, draws: int) -> Record:
 
 
 def paths_of(job: Job) -> pd.DataFrame:
-    as_table(job, product := predicting.forecast(job))
+    product = predicting.forecast(job)
+    as_table(job, product)
     return split_series(cast(pd.DataFrame, product.tables["paths"])).astype(
         {"sample": int, "node": str, "time": str}
     )

@@ -166,7 +166,8 @@ def resolve_request(
     from stgk_cli.store.run_folder import RunFolder
 
     call = composing.as_call(config, request.typed, request.derived)
-    path = Path(chosen) if (chosen := composing.chosen_folder(config, "run")) else None
+    chosen = composing.chosen_folder(config, "run")
+    path = Path(chosen) if chosen else None
     job = resolve_beside(
         replace(call, stand_ins=request.stand_ins), command, [RunFolder(path)] if path else []
     )

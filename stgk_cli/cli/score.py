@@ -27,7 +27,8 @@ def score(folder: str, arguments: tuple[str, ...], config_dir: str | None) -> No
     from stgk_cli.runs import scoring
     from stgk_cli.store.run_folder import RunFolder
 
-    scoring.require_forecast(run := RunFolder(Path(folder)))
+    run = RunFolder(Path(folder))
+    scoring.require_forecast(run)
     # Only the values count here, and all of them.
     plain = [
         "model=naive",

@@ -146,7 +146,8 @@ class Catalog:
 
     def option(self, group: str, name: str) -> Option:
         """Give the option that declares the code, even if a user's file of mere values hides it."""
-        require_choice(group, name, options := self.options(group))
+        options = self.options(group)
+        require_choice(group, name, options)
         return options[name] if options[name].code else _packaged(group).get(name, options[name])
 
     @cached_property

@@ -108,7 +108,8 @@ class HubDates:
         due = pd.Series(dtype=object)
         if self.dated_versions and "reference_date" in self.keys:
             due = self.keys["reference_date"].groupby(last_known).max()
-        for step, positions in pd.Series(last := self._last_steps()).groupby(last).indices.items():
+        last_steps = self._last_steps()
+        for step, positions in pd.Series(last_steps).groupby(last_steps).indices.items():
             in_time = (
                 positions[versions.dates[positions] <= due[step]]
                 if step in due.index

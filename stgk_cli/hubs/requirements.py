@@ -103,7 +103,8 @@ def _horizon(call: Call, tasks: list[Task], first: int, panel: Panel) -> int:
         if counted
         else max([*sorted(allowed)[:4], *required], default=first)
     )
-    covered = set(range(first, first + (steps := given or last - first + 1)))
+    steps = given or last - first + 1
+    covered = set(range(first, first + steps))
     if (absent := sorted(required - covered)) or not covered & allowed:
         raise InputError(
             f"The hub needs the horizons {abridge(absent or sorted(allowed))}, and this "
@@ -207,11 +208,9 @@ def _require_outputs(task: Task, panel: Panel) -> None:
     for rules in (
         x.get("value", {}) for kind, x in task.outputs.items() if kind not in ("cdf", "pmf")
     ):
-        if (
-            not (low := rules.get("minimum", -np.inf))
-            <= usual
-            <= (high := rules.get("maximum", np.inf))
-        ):
+        low = rules.get("minimum", -np.inf)
+        high = rules.get("maximum", np.inf)
+        if not low <= usual <= high:
             raise InputError(
                 f"The hub takes '{task.target}' from {low:g} to {high:g}, and the data is "
                 "mostly outside that. Check the data's units."

@@ -145,7 +145,8 @@ class Hub:
         rows = rows[rows["location"].isin(part.locations)]
         rows = rows.assign(location=rows["location"].map(part.locations))
         for role, column in ROLES.items():
-            rows = rows[rows[column].isin(allowed)] if (allowed := task.allowed(role)) else rows
+            if allowed := task.allowed(role):
+                rows = rows[rows[column].isin(allowed)]
         columns: dict[Any, Any] = {
             task.column(role): rows[column] for role, column in ROLES.items()
         }
@@ -190,11 +191,12 @@ def _with_ids(table: pd.DataFrame, kind: str, task: Task, position: int) -> pd.D
     compound = rules.get("compound_taskid_set") or []
     groups = table.groupby(compound, sort=False, dropna=False).ngroup() if compound else 0
     # Another task's samples, from this run or one that is joined to it, must have other ids.
-    apart = IDS_PER_TASK * position * bool(compound)
+    block = position if compound else 0
+    apart = IDS_PER_TASK * block
     numbers = table["output_type_id"] + groups * table["output_type_id"].max()
     if "max_length" not in rules or len(str(numbers.max() + apart)) <= rules["max_length"]:
         return table.assign(output_type_id=numbers + apart)
-    return table.assign(output_type_id=_short_ids(numbers, position * bool(compound), rules))
+    return table.assign(output_type_id=_short_ids(numbers, block, rules))
 
 
 def _short_ids(numbers: pd.Series, position: int, rules: Settings) -> pd.Series:

@@ -81,14 +81,12 @@ class _Cards:
     def _year(self) -> int:
         """Give the steps in a year, which for days are whole weeks, or 0 if none is to be drawn."""
         panel = self.job.data.panel
-        if (
-            not (self.forecast and isinstance(line := panel.timeline, Calendar))
-            or (panel.steps % 1).any()
-        ):
+        line = panel.timeline
+        if not (self.forecast and isinstance(line, Calendar)) or (panel.steps % 1).any():
             return 0
         if line.months or line.weekdays:
             return 12 // line.months if line.months else 260
-        return round(364 * DAY / line.spacing) * (line.spacing >= DAY)
+        return round(364 * DAY / line.spacing) if line.spacing >= DAY else 0
 
     def _latest(self, known: np.ndarray) -> Entry:
         """Give a node's latest value. A value from before the last step is shown with its date."""

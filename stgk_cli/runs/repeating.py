@@ -62,7 +62,8 @@ def repeat_bundle(path: Path, out: Path | None, data: Path | None, trust_code: b
         datasets = [job.data.name for job, _ in _jobs(bundle, Path(scratch), data)]
 
     sweep = SweepFolder(out or new_folder(f"reproduce-{path.stem}"))
-    bundle.unpack(unpacked := sweep.path.resolve() / "bundle")
+    unpacked = sweep.path.resolve() / "bundle"
+    bundle.unpack(unpacked)
     swept = list(dict.fromkeys(x for job in bundle.manifest["jobs"] for x in job["name_keys"]))
     with sweep.claimed(list(dict.fromkeys(datasets)), swept, []), Tracker().following_sweep(sweep):
         planned = []

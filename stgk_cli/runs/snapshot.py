@@ -68,7 +68,8 @@ def _plain_versions(panel: Panel) -> Versions:
     for position, then in enumerate(map(panel.as_of, kept)):
         now = pd.DataFrame(then.values, then.steps).reindex(panel.steps).to_numpy().ravel()
         cells = np.flatnonzero((now != before) & ~(np.isnan(now) & np.isnan(before)))
-        changes.append((np.full(len(cells), position), cells, (before := now)[cells]))
+        changes.append((np.full(len(cells), position), cells, now[cells]))
+        before = now
     version, cell, value = map(np.concatenate, zip(*changes, strict=True))
     return Versions(panel.versions.known_by()[kept], blank, version, cell, value)
 

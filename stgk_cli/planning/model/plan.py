@@ -75,7 +75,8 @@ class ModelPlan:
             load_tensorflow()
         model = self.make()
         for key, usual in self.wrappers:
-            model = wrapper(model) if (wrapper := (instead or {}).get(key, usual)) else model
+            if wrapper := (instead or {}).get(key, usual):
+                model = wrapper(model)
         return model
 
     def recording(self, group: str, values: Settings) -> "ModelPlan":
