@@ -32,8 +32,6 @@ def contender(method: str, graph: Graph, y: np.ndarray) -> Callable[[], Any]:
     p["noise"] = np.array(NOISE)
     if method == "celerite2":
         return _celerite(graph, times, y)
-    if method == "GPflow":
-        return _gpflow(kernel, times, y)
     kind = imported(CLOSED_FORM if method == "kalman" else SOLVERS[method].target)
     if method == "iterative":  # one EM round's fill, with a tenth missing, and one gradient
         y = np.where(np.random.default_rng(1).random(y.shape) < 0.1, np.nan, y)
@@ -59,22 +57,6 @@ def _celerite(graph: Graph, times: np.ndarray, y: np.ndarray) -> Callable[[], fl
         return total
 
     return likelihood
-
-
-def _gpflow(kernel: Any, times: np.ndarray, y: np.ndarray) -> Callable[[], Any]:
-    import gpflow
-    import tensorflow as tf
-
-    rows = np.column_stack([np.tile(np.arange(y.shape[1]), len(times)), times.repeat(y.shape[1])])
-    model = gpflow.models.GPR((rows, y.reshape(-1, 1)), kernel, noise_variance=NOISE)
-
-    @tf.function
-    def loss_and_gradient() -> Any:
-        with tf.GradientTape() as tape:
-            loss = model.training_loss()
-        return loss, tape.gradient(loss, model.trainable_variables)
-
-    return loss_and_gradient
 
 
 if __name__ == "__main__":

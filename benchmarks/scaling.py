@@ -15,7 +15,6 @@ METHODS = {
     "modal": lambda nodes, times: times <= 1000,
     "coupled": lambda nodes, times: nodes <= 200 and times <= 1000,
     "dense": lambda nodes, times: nodes * times <= 4000,
-    "GPflow": lambda nodes, times: nodes * times <= 4000,
 }
 Results = dict[tuple[str, tuple[int, int]], tuple[float, float]]
 
