@@ -33,10 +33,15 @@ def whole_periods(periods: Sequence[float], steps: int) -> list[int]:
 
 @dataclass(frozen=True)
 class Kinds:
-    """A circle's frequencies by kind: the harmonics of each period, and the `broad` rest."""
+    """A circle's frequencies by kind: the harmonics of each period, and the `broad` rest.
+
+    `lines` are those of the broad ones at which a short period stands out. They take no gains,
+    since a node's noise at the frequencies around them says nothing of the size of its season.
+    """
 
     broad: np.ndarray
     harmonics: list[np.ndarray]
+    lines: np.ndarray
 
     @classmethod
     def of(cls, grid: np.ndarray, periods: Sequence[int]) -> "Kinds":
@@ -47,6 +52,7 @@ class Kinds:
         length = grid.shape[1]
         frequencies = np.arange(length // 2 + 1)
         is_broad = np.ones(len(frequencies), bool)
+        is_line = np.zeros(len(frequencies), bool)
         harmonics = []
         # Scattered gaps spread this share of the power evenly over all frequencies.
         seen = ~np.isnan(grid)
@@ -61,13 +67,16 @@ class Kinds:
             floor = min(scattered * power.mean() * chosen.sum(), 0.8 * around[chosen].sum())
             peaks = power[chosen].sum() - floor
             ground = around[chosen].sum() - floor
-            if peaks <= needed * ground or chosen.sum() < FEWEST_HARMONICS:
+            if peaks <= needed * ground:
+                continue
+            if chosen.sum() < FEWEST_HARMONICS:
+                is_line |= chosen
                 continue
             is_broad &= ~chosen
             harmonics.append(frequencies[chosen])
             if peaks - ground > MUCH_POWER * seen_share * power.sum():
                 needed = STANDING_OUT_IN_RHYTHM
-        return cls(frequencies[is_broad], harmonics)
+        return cls(frequencies[is_broad], harmonics, frequencies[is_broad & is_line])
 
 
 def _hats(count: int, offset: int) -> sparse.csr_array:
@@ -100,6 +109,7 @@ def learn_gains(ratios: np.ndarray, kinds: Kinds, known: np.ndarray) -> np.ndarr
     """
     logs = np.zeros(ratios.shape)
     broad = kinds.broad[1:]  # a node's mean was taken off, so frequency 0 tells nothing
+    broad = np.setdiff1d(broad, kinds.lines)
     logs[:, broad] = _log_gains(ratios[:, broad], BROAD_OFFSET, known, FEW_FREQUENCIES)
     logs[:, 0] = logs[:, broad[0]]
     for harmonics in kinds.harmonics:
