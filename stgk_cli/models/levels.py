@@ -14,6 +14,9 @@ FEW_STEPS = 3  # beside which a node's own spread counts for half
 MOSTLY = 0.75  # of the steps, which a node spans if it was seen throughout
 LEAST_VARIANCE = 0.01  # of a log spread
 VARIANCE_UNTOLD = 0.25  # and its value where too few nodes tell it
+LEAST_SCATTER = 0.001  # of the log spreads of nodes that seem all alike, as a variance
+TAIL_DEGREES = 4  # of freedom of that scatter, since a node may be unlike all others
+MOST_COMPARED = 200  # nodes, about, against which one is measured
 LENDERS = 5  # the nodes nearest in size, whose variance a node with little of its own borrows
 
 
@@ -35,7 +38,7 @@ def _beside_others(values: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.nda
     if not len(partial := np.flatnonzero(seen.any(axis=0) & ~spanning)):
         return
     others = values[:, spanning & (np.fmax.reduce(values) > np.fmin.reduce(values))]
-    others = others[:, :: max(1, others.shape[1] // 200)]
+    others = others[:, :: max(1, others.shape[1] // MOST_COMPARED)]
     for node in partial:
         node_values = values[seen[:, node], node]
         theirs = others[seen[:, node]]
@@ -53,6 +56,11 @@ def whole_highest(values: np.ndarray) -> np.ndarray:
     return highest
 
 
+def _leverage(levels: np.ndarray, level: float) -> float:
+    """Give the factor by which a line through `levels` is less sure at `level` than its scatter."""
+    return 1 + (1 + (level - levels.mean()) ** 2 / levels.var()) / len(levels)
+
+
 def _by_level(levels: np.ndarray, spreads: np.ndarray, level: float) -> tuple[float, float]:
     """Give the log spread at `level` and its variance, from a line through the others' spreads and
     levels.
@@ -61,9 +69,8 @@ def _by_level(levels: np.ndarray, spreads: np.ndarray, level: float) -> tuple[fl
         return np.log(spreads).mean(), VARIANCE_UNTOLD
     line = np.polyfit(levels, spreads, 1)
     misses = (spreads - np.polyval(line, levels)) / spreads
-    leverage = 1 + (1 + (level - levels.mean()) ** 2 / levels.var()) / len(levels)
     found = np.clip(np.polyval(line, level), spreads.min() / 10, None)
-    return np.log(found), np.sum(misses**2) / (len(levels) - 2) * leverage
+    return np.log(found), np.sum(misses**2) / (len(levels) - 2) * _leverage(levels, level)
 
 
 def whole_spreads(values: np.ndarray) -> Iterator[tuple[int, float, float]]:
@@ -144,6 +151,70 @@ def against_others(
         spread = np.sqrt(trust * (spreads / ratio) ** 2 + (1 - trust) * like(level, spread**2))
         level = means - shift * spread
     return level, spread, np.clip(1 - ratio**2, 0, 1) / counts
+
+
+def _narrowing(seen: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Give the log spread [N, M] of the `scores` [T, M] over the steps at which each node was
+    `seen` [T, N], or NaN where they do not move.
+    """
+    steps = seen.T.astype(float)
+    counts = np.maximum(steps @ ~np.isnan(scores), 1)
+    known = np.nan_to_num(scores)
+    variances = steps @ known**2 / counts - (steps @ known / counts) ** 2
+    return np.log(np.where(variances > 1e-12, variances, np.nan)) / 2
+
+
+def _doubt(narrowing: np.ndarray, their_means: np.ndarray, mean: float) -> float:
+    """Give the variance of a log spread that is read from some steps alone, by how far the other
+    nodes' `narrowing` over those steps disagrees. It grows for a node that is unlike them all.
+    """
+    narrowing = narrowing[~np.isnan(narrowing)]
+    if len(narrowing) < 3 or not their_means.var():
+        return VARIANCE_UNTOLD
+    scatter = narrowing.var(ddof=1)
+    return min(scatter * _leverage(their_means, mean), max(scatter, VARIANCE_UNTOLD))
+
+
+def with_sizes_of_others(
+    values: np.ndarray, levels: np.ndarray, spreads: np.ndarray, uncertainty: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Improve the results of `against_others` by the spread that others of each node's size have.
+
+    Where a gap hides most of a node's variance, its spread was read from noise, which need not grow
+    with its size as the hidden part does. Its mean also tells its spread. The two estimates are
+    weighed by their variances, and the second counts for less the more it contradicts the first.
+    """
+    seen = ~np.isnan(values)
+    means = np.nanmean(values, axis=0)
+    hidden_shares = uncertainty * seen.sum(axis=0)  # of each node's variance
+    moving = np.flatnonzero(np.fmax.reduce(values) > np.fmin.reduce(values))
+    if len(moving) < 2:
+        return levels, spreads, uncertainty
+    compared = moving[:: max(1, len(moving) // MOST_COMPARED)]
+    narrowing = _narrowing(seen, (values[:, compared] - levels[compared]) / spreads[compared])
+
+    new_levels = levels.copy()
+    new_spreads = spreads.copy()
+    new_uncertainty = uncertainty.copy()
+    for node in moving[uncertainty[moving] > 0]:
+        is_other = compared != node
+        others = compared[is_other]
+        shift = (means[node] - levels[node]) / spreads[node]
+        their_means = levels[others] + shift * spreads[others]
+
+        doubt = _doubt(narrowing[node, is_other], their_means, means[node])
+        own_variance = uncertainty[node] + hidden_shares[node] ** 2 * doubt
+        implied, implied_variance = _by_level(their_means, spreads[others], means[node])
+        implied_variance += LEAST_SCATTER
+        difference = implied - np.log(spreads[node])
+        surprise = difference**2 / (implied_variance + own_variance)
+        implied_variance *= 1 + surprise / TAIL_DEGREES
+
+        weight = own_variance / (own_variance + implied_variance)
+        new_spreads[node] *= np.exp(weight * difference)
+        new_levels[node] = means[node] - shift * new_spreads[node]
+        new_uncertainty[node] = max(uncertainty[node], (1 - weight) * own_variance)
+    return new_levels, new_spreads, new_uncertainty
 
 
 def kriged(values: np.ndarray, seen: np.ndarray, graph: Graph) -> tuple[np.ndarray, np.ndarray]:

@@ -122,3 +122,31 @@ def test_closed_hours_are_never_filled(run):
     assert len(made.table("imputed")) == HIDDEN[is_open].sum()
     assert "open_hours" in made.err
     assert Path(made.path, "completed.csv").read_text().count("\n") == is_open.sum() + 1
+
+
+def weekends_filled(sizes, seed, **keys):
+    """The fills of a first node that never reports weekends, when all counts fall to a fifth."""
+    days = pd.date_range("2024-01-01", periods=160, name="time")
+    is_weekend = days.dayofweek >= 5
+    rates = np.where(is_weekend, 0.2, 1)[:, None] * sizes
+    table = pd.DataFrame(np.random.default_rng(seed).poisson(rates).astype(float), days, NODES)
+    truth = table.loc[is_weekend, "a"].to_numpy().copy()
+    table.loc[is_weekend, "a"] = np.nan
+    fills = stgk_cli.impute(table, CHAIN, config=keys)
+    return fills.assign(truth=truth, covered=(fills["lower"] <= truth) & (truth <= fills["upper"]))
+
+
+def test_a_node_seen_only_in_quiet_times_takes_the_spread_of_its_size():
+    fills = weekends_filled([200, 30, 60, 100, 400, 1000], 0, **{"model.own_spectra": False})
+    assert fills["prediction"].mean() == pytest.approx(40, rel=0.25)
+    assert fills["covered"].mean() > 0.85
+
+
+def test_with_no_node_of_its_size_the_interval_admits_it():
+    assert weekends_filled([30, 100, 100, 100, 100, 100], 0)["covered"].mean() > 0.85
+
+
+def test_a_nodes_noise_does_not_set_the_size_of_its_week():
+    fills = weekends_filled([200, 30, 60, 100, 400, 1000], 0)
+    assert fills["prediction"].mean() == pytest.approx(40, rel=0.25)
+    assert fills["covered"].mean() > 0.85

@@ -15,6 +15,7 @@ from stgk_cli.models.levels import (
     kriged,
     like_variances,
     whole_spreads,
+    with_sizes_of_others,
     with_unseen,
 )
 from stgk_cli.models.predictives.base import Predictive
@@ -126,7 +127,7 @@ class GapScaled(NodeScaled):
 
     def without_gaps(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the level and scale [N] of nodes with values, and the latter's uncertainty."""
-        levels, spreads, uncertainty = against_others(values)
+        levels, spreads, uncertainty = with_sizes_of_others(values, *against_others(values))
         variances = np.where(np.fmax.reduce(values) > np.fmin.reduce(values), spreads**2, 0.0)
         scale = np.sqrt(variances + BORROWED * like_variances(levels, variances))
         return levels, scale if scale.all() else np.ones(len(scale)), uncertainty
