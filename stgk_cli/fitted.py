@@ -24,7 +24,7 @@ from stgk_cli.planning.job import Job
 from stgk_cli.planning.refitting import like_the_fitted, pinned
 from stgk_cli.planning.resolving import require_used, resolve_job
 from stgk_cli.report import warnings
-from stgk_cli.report.parameters import parameter_table, reading_lines
+from stgk_cli.report.parameters import parameter_table, reading_lines, white_noise_warning
 from stgk_cli.runs import predicting
 from stgk_cli.runs.mlflow_model import FILE, FOLDER, snapshot_of
 from stgk_cli.runs.saved import saved_run
@@ -158,7 +158,7 @@ class FittedModel:
         lines = [f"FittedModel: {name} on {size}, {first} to {last}, transform {transform}"]
         if self.log_marginal_likelihood is not None:
             lines.append(f"Log marginal likelihood: {self.log_marginal_likelihood:,.2f}")
-        return lines + reading_lines(fit)
+        return lines + reading_lines(fit) + white_noise_warning(fit)
 
     def __repr__(self) -> str:
         return "\n".join(

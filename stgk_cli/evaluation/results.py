@@ -71,6 +71,14 @@ class WindowResult:
         default=None, repr=False, compare=False
     )  # as the last window left it
 
+    @property
+    def notes(self) -> str:
+        """Why the window has no result, or else all that its fit has to tell."""
+        if self.cause:
+            return self.cause
+        notices = [*self.fit.flags, *self.fit.at_bounds, *self.fit.warnings]
+        return "; ".join(str(notice) for notice in notices)
+
 
 def share_out(table: pd.DataFrame, windows: Sequence[WindowResult]) -> None:
     """Give each window its rows of their joined table, so that the cells are in memory once."""
@@ -150,10 +158,7 @@ class Results:
             }
             for window in self.windows
         ]
-        notes = [
-            x.cause or "; ".join([*x.fit.flags, *x.fit.at_bounds, *x.fit.warnings])
-            for x in self.windows
-        ]
+        notes = [window.notes for window in self.windows]
         return (
             pd.DataFrame(rows)
             .astype({"iterations": "Int64"})

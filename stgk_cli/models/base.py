@@ -2,33 +2,17 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.models.choices import Choices
+from stgk_cli.models.notices import AtBound, Doubt
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.settings import Record, Settings
 from stgk_cli.solvers.joint import Joint
 
-NOT_CONVERGED = "not converged"
 REPLAYED = 120  # the steps before a fit's last one, from which a model can still forecast
-
-
-class AtBound(NamedTuple):
-    """The notice that a parameter ended at a bound. A fit stores it in words."""
-
-    parameter: str
-    side: str  # lower or upper
-
-    def __str__(self) -> str:
-        return f"{self.parameter} at its {self.side} bound"
-
-    @classmethod
-    def read(cls, words: str) -> "AtBound":
-        parameter, _, rest = words.partition(" at its ")
-        return cls(parameter, rest.removesuffix(" bound"))
 
 
 @dataclass
@@ -39,8 +23,8 @@ class Fit:
     log_marginal_likelihood: float | None = None
     iterations: int | None = None
     flags: list[str] = field(default_factory=list)  # what went badly in the fit
-    warnings: list[str] = field(default_factory=list)  # why some predictions deserve less trust
-    at_bounds: list[str] = field(default_factory=list)  # such as "kappa at its upper bound"
+    warnings: list[Doubt] = field(default_factory=list)
+    at_bounds: list[AtBound] = field(default_factory=list)
     intervals: Record = field(default_factory=dict)  # of each parameter that is determined
     readings: dict[str, float] = field(default_factory=dict)  # what they imply, such as a half-life
     choices: Choices = field(default_factory=Choices)
@@ -55,13 +39,21 @@ class Fit:
 
     def as_record(self) -> Record:
         """Give the fit as it is stored."""
-        return vars(self) | {"choices": self.choices.as_record()}
+        return vars(self) | {
+            "warnings": [str(doubt) for doubt in self.warnings],
+            "at_bounds": [str(bound) for bound in self.at_bounds],
+            "choices": self.choices.as_record(),
+        }
 
     @classmethod
     def from_record(cls, record: Settings) -> "Fit":
         """Undo `as_record`."""
-        choices = Choices.from_record(record.get("choices", {}))
-        return cls(**{**record, "choices": choices})
+        typed = {
+            "warnings": [Doubt.read(sentence) for sentence in record.get("warnings", [])],
+            "at_bounds": [AtBound.read(sentence) for sentence in record.get("at_bounds", [])],
+            "choices": Choices.from_record(record.get("choices", {})),
+        }
+        return cls(**{**record, **typed})
 
 
 @dataclass(frozen=True, eq=False)

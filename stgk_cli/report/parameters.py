@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stgk_cli.errors import abridge
-from stgk_cli.models.base import AtBound, Fit
+from stgk_cli.models.base import Fit
 from stgk_cli.models.gp.interpreting import is_white
 from stgk_cli.report.wording import Rows, number, percent
 
@@ -18,7 +18,7 @@ UNDETERMINED = "not determined by the data"
 def parameter_table(fit: Fit, nodes: Sequence[str]) -> pd.DataFrame:
     """Give a row for each parameter. One that differs by node has a row for each."""
     rows = {}
-    stuck = {AtBound.read(words).parameter for words in fit.at_bounds}
+    stuck = {bound.parameter for bound in fit.at_bounds}
     for name, value in fit.parameters.items():
         values = np.ravel(value)
         lower, upper = np.reshape(
@@ -76,20 +76,25 @@ def reading_lines(fit: Fit) -> list[str]:
         if hops
         else ""
     )
-    lines = [
+    return [
         f"A swing has a half-life of {life}{across}; noise is {percent(found['noise_share'])} "
         "of the variance."
     ]
-    white = (
+
+
+def white_noise_warning(fit: Fit) -> list[str]:
+    """Warn if the fitted kernel ties no cell to any other."""
+    if not fit.readings or not is_white(fit.readings):
+        return []
+    return [
         "Warning: the kernel has become white noise, so it learns nothing from the past or "
         "from neighbours."
-    )
-    return lines + ([white] if is_white(found) else [])
+    ]
 
 
 def bound_lines(fits: Sequence[Fit]) -> list[str]:
     """Say which parameters ended at a bound, and in how many of the windows' `fits`."""
-    counts = Counter(x for fit in fits for x in fit.at_bounds)
+    counts = Counter(str(bound) for fit in fits for bound in fit.at_bounds)
     parts = [
         f"{x} in {count} of {len(fits)} windows" if len(fits) > 1 else x
         for x, count in counts.most_common()

@@ -99,7 +99,8 @@ def _parameters(results: Results) -> list[Section]:
     if not (results.fitted and (fit := results.fitted[-1].fit).intervals):
         return []
     rows = parameters.parameter_rows(replace(fit, parameters=fit.scalars), ())
-    return [Section("The last fit's parameters", rows, parameters.reading_lines(fit))]
+    lines = parameters.reading_lines(fit) + parameters.white_noise_warning(fit)
+    return [Section("The last fit's parameters", rows, lines)]
 
 
 def _coefficients(results: Results) -> list[Section]:

@@ -18,7 +18,7 @@ def show_run(name: str, results: Results, backtest: Backtest, warnings: Sequence
         terminal.table(wording.run_rows(name, results, brief=True))
         print(f"\n{verdicts.verdict(name, results, backtest)}")
         last = results.fitted[-1].fit
-        for line in parameters.learned_line(last) + parameters.reading_lines(last)[:1]:
+        for line in parameters.learned_line(last) + parameters.reading_lines(last):
             print(line)
     for line in [
         *verdicts.signal_lines(results.weights),

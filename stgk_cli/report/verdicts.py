@@ -1,7 +1,6 @@
 """What a result means, and what to do about it, in plain words."""
 
-import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -17,7 +16,7 @@ from stgk_cli.evaluation.metrics import main_loss
 from stgk_cli.evaluation.results import Results
 from stgk_cli.evaluation.significance import FEWEST_DEGREES, Significance, robust_degrees
 from stgk_cli.evaluation.splits import Backtest, Extrapolation
-from stgk_cli.models.base import NOT_CONVERGED
+from stgk_cli.models.notices import NOT_CONVERGED
 from stgk_cli.report.wording import number, percent, uneven
 
 NO_TEST = "Held-out nodes share their errors, so no test can tell whether a difference is chance."
@@ -107,10 +106,12 @@ def with_cures(flags: Sequence[str]) -> list[str]:
 
 def _flag_lines(results: Results) -> list[str]:
     """Count the windows' flags. Those that differ only in their nodes are told once."""
-    kinds: dict[str, Counter[str]] = {}
+    kinds: dict[str, Counter[str]] = defaultdict(Counter)
     for window in results.windows:
-        for flag in with_cures(window.fit.flags + window.fit.warnings):
-            kinds.setdefault(re.sub("^at .*? the ", "", flag), Counter())[flag] += 1
+        for flag in with_cures(window.fit.flags):
+            kinds[flag][flag] += 1
+        for doubt in window.fit.warnings:
+            kinds[doubt.reason][str(doubt)] += 1
     lines = []
     for flags in sorted(kinds.values(), key=Counter.total, reverse=True)[:4]:
         where = f"In {flags.total()} of {len(results.windows)} windows"

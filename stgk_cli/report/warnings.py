@@ -16,7 +16,7 @@ def of_backtest(job: Job, results: Results) -> list[str]:
         results, job.backtest, job.data.panel, job.model.interval_cure
     )
     fits = [window.fit for window in results.fitted]
-    white = parameters.reading_lines(fits[-1])[1:] if fits else []
+    white = parameters.white_noise_warning(fits[-1]) if fits else []
     return _approximations(job) + parameters.bound_lines(fits) + white + of_results
 
 
@@ -25,7 +25,7 @@ def of_fit(job: Job, fit: Fit) -> list[str]:
     flags += [f"Warning: {warning}." for warning in fit.warnings]
     # Of the many parameters of `layered`, one at a bound only switches a part off.
     bounds = [] if job.model.is_layered else parameters.bound_lines([fit])
-    return _approximations(job) + flags + bounds + parameters.reading_lines(fit)[1:]
+    return _approximations(job) + flags + bounds + parameters.white_noise_warning(fit)
 
 
 def of_product(job: Job, product: Product) -> list[str]:

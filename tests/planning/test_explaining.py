@@ -6,6 +6,7 @@ import pytest
 import yaml
 
 from stgk_cli.compat import stored_fit
+from stgk_cli.models.notices import AtBound, Doubt
 from stgk_cli.report.verdicts import with_cures
 
 CASES = Path(__file__).parents[2] / "data/cases.csv"
@@ -48,4 +49,5 @@ def test_a_blend_keeps_the_weights_of_its_pools(run):
 def test_stored_flags_are_sorted_by_kind():
     fit = stored_fit({"flags": ["not converged", "c at its upper bound", "at a the model fails"]})
     assert with_cures(fit.flags) == ["not converged (raise model.max_iterations)"]
-    assert (fit.at_bounds, fit.warnings) == (["c at its upper bound"], ["at a the model fails"])
+    assert fit.at_bounds == [AtBound("c", "upper")]
+    assert fit.warnings == [Doubt("a", "the model fails")]

@@ -15,9 +15,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stgk_cli.data.graph import Graph
 from stgk_cli.data.panel import Panel
 from stgk_cli.errors import FitError
-from stgk_cli.models.base import NOT_CONVERGED, Fit
+from stgk_cli.models.base import Fit
 from stgk_cli.models.baselines.classical import Forecast, Forecaster
 from stgk_cli.models.baselines.naive import straight_lines
+from stgk_cli.models.notices import NOT_CONVERGED
 
 DIFFUSION_STEPS = 2
 BATCH = 32

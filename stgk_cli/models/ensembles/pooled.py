@@ -20,6 +20,7 @@ from stgk_cli.models.ensembles.members import (
     errors_of,
     weigh,
 )
+from stgk_cli.models.notices import Doubt
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.tabulated import Tabulated, mixed
 from stgk_cli.models.wrappers.base import Wrapper, undriven
@@ -114,9 +115,9 @@ class Pooled(Wrapper):
         fit = replace(super().review(fit), weights=as_columns(self.panel.nodes, self.weights, {}))
         if not (guarded := self.weights["flat"] + self.weights["trend"] > 0.5).any():
             return fit
-        flag = (
-            f"at {abridge(np.array(self.panel.nodes)[guarded])} the model has lately done worse "
-            "than the last value or its trend, so a guard takes over and carries those on "
-            "(model.pool)"
+        doubt = Doubt(
+            abridge(np.array(self.panel.nodes)[guarded]),
+            "the model has lately done worse than the last value or its trend, so a guard takes "
+            "over and carries those on (model.pool)",
         )
-        return replace(fit, warnings=[*fit.warnings, flag])
+        return replace(fit, warnings=[*fit.warnings, doubt])

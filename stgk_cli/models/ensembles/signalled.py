@@ -20,6 +20,7 @@ from stgk_cli.models.ensembles.members import (
     errors_of,
     weigh,
 )
+from stgk_cli.models.notices import Doubt
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.tabulated import averaged
 from stgk_cli.models.wrappers.base import Wrapper
@@ -113,9 +114,11 @@ class Signalled(Wrapper):
             for name, rows in inner.groupby("member", sort=False)
         }
         doubted = [
-            f"at {abridge(np.array(nodes)[trust < 0.5])} the latest values of the signal {name} "
-            "are unlike anything in its record, so it has lost its weight there. They may not "
-            "all be in yet"
+            Doubt(
+                abridge(np.array(nodes)[trust < 0.5]),
+                f"the latest values of the signal {name} are unlike anything in its record, so it "
+                "has lost its weight there. They may not all be in yet",
+            )
             for name, trust in self.trust.items()
             if (trust < 0.5).any()
         ]

@@ -18,6 +18,7 @@ from stgk_cli.models.gp.exact import GaussianProcess
 from stgk_cli.models.gp.initial_values import InitialValues
 from stgk_cli.models.gp.offsets import Offsets
 from stgk_cli.models.gp.search import Outcome, Values
+from stgk_cli.models.notices import Doubt
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.bend import KNEE, knees_of
 from stgk_cli.models.predictives.continuous import Z_95
@@ -221,12 +222,12 @@ class CountGP(GaussianProcess):
     def review(self, fit: Fit) -> Fit:
         if not self.lagging:
             return fit
-        flag = (
-            f"at {abridge(self.lagging)} the counts have risen beyond anything before, and this "
-            "model expects them to fall back (the default, likelihood=gaussian, follows an "
-            "outbreak)"
+        doubt = Doubt(
+            abridge(self.lagging),
+            "the counts have risen beyond anything before, and this model expects them to fall "
+            "back (the default, likelihood=gaussian, follows an outbreak)",
         )
-        return replace(fit, warnings=[*fit.warnings, flag])
+        return replace(fit, warnings=[*fit.warnings, doubt])
 
     def draw_posterior(
         self, steps: np.ndarray, method: str, count: int, rng: np.random.Generator

@@ -9,13 +9,14 @@ import pandas as pd
 
 from stgk_cli.data.panel import Cells, Panel
 from stgk_cli.errors import FitError, InputError, abridge
-from stgk_cli.models.base import REPLAYED, AtBound, Fit, Model, Past
+from stgk_cli.models.base import REPLAYED, Fit, Model, Past
 from stgk_cli.models.gp import interpreting
 from stgk_cli.models.gp.initial_values import InitialValues
 from stgk_cli.models.gp.plan import KernelPlan
 from stgk_cli.models.gp.priors import Prior
 from stgk_cli.models.gp.search import Evaluate, Outcome, Search, Values, better
 from stgk_cli.models.levels import with_unseen
+from stgk_cli.models.notices import AtBound
 from stgk_cli.models.predictives.base import Predictive
 from stgk_cli.models.predictives.continuous import Gaussian
 from stgk_cli.runtime.lazy import imported
@@ -247,13 +248,13 @@ class GaussianProcess(Model):
             fit, readings=interpreting.readings(self.kernel, self.values, self.times[-1])
         )
 
-    def _intervals(self, search: Search, evaluate: Evaluate, at_bounds: list[str]) -> Record:
+    def _intervals(self, search: Search, evaluate: Evaluate, at_bounds: list[AtBound]) -> Record:
         """Give the 95% interval of each learned parameter that is not at a bound."""
         values = self.values
-        stuck = {AtBound.read(words).parameter for words in at_bounds}
+        stuck = {bound.parameter for bound in at_bounds}
         signed = {name: signed_unit(*x) for name, x in search.bounds.items() if np.any(x[0] <= 0)}
         units = {k: np.array(signed.get(k, values[k])) for k in search.bounds if k not in stuck}
-        if str(AtBound("noise", "lower")) in at_bounds and not search.information:
+        if AtBound("noise", "lower") in at_bounds and not search.information:
             # It may yet be larger, which the others' intervals must allow for.
             units["noise"] = np.nanvar(self.centred) / 20 + 0 * values["noise"]
         if not 0 < (count := sum(x.size for x in units.values())) <= interpreting.MOST_PARAMETERS:

@@ -7,9 +7,10 @@ from functools import reduce
 import numpy as np
 from scipy.optimize import minimize
 
-from stgk_cli.models.base import NOT_CONVERGED, AtBound, Fit
+from stgk_cli.models.base import Fit
 from stgk_cli.models.gp.priors import Prior
 from stgk_cli.models.gp.scoring import by_scoring
+from stgk_cli.models.notices import NOT_CONVERGED, AtBound
 from stgk_cli.settings import Settings
 from stgk_cli.solvers.base import signed_unit
 
@@ -204,7 +205,7 @@ class Search:
             intervals=dict.fromkeys(self.bounds),
             flags=[] if outcome.converged else [NOT_CONVERGED],
             at_bounds=[
-                str(AtBound(name, side))
+                AtBound(name, side)
                 for name, limits in self.bounds.items()
                 for side, limit in zip(("lower", "upper"), limits, strict=True)
                 if np.isclose(outcome.values[name], limit, rtol=1e-3, atol=0).any()
