@@ -153,6 +153,20 @@ def _follow_move(database: Path) -> None:
                 )
 
 
+def write_shared(write: Callable[..., object], *arguments: Any) -> None:
+    """Write something that other runs may write at the same moment, such as their data set.
+
+    MLflow looks for the row and then inserts it, so the slower run breaks a unique key. On its
+    second try it finds the row.
+    """
+    try:
+        write(*arguments)
+    except import_mlflow().MlflowException as error:
+        if error.error_code != "BAD_REQUEST":
+            raise
+        write(*arguments)
+
+
 def every_page(search: Callable[..., Any], *arguments: Any) -> list[Any]:
     """Gather all the pages of one of MLflow's searches."""
     page = search(*arguments)

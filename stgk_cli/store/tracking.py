@@ -29,6 +29,7 @@ from stgk_cli.store.connection import (
     half_made,
     import_mlflow,
     tracking_uri,
+    write_shared,
 )
 from stgk_cli.store.folder import read_json
 from stgk_cli.store.run_folder import RunFolder
@@ -212,8 +213,9 @@ class Tracker:
             parameters = [
                 parameter(k, _as_parameter(x)) for k, x in settings.items() if x is not None
             ]
+            write_shared(self.client.log_inputs, run.info.run_id, [_as_input(about)])
+            # The parameters come last, since they mark the run as opened.
             self.client.log_batch(run.info.run_id, params=parameters)
-            self.client.log_inputs(run.info.run_id, [_as_input(about)])
             run = self.client.get_run(run.info.run_id)
         if about["status"] == "running" and run.info.status != "RUNNING":
             self.client.update_run(run.info.run_id, status="RUNNING")

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from stgk_cli.store.connection import every_page
+from stgk_cli.store.connection import every_page, write_shared
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -23,9 +23,8 @@ def _save(
     **state: object,
 ) -> None:
     columns = [f"params.`{key}`" for key in keys] + [f"metrics.`{metric}`" for metric in metrics]
-    client.set_experiment_tag(
-        experiment, TAG + name, json.dumps({"selectedColumns": columns, **state})
-    )
+    view = json.dumps({"selectedColumns": columns, **state})
+    write_shared(client.set_experiment_tag, experiment, TAG + name, view)
 
 
 def show_all_runs(client: "MlflowClient", experiment: str) -> None:
